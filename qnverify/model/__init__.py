@@ -1,0 +1,1 @@
+"""What a network is: stations, chains, routing, solutions and errors."""

@@ -1,0 +1,69 @@
+"""Limits on memory and time, and the clock that enforces the latter."""
+
+import math
+import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+from qnverify.model.errors import DeadlineError, InputError, quoted
+
+DEFAULT_MEMORY = 4 * 2**30
+DEFAULT_SECONDS = 300.0
+
+_SIZE = re.compile(r"([0-9]{1,20}(?:\.[0-9]{1,20})?(?:e[0-9]{1,2})?)\s*(?:([kmgt])(i?))?b?")
+_deadline: ContextVar[tuple[float, float]] = ContextVar("deadline", default=(math.inf, math.inf))
+
+
+@dataclass(frozen=True)
+class Limits:
+    memory: int = DEFAULT_MEMORY
+    seconds: float = DEFAULT_SECONDS
+
+    @classmethod
+    def of(cls, max_memory: int | str | None, max_seconds: float | None) -> "Limits":
+        """From a user's arguments. Memory is in bytes, or text such as `500MB` or `2GiB`."""
+        if max_seconds is not None and not max_seconds > 0:
+            raise InputError(f"max-seconds: must be above zero, found {quoted(max_seconds)}")
+        memory = DEFAULT_MEMORY if max_memory is None else _read_size(str(max_memory))
+        return cls(memory, DEFAULT_SECONDS if max_seconds is None else max_seconds)
+
+
+def _read_size(text: str) -> int:
+    size = _SIZE.fullmatch(text.strip().lower().replace("e+", "e"))
+    if not size or not float(size[1]):
+        raise InputError(f"max-memory: {quoted(text)} is not a size; write bytes, or one like 500MB or 2GiB")
+    return int(float(size[1]) * (1024 if size[3] else 1000) ** " kmgt".index(size[2] or " "))
+
+
+def size_text(size: float) -> str:
+    for unit in ("B", "KiB", "MiB", "GiB"):
+        if size < 1000:
+            return f"{size:.3g} {unit}"
+        size /= 1024
+    return f"{size:.3g} TiB"
+
+
+def duration_text(seconds: float) -> str:
+    for unit, length in (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.3g} {unit}"
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{seconds * 1000:.3g} ms"
+
+
+@contextmanager
+def deadline(seconds: float) -> Iterator[None]:
+    """Make `check_deadline` raise after `seconds`, or sooner if an outer deadline comes first."""
+    token = _deadline.set(min(_deadline.get(), (time.monotonic() + seconds, seconds)))
+    try:
+        yield
+    finally:
+        _deadline.reset(token)
+
+
+def check_deadline() -> None:
+    end, allowed = _deadline.get()
+    if time.monotonic() > end:
+        raise DeadlineError(f"stopped at the time limit of {duration_text(allowed)}; raise --max-seconds")

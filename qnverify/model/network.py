@@ -1,0 +1,161 @@
+"""A validated queueing network."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+from qnverify.model.errors import InputError, quoted, unknown
+from qnverify.model.numbers import decimal_text, short_text
+from qnverify.model.parts import Chain, Parameter, Station, Symbol, numeric
+from qnverify.model.reading import FORMAT, ModelReader
+
+
+@dataclass(frozen=True, repr=False)
+class Network:
+    """Chains of customers on stations. Build one with `from_dict` or `qnverify.load`.
+
+    >>> network = Network.from_dict({
+    ...     "chains": [{"name": "jobs", "population": 2, "route": ["cpu", "disk", "disk"]}],
+    ...     "stations": [{"name": "cpu", "kind": "ps", "service_time": "0.1"},
+    ...                  {"name": "disk", "kind": "fcfs", "service_time": "1/30"}]})
+    >>> network.demand("disk", "jobs")
+    Fraction(1, 15)
+    """
+
+    name: str
+    chains: tuple[Chain, ...]
+    stations: tuple[Station, ...]
+    symbols: tuple[str, ...] = ()
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], *, require_product_form: bool = True) -> "Network":
+        """Validate a model in its file form, or raise `InputError`.
+
+        With `require_product_form=False` an FCFS or MSCCC station may have unequal times.
+        Only the `markov-chain` oracle solves such a network.
+        """
+        reader = ModelReader(data)
+        network = cls(reader.name, reader.chains, reader.stations, tuple(reader.symbols))
+        if require_product_form:
+            network.require_product_form()
+        network._require_work()
+        network._require_stability()
+        return network
+
+    def to_dict(self) -> dict[str, Any]:
+        """The file form, with every number but the counts as exact text."""
+        return {
+            "format": FORMAT,
+            **({"name": self.name} if self.name else {}),
+            **({"symbols": list(self.symbols)} if self.symbols else {}),
+            "chains": [chain.to_dict() for chain in self.chains],
+            "stations": [station.to_dict() for station in self.stations],
+        }
+
+    def __repr__(self) -> str:
+        return f"Network.from_dict({self.to_dict()!r})"
+
+    def chain(self, name: str) -> Chain:
+        if name not in self._chains:
+            raise unknown("chain", name, self._chains)
+        return self._chains[name]
+
+    def station(self, name: str) -> Station:
+        if name not in self._stations:
+            raise unknown("station", name, self._stations)
+        return self._stations[name]
+
+    def visitors(self, station: str) -> tuple[Chain, ...]:
+        """The chains with a positive visit ratio at `station`."""
+        return self._visitors[station]
+
+    def demand(self, station: str, chain: str) -> Fraction:
+        """Visit ratio times service time."""
+        visits = self.chain(chain).visits.get(station, Fraction(0))
+        return numeric(visits) * numeric(self.station(station).time(chain)) if visits else Fraction(0)
+
+    def open_load(self, station: str) -> Fraction:
+        """The work that the open chains bring to `station` in a unit of time."""
+        rates = ((chain.name, chain.arrival_rate) for chain in self.visitors(station))
+        return sum((rate * self.demand(station, chain) for chain, rate in rates if rate), Fraction(0))
+
+    @property
+    def is_closed(self) -> bool:
+        return not any(chain.is_open for chain in self.chains)
+
+    @property
+    def population(self) -> int:
+        """The customers of all the closed chains."""
+        return sum(chain.population or 0 for chain in self.chains)
+
+    def require_product_form(self) -> None:
+        """Raise `InputError` if chains share an FCFS or MSCCC station with different service times."""
+        for station in self.stations:
+            visitors = [chain.name for chain in self.visitors(station.name)]
+            if station.kind not in ("fcfs", "msccc"):
+                continue
+            for other in visitors[1:]:
+                if station.time(other) != station.time(visitors[0]):
+                    times = " and ".join(
+                        f"{_shown(station.time(chain))} for {quoted(chain)}" for chain in (visitors[0], other)
+                    )
+                    raise InputError(
+                        f"station {quoted(station.name)}: no product form, because an {station.kind} station "
+                        f"needs one service time for all its chains and this has {times}; "
+                        "make them equal, or use kind 'ps'"
+                    )
+
+    def _require_work(self) -> None:
+        for chain in self.chains:
+            if chain.population and not any(self.station(name).time(chain.name) for name in chain.visits):
+                raise InputError(
+                    f"chain {quoted(chain.name)}: its demand is zero at every station, so its throughput "
+                    "would be infinite; give it a service time above zero"
+                )
+
+    def _require_stability(self) -> None:
+        for station in self.stations:
+            arriving = [chain for chain in self.visitors(station.name) if chain.arrival_rate]
+            speed = station.rate(station.steady_from)
+            parameters = [p for c in arriving for p in (c.visits[station.name], station.time(c.name))]
+            if station.kind == "delay" or any(isinstance(p, Symbol) for p in (speed, *parameters)):
+                continue
+            place = f"station {quoted(station.name)}"
+            loads = {c.name: (c.arrival_rate or 0) * self.demand(station.name, c.name) for c in arriving}
+            servers = station.servers if station.kind == "msccc" else 1
+            _require_below(sum(loads.values(), Fraction(0)), servers * numeric(speed), place)
+            shares = {chain: station.shares(chain) for chain in loads}
+            for group in station.groups or ():
+                load = sum((load * shares[chain][group] for chain, load in loads.items()), Fraction(0))
+                _require_below(load, numeric(speed), f"{place}, group {quoted(group)}")
+
+    @cached_property
+    def _chains(self) -> dict[str, Chain]:
+        return {chain.name: chain for chain in self.chains}
+
+    @cached_property
+    def _stations(self) -> dict[str, Station]:
+        return {station.name: station for station in self.stations}
+
+    @cached_property
+    def _visitors(self) -> dict[str, tuple[Chain, ...]]:
+        visitors: dict[str, list[Chain]] = {station.name: [] for station in self.stations}
+        for chain in self.chains:
+            for station in chain.visits:
+                visitors[station].append(chain)
+        return {station: tuple(chains) for station, chains in visitors.items()}
+
+
+def _shown(parameter: Parameter) -> str:
+    return parameter.name if isinstance(parameter, Symbol) else short_text(parameter)[:40]
+
+
+def _require_below(load: Fraction, capacity: Fraction, place: str) -> None:
+    if load >= capacity:
+        raise InputError(
+            f"{place}: unstable, because the open chains bring a load of {decimal_text(load, 12, trim=True)} "
+            f"and it must be below {decimal_text(capacity, 12, trim=True)}; "
+            "lower the arrival rate or the service time"
+        )

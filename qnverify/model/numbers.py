@@ -1,0 +1,171 @@
+"""Numbers to and from text, exactly and at any length."""
+
+import math
+import numbers
+import re
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import gmpy2
+
+from qnverify.model.errors import InputError, quoted
+
+MAX_DIGITS = 4000
+"""Most digits in the numerator or the denominator of a model's number."""
+
+MAX_RESULT_EXPONENT = 10**7
+"""Largest power of ten in a result that is read back. Written-out digits have no limit."""
+
+_DIGIT_BOUND = 10**MAX_DIGITS
+_RATIO = re.compile(r"([+-]?[0-9]+)\s*/\s*([0-9]+)")
+_DECIMAL = re.compile(r"([+-]?)(?=\.?[0-9])([0-9]*)(?:\.([0-9]*))?(?:[eE]([+-]?[0-9]+))?")
+_SPECIAL = {"inf": math.inf, "infinity": math.inf, "nan": math.nan}
+
+Real = Fraction | float
+"""The exact value of a computed number. It is a float only for an infinity or NaN."""
+
+
+class NumberText(str):
+    """A number as a file wrote it, kept as text so that it never passes through a float."""
+
+    __slots__ = ()
+
+
+@numbers.Rational.register
+class _Reduced:
+    """Hands `Fraction` a pair in lowest terms, which spares it a quadratic gcd."""
+
+    def __init__(self, numerator: int, denominator: int) -> None:
+        self.numerator, self.denominator = numerator, denominator
+
+
+def to_fraction(rational: Any) -> Fraction:
+    """A rational in lowest terms, such as a `gmpy2.mpq`, as a `Fraction` of Python integers."""
+    reduced: Any = _Reduced(int(rational.numerator), int(rational.denominator))
+    return Fraction(reduced)
+
+
+def to_mpq(value: Fraction | int) -> Any:
+    return gmpy2.mpq(value.numerator, value.denominator)
+
+
+def fraction_text(value: Fraction | int) -> str:
+    """`p/q` or an integer. GMP prints it, because Python refuses over 4,300 digits."""
+    numerator = str(gmpy2.mpz(value.numerator))
+    return numerator if value.denominator == 1 else f"{numerator}/{gmpy2.mpz(value.denominator)}"
+
+
+def decimal_exponent(value: Fraction) -> int:
+    """The e with 10^e <= |value| < 10^(e+1)."""
+    size = abs(to_mpq(value))
+    exponent = math.floor(log10(value))
+    power = gmpy2.mpq(10) ** exponent
+    return exponent - int(power > size) + int(power * 10 <= size)
+
+
+def log10(value: Fraction) -> float:
+    """The logarithm of |value|, also far outside the range of a float."""
+    return math.log10(abs(value.numerator)) - math.log10(value.denominator) if value else -math.inf
+
+
+def decimal_text(value: Real, digits: int, *, trim: bool = False) -> str:
+    """`value` rounded to `digits` significant digits; `trim` drops trailing zeros."""
+    if isinstance(value, float):
+        return repr(value)
+    if not value:
+        return "0"
+    exponent = decimal_exponent(value)
+    figures = str(round(abs(to_mpq(value)) * gmpy2.mpq(10) ** (digits - 1 - exponent)))
+    if len(figures) > digits:
+        figures, exponent = figures[:-1], exponent + 1
+    positional = -5 <= exponent < digits
+    if positional:
+        figures = "0" * max(0, -exponent) + figures
+    point = max(0, exponent) + 1 if positional else 1
+    whole, part = figures[:point], figures[point:].rstrip("0") if trim else figures[point:]
+    sign, suffix = "-" if value < 0 else "", "" if positional else f"e{exponent:+03d}"
+    return f"{sign}{whole}{'.' if part else ''}{part}{suffix}"
+
+
+def short_text(value: Fraction) -> str:
+    """The exact value, as a decimal if it has a short one and otherwise as `p/q`."""
+    ratio = fraction_text(value)
+    if value.denominator == 1 and len(ratio) <= 15:
+        return ratio
+    decimal = decimal_text(value, 17, trim=True)
+    return decimal if _parse(decimal, "", 2 * MAX_DIGITS + 20) == value else ratio
+
+
+def _parse(text: str, place: str, max_exponent: int) -> Fraction:
+    text = text.strip().replace("\N{MINUS SIGN}", "-")
+    if ratio := _RATIO.fullmatch(text):
+        denominator = gmpy2.mpz(ratio[2])
+        if not denominator:
+            raise InputError(f"{place}: {quoted(text)} divides by zero")
+        return to_fraction(gmpy2.mpq(gmpy2.mpz(ratio[1]), denominator))
+    decimal = _DECIMAL.fullmatch(text)
+    if not decimal:
+        hint = "write a decimal point, not a comma" if "," in text else 'write one like 2, 0.25 or "1/30"'
+        raise InputError(f"{place}: {quoted(text)} is not a number; {hint}")
+    sign, whole, part, exponent = decimal[1], decimal[2], decimal[3] or "", gmpy2.mpz(decimal[4] or "0")
+    if abs(exponent) > max_exponent:
+        raise InputError(f"{place}: the exponent of {quoted(text)} is beyond the limit of {max_exponent:,}")
+    return to_fraction(gmpy2.mpz(sign + whole + part) * gmpy2.mpq(10) ** int(exponent - len(part)))
+
+
+def read_number(value: object, place: str) -> Fraction:
+    """A model's number: text means what is written, and a Python float its exact binary value."""
+    too_long = InputError(f"{place}: the number needs more than the limit of {MAX_DIGITS:,} digits")
+    if isinstance(value, str | Decimal):
+        if len(str(value)) > 2 * MAX_DIGITS + 20:
+            raise too_long
+        number = _parse(str(value), place, MAX_DIGITS)
+    elif isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{place}: expected a number, found {quoted(value)}")
+    elif isinstance(value, numbers.Rational):
+        number = to_fraction(value)
+    elif math.isfinite(value):
+        number = Fraction(float(value))
+    else:
+        raise InputError(f"{place}: expected a finite number, found {float(value)}")
+    if max(abs(number.numerator), number.denominator) >= _DIGIT_BOUND:
+        raise too_long
+    return number
+
+
+def read_result(text: str, place: str = "result") -> Real:
+    """A result's number, of any length: `p/q`, a decimal, `inf` or `nan`."""
+    word = text.strip().lower()
+    if word.lstrip("+-") in _SPECIAL:
+        return _SPECIAL[word.lstrip("+-")] * (-1 if word.startswith("-") else 1)
+    return _parse(text, place, MAX_RESULT_EXPONENT)
+
+
+def last_digit_unit(text: str) -> Fraction:
+    """One unit in the last digit of a decimal that `read_result` accepts; zero for `p/q`."""
+    decimal = _DECIMAL.fullmatch(text.strip().replace("\N{MINUS SIGN}", "-"))
+    if not decimal:
+        return Fraction(0)
+    return to_fraction(gmpy2.mpq(10) ** (int(gmpy2.mpz(decimal[4] or "0")) - len(decimal[3] or "")))
+
+
+def nearest_float(value: Real) -> float:
+    """The correctly rounded binary64, with infinity for what is too large."""
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+
+
+def dyadic(mantissa: Any, exponent: Any) -> Fraction:
+    """mantissa * 2^exponent."""
+    return to_fraction(gmpy2.mpz(int(mantissa)) * gmpy2.mpq(2) ** int(exponent))
+
+
+def from_mpmath(number: Any) -> Real:
+    """The exact value of a number in mpmath's representation, which gmpy2's floats also offer."""
+    sign, mantissa, exponent, _ = number._mpf_
+    if not mantissa or number - number != 0:
+        return float(number) or Fraction(0)
+    return dyadic(-mantissa if sign else mantissa, exponent)

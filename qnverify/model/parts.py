@@ -1,0 +1,130 @@
+"""Chains and stations, after validation."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+from qnverify.model.errors import UnsupportedError, quoted
+from qnverify.model.numbers import short_text
+
+KINDS = ("fcfs", "ps", "lcfs", "delay", "msccc")
+
+
+@dataclass(frozen=True)
+class Symbol:
+    """A positive parameter with a name in place of a value."""
+
+    name: str
+
+
+Parameter = Fraction | Symbol
+Routing = Mapping[str, Mapping[str, Fraction]]
+
+
+def numeric(parameter: Parameter) -> Fraction:
+    if isinstance(parameter, Symbol):
+        raise UnsupportedError(
+            f"the model has the symbol {quoted(parameter.name)} where this needs a number; "
+            "solve it with --arithmetic symbolic, or give the symbol a value"
+        )
+    return parameter
+
+
+def _written(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _written(entry) for key, entry in value.items()}
+    if isinstance(value, tuple):
+        return [_written(entry) for entry in value]
+    if isinstance(value, Symbol):
+        return value.name
+    return short_text(value) if isinstance(value, Fraction) else value
+
+
+def _file_form(**fields: Any) -> dict[str, Any]:
+    return {key: _written(value) for key, value in fields.items() if value is not None}
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A class of customers. `visits` holds its positive visit ratios, however the file gave them."""
+
+    name: str
+    population: int | None
+    arrival_rate: Fraction | None
+    visits: Mapping[str, Parameter]
+    route: tuple[str, ...] | None = None
+    routing: Routing | None = None
+    reference: str | None = None
+    entry: Mapping[str, Fraction] | None = None
+
+    @property
+    def is_open(self) -> bool:
+        return self.population is None
+
+    def to_dict(self) -> dict[str, Any]:
+        return _file_form(
+            name=self.name,
+            population=self.population,
+            arrival_rate=self.arrival_rate,
+            visits=self.visits if self.route is None and self.routing is None else None,
+            route=self.route,
+            routing=self.routing,
+            reference=self.reference,
+            entry=self.entry,
+        )
+
+
+@dataclass(frozen=True)
+class Station:
+    """A service centre. `service_time` and each group's probability are one value or one for each chain."""
+
+    name: str
+    kind: str
+    service_time: Parameter | Mapping[str, Parameter]
+    servers: int = 1
+    rates: tuple[Parameter, ...] | None = None
+    groups: Mapping[str, Fraction | Mapping[str, Fraction]] | None = None
+
+    def time(self, chain: str) -> Parameter:
+        """The mean time of one visit by `chain`."""
+        if isinstance(self.service_time, Mapping):
+            return self.service_time.get(chain, Fraction(0))
+        return self.service_time
+
+    def share(self, group: str, chain: str) -> Fraction:
+        """The probability that a customer of `chain` joins `group` of an MSCCC station."""
+        share = (self.groups or {})[group]
+        return share.get(chain, Fraction(0)) if isinstance(share, Mapping) else share
+
+    def shares(self, chain: str) -> dict[str, Fraction]:
+        return {group: self.share(group, chain) for group in self.groups or ()}
+
+    def rate(self, present: int) -> Parameter:
+        """mu(n): the station's speed with n customers. At an MSCCC station, that of each busy server."""
+        if self.rates:
+            return self.rates[min(present, len(self.rates)) - 1]
+        if self.kind == "msccc":
+            return Fraction(1)
+        return Fraction(present if self.kind == "delay" else min(present, self.servers))
+
+    @cached_property
+    def steady_from(self) -> int:
+        """The n from which `rate(n)` no longer changes. It has no meaning at a delay."""
+        if self.rates:
+            length = len(self.rates)
+            while length > 1 and self.rates[length - 2] == self.rates[-1]:
+                length -= 1
+            return length
+        return 1 if self.kind == "msccc" else self.servers
+
+    def to_dict(self) -> dict[str, Any]:
+        return _file_form(
+            name=self.name,
+            kind=self.kind,
+            service_time=self.service_time,
+            servers=self.servers if self.servers != 1 else None,
+            rates=self.rates,
+            groups=self.groups,
+        )

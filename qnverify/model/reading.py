@@ -1,0 +1,223 @@
+"""From the plain data of a model file to chains and stations, with errors that name their place."""
+
+import re
+import warnings
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+from qnverify.model.errors import InputError, ModelWarning, quoted, unknown
+from qnverify.model.fields import Names, plain_key, read_count, read_keys, read_list, read_name, read_table, require
+from qnverify.model.numbers import NumberText, decimal_text, read_number
+from qnverify.model.parts import KINDS, Chain, Parameter, Station, Symbol
+
+FORMAT = 1
+MAX_PARTS = 10_000
+"""Most chains, stations or symbols in a model, and most groups or servers at an MSCCC station."""
+MAX_COUNT = 10**9
+"""Largest population, and most servers."""
+MAX_LIST = 10**6
+"""Most `rates`, and most steps in a `route`."""
+PRINTING_SLACK = Fraction(1, 10**12)
+
+_MODEL_KEYS = ("format", "name", "symbols", "chains", "stations", "$schema")
+_CHAIN_KEYS = ("name", "population", "arrival_rate", "visits", "route", "routing", "reference", "entry")
+_STATION_KEYS = ("name", "kind", "service_time", "servers", "rates", "groups")
+_SYMBOL_NAME = re.compile(r"[^\W\d]\w{0,63}")
+
+
+class ModelReader:
+    """Reads one model; its parts are the attributes."""
+
+    def __init__(self, data: object) -> None:
+        fields = read_keys(data, _MODEL_KEYS, "model")
+        if read_count(fields.get("format", FORMAT), "format", 1, MAX_COUNT) != FORMAT:
+            raise InputError(f"format: this version reads format {FORMAT}; upgrade qnverify")
+        title = fields.get("name", "")
+        self.name = "" if title == "" else read_name(title, "model name")
+        self.symbols: list[str] = []
+        for symbol in read_list(fields.get("symbols", []), "symbols", MAX_PARTS):
+            if symbol in self.symbols:
+                raise InputError(f"symbols: duplicate symbol {quoted(symbol)}")
+            self._declare(symbol, "symbols")
+        chains = _named_parts(fields, "chain", _CHAIN_KEYS)
+        stations = _named_parts(fields, "station", _STATION_KEYS)
+        self._chain_names = Names("chain", (name for name, _ in chains))
+        self._station_names = Names("station", (name for name, _ in stations))
+        self.chains = tuple(self._chain(*part) for part in chains)
+        self._visitors: dict[str, list[str]] = {name: [] for name, _ in stations}
+        for chain in self.chains:
+            for station in chain.visits:
+                self._visitors[station].append(chain.name)
+        self.stations = tuple(self._station(*part) for part in stations)
+
+    def _declare(self, name: object, place: str) -> Symbol:
+        if not isinstance(name, str) or not _SYMBOL_NAME.fullmatch(name):
+            raise InputError(f"{place}: a symbol is a plain name such as 't1', found {quoted(name)}")
+        if name not in self.symbols:
+            self.symbols.append(name)
+        return Symbol(name)
+
+    def _parameter(self, value: Any, place: str) -> Parameter:
+        if getattr(value, "is_Symbol", False):
+            return self._declare(value.name, place)
+        is_word = isinstance(value, str) and not isinstance(value, NumberText)
+        if is_word and self.symbols and _SYMBOL_NAME.fullmatch(value.strip()):
+            if value.strip() not in self.symbols:
+                raise unknown("symbol", value, self.symbols, place)
+            return Symbol(value.strip())
+        return _non_negative(value, place)
+
+    def _chain(self, name: str, fields: dict[str, Any]) -> Chain:
+        place = f"chain {quoted(name)}"
+        if ("population" in fields) == ("arrival_rate" in fields):
+            raise InputError(f"{place}: give either 'population' (closed) or 'arrival_rate' (open)")
+        if sum(key in fields for key in ("visits", "route", "routing")) != 1:
+            raise InputError(f"{place}: give exactly one of 'visits', 'route' and 'routing'")
+        if "population" in fields:
+            population = read_count(fields["population"], f"{place}, population", 0, MAX_COUNT)
+            chain = Chain(name, population, None, {})
+        else:
+            chain = Chain(name, None, _non_negative(fields["arrival_rate"], f"{place}, arrival_rate"), {})
+        for key, is_open in (("reference", False), ("entry", True)):
+            if key in fields and ("routing" not in fields or chain.is_open != is_open):
+                owner = "an open" if is_open else "a closed"
+                raise InputError(f"{place}: {quoted(key)} belongs to {owner} chain given by 'routing'")
+        if "visits" in fields:
+            visits = {
+                station: self._parameter(value, f"{place}, visits to {quoted(station)}")
+                for station, value in self._station_names.table(fields["visits"], f"{place}, visits").items()
+            }
+            chain = replace(chain, visits={station: e for station, e in visits.items() if e})
+        elif "route" in fields:
+            steps = read_list(fields["route"], f"{place}, route", MAX_LIST)
+            route = tuple(self._station_names.find(step, f"{place}, route") for step in steps)
+            counts = Counter(route)
+            chain = replace(chain, route=route, visits={step: Fraction(counts[step]) for step in counts})
+        else:
+            chain = self._routed(chain, fields, place)
+        if not chain.visits:
+            raise InputError(f"{place}: visits no station")
+        return chain
+
+    def _routed(self, chain: Chain, fields: dict[str, Any], chain_place: str) -> Chain:
+        # Only a routing needs networkx, which is slow to import.
+        from qnverify.model.routing import closed_visits, open_visits
+
+        place = f"{chain_place}, routing"
+        routing = {
+            source: self._row(row, f"{place} row {quoted(source)}", may_lack=chain.is_open)
+            for source, row in self._station_names.table(fields["routing"], place).items()
+        }
+        if chain.is_open:
+            entry = self._row(require(fields, "entry", chain_place), f"{chain_place}, entry", may_lack=False)
+            return replace(chain, routing=routing, entry=entry, visits=open_visits(routing, entry, place))
+        if not routing:
+            return chain
+        written = fields.get("reference", next(iter(routing)))
+        reference = self._station_names.find(written, f"{chain_place}, reference")
+        visits = closed_visits(routing, reference, place)
+        return replace(chain, routing=routing, reference=reference, visits=visits)
+
+    def _row(self, value: object, place: str, *, may_lack: bool) -> dict[str, Fraction]:
+        row = {
+            target: _non_negative(share, f"{place}, to {quoted(target)}")
+            for target, share in self._station_names.table(value, place).items()
+        }
+        return _summing_to_one(row, place, may_lack=may_lack)
+
+    def _station(self, name: str, fields: dict[str, Any]) -> Station:
+        place = f"station {quoted(name)}"
+        written = require(fields, "kind", place)
+        kind = plain_key(written) if isinstance(written, str) else ""
+        if kind not in KINDS:
+            raise unknown("kind", written, KINDS, place)
+        most = MAX_PARTS if kind == "msccc" else MAX_COUNT
+        servers = read_count(fields.get("servers", 1), f"{place}, servers", 1, most)
+        if kind == "delay" and (servers != 1 or "rates" in fields):
+            raise InputError(f"{place}: a delay has a server for everyone; remove 'servers' and 'rates'")
+        if kind != "msccc" and servers != 1 and "rates" in fields:
+            raise InputError(f"{place}: give 'servers' or 'rates', not both; only msccc takes both")
+        if kind != "msccc" and "groups" in fields:
+            raise InputError(f"{place}: 'groups' belongs to kind 'msccc'")
+        time = self._service_time(name, require(fields, "service_time", place), f"{place}, service_time")
+        rates = self._rates(fields["rates"], f"{place}, rates") if "rates" in fields else None
+        station = Station(name, kind, time, servers, rates)
+        if kind == "msccc":
+            return self._with_groups(station, require(fields, "groups", place), f"{place}, groups")
+        return station
+
+    def _service_time(self, station: str, value: object, place: str) -> Parameter | dict[str, Parameter]:
+        if not isinstance(value, Mapping):
+            return self._parameter(value, place)
+        times = {
+            chain: self._parameter(time, f"{place} of {quoted(chain)}")
+            for chain, time in self._chain_names.table(value, place).items()
+        }
+        for chain in self._visitors[station]:
+            if chain not in times:
+                raise InputError(f"{place}: chain {quoted(chain)} visits this station and has no time here")
+        return times
+
+    def _rates(self, value: object, place: str) -> tuple[Parameter, ...]:
+        rates = tuple(
+            self._parameter(rate, f"{place}, entry {present}")
+            for present, rate in enumerate(read_list(value, place, MAX_LIST), 1)
+        )
+        if not rates or not all(rates):
+            raise InputError(f"{place}: needs at least one rate, and every rate must be above zero")
+        return rates
+
+    def _with_groups(self, station: Station, value: object, place: str) -> Station:
+        table = read_table(value, place)
+        names = [read_name(group, place) for group in read_list(list(table), place, MAX_PARTS)]
+        groups: dict[str, Fraction | Mapping[str, Fraction]] = {}
+        for group, share in Names("group", names).table(table, place).items():
+            where = f"{place}, {quoted(group)}"
+            if isinstance(share, Mapping):
+                shares = self._chain_names.table(share, where)
+                groups[group] = {chain: _non_negative(entry, where) for chain, entry in shares.items()}
+            else:
+                groups[group] = _non_negative(share, where)
+        station = replace(station, groups=groups)
+        given = {chain: station.shares(chain) for chain in self._visitors[station.name]}
+        rescaled = {
+            chain: _summing_to_one(shares, f"{place} of chain {quoted(chain)}", may_lack=False)
+            for chain, shares in given.items()
+        }
+        if rescaled == given:
+            return station
+        return replace(station, groups={g: {chain: rescaled[chain][g] for chain in given} for g in groups})
+
+
+def _named_parts(model: dict[str, Any], what: str, keys: tuple[str, ...]) -> list[tuple[str, dict[str, Any]]]:
+    entries = read_list(require(model, f"{what}s", "model"), f"{what}s", MAX_PARTS)
+    if not entries:
+        raise InputError(f"{what}s: a model needs at least one {what}")
+    parts = []
+    for number, entry in enumerate(entries, 1):
+        name = read_table(entry, f"{what} {number}").get("name")
+        place = f"{what} {quoted(name) if isinstance(name, str) else number}"
+        fields = read_keys(entry, keys, place)
+        parts.append((read_name(require(fields, "name", place), f"{what} {number}"), fields))
+    return parts
+
+
+def _non_negative(value: object, place: str) -> Fraction:
+    number = read_number(value, place)
+    if number < 0:
+        raise InputError(f"{place}: must not be negative, found {decimal_text(number, 15, trim=True)}")
+    return number
+
+
+def _summing_to_one(row: dict[str, Fraction], place: str, *, may_lack: bool) -> dict[str, Fraction]:
+    total = sum(row.values(), Fraction(0))
+    if total == 1 or (may_lack and total <= 1 - PRINTING_SLACK):
+        return row
+    shown = decimal_text(total, 20, trim=True)
+    if abs(total - 1) >= PRINTING_SLACK:
+        raise InputError(f"{place}: the probabilities sum to {shown}, {'above' if may_lack else 'not'} 1")
+    warnings.warn(f"{place}: the probabilities sum to {shown}; rescaled to 1", ModelWarning, stacklevel=2)
+    return {key: share / total for key, share in row.items()}

@@ -1,0 +1,168 @@
+"""The measures of a solved network."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+from qnverify.model.errors import InputError
+from qnverify.model.numbers import Real, fraction_text, read_result
+
+FORMAT = 1
+CHAIN_MEASURES = ("throughput", "cycle_time")
+VISIT_MEASURES = ("throughput", "utilization", "queue_length", "response_time")
+
+
+class Measure(NamedTuple):
+    """Names one number of a solution. `item` is a count in a distribution, or a group."""
+
+    name: str
+    chain: str | None = None
+    station: str | None = None
+    item: int | str | None = None
+
+    def __str__(self) -> str:
+        item = "" if self.item is None else f"[{self.item}]"
+        chain = "" if self.chain is None else f" of {self.chain}"
+        station = "" if self.station is None else f" at {self.station}"
+        return f"{self.name}{item}{chain}{station}"
+
+    def to_dict(self) -> dict[str, Any]:
+        item = {} if self.item is None else {"item": self.item}
+        return {"measure": self.name, "chain": self.chain, "station": self.station, **item}
+
+
+CONSTANT = Measure("normalizing_constant")
+
+
+@dataclass(frozen=True)
+class ChainMeasures:
+    throughput: Any
+    cycle_time: Any
+
+
+@dataclass(frozen=True)
+class VisitMeasures:
+    """One chain at one station. Queue length and response time include service."""
+
+    throughput: Any
+    utilization: Any
+    queue_length: Any
+    response_time: Any
+
+
+@dataclass(frozen=True)
+class StationMeasures:
+    chains: Mapping[str, VisitMeasures]
+    distribution: list[Any] | None = None
+    distribution_tail: Any = None
+    busy_servers: list[Any] | None = None
+    groups: Mapping[str, Mapping[str, Any]] | None = None
+
+
+def exact_text(value: Real) -> str:
+    return fraction_text(value) if isinstance(value, Fraction) else repr(value)
+
+
+@dataclass(frozen=True, repr=False)
+class Solution:
+    """All the measures, in the number type of the arithmetic. What has no value is `None`."""
+
+    algorithm: str
+    arithmetic: str
+    normalizing_constant: Any
+    chains: Mapping[str, ChainMeasures]
+    stations: Mapping[str, StationMeasures]
+    text: Callable[[Any], str] = field(default=exact_text, compare=False)
+
+    def __repr__(self) -> str:
+        return f"<Solution by {self.algorithm} in {self.arithmetic}>"
+
+    def items(self) -> Iterator[tuple[Measure, Any]]:
+        """Every measure that has a value."""
+        return flatten(self.to_dict(lambda value: value))
+
+    def to_dict(self, text: Callable[[Any], Any] | None = None) -> dict[str, Any]:
+        """The result file's form, with each number written by `text` or by the arithmetic."""
+        return {
+            "format": FORMAT,
+            "algorithm": self.algorithm,
+            "arithmetic": self.arithmetic,
+            **map_numbers(
+                text or self.text,
+                {
+                    "normalizing_constant": self.normalizing_constant,
+                    "chains": {name: vars(chain) for name, chain in self.chains.items()},
+                    "stations": {name: _station_dict(station) for name, station in self.stations.items()},
+                },
+            ),
+        }
+
+    def latex(self, number: Any) -> str:
+        """One of this solution's numbers or formulas as LaTeX."""
+        if self.arithmetic == "symbolic":
+            from sympy import latex
+
+            return str(latex(number))
+        text = re.sub(r"\A(\d+)/(\d+)", r"\\frac{\1}{\2}", self.text(number))
+        return re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", text).replace("inf", r"\infty")
+
+    def to_latex(self) -> dict[str, Any]:
+        """As `to_dict`, with each number or formula as LaTeX."""
+        return self.to_dict(self.latex)
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Solution":
+        """Read back what `to_dict` wrote. Numbers become fractions, and formulas stay text."""
+        try:
+            if data["format"] != FORMAT:
+                raise InputError(f"result: this version reads format {FORMAT}; upgrade qnverify")
+            parts = {key: data[key] for key in ("normalizing_constant", "chains", "stations")}
+            if data["arithmetic"] == "symbolic":
+                return cls.from_numbers(data["algorithm"], "symbolic", parts, str)
+            return cls.from_numbers(data["algorithm"], data["arithmetic"], map_numbers(read_result, parts))
+        except (KeyError, TypeError, AttributeError) as error:
+            raise InputError(f"result: not a whole result as `solve` writes it ({error})") from None
+
+    @classmethod
+    def from_numbers(
+        cls, algorithm: str, arithmetic: str, data: Mapping[str, Any], text: Callable[[Any], str] = exact_text
+    ) -> "Solution":
+        """Build a solution from the result form with numbers in place of text."""
+        stations = {}
+        for name, station in data["stations"].items():
+            visits = {chain: VisitMeasures(**visit) for chain, visit in station["chains"].items()}
+            stations[name] = StationMeasures(**{**station, "chains": visits})
+        chains = {name: ChainMeasures(**chain) for name, chain in data["chains"].items()}
+        return cls(algorithm, arithmetic, data["normalizing_constant"], chains, stations, text)
+
+
+def _station_dict(station: StationMeasures) -> dict[str, Any]:
+    present = {key: value for key, value in vars(station).items() if value is not None}
+    return {**present, "chains": {chain: vars(visit) for chain, visit in station.chains.items()}}
+
+
+def map_numbers(function: Callable[[Any], Any], data: Any) -> Any:
+    """Apply `function` to each number of nested dictionaries and lists."""
+    if type(data) is dict:
+        return {key: map_numbers(function, value) for key, value in data.items()}
+    if type(data) is list:
+        return [map_numbers(function, value) for value in data]
+    return None if data is None else function(data)
+
+
+def flatten(result: Mapping[str, Any]) -> Iterator[tuple[Measure, Any]]:
+    """The measures that have a value in the result form."""
+    found = [(CONSTANT, result.get("normalizing_constant"))]
+    for chain, measures in result.get("chains", {}).items():
+        found += [(Measure(name, chain), value) for name, value in measures.items()]
+    for station, entry in result.get("stations", {}).items():
+        for chain, measures in entry.get("chains", {}).items():
+            found += [(Measure(name, chain, station), value) for name, value in measures.items()]
+        for name in ("distribution", "busy_servers"):
+            found += [(Measure(name, None, station, n), p) for n, p in enumerate(entry.get(name, ()))]
+        found.append((Measure("distribution_tail", None, station), entry.get("distribution_tail")))
+        for group, means in entry.get("groups", {}).items():
+            found += [(Measure("groups", chain, station, group), mean) for chain, mean in means.items()]
+    return ((measure, value) for measure, value in found if value is not None)
