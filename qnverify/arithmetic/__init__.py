@@ -1,0 +1,1 @@
+"""What a number is: one small protocol in `base`, and one module for each kind."""

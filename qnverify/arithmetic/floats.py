@@ -1,0 +1,79 @@
+"""IEEE floats, and binary64's significand with an exponent that does not run out."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import Any
+
+import gmpy2
+import numpy
+
+from qnverify.arithmetic.base import Arithmetic, Array, Indices, Number
+from qnverify.model.numbers import Real, to_fraction, to_mpq
+
+
+class Floats(Arithmetic):
+    """binary16, binary32 or binary64, with every operation rounded in that type."""
+
+    def __init__(self, width: int) -> None:
+        self.name = f"float{width}"
+        self.dtype = numpy.dtype(self.name).type
+        self.precision = numpy.finfo(self.dtype).nmant + 1
+        self.bytes_per_number = width / 8
+        self.seconds_per_operation = 1.5e-8 if width == 16 else 3e-9
+        self._width = width
+
+    def convert(self, value: Fraction) -> Number:
+        # Through binary64 a narrower type would be rounded twice.
+        with gmpy2.ieee(self._width):
+            return self.dtype(float(gmpy2.mpfr(to_mpq(value))))
+
+    def integer(self, value: int) -> Number:
+        return self.dtype(value) if abs(value) <= 2048 else super().integer(value)
+
+    def integers(self, values: Indices) -> Array:
+        return values.astype(self.dtype)
+
+    def rough(self, array: Array) -> Any:
+        return array.astype(float)
+
+    def value(self, number: Number) -> Real:
+        return Fraction(float(number)) if math.isfinite(number) else float(number)
+
+    def export(self, number: Number) -> float:
+        return float(number)
+
+    def text(self, number: Any) -> str:
+        return str(self.dtype(number))
+
+    def exp(self, number: Number) -> Number:
+        return numpy.exp(number)
+
+
+class Wide(Arithmetic):
+    """A binary significand of fixed length whose exponent reaches 2^30: what dynamic scaling achieves."""
+
+    seconds_per_operation = 2.5e-7
+    bytes_per_number = 100.0
+
+    def __init__(self, bits: int = 53) -> None:
+        self.name = "wide64" if bits == 53 else f"{bits} bits with a wide exponent"
+        self.precision = self._bits = bits
+
+    @contextmanager
+    def context(self) -> Iterator[None]:
+        with super().context(), gmpy2.context(precision=self._bits):
+            yield
+
+    def convert(self, value: Fraction) -> Number:
+        return gmpy2.mpfr(to_mpq(value), self._bits)
+
+    def rough(self, array: Array) -> Any:
+        return array.astype(float)
+
+    def value(self, number: Number) -> Real:
+        return to_fraction(gmpy2.mpq(number)) if gmpy2.is_finite(number) else float(number)
+
+    def exp(self, number: Number) -> Number:
+        return gmpy2.exp(number)

@@ -1,0 +1,45 @@
+"""mpmath's floats at a chosen number of decimal digits."""
+
+from fractions import Fraction
+from typing import Any
+
+import mpmath
+
+from qnverify.arithmetic.base import Arithmetic, Array, Number
+from qnverify.model.numbers import Real, decimal_text, from_mpmath
+
+
+class Multiprecision(Arithmetic):
+    """Works in a context of its own, so that mpmath's global precision neither matters nor changes."""
+
+    def __init__(self, digits: int) -> None:
+        self.name = f"mp:{digits}"
+        self._digits = digits
+        self._context = mpmath.mp.clone()
+        self._context.dps = digits
+        self.precision = self._context.prec
+        self.seconds_per_operation = 2.5e-6 + 4e-11 * digits**1.5
+        self.bytes_per_number = 250 + digits / 2
+
+    def convert(self, value: Fraction) -> Number:
+        raw = mpmath.libmp.from_rational(value.numerator, value.denominator, self._context.prec, "n")
+        return self._context.make_mpf(raw)
+
+    def value(self, number: Number) -> Real:
+        return from_mpmath(number)
+
+    def export(self, number: Number) -> Any:
+        return mpmath.mp.make_mpf(number._mpf_)
+
+    def text(self, number: Any) -> str:
+        return decimal_text(self.value(number), self._digits)
+
+    def exp(self, number: Number) -> Number:
+        return self._context.exp(number)
+
+    def freeze(self, array: Array) -> Any:
+        return array.shape, [number._mpf_ for number in array.flat]
+
+    def thaw(self, frozen: Any) -> Array:
+        shape, numbers = frozen
+        return self.array([self._context.make_mpf(number) for number in numbers]).reshape(shape)

@@ -1,0 +1,70 @@
+"""Rational functions of the model's symbols, on sympy's sparse polynomial rings and fields."""
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import sympy
+
+from qnverify.arithmetic.base import Arithmetic, Array, Number
+from qnverify.model.errors import UnsupportedError
+from qnverify.model.numbers import Real, to_fraction
+from qnverify.model.parts import Parameter, Symbol
+
+
+class Symbolic(Arithmetic):
+    """The field of rational functions in `names`. Results are sympy expressions."""
+
+    name = "symbolic"
+    seconds_per_operation = 2e-5
+    bytes_per_number = 400.0
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.names = tuple(names)
+        self.field, *generators = sympy.field([sympy.Symbol(name) for name in names or ["unused"]], sympy.QQ)
+        self._generators = dict(zip(names, generators, strict=False))
+
+    def convert(self, value: Fraction) -> Number:
+        return self.field(sympy.QQ(value.numerator, value.denominator))
+
+    def parameter(self, *factors: Parameter) -> Number:
+        terms = [self._generators[f.name] if isinstance(f, Symbol) else self.convert(f) for f in factors]
+        return math.prod(terms, start=self.field.one)
+
+    def value(self, number: Number) -> Real:
+        expression = number.as_expr()
+        if not expression.is_Rational:
+            raise UnsupportedError("a formula in symbols has no value to compare")
+        return to_fraction(expression)
+
+    def export(self, number: Number) -> Any:
+        return number.as_expr()
+
+    def text(self, number: Any) -> str:
+        return str(_Printer().doprint(number))
+
+    def ring(self) -> Arithmetic:
+        return _Polynomials(self.names)
+
+
+class _Printer(sympy.StrPrinter):  # type: ignore[misc]
+    """Prints coefficients of any length."""
+
+    def _print_Rational(self, number: Any) -> str:  # noqa: N802
+        return str(sympy.QQ(number.p, number.q))
+
+    _print_Integer = _print_Rational  # noqa: N815
+
+
+class _Polynomials(Symbolic):
+    """Arrays hold polynomials, which need no gcd at each step. A parameter's divisor must be a number."""
+
+    def array(self, numbers: Sequence[Number]) -> Array:
+        return super().array([self._polynomial(number) for number in numbers])
+
+    def numbers(self, array: Array) -> list[Number]:
+        return [self.field(polynomial) for polynomial in array]
+
+    def _polynomial(self, number: Number) -> Number:
+        return number.numer.exquo(number.denom) if hasattr(number, "denom") else number
