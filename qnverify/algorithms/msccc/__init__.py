@@ -1,0 +1,1 @@
+"""The MSCCC station and the MULTIBUS algorithm of Le Boudec (1986)."""

@@ -1,0 +1,200 @@
+"""The planner: what each algorithm would cost, which one `auto` takes, and what is refused."""
+
+import copy
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from qnverify.algorithms.approximations import Linearizer, Schweitzer
+from qnverify.algorithms.convolution import Convolution
+from qnverify.algorithms.job import SATURATION, TOTAL, Cost, Job, Options, Sums
+from qnverify.algorithms.msccc.multibus import Multibus, SingleChainMultibus, StableMultibus
+from qnverify.algorithms.mva import LocalBalance, MeanValues
+from qnverify.algorithms.open_tails import open_price
+from qnverify.algorithms.pricing import Price, number_bytes, prices
+from qnverify.algorithms.problem import Problem
+from qnverify.algorithms.recal.jobs import Recal, RecalByChains
+from qnverify.algorithms.shape import Shape
+from qnverify.algorithms.tree.job import TreeConvolution
+from qnverify.algorithms.tree.layout import station_names
+from qnverify.algorithms.tree.planting import PLANTERS
+from qnverify.arithmetic.base import Arithmetic
+from qnverify.arithmetic.registry import get_arithmetic
+from qnverify.model.errors import InputError, LimitError, UnsupportedError, quoted, unknown
+from qnverify.model.limits import Limits, duration_text, size_text
+from qnverify.model.network import Network
+from qnverify.model.parts import Symbol, numeric
+
+JOBS: dict[str, type[Job]] = {
+    "convolution": Convolution,
+    "mva": MeanValues,
+    "lbanc": LocalBalance,
+    "recal": Recal,
+    "recal-chains": RecalByChains,
+    "tree": TreeConvolution,
+    "multibus": Multibus,
+    "multibus-stable": StableMultibus,
+    "multibus-single": SingleChainMultibus,
+    "schweitzer": Schweitzer,
+    "linearizer": Linearizer,
+}
+ENGINES = ("auto", "elements", "integers", "residues", "without-residues")
+
+
+class _NoWork(Job):
+    """Stands in for any algorithm when no closed customer and no MSCCC station has work."""
+
+    def cost(self) -> Cost:
+        return Cost()
+
+    def run(self, problem: Problem, arithmetic: Arithmetic) -> Sums:
+        return {TOTAL: arithmetic.constant(1)}
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One algorithm, planned and priced. `fits` says whether it is within the limits."""
+
+    algorithm: str
+    job: Job
+    cost: Cost
+    price: Price
+    fits: bool
+
+    def __str__(self) -> str:
+        count = self.cost.multiplications
+        shown = f"{count:,}" if count < 10**12 else f"{count:.1e}"
+        return (
+            f"{self.algorithm} needs {'over' if count >= SATURATION else 'about'} {shown} multiplications, "
+            f"{size_text(self.price.memory)} and {duration_text(self.price.seconds)}"
+        )
+
+
+class Request:
+    """A network with everything that the user chose, except the algorithm."""
+
+    def __init__(
+        self,
+        network: Network,
+        arithmetic: str | Arithmetic = "exact",
+        *,
+        distributions: bool = False,
+        max_memory: int | str | None = None,
+        max_seconds: float | None = None,
+        engine: str = "auto",
+        spill: str | os.PathLike[str] | None = None,
+        **options: Any,
+    ) -> None:
+        self.network, self.distributions, self.engine = network, distributions, engine
+        self.arithmetic = get_arithmetic(arithmetic, network.symbols)
+        self.limits = Limits.of(max_memory, max_seconds)
+        if network.symbols and self.arithmetic.name != "symbolic":
+            numeric(Symbol(network.symbols[0]))
+        if engine not in ENGINES:
+            raise unknown("engine", engine, ENGINES)
+        self.shape = Shape.of(network, distributions)
+        self.options = Options(
+            rounds=self.arithmetic.precision is not None,
+            max_cells=int(self.limits.memory / number_bytes(self.arithmetic, self.shape.bits)),
+            max_seconds=self.limits.seconds,
+            spill=None if spill is None else Path(spill),
+            **options,
+        )
+        self._check_options()
+        self._open_price = open_price(network, self.shape, self.arithmetic, distributions)
+        self._estimates: dict[str, Estimate] = {}
+
+    def changed(self, **options: Any) -> "Request":
+        """The same request with other `Options`."""
+        other = copy.copy(self)
+        other.options, other._estimates = replace(self.options, **options), {}
+        return other
+
+    def _check_options(self) -> None:
+        if self.options.planter not in PLANTERS:
+            raise unknown("planter", self.options.planter, PLANTERS)
+        if self.options.max_iterations < 1:
+            raise InputError(f"max-iterations: must be at least 1, found {quoted(self.options.max_iterations)}")
+        known = {station.name for station in self.network.stations}
+        for name in station_names(self.options.tree) if self.options.tree is not None else ():
+            if name not in known:
+                raise unknown("station", name, known, "tree")
+
+    def estimate(self, algorithm: str) -> Estimate:
+        """Raises `UnsupportedError`, with the reason, if the algorithm does not apply."""
+        if algorithm not in self._estimates:
+            self._estimates[algorithm] = self._estimate(algorithm)
+        return self._estimates[algorithm]
+
+    def _estimate(self, algorithm: str) -> Estimate:
+        self.network.require_product_form()
+        kind = JOBS[algorithm]
+        if kind.approximate and (not self.options.rounds or self.arithmetic.name.startswith("ball:")):
+            raise UnsupportedError(
+                f"{algorithm} is an approximation, so {self.arithmetic.name} has nothing to prove for it; "
+                "use --arithmetic float64 or mp:30"
+            )
+        job = (kind if self.shape.centres else _NoWork)(self.shape, self.options)
+        cost = job.cost().saturated()
+        offers = [
+            replace(price, seconds=price.seconds + self._open_price[0], memory=price.memory + self._open_price[1])
+            for price in prices(job, cost, self.arithmetic, self.limits.memory, len(self.network.symbols))
+        ]
+        if self.engine != "auto":
+            offers = self._forced(offers, algorithm)
+        price = min(offers, key=lambda offer: (not self._fits(offer), offer.seconds))
+        return Estimate(algorithm, job, cost, price, self._fits(price))
+
+    def _forced(self, offers: list[Price], algorithm: str) -> list[Price]:
+        if self.engine == "without-residues":
+            # The price of residues depends on the machine and on what is loaded; the others' do not.
+            return offers[:1]
+        if self.engine == "elements":
+            return [replace(offers[0], engine="elements")]
+        if matching := [offer for offer in offers if offer.engine == self.engine]:
+            return matching
+        raise UnsupportedError(f"{algorithm} cannot run this model on {self.engine} in {self.arithmetic.name}")
+
+    def _fits(self, price: Price) -> bool:
+        return price.memory <= self.limits.memory and price.seconds <= self.limits.seconds
+
+    def ranked(self) -> list[Estimate]:
+        """The exact algorithms that apply, best first for `auto`."""
+        estimates, refusal = [], None
+        for algorithm in self.candidates():
+            try:
+                estimates.append(self.estimate(algorithm))
+            except UnsupportedError as error:
+                refusal = refusal or error
+        if refusal and not estimates:
+            raise refusal
+        rounds = self.options.rounds
+        return sorted(estimates, key=lambda e: (not e.fits, e.fits and rounds and e.job.subtracts, e.price.seconds))
+
+    def candidates(self) -> list[str]:
+        """What `auto` considers. Without an MSCCC station, multibus is convolution under another name."""
+        with_buses = ["multibus", "multibus-stable"] * bool(self.shape.where("msccc"))
+        return ["convolution", "mva", "lbanc", "recal", "tree", *with_buses]
+
+    def choose(self, algorithm: str = "auto") -> Estimate:
+        """The estimate to run, or a `LimitError` that gives it and says what to try."""
+        if algorithm == "auto" and self.options.tree is not None:
+            algorithm = "tree"
+        estimate = self.ranked()[0] if algorithm == "auto" else self.estimate(algorithm)
+        if estimate.fits:
+            return estimate
+        over = [f"--max-memory {size_text(self.limits.memory)}"] * (estimate.price.memory > self.limits.memory)
+        over += [f"--max-seconds {self.limits.seconds:g}"] * (estimate.price.seconds > self.limits.seconds)
+        subject = "the cheapest algorithm is too large: " if algorithm == "auto" else "too large: "
+        raise LimitError(f"{subject}{estimate}, beyond {' and '.join(over)}. Try {', or '.join(self._ways_out())}")
+
+    def _ways_out(self) -> list[str]:
+        ways = [f"--algorithm {estimate.algorithm}" for estimate in self.ranked()[:1] if estimate.fits]
+        if not ways and self.arithmetic.name == "exact" and self.shape.bits > 5000:
+            ways.append("--arithmetic ball:30, whose numbers stay short")
+        if self.distributions:
+            ways.append("without --distributions")
+        if not self.shape.where("dependent", "msccc") and self.shape.centres:
+            ways.append("the approximation --algorithm linearizer --arithmetic float64")
+        return [*ways, "a smaller model", "a higher limit"]

@@ -1,0 +1,78 @@
+"""From a job's counts to seconds and bytes in one arithmetic. `reports/calibration.py` checks the prices."""
+
+import math
+import os
+import sys
+from dataclasses import dataclass
+from typing import Literal
+
+from qnverify.algorithms.job import SATURATION, Cost, Job, capped_comb
+from qnverify.arithmetic.base import Arithmetic
+from qnverify.arithmetic.exact import LONG_BITS, Exact
+
+Engine = Literal["elements", "integers", "residues"]
+"""What a kernel's arrays hold: the arithmetic's own elements, scaled integers, or residues."""
+
+CALL_SECONDS = 1e-6
+PRIME_BITS = 29.99
+_LOADING_SECONDS = 0.7
+"""To import Numba and read the compiled loops."""
+
+
+@dataclass(frozen=True)
+class Price:
+    seconds: float
+    memory: float
+    engine: Engine = "elements"
+    lanes: int = 0
+    """Primes that one thread carries at a time."""
+
+
+def threads() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def number_bytes(arithmetic: Arithmetic, bits: float) -> float:
+    """In an exact table the average number has about half the final length."""
+    return 56 + bits / 16 if isinstance(arithmetic, Exact) else arithmetic.bytes_per_number
+
+
+def rational_seconds(bits: float) -> float:
+    """A multiplication and an addition in lowest terms; the gcds dominate."""
+    return float(3.5e-7 + 6e-8 * (bits / 128) ** 1.4)
+
+
+def prices(job: Job, cost: Cost, arithmetic: Arithmetic, memory: int, symbols: int) -> list[Price]:
+    """One for each engine that can run the job."""
+    overhead = cost.calls * CALL_SECONDS + cost.index_bytes * 1e-9
+    if not isinstance(arithmetic, Exact):
+        # A polynomial in s symbols has up to this many terms.
+        terms = min(capped_comb(job.shape.customers + symbols, symbols), SATURATION) if symbols else 1
+        growth = terms * (terms if job.divides_by_results else 1) / (1 + symbols)
+        seconds = cost.multiplications * arithmetic.seconds_per_operation * max(1, growth)
+        return [Price(overhead + seconds, cost.index_bytes + cost.cells * arithmetic.bytes_per_number * terms)]
+    bits, size = job.bits, cost.cells * number_bytes(arithmetic, job.bits)
+    finishing = sum(2 + 2 * len(centre.chains) for centre in job.shape.centres) * 4 * rational_seconds(bits)
+    if job.divides_by_results:
+        seconds = cost.multiplications * rational_seconds(bits)
+        return [Price(overhead + finishing + seconds, cost.index_bytes + 2 * size)]
+    short = 5e-8 + 4e-11 * bits if bits <= LONG_BITS else 1e-7 + 1.3e-11 * bits
+    seconds = cost.multiplications * short + cost.long_products * 1e-9 * (bits / 128) ** 1.6
+    result = [Price(1.5 * overhead + finishing + seconds, cost.index_bytes + size, "integers")]
+    if job.only_gathers:
+        result.append(_on_residues(cost, bits, memory, finishing))
+    return result
+
+
+def _on_residues(cost: Cost, bits: float, memory: int, finishing: float) -> Price:
+    primes, cores = math.ceil(bits / PRIME_BITS) + 1, threads()
+    # Wide rows vectorise best, until the tables outgrow the caches or the limit.
+    room = min(memory - cost.index_bytes, 2**26) // (4 * cores * max(cost.cells, 1))
+    widest = max(8, min(max(room, 16 * (memory > 128 * cores * cost.cells)), 256) // 8 * 8)
+    rounds = math.ceil(primes / (widest * cores))
+    lanes = 8 * math.ceil(primes / (8 * rounds * cores))
+    looping = (cost.multiplications + 2 * cost.long_products) * rounds * (lanes + 12) * 4e-10
+    calling = min(cost.calls, 2000 + cost.calls // 50) * rounds * cores * 2 * CALL_SECONDS
+    loading = 0 if "qnverify.arithmetic.residue_loops" in sys.modules else _LOADING_SECONDS
+    seconds = loading + looping + calling + finishing + cost.index_bytes * 1e-9 + primes * (4e-6 + 2e-9 * primes)
+    return Price(seconds, cost.index_bytes + 4 * lanes * cores * cost.cells, "residues", lanes)

@@ -1,0 +1,1 @@
+"""RECAL, the recursion by chain of Conway and Georganas (1985)."""

@@ -1,0 +1,1 @@
+"""The tree convolution algorithm of Lam and Lien (1982)."""

@@ -1,0 +1,41 @@
+"""Partially covered arrays, and their merger."""
+
+import math
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from qnverify.arithmetic.base import Arithmetic, Array
+
+
+@dataclass(frozen=True)
+class Covered:
+    """A subnet's constants, with an axis for each of `chains` and a last one of length one."""
+
+    chains: tuple[int, ...]
+    values: Array
+
+    def arranged(self, chains: Sequence[int], flipped: Collection[int] = ()) -> Array:
+        """The values with their axes in this order, and k turned into N - k for the `flipped` chains."""
+        values = self.values.transpose([*map(self.chains.index, chains), len(chains)])
+        return values[tuple(slice(None, None, -1 if chain in flipped else 1) for chain in chains)]
+
+
+def merge(left: Covered, right: Covered, result: Collection[int], arithmetic: Arithmetic) -> Covered:
+    """Eq. A1: a matrix product over the chains that close, in a convolution over those that stay overlapped."""
+    sizes = dict(zip(left.chains, left.values.shape, strict=False))
+    sizes |= dict(zip(right.chains, right.values.shape, strict=False))
+    overlapped = [chain for chain in left.chains if chain in right.chains and chain in result]
+    closed = [chain for chain in left.chains if chain not in result]
+    rows = [chain for chain in left.chains if chain not in right.chains]
+    columns = [chain for chain in right.chains if chain not in left.chains]
+
+    def matrices(array: Array, first: list[int], second: list[int]) -> Array:
+        lengths = [math.prod([sizes[chain] for chain in chains]) for chains in (first, second)]
+        return array.reshape((*[sizes[chain] for chain in overlapped], *lengths))
+
+    product = arithmetic.convolve(
+        matrices(left.arranged(overlapped + rows + closed), rows, closed),
+        matrices(right.arranged(overlapped + closed + columns, closed), closed, columns),
+    )
+    chains = (*overlapped, *rows, *columns)
+    return Covered(chains, product.reshape((*[sizes[chain] for chain in chains], 1)))

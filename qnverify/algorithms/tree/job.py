@@ -1,0 +1,147 @@
+"""Tree convolution: all the measures from one upward and one downward pass."""
+
+import math
+import pickle
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+from qnverify.algorithms.job import REMOVED, TOTAL, Cost, Job, Options, Sums
+from qnverify.algorithms.lattice import Lattice
+from qnverify.algorithms.msccc.station import bus_subtracts
+from qnverify.algorithms.problem import Problem
+from qnverify.algorithms.shape import Shape
+from qnverify.algorithms.tree.arrays import Covered, merge
+from qnverify.algorithms.tree.layout import leaves_of, plant
+from qnverify.algorithms.tree.leaves import METHODS, LeafPlan, LeafSolver
+from qnverify.algorithms.tree.schedule import Step, both_passes
+from qnverify.algorithms.tree.subnets import Tree
+from qnverify.arithmetic.base import Arithmetic, Array
+from qnverify.model.errors import InputError, quoted, unknown
+
+
+class TreeConvolution(Job):
+    """Keeps every array if memory allows. Otherwise it spills, or keeps the top levels and recomputes."""
+
+    def __init__(self, shape: Shape, options: Options) -> None:
+        super().__init__(shape, options)
+        if options.leaves not in METHODS:
+            raise unknown("way to make leaves", options.leaves, METHODS)
+        self.subtracts = any(bus_subtracts(shape.centres[index]) for index in shape.where("msccc"))
+        # No integer here holds the factorial of the whole population.
+        spared = math.lgamma(shape.customers + 1) - sum(math.lgamma(count + 1) for count in shape.populations)
+        self.bits = shape.bits - spared / math.log(2)
+        self.leaves = leaves_of(shape, split_delays=options.tree is None)
+        self.tree = tree = plant(shape, self.leaves, options)
+        self._plans = [LeafPlan(shape, leaf, tree.covered[at], options.leaves) for at, leaf in enumerate(self.leaves)]
+        self._sizes = [tree.cells(covered) for covered in tree.covered]
+        # Each chain's throughput comes from the smallest leaf that it visits.
+        largest_first = sorted(range(len(self.leaves)), key=self._sizes.__getitem__, reverse=True)
+        self._readers = {chain: at for at in largest_first for chain in self.leaves[at].chains}
+        self.keep, self.spills = tree.height(), False
+        """How many levels below the root stay in memory, and whether the others go to disk."""
+        self._cost = self._price(self._steps())
+        if self._cost.cells > options.max_cells >= max(self._sizes):
+            self._save_memory()
+
+    def _save_memory(self) -> None:
+        if self.options.spill is not None:
+            self.keep, self.spills = 0, True
+            self._cost = self._price(self._steps())
+        while self._cost.cells > self.options.max_cells and self.keep > 1:
+            self.keep = min(self.keep - 1, self.keep * 2 // 3)
+            self._cost = self._price(self._steps())
+
+    @property
+    def storage(self) -> str:
+        return "spill" if self.spills else "keep" if self.keep >= self.tree.height() else "recompute"
+
+    def _steps(self) -> Iterator[Step]:
+        return both_passes(self.tree, self.keep, self.spills)
+
+    def _read_at(self, leaf: int) -> list[int]:
+        return [chain for chain in self.leaves[leaf].chains if self._readers[chain] == leaf]
+
+    def cost(self) -> Cost:
+        return self._cost
+
+    def _price(self, steps: Iterable[Step]) -> Cost:
+        """Section 3.5: time adds up, and space is the most that is held at once."""
+        tree, held, peak = self.tree, 0, 0
+        products = calls = long_products = 0
+        for action, key, inputs in steps:
+            size, parts = self._sizes[max(key, ~key)], []
+            if action == "merge":
+                left, right, result = (tree.covered[max(node, ~node)] for node in (*inputs, key))
+                count = tree.merge_cost(left, right, result)
+                products, long_products = products + count, long_products + count // 4
+                calls += 25 + 8 * tree.cells([chain for chain in result if chain in left and chain in right])
+                peak = max(peak, held + 2 * size)
+            elif action == "leaf":
+                parts = [self._plans[key].array_cost()]
+            elif action == "measure":
+                parts = [self._plans[key].sums_cost(), *map(self._plans[key].removed_cost, self._read_at(key))]
+            for part in parts:
+                products, calls = products + part.multiplications, calls + part.calls
+                peak = max(peak, held + max(size, part.cells))
+            held += -size if action in ("drop", "spill") else 0 if action == "measure" else size
+        return Cost(products, calls, long_products, max(peak, 1))
+
+    def run(self, problem: Problem, arithmetic: Arithmetic) -> Sums:
+        lattices = cache(Lattice)
+        solvers = [LeafSolver(plan, problem, arithmetic, lattices) for plan in self._plans]
+        sums: Sums = {}
+        removed: dict[int, Array] = {}
+        with _scratch(self.options.spill if self.spills else None) as folder:
+            for step, arrays in execute(self._steps(), self.tree, solvers, arithmetic, folder):
+                if step.action == "turn":
+                    sums[TOTAL] = arrays[0].values
+                elif step.action == "measure":
+                    solver, (own, outside) = solvers[step.key], arrays
+                    sums |= solver.sums(own, outside)
+                    removed |= {chain: solver.removed(own, outside, chain) for chain in self._read_at(step.key)}
+        ordered = [removed[chain] for chain in sorted(removed)]
+        return sums | {REMOVED: arithmetic.concatenate([arithmetic.constant(0, 0), *ordered])}
+
+
+def execute(
+    steps: Iterable[Step], tree: Tree, solvers: Sequence[LeafSolver], arithmetic: Arithmetic, folder: Path = Path()
+) -> Iterator[tuple[Step, list[Covered]]]:
+    """Carry out the steps, and hand the inputs of each `turn` and `measure` to the caller."""
+    arrays: dict[int, Covered] = {}
+    for step in steps:
+        action, key, inputs = step
+        if action == "leaf":
+            arrays[key] = solvers[key].array()
+        elif action == "merge":
+            arithmetic.mark(f"subnet {max(key, ~key)}")
+            arrays[key] = merge(arrays[inputs[0]], arrays[inputs[1]], tree.covered[max(key, ~key)], arithmetic)
+        elif action == "drop":
+            del arrays[key]
+        elif action == "spill":
+            array = arrays.pop(key)
+            (folder / str(key)).write_bytes(pickle.dumps((array.chains, arithmetic.freeze(array.values))))
+        elif action == "load":
+            chains, frozen = pickle.loads((folder / str(key)).read_bytes())
+            (folder / str(key)).unlink()
+            arrays[key] = Covered(chains, arithmetic.thaw(frozen))
+        else:
+            yield step, [arrays[source] for source in inputs]
+            if action == "turn":
+                arrays[key] = Covered((), arithmetic.constant(1))
+
+
+@contextmanager
+def _scratch(parent: Path | None) -> Iterator[Path]:
+    """A private folder inside the user's, gone afterwards whatever happens."""
+    if parent is None:
+        yield Path()
+        return
+    try:
+        parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix="qnverify-", dir=parent) as folder:
+            yield Path(folder)
+    except OSError as error:
+        raise InputError(f"spill folder {quoted(str(parent))}: {error.strerror}") from None
