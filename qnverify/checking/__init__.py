@@ -1,0 +1,1 @@
+"""What is right: the reference, grading, verify, check, audit, identities and vectors."""

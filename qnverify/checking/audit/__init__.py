@@ -1,0 +1,1 @@
+"""`audit`: search for the failures of someone else's solver."""

@@ -1,0 +1,81 @@
+"""What an audit found."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from qnverify.checking.audit.trials import Trial
+from qnverify.checking.flags import model_flags
+from qnverify.model.network import Network
+
+
+@dataclass
+class Finding:
+    """One kind of failure, on the smallest model found for it. `count` models failed in this way."""
+
+    trial: Trial
+    count: int = 1
+    curve: list[tuple[int, float]] = field(default_factory=list)
+    """Correct digits against total population, for this model's numbers."""
+    first_failing_population: int | None = None
+    shrunk: bool = False
+    path: Path | None = None
+    replay: str | None = None
+
+    @property
+    def verdict(self) -> str:
+        return self.trial.verdict
+
+    @property
+    def network(self) -> Network:
+        return self.trial.case.network
+
+    def to_dict(self) -> dict[str, Any]:
+        trial = self.trial
+        return {
+            **(
+                trial.worst.to_dict()
+                if trial.worst
+                else dict.fromkeys(("measure", "chain", "station", "got", "expected"))
+            ),
+            "verdict": trial.verdict,
+            "message": trial.message,
+            "solver_warning": trial.warning,
+            "family": trial.case.family,
+            "case": trial.case.name,
+            "flags": sorted(model_flags(self.network)),
+            "count": self.count,
+            "shrunk": self.shrunk,
+            "first_failing_population": self.first_failing_population,
+            "curve": [list(point) for point in self.curve],
+            "model": self.network.to_dict(),
+            "file": self.path and str(self.path),
+            "replay": self.replay,
+        }
+
+
+@dataclass
+class Audit:
+    """`models` were put to the solver, and it gave numbers for `answered` of them."""
+
+    solver: str
+    families: list[str]
+    seed: int
+    rtol: float
+    models: int = 0
+    answered: int = 0
+    unsupported: int = 0
+    failed: int = 0
+    findings: list[Finding] = field(default_factory=list)
+    points: list[tuple[int, float]] = field(default_factory=list)
+    """Total population and correct digits of each answer."""
+    notes: list[str] = field(default_factory=list)
+    interrupted: bool = False
+
+    @property
+    def passed(self) -> bool:
+        return bool(self.answered) and not self.findings and not self.interrupted
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = {key: value for key, value in vars(self).items() if key != "points"}
+        return {"format": 1, "passed": self.passed, **fields, "findings": [f.to_dict() for f in self.findings]}

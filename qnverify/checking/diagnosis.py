@@ -1,0 +1,40 @@
+"""Where a failed run began to go wrong."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+from qnverify.algorithms.planning import Estimate, Request
+from qnverify.algorithms.running import run
+from qnverify.arithmetic.base import Arithmetic
+from qnverify.arithmetic.floats import Wide
+from qnverify.arithmetic.watching import Event, Watching
+from qnverify.model.errors import QnverifyError
+
+
+def diagnose(
+    request: Request, estimate: Estimate, verdict: str, passes: Callable[[Arithmetic], bool]
+) -> tuple[str, str]:
+    """The verdict in the light of a watched repeat of the run, and its cause in words.
+
+    `passes` says whether the same run is accurate in another arithmetic.
+    """
+    watched = Watching(request.arithmetic)
+    with suppress(QnverifyError):
+        run(request, estimate, watched)
+    out_of_range = _decisive(watched.range_events)
+    cancelled = watched.cancellation if watched.cancellation and watched.cancellation.digits_lost >= 0.3 else None
+    if out_of_range and cancelled and not passes(Wide(int(request.arithmetic.precision or 53))):
+        # The same significand with a wide exponent fails too, so the range is not the cause.
+        out_of_range = None
+    if out_of_range:
+        return out_of_range.what, f"first {out_of_range.what} {out_of_range.place}"
+    verdict = verdict if verdict == "inaccurate" else "invalid"
+    if cancelled:
+        lost = f"lost {cancelled.digits_lost:.1f} digits {cancelled.place}"
+        return verdict, f"the subtraction {cancelled.what} {lost}"
+    return verdict, "rounding errors added up, with no overflow, underflow or large cancellation"
+
+
+def _decisive(events: dict[str, Event]) -> Event | None:
+    """Small terms often underflow without harm, so an overflow counts first."""
+    return events.get("overflow") or events.get("underflow")

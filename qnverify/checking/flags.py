@@ -1,0 +1,53 @@
+"""Names for what makes a model hard."""
+
+from fractions import Fraction
+from itertools import combinations
+
+from qnverify.model.network import Network
+
+FLAGS = {
+    "overflow": "G is larger than any binary64.",
+    "underflow": "G is smaller than any normal binary64.",
+    "cancellation": "A textbook recursion that subtracts (MVA, or MULTIBUS) misses 9 digits here in binary64.",
+    "empty-chain": "A closed chain has no customers.",
+    "zero-demand": "A chain has no demand at some queue.",
+    "equal-stations": "Two queues have the same demands.",
+    "nearly-equal-stations": "Two queues have demands that differ, but by under 0.1%.",
+    "think-time": "Some chain has a think time.",
+    "partial-think-time": "Some chains have a think time and others have none.",
+    "wide-demands": "The demands span more than six orders of magnitude.",
+    "several-servers": "A queue has more than one server.",
+    "load-dependent": "A queue has `rates`.",
+    "msccc": "There is an MSCCC station, whose groups only `model` gives.",
+    "open": "There is an open chain.",
+    "heavy-load": "Some queue's utilization is above 0.95.",
+    "light-load": "Every queue's utilization is below 0.01.",
+    "proved-digits": "`expected` holds decimals, each within one unit of its last digit, in place of fractions.",
+    "rounded-inputs": "The model is a user's, with its demands rounded to binary64.",
+}
+
+
+def model_flags(network: Network) -> set[str]:
+    """The flags that can be read from the model without solving it."""
+    queues = [station for station in network.stations if station.kind != "delay"]
+    delays = [station for station in network.stations if station.kind == "delay"]
+    rows = [[network.demand(queue.name, chain.name) for chain in network.chains] for queue in queues]
+    thinks = [any(network.demand(delay.name, chain.name) for delay in delays) for chain in network.chains]
+    positive = [demand for row in rows for demand in row if demand]
+    pairs = [(a, b) for a, b in combinations(rows[:100], 2) if any(a)]
+    found = {
+        "empty-chain": any(chain.population == 0 for chain in network.chains),
+        "zero-demand": any(not demand for row in rows for demand in row),
+        "equal-stations": any(a == b for a, b in pairs),
+        "nearly-equal-stations": any(
+            a != b and all(abs(x - y) <= x * Fraction(1, 1000) for x, y in zip(a, b, strict=True)) for a, b in pairs
+        ),
+        "think-time": any(thinks),
+        "partial-think-time": any(thinks) and not all(thinks),
+        "wide-demands": bool(positive) and max(positive) > 10**6 * min(positive),
+        "several-servers": any(queue.servers > 1 for queue in queues),
+        "load-dependent": any(queue.rates for queue in queues),
+        "msccc": any(queue.kind == "msccc" for queue in queues),
+        "open": not network.is_closed,
+    }
+    return {flag for flag, holds in found.items() if holds}

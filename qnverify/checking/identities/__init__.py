@@ -1,0 +1,1 @@
+"""`identities`: a catalogue of what must hold, checked on models or proved for symbols."""

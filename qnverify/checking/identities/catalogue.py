@@ -1,0 +1,26 @@
+"""All the built-in identities, by name."""
+
+from collections.abc import Iterable
+
+from qnverify.checking.identities import balance, general, multibus, recal, tree
+from qnverify.checking.identities.identity import Identity
+from qnverify.model.errors import unknown
+
+CATALOGUE: dict[str, Identity] = {
+    identity.name: identity for module in (recal, tree, multibus, balance, general) for identity in module.IDENTITIES
+}
+
+
+def select(only: Iterable[str | Identity] | str | Identity | None) -> list[Identity]:
+    """A name that is not an identity's own selects those that it begins, as `recal` or `recal-theorem-3` do."""
+    chosen: dict[str, Identity] = {}
+    for wanted in [only] if isinstance(only, str | Identity) else only or CATALOGUE:
+        if isinstance(wanted, Identity):
+            chosen[wanted.name] = wanted
+            continue
+        plain = wanted.strip().lower().replace("_", "-")
+        names = [plain] if plain in CATALOGUE else [name for name in CATALOGUE if plain and name.startswith(plain)]
+        if not names:
+            raise unknown("identity", wanted, CATALOGUE)
+        chosen |= {name: CATALOGUE[name] for name in names}
+    return list(chosen.values())

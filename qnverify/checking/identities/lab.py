@@ -1,0 +1,93 @@
+"""What an identity's check works with."""
+
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from typing import Any
+
+from qnverify.algorithms.planning import Request
+from qnverify.algorithms.running import run_for_constant
+from qnverify.arithmetic.base import Arithmetic, Number
+from qnverify.arithmetic.registry import get_arithmetic
+from qnverify.checking.solving import solve
+from qnverify.formats.protocol import claims_in_either
+from qnverify.model.network import Network
+from qnverify.model.parts import Parameter, numeric
+from qnverify.model.solution import Measure, Solution
+
+
+class NotApplicableError(Exception):
+    """The check has nothing to compare on this model."""
+
+
+class Lab:
+    """Solves networks in one arithmetic, and lifts the results to exact numbers.
+
+    A check then combines them without rounding, so a residual is the solver's and not the check's. Exact
+    numbers are fractions, or rational functions if the model has symbols.
+    """
+
+    def __init__(self, arithmetic: str | Arithmetic, symbols: tuple[str, ...] = (), **limits: Any) -> None:
+        self.arithmetic, self.limits = get_arithmetic(arithmetic, symbols), limits
+        self.field = getattr(self.arithmetic, "field", None)
+        self._solutions: dict[str, Solution] = {}
+
+    def __call__(self, network: Network, algorithm: str = "auto", **options: Any) -> Solution:
+        """As `qnverify.solve`."""
+        key = repr((network, algorithm, options))
+        if key not in self._solutions:
+            solution = solve(network, algorithm, self.arithmetic, **self.limits, **options)
+            self._solutions[key] = Solution.from_numbers(algorithm, solution.arithmetic, solution.to_dict(self.lift))
+        return self._solutions[key]
+
+    def lift(self, number: Any) -> Number:
+        """From an element of the arithmetic, or an exported one."""
+        return self.arithmetic.value(number) if self.field is None else self.field(number.as_expr())
+
+    def exact(self, value: Any) -> Number:
+        """From an integer, a fraction or a sympy expression."""
+        if hasattr(value, "free_symbols"):
+            return Fraction(int(value.p), int(value.q)) if self.field is None else self.field(value)
+        return self.parameter(Fraction(value))
+
+    def parameter(self, *factors: Parameter) -> Number:
+        if self.field is not None:
+            return self.arithmetic.parameter(*factors)
+        product = Fraction(1)
+        for factor in factors:
+            product *= numeric(factor)
+        return product
+
+    def demand(self, network: Network, station: str, chain: str) -> Number:
+        visits = network.chain(chain).visits.get(station, Fraction(0))
+        return self.parameter(visits, network.station(station).time(chain))
+
+    def constant(self, network: Network, algorithm: str = "convolution") -> Number:
+        request = Request(network, self.arithmetic, **self.limits)
+        return self.lift(run_for_constant(request, request.choose(algorithm)))
+
+    def measure(self, network: Network, measure: Measure, algorithm: str = "auto") -> Number:
+        solution = self(network, algorithm)
+        if measure.station is None:
+            return getattr(solution.chains[measure.chain or ""], measure.name)
+        visit = solution.stations[measure.station].chains.get(measure.chain or "")
+        return self.exact(0) if visit is None else getattr(visit, measure.name)
+
+
+class SolverLab(Lab):
+    """Takes the mean measures from a user's own solver."""
+
+    def __init__(self, solver: Callable[[Network], Mapping[str, Any] | Solution]) -> None:
+        super().__init__("exact")
+        self._solver = solver
+        self._claims: dict[str, dict[Measure, Number]] = {}
+
+    def measure(self, network: Network, measure: Measure, algorithm: str = "auto") -> Number:
+        if repr(network) not in self._claims:
+            numbers = self._solver(network)
+            claims = claims_in_either(numbers.to_dict() if isinstance(numbers, Solution) else numbers, network)
+            self._claims[repr(network)] = {claim.measure: claim.value for claim in claims}
+        if measure in self._claims[repr(network)]:
+            return self._claims[repr(network)][measure]
+        if measure.station is not None and measure.station not in network.chain(measure.chain or "").visits:
+            return Fraction(0)
+        raise NotApplicableError(f"the solver gives no {measure.name}")

@@ -1,0 +1,1 @@
+"""`vectors`: reference data that other projects can use without qnverify."""

@@ -1,0 +1,124 @@
+"""One case of a vector file."""
+
+import math
+import sys
+from collections import defaultdict
+from fractions import Fraction
+from typing import Any
+
+from qnverify.algorithms.planning import Request
+from qnverify.algorithms.running import run
+from qnverify.checking.comparing import natural_log
+from qnverify.checking.families import generate
+from qnverify.checking.flags import FLAGS, model_flags
+from qnverify.checking.reference import Reference, witnessed_reference
+from qnverify.checking.shrinking import fingerprint
+from qnverify.checking.verification import grade_solution
+from qnverify.formats.protocol import flat_arrays
+from qnverify.model.errors import LimitError, QnverifyError, UnsupportedError
+from qnverify.model.network import Network
+from qnverify.model.numbers import decimal_text, fraction_text, nearest_float
+from qnverify.model.solution import CONSTANT, map_numbers
+
+DIGITS = 30
+MAX_FRACTION_TEXT = 5000
+"""A case whose fractions have more characters than this in all gets decimals."""
+_BALL_DIGITS = 60
+_ATTEMPTS = 200
+
+
+class DisagreementError(QnverifyError):
+    """Two of qnverify's own methods differ, which is a fault in qnverify."""
+
+    exit_status = 1
+
+
+def confirmed_reference(network: Network, **limits: Any) -> Reference:
+    """Raises `UnsupportedError` unless two independent methods agree. Which are used depends on the model alone."""
+    reference = witnessed_reference(network, _BALL_DIGITS, oracle_seconds=0.5, engine="without-residues", **limits)
+    for witness, measure in reference.dissent.items():
+        raise DisagreementError(
+            f"{witness} and {reference.evidence[0]} differ in {measure}; this is a fault in qnverify"
+        )
+    if len(set(reference.evidence) - {"conservation laws"}) < 2:
+        raise UnsupportedError(f"only {reference.evidence[0]} reaches this model, and a case needs two methods")
+    return reference
+
+
+def binary64_text(value: Fraction, known_digits: int | None) -> str:
+    """The shortest decimal that reads back as the correctly rounded binary64."""
+    margin = 0 if known_digits is None else abs(value) / 10**known_digits
+    if nearest_float(value - margin) != nearest_float(value + margin):
+        raise UnsupportedError("a result lies too near the middle of two floats for a ball to round it")
+    return repr(nearest_float(value))
+
+
+def results(reference: Reference) -> dict[str, Any]:
+    """`expected`, `binary64` and log G."""
+    solution, arithmetic = reference.solution, reference.arithmetic
+    numbers = solution.to_dict(arithmetic.value)
+    parts = {key: numbers[key] for key in ("normalizing_constant", "chains", "stations")}
+    bits = sum(value.numerator.bit_length() + value.denominator.bit_length() for value in reference.values.values())
+    is_exact = reference.digits is None and bits * math.log10(2) <= MAX_FRACTION_TEXT
+    expected = map_numbers(fraction_text if is_exact else lambda value: decimal_text(value, DIGITS), parts)
+    head = {"format": numbers["format"], "algorithm": solution.algorithm}
+    constant = reference.values.get(CONSTANT)
+    return {
+        "exact": is_exact,
+        "expected": {**head, "arithmetic": "exact" if is_exact else f"ball:{DIGITS}", **expected},
+        "binary64": {
+            **head,
+            "arithmetic": "float64",
+            **map_numbers(lambda v: binary64_text(v, reference.digits), parts),
+        },
+        "log_normalizing_constant": constant and decimal_text(natural_log(constant), DIGITS),
+    }
+
+
+def _result_flags(network: Network, reference: Reference) -> set[str]:
+    constant, loads = reference.values.get(CONSTANT, 1), defaultdict[Any, Fraction](Fraction)
+    for measure, value in reference.values.items():
+        if measure.name == "utilization":
+            loads[measure.station] += value
+    found = {
+        "overflow": math.isinf(nearest_float(constant)),
+        "underflow": constant < sys.float_info.min,
+        "heavy-load": bool(loads) and max(loads.values()) > Fraction(95, 100),
+        "light-load": bool(loads) and max(loads.values()) < Fraction(1, 100),
+        "cancellation": _cancels(network, reference),
+    }
+    return {flag for flag, holds in found.items() if holds}
+
+
+def _cancels(network: Network, reference: Reference) -> bool:
+    """Measured and not guessed: the recursion is run, with a wide exponent so that only lost digits count."""
+    request = Request(network, "wide64")
+    estimate = request.estimate("multibus" if request.shape.where("msccc") else "mva")
+    if not estimate.job.subtracts or not estimate.fits or estimate.price.seconds > 2:
+        return False
+    grades = grade_solution(run(request, estimate), reference.values, request.arithmetic, with_constant=False)
+    return not all(grade.passes for grade in grades)
+
+
+def make_case(network: Network, stem: str, flags: frozenset[str] = frozenset(), **limits: Any) -> dict[str, Any]:
+    reference = confirmed_reference(network, **limits)
+    computed = results(reference)
+    found = flags | model_flags(network) | _result_flags(network, reference)
+    return {
+        "id": f"{stem}-{fingerprint(network)}",
+        "flags": [flag for flag in FLAGS if flag in found or (flag == "proved-digits" and not computed["exact"])],
+        "evidence": reference.evidence,
+        "model": network.to_dict(),
+        **flat_arrays(network),
+        **computed,
+    }
+
+
+def generated_case(family: str, seed: int, number: int) -> dict[str, Any]:
+    """A model that no two methods reach gives way to the next attempt."""
+    for attempt in range(_ATTEMPTS):
+        try:
+            return make_case(generate(family, seed, number, attempt), f"{family}-{number}")
+        except (UnsupportedError, LimitError):
+            continue
+    raise LimitError(f"no model of the family {family} was confirmed in {_ATTEMPTS} attempts")

@@ -1,0 +1,15 @@
+"""The functions of Le Boudec's MSCCC station; see docs/msccc.md."""
+
+from qnverify.algorithms.msccc.one_group import group_means, group_total
+from qnverify.algorithms.msccc.weights import aggregate_weight, eta, micro_state_weight, phi, service_rates, sigma
+
+__all__ = [
+    "aggregate_weight",
+    "eta",
+    "group_means",
+    "group_total",
+    "micro_state_weight",
+    "phi",
+    "service_rates",
+    "sigma",
+]

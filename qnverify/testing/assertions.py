@@ -1,0 +1,94 @@
+"""Assertions whose messages show the measure, both values and the model."""
+
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from qnverify.arithmetic.base import Arithmetic
+from qnverify.checking.check import truth_for
+from qnverify.checking.comparing import Tolerance, compare, conventions
+from qnverify.checking.grading import DEFAULT_RTOL, required_digits, worst
+from qnverify.checking.identities.catalogue import select
+from qnverify.checking.identities.evaluating import evaluate, unmet
+from qnverify.checking.identities.identity import Identity
+from qnverify.checking.identities.lab import Lab, NotApplicableError, SolverLab
+from qnverify.formats.protocol import claims_in_either
+from qnverify.model.network import Network
+from qnverify.model.solution import Solution
+
+Numbers = Mapping[str, Any] | Solution
+
+
+def assert_matches(network: Network, numbers: Numbers, *, rtol: float = DEFAULT_RTOL) -> None:
+    """Assert that `numbers` are within `rtol` of the truth; `rtol=0` asks for equality.
+
+    They are any subset of the result form, or of an audit reply: `throughput` by chain, `queue_length` by
+    queue and chain, `normalizing_constant` and `log_normalizing_constant`.
+
+    >>> import qnverify
+    >>> assert_matches(qnverify.load("example:four-centres"), {"normalizing_constant": 27.984375})
+    """
+    __tracebackhide__ = True
+    claims, tolerance = (
+        claims_in_either(numbers.to_dict() if isinstance(numbers, Solution) else numbers, network),
+        Tolerance(rtol),
+    )
+    graded = compare(claims, truth_for(claims, network, tolerance), network, tolerance)
+    if not graded:
+        raise AssertionError(f"nothing could be compared: no number is for a measure of this model\n{network!r}")
+    failing = [grade for _, grade in graded if not grade.passes]
+    if failing:
+        first = worst(failing).to_dict()
+        lines = [
+            f"{worst(failing).measure} is {first['verdict']}: got {first['got']}, expected {first['expected']}"
+            f" ({first['correct_digits']} correct digits)",
+            f"{len(failing)} of {len(graded)} numbers are beyond rtol={rtol:g}",
+            *conventions(graded, network, tolerance),
+        ]
+        raise AssertionError("\n".join([*lines, repr(network)]))
+
+
+def _assert_holds(identity: Identity, network: Network, lab: Lab, rtol: float) -> bool:
+    __tracebackhide__ = True
+    if unmet(identity, network, preconditions=True):
+        return False
+    with suppress(NotApplicableError):
+        evaluation = evaluate(identity, network, lab, rtol)
+        if not evaluation.holds:
+            lines = [f"{identity.name} fails, {evaluation.detail}", identity.statement, repr(network)]
+            raise AssertionError("\n".join(lines))
+        return True
+    return False
+
+
+def assert_identity(identity: Identity | str, network: Network, arithmetic: str | Arithmetic = "exact") -> bool:
+    """Assert an identity on qnverify's own numbers. Returns whether the network met its preconditions."""
+    __tracebackhide__ = True
+    lab = Lab(arithmetic, network.symbols)
+    rtol = 0 if lab.arithmetic.precision is None else 10 ** -min(required_digits(lab.arithmetic.precision), 290)
+    checked = [_assert_holds(chosen, network, lab, rtol) for chosen in select(identity)]
+    return any(checked)
+
+
+def assert_identities(
+    network: Network,
+    solver: Callable[[Network], Numbers],
+    *,
+    only: Iterable[Identity | str] | None = None,
+    rtol: float = DEFAULT_RTOL,
+) -> list[str]:
+    """Assert the identities that need only mean measures on your own solver, with no reference solution.
+
+    `solver` takes a `Network` and returns numbers as for `assert_matches`. It is also called on related
+    networks: with a customer less, rescaled, reordered. Returns the names of the identities checked.
+    """
+    __tracebackhide__ = True
+    lab = SolverLab(solver)
+    checked = [
+        chosen.name for chosen in select(only) if chosen.means_only and _assert_holds(chosen, network, lab, rtol)
+    ]
+    if not checked and only is None:
+        raise AssertionError(
+            f"no identity could be checked: the solver must give throughputs and queue lengths\n{network!r}"
+        )
+    return checked
