@@ -1,0 +1,139 @@
+"""The reports of `audit` and `identities` as text, and an audit as JUnit XML."""
+
+import json
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from qnverify.model.network import Network
+from qnverify.render.text import counted, paragraph, safe, table
+from qnverify.render.verdicts import grade_sentence
+
+if TYPE_CHECKING:
+    from qnverify.checking.audit.report import Audit, Finding
+    from qnverify.checking.identities.identity import Identity
+    from qnverify.checking.identities.running import IdentityReport
+
+
+def model_lines(network: Network) -> list[str]:
+    """The model file, with a line for each chain and station."""
+    model, lines = network.to_dict(), ["{"]
+    lines += [f' "symbols": {json.dumps(model["symbols"])},'] if network.symbols else []
+    for key, end in (("chains", ","), ("stations", "")):
+        entries = [f"  {json.dumps(entry)}," for entry in model[key]]
+        lines += [f' "{key}": [', *entries[:-1], entries[-1][:-1], f" ]{end}"]
+    return [*lines, "}"]
+
+
+def audit_headline(report: "Audit") -> str:
+    tried = f"{counted(report.models, 'model')} ({report.answered} answered, {report.unsupported} unsupported)"
+    if report.findings:
+        return f"FAILED: {counted(len(report.findings), 'finding')}, from {report.failed} failures on {tried}."
+    if not report.passed:
+        cause = "was interrupted" if report.interrupted else "graded nothing"
+        return f"NOT A PASS: no finding, but the audit {cause}; {tried}."
+    fewest = min(digits for _, digits in report.points)
+    return f"PASSED: no finding on {tried}; the worst number had {fewest:.1f} correct digits."
+
+
+def audit_settings(report: "Audit") -> str:
+    return (
+        f"Solver {report.solver}; families {', '.join(report.families)}; seed {report.seed}; tolerance {report.rtol:g}."
+    )
+
+
+def finding_title(finding: "Finding") -> str:
+    trial = finding.trial
+    return f"{trial.verdict}: {grade_sentence(trial.worst) if trial.worst else trial.message}"
+
+
+def finding_details(finding: "Finding") -> list[str]:
+    case, onset = finding.trial.case, finding.first_failing_population
+    origin = f"case {case.name}" if case.name else f"family {case.family}"
+    state = "shrunk" if finding.shrunk else "not shrunk"
+    details = [f"{counted(finding.count, 'model')} failed this way; this one ({origin}) is {state}."]
+    if onset:
+        details.append(f"With these numbers the solver first leaves the tolerance at population {onset}.")
+    if finding.trial.worst:
+        warning = finding.trial.warning
+        details.append(f"The solver warned: {warning}" if warning else "The solver gave no warning.")
+    return details
+
+
+def audit_lines(report: "Audit") -> list[str]:
+    lines = [*paragraph(audit_headline(report)), *paragraph(audit_settings(report))]
+    for number, finding in enumerate(report.findings, 1):
+        lines += ["", *paragraph(f"{number}. {finding_title(finding)}")]
+        lines += [line for detail in finding_details(finding) for line in paragraph(detail, "   ")]
+        lines += [f"   {line}" for line in model_lines(finding.network)]
+        lines += [safe(f"   Replay: {finding.replay}")] if finding.replay else []
+    return lines + [line for note in report.notes for line in ("", *paragraph(f"Note: {note}."))]
+
+
+def audit_junit(report: "Audit") -> str:
+    """A test case for each finding, and one for the audit as a whole."""
+    incomplete = not report.answered or report.interrupted
+    counts = {
+        "tests": str(len(report.findings) + 1),
+        "failures": str(len(report.findings)),
+        "errors": str(int(incomplete)),
+    }
+    root = Element("testsuites", counts)
+    suite = SubElement(root, "testsuite", counts, name=safe(f"qnverify audit of {report.solver}"))
+    whole = SubElement(suite, "testcase", classname="qnverify.audit", name="the solver answers")
+    if incomplete:
+        SubElement(whole, "error", message=safe(audit_headline(report)))
+    for number, finding in enumerate(report.findings, 1):
+        case = SubElement(suite, "testcase", classname="qnverify.audit", name=f"{number}: {finding.verdict}")
+        failure = SubElement(case, "failure", type=finding.verdict, message=safe(finding_title(finding)))
+        failure.text = "\n".join(
+            map(safe, [*finding_details(finding), *model_lines(finding.network), finding.replay or ""])
+        )
+    indent(root)
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
+
+
+def identity_lines(report: "IdentityReport") -> list[str]:
+    rows, details = [], []
+    for outcome in report.identities:
+        state = (
+            "FAILED"
+            if outcome.failed
+            else "proved"
+            if outcome.proved
+            else "holds"
+            if outcome.checked
+            else f"skipped: {outcome.skipped}"
+        )
+        residual = "" if not outcome.checked else f"{outcome.residual:.1e}" if outcome.residual else "0"
+        rows.append([outcome.name, outcome.checked, outcome.failed, residual, state[:90]])
+        if outcome.counterexample is not None:
+            details += [
+                "",
+                *paragraph(f"{outcome.name}: {outcome.identity.statement}"),
+                *paragraph(f"It fails {outcome.detail}, on", "  "),
+            ]
+            details += [f"  {line}" for line in model_lines(outcome.counterexample)]
+            details += [safe(f"  Saved as {outcome.path}")] if outcome.path else []
+    scopes: dict[str, list[str]] = {}
+    for outcome in report.identities:
+        if outcome.proved:
+            scopes.setdefault(outcome.proved, []).append(outcome.name)
+    for scope, names in scopes.items():
+        details += ["", *paragraph(f"Proved as rational functions {scope}: {', '.join(names)}.")]
+    demand = f"a relative residual up to {report.rtol:.1e} passes" if report.rtol else "both sides must be equal"
+    head = [f"In {report.arithmetic}; {demand}.", ""]
+    return head + table(["identity", "checked", "failed", "residual", ""], rows, right=[1, 2, 3]) + details
+
+
+def catalogue_lines(identities: Sequence["Identity"]) -> list[str]:
+    lines = []
+    for identity in identities:
+        needs = "; ".join(condition.description for condition in identity.preconditions)
+        lines += [
+            f"{identity.name} ({identity.source})",
+            *paragraph(identity.statement, "  "),
+            *paragraph(f"Needs: {needs}.", "  "),
+            "",
+        ]
+    return lines[:-1]

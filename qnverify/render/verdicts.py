@@ -1,0 +1,138 @@
+"""The reports of `verify` and `check` as text."""
+
+from collections.abc import Sequence
+
+from qnverify.checking.check import Check
+from qnverify.checking.grading import PASSING, Grade
+from qnverify.checking.verification import Run, Verification
+from qnverify.model.numbers import decimal_text
+from qnverify.render.text import counted, paragraph, table
+
+_MOST_FINDINGS = 40
+
+
+def grade_sentence(grade: Grade) -> str:
+    digits = min(17, max(7, int(min(max(grade.digits, 0), 17)) + 3))
+    got, expected = (decimal_text(value, digits) for value in (grade.got, grade.expected))
+    return f"{grade.measure} is {got}, and should be {expected}"
+
+
+def run_cell(run: Run) -> str:
+    if run.verdict in ("inaccurate", "accurate"):
+        return f"{run.correct_digits:.1f}{' ok' if run.verdict == 'accurate' else ' INACCURATE'}"
+    return run.verdict if run.verdict in ("exact", "skipped") else run.verdict.upper()
+
+
+def run_grid(report: Verification) -> tuple[list[str], list[list[str]]]:
+    """The header and rows of algorithms against arithmetics."""
+    cells = {(run.algorithm, run.arithmetic): run_cell(run) for run in report.runs}
+    algorithms, arithmetics = (list(dict.fromkeys(names)) for names in zip(*cells, strict=True))
+    return ["algorithm", *arithmetics], [[a, *(cells.get((a, n), "") for n in arithmetics)] for a in algorithms]
+
+
+def run_details(run: Run) -> list[str]:
+    details = [grade_sentence(run.worst)] if run.worst and not run.worst.passes else []
+    details += [run.reason] if run.reason else []
+    return details + ([f"avoided by {' or '.join(run.avoided_by)}"] if run.avoided_by else [])
+
+
+def remarkable_runs(report: Verification) -> list[Run]:
+    """Failures and approximations, with those in binary64 first."""
+    runs = [run for run in report.runs if run.verdict not in (*PASSING, "skipped") or run.method_error is not None]
+    return sorted(runs, key=lambda run: (run.verdict != "mismatch", run.arithmetic != "float64"))
+
+
+def verification_headline(report: Verification) -> str:
+    ran = [run for run in report.runs if run.verdict != "skipped"]
+    failed = sum(run.verdict not in PASSING for run in ran)
+    headline = (
+        f"{failed} of {counted(len(ran), 'run')} went wrong."
+        if failed
+        else f"{len(ran)} of {counted(len(ran), 'run')} passed."
+    )
+    if any(run.verdict == "mismatch" for run in ran):
+        return f"{headline} A mismatch is a fault in qnverify itself: trust no result for this model."
+    if report.required_digits is not None:
+        return f"{headline} {len(report.failures)} fell short of the required {report.required_digits:g} digits."
+    return headline
+
+
+def _skipped_lines(runs: Sequence[Run]) -> list[str]:
+    costly = [run for run in runs if (run.reason or "").startswith(("too slow", "too large"))]
+    others = {run.algorithm: run.reason for run in runs if run not in costly}
+    lines = [line for algorithm, reason in others.items() for line in paragraph(f"Skipped {algorithm}: {reason}.")]
+    if costly:
+        lines += paragraph(
+            f"Skipped {counted(len(costly), 'run')} as too slow or too large; --json has each estimate. "
+            "Name a pair, or raise --max-seconds or --max-memory, to run more."
+        )
+    return ["", *lines] if lines else []
+
+
+def verification_lines(report: Verification) -> list[str]:
+    lines = [
+        *paragraph(report.network.name),
+        *paragraph(report.statement),
+        "",
+        "Correct digits of each run's worst number:",
+    ]
+    lines += table(*run_grid(report))
+    explained: set[tuple[str, str]] = set()
+    for run in remarkable_runs(report):
+        # The same failure in another arithmetic gets one line.
+        is_repeat = (run.algorithm, run.verdict) in explained and run.method_error is None and run.reason
+        explained.add((run.algorithm, run.verdict))
+        lines += ["", *paragraph(f"{run.algorithm} in {run.arithmetic}: {run.verdict}")]
+        lines += [
+            line
+            for detail in ([run.reason or ""] if is_repeat else run_details(run))
+            for line in paragraph(detail, "  ")
+        ]
+    lines += _skipped_lines([run for run in report.runs if run.verdict == "skipped"])
+    return [*lines, "", *paragraph(verification_headline(report))]
+
+
+def finding_rows(grades: Sequence[Grade]) -> tuple[list[str], list[list[str]]]:
+    rows = []
+    for grade in grades:
+        entry = grade.to_dict()
+        errors = ["-" if entry[key] is None else f"{entry[key]:.2g}" for key in ("relative_error", "ulps")]
+        rows.append(
+            [
+                str(grade.measure),
+                entry["got"],
+                entry["expected"],
+                *errors,
+                f"{entry['correct_digits']:.1f}",
+                grade.verdict,
+            ]
+        )
+    return ["measure", "got", "expected", "relative error", "ulps", "digits", "verdict"], rows
+
+
+def block_rows(report: Check) -> tuple[list[str], list[list[str]]]:
+    rows = []
+    for block in report.blocks:
+        outcome = counted(len(block.findings), "finding") if block.kind == "exact" else f"{block.kind}, so no finding"
+        largest = min(block.grades, key=lambda grade: grade.digits).to_dict()
+        errors = ["-" if largest[key] is None else f"{largest[key]:.2g}" for key in ("relative_error", "ulps")]
+        rows.append([block.source, str(len(block.grades)), *errors, f"{block.correct_digits:.1f}", outcome])
+    return ["source", "compared", "worst relative error", "ulps", "digits", "outcome"], rows
+
+
+def check_headline(report: Check) -> str:
+    return f"{counted(report.compared, 'number')} compared, {counted(len(report.findings), 'finding')}."
+
+
+def check_lines(report: Check) -> list[str]:
+    lines = [check_headline(report), "", *table(*block_rows(report))]
+    for remark in (*report.conventions, *report.notes):
+        lines += ["", *paragraph(f"Note: {remark}.")]
+    room = _MOST_FINDINGS
+    for block in report.blocks:
+        shown = sorted(block.findings, key=lambda grade: grade.digits)[:room]
+        if shown:
+            lines += ["", *paragraph(f"{block.source}, worst first:"), *table(*finding_rows(shown))]
+        room -= len(shown)
+    hidden = len(report.findings) - _MOST_FINDINGS
+    return lines + [f"... and {hidden} more; --json lists them all."] * (hidden > 0)
