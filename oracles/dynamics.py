@@ -1,20 +1,20 @@
 """A closed network's micro-states and transitions, from the service rules and the routing alone.
 
 A customer is (chain, step, group): the step is its place in its chain's routing, and the group is 0 away from
-an MSCCC station. A station's state is (served, waiting). Only an MSCCC station has a `served` part, as the
-sorted customers in service. `waiting` is in order of arrival, or sorted where order means nothing.
+an MSCCC station. A station's state lists its customers in order of arrival, or sorted where order means nothing.
 """
 
 import math
 from collections import Counter
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import product
 
 from oracles.model import Data, Model, OutOfReachError
 
 Customer = tuple[int, int, int]
-Local = tuple[tuple[Customer, ...], tuple[Customer, ...]]
-State = tuple[Local, ...]
+Line = tuple[Customer, ...]
+State = tuple[Line, ...]
 _UNORDERED = ("ps", "delay")
 
 
@@ -73,49 +73,37 @@ class Dynamics:
 
     def arrive(self, state: State, customer: Customer) -> State:
         i = self.places[customer[0]][customer[1]]
-        served, waiting = state[i]
-        if self.kinds[i] == "msccc":
-            local = self._start_service(i, served, (*waiting, customer))
-        else:
-            local = ((), tuple(sorted((*waiting, customer))) if self.kinds[i] in _UNORDERED else (*waiting, customer))
-        return (*state[:i], local, *state[i + 1 :])
+        line = (*state[i], customer)
+        return (*state[:i], tuple(sorted(line)) if self.kinds[i] in _UNORDERED else line, *state[i + 1 :])
 
-    def _start_service(self, i: int, served: tuple[Customer, ...], waiting: tuple[Customer, ...]) -> Local:
-        """A free server takes the first waiting customer whose group is not being served."""
-        if len(served) < self.model.servers(i):
-            active = {customer[2] for customer in served}
-            for place, customer in enumerate(waiting):
-                if customer[2] not in active:
-                    return tuple(sorted((*served, customer))), waiting[:place] + waiting[place + 1 :]
-        return served, waiting
+    def served(self, i: int, line: Line) -> list[int]:
+        """The places in service at an MSCCC station: the first of each group, until the servers run out."""
+        first: dict[int, int] = {}
+        for place, (_, _, group) in enumerate(line):
+            first.setdefault(group, place)
+        return list(first.values())[: self.model.servers(i)]
 
-    def completions(self, i: int, local: Local) -> Iterator[tuple[Customer, Fraction, Local]]:
-        """Who can finish at station i, at what rate, and the state that the station is left in."""
-        served, waiting = local
-        kind, present = self.kinds[i], len(served) + len(waiting)
-        if not present:
+    def completions(self, i: int, line: Line) -> Iterator[tuple[Customer, Fraction, Line]]:
+        """Who can finish at station i, at what rate, and the line that is left."""
+        if not line:
             return
-        speed = self.model.speed(i, present)
+        kind, speed = self.kinds[i], self.model.speed(i, len(line))
         if kind == "msccc":
-            for place, customer in enumerate(served):
-                after = self._start_service(i, served[:place] + served[place + 1 :], waiting)
-                yield customer, speed / self.model.times[i][customer[0]], after
-            return
-        if kind in _UNORDERED:
-            efforts = {waiting.index(customer): speed * count / present for customer, count in Counter(waiting).items()}
+            efforts = dict.fromkeys(self.served(i, line), speed)
+        elif kind in _UNORDERED:
+            efforts = {line.index(customer): speed * count / len(line) for customer, count in Counter(line).items()}
         elif kind == "lcfs":
-            efforts = {present - 1: speed}
+            efforts = {len(line) - 1: speed}
         else:
-            busy = min(present, self.model.servers(i))
+            busy = min(len(line), self.model.servers(i))
             efforts = dict.fromkeys(range(busy), speed / busy)
         for place, effort in efforts.items():
-            customer = waiting[place]
-            yield (customer, effort / self.model.times[i][customer[0]], ((), waiting[:place] + waiting[place + 1 :]))
+            yield line[place], effort / self.model.times[i][line[place][0]], line[:place] + line[place + 1 :]
 
     def transitions(self, state: State) -> Iterator[tuple[State, Fraction, int, Customer, Customer]]:
         """(next state, rate, the station left, the customer as it leaves, the customer as it arrives)."""
-        for i, local in enumerate(state):
-            for customer, rate, after in self.completions(i, local):
+        for i, line in enumerate(state):
+            for customer, rate, after in self.completions(i, line):
                 between = (*state[:i], after, *state[i + 1 :])
                 for arriving, probability in self.moves[customer[0]][customer[1]]:
                     yield self.arrive(between, arriving), rate * probability, i, customer, arriving
@@ -126,7 +114,7 @@ class Dynamics:
     def states(self) -> list[State]:
         """Every micro-state: the customers arrive to an empty network, in any order and anywhere."""
         kinds = [self.customers(r) for r in range(len(self.moves))]
-        partial: set[tuple[State, tuple[int, ...]]] = {((((), ()),) * len(self.kinds), self.model.populations)}
+        partial: set[tuple[State, tuple[int, ...]]] = {(((),) * len(self.kinds), self.model.populations)}
         for _ in range(sum(self.model.populations)):
             partial = {
                 (self.arrive(state, customer), (*left[:r], left[r] - 1, *left[r + 1 :]))
@@ -138,16 +126,19 @@ class Dynamics:
         return sorted(state for state, _ in partial)
 
 
-def state_bound(data: Data) -> int:
-    """At least the number of micro-states, or 10^100."""
+def state_count(data: Data) -> int:
+    """How many micro-states there are, without listing them; 10^100 if even counting would take long."""
+    populations = Model(data).populations
+    if math.prod(count + 1 for count in populations) * len(data["stations"]) * len(populations) > 500_000:
+        return 10**100
     dynamics = Dynamics(data)
-    populations, count, ordered = dynamics.model.populations, 1, []
-    for r, population in enumerate(populations):
-        stations = [dynamics.places[r][step] for _, step, _ in dynamics.customers(r)]
-        in_line = [i for i in stations if dynamics.kinds[i] not in _UNORDERED]
-        count *= math.comb(population + max(len(stations), 1) - 1, population)
-        # Lines also order the chain's classes among themselves, and the chains among each other.
-        count *= max(Counter(in_line).values(), default=1) ** min(population, 400)
-        ordered += [population] * bool(in_line)
-        count = min(count * math.comb(sum(ordered), min(population, 400) * bool(in_line)), 10**100)
-    return count
+    counts = dict.fromkeys(product(*(range(count + 1) for count in populations)), 0) | {(0,) * len(populations): 1}
+    for i, kind in enumerate(dynamics.kinds):
+        chains = [
+            r for r, places in enumerate(dynamics.places) for _, step, _ in dynamics.customers(r) if places[step] == i
+        ]
+        # A line grows by any of its classes at a time; with no order, one class is added after another.
+        for classes in [[r] for r in chains] if kind in _UNORDERED else [chains]:
+            for k in counts:
+                counts[k] += sum(counts[(*k[:r], k[r] - 1, *k[r + 1 :])] for r in classes if k[r])
+    return min(counts[populations], 10**100)

@@ -41,7 +41,7 @@ class MarkovChain:
         """Le Boudec's A-5: a class has all of the micro-states with the same customers by class, or none."""
 
         def aggregate(state: State) -> Any:
-            return tuple(tuple(sorted((r, m) for r, _, m in served + waiting)) for served, waiting in state)
+            return tuple(tuple(sorted((r, m) for r, _, m in line)) for line in state)
 
         sizes = Counter(map(aggregate, self.states))
         inside = (Counter(aggregate(self.states[index]) for index in members) for members in self.classes)
@@ -57,9 +57,7 @@ class MarkovChain:
     def refute(self, weight: Callable[[State], Fraction]) -> str | None:
         """Why `weight` is not proportional to the one stationary distribution, or `None`, which proves it is."""
         if not self.is_irreducible:
-            return (
-                f"the chain is not irreducible: its {len(self.states)} states have {len(self.classes)} closed classes"
-            )
+            return f"the chain is not irreducible: {len(self.classes[0])} of its {len(self.states)} states recur"
         weights = [weight(state) for state in self.states]
         if min(weights) <= 0:
             return "a weight is not positive"
@@ -75,13 +73,13 @@ class MarkovChain:
             marginal: dict[Any, Fraction] = defaultdict(Fraction)
             for state, probability in distribution.items():
                 marginal[state[i]] += probability
-            for (served, waiting), probability in marginal.items():
-                mean["present", len(served) + len(waiting)] += probability
-                mean["busy", len(served)] += probability
-                for r, _, m in served + waiting:
+            for line, probability in marginal.items():
+                mean["present", len(line)] += probability
+                mean["busy", len(self.dynamics.served(i, line))] += probability
+                for r, _, m in line:
                     mean["queue", r] += probability
                     mean["class", m, r] += probability
-                for (r, _, _), rate, _ in self.dynamics.completions(i, (served, waiting)):
+                for (r, _, _), rate, _ in self.dynamics.completions(i, line):
                     completions[r] += probability * rate
         visits = [
             sum(e[r] for e, t in zip(model.visits, model.times, strict=True) if t[r]) for r in range(len(completions))

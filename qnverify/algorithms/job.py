@@ -37,6 +37,8 @@ class Cost:
     """Array operations, each of which has a fixed price in NumPy."""
     long_products: int = 0
     """Those multiplications in which neither factor is a mere parameter."""
+    level_calls: int = 0
+    """Array operations for the levels of sweeps, which a compiled loop does without."""
     cells: int = 0
     """Numbers held at one time."""
     index_bytes: int = 0
@@ -46,12 +48,13 @@ class Cost:
             self.multiplications + other.multiplications,
             self.calls + other.calls,
             self.long_products + other.long_products,
+            self.level_calls + other.level_calls,
             max(self.cells, other.cells),
             max(self.index_bytes, other.index_bytes),
         )
 
     def __mul__(self, times: int) -> "Cost":
-        work = (self.multiplications * times, self.calls * times, self.long_products * times)
+        work = (self.multiplications * times, self.calls * times, self.long_products * times, self.level_calls * times)
         return Cost(*work, self.cells, self.index_bytes)
 
     def saturated(self) -> "Cost":
@@ -82,6 +85,8 @@ class Options:
     """Whether the arithmetic rounds, and so has a range and digits to protect."""
     max_cells: int = SATURATION
     max_seconds: float = math.inf
+    search_seconds: float = math.inf
+    """The most that a search for a tree is worth."""
     planter: str = "search"
     tree: Any = None
     leaves: str = "auto"

@@ -21,7 +21,7 @@ class Lattice:
         for length in self.box:
             totals = (totals[:, None] + numpy.arange(length, dtype=totals.dtype)).ravel()
         index_type: Any = numpy.int32 if self.size < 2**31 else numpy.int64
-        self.to_levels = numpy.argsort(totals, kind="stable").astype(index_type)
+        self.to_levels: Indices = numpy.argsort(totals, kind="stable").astype(index_type)
         """Indexes a flat row-major table into the order by level; `to_box` does the opposite."""
         self.to_box = numpy.empty_like(self.to_levels)
         self.to_box[self.to_levels] = numpy.arange(self.size, dtype=index_type)
@@ -30,16 +30,17 @@ class Lattice:
 
     def counts(self, axis: int) -> Indices:
         """k_r in each cell."""
-        return self.to_levels // math.prod(self.box[axis + 1 :]) % self.box[axis]
+        counts: Indices = self.to_levels // math.prod(self.box[axis + 1 :]) % self.box[axis]
+        return counts
 
     @cached_property
-    def previous(self) -> list[Indices]:
-        """For each chain r, the cell of k - 1_r, or -1 where k_r is zero."""
-        cells, result = self.to_box.reshape(self.box), []
+    def previous(self) -> Indices:
+        """A row for each chain r, with the cell of k - 1_r, or -1 where k_r is zero."""
+        cells, result = self.to_box.reshape(self.box), numpy.empty((len(self.box), self.size), self.to_box.dtype)
         for axis in range(len(self.box)):
             before = numpy.roll(cells, 1, axis)
             before[(slice(None),) * axis + (0,)] = -1
-            result.append(before.ravel()[self.to_levels])
+            result[axis] = before.ravel()[self.to_levels]
         return result
 
 
@@ -57,7 +58,7 @@ class LatticeCosts:
     def sweep(self, terms: int) -> Cost:
         narrow = self.size < NARROW_LEVEL * (self.customers + 1)
         calls = self.size * (terms + 1) // 8 if narrow else self.customers * (3 * terms + 2)
-        return Cost((self.size - 1) * terms, calls + 10)
+        return Cost((self.size - 1) * terms, calls=10, level_calls=calls)
 
     def shift(self, terms: int) -> Cost:
         return Cost(self.size * terms, 3 * terms + 8)

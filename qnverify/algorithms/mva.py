@@ -56,7 +56,7 @@ class MeanValues(Job):
         rates = {index: self._rates(problem, index, arithmetic) for index in self._widths}
         column_of = {index: column for column, index in enumerate(self._columns)}
         counts = numpy.stack([lattice.counts(chain) for chain in chains], axis=1)
-        previous = numpy.stack(lattice.previous, axis=1)
+        previous = lattice.previous.T
         whole_numbers = arithmetic.integers(numpy.arange(self.shape.customers + 1))
         # The last cell of each level adds one customer to the last of the level before.
         last_added = numpy.repeat(chains, self.shape.populations).tolist()

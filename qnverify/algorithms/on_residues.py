@@ -10,9 +10,9 @@ import gmpy2
 import numpy
 
 from qnverify.algorithms.job import Job
-from qnverify.algorithms.pricing import threads
 from qnverify.algorithms.problem import Problem
 from qnverify.arithmetic.base import Number
+from qnverify.arithmetic.lanes import LANES
 from qnverify.arithmetic.residues import Reconstruction, Residues, primes_for
 
 
@@ -42,22 +42,22 @@ def multiplier_and_bound(problem: Problem) -> tuple[Any, Any]:
     return multiplier, bound
 
 
-def run_on_residues(job: Job, problem: Problem, lanes: int) -> dict[tuple[str, int], list[Number]]:
-    """Each thread runs the whole kernel on its own batch of `lanes` primes."""
+def run_on_residues(job: Job, problem: Problem, workers: int) -> dict[tuple[str, int], list[Number]]:
+    """Each thread runs the whole kernel on its own batch of primes."""
     multiplier, bound = multiplier_and_bound(problem)
     if job.splits_chains:
         multiplier //= math.prod(map(gmpy2.fac, problem.shape.populations))
     divisors = {part for rates in problem.rates for rate in rates for part in (rate.numerator, rate.denominator)}
-    primes, stop = primes_for(bound, lanes, math.prod(divisors)), threading.Event()
+    primes, stop = primes_for(bound, math.prod(divisors)), threading.Event()
 
     def batch(start: int) -> dict[tuple[str, int], Any]:
-        residues = Residues(primes[start : start + lanes], stop)
+        residues = Residues(primes[start : start + LANES], stop)
         return {key: residues.plain(sums) for key, sums in job.run(problem, residues).items()}
 
     job.prepare()
-    with ThreadPoolExecutor(threads()) as pool:
+    with ThreadPoolExecutor(workers) as pool:
         try:
-            starts = range(0, len(primes), lanes)
+            starts = range(0, len(primes), LANES)
             futures = [pool.submit(contextvars.copy_context().run, batch, start) for start in starts]
             batches = [future.result() for future in futures]
         finally:

@@ -14,7 +14,7 @@ from qnverify.algorithms.shape import Shape
 from qnverify.arithmetic.base import Arithmetic, Number
 from qnverify.arithmetic.exact import Exact
 from qnverify.model.network import Network
-from qnverify.model.numbers import nearest_float
+from qnverify.model.numbers import log10, nearest_float
 from qnverify.model.parts import Station, numeric
 
 NEGLIGIBLE = 1e-12
@@ -22,19 +22,21 @@ _SLACK = 4
 """A list ends at this many times its expected length, whatever its tail. A run that underflowed needs that."""
 
 
-def expected_length(network: Network, station: Station) -> int:
-    """Roughly where the tail becomes negligible."""
+def expected_length(network: Network, station: Station, digits: int = 12) -> int:
+    """Roughly where the tail falls below 10^-digits."""
     closed = sum(chain.population or 0 for chain in network.visitors(station.name))
     load = network.open_load(station.name)
     if station.kind == "delay":
-        return closed + 30 + math.ceil(load) + 8 * math.isqrt(math.ceil(load))
+        return closed + digits + math.ceil(load) + 8 * math.isqrt(math.ceil(load))
     if station.kind == "msccc":
         arriving = [(c.name, c.arrival_rate) for c in network.visitors(station.name) if c.arrival_rate]
         loads = {chain: rate * network.demand(station.name, chain) for chain, rate in arriving}
         by_group = [sum(station.share(g, chain) * loads[chain] for chain in loads) for g in station.groups or ()]
         load = Fraction(max(load / station.servers, *by_group))
-    spare = 1 - load / numeric(station.rate(station.steady_from))
-    return station.steady_from + math.ceil((28 + 2 * (closed + len(station.groups or ()))) / spare)
+    load /= numeric(station.rate(station.steady_from))
+    # The tail is geometric, times a polynomial whose degree is the closed customers and the groups.
+    decay = max(1 - load, Fraction(-log10(load) * math.log(10)))
+    return station.steady_from + closed + math.ceil((3 * digits + 2 * (closed + len(station.groups or ()))) / decay)
 
 
 def open_price(network: Network, shape: Shape, arithmetic: Arithmetic, distributions: bool) -> tuple[float, float]:

@@ -2,13 +2,15 @@
 
 import copy
 import os
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from qnverify.algorithms.approximations import Linearizer, Schweitzer
 from qnverify.algorithms.convolution import Convolution
-from qnverify.algorithms.job import SATURATION, TOTAL, Cost, Job, Options, Sums
+from qnverify.algorithms.job import SATURATION, TOTAL, Cost, Job, Options, Sums, capped_product
 from qnverify.algorithms.msccc.multibus import Multibus, SingleChainMultibus, StableMultibus
 from qnverify.algorithms.mva import LocalBalance, MeanValues
 from qnverify.algorithms.open_tails import open_price
@@ -159,18 +161,39 @@ class Request:
     def _fits(self, price: Price) -> bool:
         return price.memory <= self.limits.memory and price.seconds <= self.limits.seconds
 
+    def _applicable(self, algorithms: Iterable[str]) -> Iterator[Estimate]:
+        self.network.require_product_form()
+        for algorithm in algorithms:
+            with suppress(UnsupportedError):
+                yield self.estimate(algorithm)
+
+    def _rank(self, estimate: Estimate) -> tuple[bool, bool, float]:
+        loses_digits = estimate.fits and self.options.rounds and estimate.job.subtracts
+        return not estimate.fits, loses_digits, estimate.price.seconds
+
     def ranked(self) -> list[Estimate]:
-        """The exact algorithms that apply, best first for `auto`."""
-        estimates, refusal = [], None
-        for algorithm in self.candidates():
-            try:
-                estimates.append(self.estimate(algorithm))
-            except UnsupportedError as error:
-                refusal = refusal or error
-        if refusal and not estimates:
-            raise refusal
-        rounds = self.options.rounds
-        return sorted(estimates, key=lambda e: (not e.fits, e.fits and rounds and e.job.subtracts, e.price.seconds))
+        """The exact algorithms that apply, best first."""
+        return sorted(self._applicable(self.candidates()), key=self._rank) or [self.estimate("convolution")]
+
+    def best(self) -> Estimate:
+        """What `auto` takes. Planting a tree gets no more effort than the best of the others would cost."""
+        if self.options.tree is not None:
+            return self.estimate("tree")
+        others = self._applicable(name for name in self.candidates() if name != "tree")
+        rival = min(others, key=self._rank, default=None)
+        if rival is None or any(self._rank(rival)[:2]):
+            return self.ranked()[0]
+        if rival.price.seconds < self._least_tree_seconds():
+            return rival
+        trees = self.changed(search_seconds=rival.price.seconds / 10)._applicable(["tree"])
+        return min([rival, *trees], key=self._rank)
+
+    def _least_tree_seconds(self) -> float:
+        """Any tree must be planted, fills each queue's own array, and has some calls to make for it."""
+        queues = (centre for centre in self.shape.centres if centre.kind != "delay")
+        sizes = (capped_product(self.shape.populations[chain] + 1 for chain in queue.chains) for queue in queues)
+        each = 2e-7 if self.arithmetic.dtype is object else 1e-8
+        return 1e-3 + sum(3e-4 + size * each for size in sizes)
 
     def candidates(self) -> list[str]:
         """What `auto` considers. Without an MSCCC station, multibus is convolution under another name."""
@@ -179,9 +202,7 @@ class Request:
 
     def choose(self, algorithm: str = "auto") -> Estimate:
         """The estimate to run, or a `LimitError` that gives it and says what to try."""
-        if algorithm == "auto" and self.options.tree is not None:
-            algorithm = "tree"
-        estimate = self.ranked()[0] if algorithm == "auto" else self.estimate(algorithm)
+        estimate = self.best() if algorithm == "auto" else self.estimate(algorithm)
         if estimate.fits:
             return estimate
         over = [f"--max-memory {size_text(self.limits.memory)}"] * (estimate.price.memory > self.limits.memory)

@@ -1,4 +1,4 @@
-"""From a job's counts to seconds and bytes in one arithmetic. `reports/calibration.py` checks the prices."""
+"""From a job's counts to seconds and bytes in one arithmetic. The benchmarks check the prices."""
 
 import math
 import os
@@ -9,12 +9,12 @@ from typing import Literal
 from qnverify.algorithms.job import SATURATION, Cost, Job, capped_comb
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.arithmetic.exact import LONG_BITS, Exact
+from qnverify.arithmetic.lanes import LANES, PRIME_LIMIT
 
 Engine = Literal["elements", "integers", "residues"]
 """What a kernel's arrays hold: the arithmetic's own elements, scaled integers, or residues."""
 
 CALL_SECONDS = 1e-6
-PRIME_BITS = 29.99
 _LOADING_SECONDS = 0.7
 """To import Numba and read the compiled loops."""
 
@@ -24,8 +24,7 @@ class Price:
     seconds: float
     memory: float
     engine: Engine = "elements"
-    lanes: int = 0
-    """Primes that one thread carries at a time."""
+    workers: int = 1
 
 
 def threads() -> int:
@@ -44,7 +43,7 @@ def rational_seconds(bits: float) -> float:
 
 def prices(job: Job, cost: Cost, arithmetic: Arithmetic, memory: int, symbols: int) -> list[Price]:
     """One for each engine that can run the job."""
-    overhead = cost.calls * CALL_SECONDS + cost.index_bytes * 1e-9
+    overhead = (cost.calls + cost.level_calls) * CALL_SECONDS + cost.index_bytes * 1e-9
     if not isinstance(arithmetic, Exact):
         # A polynomial in s symbols has up to this many terms.
         terms = min(capped_comb(job.shape.customers + symbols, symbols), SATURATION) if symbols else 1
@@ -65,14 +64,12 @@ def prices(job: Job, cost: Cost, arithmetic: Arithmetic, memory: int, symbols: i
 
 
 def _on_residues(cost: Cost, bits: float, memory: int, finishing: float) -> Price:
-    primes, cores = math.ceil(bits / PRIME_BITS) + 1, threads()
-    # Wide rows vectorise best, until the tables outgrow the caches or the limit.
-    room = min(memory - cost.index_bytes, 2**26) // (4 * cores * max(cost.cells, 1))
-    widest = max(8, min(max(room, 16 * (memory > 128 * cores * cost.cells)), 256) // 8 * 8)
-    rounds = math.ceil(primes / (widest * cores))
-    lanes = 8 * math.ceil(primes / (8 * rounds * cores))
-    looping = (cost.multiplications + 2 * cost.long_products) * rounds * (lanes + 12) * 4e-10
-    calling = min(cost.calls, 2000 + cost.calls // 50) * rounds * cores * 2 * CALL_SECONDS
+    batches, table = math.ceil((bits / math.log2(PRIME_LIMIT) + 1) / LANES), 4 * LANES * cost.cells
+    workers = max(1, min(threads(), batches, (memory - cost.index_bytes) // max(table, 1)))
+    looping = (cost.multiplications * 3e-9 + cost.long_products * 1e-8) * math.ceil(batches / workers)
+    # Python's own work is done for each batch, and threads do not share it.
+    calling = cost.calls * batches * 2.5 * CALL_SECONDS
     loading = 0 if "qnverify.arithmetic.residue_loops" in sys.modules else _LOADING_SECONDS
-    seconds = loading + looping + calling + finishing + cost.index_bytes * 1e-9 + primes * (4e-6 + 2e-9 * primes)
-    return Price(seconds, cost.index_bytes + 4 * lanes * cores * cost.cells, "residues", lanes)
+    primes = batches * (5e-4 + 1e-6 * batches)
+    seconds = loading + primes + looping + calling + finishing + cost.index_bytes * 1e-9
+    return Price(seconds, cost.index_bytes + workers * table, "residues", workers)

@@ -82,7 +82,7 @@ def _outcome(request: Request, estimate: Estimate, arithmetic: Arithmetic) -> Ou
         if engine == "residues":
             from qnverify.algorithms.on_residues import run_on_residues
 
-            return Outcome(problem, run_on_residues(job, problem, estimate.price.lanes), scales)
+            return Outcome(problem, run_on_residues(job, problem, estimate.price.workers), scales)
     elif not job.divides_by_results and not _divides_by_symbols(request):
         working = arithmetic.ring()
     return Outcome(problem, {key: working.numbers(sums) for key, sums in job.run(problem, working).items()}, scales)

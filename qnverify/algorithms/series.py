@@ -102,7 +102,8 @@ class Series:
         return box.reshape(-1)[self.lattice.to_levels]
 
     def _previous(self, chain: int) -> Indices:
-        return self.lattice.previous[self.axes[chain]]
+        previous: Indices = self.lattice.previous[self.axes[chain]]
+        return previous
 
     def _padded(self, table: Array) -> Array:
         return self.arithmetic.concatenate([table, self.arithmetic.constant(0)])
@@ -113,9 +114,10 @@ class Series:
         return self.arithmetic.concatenate([shifted[:1], shifted[1:] * self.throughputs])
 
     def _sweep(self, seed: Array, demands: Demands, rates: Array | None) -> Array:
+        axes, previous = [self.axes[chain] for chain in demands], self.lattice.previous
         return self.arithmetic.sweep(
             seed,
-            [self._previous(chain) for chain in demands],
+            previous if axes == list(range(len(previous))) else previous[axes],
             self.arithmetic.array(list(demands.values())),
             self.lattice.offsets,
             self.throughputs,

@@ -96,7 +96,7 @@ def _plain_centre(
 
 def _length(parameters: Iterable[Parameter]) -> float:
     """The bits of the largest of some rationals once they are scaled to whole numbers."""
-    numbers = [number for number in parameters if isinstance(number, Fraction) and number]
+    numbers = [number for number in parameters if not isinstance(number, Symbol) and number]
     denominators = {number.denominator for number in numbers}
     apart = sum(denominator.bit_length() for denominator in denominators)
     common = math.log2(math.lcm(*denominators)) if apart < 20_000 else apart
@@ -107,13 +107,13 @@ def _bits(network: Network, chain_names: tuple[str, ...], centres: list[Centre])
     bits = math.lgamma(network.population + 1) / math.log(2)
     for chain in map(network.chain, chain_names):
         pairs = [(e, network.station(name).time(chain.name)) for name, e in chain.visits.items()]
-        demands = [e * t for e, t in pairs if not isinstance(e, Symbol) and not isinstance(t, Symbol)]
+        demands = [t if e == 1 else e * t for e, t in pairs if not isinstance(e, Symbol) and not isinstance(t, Symbol)]
         bits += (chain.population or 0) * (_length(demands) + math.log2(len(pairs)))
     for centre in centres:
         station = network.station(centre.name)
         step = max((_length([rate, Fraction(1)]) for rate in (station.rates or ())[: centre.depth]), default=0)
         step += math.log2(min(station.servers, centre.customers or 1))
-        for chain in network.visitors(centre.name):
+        for chain in network.visitors(centre.name) if centre.groups or centre.is_open else ():
             step += _length(station.shares(chain.name).values()) / len(network.visitors(centre.name))
             if chain.arrival_rate and centre.kind != "delay":
                 factors = (chain.arrival_rate, chain.visits[centre.name], station.time(chain.name))

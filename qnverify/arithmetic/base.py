@@ -5,6 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from fractions import Fraction
+from functools import reduce
+from operator import mul
 from typing import Any, TypeAlias
 
 import numpy
@@ -75,7 +77,7 @@ class Arithmetic(ABC):
 
     def parameter(self, *factors: Parameter) -> Number:
         """A product of the model's parameters, rounded once."""
-        return self.convert(math.prod(map(numeric, factors), start=Fraction(1)))
+        return self.convert(reduce(mul, map(numeric, factors)))
 
     def integer(self, value: int) -> Number:
         return self.convert(Fraction(value))
@@ -160,7 +162,7 @@ class Arithmetic(ABC):
     def sweep(
         self,
         seed: Array,
-        previous: Sequence[Indices],
+        previous: Indices,
         coefficients: Array,
         offsets: Sequence[int],
         factors: Array | None = None,
@@ -174,26 +176,34 @@ class Arithmetic(ABC):
         """
         size, driven = offsets[-1], len(seed) > 1
         result = self.concatenate([seed, self.constant(0, size + 1 - len(seed))])
-        if size < NARROW_LEVEL * (len(offsets) - 1):
-            result, terms = (list(result), list(zip([at.tolist() for at in previous], coefficients, strict=True)))
-            steps: Any = ((n, c) for n in range(1, len(offsets) - 1) for c in range(*offsets[n : n + 2]))
+        levels, stride = len(offsets) - 1, self.levels_between_marks(size // (len(offsets) - 1))
+        is_narrow = size < NARROW_LEVEL * levels
+        if is_narrow:
+            result, terms = list(result), list(zip(previous.tolist(), coefficients, strict=True))
         else:
             terms = [(at, coefficients[t : t + 1]) for t, at in enumerate(previous)]
-            steps = ((n, slice(*offsets[n : n + 2])) for n in range(1, len(offsets) - 1))
         (first, first_coefficient), *others = terms
-        stride = self.levels_between_marks(size // (len(offsets) - 1))
-        for level, cells in steps:
-            if not (level - 1) % stride:
-                self.mark(population=level)
-            value = result[first[cells]] * first_coefficient
-            for indices, coefficient in others:
-                value = value + result[indices[cells]] * coefficient
-            if factors is not None:
-                value = value * factors[level - 1]
-            if divisors is not None:
-                value = self.divide(value, divisors[level - 1])
-            result[cells] = result[cells] + value if driven else value
-        return self.array(result[:size]) if isinstance(result, list) else result[:size]
+        is_scan = is_narrow and driven and not others and factors is None and divisors is None
+        for start in range(1, levels, stride):
+            self.mark(population=start)
+            end = min(start + stride, levels)
+            if is_scan:
+                # Buzen's inner loop, without the tests below, which would double its time.
+                for cell in range(offsets[start], offsets[end]):
+                    result[cell] = result[cell] + result[first[cell]] * first_coefficient
+                continue
+            for level in range(start, end):
+                bounds = offsets[level], offsets[level + 1]
+                for cells in range(*bounds) if is_narrow else [slice(*bounds)]:
+                    value = result[first[cells]] * first_coefficient
+                    for indices, coefficient in others:
+                        value = value + result[indices[cells]] * coefficient
+                    if factors is not None:
+                        value = value * factors[level - 1]
+                    if divisors is not None:
+                        value = self.divide(value, divisors[level - 1])
+                    result[cells] = result[cells] + value if driven else value
+        return self.array(result[:size]) if is_narrow else result[:size]
 
     def levels_between_marks(self, width: int) -> int:
         return max(1, 256 // width)

@@ -143,7 +143,7 @@ class ScaledIntegers(Exact):
     def sweep(
         self,
         seed: Scaled,
-        previous: Sequence[Indices],
+        previous: Indices,
         coefficients: Scaled,
         offsets: Sequence[int],
         factors: Scaled | None = None,

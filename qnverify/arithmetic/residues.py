@@ -11,15 +11,16 @@ import numpy
 from qnverify.arithmetic import residue_loops as loops
 from qnverify.arithmetic.base import Array, Indices, Number
 from qnverify.arithmetic.exact import Exact
+from qnverify.arithmetic.lanes import LANES, PRIME_LIMIT
 
-_PRIME_LIMIT = 2**30
+_NO_ROWS = numpy.empty((0, LANES), numpy.uint32)
 
 
-def primes_for(bound: Any, lanes: int, divisor: Any) -> list[int]:
+def primes_for(bound: Any, divisor: Any) -> list[int]:
     """Whole batches of primes that do not divide `divisor`, whose product passes `bound` with one to spare."""
     primes: list[int] = []
-    candidate, bits = gmpy2.mpz(_PRIME_LIMIT), 0.0
-    while bits < bound.bit_length() + 30 or len(primes) % lanes:
+    candidate, bits = gmpy2.mpz(PRIME_LIMIT), 0.0
+    while bits < bound.bit_length() + 30 or len(primes) % LANES:
         candidate = gmpy2.prev_prime(candidate)
         if divisor % candidate:
             primes.append(int(candidate))
@@ -75,18 +76,22 @@ class ResidueArray:
         left, right = (self.rows, other.rows) if len(self) >= len(other) else (other.rows, self.rows)
         if left.ndim != 2 or len(right) not in (1, len(left)):
             raise ValueError("residues multiply flat arrays of one length, or by a single element")
-        result = numpy.empty(left.shape, numpy.uint32)
-        loops.multiply(result, _dense(left), _dense(right), *self.arithmetic.moduli)
+        result = _new_rows(len(left))
+        loops.multiply(result, _dense(left), _dense(right), self.arithmetic.moduli)
         return ResidueArray(result, self.arithmetic)
 
     def __truediv__(self, other: "ResidueArray") -> "ResidueArray":
-        if not other.rows.all():
-            raise ArithmeticError("a divisor is a multiple of one of the primes")
-        inverse = loops.invert(_dense(other.rows), self.arithmetic.one, *self.arithmetic.moduli)
-        return self * ResidueArray(inverse, self.arithmetic)
+        return self * self.arithmetic.inverse(other)
 
 
 _dense = numpy.ascontiguousarray
+
+
+def _new_rows(count: int) -> Array:
+    """Uninitialised, and aligned so that no row straddles two cache lines."""
+    words = numpy.empty((count + 1) * LANES, numpy.uint32)
+    start = -words.ctypes.data // 4 % LANES if count > 256 else 0
+    return words[start : start + count * LANES].reshape(count, LANES)
 
 
 class Residues(Exact):
@@ -95,8 +100,8 @@ class Residues(Exact):
     def __init__(self, primes: Sequence[int], stop: threading.Event | None = None) -> None:
         self._primes, self._stop = list(primes), stop
         self.primes = numpy.array(primes, numpy.uint32)
-        self.moduli = (self.primes, numpy.array([-pow(p, -1, 2**32) % 2**32 for p in primes], numpy.uint32))
-        self.one = self._from_words(numpy.array([1])).rows
+        self.moduli = numpy.array([primes, [-pow(p, -1, 2**32) % 2**32 for p in primes]], numpy.uint32)
+        self._one = self._from_words(numpy.array([1]))
 
     def mark(self, station: str | None = None, population: int | None = None) -> None:
         super().mark()
@@ -122,9 +127,22 @@ class Residues(Exact):
     def integers(self, values: Indices) -> ResidueArray:
         return self._from_words(numpy.arange(int(values.max(initial=0)) + 1))[values]
 
+    def inverse(self, array: ResidueArray) -> ResidueArray:
+        """Each element is the product of all over the products before and after it, so one inversion does."""
+        before, after = _new_rows(len(array) + 1), _new_rows(len(array) + 1)
+        for products, rows in ((before, array), (after, array[::-1])):
+            loops.running_products(products, self.concatenate([self._one, rows]).rows, self.moduli)
+        (whole,) = self.plain(ResidueArray(before[-1:], self)).tolist()
+        if not all(whole):
+            raise ArithmeticError("a divisor is a multiple of one of the primes")
+        inverse = self._from_words(
+            numpy.array([[pow(value, -1, p) for value, p in zip(whole, self._primes, strict=True)]])
+        )
+        return ResidueArray(before[:-1], self) * ResidueArray(after[-2::-1], self) * inverse
+
     def plain(self, array: ResidueArray) -> Array:
         """The residues out of Montgomery form, a row for each element."""
-        return (array * ResidueArray(numpy.ones_like(self.one), self)).rows
+        return (array * ResidueArray(numpy.ones((1, LANES), numpy.uint32), self)).rows
 
     def concatenate(self, arrays: Sequence[ResidueArray], axis: int = 0) -> ResidueArray:
         return ResidueArray(numpy.concatenate([array.rows for array in arrays], axis), self)
@@ -138,29 +156,25 @@ class Residues(Exact):
             raise ValueError("residues combine with one coefficient for each term")
         indices = numpy.array([at for at, _ in terms], numpy.int32)
         coefficients = self.concatenate([coefficient for _, coefficient in terms]).rows
-        result = numpy.zeros((indices.shape[1], len(self.primes)), numpy.uint32)
-        loops.gather_sum(result, _dense(source.rows), indices, coefficients, 0, len(result), *self.moduli)
+        result = _new_rows(indices.shape[1])
+        whole = numpy.array([0, len(result)])
+        loops.gather_sum(result, _dense(source.rows), indices, coefficients, _NO_ROWS, _NO_ROWS, whole, self.moduli)
         return ResidueArray(result, self)
 
     def sweep(
         self,
         seed: ResidueArray,
-        previous: Sequence[Indices],
+        previous: Indices,
         coefficients: ResidueArray,
         offsets: Sequence[int],
         factors: ResidueArray | None = None,
         divisors: ResidueArray | None = None,
     ) -> ResidueArray:
         self.mark()
-        result = numpy.zeros((offsets[-1], len(self.primes)), numpy.uint32)
-        result[: len(seed)] = seed.rows
-        indices = numpy.array(previous, numpy.int32)
         if divisors is not None:
-            factors = (self.constant(1) if factors is None else factors) / divisors
-        if factors is None:
-            loops.gather_sum(result, result, indices, coefficients.rows, 1, len(result), *self.moduli)
-        else:
-            loops.sweep_levels(
-                result, indices, coefficients.rows, _dense(factors.rows), numpy.array(offsets), *self.moduli
-            )
+            factors = self.inverse(divisors) if factors is None else factors / divisors
+        result, steps = _new_rows(offsets[-1]), _NO_ROWS if factors is None else _dense(factors.rows)
+        result[0] = seed.rows[0]
+        indices, levels = _dense(previous, numpy.int32), numpy.array(offsets[1:])
+        loops.gather_sum(result, result, indices, coefficients.rows, _dense(seed.rows), steps, levels, self.moduli)
         return ResidueArray(result, self)

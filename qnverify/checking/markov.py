@@ -5,9 +5,8 @@ from fractions import Fraction
 from functools import cache
 from math import factorial, prod
 
-from oracles.dynamics import Local, State, state_bound
+from oracles.dynamics import Line, State, state_count
 from oracles.markov_chain import MarkovChain
-from qnverify.algorithms.msccc.weights import micro_state_weight
 from qnverify.checking.oracle_runs import within_reach
 from qnverify.model.errors import LimitError
 from qnverify.model.network import Network
@@ -22,8 +21,8 @@ def markov_chain(network: Network, *, max_states: int = MAX_STATES) -> MarkovCha
         for chain in network.visitors(station.name):
             network.demand(station.name, chain.name)  # Refuses a model with symbols.
     with within_reach():
-        if network.population > 1000 or state_bound(network.to_dict()) > max_states:
-            raise LimitError(f"the Markov chain may have more than max_states = {max_states:,} micro-states")
+        if network.population > 1000 or state_count(network.to_dict()) > max_states:
+            raise LimitError(f"the Markov chain has more than max_states = {max_states:,} micro-states")
         return MarkovChain(network.to_dict())
 
 
@@ -48,23 +47,17 @@ def prove_product_form(network: Network, *, max_states: int = MAX_STATES) -> Pro
     return Proof(len(chain.states), reason is None, reason)
 
 
-def _station_weight(network: Network, i: int, state: Local) -> Fraction:
-    station, (served, waiting) = network.stations[i], state
-    present = len(served) + len(waiting)
-    # On a route each step is a class of its own, with one visit.
-    loads = [
-        numeric(station.time(chain.name)) if chain.route else network.demand(station.name, chain.name)
-        for chain in network.chains
-    ]
-    slowness = 1 / prod((numeric(station.rate(n)) for n in range(1, present + 1)), start=Fraction(1))
-    if station.kind == "msccc":
-        by_group = [
-            [station.share(group, chain.name) * load for chain, load in zip(network.chains, loads, strict=True)]
-            for group in station.groups or ()
-        ]
-        lists = ([(group, chain) for chain, _, group in part] for part in (served, waiting))
-        return slowness * micro_state_weight(next(lists), next(lists), by_group, station.servers)
-    orders = 1
+def _station_weight(network: Network, i: int, line: Line) -> Fraction:
+    station, weight, groups = network.stations[i], Fraction(1), set()
+    for present, (r, _, m) in enumerate(line, 1):
+        chain = network.chains[r]
+        # On a route each step is a class of its own, with one visit.
+        load = numeric(station.time(chain.name)) if chain.route else network.demand(station.name, chain.name)
+        weight *= load / numeric(station.rate(present))
+        if station.kind == "msccc":
+            # Summed over the orders that have the same customers in service, this is eq. 2-2.
+            groups.add(m)
+            weight *= list(station.shares(chain.name).values())[m] / min(len(groups), station.servers)
     if station.kind in ("ps", "delay"):
-        orders = factorial(present) // prod(factorial(waiting.count(customer)) for customer in set(waiting))
-    return slowness * orders * prod(loads[chain] for chain, _, _ in waiting)
+        weight *= factorial(len(line)) // prod(factorial(line.count(customer)) for customer in set(line))
+    return weight

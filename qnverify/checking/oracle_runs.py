@@ -12,6 +12,7 @@ from typing import Any
 from oracles import dynamics, enumeration, truncation
 from oracles.model import OutOfReachError
 from qnverify.algorithms.job import SATURATION
+from qnverify.algorithms.open_tails import expected_length
 from qnverify.algorithms.planning import Request
 from qnverify.model.errors import LimitError, ModelWarning, UnsupportedError
 from qnverify.model.limits import duration_text, size_text
@@ -57,7 +58,7 @@ def oracle_price(oracle: str, request: Request) -> OraclePrice:
             groups = sum(len(station.groups or ()) for station in network.stations)
             return OraclePrice(states, states * step * (stations + 3 * groups) * (chains + 3), 1e4 * stations)
         if oracle == "markov-chain":
-            states = dynamics.state_bound(network.to_dict())
+            states = dynamics.state_count(network.to_dict())
             return OraclePrice(states, states * (100 * step + 1e-8 * states), states * (5000 + 2.0 * states))
     lattice = min(math.prod(population + 1 for population in request.shape.populations), SATURATION)
     return OraclePrice(lattice, (lattice * stations) ** 2 * step / 4, 1e3 * lattice * stations)
@@ -70,8 +71,8 @@ def solve_by_oracle(oracle: str, request: Request) -> Solution:
     price = oracle_price(oracle, request)
     if price.seconds > limits.seconds or price.memory > limits.memory:
         raise LimitError(
-            f"too large: {oracle} would visit {'over' if price.states >= SATURATION else 'up to'} "
-            f"{price.states:.3g} states, in about {size_text(price.memory)} and {duration_text(price.seconds)}, "
+            f"too large: {oracle} would visit {'too many' if price.states >= SATURATION else f'{price.states:.3g}'} "
+            f"states, in about {size_text(price.memory)} and {duration_text(price.seconds)}, "
             "beyond --max-memory or --max-seconds. Try --algorithm auto, or a higher limit"
         )
     # Two of the oracles need libraries that are slow to import.
@@ -100,17 +101,15 @@ def _by_markov_chain(chain: Any) -> dict[str, Any]:
 
 
 def truncated_bounds(network: Network, most_states: int) -> dict[Measure, tuple[Fraction, Fraction]] | None:
-    """Proved bounds on an open or mixed network's measures, if so many states give any."""
-    data = network.to_dict()
-    if network.population > 200 or len(network.stations) * len(network.chains) > 400:
+    """Proved bounds on an open or mixed network's measures, if so many states reach into its tails."""
+    data, loaded = network.to_dict(), [station for station in network.stations if network.open_load(station.name)]
+    most_open = max((expected_length(network, station, digits=8) for station in loaded), default=0)
+    if network.population > 200 or most_open > 500 or len(network.stations) * len(network.chains) > 400:
         return None
-    if enumeration.state_count(data) > most_states // 5:
+    if 5 * enumeration.state_count(data) + truncation.state_count(data, most_open) > most_states:
         return None
-    for most_open in (400, 200, 100, 50, 25, 12):
-        if truncation.state_count(data, most_open) <= most_states:
-            try:
-                lower, upper = (dict(flatten(result)) for result in truncation.bounds(data, most_open))
-            except OutOfReachError:
-                return None
-            return {measure: (lower[measure], upper[measure]) for measure in lower}
-    return None
+    try:
+        lower, upper = (dict(flatten(result)) for result in truncation.bounds(data, most_open))
+    except OutOfReachError:
+        return None
+    return {measure: (lower[measure], upper[measure]) for measure in lower}

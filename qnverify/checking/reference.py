@@ -63,14 +63,14 @@ class Reference:
 def _cheapest(network: Network, digits: int | None, exact_seconds: float, **options: Any) -> tuple[Request, Estimate]:
     """Exact if that takes under `exact_seconds` or beats balls, and otherwise balls. No `digits` means exact."""
     request = Request(network, "exact", **options)
-    best = request.ranked()[0]
+    best = request.best()
     irrational = request.distributions and any(
         s.kind == "delay" and network.open_load(s.name) for s in network.stations
     )
     if digits is None or (best.fits and not irrational and best.price.seconds <= exact_seconds):
-        return request, request.choose()
+        return request, best if best.fits else request.choose()
     balls = Request(network, f"ball:{digits}", **options)
-    other = balls.ranked()[0]
+    other = balls.best()
     if irrational or (other.fits and (not best.fits or other.price.seconds < best.price.seconds)):
         return balls, balls.choose()
     return request, request.choose()
@@ -100,7 +100,7 @@ def witnessed_reference(
         reference.remarks += other.remarks
     if not oracles:
         _add_second_algorithm(reference, request, estimate)
-        _add_bounds(reference, network, int(_TRUNCATED_STATES * oracle_seconds))
+        _add_bounds(reference, network, _TRUNCATED_STATES)
     return reference
 
 

@@ -8,7 +8,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from qnverify.checking.editing import by_visits, without
+from qnverify.checking.editing import by_visits, with_total_population, without
 from qnverify.formats.documents import json_text
 from qnverify.formats.files import PathLike, write_text
 from qnverify.model.errors import InputError
@@ -16,6 +16,7 @@ from qnverify.model.network import Network
 from qnverify.model.numbers import log10, read_number
 
 Model = dict[str, Any]
+Place = tuple[str | int, ...]
 
 
 def fingerprint(network: Network) -> str:
@@ -48,7 +49,7 @@ def shrink(network: Network, fails: Callable[[Network], bool], more: Callable[[]
     improved = True
     while improved:
         improved = False
-        for step in (_fewer_parts, _fewer_customers, _plainer_stations, _rounder_numbers):
+        for step in (_fewer_parts, _other_time_units, _rounder_numbers, _fewer_customers, _plainer_stations, _detours):
             candidates = step(network)
             while (model := next(candidates, None)) is not None:
                 try:
@@ -65,9 +66,10 @@ def shrink(network: Network, fails: Callable[[Network], bool], more: Callable[[]
     return network
 
 
-def _changed(model: Model, path: tuple[Any, ...], value: Any) -> Model:
+def _changed(model: Model, path: Place, value: Any) -> Model:
     """`None` removes the entry."""
-    result = parent = copy.deepcopy(model)
+    result = copy.deepcopy(model)
+    parent: Any = result
     for key in path[:-1]:
         parent = parent[key]
     if value is None:
@@ -140,23 +142,46 @@ def _rounder(value: Fraction) -> list[Fraction]:
     return sorted((option for option in options if _roundness(option) < _roundness(value)), key=_roundness)
 
 
+def _numbers(network: Network, model: Model, part: str, keys: tuple[str, ...]) -> Iterator[tuple[Place, Fraction]]:
+    """The numbers under these keys of the chains or the stations, each with its place in the model."""
+    for at, entry in enumerate(model[part]):
+        for key in (key for key in keys if key in entry):
+            given = entry[key]
+            inner = given.items() if isinstance(given, dict) else enumerate(given) if isinstance(given, list) else ()
+            places: list[tuple[Place, Any]] = [((part, at, key, index), text) for index, text in inner]
+            places = places or [((part, at, key), given)]
+            yield from ((path, read_number(text, "")) for path, text in places if text not in (*network.symbols, {}))
+
+
 def _rounder_numbers(network: Network) -> Iterator[Model]:
     model = network.to_dict()
-    paths: list[tuple[Any, ...]] = []
     for part, keys in (("stations", ("service_time", "rates")), ("chains", ("visits", "arrival_rate"))):
-        for at, entry in enumerate(model[part]):
-            for key in (key for key in keys if key in entry):
-                inner = (
-                    entry[key]
-                    if isinstance(entry[key], dict)
-                    else range(len(entry[key]))
-                    if isinstance(entry[key], list)
-                    else None
-                )
-                paths += [(part, at, key)] if inner is None else [(part, at, key, index) for index in inner]
-    for path in paths:
-        written: Any = model
-        for key in path:
-            written = written[key]
-        if written not in network.symbols:
-            yield from (_changed(model, path, option) for option in _rounder(read_number(written, "")))
+        for path, value in _numbers(network, model, part, keys):
+            yield from (_changed(model, path, option) for option in _rounder(value))
+
+
+def _other_time_units(network: Network) -> Iterator[Model]:
+    """Every time scaled by one power of two, so that the shortest comes near one."""
+    model = network.to_dict()
+    times = list(_numbers(network, model, "stations", ("service_time",)))
+    shortest = min((time for _, time in times if time), default=Fraction(1))
+    if network.symbols or 1 <= shortest < 16:
+        return
+    factor = Fraction(2) ** -math.floor(log10(shortest) / math.log10(2))
+    for path, time in times:
+        model = _changed(model, path, time * factor)
+    for path, rate in list(_numbers(network, model, "chains", ("arrival_rate",))):
+        model = _changed(model, path, rate / factor)
+    yield model
+
+
+def _detours(network: Network) -> Iterator[Model]:
+    """A fifth fewer customers together with another round time or more servers: a way out of a local minimum."""
+    if network.population < 10:
+        return
+    model = with_total_population(network, network.population * 4 // 5).to_dict()
+    for at, station in enumerate(network.stations):
+        if 1 < station.servers < 16:
+            yield _changed(model, ("stations", at, "servers"), 2 * station.servers)
+    for path, time in _numbers(network, model, "stations", ("service_time",)):
+        yield from (_changed(model, path, other) for other in (1, 4, 10, 100) if time not in (0, other))

@@ -120,7 +120,7 @@ class Grader:
 
     def _estimate(self, algorithm: str, arithmetic: Arithmetic) -> Estimate:
         request = self.request(arithmetic)
-        return request.ranked()[0] if algorithm == "auto" else request.estimate(algorithm)
+        return request.best() if algorithm == "auto" else request.estimate(algorithm)
 
     def seconds(self, algorithm: str, arithmetic: Arithmetic) -> float:
         """Zero for a pair that has no estimate; grading it is then quick, or an oracle's own affair."""

@@ -150,8 +150,8 @@ class Recal(Job):
         if self._distributions:
             total += weights + Cost(coordinates * self._sizes_below(customers + 1), 10 * coordinates * customers)
         # Eq. 5.6 overwrites one level in place; array operations need the old level beside the new.
-        cells = 2 * top + 2 * self._size(chains) + coordinates * self._size(customers - 1) * self.options.rounds
-        return total + Cost(calls=20 * chains + 40, cells=cells, index_bytes=top * (16 + 6 * coordinates))
+        cells = top + (4 if self.options.rounds else 2) * self._size(customers - 1) + 2 * self._size(chains)
+        return total + Cost(calls=20 * chains + 40, cells=cells, index_bytes=top * (24 + 14 * coordinates))
 
 
 class RecalByChains(Recal):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from qnverify.algorithms.job import Options
@@ -11,6 +11,7 @@ from qnverify.algorithms.problem import Problem
 from qnverify.algorithms.recal.jobs import RecalByChains
 from qnverify.algorithms.recal.recursion import Level, Recursion
 from qnverify.algorithms.recal.simplex import Simplex
+from qnverify.algorithms.shape import Centre
 from qnverify.arithmetic.base import Arithmetic, Number
 from qnverify.model.errors import InputError, UnsupportedError, quoted
 from qnverify.model.network import Network
@@ -45,6 +46,12 @@ def paper_costs(stations: int, populations: Sequence[int], *, load_dependent: bo
     )
 
 
+def _with_every_rate(centre: Centre, network: Network) -> Centre:
+    """A vector v may put more customers at a station than its own chains have, so later rates matter too."""
+    depth = min(network.station(centre.name).steady_from, network.population)
+    return replace(centre, kind="dependent", depth=depth) if centre.kind != "delay" and depth > 1 else centre
+
+
 class RecalTables:
     """RECAL's intermediate constants for a closed network, with one coordinate for each station in `stations`.
 
@@ -56,7 +63,8 @@ class RecalTables:
             raise UnsupportedError("RECAL's tables need a closed network with at least one customer")
         request = Request(network, arithmetic, distributions=True)
         request.choose("recal-chains")
-        self._shape, self._arithmetic = request.shape, arithmetic
+        centres = tuple(_with_every_rate(centre, network) for centre in request.shape.centres)
+        self._shape, self._arithmetic = replace(request.shape, centres=centres), arithmetic
         coordinates = RecalByChains(self._shape, Options()).coordinates
         self.stations = [self._shape.centres[index].name for (index,) in coordinates]
         problem = Problem.of(network, self._shape, arithmetic)

@@ -65,31 +65,33 @@ class Recursion:
     def station_weights(self, total: int) -> Array:
         """F_0(v) = prod_i v_i! / (mu_i(1) ... mu_i(v_i))."""
         arithmetic, length = self.arithmetic, self._customers + 1
-        one, before = arithmetic.constant(1), numpy.arange(-1, length - 1)
+        one, before = arithmetic.constant(1), numpy.arange(-1, length - 1)[None]
         tables = (
-            arithmetic.sweep(one, [before], one, range(length + 1), self._counting, rates)[
+            arithmetic.sweep(one, before, one, range(length + 1), self._counting, rates)[
                 self.simplex.counts(coordinate, total)
             ]
             for coordinate, rates in self._rates.items()
         )
         return reduce(mul, tables) if self._rates else arithmetic.constant(1, self.simplex.size(total))
 
-    def terms(self, chain: int, total: int) -> list[tuple[Indices, Array]]:
+    def terms(self, chain: int, total: int) -> Iterator[tuple[Indices, Array]]:
         """For each visited coordinate, the cells v + 1_i and their coefficients, over |v| = total."""
-        size, terms = self.simplex.size(total), []
+        size = self.simplex.size(total)
         for coordinate in self.visited(chain):
             coefficient = self.demands[coordinate][chain]
             if coordinate in self._factors:
                 by_count = self._factors[coordinate][: total + 1] * coefficient
                 coefficient = by_count[self.simplex.counts(coordinate, total)]
-            terms.append((self.simplex.next[coordinate][:size], coefficient))
-        return terms
+            yield self.simplex.next[coordinate][:size], coefficient
 
     def add_customer(self, level: Level, chain: int) -> Level:
         """Corollary 1."""
         total = level.total - 1
         self.arithmetic.mark("", self._customers - total)
-        return Level(self.arithmetic.combine(level.values, self.terms(chain, total)), total)
+        # A coefficient for each cell is as large as a level, so such terms are taken one at a time.
+        terms = self.terms(chain, total)
+        batches = ([term] for term in terms) if self._factors else [list(terms)]
+        return Level(reduce(add, (self.arithmetic.combine(level.values, batch) for batch in batches)), total)
 
     def add_chain(self, level: Level, chain: int, population: int) -> Level:
         """Theorem 1."""

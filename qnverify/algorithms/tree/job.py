@@ -3,16 +3,18 @@
 import math
 import pickle
 import tempfile
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from qnverify.algorithms.job import REMOVED, TOTAL, Cost, Job, Options, Sums
+from qnverify.algorithms.job import REMOVED, TOTAL, Cost, Job, Options, Sums, capped_product
 from qnverify.algorithms.lattice import Lattice
 from qnverify.algorithms.msccc.station import bus_subtracts
 from qnverify.algorithms.problem import Problem
-from qnverify.algorithms.shape import Shape
+from qnverify.algorithms.shape import Centre, Shape
 from qnverify.algorithms.tree.arrays import Covered, merge
 from qnverify.algorithms.tree.layout import leaves_of, plant
 from qnverify.algorithms.tree.leaves import METHODS, LeafPlan, LeafSolver
@@ -33,7 +35,13 @@ class TreeConvolution(Job):
         # No integer here holds the factorial of the whole population.
         spared = math.lgamma(shape.customers + 1) - sum(math.lgamma(count + 1) for count in shape.populations)
         self.bits = shape.bits - spared / math.log(2)
-        self.leaves = leaves_of(shape, split_delays=options.tree is None)
+        self._stations_of = Counter(chain for centre in shape.centres for chain in centre.chains)
+        if any(self._is_hopeless(centre) for centre in shape.centres) and options.planter == "search":
+            # No tree can help, and a refusal should be quick.
+            options = replace(options, planter="sequential")
+            self.leaves = leaves_of(shape, split_delays=False)
+        else:
+            self.leaves = leaves_of(shape, split_delays=options.tree is None)
         self.tree = tree = plant(shape, self.leaves, options)
         self._plans = [LeafPlan(shape, leaf, tree.covered[at], options.leaves) for at, leaf in enumerate(self.leaves)]
         self._sizes = [tree.cells(covered) for covered in tree.covered]
@@ -45,6 +53,11 @@ class TreeConvolution(Job):
         self._cost = self._price(self._steps())
         if self._cost.cells > options.max_cells >= max(self._sizes):
             self._save_memory()
+
+    def _is_hopeless(self, centre: Centre) -> bool:
+        """Whether a queue's own array is beyond any machine."""
+        moving = (chain for chain in centre.chains if self._stations_of[chain] > 1)
+        return centre.kind != "delay" and capped_product(self.shape.populations[chain] + 1 for chain in moving) > 10**15
 
     def _save_memory(self) -> None:
         if self.options.spill is not None:
@@ -84,10 +97,10 @@ class TreeConvolution(Job):
             elif action == "measure":
                 parts = [self._plans[key].sums_cost(), *map(self._plans[key].removed_cost, self._read_at(key))]
             for part in parts:
-                products, calls = products + part.multiplications, calls + part.calls
+                products, calls = products + part.multiplications, calls + part.calls + part.level_calls
                 peak = max(peak, held + max(size, part.cells))
             held += -size if action in ("drop", "spill") else 0 if action == "measure" else size
-        return Cost(products, calls, long_products, max(peak, 1))
+        return Cost(products, calls, long_products, cells=max(peak, 1))
 
     def run(self, problem: Problem, arithmetic: Arithmetic) -> Sums:
         lattices = cache(Lattice)

@@ -98,7 +98,7 @@ class LeafSolver:
         customers = sum(self._populations[chain] for chain in plan.partial + plan.staying)
         one, counting = arithmetic.constant(1), arithmetic.integers(numpy.arange(1, customers + 1))
         rates = self._problem.rate_table(plan.index, customers, arithmetic)
-        by_total = arithmetic.sweep(one, [numpy.arange(-1, customers)], one, range(customers + 2), counting, rates)
+        by_total = arithmetic.sweep(one, numpy.arange(-1, customers)[None], one, range(customers + 2), counting, rates)
         product, totals = one, numpy.array([sum(present)])
         for chain, count in zip(plan.staying, present, strict=True):
             product = product * powers(chain)[count : count + 1]

@@ -156,13 +156,16 @@ def search(leaves: Tree, options: Options) -> Tree:
     job itself, and under a second if the job is beyond the limits.
     """
     best = sequential(leaves, options)
-    if len(leaves.leaves) < 3:
+    if len(leaves.leaves) < 3 or len(set(map(frozenset, leaves.leaves))) == 1:
+        # Every tree then costs the same.
         return best
     trial_seconds = 2e-5 * sum(2 + len(chains) for chains in leaves.covered)
     chance, spent = random.Random(options.seed), 0.0
     planters: list[Callable[[], Tree]] = [lambda: superset(leaves, options), lambda: balanced(leaves, options)]
     best = min(best, *(plant() for plant in planters), key=_time)
-    while spent + trial_seconds < _allowance(best, options):
+    # Few leaves have few trees.
+    most = min(trial_seconds * len(leaves.leaves) ** 3 / 8, options.search_seconds)
+    while spent + trial_seconds < min(_allowance(best, options), most):
         candidate = _greedy(leaves, chance, chance.uniform(0.2, 1.5)) if spent else best
         best = min(best, _rotated(candidate), key=_time)
         spent += trial_seconds

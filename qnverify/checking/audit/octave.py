@@ -26,7 +26,9 @@ class Octave:
         command = [program, "--quiet", "--no-init-file", "--no-history"]
         self._child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
         try:
-            self.run("pkg load queueing; crash_dumps_octave_core(false); out = 0")
+            # Octave's remarks on the package's syntax say nothing about a model.
+            quiet = 'warning("off", "Octave:deprecated-syntax"); crash_dumps_octave_core(false)'
+            self.run(f"{quiet}; pkg load queueing; out = 0")
         except RuntimeError:
             self.close()
             raise RuntimeError(INSTALL) from None

@@ -19,7 +19,7 @@ from qnverify.model.errors import InputError, ModelWarning, QnverifyError
 from qnverify.model.network import Network
 from qnverify.model.solution import CONSTANT, Measure
 
-_SHRINKING_TRIALS = 300
+_SHRINKING_TRIALS = 500
 _COSTLY_FAILURES = {"timeout": 3, "error": 25}
 """How often shrinking may provoke a failure that costs a wait or a restart."""
 

@@ -8,7 +8,7 @@ from collections import defaultdict
 from fractions import Fraction
 from typing import Any
 
-from oracles.dynamics import State, state_bound
+from oracles.dynamics import State, state_count
 from oracles.model import OutOfReachError
 from qnverify.checking.identities.identity import CLOSED, NUMERIC, Precondition, Sides, identity, working
 from qnverify.checking.identities.lab import Lab, NotApplicableError
@@ -22,7 +22,7 @@ _MOST_STATES = 3000
 def _is_tiny(network: Network) -> bool:
     try:
         return (
-            network.population <= 50 and len(network.stations) <= 20 and state_bound(network.to_dict()) <= _MOST_STATES
+            network.population <= 50 and len(network.stations) <= 20 and state_count(network.to_dict()) <= _MOST_STATES
         )
     except OutOfReachError:
         return False
@@ -72,7 +72,7 @@ def _flows(network: Network, *, inverted: bool, aggregate: bool, by_class: bool,
         raise NotApplicableError("the Markov chain is not irreducible")
 
     def key(state: State, station: int, customer: tuple[int, int, int]) -> Any:
-        counts = tuple(tuple(sorted((r, m) for r, _, m in served + waiting)) for served, waiting in state)
+        counts = tuple(tuple(sorted((r, m) for r, _, m in line)) for line in state)
         return counts if aggregate else state, station, (customer[0], customer[2]) if by_class else None
 
     leaving, entering = defaultdict[Any, Fraction](Fraction), defaultdict[Any, Fraction](Fraction)

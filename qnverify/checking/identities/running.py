@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
-from itertools import count
+from functools import partial
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from qnverify.checking.editing import by_visits
 from qnverify.checking.grading import digits_of_tolerance, required_digits
 from qnverify.checking.identities.catalogue import select
 from qnverify.checking.identities.evaluating import Evaluation, conditions, evaluate, unmet
-from qnverify.checking.identities.identity import Identity
+from qnverify.checking.identities.identity import Identity, Precondition
 from qnverify.checking.identities.lab import Lab, NotApplicableError
 from qnverify.checking.shrinking import save_model, shrink
 from qnverify.checking.strategies import networks
@@ -177,16 +178,21 @@ def with_symbols(network: Network) -> Network:
 
 
 def _shapes(stations: int, populations: Sequence[int]) -> Iterator[Network]:
-    """Queues only, then with a delay, then with an MSCCC station, closed and open."""
+    """Queues only, then with a delay, then with an MSCCC station, closed and open; last a single chain."""
     names = [f"s{i + 1}" for i in range(stations)]
     bus = {"kind": "msccc", "servers": 2, "groups": {"a": Fraction(1, 2), "b": Fraction(1, 3), "c": Fraction(1, 6)}}
     closed: list[dict[str, Any]] = [{"population": population} for population in populations]
     opened: list[dict[str, Any]] = [{"arrival_rate": Fraction(1, 2 * len(populations))}] * len(populations)
-    for last, chains in (({}, closed), ({"kind": "delay"}, closed), (bus, closed), (bus, opened)):
+    for last, chains in (({}, closed), ({"kind": "delay"}, closed), (bus, closed), (bus, opened), ({}, closed[:1])):
         parts = [{"name": name, "kind": "ps", "service_time": 1} for name in names]
         parts[-1] |= last
         routed = [{"name": f"c{r + 1}", "route": names, **chain} for r, chain in enumerate(chains)]
         yield Network.from_dict({"chains": routed, "stations": parts})
+
+
+def _conditions_met(required: Sequence[Precondition], network: Network) -> int:
+    """How many hold before the first that does not; a later one may rely on an earlier."""
+    return len(list(takewhile(lambda condition: condition.holds(network), required)))
 
 
 def _scope(network: Network) -> str:
@@ -246,8 +252,8 @@ def identities(
         report.identities.append(outcome)
         if prove:
             shapes = map(with_symbols, _shapes(stations, populations) if network is None else [network])
-            shape = next((shape for shape in shapes if runner.check(outcome, shape)), None)
-            outcome.proved = _scope(shape) if shape and not outcome.failed else None
+            shape = max(shapes, key=partial(_conditions_met, conditions(outcome.identity, preconditions)))
+            outcome.proved = _scope(shape) if runner.check(outcome, shape) and not outcome.failed else None
         elif network is None:
             runner.check_generated(outcome, models, seed)
         else:

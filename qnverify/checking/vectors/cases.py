@@ -35,13 +35,16 @@ class DisagreementError(QnverifyError):
 
 def confirmed_reference(network: Network, **limits: Any) -> Reference:
     """Raises `UnsupportedError` unless two independent methods agree. Which are used depends on the model alone."""
-    reference = witnessed_reference(network, _BALL_DIGITS, oracle_seconds=0.5, engine="without-residues", **limits)
+    reference = witnessed_reference(network, _BALL_DIGITS, oracle_seconds=0.1, engine="without-residues", **limits)
     for witness, measure in reference.dissent.items():
         raise DisagreementError(
             f"{witness} and {reference.evidence[0]} differ in {measure}; this is a fault in qnverify"
         )
     if len(set(reference.evidence) - {"conservation laws"}) < 2:
         raise UnsupportedError(f"only {reference.evidence[0]} reaches this model, and a case needs two methods")
+    if any(chain.arrival_rate for chain in network.chains) and "truncated enumeration" not in reference.evidence:
+        # All the algorithms treat open load by the same code, so two of them are not independent on it.
+        raise UnsupportedError("no oracle reaches this open model, and a case needs two independent methods")
     return reference
 
 

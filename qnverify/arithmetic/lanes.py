@@ -1,0 +1,5 @@
+"""The layout of residues, which the planner needs without loading a compiler."""
+
+LANES = 16
+"""Primes that are carried together: 64 bytes, a cache line and the widest vector."""
+PRIME_LIMIT = 2**30

@@ -1,0 +1,1 @@
+"""The benchmarks and studies, and their current output. Run `python -m reports --help`."""
