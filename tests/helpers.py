@@ -55,6 +55,10 @@ def _has_queueing():
     )
 
 
+def _compiles(code):
+    return not subprocess.run(["cc", "-E", "-"], input=code.encode(), capture_output=True).returncode
+
+
 def needs(tool):
     """Skip without an optional tool, unless the run is meant to have them all."""
     present = {
@@ -62,6 +66,7 @@ def needs(tool):
         "line-solver": lambda: find_spec("line_solver"),
         "dask": lambda: find_spec("distributed"),
         "cc": lambda: shutil.which("cc"),
+        "gmp": lambda: shutil.which("cc") and _compiles("#include <gmp.h>"),
     }[tool]()
     if not present and os.environ.get("QNVERIFY_REQUIRE_TOOLS"):
         pytest.fail(f"{tool} is not installed")

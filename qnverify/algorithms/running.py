@@ -25,6 +25,11 @@ _MOST_DOUBLINGS = 6
 def run(request: Request, estimate: Estimate, arithmetic: Arithmetic | None = None) -> Solution:
     """`arithmetic` may be a wrapper of the request's, to watch or count the same run."""
     arithmetic = arithmetic or request.arithmetic
+    if estimate.price.engine == "residues":
+        # The first use on a machine compiles them, which is not the job's own time.
+        from qnverify.arithmetic.residues import load_loops
+
+        load_loops()
     with deadline(request.limits.seconds):
         if hasattr(arithmetic, "doubled"):
             result = _in_tight_balls(request, estimate, arithmetic)  # type: ignore[arg-type]

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import gmpy2
@@ -178,3 +179,10 @@ class Residues(Exact):
         indices, levels = _dense(previous, numpy.int32), numpy.array(offsets[1:])
         loops.gather_sum(result, result, indices, coefficients.rows, _dense(seed.rows), steps, levels, self.moduli)
         return ResidueArray(result, self)
+
+
+@cache
+def load_loops() -> None:
+    """Compile each loop, or read it from Numba's cache."""
+    residues = Residues(primes_for(gmpy2.mpz(1), 1))
+    residues.combine(residues.inverse(residues.constant(2)), [(numpy.zeros(1, int), residues.constant(1))])

@@ -1,7 +1,9 @@
 """Independent jobs on this process, on the local cores, or on a Dask cluster. Results come in order."""
 
 import math
+import os
 import signal
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -18,8 +20,17 @@ MAX_JOBS = 1024
 Result = TypeVar("Result")
 
 
-def _leave_interrupts_to_the_parent() -> None:
+def _start_worker(parent: int) -> None:
+    """Ctrl-C is the parent's to handle, and a worker must not outlive a parent that was killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
 
 
 class Workers:
@@ -37,7 +48,7 @@ class Workers:
         elif self._count > 1:
             import loky
 
-            self._executor = loky.ProcessPoolExecutor(self._count, initializer=_leave_interrupts_to_the_parent)
+            self._executor = loky.ProcessPoolExecutor(self._count, initializer=_start_worker, initargs=[os.getpid()])
         self._pending: deque[Future[Any]] = deque()
 
     def map(self, function: Callable[[Any], Result], items: Iterable[Any], until: float = math.inf) -> Iterator[Result]:

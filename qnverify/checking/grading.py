@@ -63,7 +63,9 @@ class Grade:
 
     @property
     def relative_error(self) -> float:
-        return math.pow(10, min(-agreeing_digits(self.got, self.expected), 308))
+        if isinstance(self.got, float):
+            return math.inf
+        return nearest_float(abs(self.got - self.expected) / (abs(self.expected) or 1))
 
     @property
     def ulps(self) -> float:
@@ -75,13 +77,12 @@ class Grade:
 
     def to_dict(self) -> dict[str, Any]:
         errors = {"relative_error": self.relative_error, "ulps": self.ulps}
-        finite = not isinstance(self.got, float)
         return {
             **self.measure.to_dict(),
             "got": decimal_text(self.got, 17, trim=True),
             "expected": decimal_text(self.expected, 17, trim=True),
             "verdict": self.verdict,
-            **{key: error if finite and math.isfinite(error) else None for key, error in errors.items()},
+            **{key: error if math.isfinite(error) else None for key, error in errors.items()},
             "correct_digits": shown_digits(self.digits, 17),
         }
 

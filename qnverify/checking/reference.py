@@ -11,7 +11,7 @@ from qnverify.algorithms.tree.job import TreeConvolution
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.checking.grading import agreeing_digits
 from qnverify.checking.oracle_runs import oracle_price, solve_by_oracle, truncated_bounds, within_reach
-from qnverify.model.errors import LimitError, UnsupportedError
+from qnverify.model.errors import DeadlineError, LimitError, UnsupportedError
 from qnverify.model.network import Network
 from qnverify.model.numbers import decimal_text
 from qnverify.model.solution import Measure, Solution, flatten
@@ -99,7 +99,10 @@ def witnessed_reference(
         reference.confront(other.evidence[0], other.values)
         reference.remarks += other.remarks
     if not oracles:
-        _add_second_algorithm(reference, request, estimate)
+        try:
+            _add_second_algorithm(reference, request, estimate)
+        except DeadlineError:
+            reference.remarks.append("A second method ran out of time, so nothing has confirmed it.")
         _add_bounds(reference, network, _TRUNCATED_STATES)
     return reference
 

@@ -5,6 +5,7 @@ import hashlib
 import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
@@ -108,6 +109,8 @@ def _plainer_stations(network: Network) -> Iterator[Model]:
             yield _changed(model, ("stations", at, "servers"), servers)
         for length in _smaller_counts(len(station.rates or ()), 0):
             yield _changed(model, ("stations", at, "rates"), entry["rates"][:length] or None)
+        if len(station.rates or ()) > 1:
+            yield _changed(model, ("stations", at, "rates"), entry["rates"][1:])
         if len(names := list(station.groups or ())) > 1:
             first, last = names[0], names[-1]
             merged = {c.name: station.share(first, c.name) + station.share(last, c.name) for c in network.chains}
@@ -154,10 +157,16 @@ def _numbers(network: Network, model: Model, part: str, keys: tuple[str, ...]) -
 
 
 def _rounder_numbers(network: Network) -> Iterator[Model]:
+    """Equal numbers change together first, since a failure may rest on their being equal."""
     model = network.to_dict()
     for part, keys in (("stations", ("service_time", "rates")), ("chains", ("visits", "arrival_rate"))):
+        places: dict[Fraction, list[Place]] = {}
         for path, value in _numbers(network, model, part, keys):
-            yield from (_changed(model, path, option) for option in _rounder(value))
+            places.setdefault(value, []).append(path)
+        for value, paths in places.items():
+            for chosen in [paths, *([path] for path in paths)]:
+                for option in _rounder(value):
+                    yield reduce(partial(_changed, value=option), chosen, model)
 
 
 def _other_time_units(network: Network) -> Iterator[Model]:

@@ -42,7 +42,15 @@ def parse_json(text: str) -> Any:
             text, parse_float=NumberText, parse_int=NumberText, parse_constant=NumberText, object_pairs_hook=_unique
         )
     except json.JSONDecodeError as error:
-        raise InputError(f"not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}") from None
+        rest = text[error.pos : error.pos + 20].partition("\n")[0]
+        hint = "; JSON has no comments" * rest.startswith(("#", "/"))
+        hint += (
+            "; JSON allows no comma after the last entry"
+            * text[: error.pos].rstrip().endswith(",")
+            * rest.startswith(("]", "}"))
+        )
+        place = f"line {error.lineno}, column {error.colno}"
+        raise InputError(f"not valid JSON at {place}: {error.msg}, found {quoted(rest)}{hint}") from None
 
 
 def parse_toml(text: str) -> Any:

@@ -90,14 +90,19 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     return _from_code_page(data)
 
 
-def _from_code_page(data: bytes) -> str:
+def _plausible_code_pages(data: bytes) -> list[str]:
+    """Scattered accents cannot tell the Latin code pages apart, so there the most common one is taken."""
+    if not re.search(rb"[\x80-\xff]{3}|[\x80-\x9f]", data):
+        return ["cp1252"]
     from charset_normalizer import from_bytes
 
-    # A few accents cannot tell the Latin code pages apart, so among equals the most common one wins.
     matches = from_bytes(data[:200_000], cp_isolation=_CODE_PAGES, threshold=0.5)
     chaos = {name: match.chaos for match in matches for name in match.could_be_from_charset}
-    plausible = [name for name in _CODE_PAGES if name in chaos and chaos[name] <= min(chaos.values()) + 0.05]
-    for name in () if b"\0" in data else plausible or ["cp1252"]:
+    return [name for name in _CODE_PAGES if name in chaos and chaos[name] <= min(chaos.values()) + 0.05] or ["cp1252"]
+
+
+def _from_code_page(data: bytes) -> str:
+    for name in () if b"\0" in data else _plausible_code_pages(data):
         try:
             text = data.decode(name)
         except UnicodeError:

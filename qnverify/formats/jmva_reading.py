@@ -199,34 +199,33 @@ class JmvaFile:
 
     def _rates(self, rows: dict[str, list[Fraction]], place: str) -> list[Fraction]:
         """The speeds s(1) / s(n), which all the visiting classes must share."""
-        speeds = {}
+        if not rows:
+            return [Fraction(1)]
+        (first, common), *others = rows.items()
+        anchor = next(at for at, time in enumerate(common) if time)
         for chain, row in rows.items():
-            if len(row) < self._customers or min(row) <= 0:
+            if len(row) < self._customers or len(row) != len(common):
                 raise InputError(
-                    f"{place}: class {quoted(chain)} needs a service time above zero for each of {self._customers} "
-                    f"customers, and has {sum(time > 0 for time in row)}"
+                    f"{place}: class {quoted(chain)} needs a service time for each of {self._customers} customers, "
+                    f"and has {len(row)}"
                 )
-            if len(row) > self._customers:
-                message = (
-                    f"{place}: {len(row)} service times for {self._customers} customers, which JMVA reads as zeros"
+        for chain, row in others:
+            # The ratio of the two classes' times must be the same everywhere; crosswise, zeros need no care.
+            pairs = [(time * common[anchor], base * row[anchor]) for time, base in zip(row, common, strict=True)]
+            if wrong := [n for n, (one, other) in enumerate(pairs, 1) if abs(one - other) > PRINTING_SLACK * other]:
+                raise InputError(
+                    f"{place}: no product form, because the load-dependent times of {quoted(first)} and "
+                    f"{quoted(chain)} are not proportional: compare those for {anchor + 1} and {wrong[0]} customers"
                 )
+            if any(one != other for one, other in pairs):
+                message = f"{place}: the classes' times are proportional only to 12 digits; using {quoted(first)}"
                 warnings.warn(message, ModelWarning, stacklevel=2)
-            speeds[chain] = [row[0] / time for time in row]
-        (first, common), *others = speeds.items() or [("", [Fraction(1)])]
-        for chain, own in others:
-            for present, (one, other) in enumerate(zip(common, own, strict=False), 1):
-                if abs(one - other) > PRINTING_SLACK * one:
-                    raise InputError(
-                        f"{place}: no product form, because the load-dependent times of {quoted(first)} and "
-                        f"{quoted(chain)} are not proportional: with {present} customers their speeds are "
-                        f"{nearest_float(one):.6g} and {nearest_float(other):.6g}"
-                    )
-            if any(one != other for one, other in zip(common, own, strict=False)):
-                message = (
-                    f"{place}: the classes' times are proportional only to 12 digits; using those of {quoted(first)}"
-                )
-                warnings.warn(message, ModelWarning, stacklevel=2)
-        return common
+        if min(common) <= 0:
+            raise InputError(f"{place}: class {quoted(first)} has a load-dependent time that is not above zero")
+        if len(common) > self._customers:
+            message = f"{place}: {len(common)} service times for {self._customers} customers, which JMVA reads as zeros"
+            warnings.warn(message, ModelWarning, stacklevel=2)
+        return [common[0] / time for time in common]
 
     @cached_property
     def sweep_values(self) -> list[Fraction]:

@@ -111,7 +111,7 @@ def identity_lines(report: "IdentityReport") -> list[str]:
             details += [
                 "",
                 *paragraph(f"{outcome.name}: {outcome.identity.statement}"),
-                *paragraph(f"It fails {outcome.detail}, on", "  "),
+                *paragraph(f"But {outcome.detail} on", "  "),
             ]
             details += [f"  {line}" for line in model_lines(outcome.counterexample)]
             details += [safe(f"  Saved as {outcome.path}")] if outcome.path else []

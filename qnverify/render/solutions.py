@@ -94,6 +94,6 @@ def _tree_lines(tree: dict[str, Any]) -> list[str]:
         shown = ", ".join(chains[:12]) + (f" and {len(chains) - 12} more" if len(chains) > 12 else "")
         name = node.get("station", f"subnet {index}")
         margin = "| " * depth if depth <= 20 else f"{'| ' * 20}({depth}) "
-        lines.append(safe(f"{margin}{name} {{{shown}}}, {_count(node['cells'])} cells"))
+        lines.append(safe(f"{margin}{name} {{{shown}}}, {_count(node['cells'])} cell{'s' * (node['cells'] > 1)}"))
         pending += [(child, depth + 1) for child in reversed(node.get("children", ()))]
     return lines

@@ -55,7 +55,7 @@ def _assert_holds(identity: Identity, network: Network, lab: Lab, rtol: float) -
     with suppress(NotApplicableError):
         evaluation = evaluate(identity, network, lab, rtol)
         if not evaluation.holds:
-            lines = [f"{identity.name} fails, {evaluation.detail}", identity.statement, repr(network)]
+            lines = [f"{identity.name} fails: {evaluation.detail}", identity.statement, repr(network)]
             raise AssertionError("\n".join(lines))
         return True
     return False

@@ -8,8 +8,8 @@ import numpy
 from qnverify.checking.audit.requests import Request, is_ordinary, speeds
 
 INSTALL = "install LINE with: pip install line-solver"
-_RECAL_VECTORS = 300
-"""Its RECAL searches a list of this many vectors for each of them, so beyond this it is too slow to audit."""
+_RECAL_STEPS = 300_000
+"""For each customer its RECAL searches a list of vectors once for each of them; beyond this that is too slow."""
 
 
 class Adapter:
@@ -34,7 +34,8 @@ class Adapter:
             flows, _, queues, *_ = self._function(*arguments)
             return {"throughput": flows.ravel(), "queue_length": queues}
         customers = sum(request["populations"])
-        if self._name == "pfqn_recal" and math.comb(customers + len(request["demands"]), customers) > _RECAL_VECTORS:
+        vectors = math.comb(customers + len(request["demands"]), customers)
+        if self._name == "pfqn_recal" and customers * vectors**2 > _RECAL_STEPS:
             return {"unsupported": True}
         constant, logarithm = self._function(*arguments)
         return {"normalizing_constant": constant, "log_normalizing_constant": logarithm}

@@ -53,7 +53,8 @@ class _Search:
         self._nearest: list[Trial] = []
         """The passing models with the fewest digits, from which the search steers."""
         self._restarts: Counter[str] = Counter()
-        self._hangs: list[tuple[int, set[str]]] = []
+        self._hangs: tuple[int, set[str]] | None = None
+        """The least population and the common flags of the models that timed out. Such models are left out."""
 
     def generated(self) -> Iterator[Case]:
         """Fresh models, and after the first few rounds every other one a neighbour of a nearly failing one."""
@@ -75,7 +76,9 @@ class _Search:
                 return
 
     def _would_hang(self, network: Network) -> bool:
-        return any(network.population >= least and flags <= model_flags(network) for least, flags in self._hangs)
+        return (
+            self._hangs is not None and network.population >= self._hangs[0] and self._hangs[1] <= model_flags(network)
+        )
 
     def explore(self, cases: Iterator[Case], total: int) -> None:
         report, until = self.report, self._start + self._seconds + 10
@@ -115,7 +118,8 @@ class _Search:
         if trial.crashed:
             self._restarts[trial.verdict] += 1
         if trial.verdict == "timeout":
-            self._hangs.append((network.population, model_flags(network)))
+            least, flags = self._hangs or (network.population, model_flags(network))
+            self._hangs = min(least, network.population), flags & model_flags(network)
         if trial.failed:
             report.failed += 1
             self._failures.setdefault(trial.kind, []).append(trial)

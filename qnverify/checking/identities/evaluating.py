@@ -74,7 +74,7 @@ def evaluate(identity: Identity, network: Network, lab: Lab, rtol: float) -> Eva
         return Evaluation(False, math.inf, "a result that the identity divides by is zero or infinite")
     residuals = {key: _residual(*pair) for key, pair in pairs.items()}
     key = max(residuals, key=residuals.__getitem__)
-    place = "" if key == "" else f"at {key}: "
+    place = "" if key == "" else f" in entry {key}"
     return Evaluation(
-        residuals[key] <= rtol, residuals[key], f"{place}{_shown(pairs[key][0])} against {_shown(pairs[key][1])}"
+        residuals[key] <= rtol, residuals[key], f"the sides are {_shown(pairs[key][0])} and {_shown(pairs[key][1])}{place}"
     )

@@ -39,7 +39,7 @@ def read_vectors(path: PathLike) -> list[Vector]:
     with naming(label(path)):
         text = read_text(path, MAX_RESULT_BYTES)
         if not text.lstrip().startswith("{"):
-            raise InputError("not a JSON vector file; the CSV form is for other programs and cannot be read back")
+            raise InputError("not a vector file in JSON, which starts with '{'; the CSV form cannot be read back")
         file = read_table(parse_json(text), "vectors")
         if read_count(require(file, "format", "vectors"), "format", 1, 10**9) != FORMAT:
             raise InputError(f"format: this version reads format {FORMAT}; upgrade qnverify")
