@@ -1,0 +1,1 @@
+"""Speed and memory, each as a ratio in one run, with the answers compared first."""

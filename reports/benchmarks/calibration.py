@@ -1,0 +1,60 @@
+"""Whether `auto` is near the best choice, and whether its estimates hold."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import qnverify
+from qnverify import Network
+from reports import models
+from reports.benchmarks.measuring import bytes_text, peak_bytes, require, seconds_text, timed
+from reports.pages import table, text
+
+_HOPELESS = 10
+"""A choice estimated at this many times `auto`'s measured time is not run."""
+
+
+def _jobs() -> Iterator[tuple[str, Network, str]]:
+    for name in ("ten-chains", "packet-network", "multiprocessor", "eight-servers"):
+        yield f"`{name}`", qnverify.load(f"example:{name}"), "exact"
+    yield "20 chains of 3", models.dense([3] * 20), "exact"
+    yield "2 chains of 200", models.dense([200] * 2), "exact"
+    yield "4 chains of 12, 8 queues", models.dense([12] * 4, 8), "exact"
+    yield "2 chains of 60, 8 servers", models.dense([60] * 2, servers=8), "exact"
+    yield "1 chain of 2,000, 10 queues", models.dense([2000], 10), "exact"
+    yield "ring of 20", models.ring(20), "exact"
+    yield "`ten-chains`", qnverify.load("example:ten-chains"), "float64"
+    yield "3 chains of 100", models.dense([100] * 3), "float64"
+    yield "3 chains of 40", models.dense([40] * 3), "ball:30"
+    yield "2 chains of 100", models.dense([100] * 2), "mp:30"
+
+
+def _best(network: Network, arithmetic: str, auto: float, answer: qnverify.Solution) -> tuple[float, str]:
+    best = (float("inf"), "")
+    for engine in ("integers", "residues", "elements") if arithmetic == "exact" else ("elements",):
+        for algorithm in ("convolution", "mva", "lbanc", "recal", "tree", "multibus"):
+            work = partial(qnverify.solve, network, algorithm, arithmetic, engine=engine, max_seconds=_HOPELESS * auto)
+            try:
+                seconds, solution = timed(work, 0.4)
+            except qnverify.QnverifyError:
+                continue
+            require(arithmetic != "exact" or solution.chains == answer.chains, algorithm)
+            best = min(best, (seconds, algorithm + f" on {engine}" * (arithmetic == "exact")))
+    return best
+
+
+def planner() -> Iterator[str]:
+    rows = []
+    for name, network, arithmetic in _jobs():
+        work = partial(qnverify.solve, network, arithmetic=arithmetic)
+        seconds, solution = timed(work, 1)
+        entry = qnverify.plan(network, arithmetic).algorithms[solution.algorithm]
+        best, choice = _best(network, arithmetic, seconds, solution)
+        times = f"{seconds_text(seconds)} ({seconds_text(entry.seconds or 0)})"
+        memory = f"{bytes_text(peak_bytes(work))} ({bytes_text(entry.bytes or 0)})"
+        rows.append([f"{name}, {arithmetic}", solution.algorithm, times, memory, choice, f"{seconds / best:.2f}"])
+    yield "## The planner"
+    yield text(
+        f"""Measured values, with the planner's estimates in brackets. The best choice is the fastest algorithm and
+        engine, named outright, among those estimated at under {_HOPELESS} times what `auto` took."""
+    )
+    yield table(["Job", "`auto`", "Time", "Memory", "Best choice", "`auto` / best"], rows)

@@ -1,0 +1,112 @@
+"""LINE, Octave queueing and the C loops. Each is timed from inside, and its answer is checked first."""
+
+import math
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy
+
+import qnverify
+from qnverify import Network, Solution
+from qnverify.checking.audit.octave import Octave, matrix, multichain_code
+from reports.benchmarks.measuring import peak_bytes, require, timed
+
+
+@dataclass(frozen=True)
+class Timing:
+    name: str
+    seconds: float
+    memory: int
+
+
+def _arrays(network: Network) -> dict[str, Any]:
+    rows = {s.name: [float(network.demand(s.name, c.name)) for c in network.chains] for s in network.stations}
+    delays = [rows.pop(station.name) for station in network.stations if station.kind == "delay"]
+    return {
+        "populations": [chain.population for chain in network.chains],
+        "demands": list(rows.values()),
+        "think_times": delays[0] if delays else [0.0] * len(network.chains),
+        "servers": [1] * len(rows),
+    }
+
+
+def _require_throughputs(name: str, flows: Any, truth: Solution) -> None:
+    pairs = zip(numpy.ravel(flows), truth.chains.values(), strict=True)
+    require(all(math.isclose(got, float(chain.throughput), rel_tol=1e-9) for got, chain in pairs), name)
+
+
+def _line_routines() -> Any:
+    from line_solver.api import pfqn
+
+    return pfqn
+
+
+def line(network: Network, truth: Solution, *, with_convolution: bool = False) -> Timing:
+    """The faster of `pfqn_mva` and, where G fits a float, `pfqn_ca`, which gives G alone."""
+    arrays = _arrays(network)
+    arguments = [numpy.array(arrays[key]) for key in ("demands", "populations", "think_times")]
+    routines = _line_routines()
+    seconds, answer = timed(lambda: routines.pfqn_mva(*arguments))
+    _require_throughputs("pfqn_mva", answer[0], truth)
+    name = "pfqn_mva"
+    if with_convolution:
+        other, (constant, _) = timed(lambda: routines.pfqn_ca(*arguments))
+        require(math.isclose(constant, truth.normalizing_constant, rel_tol=1e-9), "pfqn_ca")
+        seconds, name = min((seconds, name), (other, "pfqn_ca"))
+    return Timing(
+        f"LINE `{name}`", seconds, peak_bytes(lambda: getattr(_line_routines(), name)(*arguments), _line_routines)
+    )
+
+
+def octave(network: Network, truth: Solution) -> Timing:
+    arrays, name = _arrays(network), "qncmmva" if len(network.chains) > 1 else "qncsmva"
+    code = multichain_code(arrays)
+    if name == "qncsmva":
+        times, ones = matrix([[row[0] for row in arrays["demands"]]]), matrix([arrays["servers"]])
+        arguments = f"{network.population}, {times}, {ones}, {ones}, {arrays['think_times'][0]}"
+        code = f"[U R Q X] = qncsmva({arguments}); out = X(1)"
+    session = Octave()
+    try:
+        resident = 'str2double(regexp(fileread("/proc/self/status"), "VmHWM:\\\\s*(\\\\d+)", "tokens"){1}{1})'
+        (before,), _ = session.run(f"out = {resident}")
+        runs: list[float] = []
+        while sum(runs) < 3 and len(runs) < 5:
+            (seconds, after, *numbers), _ = session.run(f"tic; {code}; out = [toc; {resident}; out]")
+            runs.append(seconds)
+    finally:
+        session.close()
+    _require_throughputs(name, numbers[: len(network.chains)], truth)
+    return Timing(f"Octave `{name}`", min(runs), int(after - before) * 1024)
+
+
+def gmp(network: Network, truth: Solution, algorithm: str, repeats: int = 3) -> Timing:
+    """The demands must be whole numbers."""
+    arrays = _arrays(network)
+    rows = [
+        [len(network.chains), len(arrays["demands"])],
+        arrays["populations"],
+        arrays["think_times"],
+        *arrays["demands"],
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        program = Path(folder) / "gmp_loops"
+        subprocess.run(["cc", "-O2", "-o", program, Path(__file__).with_name("gmp_loops.c"), "-lgmp"], check=True)
+        model = "\n".join(" ".join(str(int(number)) for number in row) for row in rows)
+        output = subprocess.run(
+            [program, algorithm, str(repeats)], input=model, text=True, capture_output=True, check=True
+        )
+    scaled, seconds, peak = output.stdout.split()
+    constant = Fraction(int(scaled, 16), math.prod(map(math.factorial, arrays["populations"])))
+    require(constant == truth.normalizing_constant, f"the C {algorithm}")
+    return Timing(f"C and GMP {algorithm}, G alone", float(seconds), 1024 * int(peak))
+
+
+def ours(network: Network, arithmetic: str = "exact") -> tuple[Timing, Solution]:
+    """The whole of `solve`, planning included."""
+    seconds, solution = timed(lambda: qnverify.solve(network, arithmetic=arithmetic), 3)
+    memory = peak_bytes(lambda: qnverify.solve(network, arithmetic=arithmetic))
+    return Timing(f"{solution.algorithm} in {arithmetic}", seconds, memory), solution

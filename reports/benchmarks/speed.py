@@ -1,0 +1,120 @@
+"""qnverify against its peers, and against itself at ten times the size."""
+
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import qnverify
+from qnverify import Network, Solution
+from reports import models
+from reports.benchmarks import peers
+from reports.benchmarks.measuring import bytes_text, require, seconds_text, timed
+from reports.pages import table, text
+
+Peer = Callable[[Network, Solution], peers.Timing]
+_LINE, _RECAL, _CONVOLUTION = (
+    partial(peers.line, with_convolution=True),
+    partial(peers.gmp, algorithm="recal"),
+    partial(peers.gmp, algorithm="convolution"),
+)
+
+
+def _ratio(ours: float, theirs: float, target: float | None) -> list[str]:
+    """`target` is the most that our time may be, as a share of theirs."""
+    shown = f"{theirs / ours:.3g}x faster" if ours < theirs else f"{ours / theirs:.3g}x slower"
+    if target is None:
+        return [shown, ""]
+    wanted = "faster" if target == 1 else f"{1 / target:g}x faster" if target < 1 else f"within {target:g}x"
+    return [shown, f"{wanted}: {'met' if ours <= target * theirs else '**missed**'}"]
+
+
+def _start_up_rows() -> Iterator[list[str]]:
+    def whole(*command: str) -> float:
+        return timed(lambda: subprocess.run(command, check=True, capture_output=True), 4)[0]
+
+    program = str(Path(sys.executable).with_name("qnverify"))
+    for example in ("four-centres", "interactive"):
+        ours, theirs = whole(program, "solve", f"example:{example}"), whole(sys.executable, "-c", "import numpy")
+        cells = [seconds_text(ours), '`python -c "import numpy"`', seconds_text(theirs)]
+        yield [f"`qnverify solve example:{example}`, whole process", *cells, *_ratio(ours, theirs, 3)]
+
+
+def against_peers() -> Iterator[str]:
+    jobs: list[tuple[str, Network, str, list[tuple[Peer, float | None]]]] = [
+        ("first 7 chains of `ten-chains`", models.first_chains(7), "exact", [(_LINE, 0.01), (peers.octave, 0.01)]),
+        ("30 chains of 3", models.dense([3] * 30), "exact", [(_RECAL, 3)]),
+        (
+            "2 chains of 500",
+            models.dense([500] * 2),
+            "exact",
+            [(_CONVOLUTION, 3), (peers.line, None), (peers.octave, None)],
+        ),
+        ("3 chains of 100", models.dense([100] * 3), "exact", [(_CONVOLUTION, 3)]),
+        (
+            "1 chain of 100,000, 10 queues",
+            models.dense([100_000], 10),
+            "ball:30",
+            [(peers.octave, 1), (peers.line, None)],
+        ),
+        (
+            "ring of 16 stations, 8 chains of 2",
+            models.ring(16),
+            "exact",
+            [(_LINE, None), (peers.octave, None), (_CONVOLUTION, None)],
+        ),
+    ]
+    rows = []
+    for name, network, arithmetic, rivals in jobs:
+        ours, solution = peers.ours(network, arithmetic)
+        for rival, target in rivals:
+            theirs = rival(network, solution)
+            times = [f"{seconds_text(timing.seconds)}, {bytes_text(timing.memory)}" for timing in (ours, theirs)]
+            rows.append(
+                [
+                    f"{name} ({ours.name})",
+                    times[0],
+                    theirs.name,
+                    times[1],
+                    *_ratio(ours.seconds, theirs.seconds, target),
+                ]
+            )
+    yield "## Against other solvers"
+    yield text(
+        """qnverify computes G and all the mean measures, planning included. LINE and Octave work in binary64, and
+        their throughputs agreed with ours to 1e-9. The C loops (`benchmarks/gmp_loops.c`) use one thread and
+        gave the same G exactly; qnverify's residues use every core. Models have 3 queues and a delay, with whole
+        demands up to 1,000, unless the row says otherwise."""
+    )
+    yield table(["Job", "qnverify", "Peer", "Peer's", "qnverify is", "Target"], [*rows, *_start_up_rows()])
+    yield text(
+        """LINE's `pfqn_mva` and `pfqn_ca` and Octave's `qncmmva` visit every population vector, so they cannot reach
+        30 chains or the larger rings, and they were not run on the million vectors of 3 chains of 100. LINE's
+        `pfqn_recal` is too slow beyond a few customers. Neither package has an MSCCC station."""
+    )
+
+
+def growth() -> Iterator[str]:
+    pairs = [
+        ("chains of 1: 10, then 100", models.dense([1] * 10), models.dense([1] * 100)),
+        ("2 chains: of 50, then 500", models.dense([50] * 2), models.dense([500] * 2)),
+        ("ring: 64 stations, then 640", models.ring(64), models.ring(640)),
+        (
+            "8 buses, 64 memories: 64 processors, then 640",
+            models.multiprocessor(10),
+            models.multiprocessor(10, processors=640),
+        ),
+    ]
+    rows = []
+    for name, small, large in pairs:
+        (before, _), (after, _) = peers.ours(small), peers.ours(large)
+        for network in (small, large):
+            require(qnverify.check(network, qnverify.solve(network, arithmetic="wide64")).passed, name)
+        cells = [f"{t.name.split()[0]}: {seconds_text(t.seconds)}, {bytes_text(t.memory)}" for t in (before, after)]
+        rows.append([name, *cells, f"{after.seconds / before.seconds:.3g}x"])
+    yield "## At ten times the size"
+    yield text(
+        "Exact, by `auto`. The numbers also grow ten times longer. Each answer was compared with a `wide64` run."
+    )
+    yield table(["Model", "Small", "Large", "Time grows"], rows)
