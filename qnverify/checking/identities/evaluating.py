@@ -76,5 +76,7 @@ def evaluate(identity: Identity, network: Network, lab: Lab, rtol: float) -> Eva
     key = max(residuals, key=residuals.__getitem__)
     place = "" if key == "" else f" in entry {key}"
     return Evaluation(
-        residuals[key] <= rtol, residuals[key], f"the sides are {_shown(pairs[key][0])} and {_shown(pairs[key][1])}{place}"
+        residuals[key] <= rtol,
+        residuals[key],
+        f"the sides are {_shown(pairs[key][0])} and {_shown(pairs[key][1])}{place}",
     )
