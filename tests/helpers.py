@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import subprocess
 from functools import cache
 from importlib.util import find_spec
@@ -72,3 +73,8 @@ def needs(tool):
         pytest.fail(f"{tool} is not installed")
     if not present:
         pytest.skip(f"{tool} is not installed")
+
+
+def heed_ctrl_c():
+    """For `preexec_fn`. A shell starts background jobs with SIGINT ignored, and their children inherit that."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)

@@ -17,6 +17,8 @@ Engine = Literal["elements", "integers", "residues"]
 CALL_SECONDS = 1e-6
 _LOADING_SECONDS = 0.7
 """To import Numba and read the compiled loops."""
+_MOST_RESIDUE_CELLS = 2**31
+"""The compiled loops have 32-bit indices."""
 
 
 @dataclass(frozen=True)
@@ -51,14 +53,15 @@ def prices(job: Job, cost: Cost, arithmetic: Arithmetic, memory: int, symbols: i
         seconds = cost.multiplications * arithmetic.seconds_per_operation * max(1, growth)
         return [Price(overhead + seconds, cost.index_bytes + cost.cells * arithmetic.bytes_per_number * terms)]
     bits, size = job.bits, cost.cells * number_bytes(arithmetic, job.bits)
-    finishing = sum(2 + 2 * len(centre.chains) for centre in job.shape.centres) * 4 * rational_seconds(bits)
+    results = sum(2 + 2 * len(c.chains) + c.distribution * c.customers for c in job.shape.centres)
+    finishing = results * 4 * rational_seconds(bits)
     if job.divides_by_results:
         seconds = cost.multiplications * rational_seconds(bits)
         return [Price(overhead + finishing + seconds, cost.index_bytes + 2 * size)]
     short = 5e-8 + 4e-11 * bits if bits <= LONG_BITS else 1e-7 + 1.3e-11 * bits
     seconds = cost.multiplications * short + cost.long_products * 1e-9 * (bits / 128) ** 1.6
     result = [Price(1.5 * overhead + finishing + seconds, cost.index_bytes + size, "integers")]
-    if job.only_gathers:
+    if job.only_gathers and cost.cells < _MOST_RESIDUE_CELLS:
         result.append(_on_residues(cost, bits, memory, finishing))
     return result
 

@@ -10,7 +10,7 @@ import sympy
 from qnverify.arithmetic.base import Arithmetic, Array, Number
 from qnverify.model.errors import UnsupportedError
 from qnverify.model.numbers import Real, to_fraction
-from qnverify.model.parts import Parameter, Symbol
+from qnverify.model.parts import Parameter, Symbol, SymbolName
 
 
 class Symbolic(Arithmetic):
@@ -22,7 +22,8 @@ class Symbolic(Arithmetic):
 
     def __init__(self, names: Sequence[str]) -> None:
         self.names = tuple(names)
-        self.field, *generators = sympy.field([sympy.Symbol(name) for name in names or ["unused"]], sympy.QQ)
+        symbols = [name.symbol if isinstance(name, SymbolName) else sympy.Symbol(name) for name in names or ["unused"]]
+        self.field, *generators = sympy.field(symbols, sympy.QQ)
         self._generators = dict(zip(names, generators, strict=False))
 
     def convert(self, value: Fraction) -> Number:

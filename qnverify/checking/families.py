@@ -124,6 +124,15 @@ class _Draft:
                 table = {f"g{m + 1}": {f"c{r + 1}": row[m] for r, row in enumerate(shares)} for m in range(groups)}
                 extra |= {"kind": "msccc", "servers": chance.randint(1, groups), "groups": table}
 
+    def saturate(self) -> None:
+        """Make the first queue the bottleneck. Its P(0) then vanishes, which is where one minus the rest cancels."""
+        first, extra = self.rows[0], self.extras[0]
+        speed = extra["rates"][-1] if "rates" in extra else extra.get("servers", 1)
+        busiest = max(max(row) for row in self.rows[:-1])
+        if any(first):
+            factor = Fraction(2) ** math.ceil(math.log2(speed * busiest / max(first)))
+            self.rows[0] = [demand * factor for demand in first]
+
     def _shares(self, groups: int) -> list[Fraction]:
         cuts = sorted(self.chance.randint(0, 16) for _ in range(groups - 1))
         return [Fraction(b - a, 16) for a, b in zip([0, *cuts], [*cuts, 16], strict=True)]
@@ -168,6 +177,8 @@ def generate(family: str, seed: int, number: int, attempt: int = 0) -> Network:
     draft = _Draft(family, chance, min(1.0, chance.uniform(0, 1.3), number / 5))
     draft.aim()
     draft.equip()
+    if family in ("multi-server", "load-dependent") and draft.happens(0.4):
+        draft.saturate()
     return draft.network()
 
 

@@ -17,7 +17,8 @@ from qnverify.algorithms.planning import Request
 from qnverify.model.errors import LimitError, ModelWarning, UnsupportedError
 from qnverify.model.limits import duration_text, size_text
 from qnverify.model.network import Network
-from qnverify.model.solution import Measure, Solution, exact_text, flatten
+from qnverify.model.parts import SymbolName
+from qnverify.model.solution import Measure, Solution, exact_text, flatten, map_numbers
 
 ORACLES = ("enumeration", "generating-function", "markov-chain")
 _MOST_CUSTOMERS = 20_000
@@ -84,6 +85,11 @@ def solve_by_oracle(oracle: str, request: Request) -> Solution:
             result = module.solve(network.to_dict())
     for station in () if request.distributions else result["stations"].values():
         del station["distribution"]
+    if own := {str(name): name.symbol for name in network.symbols if isinstance(name, SymbolName)}:
+        # The oracle has only the names of the caller's symbols.
+        result = map_numbers(
+            lambda formula: formula.xreplace({s: own.get(s.name, s) for s in formula.free_symbols}), result
+        )
     text = request.arithmetic.text if network.symbols else exact_text
     return Solution.from_numbers(oracle, request.arithmetic.name, result, text)
 

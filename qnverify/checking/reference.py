@@ -12,6 +12,7 @@ from qnverify.arithmetic.base import Arithmetic
 from qnverify.checking.grading import agreeing_digits
 from qnverify.checking.oracle_runs import oracle_price, solve_by_oracle, truncated_bounds, within_reach
 from qnverify.model.errors import DeadlineError, LimitError, UnsupportedError
+from qnverify.model.limits import DEFAULT_SECONDS
 from qnverify.model.network import Network
 from qnverify.model.numbers import decimal_text
 from qnverify.model.solution import Measure, Solution, flatten
@@ -142,7 +143,9 @@ def _add_second_algorithm(reference: Reference, request: Request, first: Estimat
         # With no closed customers every algorithm is the same few formulas.
         reference.evidence = ["open-network formulas"]
         return
-    allowed = min(max(_WITNESS_SECONDS, 3 * first.price.seconds), request.limits.seconds)
+    # Whoever raises the limit on time has given it to the witness too.
+    patience = request.limits.seconds if request.limits.seconds > DEFAULT_SECONDS else _WITNESS_SECONDS
+    allowed = min(max(patience, 3 * first.price.seconds), request.limits.seconds)
     family = _FAMILIES.get(first.algorithm, first.algorithm)
     for estimate in request.ranked():
         if (

@@ -11,6 +11,7 @@ from qnverify.algorithms.tree.layout import describe
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.checking.oracle_runs import ORACLES, solve_by_oracle
 from qnverify.model.errors import LimitError, UnsupportedError, unknown
+from qnverify.model.limits import Progress, duration_text
 from qnverify.model.network import Network
 from qnverify.model.solution import Solution
 
@@ -24,10 +25,13 @@ def algorithm_name(name: str) -> str:
     return plain
 
 
-def solve_request(request: Request, algorithm: str = "auto") -> Solution:
+def solve_request(request: Request, algorithm: str = "auto", progress: Progress | None = None) -> Solution:
     if algorithm in ORACLES:
         return solve_by_oracle(algorithm, request)
-    return run(request, request.choose(algorithm))
+    estimate = request.choose(algorithm)
+    if progress is not None:
+        progress(f"solving by {estimate.algorithm}, estimated at {duration_text(estimate.price.seconds)}", 0, 1)
+    return run(request, estimate)
 
 
 def solve(
@@ -45,6 +49,7 @@ def solve(
     seed: int = 0,
     max_iterations: int = 20_000,
     engine: str = "auto",
+    progress: Progress | None = None,
 ) -> Solution:
     """G and the mean measures of `network`, and with `distributions` each station's queue-length distribution.
 
@@ -72,7 +77,7 @@ def solve(
         seed=seed,
         max_iterations=max_iterations,
     )
-    return solve_request(request, name)
+    return solve_request(request, name, progress)
 
 
 @dataclass(frozen=True)

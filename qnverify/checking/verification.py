@@ -1,7 +1,7 @@
 """`verify`: run algorithms in arithmetics, and grade each run against a reference."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache, partial
@@ -18,17 +18,14 @@ from qnverify.checking.oracle_runs import ORACLES
 from qnverify.checking.reference import Reference, witnessed_reference
 from qnverify.checking.solving import algorithm_name, solve_request
 from qnverify.model.errors import DeadlineError, InputError, LimitError, UnsupportedError, quoted
-from qnverify.model.limits import duration_text, size_text
+from qnverify.model.limits import Progress, duration_text, size_text
 from qnverify.model.network import Network
 from qnverify.model.numbers import Real
 from qnverify.model.solution import CONSTANT, Measure, Solution
 
-ARITHMETICS = ("exact", "ball:30", "mp:30", "float64", "wide64", "log64", "float32")
+ARITHMETICS = ("exact", "float64", "float32", "wide64", "log64", "mp:30", "ball:30")
 _REMEDIES = ("float64", "wide64", "mp:30", "mp:100", "ball:30")
 _UNASKED_SECONDS, _UNASKED_TOTAL_SECONDS, _ASKED_SECONDS = 1.0, 5.0, 30.0
-
-Progress = Callable[[str, int, int], None]
-"""Called with what is about to be done, how many steps are done, and how many there are."""
 
 
 @dataclass(frozen=True)

@@ -25,9 +25,8 @@ class _Parser(argparse.ArgumentParser):
         for action in self._actions:
             for name, command in (action.choices if isinstance(action.choices, dict) else {}).items():
                 known += [name, *command._option_string_actions]
-        written = message.partition("invalid choice: " if "invalid" in message else "unrecognized arguments: ")[
-            2
-        ].split()
+        _, _, rest = message.partition("invalid choice: " if "invalid" in message else "unrecognized arguments: ")
+        written = rest.split()
         close = difflib.get_close_matches(written[0].strip("'"), known, n=1) if written else []
         hint = f"; did you mean {close[0]}?" if close and close[0] != written[0] else ""
         self.exit(2, f"{self.prog}: {safe(message)}{hint}\nSee '{self.prog} --help'.\n")
@@ -68,6 +67,11 @@ def _planning(command: Any) -> None:
     tree.add_argument("--seed", type=int, default=0, help="of the search for a tree")
 
 
+def _reports(command: Any) -> None:
+    command.add_argument("--html", metavar="FILE", help="also write a self-contained page")
+    command.add_argument("--junit", metavar="FILE", help="also write JUnit XML")
+
+
 def _workers(command: Any) -> None:
     command.add_argument("--jobs", type=int, metavar="N", help="worker processes (default: all the cores)")
     command.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster")
@@ -95,7 +99,7 @@ def _solving(commands: Any) -> None:
     verify.add_argument(
         "--require-digits", type=float, metavar="D", help="exit with 1 if a run has fewer correct digits"
     )
-    verify.add_argument("--html", metavar="FILE", help="also write a self-contained page")
+    _reports(verify)
     verify.add_argument("--max-iterations", type=int, default=20_000, metavar="N", help="for the approximations")
     _limits(verify, "skip a run estimated to take longer (default 1, or 30 if you name the runs)")
     _planning(verify)
@@ -118,7 +122,7 @@ def _grading(commands: Any) -> None:
     tolerance = check.add_mutually_exclusive_group()
     tolerance.add_argument("--rtol", type=float, metavar="X", help="relative tolerance (default 1e-9)")
     tolerance.add_argument("--as-printed", action="store_true", help="allow one unit in each number's last digit")
-    check.add_argument("--html", metavar="FILE", help="also write a self-contained page")
+    _reports(check)
     _limits(check)
     _encoding(check)
 
@@ -150,8 +154,7 @@ def _grading(commands: Any) -> None:
     audit.add_argument(
         "--output", default="qnverify-findings", metavar="FOLDER", help="for failing models (default %(default)s)"
     )
-    audit.add_argument("--html", metavar="FILE", help="also write a self-contained page")
-    audit.add_argument("--junit", metavar="FILE", help="also write JUnit XML")
+    _reports(audit)
     _workers(audit)
 
     identities = _command(

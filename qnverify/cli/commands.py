@@ -69,8 +69,8 @@ def solve(options: Namespace) -> int:
         else [Step(None, _load(options))]
     )
     settings = {**_planning(options), **_picked(options, "algorithm", "arithmetic", "max_iterations")}
-    with shown("solving"):
-        solutions = [qnverify.solve(step.network, **settings) for step in steps]
+    with shown("solving") as progress:
+        solutions = [qnverify.solve(step.network, progress=progress, **settings) for step in steps]
     if options.csv:
         from qnverify.formats.tables import solution_csv
 
@@ -101,7 +101,7 @@ def solve(options: Namespace) -> int:
 def verify(options: Namespace) -> int:
     from qnverify.render.verdicts import verification_lines
 
-    _require_writable(options.html)
+    _require_writable(options.html, options.junit)
     network, settings = _load(options), {**_planning(options), "max_iterations": options.max_iterations}
     with shown("verifying") as progress:
         report = qnverify.verify(
@@ -119,6 +119,10 @@ def verify(options: Namespace) -> int:
             progress("tracing smaller populations for the plot", 0, 1)
             replay = shlex.join(["qnverify", "verify", options.model, *["--distributions"] * options.distributions])
             write_text(options.html, verification_page(report, verification_curves(report, **settings), replay))
+    if options.junit:
+        from qnverify.render.junit import verification_junit
+
+        write_text(options.junit, verification_junit(report))
     _emit(options, report.to_dict, lambda: verification_lines(report))
     return int(not report.passed)
 
@@ -136,7 +140,7 @@ def plan(options: Namespace) -> int:
 def check(options: Namespace) -> int:
     from qnverify.render.verdicts import check_lines
 
-    _require_writable(options.html)
+    _require_writable(options.html, options.junit)
     if options.model == options.results == "-":
         raise InputError("only one of MODEL and RESULTS can be standard input")
     with shown("checking"):
@@ -152,12 +156,16 @@ def check(options: Namespace) -> int:
         replay = shlex.join(["qnverify", "check", *filter(None, [options.model, options.results]), *tolerance])
         required = None if options.as_printed or options.rtol == 0 else -math.log10(options.rtol or 1e-9)
         write_text(options.html, check_page(report, required, replay))
+    if options.junit:
+        from qnverify.render.junit import check_junit
+
+        write_text(options.junit, check_junit(report))
     _emit(options, report.to_dict, lambda: check_lines(report))
     return int(not report.passed)
 
 
 def audit(options: Namespace) -> int:
-    from qnverify.render.searches import audit_junit, audit_lines
+    from qnverify.render.searches import audit_lines
 
     _require_writable(options.html, options.junit)
     names = ("command", "python", "target", "models", "seed", "rtol", "timeout", "max_seconds", "replay", "vectors")
@@ -167,6 +175,8 @@ def audit(options: Namespace) -> int:
         )
     _emit(options, report.to_dict, lambda: audit_lines(report))
     if options.junit:
+        from qnverify.render.junit import audit_junit
+
         write_text(options.junit, audit_junit(report))
     if options.html:
         from qnverify.render.pages import audit_page

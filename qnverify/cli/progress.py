@@ -2,10 +2,11 @@
 
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from qnverify.model.limits import Progress
 from qnverify.render.text import safe
 
 _QUIET_SECONDS = 0.7
@@ -40,7 +41,7 @@ class _Display:
 
 
 @contextmanager
-def shown(what: str) -> Iterator[Callable[[str, int, int], None]]:
+def shown(what: str) -> Iterator[Progress]:
     display = _Display(what)
     timer = threading.Timer(_QUIET_SECONDS, display.show)
     if sys.stderr.isatty():

@@ -1,9 +1,9 @@
-"""Limits on memory and time, and the clock that enforces the latter."""
+"""Limits on memory and time, the clock that enforces the latter, and the form of a progress report."""
 
 import math
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -12,6 +12,9 @@ from qnverify.model.errors import DeadlineError, InputError, quoted
 
 DEFAULT_MEMORY = 4 * 2**30
 DEFAULT_SECONDS = 300.0
+
+Progress = Callable[[str, int, int], None]
+"""Called with what is about to be done, how many steps are done, and how many there are."""
 
 _SIZE = re.compile(r"([0-9]{1,20}(?:\.[0-9]{1,20})?(?:e[0-9]{1,2})?)\s*(?:([kmgt])(i?))?b?")
 _deadline: ContextVar[tuple[float, float]] = ContextVar("deadline", default=(math.inf, math.inf))

@@ -49,7 +49,7 @@ class Network:
         return {
             "format": FORMAT,
             **({"name": self.name} if self.name else {}),
-            **({"symbols": list(self.symbols)} if self.symbols else {}),
+            **({"symbols": list(map(str, self.symbols))} if self.symbols else {}),
             "chains": [chain.to_dict() for chain in self.chains],
             "stations": [station.to_dict() for station in self.stations],
         }

@@ -19,6 +19,12 @@ class Symbol:
     name: str
 
 
+class SymbolName(str):
+    """The name of a caller's sympy symbol, with the symbol itself, whose assumptions are part of its identity."""
+
+    symbol: Any
+
+
 Parameter = Fraction | Symbol
 Routing = Mapping[str, Mapping[str, Fraction]]
 

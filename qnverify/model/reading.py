@@ -11,7 +11,7 @@ from typing import Any
 from qnverify.model.errors import InputError, ModelWarning, quoted, unknown
 from qnverify.model.fields import Names, plain_key, read_count, read_keys, read_list, read_name, read_table, require
 from qnverify.model.numbers import NumberText, decimal_text, read_number
-from qnverify.model.parts import KINDS, Chain, Parameter, Station, Symbol
+from qnverify.model.parts import KINDS, Chain, Parameter, Station, Symbol, SymbolName
 
 FORMAT = 1
 MAX_PARTS = 10_000
@@ -60,9 +60,18 @@ class ModelReader:
             self.symbols.append(name)
         return Symbol(name)
 
+    def _adopt(self, symbol: Any, place: str) -> Symbol:
+        """Declare a sympy symbol, so that results are in that very symbol."""
+        declared = self._declare(symbol.name, place)
+        position, name = self.symbols.index(declared.name), SymbolName(declared.name)
+        if getattr(self.symbols[position], "symbol", symbol) != symbol:
+            raise InputError(f"{place}: two different sympy symbols are both named {quoted(name)}")
+        name.symbol, self.symbols[position] = symbol, name
+        return declared
+
     def _parameter(self, value: Any, place: str) -> Parameter:
         if getattr(value, "is_Symbol", False):
-            return self._declare(value.name, place)
+            return self._adopt(value, place)
         is_word = isinstance(value, str) and not isinstance(value, NumberText)
         if is_word and self.symbols and _SYMBOL_NAME.fullmatch(value.strip()):
             if value.strip() not in self.symbols:

@@ -1,9 +1,8 @@
-"""The reports of `audit` and `identities` as text, and an audit as JUnit XML."""
+"""The reports of `audit` and `identities` as text."""
 
 import json
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
-from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from qnverify.model.network import Network
 from qnverify.render.text import counted, paragraph, safe, table
@@ -28,7 +27,8 @@ def model_lines(network: Network) -> list[str]:
 def audit_headline(report: "Audit") -> str:
     tried = f"{counted(report.models, 'model')} ({report.answered} answered, {report.unsupported} unsupported)"
     if report.findings:
-        return f"FAILED: {counted(len(report.findings), 'finding')}, from {report.failed} failures on {tried}."
+        failures = counted(report.failed, "failure")
+        return f"FAILED: {counted(len(report.findings), 'finding')}, from {failures} on {tried}."
     if not report.passed:
         cause = "was interrupted" if report.interrupted else "graded nothing"
         return f"NOT A PASS: no finding, but the audit {cause}; {tried}."
@@ -68,29 +68,6 @@ def audit_lines(report: "Audit") -> list[str]:
         lines += [f"   {line}" for line in model_lines(finding.network)]
         lines += [safe(f"   Replay: {finding.replay}")] if finding.replay else []
     return lines + [line for note in report.notes for line in ("", *paragraph(f"Note: {note}."))]
-
-
-def audit_junit(report: "Audit") -> str:
-    """A test case for each finding, and one for the audit as a whole."""
-    incomplete = not report.answered or report.interrupted
-    counts = {
-        "tests": str(len(report.findings) + 1),
-        "failures": str(len(report.findings)),
-        "errors": str(int(incomplete)),
-    }
-    root = Element("testsuites", counts)
-    suite = SubElement(root, "testsuite", counts, name=safe(f"qnverify audit of {report.solver}"))
-    whole = SubElement(suite, "testcase", classname="qnverify.audit", name="the solver answers")
-    if incomplete:
-        SubElement(whole, "error", message=safe(audit_headline(report)))
-    for number, finding in enumerate(report.findings, 1):
-        case = SubElement(suite, "testcase", classname="qnverify.audit", name=f"{number}: {finding.verdict}")
-        failure = SubElement(case, "failure", type=finding.verdict, message=safe(finding_title(finding)))
-        failure.text = "\n".join(
-            map(safe, [*finding_details(finding), *model_lines(finding.network), finding.replay or ""])
-        )
-    indent(root)
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
 
 
 def identity_lines(report: "IdentityReport") -> list[str]:

@@ -86,6 +86,27 @@ def test_symbolic_results_of_a_machine_repair_model():
     assert solution.to_latex()["normalizing_constant"] == r"s^{2} + s z + \frac{z^{2}}{2}"
 
 
+@pytest.mark.parametrize("algorithm", ["auto", "mva", "generating-function"])
+def test_results_are_in_the_callers_own_symbols(algorithm):
+    z, s = sympy.symbols("z s", positive=True)
+    constant = qnverify.solve(cycle(2, delay(z), s), algorithm, "symbolic").normalizing_constant
+    assert constant.subs({z: 2, s: 3}) == 2**2 // 2 + 2 * 3 + 3**2
+
+
+def test_identities_take_symbols_with_assumptions():
+    s, e = sympy.symbols("s e", positive=True)
+    model = cycle(2, 1, s).to_dict()
+    model["stations"][1]["service_time"] = s
+    model["chains"] = [{"name": "jobs", "population": 2, "visits": {"s1": e, "s2": 1}}]
+    report = qnverify.identities(Network.from_dict(model), only=["queue-length-derivative"], arithmetic="symbolic")
+    assert [(outcome.checked, outcome.failed) for outcome in report.identities] == [(1, 0)]
+
+
+def test_two_symbols_cannot_share_a_name():
+    with pytest.raises(InputError, match="both named 's'"):
+        cycle(2, sympy.Symbol("s"), sympy.Symbol("s", positive=True))
+
+
 def test_symbolic_rates_and_open_chains():
     s, a = sympy.symbols("s a")
     constant = qnverify.solve(

@@ -16,7 +16,7 @@ from qnverify.checking.families import FAMILIES, generate
 from qnverify.checking.flags import model_flags
 from qnverify.testing import flat_arrays
 from tests.checking import solver
-from tests.helpers import needs
+from tests.helpers import heed_ctrl_c, needs
 
 
 def command(fault, *more):
@@ -173,6 +173,7 @@ def test_an_interrupted_audit_keeps_what_it_found(tmp_path, stop):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
+        preexec_fn=heed_ctrl_c,
     )
     while not list(tmp_path.glob("qnverify-findings/*.json")):
         with pytest.raises(subprocess.TimeoutExpired):

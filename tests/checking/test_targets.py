@@ -43,7 +43,9 @@ def test_octaves_convolution_overflow():
     findings = audit("octave:qncsconv", families=["single-chain"], models=40).findings
     network = next(finding.network for finding in findings if finding.verdict == "overflow")
     assert len(network.stations) <= 2  # A delay cannot lose its queue: the adapter needs one.
-    assert qnverify.solve(network).normalizing_constant > 2**1024
+    # qncsconv forms a delay's Z^N before it divides by N!, so that power can overflow while G still fits.
+    powers = [network.demand(station.name, "c1") ** network.population for station in network.stations]
+    assert max(qnverify.solve(network).normalizing_constant, *powers) > 2**1024
 
 
 def test_lines_lost_digits():

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from html.parser import HTMLParser
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 
@@ -16,7 +17,7 @@ from qnverify.checking.families import FAMILIES
 from qnverify.checking.solving import ALGORITHMS
 from reports.models import dense
 from tests.formats import samples
-from tests.helpers import PUBLISHED
+from tests.helpers import PUBLISHED, heed_ctrl_c
 
 COMMANDS = ["solve", "verify", "plan", "check", "audit", "identities", "vectors", "convert", "examples"]
 PROGRAM = [sys.executable, "-m", "qnverify"]
@@ -125,6 +126,22 @@ def test_help_names_every_choice(cli, monkeypatch):
     assert cli("--version").out == f"qnverify {qnverify.__version__}\n"
 
 
+@pytest.mark.parametrize(
+    ("arguments", "failing"),
+    [
+        ("verify example:eight-servers --algorithm mva --arithmetic float64", []),
+        ("verify example:eight-servers --algorithm mva --arithmetic float64 --require-digits 3", ["mva in float64"]),
+        (f"check example:ten-chains {PUBLISHED}/ten-chains.published.tsv --rtol 1", []),
+        (f"check example:ten-chains {PUBLISHED}/ten-chains.published.tsv --as-printed", ["ten-chains.published.tsv"]),
+    ],
+)
+def test_a_junit_suite_fails_when_its_command_does(cli, arguments, failing):
+    assert cli(*arguments.split(), "--junit", "j.xml").status == len(failing)
+    suite = ElementTree.parse("j.xml").find("testsuite")
+    assert (suite.get("tests"), suite.get("failures")) == ("1", str(len(failing)))
+    assert [Path(case.get("name")).name for case in suite.findall("testcase[failure]")] == failing
+
+
 def test_every_public_name_exists():
     assert all(
         hasattr(module, name) for module in (qnverify, qnverify.testing, qnverify.msccc) for name in module.__all__
@@ -198,7 +215,11 @@ def test_long_work_shows_progress_and_ctrl_c_ends_it_cleanly():
         "9999",
     ]
     process = subprocess.Popen(
-        [*PROGRAM, *arguments], stderr=ours, stdout=subprocess.DEVNULL, env={**os.environ, "TERM": "xterm"}
+        [*PROGRAM, *arguments],
+        stderr=ours,
+        stdout=subprocess.DEVNULL,
+        env={**os.environ, "TERM": "xterm"},
+        preexec_fn=heed_ctrl_c,
     )
     os.close(ours)
     seen = b""

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
+from itertools import islice
 from pathlib import Path
 
 from qnverify.algorithms.job import REMOVED, TOTAL, Cost, Job, Options, Sums, capped_product
@@ -22,6 +23,8 @@ from qnverify.algorithms.tree.schedule import Step, both_passes
 from qnverify.algorithms.tree.subnets import Tree
 from qnverify.arithmetic.base import Arithmetic, Array
 from qnverify.model.errors import InputError, quoted, unknown
+
+_MOST_STEPS = 100_000
 
 
 class TreeConvolution(Job):
@@ -64,8 +67,12 @@ class TreeConvolution(Job):
             self.keep, self.spills = 0, True
             self._cost = self._price(self._steps())
         while self._cost.cells > self.options.max_cells and self.keep > 1:
-            self.keep = min(self.keep - 1, self.keep * 2 // 3)
-            self._cost = self._price(self._steps())
+            keep = min(self.keep - 1, self.keep * 2 // 3)
+            # On a tall tree recomputation takes quadratically many steps, and even counting them would be slow.
+            steps = list(islice(both_passes(self.tree, keep, False), _MOST_STEPS + 1))
+            if len(steps) > _MOST_STEPS:
+                break
+            self.keep, self._cost = keep, self._price(steps)
 
     @property
     def storage(self) -> str:

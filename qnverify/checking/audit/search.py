@@ -20,11 +20,11 @@ from qnverify.checking.flags import model_flags
 from qnverify.checking.grading import DEFAULT_RTOL, digits_of_tolerance
 from qnverify.checking.shrinking import fingerprint, save_model, size
 from qnverify.checking.vectors.reading import read_vectors
-from qnverify.checking.verification import Progress
 from qnverify.formats.files import PathLike, label, naming
 from qnverify.formats.models import load
 from qnverify.formats.protocol import flat_arrays
 from qnverify.model.errors import DeadlineError, InputError, quoted
+from qnverify.model.limits import Progress
 from qnverify.model.network import Network
 
 _ROUND = 8

@@ -27,7 +27,8 @@ class Lab:
     """
 
     def __init__(self, arithmetic: str | Arithmetic, symbols: tuple[str, ...] = (), **limits: Any) -> None:
-        self.arithmetic, self.limits = get_arithmetic(arithmetic, symbols), limits
+        # Plain names, since the checks rebuild networks from their file form.
+        self.arithmetic, self.limits = get_arithmetic(arithmetic, list(map(str, symbols))), limits
         self.field = getattr(self.arithmetic, "field", None)
         self._solutions: dict[str, Solution] = {}
 

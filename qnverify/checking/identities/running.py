@@ -24,9 +24,9 @@ from qnverify.checking.identities.identity import Identity, Precondition
 from qnverify.checking.identities.lab import Lab, NotApplicableError
 from qnverify.checking.shrinking import save_model, shrink
 from qnverify.checking.strategies import networks
-from qnverify.checking.verification import Progress
 from qnverify.formats.files import PathLike
 from qnverify.model.errors import InputError, LimitError, UnsupportedError, quoted
+from qnverify.model.limits import Progress
 from qnverify.model.network import Network
 
 _SHRINKING_TRIALS = 300

@@ -9,13 +9,13 @@ from typing import Any
 from qnverify.checking.comparing import natural_log
 from qnverify.checking.executors import Workers
 from qnverify.checking.vectors.cases import binary64_text, confirmed_reference
-from qnverify.checking.verification import Progress
 from qnverify.formats.documents import parse_json
 from qnverify.formats.files import MAX_RESULT_BYTES, PathLike, label, naming, read_text
 from qnverify.formats.protocol import flat_arrays
 from qnverify.formats.results import Claim, claims_in_result, declares_exact
 from qnverify.model.errors import InputError, quoted
 from qnverify.model.fields import read_count, read_list, read_name, read_table, require
+from qnverify.model.limits import Progress
 from qnverify.model.network import Network
 from qnverify.model.numbers import nearest_float, read_result
 from qnverify.model.solution import CONSTANT, Measure, map_numbers

@@ -18,11 +18,11 @@ from qnverify.checking.shrinking import fingerprint
 from qnverify.checking.vectors.cases import generated_case, make_case
 from qnverify.checking.vectors.reading import FORMAT
 from qnverify.checking.vectors.sweeps import Sweep, in_binary64
-from qnverify.checking.verification import Progress
 from qnverify.formats.files import PathLike, label, naming, require_writable, writing
 from qnverify.formats.models import load_sweep
 from qnverify.formats.tables import cell_text, csv_text
 from qnverify.model.errors import InputError, LimitError, ModelWarning, UnsupportedError, quoted
+from qnverify.model.limits import Progress
 from qnverify.model.network import Network
 from qnverify.model.solution import flatten
 from qnverify.version import __version__

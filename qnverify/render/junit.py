@@ -1,0 +1,79 @@
+"""The reports of `audit`, `verify` and `check` as JUnit XML. A suite fails when its command does."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from qnverify.checking.check import Check
+from qnverify.checking.verification import Verification
+from qnverify.render.searches import audit_headline, finding_details, finding_title, model_lines
+from qnverify.render.text import counted, safe
+from qnverify.render.verdicts import grade_sentence, run_cell, run_details
+
+if TYPE_CHECKING:
+    from qnverify.checking.audit.report import Audit
+
+
+@dataclass(frozen=True)
+class _Case:
+    name: str
+    outcome: Literal["failure", "error", "skipped"] | None = None
+    message: str = ""
+    details: Sequence[str] = ()
+    verdict: str = ""
+
+
+def _document(command: str, title: str, cases: Sequence[_Case]) -> str:
+    outcomes = [case.outcome for case in cases]
+    counts = {
+        "tests": str(len(cases)),
+        "failures": str(outcomes.count("failure")),
+        "errors": str(outcomes.count("error")),
+    }
+    root = Element("testsuites", counts)
+    suite = SubElement(root, "testsuite", counts, name=safe(title), skipped=str(outcomes.count("skipped")))
+    for case in cases:
+        element = SubElement(suite, "testcase", classname=f"qnverify.{command}", name=safe(case.name))
+        text = "\n".join(map(safe, case.details))
+        if case.outcome:
+            kind = {"type": case.verdict} if case.verdict else {}
+            SubElement(element, case.outcome, kind, message=safe(case.message)).text = text
+        elif text:
+            SubElement(element, "system-out").text = text
+    indent(root)
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
+
+
+def audit_junit(report: "Audit") -> str:
+    """A case for the audit as a whole, and one for each finding."""
+    incomplete = not report.answered or report.interrupted
+    cases = [_Case("the solver answers", "error" if incomplete else None, audit_headline(report))]
+    for number, finding in enumerate(report.findings, 1):
+        details = [*finding_details(finding), *model_lines(finding.network), finding.replay or ""]
+        cases.append(_Case(f"{number}: {finding.verdict}", "failure", finding_title(finding), details, finding.verdict))
+    return _document("audit", f"qnverify audit of {report.solver}", cases)
+
+
+def verification_junit(report: Verification) -> str:
+    """A case for each run."""
+    cases, failures = [], report.failures
+    for run in report.runs:
+        name, cell = f"{run.algorithm} in {run.arithmetic}", run_cell(run)
+        if run.verdict == "skipped":
+            cases.append(_Case(name, "skipped", run.reason or ""))
+        else:
+            cases.append(
+                _Case(name, "failure" if run in failures else None, cell, [cell, *run_details(run)], run.verdict)
+            )
+    return _document("verify", f"qnverify verify {report.network.name}".strip(), cases)
+
+
+def check_junit(report: Check) -> str:
+    """A case for each source of numbers."""
+    cases = []
+    for block in report.blocks:
+        summary = f"{counted(len(block.grades), 'number')} compared, {counted(len(block.findings), 'finding')}"
+        details = [summary, *map(grade_sentence, block.findings)]
+        cases.append(_Case(block.source, "failure" if block.findings else None, summary, details))
+    return _document("check", "qnverify check", cases)
