@@ -1,5 +1,6 @@
 """The entry point: it turns errors into a message and an exit status."""
 
+import gc
 import os
 import signal
 import sys
@@ -20,6 +21,18 @@ def _say(text: str) -> None:
     print(f"qnverify: {safe(text)}", file=sys.stderr)
 
 
+def _command(name: str, *, whole_process: bool) -> Any:
+    """What is imported lives until the exit, so the program spares the collector from ever searching it."""
+    if whole_process:
+        gc.disable()
+    from qnverify.cli import commands
+
+    if whole_process:
+        gc.freeze()
+        gc.enable()
+    return getattr(commands, name)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
@@ -37,9 +50,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(action="always", category=ModelWarning):
             warnings.showwarning = show
-            from qnverify.cli import commands
-
-            status = int(getattr(commands, options.name)(options))
+            status = int(_command(options.name, whole_process=arguments is None)(options))
             sys.stdout.flush()
             return status
     except QnverifyError as error:

@@ -112,7 +112,7 @@ class ModelReader:
         return chain
 
     def _routed(self, chain: Chain, fields: dict[str, Any], chain_place: str) -> Chain:
-        # Only a routing needs networkx, which is slow to import.
+        # Only a routing needs FLINT, which is slow to import.
         from qnverify.model.routing import closed_visits, open_visits
 
         place = f"{chain_place}, routing"

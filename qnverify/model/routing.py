@@ -1,68 +1,80 @@
-"""From routing probabilities to exact visit ratios."""
+"""From routing probabilities to exact visit ratios.
 
-from collections.abc import Mapping
+The traffic equations have one solution exactly when no station traps customers, and it is positive exactly when
+none is cut off. So solving a small routing proves it sound, and networkx, which takes longer to import than a small
+job does to run, is needed only to name a fault. A large routing goes to networkx first, since FLINT is slow to
+find a large matrix singular.
+"""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from fractions import Fraction
 
 import flint
-import networkx
 
-from qnverify.model.errors import InputError, listed, quoted
+from qnverify.model.errors import InputError
 from qnverify.model.parts import Routing
 
 MAX_ROUTED_STATIONS = 2000
+_SMALL = 20
 
 
 def closed_visits(routing: Routing, reference: str, place: str) -> dict[str, Fraction]:
-    """Solve e = eP with e = 1 at `reference`, after checking that the routing is irreducible."""
-    graph = _graph(routing)
-    graph.add_node(reference)
-    reached = networkx.descendants(graph, reference) | {reference}
-    returning = networkx.ancestors(graph, reference) | {reference}
-    faults = []
-    if cut_off := [station for station in graph if station not in reached]:
-        faults.append(f"{listed(cut_off)} cut off (never reached from {quoted(reference)})")
-    if trapping := [station for station in graph if station in reached - returning]:
-        faults.append(f"customers trapped at {listed(trapping)} (no way back to {quoted(reference)})")
-    if faults:
-        raise InputError(f"{place}: not irreducible, with {' and '.join(faults)}")
+    """Solve e = eP with e = 1 at `reference`, for a routing that is irreducible."""
+
+    def check_graph() -> None:
+        from qnverify.model.reachability import require_irreducible
+
+        require_irreducible(routing, reference, place)
+
+    entry = {reference: Fraction(1)}
+    stations = _stations(routing, entry)
+    if len(stations) > len(routing):
+        # To the equations, a station with no row would be a way out.
+        check_graph()
     # One cycle enters at the reference and ends on returning there.
     one_cycle = {
         source: {target: share for target, share in row.items() if target != reference}
         for source, row in routing.items()
     }
-    return _traffic(list(graph), one_cycle, {reference: Fraction(1)}, place)
+    return _visits(stations, one_cycle, entry, place, check_graph)
 
 
 def open_visits(routing: Routing, entry: Mapping[str, Fraction], place: str) -> dict[str, Fraction]:
-    """Solve e = entry + eP, after checking that every station can be reached and left."""
-    graph = _graph(routing)
-    outside = object()
-    graph.add_edges_from((outside, station) for station, share in entry.items() if share)
-    stations = [station for station in graph if station is not outside]
-    graph.add_edges_from((station, outside) for station in stations if sum(routing.get(station, {}).values()) < 1)
-    reached, leaving = networkx.descendants(graph, outside), networkx.ancestors(graph, outside)
-    if cut_off := [station for station in stations if station not in reached]:
-        raise InputError(f"{place}: {listed(cut_off)} cut off: never reached from the entry")
-    if trapping := [station for station in stations if station not in leaving]:
-        raise InputError(f"{place}: customers are trapped at {listed(trapping)} and can never leave")
-    return _traffic(stations, routing, entry, place)
+    """Solve e = entry + eP, for a routing in which every station can be reached and left."""
+
+    def check_graph() -> None:
+        from qnverify.model.reachability import require_passable
+
+        require_passable(routing, entry, place)
+
+    return _visits(_stations(routing, entry), routing, entry, place, check_graph)
 
 
-def _graph(routing: Routing) -> "networkx.DiGraph":
-    graph = networkx.DiGraph()
-    graph.add_nodes_from(routing)
-    graph.add_edges_from((source, target) for source, row in routing.items() for target, share in row.items() if share)
-    return graph
+def _stations(routing: Routing, entry: Mapping[str, Fraction]) -> list[str]:
+    targets = (target for row in (*routing.values(), entry) for target, share in row.items() if share)
+    return list(dict.fromkeys([*routing, *targets]))
 
 
-def _traffic(stations: list[str], routing: Routing, entry: Mapping[str, Fraction], place: str) -> dict[str, Fraction]:
-    size = len(stations)
-    if size > MAX_ROUTED_STATIONS:
+def _visits(
+    stations: list[str], routing: Routing, entry: Mapping[str, Fraction], place: str, check_graph: Callable[[], None]
+) -> dict[str, Fraction]:
+    if len(stations) <= _SMALL:
+        with suppress(ZeroDivisionError):
+            visits = _traffic(stations, routing, entry)
+            if all(visits.values()):
+                return visits
+    check_graph()
+    if len(stations) > MAX_ROUTED_STATIONS:
         raise InputError(
-            f"{place}: {size:,} stations are beyond the limit of {MAX_ROUTED_STATIONS:,} for a routing; "
+            f"{place}: {len(stations):,} stations are beyond the limit of {MAX_ROUTED_STATIONS:,} for a routing; "
             "give visits or a route"
         )
-    position = {station: index for index, station in enumerate(stations)}
+    return _traffic(stations, routing, entry)
+
+
+def _traffic(stations: list[str], routing: Routing, entry: Mapping[str, Fraction]) -> dict[str, Fraction]:
+    size, position = len(stations), {station: index for index, station in enumerate(stations)}
     matrix, arrivals = flint.fmpq_mat(size, size), flint.fmpq_mat(size, 1)
     for station, column in position.items():
         matrix[column, column] = 1

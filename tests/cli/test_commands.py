@@ -190,15 +190,15 @@ def test_names_stay_text(cli):
     assert [station.name for station in qnverify.load("m.jmva").stations] == names[:2]
 
 
-def test_a_small_job_loads_no_heavy_library():
-    code = (
-        "import sys; from qnverify.cli.main import main; main(['solve', 'example:four-centres']); print(*sys.modules)"
-    )
+@pytest.mark.parametrize(("name", "needed"), [("four-centres", set()), ("interactive", {"flint"})])
+def test_a_small_job_loads_no_heavy_library(name, needed):
+    code = f"import sys; from qnverify.cli.main import main; main(['solve', 'example:{name}']); print(*sys.modules)"
     loaded = set(
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     )
     assert "numpy" in loaded
-    assert not loaded & {"numba", "sympy", "scipy", "networkx", "mpmath", "flint", "rich", "hypothesis", "matplotlib"}
+    heavy = {"numba", "sympy", "scipy", "networkx", "mpmath", "flint", "rich", "hypothesis", "matplotlib"}
+    assert loaded & heavy == needed
 
 
 @pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
