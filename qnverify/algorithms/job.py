@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
@@ -93,6 +93,8 @@ class Options:
     spill: Path | None = None
     seed: int = 0
     max_iterations: int = 20_000
+    plantings: dict[Any, Any] = field(default_factory=dict, compare=False)
+    """Trees already planted. Requests for one network in several arithmetics share it."""
 
 
 class Job(ABC):

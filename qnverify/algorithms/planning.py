@@ -210,12 +210,20 @@ class Request:
         subject = "the cheapest algorithm is too large: " if algorithm == "auto" else "too large: "
         raise LimitError(f"{subject}{estimate}, beyond {' and '.join(over)}. Try {', or '.join(self._ways_out())}")
 
+    def _fits_in(self, job: Job, arithmetic: str) -> bool:
+        (price,) = prices(job, job.cost().saturated(), get_arithmetic(arithmetic), self.limits.memory, 0)
+        return self._fits(price)
+
     def _ways_out(self) -> list[str]:
-        ways = [f"--algorithm {estimate.algorithm}" for estimate in self.ranked()[:1] if estimate.fits]
-        if not ways and self.arithmetic.name == "exact" and self.shape.bits > 5000:
+        ranked = self.ranked()
+        ways = [f"--algorithm {estimate.algorithm}" for estimate in ranked[:1] if estimate.fits]
+        if not ways and self.arithmetic.name == "exact" and any(self._fits_in(e.job, "ball:30") for e in ranked):
             ways.append("--arithmetic ball:30, whose numbers stay short")
         if self.distributions:
             ways.append("without --distributions")
-        if not self.shape.where("dependent", "msccc") and self.shape.centres:
-            ways.append("the approximation --algorithm linearizer --arithmetic float64")
+        for name in ("linearizer", "schweitzer") if self.shape.centres else ():
+            with suppress(UnsupportedError):
+                if self._fits_in(JOBS[name](self.shape, self.options), "float64"):
+                    ways.append(f"the approximation --algorithm {name} --arithmetic float64")
+                    break
         return [*ways, "a smaller model", "a higher limit"]

@@ -62,16 +62,16 @@ def prices(job: Job, cost: Cost, arithmetic: Arithmetic, memory: int, symbols: i
     seconds = cost.multiplications * short + cost.long_products * 1e-9 * (bits / 128) ** 1.6
     result = [Price(1.5 * overhead + finishing + seconds, cost.index_bytes + size, "integers")]
     if job.only_gathers and cost.cells < _MOST_RESIDUE_CELLS:
-        result.append(_on_residues(cost, bits, memory, finishing))
+        result.append(_on_residues(job, cost, memory, finishing))
     return result
 
 
-def _on_residues(cost: Cost, bits: float, memory: int, finishing: float) -> Price:
-    batches, table = math.ceil((bits / math.log2(PRIME_LIMIT) + 1) / LANES), 4 * LANES * cost.cells
+def _on_residues(job: Job, cost: Cost, memory: int, finishing: float) -> Price:
+    batches, table = math.ceil((job.bits / math.log2(PRIME_LIMIT) + 1) / LANES), 4 * LANES * cost.cells
     workers = max(1, min(threads(), batches, (memory - cost.index_bytes) // max(table, 1)))
     looping = (cost.multiplications * 3e-9 + cost.long_products * 1e-8) * math.ceil(batches / workers)
-    # Python's own work is done for each batch, and threads do not share it.
-    calling = cost.calls * batches * 2.5 * CALL_SECONDS
+    # Python's own work is done for each batch, and threads do not share it. MULTIBUS also inverts at every step.
+    calling = cost.calls * batches * (14 if job.shape.where("msccc") else 3.5) * CALL_SECONDS
     loading = 0 if "qnverify.arithmetic.residue_loops" in sys.modules else _LOADING_SECONDS
     primes = batches * (5e-4 + 1e-6 * batches)
     seconds = loading + primes + looping + calling + finishing + cost.index_bytes * 1e-9

@@ -110,7 +110,9 @@ class _Integers(Exact):
 
     def divide(self, value: Array, divisor: Number) -> Array:
         quotient = value // divisor
-        if numpy.any(quotient * divisor != value):
+        inexact = quotient * divisor != value
+        # A narrow level comes as bare integers, on which NumPy would cost more than the division.
+        if inexact is not False and numpy.any(inexact):
             raise ArithmeticError("a division of scaled integers left a remainder")
         return quotient
 

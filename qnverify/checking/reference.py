@@ -63,6 +63,7 @@ class Reference:
 
 def _cheapest(network: Network, digits: int | None, exact_seconds: float, **options: Any) -> tuple[Request, Estimate]:
     """Exact if that takes under `exact_seconds` or beats balls, and otherwise balls. No `digits` means exact."""
+    options = {"plantings": {}, **options}
     request = Request(network, "exact", **options)
     best = request.best()
     irrational = request.distributions and any(

@@ -250,7 +250,7 @@ def verify(
     if network.symbols or any(arithmetic.name == "symbolic" for arithmetic in numbers):
         raise UnsupportedError("verify compares numbers; for a model with symbols use `identities --prove`")
     asked = bool(names or arithmetics or max_seconds)
-    options |= {"distributions": distributions, "max_memory": max_memory, "max_seconds": max_seconds}
+    options |= {"distributions": distributions, "max_memory": max_memory, "max_seconds": max_seconds, "plantings": {}}
     report = progress or (lambda *_: None)
     report("building the reference", 0, 1)
     digits = 15 + math.ceil(max(arithmetic.precision or 0 for arithmetic in numbers) * math.log10(2))

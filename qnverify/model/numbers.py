@@ -99,6 +99,8 @@ def short_text(value: Fraction) -> str:
 
 def _parse(text: str, place: str, max_exponent: int) -> Fraction:
     text = text.strip().replace("\N{MINUS SIGN}", "-")
+    if len(text) < 20 and text.isascii() and text.isdigit():
+        return Fraction(int(text))
     if ratio := _RATIO.fullmatch(text):
         denominator = gmpy2.mpz(ratio[2])
         if not denominator:
@@ -114,12 +116,15 @@ def _parse(text: str, place: str, max_exponent: int) -> Fraction:
     return to_fraction(gmpy2.mpz(sign + whole + part) * gmpy2.mpq(10) ** int(exponent - len(part)))
 
 
+def _too_long(place: str) -> InputError:
+    return InputError(f"{place}: the number needs more than the limit of {MAX_DIGITS:,} digits")
+
+
 def read_number(value: object, place: str) -> Fraction:
     """A model's number: text means what is written, and a Python float its exact binary value."""
-    too_long = InputError(f"{place}: the number needs more than the limit of {MAX_DIGITS:,} digits")
     if isinstance(value, str | Decimal):
         if len(str(value)) > 2 * MAX_DIGITS + 20:
-            raise too_long
+            raise _too_long(place)
         number = _parse(str(value), place, MAX_DIGITS)
     elif isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{place}: expected a number, found {quoted(value)}")
@@ -130,7 +135,7 @@ def read_number(value: object, place: str) -> Fraction:
     else:
         raise InputError(f"{place}: expected a finite number, found {float(value)}")
     if max(abs(number.numerator), number.denominator) >= _DIGIT_BOUND:
-        raise too_long
+        raise _too_long(place)
     return number
 
 

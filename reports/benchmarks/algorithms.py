@@ -8,6 +8,8 @@ from typing import Any
 
 import qnverify
 from oracles.balance import by_dense_solve, stationary
+from qnverify.algorithms.planning import Estimate, Request
+from qnverify.algorithms.running import run
 from reports import models
 from reports.benchmarks.measuring import require, seconds_text, timed
 from reports.pages import table, text
@@ -37,22 +39,28 @@ def scaled_integers() -> Iterator[str]:
     )
 
 
+def _planned_tree(network: qnverify.Network) -> tuple[Request, Estimate]:
+    request = Request(network)
+    return request, request.choose("tree")
+
+
 def rings() -> Iterator[str]:
     rows = []
     for stations in (64, 160, 320, 640):
         network = models.ring(stations)
-        planning, plan = timed(partial(qnverify.plan, network))
-        whole, solution = timed(partial(qnverify.solve, network, "tree"), 3)
+        planning, (request, estimate) = timed(partial(_planned_tree, network))
+        solving, solution = timed(partial(run, request, estimate), 3)
         require(solution == qnverify.solve(network, "tree", planter="superset"), "two trees")
-        entry, solving = plan.algorithms["tree"], whole - planning
-        counts = [f"{count:,} ({(count or 0) / stations:.0f})" for count in (entry.multiplications, entry.cells)]
-        rows.append([stations, *counts, seconds_text(planning), seconds_text(solving), f"{planning / solving:.2f}"])
+        counts = [f"{n:,} ({n / stations:.0f})" for n in (estimate.cost.multiplications, estimate.cost.cells)]
+        times = [timed(partial(qnverify.plan, network))[0], planning, solving]
+        rows.append([stations, *counts, *map(seconds_text, times), f"{planning / solving:.2f}"])
     yield "## Tree convolution on rings"
     yield text(
-        """A chain of 2 starts at every second station and visits four. In brackets: for each station. Planning is
-        the whole of `plan`, for all the algorithms; solving is what `solve` takes beyond that."""
+        """A chain of 2 starts at every second station and visits four. In brackets: for each station. `plan` prices
+        every algorithm. Planning is the part of `solve` that plants and prices the tree, and solving is the rest."""
     )
-    yield table(["Stations", "Multiplications", "Stored cells", "Planning", "Solving", "Planning / solving"], rows)
+    header = ["Stations", "Multiplications", "Stored cells", "`plan`", "Planning", "Solving", "Planning / solving"]
+    yield table(header, rows)
 
 
 def _multiplications(work: Callable[[qnverify.Arithmetic], Any]) -> int:

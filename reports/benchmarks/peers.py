@@ -45,21 +45,17 @@ def _line_routines() -> Any:
     return pfqn
 
 
-def line(network: Network, truth: Solution, *, with_convolution: bool = False) -> Timing:
-    """The faster of `pfqn_mva` and, where G fits a float, `pfqn_ca`, which gives G alone."""
+def line(network: Network, truth: Solution, routine: str = "pfqn_mva") -> Timing:
     arrays = _arrays(network)
     arguments = [numpy.array(arrays[key]) for key in ("demands", "populations", "think_times")]
-    routines = _line_routines()
-    seconds, answer = timed(lambda: routines.pfqn_mva(*arguments))
-    _require_throughputs("pfqn_mva", answer[0], truth)
-    name = "pfqn_mva"
-    if with_convolution:
-        other, (constant, _) = timed(lambda: routines.pfqn_ca(*arguments))
-        require(math.isclose(constant, truth.normalizing_constant, rel_tol=1e-9), "pfqn_ca")
-        seconds, name = min((seconds, name), (other, "pfqn_ca"))
-    return Timing(
-        f"LINE `{name}`", seconds, peak_bytes(lambda: getattr(_line_routines(), name)(*arguments), _line_routines)
-    )
+
+    def work() -> Any:
+        return getattr(_line_routines(), routine)(*arguments)
+
+    _line_routines()
+    seconds, answer = timed(work)
+    _require_throughputs(routine, answer[0], truth)
+    return Timing(f"LINE `{routine}`", seconds, peak_bytes(work, _line_routines))
 
 
 def octave(network: Network, truth: Solution) -> Timing:

@@ -1,5 +1,6 @@
 """qnverify against its peers, and against itself at ten times the size."""
 
+import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -14,11 +15,9 @@ from reports.benchmarks.measuring import bytes_text, require, seconds_text, time
 from reports.pages import table, text
 
 Peer = Callable[[Network, Solution], peers.Timing]
-_LINE, _RECAL, _CONVOLUTION = (
-    partial(peers.line, with_convolution=True),
-    partial(peers.gmp, algorithm="recal"),
-    partial(peers.gmp, algorithm="convolution"),
-)
+_LINE_BY_CHAINS = partial(peers.line, routine="pfqn_mvac")
+_RECAL = partial(peers.gmp, algorithm="recal")
+_CONVOLUTION = partial(peers.gmp, algorithm="convolution")
 
 
 def _ratio(ours: float, theirs: float, target: float | None) -> list[str]:
@@ -32,18 +31,26 @@ def _ratio(ours: float, theirs: float, target: float | None) -> list[str]:
 
 def _start_up_rows() -> Iterator[list[str]]:
     def whole(*command: str) -> float:
-        return timed(lambda: subprocess.run(command, check=True, capture_output=True), 4)[0]
+        # An installed package has its byte code, so a checkout must be allowed to write it.
+        environment = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
+        return timed(lambda: subprocess.run(command, check=True, capture_output=True, env=environment), 0)[0]
 
     program = str(Path(sys.executable).with_name("qnverify"))
     for example in ("four-centres", "interactive"):
-        ours, theirs = whole(program, "solve", f"example:{example}"), whole(sys.executable, "-c", "import numpy")
+        commands = [(program, "solve", f"example:{example}"), (sys.executable, "-c", "import numpy")]
+        ours, theirs = map(min, zip(*([whole(*command) for command in commands] for _ in range(20)), strict=True))
         cells = [seconds_text(ours), '`python -c "import numpy"`', seconds_text(theirs)]
         yield [f"`qnverify solve example:{example}`, whole process", *cells, *_ratio(ours, theirs, 3)]
 
 
 def against_peers() -> Iterator[str]:
     jobs: list[tuple[str, Network, str, list[tuple[Peer, float | None]]]] = [
-        ("first 7 chains of `ten-chains`", models.first_chains(7), "exact", [(_LINE, 0.01), (peers.octave, 0.01)]),
+        (
+            "first 7 chains of `ten-chains`",
+            models.first_chains(7),
+            "exact",
+            [(peers.line, 0.01), (_LINE_BY_CHAINS, None), (peers.octave, 0.01)],
+        ),
         ("30 chains of 3", models.dense([3] * 30), "exact", [(_RECAL, 3)]),
         (
             "2 chains of 500",
@@ -62,7 +69,7 @@ def against_peers() -> Iterator[str]:
             "ring of 16 stations, 8 chains of 2",
             models.ring(16),
             "exact",
-            [(_LINE, None), (peers.octave, None), (_CONVOLUTION, None)],
+            [(peers.line, None), (peers.octave, None), (_CONVOLUTION, None)],
         ),
     ]
     rows = []
@@ -89,9 +96,11 @@ def against_peers() -> Iterator[str]:
     )
     yield table(["Job", "qnverify", "Peer", "Peer's", "qnverify is", "Target"], [*rows, *_start_up_rows()])
     yield text(
-        """LINE's `pfqn_mva` and `pfqn_ca` and Octave's `qncmmva` visit every population vector, so they cannot reach
-        30 chains or the larger rings, and they were not run on the million vectors of 3 chains of 100. LINE's
-        `pfqn_recal` is too slow beyond a few customers. Neither package has an MSCCC station."""
+        """`pfqn_mva` and `qncmmva` visit every population vector, so they cannot reach 30 chains or the larger
+        rings, and they were not run on the million vectors of 3 chains of 100. On the 7 chains LINE's fastest
+        exact routine for the mean measures is `pfqn_mvac`; `pfqn_dac`, `pfqn_ca`, `pfqn_conv` and `pfqn_recal` are
+        slower. On each other model `pfqn_mvac` and `pfqn_dac` were stopped after 8 s in a trial. Neither package
+        has an MSCCC station."""
     )
 
 

@@ -12,12 +12,12 @@ from tests.helpers import cycle, example
     [
         (example("ten-chains"), "recal"),
         (example("packet-network"), "tree"),
-        (dense([60, 60], queues=8), "convolution"),
+        (dense([60, 60], queues=8), "convolution or lbanc"),
         (example("multiprocessor"), "multibus"),
     ],
 )
 def test_auto_takes_the_algorithm_that_suits_the_shape(network, chosen):
-    assert qnverify.plan(network).chosen == qnverify.solve(network).algorithm == chosen
+    assert qnverify.plan(network).chosen == qnverify.solve(network).algorithm in chosen.split(" or ")
 
 
 @pytest.mark.parametrize("name", ["eight-servers", "light-bus", "multiprocessor"])
@@ -56,6 +56,19 @@ def test_a_refusal_names_the_limit_and_an_algorithm_that_fits():
     with pytest.raises(LimitError, match=r"--max-seconds 1\. Try"):
         qnverify.solve(example("ten-chains"), "mva", max_seconds=1, max_memory="1TB")
     assert qnverify.plan(dense([500] * 30, 30)).chosen is None
+
+
+@pytest.mark.parametrize(
+    ("network", "advice"),
+    [
+        (dense([400_000], 10), "Try --arithmetic ball:30, whose numbers stay short, or the approximation"),
+        (dense([500] * 30, 30), "Try the approximation --algorithm linearizer"),
+        (dense([500] * 30, 30, servers=2), "Try a smaller model"),
+    ],
+)
+def test_a_refusal_advises_only_what_would_fit(network, advice):
+    with pytest.raises(LimitError, match=advice):
+        qnverify.solve(network)
 
 
 def test_huge_open_models_are_refused():

@@ -35,7 +35,11 @@ def plant(shape: Shape, leaves: Sequence[Leaf], options: Options) -> Tree:
         return _from_nested(bare, {shape.centres[leaf.centre].name: at for at, leaf in enumerate(leaves)}, options.tree)
     if options.planter not in PLANTERS:
         raise unknown("planter", options.planter, PLANTERS)
-    return PLANTERS[options.planter](bare, options)
+    key = (tuple(leaves), shape.populations, options.planter, options.seed, options.search_seconds)
+    if key not in options.plantings:
+        options.plantings[key] = PLANTERS[options.planter](bare, options)
+    tree: Tree = options.plantings[key]
+    return tree
 
 
 def station_names(nested: Any) -> list[str]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Sequence
 
 import numpy
 
-from qnverify.algorithms.job import Cost, Sums
+from qnverify.algorithms.job import Cost, Sums, capped_product
 from qnverify.algorithms.lattice import Lattice, LatticeCosts
 from qnverify.algorithms.msccc.station import BusStation, bus_sums_cost, bus_table_cost
 from qnverify.algorithms.problem import Problem
@@ -27,6 +27,7 @@ class LeafPlan:
         # Filtering needs an axis for each chain that stays, and eq. 9 does not.
         prefers_formula = method == "formula" or (method == "auto" and self.staying and len(leaf.chains) > 1)
         self.by_formula = bool(prefers_formula) and self.centre.kind != "msccc"
+        self._size = capped_product(shape.populations[chain] + 1 for chain in self.partial)
 
     def costs(self, chains: Sequence[int]) -> LatticeCosts:
         return LatticeCosts([self.shape.populations[chain] for chain in chains])
@@ -53,7 +54,7 @@ class LeafPlan:
         return own.product() + Cost(counting, 12 * own.chains + 3 * own.customers * self.centre.distribution)
 
     def removed_cost(self, chain: int) -> Cost:
-        size = self.costs(self.partial).size
+        size = self._size
         if chain in self.staying:
             return self.array_cost() + Cost(size, 8, size)
         products = size - size // (self.shape.populations[chain] + 1)

@@ -5,11 +5,12 @@ import math
 import random
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import reduce
 from itertools import islice
 
 from qnverify.algorithms.job import SATURATION, Options
-from qnverify.algorithms.tree.subnets import Tree
+from qnverify.algorithms.tree.subnets import TooCostlyError, Tree
 
 _NEIGHBOURS = 12
 """Partners considered for each chain of a subnet. It keeps planting linear when a chain visits everything."""
@@ -159,17 +160,24 @@ def search(leaves: Tree, options: Options) -> Tree:
     if len(leaves.leaves) < 3 or len(set(map(frozenset, leaves.leaves))) == 1:
         # Every tree then costs the same.
         return best
-    trial_seconds = 2e-5 * sum(2 + len(chains) for chains in leaves.covered)
-    chance, spent = random.Random(options.seed), 0.0
-    planters: list[Callable[[], Tree]] = [lambda: superset(leaves, options), lambda: balanced(leaves, options)]
-    best = min(best, *(plant() for plant in planters), key=_time)
+    chance, bare = random.Random(options.seed), leaves.grown(())
+    for planter in (superset, balanced):
+        bare.ceiling = min(best.multiplications, SATURATION)
+        with suppress(TooCostlyError):
+            best = min(best, planter(bare, options), key=_time)
+    bare.ceiling, spent = SATURATION, 0.0
     # Few leaves have few trees.
-    most = min(trial_seconds * len(leaves.leaves) ** 3 / 8, options.search_seconds)
-    while spent + trial_seconds < min(_allowance(best, options), most):
-        candidate = _greedy(leaves, chance, chance.uniform(0.2, 1.5)) if spent else best
-        best = min(best, _rotated(candidate), key=_time)
-        spent += trial_seconds
+    most = min(_trial_seconds(best) * len(leaves.leaves) ** 3 / 8, options.search_seconds)
+    while spent + _trial_seconds(best) < min(_allowance(best, options), most):
+        is_first, spent = not spent, spent + _trial_seconds(best)
+        with suppress(TooCostlyError):
+            best = min(best, _rotated(best if is_first else _greedy(bare, chance, chance.uniform(0.2, 1.5))), key=_time)
     return best
+
+
+def _trial_seconds(tree: Tree) -> float:
+    """A trial's work grows with the chains at the leaves, and with those that the subnets carry."""
+    return 2e-5 * sum(2 + len(chains) for chains in tree.leaves) + 4e-6 * sum(map(len, tree.covered))
 
 
 def _time(tree: Tree) -> int:

@@ -5,6 +5,10 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 
 
+class TooCostlyError(Exception):
+    """A tree in the making has passed its ceiling."""
+
+
 class Tree:
     """Nodes 0 to n - 1 are the leaves, and each `merge` adds one. It is whole when one subnet is left.
 
@@ -21,10 +25,13 @@ class Tree:
         self.children: dict[int, tuple[int, int]] = {}
         self.multiplications = 0
         """Of the merges that give G, by eq. 8."""
+        self.ceiling: float = math.inf
+        """The most multiplications that are of interest. Trees grown from this one inherit it."""
 
     def grown(self, merges: Iterable[tuple[int, int]]) -> "Tree":
         """The same leaves with these merges."""
         tree = Tree(self.leaves, self.populations, self._outside)
+        tree.ceiling = self.ceiling
         for pair in merges:
             tree.merge(*pair)
         return tree
@@ -46,6 +53,8 @@ class Tree:
         self.covered.append(self.joined(left, right))
         self.children[self.root] = (left, right)
         self.multiplications += self.merge_cost(self.covered[left], self.covered[right], self.covered[-1])
+        if self.multiplications > self.ceiling:
+            raise TooCostlyError
         return self.root
 
     def merge_cost(self, left: Collection[int], right: Collection[int], result: Collection[int]) -> int:
