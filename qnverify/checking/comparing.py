@@ -55,10 +55,15 @@ class Tolerance:
         result = grade(claim.measure, claim.value, expected, self.digits, to_binary64 if self.rtol else None)
         if result.passes or isinstance(claim.value, float):
             return result
-        # An absolute error in log G is a relative one in G, and text may round-trip to the nearest float.
+        # Text may stand for the float that it round-trips to, which has more digits if it is subnormal.
+        nearest = to_binary64(claim.value)
+        if self.rtol and not isinstance(nearest, float):
+            as_float = grade(claim.measure, nearest, expected, self.digits, to_binary64)
+            if as_float.passes:
+                return replace(result, verdict="accurate")
+        # An absolute error in log G is a relative one in G.
         allowed = claim.unit if self.as_printed else self.rtol * (claim.measure == LOG_CONSTANT)
-        is_nearest = self.rtol and claim.measure != CONSTANT and to_binary64(claim.value) == to_binary64(expected)
-        return replace(result, verdict="accurate") if is_nearest or abs(claim.value - expected) <= allowed else result
+        return replace(result, verdict="accurate") if abs(claim.value - expected) <= allowed else result
 
 
 def compare(

@@ -104,3 +104,10 @@ def test_misspelled_names_are_not_passed_over_in_silence():
         qnverify.check(INTERACTIVE, {"chains": {"user": {"throughput": 1}}})
     with pytest.warns(ModelWarning, match="did you mean 'throughput'"):
         qnverify.check(INTERACTIVE, {"chains": {"users": {"thruput": 1, "cycle_time": 1}}})
+
+
+@pytest.mark.parametrize(("text", "verdicts"), [(repr(2.0**-1060), []), ("8.09e-320", ["underflow"])])
+def test_a_subnormal_constant_is_read_as_the_float_that_it_stands_for(text, verdicts):
+    # G = (2^-20)^53, whose shortest text, 8.095e-320, has only four digits.
+    report = qnverify.check(cycle(53, 2.0**-20), {"normalizing_constant": text})
+    assert [finding.verdict for finding in report.findings] == verdicts
