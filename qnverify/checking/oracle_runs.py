@@ -23,6 +23,7 @@ from qnverify.model.solution import Measure, Solution, exact_text, flatten, map_
 ORACLES = ("enumeration", "generating-function", "markov-chain")
 _MOST_CUSTOMERS = 20_000
 """Beyond this an oracle's factorials alone are too slow, and even counting its states takes time."""
+_TRUNCATION_SECONDS = 4.0
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,11 @@ def truncated_bounds(network: Network, most_states: int) -> dict[Measure, tuple[
     most_open = max((expected_length(network, station, digits=8) for station in loaded), default=0)
     if network.population > 200 or most_open > 500 or len(network.stations) * len(network.chains) > 400:
         return None
-    if 5 * enumeration.state_count(data) + truncation.state_count(data, most_open) > most_states:
+    states = 5 * enumeration.state_count(data) + truncation.state_count(data, most_open)
+    loads = (part for station in loaded for part in network.open_load(station.name).as_integer_ratio())
+    # A weight holds a load to the power of the open customers, and Python's gcd is quadratic.
+    bits = most_open * max((part.bit_length() for part in loads), default=0)
+    if states > most_states or states * bits**2 * 5e-11 > _TRUNCATION_SECONDS:
         return None
     try:
         lower, upper = (dict(flatten(result)) for result in truncation.bounds(data, most_open))

@@ -57,7 +57,7 @@ class Reference:
         """The evidence, in a sentence."""
         kind = "exact" if self.digits is None else f"proved to {self.digits} digits in ball arithmetic"
         *others, last = self.evidence
-        agreement = f"{', '.join(others)} and {last} agree" if others else f"only {last} reaches this model"
+        agreement = f"{', '.join(others)} and {last} agree" if others else f"only {last} can reach this model"
         return " ".join([f"The reference is {kind}: {agreement}.", *self.remarks])
 
 

@@ -73,17 +73,10 @@ def audit_lines(report: "Audit") -> list[str]:
 def identity_lines(report: "IdentityReport") -> list[str]:
     rows, details = [], []
     for outcome in report.identities:
-        state = (
-            "FAILED"
-            if outcome.failed
-            else "proved"
-            if outcome.proved
-            else "holds"
-            if outcome.checked
-            else f"skipped: {outcome.skipped}"
-        )
+        state = "FAILED" if outcome.failed else "proved" if outcome.proved else "holds"
+        state = state if outcome.checked else f"skipped: {outcome.skipped}"
         residual = "" if not outcome.checked else f"{outcome.residual:.1e}" if outcome.residual else "0"
-        rows.append([outcome.name, outcome.checked, outcome.failed, residual, state[:90]])
+        rows.append([outcome.name, outcome.checked, outcome.failed, residual, state])
         if outcome.counterexample is not None:
             details += [
                 "",

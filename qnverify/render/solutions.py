@@ -75,7 +75,7 @@ def plan_lines(plan: Plan, title: str) -> list[str]:
     lines = [*paragraph(title), f"In {plan.arithmetic}, {choice} Memory and time are estimates.", ""]
     lines += table(["algorithm", "multiplications", "cells", "memory", "time", ""], rows, right=[1, 2, 3, 4])
     for reason, names in reasons.items():
-        lines += ["", f"{', '.join(names)} does not apply:", *paragraph(reason, "  ")]
+        lines += ["", f"{' and '.join(names)} {'do' if names[1:] else 'does'} not apply:", *paragraph(reason, "  ")]
     return lines + (_tree_lines(plan.tree) if plan.tree else [])
 
 
