@@ -9,8 +9,6 @@ from collections.abc import Iterator, Sequence
 from functools import reduce
 from operator import add
 
-import numpy
-
 from qnverify.arithmetic.base import Arithmetic, Number
 from qnverify.model.network import Network
 from qnverify.model.parts import Chain, Station
@@ -85,13 +83,14 @@ class OpenQueue:
             none_open = arithmetic.integer(1) / self._constant
         # joint[n] = P(n closed, total present), which is proportional to C(total, n) w(total) u^(total - n).
         joint = arithmetic.scalar(closed_distribution[0] * none_open)
-        total = 0
+        total, open_counts = 0, arithmetic.constant(0)
         while True:
             yield arithmetic.total(joint)[0]
             total += 1
             arithmetic.mark(self.station.name, total)
             growth = self.load * arithmetic.integer(total) / self._rate(total)
-            joint = joint * arithmetic.scalar(growth) / arithmetic.integers(total - numpy.arange(len(joint)))
+            open_counts = arithmetic.concatenate([arithmetic.constant(total), open_counts])[: len(joint)]
+            joint = joint * arithmetic.scalar(growth) / open_counts
             if total < len(closed_distribution):
                 none_open = none_open * self._closed_rate(total) / self._rate(total)
                 joint = arithmetic.concatenate([joint, arithmetic.scalar(closed_distribution[total] * none_open)])

@@ -36,6 +36,8 @@ class Reference:
     remarks: list[str] = field(default_factory=list)
     dissent: dict[str, Measure] = field(default_factory=dict)
     """Methods that should have agreed, and a measure on which each did not. It means a fault in qnverify."""
+    seconds: float = 0.0
+    """The estimate for the algorithm that computed it."""
 
     @classmethod
     def of(cls, solution: Solution, request: Request) -> "Reference":
@@ -97,6 +99,7 @@ def witnessed_reference(
     computed = Reference.of(run(request, estimate), request)
     oracles = _oracle_references(request, oracle_seconds) if computed.digits is None else []
     reference = oracles[0] if oracles else computed
+    reference.seconds = estimate.price.seconds
     for other in [*oracles, computed][1:]:
         reference.confront(other.evidence[0], other.values)
         reference.remarks += other.remarks

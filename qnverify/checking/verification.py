@@ -255,9 +255,11 @@ def verify(
     report("building the reference", 0, 1)
     digits = 15 + math.ceil(max(arithmetic.precision or 0 for arithmetic in numbers) * math.log10(2))
     reference = witnessed_reference(network, max(digits, 45), **options)
-    grader = Grader(network, reference, max_seconds or (_ASKED_SECONDS if asked else _UNASKED_SECONDS), options)
+    # A reference that took long is worth longer runs.
+    each = max(_ASKED_SECONDS if asked else _UNASKED_SECONDS, reference.seconds / 4)
+    grader = Grader(network, reference, max_seconds or each, options)
     pairs = [(name, n) for name in names or _default_algorithms(grader.request(numbers[0])) for n in numbers]
-    runs = _run_cheapest_first(grader, pairs, math.inf if asked else _UNASKED_TOTAL_SECONDS, report)
+    runs = _run_cheapest_first(grader, pairs, math.inf if asked else max(_UNASKED_TOTAL_SECONDS, 2 * each), report)
     runs += [
         Run(witness, "exact", "mismatch", 0, reason=f"it differs from {reference.evidence[0]} in {measure}")
         for witness, measure in reference.dissent.items()

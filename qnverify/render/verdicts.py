@@ -44,6 +44,8 @@ def remarkable_runs(report: Verification) -> list[Run]:
 
 def verification_headline(report: Verification) -> str:
     ran = [run for run in report.runs if run.verdict != "skipped"]
+    if not ran:
+        return "No run was graded."
     failed = sum(run.verdict not in PASSING for run in ran)
     headline = (
         f"{failed} of {counted(len(ran), 'run')} went wrong."
