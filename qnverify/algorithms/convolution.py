@@ -146,7 +146,8 @@ class Convolution(Job):
                 total += bus_sums_cost(centres[index], costs)
             else:
                 total += self._table_cost(index) + costs.product() + costs.shift(len(centres[index].chains))
-        tables = 3 + (2 + len(self._singled_out).bit_length()) * bool(self._singled_out + delays_asked)
+        # Each level of the halving holds a table, and adding or measuring a station needs a few more.
+        tables = 3 + (4 + len(self._singled_out).bit_length()) * bool(self._singled_out + delays_asked)
         return total + Cost(cells=tables * costs.size)
 
     def _table_cost(self, index: int) -> Cost:

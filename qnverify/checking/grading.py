@@ -13,7 +13,6 @@ from qnverify.model.numbers import Real, decimal_text, log10, nearest_float
 from qnverify.model.solution import CONSTANT, Measure
 
 DEFAULT_RTOL = 1e-9
-BINARY64_DIGITS = 53 * math.log10(2)
 PASSING = ("exact", "accurate")
 LOG_CONSTANT = Measure("log_normalizing_constant")
 _SEVERITY = ("exact", "accurate", "inaccurate", "underflow", "overflow", "invalid", "mismatch")
