@@ -55,6 +55,7 @@ def planner() -> Iterator[str]:
     yield "## The planner"
     yield text(
         f"""Measured values, with the planner's estimates in brackets. The best choice is the fastest algorithm and
-        engine, named outright, among those estimated at under {_HOPELESS} times what `auto` took."""
+        engine, named outright, among those estimated at under {_HOPELESS} times what `auto` took. A ratio below one
+        is timing noise, and shows its size."""
     )
     yield table(["Job", "`auto`", "Time", "Memory", "Best choice", "`auto` / best"], rows)
