@@ -235,14 +235,12 @@ def vectors(options: Namespace) -> int:
             **_picked(options, "count", "seed", "models", "sweep"),
             **common,
         )
-    remarks = [f"{written.resumed} from an interrupted run"] * bool(written.resumed) + [
-        f"{written.left_out} left out"
-    ] * bool(written.left_out)
-    _emit(
-        options,
-        written.to_dict,
-        lambda: [safe(", ".join([f"Wrote {counted(written.cases, 'case')} to {written.path}", *remarks]) + ".")],
-    )
+    parts = [f"Wrote {counted(written.cases, 'case')} to {written.path}"]
+    if written.resumed:
+        parts.append(f"{written.resumed} from an interrupted run")
+    if written.left_out:
+        parts.append(f"{written.left_out} left out")
+    _emit(options, written.to_dict, lambda: [safe(f"{', '.join(parts)}.")])
     return 0
 
 

@@ -66,9 +66,7 @@ def plan_lines(plan: Plan, title: str) -> list[str]:
             reasons.setdefault(entry.reason or "", []).append(name)
             continue
         remarks = ["chosen"] * (name == plan.chosen) + ["subtracts"] * bool(entry.subtracts)
-        remarks += ["on residues"] * (entry.engine == "residues" and entry.fits) + [entry.reason or ""] * (
-            not entry.fits
-        )
+        remarks += ["on residues"] * (entry.engine == "residues") if entry.fits else [entry.reason or ""]
         costs = [_count(entry.multiplications), _count(entry.cells), size_text(entry.bytes or 0)]
         rows.append([name, *costs, duration_text(entry.seconds or 0), ", ".join(remarks)])
     choice = f"auto picks {plan.chosen}." if plan.chosen else "no exact algorithm is within the limits."
