@@ -84,6 +84,7 @@ class Options:
     rounds: bool = False
     """Whether the arithmetic rounds, and so has a range and digits to protect."""
     max_cells: int = SATURATION
+    cell_bytes: float = 8
     max_seconds: float = math.inf
     search_seconds: float = math.inf
     """The most that a search for a tree is worth."""
@@ -108,6 +109,8 @@ class Job(ABC):
     needs_constant = True
     """Whether the means come from G, so that a wrong G counts against a run."""
     approximate = False
+    long_cells = False
+    """Whether every integer in a table is about as long as the last, and not half as long on average."""
     splits_chains = False
     """Whether the sums are those of the network with a chain for each customer: G times prod K_r!."""
 

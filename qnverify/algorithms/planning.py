@@ -96,9 +96,11 @@ class Request:
         if engine not in ENGINES:
             raise unknown("engine", engine, ENGINES)
         self.shape = Shape.of(network, distributions)
+        cell_bytes = number_bytes(self.arithmetic, self.shape.bits)
         self.options = Options(
             rounds=self.arithmetic.precision is not None,
-            max_cells=int(self.limits.memory / number_bytes(self.arithmetic, self.shape.bits)),
+            max_cells=int(self.limits.memory / cell_bytes),
+            cell_bytes=cell_bytes,
             max_seconds=self.limits.seconds,
             spill=None if spill is None else Path(spill),
             **options,
@@ -153,7 +155,9 @@ class Request:
             # The price of residues depends on the machine and on what is loaded; the others' do not.
             return offers[:1]
         if self.engine == "elements":
-            return [replace(offers[0], engine="elements")]
+            # A rational is two integers.
+            memory = offers[0].memory * (2 if offers[0].engine == "integers" else 1)
+            return [replace(offers[0], engine="elements", memory=memory)]
         if matching := [offer for offer in offers if offer.engine == self.engine]:
             return matching
         raise UnsupportedError(f"{algorithm} cannot run this model on {self.engine} in {self.arithmetic.name}")

@@ -52,7 +52,7 @@ def prices(job: Job, cost: Cost, arithmetic: Arithmetic, memory: int, symbols: i
         growth = terms * (terms if job.divides_by_results else 1) / (1 + symbols)
         seconds = cost.multiplications * arithmetic.seconds_per_operation * max(1, growth)
         return [Price(overhead + seconds, cost.index_bytes + cost.cells * arithmetic.bytes_per_number * terms)]
-    bits, size = job.bits, cost.cells * number_bytes(arithmetic, job.bits)
+    bits, size = job.bits, cost.cells * number_bytes(arithmetic, job.bits * (1 + job.long_cells))
     results = sum(2 + 2 * len(c.chains) + c.distribution * c.customers for c in job.shape.centres)
     finishing = results * 4 * rational_seconds(bits)
     if job.divides_by_results:
@@ -67,7 +67,9 @@ def prices(job: Job, cost: Cost, arithmetic: Arithmetic, memory: int, symbols: i
 
 
 def _on_residues(job: Job, cost: Cost, memory: int, finishing: float) -> Price:
-    batches, table = math.ceil((job.bits / math.log2(PRIME_LIMIT) + 1) / LANES), 4 * LANES * cost.cells
+    batches = math.ceil((job.bits / math.log2(PRIME_LIMIT) + 1) / LANES)
+    # Each thread has its own tables, and its own copy of the indices of one step.
+    table = 4 * LANES * cost.cells + cost.index_bytes // 3
     workers = max(1, min(threads(), batches, (memory - cost.index_bytes) // max(table, 1)))
     looping = (cost.multiplications * 3e-9 + cost.long_products * 1e-8) * math.ceil(batches / workers)
     # Python's own work is done for each batch, and threads do not share it. MULTIBUS also inverts at every step.

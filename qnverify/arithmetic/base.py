@@ -218,11 +218,10 @@ class Arithmetic(ABC):
         for shift in numpy.ndindex(shape):
             check_deadline()
             reach = tuple(slice(size - step) for size, step in zip(shape, shift, strict=True))
-            term = self._matrix_product(left[shift], right[reach])
             if result is None:
-                result = term
+                result = self._matrix_product(left[shift], right[reach])
             else:
-                result[tuple(slice(step, None) for step in shift)] += term
+                result[tuple(slice(step, None) for step in shift)] += self._matrix_product(left[shift], right[reach])
         return result
 
     def _matrix_product(self, left: Array, right: Array) -> Array:

@@ -55,7 +55,7 @@ class Wide(Arithmetic):
     """A binary significand of fixed length whose exponent reaches 2^30: what dynamic scaling achieves."""
 
     seconds_per_operation = 2.5e-7
-    bytes_per_number = 100.0
+    bytes_per_number = 110.0
 
     def __init__(self, bits: int = 53) -> None:
         self.name = "wide64" if bits == 53 else f"{bits} bits with a wide exponent"

@@ -34,6 +34,8 @@ class Multibus(Convolution):
             )
         self._by_throughputs = possible and (options.rounds or self.always_by_throughputs)
         self.subtracts |= self.by_subtraction and bool(buses)
+        # The complement's common denominator enters every table that starts from it.
+        self.long_cells = bool(buses)
         self.divides_by_results = self._by_throughputs
         self.needs_constant = not self._by_throughputs
         self.only_gathers = plain and all(map(self._nests, shape.where("dependent")))

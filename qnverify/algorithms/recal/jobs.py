@@ -151,6 +151,8 @@ class Recal(Job):
             total += weights + Cost(coordinates * self._sizes_below(customers + 1), 10 * coordinates * customers)
         # Eq. 5.6 overwrites one level in place; array operations need the old level beside the new.
         cells = top + (4 if self.options.rounds else 2) * self._size(customers - 1) + 2 * self._size(chains)
+        # F_0 is a product of tables as large as the first level, and two factors stand beside each result.
+        cells = cells if self.options.rounds else max(cells, 3 * top)
         return total + Cost(calls=20 * chains + 40, cells=cells, index_bytes=top * (24 + 14 * coordinates))
 
 

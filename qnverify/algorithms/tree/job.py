@@ -11,8 +11,8 @@ from functools import cache
 from itertools import islice
 from pathlib import Path
 
-from qnverify.algorithms.job import REMOVED, TOTAL, Cost, Job, Options, Sums, capped_product
-from qnverify.algorithms.lattice import Lattice
+from qnverify.algorithms.job import REMOVED, SATURATION, TOTAL, Cost, Job, Options, Sums, capped_product
+from qnverify.algorithms.lattice import Lattice, LatticeCosts
 from qnverify.algorithms.msccc.station import bus_subtracts
 from qnverify.algorithms.problem import Problem
 from qnverify.algorithms.shape import Centre, Shape
@@ -48,13 +48,16 @@ class TreeConvolution(Job):
         self.tree = tree = plant(shape, self.leaves, options)
         self._plans = [LeafPlan(shape, leaf, tree.covered[at], options.leaves) for at, leaf in enumerate(self.leaves)]
         self._sizes = [tree.cells(covered) for covered in tree.covered]
+        # Leaves with the same populations share a lattice, and it stays to the end.
+        lattices = {populations for plan in self._plans for populations in plan.lattices()}
+        self._index_bytes = sum(LatticeCosts(populations).indices.index_bytes for populations in lattices)
         # Each chain's throughput comes from the smallest leaf that it visits.
         largest_first = sorted(range(len(self.leaves)), key=self._sizes.__getitem__, reverse=True)
         self._readers = {chain: at for at in largest_first for chain in self.leaves[at].chains}
         self.keep, self.spills = tree.height(), False
         """How many levels below the root stay in memory, and whether the others go to disk."""
         self._cost = self._price(self._steps())
-        if self._cost.cells > options.max_cells >= max(self._sizes):
+        if self._is_too_large() and options.max_cells >= max(self._sizes):
             self._save_memory()
 
     def _is_hopeless(self, centre: Centre) -> bool:
@@ -62,11 +65,14 @@ class TreeConvolution(Job):
         moving = (chain for chain in centre.chains if self._stations_of[chain] > 1)
         return centre.kind != "delay" and capped_product(self.shape.populations[chain] + 1 for chain in moving) > 10**15
 
+    def _is_too_large(self) -> bool:
+        return self._cost.cells > self.options.max_cells - min(self._index_bytes, SATURATION) / self.options.cell_bytes
+
     def _save_memory(self) -> None:
         if self.options.spill is not None:
             self.keep, self.spills = 0, True
             self._cost = self._price(self._steps())
-        while self._cost.cells > self.options.max_cells and self.keep > 1:
+        while self._is_too_large() and self.keep > 1:
             keep = min(self.keep - 1, self.keep * 2 // 3)
             # On a tall tree recomputation takes quadratically many steps, and even counting them would be slow.
             steps = list(islice(both_passes(self.tree, keep, False), _MOST_STEPS + 1))
@@ -97,8 +103,11 @@ class TreeConvolution(Job):
                 left, right, result = (tree.covered[max(node, ~node)] for node in (*inputs, key))
                 count = tree.merge_cost(left, right, result)
                 products, long_products = products + count, long_products + count // 4
-                calls += 25 + 8 * tree.cells([chain for chain in result if chain in left and chain in right])
-                peak = max(peak, held + 2 * size)
+                shifts = tree.cells([chain for chain in result if chain in left and chain in right])
+                calls += 25 + 8 * shifts
+                # Both factors are copied into matrices, and each of the two sums has a term beside it.
+                copies = sum(self._sizes[max(node, ~node)] for node in inputs)
+                peak = max(peak, held + copies + (2 + (shifts > 1)) * size)
             elif action == "leaf":
                 parts = [self._plans[key].array_cost()]
             elif action == "measure":
@@ -107,7 +116,7 @@ class TreeConvolution(Job):
                 products, calls = products + part.multiplications, calls + part.calls + part.level_calls
                 peak = max(peak, held + max(size, part.cells))
             held += -size if action in ("drop", "spill") else 0 if action == "measure" else size
-        return Cost(products, calls, long_products, cells=max(peak, 1))
+        return Cost(products, calls, long_products, cells=max(peak, 1), index_bytes=self._index_bytes)
 
     def run(self, problem: Problem, arithmetic: Arithmetic) -> Sums:
         lattices = cache(Lattice)

@@ -32,6 +32,13 @@ class LeafPlan:
     def costs(self, chains: Sequence[int]) -> LatticeCosts:
         return LatticeCosts([self.shape.populations[chain] for chain in chains])
 
+    def lattices(self) -> list[tuple[int, ...]]:
+        """The populations of each lattice that the leaf is computed on."""
+        chains = self.partial + self.staying
+        axes = [(chain,) for chain in chains] if self.by_formula else [chains]
+        axes += [self.partial] * self.centre.distribution
+        return [tuple(self.shape.populations[chain] for chain in group) for group in axes]
+
     def array_cost(self) -> Cost:
         whole = self.costs(self.partial + self.staying)
         if self.centre.kind == "msccc":
@@ -42,7 +49,7 @@ class LeafPlan:
         for chain in self.partial:
             cells *= self.shape.populations[chain] + 1
             products += cells
-        return Cost(products + cells, 30 * whole.chains + whole.customers // 2, cells=3 * cells + whole.customers)
+        return Cost(products + cells, 30 * whole.chains + whole.customers // 2, cells=4 * cells + whole.customers)
 
     def sums_cost(self) -> Cost:
         own = self.costs(self.partial)
@@ -51,7 +58,9 @@ class LeafPlan:
         if self.centre.kind == "delay" and not self.centre.distribution:
             return Cost()
         counting = sum(self.shape.populations[chain] + 1 for chain in self.partial) + len(self.staying)
-        return own.product() + Cost(counting, 12 * own.chains + 3 * own.customers * self.centre.distribution)
+        calls = 12 * own.chains + 3 * own.customers * self.centre.distribution
+        # The weights, their copy with one chain's axis first, and its running totals.
+        return own.product() + Cost(counting, calls, cells=3 * own.size)
 
     def removed_cost(self, chain: int) -> Cost:
         size = self._size
