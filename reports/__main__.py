@@ -23,7 +23,7 @@ def _benchmarks() -> Iterator[str]:
         second. Memory is the rise in a fresh process's peak. Answers were compared before any time was reported."""
     )
     sections = [speed.against_peers, speed.growth, algorithms.scaled_integers, algorithms.rings, algorithms.multibus]
-    for section in (*sections, algorithms.markov, calibration.planner):
+    for section in (*sections, algorithms.markov, calibration.planner, calibration.memory):
         yield from section()
 
 

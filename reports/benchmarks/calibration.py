@@ -59,3 +59,32 @@ def planner() -> Iterator[str]:
         is timing noise, and shows its size."""
     )
     yield table(["Job", "`auto`", "Time", "Memory", "Best choice", "`auto` / best"], rows)
+
+
+def _large_jobs() -> Iterator[tuple[str, Network, str, str]]:
+    packets = qnverify.load("example:packet-network")
+    for population, arithmetic in ((10, "exact"), (24, "float64")):
+        network = models.changed(packets, **{chain.name: population for chain in packets.chains})
+        yield f"`packet-network`, chains of {population}", network, "tree", arithmetic
+    yield "2 chains of 57, 8 servers", models.dense([57] * 2, servers=8), "tree", "exact"
+    yield "2 chains of 120, 8 servers", models.dense([120] * 2, servers=8), "convolution", "mp:30"
+    yield "4 chains of 17", models.dense([17] * 4), "mva", "ball:30"
+    yield "4 chains of 17", models.dense([17] * 4), "lbanc", "exact"
+    yield "ring of 8, chains of 4", models.ring(8, 4), "recal", "exact"
+    for arithmetic in ("exact", "wide64"):
+        yield "8 buses, 600 processors", models.multiprocessor(5, processors=600), "multibus", arithmetic
+
+
+def memory() -> Iterator[str]:
+    rows = []
+    for name, network, algorithm, arithmetic in _large_jobs():
+        estimate = qnverify.plan(network, arithmetic).algorithms[algorithm].bytes or 0
+        peak = peak_bytes(partial(qnverify.solve, network, algorithm, arithmetic))
+        sizes = [bytes_text(peak), bytes_text(estimate), f"{peak / estimate:.2f}"]
+        rows.append([name, f"{algorithm} in {arithmetic}", *sizes])
+    yield "## Memory estimates"
+    yield text(
+        """Each algorithm named outright. The estimate is of the tables and their indices; the peak also has the
+        plan, the results and the allocator's slack, which come to a few MiB."""
+    )
+    yield table(["Model", "Job", "Peak", "Estimate", "Peak / estimate"], rows)
