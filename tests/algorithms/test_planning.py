@@ -2,6 +2,7 @@ import pytest
 
 import qnverify
 from qnverify import Counting, LimitError, UnsupportedError, get_arithmetic
+from qnverify.arithmetic.residues import load_loops
 from qnverify.model.limits import deadline
 from reports.models import dense, multiprocessor
 from tests.helpers import cycle, example
@@ -12,12 +13,13 @@ from tests.helpers import cycle, example
     [
         (example("ten-chains"), "recal"),
         (example("packet-network"), "tree"),
-        (dense([60, 60], queues=8), "convolution or lbanc"),
+        (dense([60, 60], queues=8), "convolution"),
         (example("multiprocessor"), "multibus"),
     ],
 )
 def test_auto_takes_the_algorithm_that_suits_the_shape(network, chosen):
-    assert qnverify.plan(network).chosen == qnverify.solve(network).algorithm in chosen.split(" or ")
+    load_loops()  # Otherwise the price of residues depends on which tests ran before.
+    assert qnverify.plan(network).chosen == qnverify.solve(network).algorithm == chosen
 
 
 @pytest.mark.parametrize("name", ["eight-servers", "light-bus", "multiprocessor"])
