@@ -28,7 +28,8 @@ WITH_EXAMPLES = sorted(path for path in (ROOT / "qnverify").rglob("*.py") if ">>
 def run(command):
     # The tests may be run from a clone in which the program itself is not installed.
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    environment = {**os.environ, "PATH": path, "PYTHONPATH": str(ROOT)}
+    # The manual shows pytest's plain output, whatever the caller prefers.
+    environment = {**os.environ, "PATH": path, "PYTHONPATH": str(ROOT), "PY_COLORS": "0", "PYTEST_ADDOPTS": ""}
     script = f'qnverify() {{ "{sys.executable}" -m qnverify "$@"; }}; {command}'
     return subprocess.run(
         script, shell=True, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
