@@ -1,5 +1,5 @@
 """Definitions by brute force, against which qnverify's algorithms are held.
 
-They take a valid model in its file form, work out their own visit ratios, and import nothing from qnverify.
-Each `solve` returns the result form with a `Fraction` for every number.
+They take a valid model as it was written, read its numbers, work out their own visit ratios and measures, and
+import nothing from qnverify.
 """

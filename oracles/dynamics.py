@@ -10,7 +10,8 @@ from collections.abc import Iterator
 from fractions import Fraction
 from itertools import product
 
-from oracles.model import Data, Model, OutOfReachError
+from oracles.model import Model, OutOfReachError
+from oracles.reading import Written
 
 Customer = tuple[int, int, int]
 Line = tuple[Customer, ...]
@@ -19,8 +20,8 @@ _UNORDERED = ("ps", "delay")
 
 
 class Dynamics:
-    def __init__(self, data: Data) -> None:
-        self.model = model = Model(data)
+    def __init__(self, written: Written) -> None:
+        self.model = model = Model(written)
         if not model.is_closed:
             raise OutOfReachError("markov-chain covers closed networks only")
         self.kinds = [station["kind"] for station in model.stations]
@@ -126,12 +127,13 @@ class Dynamics:
         return sorted(state for state, _ in partial)
 
 
-def state_count(data: Data) -> int:
+def state_count(written: Written) -> int:
     """How many micro-states there are, without listing them; 10^100 if even counting would take long."""
-    populations = Model(data).populations
-    if math.prod(count + 1 for count in populations) * len(data["stations"]) * len(populations) > 500_000:
+    model = Model(written)
+    populations = model.populations
+    if math.prod(count + 1 for count in populations) * len(model.stations) * len(populations) > 500_000:
         return 10**100
-    dynamics = Dynamics(data)
+    dynamics = Dynamics(written)
     counts = dict.fromkeys(product(*(range(count + 1) for count in populations)), 0) | {(0,) * len(populations): 1}
     for i, kind in enumerate(dynamics.kinds):
         chains = [

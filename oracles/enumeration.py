@@ -8,7 +8,8 @@ from functools import cache
 from itertools import product
 from typing import Any
 
-from oracles.model import Data, Model, OutOfReachError
+from oracles.model import Model, OutOfReachError
+from oracles.reading import Written
 
 Vector = tuple[int, ...]
 Sums = dict[Any, Fraction]
@@ -125,9 +126,9 @@ def network_sums(
     return totals[0]["weight"], removed, totals
 
 
-def state_count(data: Data) -> int:
+def state_count(written: Written) -> int:
     """How many aggregate states the closed chains have, or 10^100 if more."""
-    model, count = Model(data), 1
+    model, count = Model(written), 1
     for r, population in enumerate(model.populations):
         groups = [sum(bool(row[r]) for row in shares) or 1 for shares in model.shares]
         places = sum(number for number, row in zip(groups, model.demands, strict=True) if row[r])
@@ -135,8 +136,8 @@ def state_count(data: Data) -> int:
     return count
 
 
-def solve(data: Data) -> dict[str, Any]:
-    model = Model(data)
+def solve(written: Written) -> dict[str, Any]:
+    model = Model(written)
     if any(model.arrival_rates):
         raise OutOfReachError("an open chain has infinitely many states, so enumeration can only bound its measures")
     constant, removed, totals = network_sums(model, [cache(Station(model, i).sums) for i in range(len(model.stations))])

@@ -7,7 +7,8 @@ from typing import Any
 
 import sympy
 
-from oracles.model import Data, Model, OutOfReachError
+from oracles.model import Model, OutOfReachError
+from oracles.reading import Written, read
 
 
 class Transform:
@@ -16,8 +17,8 @@ class Transform:
     If the model declares symbols, the coefficients are rational functions of them.
     """
 
-    def __init__(self, data: Data) -> None:
-        symbols = {name: sympy.Symbol(name) for name in data.get("symbols", ())}
+    def __init__(self, written: Written) -> None:
+        symbols = {name: sympy.Symbol(name) for name in read(written)["symbols"]}
         self.domain = sympy.QQ.frac_field(*symbols.values()) if symbols else sympy.QQ
 
         def number(value: Any) -> Any:
@@ -25,7 +26,7 @@ class Transform:
                 return self.domain.from_sympy(symbols[value])
             return self.domain.convert(sympy.Rational(*Fraction(value).as_integer_ratio()))
 
-        self.model = model = Model(data, number)
+        self.model = model = Model(written, number)
         if not model.is_closed or any(station["kind"] == "msccc" for station in model.stations):
             raise OutOfReachError("generating-function covers closed networks without msccc stations")
         self.ring, *variables = sympy.ring([sympy.Dummy() for _ in model.chains], self.domain)
@@ -56,8 +57,8 @@ class Transform:
         return Fraction(int(value.numerator), int(value.denominator))
 
 
-def solve(data: Data) -> dict[str, Any]:
-    transform = Transform(data)
+def solve(written: Written) -> dict[str, Any]:
+    transform = Transform(written)
     model, zero, populations = transform.model, transform.domain.zero, transform.model.populations
     whole = transform.product(transform.stations)
     constant = whole[populations]

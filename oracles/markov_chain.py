@@ -9,14 +9,15 @@ import networkx
 
 from oracles.balance import stationary, unbalanced_states
 from oracles.dynamics import Dynamics, State
-from oracles.model import Data, OutOfReachError
+from oracles.model import OutOfReachError
+from oracles.reading import Written
 
 
 class MarkovChain:
     """The micro-states, the rates between them, and their communicating classes."""
 
-    def __init__(self, data: Data) -> None:
-        self.dynamics = Dynamics(data)
+    def __init__(self, written: Written) -> None:
+        self.dynamics = Dynamics(written)
         self.states = self.dynamics.states()
         position = {state: index for index, state in enumerate(self.states)}
         self.rates: list[dict[int, Fraction]] = []
@@ -99,5 +100,5 @@ class MarkovChain:
         return first
 
 
-def solve(data: Data) -> dict[str, Any]:
-    return MarkovChain(data).solve()
+def solve(written: Written) -> dict[str, Any]:
+    return MarkovChain(written).solve()

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
-Data = Mapping[str, Any]
+from oracles.reading import Data, Written, read
 
 
 class OutOfReachError(Exception):
@@ -17,46 +17,47 @@ def per_chain(value: Any, chain: Data) -> Any:
     return value.get(chain["name"], 0) if isinstance(value, Mapping) else value
 
 
-def solve_linear(matrix: list[list[Fraction]]) -> list[Fraction]:
-    """Gauss-Jordan elimination of a regular system, with the right side as its last column."""
-    for column in range(len(matrix)):
-        pivot = next(row for row in range(column, len(matrix)) if matrix[row][column])
-        matrix[column], matrix[pivot] = matrix[pivot], matrix[column]
-        matrix[column] = [entry / matrix[column][column] for entry in matrix[column]]
-        for row, entries in enumerate(matrix):
-            if row != column and entries[column]:
-                matrix[row] = [a - entries[column] * b for a, b in zip(entries, matrix[column], strict=True)]
-    return [row[-1] for row in matrix]
+def _routed_visits(chain: Data) -> dict[str, Fraction]:
+    """FLINT finds a candidate, and the flow into each station is then checked against it."""
+    import flint  # It is slow to load, and only a routing needs it.
 
-
-def visit_ratios(chain: Data, number: Callable[[Any], Any] = Fraction) -> dict[str, Any]:
-    """Station -> visit ratio, where it is not zero."""
-    if "visits" in chain:
-        return {station: number(e) for station, e in chain["visits"].items() if number(e)}
-    if "route" in chain:
-        return {station: number(count) for station, count in Counter[str](chain["route"]).items()}
     routing, entry = chain["routing"], chain.get("entry", {})
     names = list({**routing, **entry, **{target: 0 for row in routing.values() for target in row}})
     reference = None if "entry" in chain else chain.get("reference", names[0])
-    equations = []
-    for target in names:
-        # What flows in equals the visit ratio; at the reference the ratio is one.
-        inflow = [Fraction(routing.get(source, {}).get(target, 0)) * (target != reference) for source in names]
-        left = [(source == target) - share for source, share in zip(names, inflow, strict=True)]
-        equations.append([*left, Fraction(entry.get(target, target == reference))])
-    return {name: number(e) for name, e in zip(names, solve_linear(equations), strict=True) if e}
+    row_of, size = {name: at for at, name in enumerate(names)}, len(names)
+    flows = [(source, target, p) for source, row in routing.items() for target, p in row.items() if target != reference]
+    outside = {name: Fraction(entry.get(name, name == reference)) for name in names}
+    matrix = flint.fmpq_mat(size, size)
+    for source, target, share in [*((name, name, Fraction(-1)) for name in names), *flows]:
+        matrix[row_of[target], row_of[source]] -= flint.fmpq(share.numerator, share.denominator)
+    right = flint.fmpq_mat([[flint.fmpq(share.numerator, share.denominator)] for share in outside.values()])
+    ratios = dict(zip(names, matrix.solve(right).entries(), strict=True))
+    inflow = dict(zip(names, right.entries(), strict=True))
+    for source, target, share in flows:
+        inflow[target] += ratios[source] * share.numerator / share.denominator
+    if inflow != ratios:
+        raise ArithmeticError("the visit ratios do not balance the flows")
+    return {name: Fraction(int(ratio.p), int(ratio.q)) for name, ratio in ratios.items()}
+
+
+def visit_ratios(chain: Data) -> dict[str, Any]:
+    """Station -> visit ratio, where it is not zero, for a chain as `read` gives it."""
+    if "route" in chain:
+        return {station: Fraction(count) for station, count in Counter[str](chain["route"]).items()}
+    return {name: e for name, e in (chain["visits"] if "visits" in chain else _routed_visits(chain)).items() if e}
 
 
 class Model:
     """Chains and stations by position. `number` turns the file's numbers into the oracle's."""
 
-    def __init__(self, data: Data, number: Callable[[Any], Any] = Fraction) -> None:
+    def __init__(self, written: Written, number: Callable[[Any], Any] = Fraction) -> None:
+        data = read(written)
         self.chains, self.stations, self.number = data["chains"], data["stations"], number
         self.populations = tuple(int(chain.get("population", 0)) for chain in self.chains)
         self.arrival_rates = [number(chain.get("arrival_rate", 0)) for chain in self.chains]
         self.is_closed = all("population" in chain for chain in self.chains)
-        ratios = [visit_ratios(chain, number) for chain in self.chains]
-        self.visits = [[ratio.get(station["name"], number(0)) for ratio in ratios] for station in self.stations]
+        ratios = [visit_ratios(chain) for chain in self.chains]
+        self.visits = [[number(ratio.get(station["name"], 0)) for ratio in ratios] for station in self.stations]
         self.times = [[number(per_chain(s["service_time"], chain)) for chain in self.chains] for s in self.stations]
         self.demands = [
             [e * t for e, t in zip(visits, times, strict=True)]
@@ -80,35 +81,62 @@ class Model:
             return self.number(1)
         return self.number(present if station["kind"] == "delay" else min(present, self.servers(i)))
 
-    def result(self, constant: Any, flows: list[Any], means: list[Mapping[Any, Any]]) -> dict[str, Any]:
-        """The result form.
+    def depth(self, i: int) -> int:
+        """An n from which mu(n) stays the same in every state. Without open load, states end at the population."""
+        station = self.stations[i]
+        listed = len(station["rates"]) if "rates" in station else 1 if station["kind"] == "msccc" else self.servers(i)
+        return listed if self.open_load(i) else max(1, min(listed, sum(self.populations)))
+
+    def open_load(self, i: int, shares: list[Any] | None = None) -> Any:
+        """On a station, or on the group with these shares."""
+        parts = zip(self.arrival_rates, self.demands[i], shares or [1] * len(self.chains), strict=True)
+        return sum((rate * demand * share for rate, demand, share in parts if rate), self.number(0))
+
+    def result(
+        self,
+        constant: Any,
+        flows: list[Any],
+        means: list[Mapping[Any, Any]],
+        lengths: Mapping[str, int] | None = None,
+        lift: Callable[[Any], Any] = lambda number: number,
+    ) -> dict[str, Any]:
+        """The result form. `lift` turns the model's numbers into those of the other arguments.
 
         `means[i]` has the mean number of chain r under ("queue", r) and that of a class under ("class", m, r),
-        and the probabilities ("present", n) and ("busy", b). What is absent is zero.
+        and the probabilities ("present", n) and ("busy", b). What is absent is zero. With `lengths`, only those
+        stations have a distribution, and under open load it has that length and a tail.
         """
-        zero, chains = self.number(0), {}
+        zero, chains, stations = lift(self.number(0)), {}, {}
         for r, chain in enumerate(self.chains):
             customers = sum((mean.get(("queue", r), zero) for mean in means), zero)
-            chains[chain["name"]] = {"throughput": flows[r], "cycle_time": customers / flows[r] if flows[r] else None}
-        stations = {s["name"]: self._station(i, flows, means[i]) for i, s in enumerate(self.stations)}
+            cycle_time = customers / flows[r] if self._moves(r, flows[r]) else None
+            chains[chain["name"]] = {"throughput": flows[r], "cycle_time": cycle_time}
+        for i, (station, mean) in enumerate(zip(self.stations, means, strict=True)):
+            stations[station["name"]] = entry = self._station(i, flows, mean, lift)
+            if lengths is None or station["name"] in lengths:
+                is_cut = lengths is not None and self.open_load(i)
+                most = sum(count for count, e in zip(self.populations, self.visits[i], strict=True) if e)
+                listed = range(lengths[station["name"]] if lengths and is_cut else most + 1)
+                entry["distribution"] = [mean.get(("present", n), zero) for n in listed]
+                entry |= {"distribution_tail": 1 - sum(entry["distribution"])} if is_cut else {}
         return {"normalizing_constant": constant, "chains": chains, "stations": stations}
 
-    def _station(self, i: int, flows: list[Any], mean: Mapping[Any, Any]) -> dict[str, Any]:
-        station, zero = self.stations[i], self.number(0)
+    def _moves(self, r: int, flow: Any) -> bool:
+        """A residue or a ball cannot say whether it is zero. In a Markov chain, a customer may wait for ever."""
+        return bool(flow if isinstance(flow, Fraction) else self.populations[r] or self.arrival_rates[r])
+
+    def _station(self, i: int, flows: list[Any], mean: Mapping[Any, Any], lift: Callable[[Any], Any]) -> dict[str, Any]:
+        station, zero = self.stations[i], lift(self.number(0))
         visitors = {r: chain["name"] for r, chain in enumerate(self.chains) if self.visits[i][r]}
-        most = sum(self.populations[r] for r in visitors)
-        entry: dict[str, Any] = {
-            "chains": {},
-            "distribution": [mean.get(("present", n), zero) for n in range(most + 1)],
-        }
+        entry: dict[str, Any] = {"chains": {}}
         for r, name in visitors.items():
-            throughput, queue = flows[r] * self.visits[i][r], mean.get(("queue", r), zero)
+            throughput, queue = flows[r] * lift(self.visits[i][r]), mean.get(("queue", r), zero)
             has_utilization = station["kind"] != "delay" and "rates" not in station
             entry["chains"][name] = {
                 "throughput": throughput,
-                "utilization": throughput * self.times[i][r] / self.servers(i) if has_utilization else None,
+                "utilization": throughput * lift(self.times[i][r]) / self.servers(i) if has_utilization else None,
                 "queue_length": queue,
-                "response_time": queue / throughput if throughput else None,
+                "response_time": queue / throughput if self._moves(r, flows[r]) else None,
             }
         if station["kind"] == "msccc":
             entry["busy_servers"] = [mean.get(("busy", b), zero) for b in range(self.servers(i) + 1)]

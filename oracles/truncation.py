@@ -14,7 +14,8 @@ from functools import cache
 from typing import Any
 
 from oracles.enumeration import Station, Sums, Vector, network_sums, orderings, splits
-from oracles.model import Data, Model, OutOfReachError
+from oracles.model import Model, OutOfReachError
+from oracles.reading import Written
 
 
 class _Truncated:
@@ -74,9 +75,9 @@ class _Truncated:
         return self.lower(closed) | {key: self.lower(closed).get(key, 0) + tail for key in keys}
 
 
-def state_count(data: Data, most_open: int) -> int:
+def state_count(written: Written, most_open: int) -> int:
     """About how many station states `bounds` visits."""
-    model, count = Model(data), 0
+    model, count = Model(written), 0
     for demands, shares in zip(model.demands, model.shares, strict=True):
         groups = max(len(shares), 1)
         classes = groups * sum(bool(rate * demand) for rate, demand in zip(model.arrival_rates, demands, strict=True))
@@ -85,24 +86,25 @@ def state_count(data: Data, most_open: int) -> int:
     return count
 
 
-def bounds(data: Data, most_open: int) -> tuple[dict[str, Any], dict[str, Any]]:
+def bounds(written: Written, most_open: int) -> tuple[dict[str, Any], dict[str, Any]]:
     """A lower and an upper result, from the states with at most `most_open` open customers at each station.
 
-    They hold throughputs, queue lengths and probabilities. Times are quotients of those, and are left out.
+    A time is a mean number at one end of its range over a throughput at the other.
     """
-    model = Model(data)
+    model = Model(written)
     stations = [_Truncated(model, i, most_open) for i in range(len(model.stations))]
     low = network_sums(model, [station.lower for station in stations])
     high = network_sums(model, [cache(station.upper) for station in stations])
-    results = []
+    flows, means = [], []
     for (_, removed, totals), (constant, _, _) in ((low, high), (high, low)):
-        flows = [rate + value / constant for rate, value in zip(model.arrival_rates, removed, strict=True)]
-        result = model.result(
-            None, flows, [{key: value / constant for key, value in total.items()} for total in totals]
-        )
-        for chain in result["chains"].values():
-            chain["cycle_time"] = None
-        for visit in (visit for station in result["stations"].values() for visit in station["chains"].values()):
-            visit["response_time"] = None
-        results.append(result)
-    return results[0], results[1]
+        flows.append([rate + value / constant for rate, value in zip(model.arrival_rates, removed, strict=True)])
+        means.append([{key: value / constant for key, value in total.items()} for total in totals])
+    lower, upper = (model.result(None, flows[end], list(means[end])) for end in (0, 1))
+    for end, result in enumerate((lower, upper)):
+        crossed = model.result(None, flows[1 - end], list(means[end]))
+        for name, chain in result["chains"].items():
+            chain["cycle_time"] = crossed["chains"][name]["cycle_time"]
+        for station, entry in result["stations"].items():
+            for name, visit in entry["chains"].items():
+                visit["response_time"] = crossed["stations"][station]["chains"][name]["response_time"]
+    return lower, upper

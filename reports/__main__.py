@@ -10,7 +10,7 @@ from pathlib import Path
 import qnverify
 from reports import pages
 from reports.benchmarks import algorithms, calibration, measuring, speed
-from reports.studies import approximations, audits, floats, papers
+from reports.studies import approximations, audits, floats, mutation, papers
 
 
 def _benchmarks() -> Iterator[str]:
@@ -32,6 +32,7 @@ PAGES: dict[str, tuple[str, Callable[[], Iterable[str]]]] = {
     "papers": ("The papers reproduced", papers.parts),
     "floats": ("Where floats fail", floats.parts),
     "audits": ("Octave queueing and LINE, audited", audits.parts),
+    "mutation": ("Faults planted in qnverify", mutation.parts),
     "approximations": ("Schweitzer and Linearizer against the exact packet network", approximations.parts),
 }
 

@@ -1,5 +1,6 @@
 """From a kernel's sums to the measures that users read."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
@@ -27,8 +28,10 @@ class Outcome:
 class Measures:
     """Builds the result form, with elements of the arithmetic for numbers."""
 
-    def __init__(self, network: Network, outcome: Outcome, arithmetic: Arithmetic, distributions: bool) -> None:
-        self._network, self._arithmetic, self._distributions = network, arithmetic, distributions
+    def __init__(
+        self, network: Network, outcome: Outcome, arithmetic: Arithmetic, lengths: Mapping[str, int] | None
+    ) -> None:
+        self._network, self._arithmetic, self._lengths = network, arithmetic, lengths
         self._problem, self._sums, self._shape = outcome.problem, outcome.sums, outcome.problem.shape
         self._zero, (self._total,) = arithmetic.integer(0), outcome.sums[TOTAL]
         self._position = {centre.name: index for index, centre in enumerate(self._shape.centres)}
@@ -70,7 +73,7 @@ class Measures:
         else:
             queues = {} if station.kind == "delay" else self._queues(station, index, closed)
         entry["chains"] = {chain.name: self._visit(station, chain, queues.get(chain.name)) for chain in visitors}
-        if self._distributions:
+        if self._lengths is not None:
             entry |= self._distribution(station, index, closed or [])
         return entry
 
@@ -129,5 +132,6 @@ class Measures:
         else:
             customers = sum(chain.population or 0 for chain in self._network.visitors(station.name))
             return {"distribution": closed + [self._zero] * (customers + 1 - len(closed))}
-        listed, tail = cut(probabilities, expected_length(self._network, station), self._arithmetic)
+        least = (self._lengths or {}).get(station.name, 0)
+        listed, tail = cut(probabilities, least, expected_length(self._network, station), self._arithmetic)
         return {"distribution": listed, "distribution_tail": tail}

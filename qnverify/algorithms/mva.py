@@ -91,7 +91,11 @@ class MeanValues(Job):
 
     def _flows(self, residence: Array, counts: Indices, whole_numbers: Array, arithmetic: Arithmetic) -> Array:
         """Little's law on a whole cycle."""
-        return whole_numbers[counts[:, :, None]] / arithmetic.total(residence, 2)
+        cycles = arithmetic.total(residence, 2)
+        if self._widths:
+            # A chain with no customer may find no probability at all in the parent that it was lent.
+            cycles = cycles + whole_numbers[1 - counts[:, :, None].clip(max=1)]
+        return whole_numbers[counts[:, :, None]] / cycles
 
     def _mass(self, queues: Array, present: Array, arithmetic: Arithmetic) -> Array:
         return arithmetic.constant(1, len(queues), 1)

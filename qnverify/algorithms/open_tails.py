@@ -1,7 +1,7 @@
 """Distributions at stations with open load, which have no last entry and so must be cut."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from itertools import islice
 
@@ -39,8 +39,10 @@ def expected_length(network: Network, station: Station, digits: int = 12) -> int
     return station.steady_from + closed + math.ceil((3 * digits + 2 * (closed + len(station.groups or ()))) / decay)
 
 
-def open_price(network: Network, shape: Shape, arithmetic: Arithmetic, distributions: bool) -> tuple[float, float]:
-    """The seconds and bytes that the open chains add to any algorithm."""
+def open_price(
+    network: Network, shape: Shape, arithmetic: Arithmetic, lengths: Mapping[str, int] | None
+) -> tuple[float, float]:
+    """The seconds and bytes that the open chains add to any algorithm. Without `lengths` there are no distributions."""
     exact = isinstance(arithmetic, Exact)
 
     def each(bits: float) -> float:
@@ -50,8 +52,9 @@ def open_price(network: Network, shape: Shape, arithmetic: Arithmetic, distribut
     depth = sum(station.steady_from for station in loaded)
     seconds = 12 * depth * CALL_SECONDS + 2 * shape.open_steps * each(shape.bits + 20 * depth)
     memory, centres = 0.0, {centre.name: centre for centre in shape.centres}
-    for station in loaded if distributions else ():
-        length, centre = min(expected_length(network, station), 10**30), centres.get(station.name)
+    for station in loaded if lengths is not None else ():
+        length = min(max(expected_length(network, station), (lengths or {}).get(station.name, 0)), 10**30)
+        centre = centres.get(station.name)
         bits = shape.bits + length * (1 + network.open_load(station.name).denominator.bit_length())
         width = 1 if centre is None else centre.customers + 1
         if centre is not None and centre.kind == "msccc":
@@ -62,16 +65,20 @@ def open_price(network: Network, shape: Shape, arithmetic: Arithmetic, distribut
     return seconds, memory
 
 
-def cut(probabilities: Iterable[Number], expected: int, arithmetic: Arithmetic) -> tuple[list[Number], Number]:
-    """The probabilities up to a negligible tail, and the tail's mass."""
+def cut(
+    probabilities: Iterable[Number], least: int, expected: int, arithmetic: Arithmetic
+) -> tuple[list[Number], Number]:
+    """At least `least` probabilities, up to a negligible tail, and the tail's mass."""
     negligible = max(NEGLIGIBLE, 2 ** (3 - (arithmetic.precision or 100)))
     listed, tail = [], arithmetic.integer(1)
-    for probability in islice(probabilities, _SLACK * expected):
+    for probability in islice(probabilities, max(least, _SLACK * expected)):
         listed.append(probability)
         tail = tail - probability
-        if not nearest_float(arithmetic.value(tail)) > negligible:
+        if len(listed) >= least and not nearest_float(arithmetic.value(tail)) > negligible:
             break
-    return listed, tail
+    # Rounding can take one minus the rest below zero. A ball must keep its radius, whatever its midpoint.
+    is_negative = arithmetic.value(tail) < 0 and arithmetic.precision and not hasattr(arithmetic, "radius")
+    return listed, arithmetic.integer(0) if is_negative else tail
 
 
 def bus_probabilities(

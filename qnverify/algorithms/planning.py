@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -82,6 +82,7 @@ class Request:
         arithmetic: str | Arithmetic = "exact",
         *,
         distributions: bool = False,
+        lengths: Mapping[str, int] | None = None,
         max_memory: int | str | None = None,
         max_seconds: float | None = None,
         engine: str = "auto",
@@ -89,6 +90,8 @@ class Request:
         **options: Any,
     ) -> None:
         self.network, self.distributions, self.engine = network, distributions, engine
+        self.lengths = lengths or {}
+        """For some stations with open load, the fewest entries that their distributions may have."""
         self.arithmetic = get_arithmetic(arithmetic, network.symbols)
         self.limits = Limits.of(max_memory, max_seconds)
         if network.symbols and self.arithmetic.name != "symbolic":
@@ -106,7 +109,7 @@ class Request:
             **options,
         )
         self._check_options()
-        self._open_price = open_price(network, self.shape, self.arithmetic, distributions)
+        self._open_price = open_price(network, self.shape, self.arithmetic, self.lengths if distributions else None)
         self._estimates: dict[str, Estimate] = {}
 
     def changed(self, **options: Any) -> "Request":

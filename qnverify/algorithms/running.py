@@ -1,5 +1,6 @@
 """Run a planned job in its arithmetic, and return the solution."""
 
+from itertools import count
 from typing import TYPE_CHECKING, Any
 
 import gmpy2
@@ -46,8 +47,14 @@ def run_for_constant(request: Request, estimate: Estimate) -> Any:
         return arithmetic.export(_constant(estimate.job, _outcome(request, estimate, arithmetic), arithmetic))
 
 
+def is_irrational(request: Request) -> bool:
+    """Whether it asks for the probabilities at a delay with open load."""
+    network = request.network
+    return request.distributions and any(s.kind == "delay" and network.open_load(s.name) for s in network.stations)
+
+
 def _in_tight_balls(request: Request, estimate: Estimate, balls: "Balls") -> dict[str, Any]:
-    for _ in range(_MOST_DOUBLINGS):
+    for _ in count() if is_irrational(request) else range(_MOST_DOUBLINGS):
         result = _result(request, estimate, balls)
         if all(balls.is_tight(ball) for _, ball in flatten(result)):
             return result
@@ -55,7 +62,11 @@ def _in_tight_balls(request: Request, estimate: Estimate, balls: "Balls") -> dic
     # A zero that comes from cancellation is never tight at any precision, but rationals reach it.
     limits = request.limits
     exact = Request(
-        request.network, distributions=request.distributions, max_memory=limits.memory, max_seconds=limits.seconds
+        request.network,
+        distributions=request.distributions,
+        lengths=request.lengths,
+        max_memory=limits.memory,
+        max_seconds=limits.seconds,
     )
     result = _result(exact, exact.choose(estimate.algorithm), exact.arithmetic)
     with balls.context():
@@ -69,7 +80,9 @@ def _result(request: Request, estimate: Estimate, arithmetic: Arithmetic) -> dic
             arithmetic.mark()
             has_constant = request.network.is_closed and not JOBS[estimate.algorithm].approximate
             constant = _constant(estimate.job, outcome, arithmetic) if has_constant else None
-            result = Measures(request.network, outcome, arithmetic, request.distributions).result()
+            result = Measures(
+                request.network, outcome, arithmetic, request.lengths if request.distributions else None
+            ).result()
     except ZeroDivisionError:
         raise UnsupportedError(
             f"{estimate.algorithm} in {arithmetic.name} divided by a number that had been rounded to zero; "
@@ -115,6 +128,6 @@ def _constant(job: Job, outcome: Outcome, arithmetic: Arithmetic) -> Number:
     for chain, population in enumerate(job.shape.populations):
         if outcome.scales is not None:
             constant = constant / outcome.scales[chain] ** population
-        for count in range(2, population + 1) if job.splits_chains else ():
-            constant = constant / arithmetic.integer(count)
+        for factor in range(2, population + 1) if job.splits_chains else ():
+            constant = constant / arithmetic.integer(factor)
     return constant

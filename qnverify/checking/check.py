@@ -1,31 +1,26 @@
 """`check`: grade numbers that someone already has."""
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from qnverify.checking.comparing import Tolerance, compare, conventions
-from qnverify.checking.grading import DEFAULT_RTOL, LOG_CONSTANT, Grade, shown_digits
-from qnverify.checking.reference import quick_reference
+from qnverify.arithmetic.registry import get_arithmetic
+from qnverify.checking.accounting import Account, Coverage, Covering, account_for_solver
+from qnverify.checking.conventions import conventions
+from qnverify.checking.grading import DEFAULT_RTOL, Grade, Tolerance, shown_digits
+from qnverify.checking.stored import jmva_truth, kind_of, known_defects
+from qnverify.checking.truth import Truth, digits_needed
+from qnverify.formats.claims import Given, Ungraded, warn_of
 from qnverify.formats.documents import parse_json
 from qnverify.formats.files import MAX_RESULT_BYTES, PathLike, label, naming, read_text
 from qnverify.formats.models import load, read_source
-from qnverify.formats.results import Claim, claims_in_result, declares_exact
-from qnverify.formats.tables import claims_in_table
+from qnverify.formats.results import read_results
+from qnverify.formats.tables import read_table_of_results
 from qnverify.model.errors import InputError
-from qnverify.model.fields import plain_key
 from qnverify.model.network import Network
 from qnverify.model.numbers import short_text
-from qnverify.model.solution import CONSTANT, Measure, Solution
-
-if TYPE_CHECKING:
-    from qnverify.formats.jmva_reading import StoredResults
-
-_JMVA_EXACT = ("mva", "recal", "comom", "mom", "tree_mva")
-_TRUNCATION = "JMVA's RECAL, CoMoM and MoM cut each demand to five or six decimals before their exact arithmetic"
+from qnverify.model.solution import Solution
 
 
 @dataclass(frozen=True)
@@ -53,8 +48,9 @@ class Block:
 
 
 @dataclass(frozen=True)
-class Check:
+class Check(Covering):
     blocks: list[Block]
+    coverage: Coverage
     conventions: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -68,13 +64,14 @@ class Check:
 
     @property
     def passed(self) -> bool:
-        return not self.findings
+        return not self.findings and not self.coverage.falls_short
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "format": 1,
             "passed": self.passed,
             "compared": self.compared,
+            **self.coverage.to_dict(),
             "findings": [{**g.to_dict(), "source": block.source} for block in self.blocks for g in block.findings],
             "conventions": self.conventions,
             "notes": self.notes,
@@ -88,6 +85,8 @@ def check(
     *,
     rtol: float | None = None,
     as_printed: bool = False,
+    strict: bool = False,
+    ignore: Iterable[str] = (),
     encoding: str | None = None,
     max_memory: int | str | None = None,
     max_seconds: float | None = None,
@@ -95,7 +94,7 @@ def check(
     """Grade `results`: a JSON, CSV or TSV file, or any subset of the result form.
 
     Without `results`, `model` is a JMVA file and its stored results are graded. `as_printed` allows one unit
-    in each number's last digit, in place of the relative `rtol`.
+    in each number's last digit. With `strict`, anything `ungraded` fails; `ignore` names keys or columns to leave out.
 
     >>> report = check("example:four-centres", {"normalizing_constant": "27.98"}, as_printed=True)
     >>> report.compared, report.passed
@@ -103,71 +102,63 @@ def check(
     """
     if as_printed and rtol is not None:
         raise InputError("give --rtol or --as-printed, not both")
-    limits = {"max_memory": max_memory, "max_seconds": max_seconds}
-    tolerance = Tolerance(0 if as_printed else DEFAULT_RTOL if rtol is None else rtol, as_printed)
+    limits: dict[str, Any] = {"max_memory": max_memory, "max_seconds": max_seconds}
+    tolerance, given = (
+        Tolerance.of(DEFAULT_RTOL if rtol is None else rtol, as_printed=as_printed),
+        Given.ignoring(ignore),
+    )
     if results is None:
-        report = _check_stored(model, tolerance, encoding, limits)
+        report = _check_stored(model, given.ignore, tolerance, Coverage(strict), encoding, limits)
     else:
         network = model if isinstance(model, Network) else load(model, encoding=encoding)
-        source, claims, is_exact = _read_claims(results, network, encoding)
-        must_be_equal = is_exact and rtol is None and not as_printed
-        report = _check_claims(source, claims, network, Tolerance(0) if must_be_equal else tolerance, limits)
+        source = _read(given, results, network, encoding)
+        warn_of(given.ungraded)
+        if given.arithmetic == "exact" and rtol is None and not as_printed:
+            tolerance = Tolerance(Fraction(0), is_proof=True)
+            given.claims = [replace(claim, unit=Fraction(0)) for claim in given.claims]
+        elif given.arithmetic in ("float32", "float16"):
+            tolerance = replace(tolerance, roundoff=Tolerance.of_arithmetic(get_arithmetic(given.arithmetic)).roundoff)
+        account, coverage = account_for_solver(given, network, tolerance, **limits), Coverage(strict)
+        coverage.add(account)
+        block = Block(source, "exact", network, account.grades)
+        report = Check([block], coverage, conventions(account, tolerance), _hints(account, tolerance))
     if not report.compared:
-        raise InputError("nothing could be compared: the results hold no number for a measure that this model has")
+        reasons = "".join(f"; {entry['what']}: {entry['reason']}" for entry in report.ungraded[:5])
+        raise InputError(f"nothing could be compared: the results hold no number that can be graded{reasons}")
     return report
 
 
-def _read_claims(
-    results: Mapping[str, Any] | Solution | PathLike, network: Network, encoding: str | None
-) -> tuple[str, list[Claim], bool]:
-    if isinstance(results, Solution):
-        results = results.to_dict()
-    if isinstance(results, Mapping):
-        return "results", claims_in_result(results, network), declares_exact(results)
+def _read(
+    given: Given, results: Mapping[str, Any] | Solution | PathLike, network: Network, encoding: str | None
+) -> str:
+    """Returns the name of the source."""
+    if isinstance(results, Mapping | Solution):
+        read_results(given, results, network)
+        return "results"
     with naming(label(results)):
         text = read_text(results, MAX_RESULT_BYTES, encoding)
         if text.lstrip()[0] != "{" and not label(results).lower().endswith(".json"):
-            return label(results), claims_in_table(text, network), False
-        data = parse_json(text)
-        return label(results), claims_in_result(data, network), declares_exact(data)
+            read_table_of_results(given, text, network)
+        else:
+            read_results(given, parse_json(text), network)
+    return label(results)
 
 
-def truth_for(
-    claims: Sequence[Claim], network: Network, tolerance: Tolerance, **limits: Any
-) -> dict[Measure, Fraction]:
-    """A reference with more digits than the claims or the tolerance have."""
-    printed = [
-        math.log10(max(1, int(abs(c.value) / c.unit))) for c in claims if c.unit and isinstance(c.value, Fraction)
-    ]
-    needed = max(printed, default=0) if tolerance.as_printed else tolerance.digits
-    distributions = any(claim.measure.name == "distribution" for claim in claims)
-    digits = None if needed > 10_000 else max(30, math.ceil(needed) + 12)
-    return quick_reference(network, digits, distributions=distributions, **limits).values
-
-
-def _check_claims(
-    source: str, claims: Sequence[Claim], network: Network, tolerance: Tolerance, limits: dict[str, Any]
-) -> Check:
-    graded = compare(claims, truth_for(claims, network, tolerance, **limits) if claims else {}, network, tolerance)
-    grades = [result for _, result in graded]
-    if tolerance.digits == math.inf and not tolerance.as_printed:
-        grades = [g if g.passes else replace(g, verdict="mismatch") for g in grades]
-    notes = []
-    if left_out := len(claims) - len(graded):
-        notes.append(f"{left_out} not compared, being for measures with no value here (such as a delay's utilization)")
-    failing = [(claim, result) for claim, result in graded if not result.passes]
-    printed = Tolerance(0, as_printed=True)
-    if (
-        failing
-        and not tolerance.as_printed
-        and 2 * sum(printed.grade(c, r.expected).passes for c, r in failing) > len(failing)
-    ):
-        notes.append("most findings are within one unit of their last printed digit; --as-printed allows that")
-    return Check([Block(source, "exact", network, grades)], conventions(graded, network, tolerance), notes)
+def _hints(account: Account, tolerance: Tolerance) -> list[str]:
+    near = sum(
+        0 < grade.unit >= abs(Fraction(grade.got) - grade.expected) for grade in account.findings if grade.digits > 0
+    )
+    is_rounded = 2 * near > len(account.findings) and not tolerance.as_printed
+    return ["most findings are within one unit of their last printed digit; --as-printed allows that"] * is_rounded
 
 
 def _check_stored(
-    model: Network | PathLike, tolerance: Tolerance, encoding: str | None, limits: dict[str, Any]
+    model: Network | PathLike,
+    ignore: Iterable[str],
+    tolerance: Tolerance,
+    coverage: Coverage,
+    encoding: str | None,
+    limits: dict[str, Any],
 ) -> Check:
     from qnverify.formats.jmva_reading import JmvaFile
 
@@ -178,45 +169,23 @@ def _check_stored(
         kind, text = read_source(model, encoding)
         if kind != "jmva":
             raise missing
-        file, blocks, notes = JmvaFile(text), [], []
-
-        @cache
-        def solved(step: Fraction | None) -> tuple[Network, dict[Measure, Fraction]]:
-            network = file.step(step)
-            return network, dict(_in_jmva_conventions(network, limits))
-
-        for stored in file.stored_results():
-            network, truth = solved(stored.step)
-            claims = [Claim.of(Measure(*key), given, str(Measure(*key))) for key, given in stored.values.items()]
-            claims += [Claim.of(LOG_CONSTANT, stored.log_constant, "normconst")] if stored.log_constant else []
+        file, blocks, notes = JmvaFile(text), [], list[str]()
+        everything, truths = list(file.stored_results(ignore)), dict[Fraction | None, Truth]()
+        digits = digits_needed([claim for stored in everything for claim in stored.given.claims], tolerance)
+        graded_steps = set()
+        for stored in everything:
+            if stored.step not in truths:
+                truths[stored.step] = jmva_truth(file.step(stored.step), digits, **limits)
+            truth = truths[stored.step]
+            account = account_for_solver(stored.given, truth.network, tolerance, truth)
             source = stored.algorithm + ("" if stored.step is None else f" at {short_text(stored.step)}")
-            grades = [result for _, result in compare(claims, truth, network, tolerance)]
-            blocks.append(Block(source, _kind(stored, network), network, grades))
-            if blocks[-1].findings and plain_key(stored.algorithm) in ("recal", "comom", "mom"):
-                notes = [_TRUNCATION]
-    return Check([block for block in blocks if block.grades], notes=notes)
-
-
-def _kind(stored: "StoredResults", network: Network) -> str:
-    if stored.algorithm == "simulation":
-        return "simulation"
-    # JMVA approximates several servers in a closed or mixed model even under the name MVA.
-    approximated = network.population and any(station.servers > 1 for station in network.stations)
-    return "exact" if plain_key(stored.algorithm) in _JMVA_EXACT and not approximated else "approximation"
-
-
-def _in_jmva_conventions(network: Network, limits: dict[str, Any]) -> Iterator[tuple[Measure, Fraction]]:
-    """Residence time covers all the visits of a cycle, and utilization is not divided by the servers."""
-    by_emptiness = len(network.chains) == 1 and any(station.rates for station in network.stations)
-    truth = quick_reference(network, distributions=by_emptiness, **limits).values
-    if CONSTANT in truth:
-        yield CONSTANT, truth[CONSTANT]
-    for chain in network.chains:
-        flow = truth[Measure("throughput", chain.name)]
-        for name in chain.visits:
-            queue, busy = (truth[Measure("queue_length", chain.name, name)], flow * network.demand(name, chain.name))
-            if by_emptiness and network.station(name).rates:
-                busy = 1 - truth[Measure("distribution", None, name, 0)]
-            values = {"queue_length": queue, "utilization": busy, "residence_time": queue / flow if flow else queue}
-            values["throughput"] = truth[Measure("throughput", chain.name, name)]
-            yield from ((Measure(measure, chain.name, name), value) for measure, value in values.items())
+            blocks.append(Block(source, kind_of(stored.algorithm, truth.network), truth.network, account.grades))
+            if blocks[-1].kind != "exact":
+                excuse = Ungraded(
+                    f"results of {stored.algorithm}", "not known to be exact, so their error is no finding"
+                )
+                account = replace(account, grades=[], ungraded=[*account.ungraded, excuse])
+            coverage.add(account, is_new_model=stored.step not in graded_steps)
+            graded_steps |= {stored.step} if account.grades else set()
+            notes += known_defects(stored.algorithm, account, truth, **limits) if account.findings else []
+    return Check([block for block in blocks if block.grades], coverage, notes=list(dict.fromkeys(notes)))

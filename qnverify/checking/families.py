@@ -133,6 +133,18 @@ class _Draft:
             factor = Fraction(2) ** math.ceil(math.log2(speed * busiest / max(first)))
             self.rows[0] = [demand * factor for demand in first]
 
+    def separate(self, chance: random.Random) -> None:
+        """Chains that never meet, a queue with one visitor, and rate lists that end early."""
+        rows, chains, choice = self.rows, range(len(self.rows[0])), chance.random()
+        if choice < 0.15 and 1 < len(chains) <= len(rows):
+            for at, row in enumerate(rows):
+                row[:] = [(row[r] or Fraction(1)) * (r == at % len(chains)) for r in chains]
+        elif choice < 0.3 and len(chains) > 1:
+            owner, others = chance.choice(chains), [any(row[r] for row in rows[1:]) for r in chains]
+            rows[0] = [(rows[0][r] or Fraction(1)) * (r == owner or not others[r]) for r in chains]
+        for extra in (extra for extra in self.extras if "rates" in extra and chance.random() < 0.25):
+            extra["rates"] = extra["rates"][-chance.randint(1, 2) :]
+
     def _shares(self, groups: int) -> list[Fraction]:
         cuts = sorted(self.chance.randint(0, 16) for _ in range(groups - 1))
         return [Fraction(b - a, 16) for a, b in zip([0, *cuts], [*cuts, 16], strict=True)]
@@ -179,6 +191,7 @@ def generate(family: str, seed: int, number: int, attempt: int = 0) -> Network:
     draft.equip()
     if family in ("multi-server", "load-dependent") and draft.happens(0.4):
         draft.saturate()
+    draft.separate(random.Random(chance.random()))
     return draft.network()
 
 

@@ -15,6 +15,9 @@ FLAGS = {
     "nearly-equal-stations": "Two queues have demands that differ, but by under 0.1%.",
     "think-time": "Some chain has a think time.",
     "partial-think-time": "Some chains have a think time and others have none.",
+    "disjoint-chains": "Two chains share no station.",
+    "private-station": "Only one of several chains has a demand at some queue.",
+    "single-rate": "A queue's `rates` has one entry, which repeats.",
     "wide-demands": "The demands span more than six orders of magnitude.",
     "several-servers": "A queue has more than one server.",
     "load-dependent": "A queue has `rates`.",
@@ -35,6 +38,7 @@ def model_flags(network: Network) -> set[str]:
     thinks = [any(network.demand(delay.name, chain.name) for delay in delays) for chain in network.chains]
     positive = [demand for row in rows for demand in row if demand]
     pairs = [(a, b) for a, b in combinations(rows[:100], 2) if any(a)]
+    working = [{name for name in chain.visits if network.demand(name, chain.name)} for chain in network.chains]
     found = {
         "empty-chain": any(chain.population == 0 for chain in network.chains),
         "zero-demand": any(not demand for row in rows for demand in row),
@@ -44,6 +48,9 @@ def model_flags(network: Network) -> set[str]:
         ),
         "think-time": any(thinks),
         "partial-think-time": any(thinks) and not all(thinks),
+        "disjoint-chains": any(not a & b for a, b in combinations(working[:100], 2)),
+        "private-station": len(network.chains) > 1 and any(sum(map(bool, row)) == 1 for row in rows),
+        "single-rate": any(len(queue.rates or ()) == 1 for queue in queues),
         "wide-demands": bool(positive) and max(positive) > 10**6 * min(positive),
         "several-servers": any(queue.servers > 1 for queue in queues),
         "load-dependent": any(queue.rates for queue in queues),

@@ -21,9 +21,9 @@ def markov_chain(network: Network, *, max_states: int = MAX_STATES) -> MarkovCha
         for chain in network.visitors(station.name):
             network.demand(station.name, chain.name)  # Refuses a model with symbols.
     with within_reach():
-        if network.population > 1000 or state_count(network.to_dict()) > max_states:
+        if network.population > 1000 or state_count(network.source.content) > max_states:
             raise LimitError(f"the Markov chain has more than max_states = {max_states:,} micro-states")
-        return MarkovChain(network.to_dict())
+        return MarkovChain(network.source.content)
 
 
 @dataclass(frozen=True)

@@ -56,11 +56,11 @@ def oracle_price(oracle: str, request: Request) -> OraclePrice:
     step = 3e-6 + 4e-8 * (request.shape.bits / 100) ** 1.8
     with within_reach():
         if oracle == "enumeration":
-            states = enumeration.state_count(network.to_dict())
+            states = enumeration.state_count(network.source.content)
             groups = sum(len(station.groups or ()) for station in network.stations)
             return OraclePrice(states, states * step * (stations + 3 * groups) * (chains + 3), 1e4 * stations)
         if oracle == "markov-chain":
-            states = dynamics.state_count(network.to_dict())
+            states = dynamics.state_count(network.source.content)
             return OraclePrice(states, states * (100 * step + 1e-8 * states), states * (5000 + 2.0 * states))
     lattice = min(math.prod(population + 1 for population in request.shape.populations), SATURATION)
     return OraclePrice(lattice, (lattice * stations) ** 2 * step / 4, 1e3 * lattice * stations)
@@ -81,9 +81,9 @@ def solve_by_oracle(oracle: str, request: Request) -> Solution:
     module = importlib.import_module(f"oracles.{oracle.replace('-', '_')}")
     with within_reach():
         if oracle == "markov-chain":
-            result = _by_markov_chain(module.MarkovChain(network.to_dict()))
+            result = _by_markov_chain(module.MarkovChain(network.source.content))
         else:
-            result = module.solve(network.to_dict())
+            result = module.solve(network.source.content)
     for station in () if request.distributions else result["stations"].values():
         del station["distribution"]
     if own := {str(name): name.symbol for name in network.symbols if isinstance(name, SymbolName)}:
@@ -109,7 +109,7 @@ def _by_markov_chain(chain: Any) -> dict[str, Any]:
 
 def truncated_bounds(network: Network, most_states: int) -> dict[Measure, tuple[Fraction, Fraction]] | None:
     """Proved bounds on an open or mixed network's measures, if so many states reach into its tails."""
-    data, loaded = network.to_dict(), [station for station in network.stations if network.open_load(station.name)]
+    data, loaded = network.source.content, [station for station in network.stations if network.open_load(station.name)]
     most_open = max((expected_length(network, station, digits=8) for station in loaded), default=0)
     if network.population > 200 or most_open > 500 or len(network.stations) * len(network.chains) > 400:
         return None

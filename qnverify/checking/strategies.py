@@ -76,7 +76,7 @@ def stations(
         "service_time": draw(time) if shared else {c: draw(time) for c in chains},
     }
     if kind != "delay" and rates and draw(st.integers(0, 3)) == 3:
-        station["rates"] = draw(rate_lists(binary64=binary64))
+        station["rates"] = draw(rate_lists(max_length=draw(st.sampled_from([1, 4, 4])), binary64=binary64))
     if kind == "msccc" or (kind != "delay" and "rates" not in station):
         station["servers"] = draw(st.integers(1, max_servers))
     if kind == "msccc":
@@ -146,15 +146,22 @@ def networks(
     if len(names) > 1 and draw(st.integers(0, 4)) == 4:
         parts[names[-1]] = {**parts[names[0]], "name": names[-1]}
     spare = (2 * max_population if max_customers is None else max_customers) - min_population * len(closed)
+    # Chains mostly meet, but at times none do, or the last station is the first chain's alone.
+    layout, everyone = draw(st.sampled_from(["shared"] * 4 + ["disjoint", "private"])), closed + opened
+    within = dict.fromkeys(everyone, names)
+    if layout == "disjoint" and len(names) >= len(everyone):
+        within = {name: names[at :: len(everyone)] for at, name in enumerate(everyone)}
+    elif layout == "private":
+        within |= dict.fromkeys(everyone[1:], names[:-1] or names)
     chains = []
     for name in closed:
         most = min(max_population, min_population + max(spare, 0))
         # An empty chain is an edge case, so it is drawn less often than the others.
         population = draw(st.sampled_from([*range(max(min_population, 1), most + 1), *[0] * (not min_population)]))
         spare -= population - min_population
-        chains.append({"name": name, "population": population, **draw(_paths(names, ways, False, binary64))})
+        chains.append({"name": name, "population": population, **draw(_paths(within[name], ways, False, binary64))})
         _give_work(chains[-1], parts)
-    chains += [{"name": name, "arrival_rate": 0, **draw(_paths(names, ways, True, binary64))} for name in opened]
+    chains += [{"name": name, "arrival_rate": 0, **draw(_paths(within[name], ways, True, binary64))} for name in opened]
     model = {"chains": chains, "stations": list(parts.values())}
     for chain in chains[len(closed) :]:
         share = draw(st.sampled_from([Fraction(1, 2), Fraction(1), Fraction(1, 4), Fraction(3, 4)]))

@@ -12,16 +12,19 @@ from qnverify.algorithms.running import run
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.arithmetic.floats import Wide
 from qnverify.arithmetic.registry import get_arithmetic
+from qnverify.checking.accounting import Account, Coverage, Covering, account_for
 from qnverify.checking.diagnosis import diagnose
-from qnverify.checking.grading import PASSING, Grade, grade, required_digits, shown_digits, worst
+from qnverify.checking.grading import PASSING, Grade, Tolerance, shown_digits, worst
 from qnverify.checking.oracle_runs import ORACLES
-from qnverify.checking.reference import Reference, witnessed_reference
+from qnverify.checking.reference import Reference
 from qnverify.checking.solving import algorithm_name, solve_request
+from qnverify.checking.truth import Truth
+from qnverify.checking.witnesses import Evidence, gather_evidence
+from qnverify.formats.claims import Claim, Given, Ungraded
 from qnverify.model.errors import DeadlineError, InputError, LimitError, UnsupportedError, quoted
 from qnverify.model.limits import Progress, duration_text, size_text
 from qnverify.model.network import Network
-from qnverify.model.numbers import Real
-from qnverify.model.solution import CONSTANT, Measure, Solution
+from qnverify.model.solution import CONSTANT, Solution
 
 ARITHMETICS = ("exact", "float64", "float32", "wide64", "log64", "mp:30", "ball:30")
 _REMEDIES = ("float64", "wide64", "mp:30", "mp:100", "ball:30")
@@ -45,23 +48,29 @@ class Run:
     """An approximation's largest relative error when it runs at high precision."""
     rounding_error: float | None = None
     """Its largest relative distance from that run."""
+    account: Account | None = field(default=None, repr=False, compare=False)
 
     @property
     def is_graded(self) -> bool:
         return self.verdict not in ("skipped", "error", "timeout")
 
     def to_dict(self) -> dict[str, Any]:
-        return {**vars(self), "worst": self.worst and self.worst.to_dict(), "avoided_by": list(self.avoided_by)}
+        fields = {key: value for key, value in vars(self).items() if key != "account"}
+        return {**fields, "worst": self.worst and self.worst.to_dict(), "avoided_by": list(self.avoided_by)}
 
 
 @dataclass(frozen=True)
-class Verification:
+class Verification(Covering):
     network: Network
     evidence: list[str]
     statement: str
     runs: list[Run]
     required_digits: float | None = None
     reference: Solution | None = field(default=None, repr=False)
+    shared: list[str] = field(default_factory=list)
+    """What all the witnesses have in common, where a fault would fool them all."""
+    dissent: dict[str, str] = field(default_factory=dict)
+    coverage: Coverage = field(default_factory=Coverage)
 
     @property
     def failures(self) -> list[Run]:
@@ -76,7 +85,7 @@ class Verification:
 
     @property
     def passed(self) -> bool:
-        return not self.failures
+        return not self.failures and not self.coverage.falls_short
 
     def to_dict(self) -> dict[str, Any]:
         runs = [run.to_dict() for run in self.runs]
@@ -84,33 +93,59 @@ class Verification:
             "format": 1,
             "passed": self.passed,
             "evidence": self.evidence,
+            "shared": self.shared,
             "statement": self.statement,
+            **self.coverage.to_dict(),
             "runs": runs,
         }
 
 
-def grade_solution(
-    solution: Solution, truth: dict[Measure, Fraction], arithmetic: Arithmetic, *, with_constant: bool = True
-) -> list[Grade]:
-    """Each number of a run that rounds. A tail's mass is left out, as it is one minus the rest."""
-
-    def rounded(value: Fraction) -> Real:
-        with arithmetic.context():
-            return arithmetic.value(arithmetic.convert(value))
-
-    digits = required_digits(arithmetic.precision or math.inf)
-    return [
-        grade(measure, arithmetic.value(number), truth[measure], digits, rounded)
-        for measure, number in solution.items()
-        if measure in truth and measure.name != "distribution_tail" and (with_constant or measure != CONSTANT)
-    ]
+def account_for_run(
+    solution: Solution,
+    arithmetic: Arithmetic,
+    truth: Truth,
+    *,
+    with_constant: bool = True,
+    ignore: Iterable[str] = (),
+    **limits: Any,
+) -> Account:
+    """An exact run must be equal, a ball must hold the truth, and any other run gets its share of the digits."""
+    given, radius = Given.ignoring(ignore), getattr(arithmetic, "radius", None)
+    tolerance = Tolerance.of_arithmetic(arithmetic)
+    if arithmetic.precision is None or radius:
+        tolerance = Tolerance(Fraction(0 if truth.digits is None else 1, 10 ** (truth.digits or 0)), is_proof=True)
+    numbers = dict(solution.items())
+    for measure in truth.values:
+        # A mean that a run leaves out is as wrong as a NaN.
+        if measure not in numbers and measure != CONSTANT and not measure.name.startswith("distribution"):
+            given.claims.append(Claim(measure, math.nan))
+    for measure, number in numbers.items():
+        if given.ignores(measure.name):
+            continue
+        if measure == CONSTANT and not with_constant and not tolerance.is_proof:
+            given.ungraded.append(Ungraded("normalizing_constant of some runs", "their means have no need of it"))
+            continue
+        listed = solution.stations[measure.station or ""].distribution if measure.name == "distribution_tail" else None
+        unit, after = radius(number) if radius else Fraction(0), None if listed is None else len(listed)
+        given.claims.append(Claim(measure, arithmetic.value(number), unit, after=after))
+    if not truth.has_entries(given.claims):
+        truth = truth.lengthened(given.claims, **limits)
+    return account_for(given, truth, tolerance)
 
 
 class Grader:
     """Grades runs on one network, each at most once."""
 
-    def __init__(self, network: Network, reference: Reference, seconds: float, options: dict[str, Any]) -> None:
-        self._reference, self._seconds = reference, seconds
+    def __init__(
+        self,
+        network: Network,
+        reference: Reference,
+        seconds: float,
+        options: dict[str, Any],
+        ignore: Iterable[str] = (),
+    ) -> None:
+        self._truth, self._seconds = Truth(network, reference.values, reference.digits), seconds
+        self._account = partial(account_for_run, ignore=ignore, max_memory=options.get("max_memory"))
         self.request = cache(lambda arithmetic: Request(network, arithmetic, **options))
         self.graded = cache(self._graded)
         self._precise = cache(self._precise_run)
@@ -149,36 +184,36 @@ class Grader:
             return unfinished("skipped" if arithmetic.precision is None else "error", reason=str(error))
 
     def _proof(self, algorithm: str, solution: Solution, arithmetic: Arithmetic) -> Run:
-        """An exact run must be equal, and a ball must hold the truth."""
-        truth, known = self._reference.values, self._reference.digits
-        radius = getattr(arithmetic, "radius", lambda _: 0)
-        for measure, number in solution.items():
-            got = arithmetic.value(number)
-            if measure in truth and got != truth[measure]:
-                allowed = radius(number) + (0 if known is None else abs(truth[measure]) / 10**known)
-                if isinstance(got, float) or abs(got - truth[measure]) > allowed:
-                    miss = replace(grade(measure, got, truth[measure], math.inf), verdict="mismatch")
-                    return Run(algorithm, arithmetic.name, "mismatch", shown_digits(miss.digits, 1e9), miss)
-        digits = getattr(arithmetic, "digits", None)
-        return Run(algorithm, arithmetic.name, "exact" if digits is None else "accurate", digits)
+        account, digits = self._account(solution, arithmetic, self._truth), getattr(arithmetic, "digits", None)
+        result = Run(algorithm, arithmetic.name, "exact" if digits is None else "accurate", digits, account=account)
+        for miss in account.findings[:1]:
+            result = replace(result, verdict="mismatch", correct_digits=shown_digits(miss.digits, 1e9), worst=miss)
+        return result
 
     def _rounded(self, algorithm: str, solution: Solution, request: Request, estimate: Estimate) -> Run:
-        arithmetic, with_constant = request.arithmetic, estimate.job.needs_constant
-        grades = grade_solution(solution, self._reference.values, arithmetic, with_constant=with_constant)
-        digits = shown_digits(min(g.digits for g in grades), (arithmetic.precision or 0) * math.log10(2))
-        failing = worst(grades)
-        result = Run(algorithm, arithmetic.name, "accurate" if failing.passes else failing.verdict, digits, failing)
+        arithmetic = request.arithmetic
+        account = self._account(solution, arithmetic, self._truth, with_constant=estimate.job.needs_constant)
+        if not account.grades:
+            return Run(algorithm, arithmetic.name, "skipped", reason="every measure is ignored")
+        digits = shown_digits(min(g.digits for g in account.grades), (arithmetic.precision or 0) * math.log10(2))
+        failing = worst(account.grades)
+        verdict = "accurate" if failing.passes else failing.verdict
+        result = Run(algorithm, arithmetic.name, verdict, digits, failing, account=account)
         if estimate.job.approximate:
-            precise = self._precise(algorithm, max(100, int(arithmetic.precision or 0) + 40))
-            method = max(grade(m, value, self._reference.values[m], 0).relative_error for m, value in precise.items())
-            rounding = max(g.relative_error for g in grade_solution(solution, precise, arithmetic))
+            wide = Wide(max(100, int(arithmetic.precision or 0) + 40))
+            precise = self._precise(algorithm, wide.precision)
+            near = Truth(request.network, precise.values)
+            method, rounding = (
+                max(grade.relative_error for grade in self._account(*compared).grades)
+                for compared in ((precise.solution, wide, self._truth), (solution, arithmetic, near))
+            )
             reason = f"error of method {method:.2e}; rounding error {rounding:.1e}"
             return replace(result, method_error=method, rounding_error=rounding, reason=reason)
         return result
 
-    def _precise_run(self, algorithm: str, bits: int) -> dict[Measure, Fraction]:
+    def _precise_run(self, algorithm: str, bits: int) -> Reference:
         request = self.request(Wide(bits))
-        return Reference.of(solve_request(request, algorithm), request).values
+        return Reference.of(solve_request(request, algorithm), request)
 
     def explained(self, result: Run, arithmetic: Arithmetic) -> Run:
         """A failure with where it began and what avoids it."""
@@ -188,12 +223,10 @@ class Grader:
         estimate = request.choose(algorithm)
 
         def passes(other: Arithmetic) -> bool:
-            solution = run(request, estimate, other) if self.seconds(algorithm, other) <= self._seconds else None
-            truth, with_constant = self._reference.values, estimate.job.needs_constant
-            return (
-                solution is not None
-                and worst(grade_solution(solution, truth, other, with_constant=with_constant)).passes
-            )
+            if self.seconds(algorithm, other) > self._seconds:
+                return False
+            solution, with_constant = run(request, estimate, other), estimate.job.needs_constant
+            return not self._account(solution, other, self._truth, with_constant=with_constant).findings
 
         verdict, cause = diagnose(request, estimate, result.verdict, passes)
         neighbours = [
@@ -228,6 +261,8 @@ def verify(
     *,
     require_digits: float | None = None,
     distributions: bool = False,
+    strict: bool = False,
+    ignore: Iterable[str] = (),
     max_memory: int | str | None = None,
     max_seconds: float | None = None,
     progress: Progress | None = None,
@@ -236,7 +271,8 @@ def verify(
     """Grade every pair of `algorithms` and `arithmetics` against an exact reference.
 
     With neither given, slow pairs are skipped so that the whole takes seconds. `max_seconds` is for each
-    pair. The other options are those of `solve`.
+    pair. With `strict`, anything `ungraded` fails; `ignore` names measures to leave out.
+    The other options are those of `solve`.
 
     >>> import qnverify
     >>> report = qnverify.verify(qnverify.load("example:eight-servers"), ["convolution"], ["float64"])
@@ -254,19 +290,36 @@ def verify(
     report = progress or (lambda *_: None)
     report("building the reference", 0, 1)
     digits = 15 + math.ceil(max(arithmetic.precision or 0 for arithmetic in numbers) * math.log10(2))
-    reference = witnessed_reference(network, max(digits, 45), **options)
+    evidence = gather_evidence(network, max(digits, 45), **options)
     # A reference that took long is worth longer runs.
-    each = max(_ASKED_SECONDS if asked else _UNASKED_SECONDS, reference.seconds / 4)
-    grader = Grader(network, reference, max_seconds or each, options)
+    each = max(_ASKED_SECONDS if asked else _UNASKED_SECONDS, evidence.seconds / 4)
+    grader = Grader(network, evidence.reference, max_seconds or each, options, Given.ignoring(ignore).ignore)
     pairs = [(name, n) for name in names or _default_algorithms(grader.request(numbers[0])) for n in numbers]
     runs = _run_cheapest_first(grader, pairs, math.inf if asked else max(_UNASKED_TOTAL_SECONDS, 2 * each), report)
-    runs += [
-        Run(witness, "exact", "mismatch", 0, reason=f"it differs from {reference.evidence[0]} in {measure}")
-        for witness, measure in reference.dissent.items()
-    ]
+    runs = _in_view_of_dissent(runs, evidence)
     if not any(result.verdict != "skipped" for result in runs) and require_digits is not None:
         raise LimitError(f"no run could be graded, so no digits can be required: {runs[0].reason}")
-    return Verification(network, reference.evidence, reference.statement, runs, require_digits, reference.solution)
+    coverage = Coverage(strict)
+    for result in runs:
+        unfinished = [Ungraded(f"{result.algorithm} in {result.arithmetic}", result.reason or "")] * (
+            not result.is_graded
+        )
+        coverage.add(result.account or Account(network, ungraded=unfinished), is_new_model=False)
+    found = (evidence.reference.solution, evidence.shared, evidence.dissent, coverage)
+    return Verification(network, evidence.witnesses, evidence.statement, runs, require_digits, *found)
+
+
+def _in_view_of_dissent(runs: list[Run], evidence: Evidence) -> list[Run]:
+    """Agreeing with a reference that is itself in doubt earns no verdict."""
+    if evidence.is_disputed:
+        doubt = "the witnesses disagree, so there is no reference"
+        runs = [Run(r.algorithm, r.arithmetic, "mismatch" if r.is_graded else r.verdict, reason=doubt) for r in runs]
+    listed = {result.algorithm for result in runs if result.verdict == "mismatch"}
+    return runs + [
+        Run(witness, "exact", "mismatch", 0, reason=f"it differs from {evidence.witnesses[0]} in {place}")
+        for witness, place in evidence.dissent.items()
+        if witness not in listed
+    ]
 
 
 def _default_algorithms(request: Request) -> list[str]:

@@ -68,6 +68,10 @@ def _planning(command: Any) -> None:
 
 
 def _reports(command: Any) -> None:
+    command.add_argument("--strict", action="store_true", help="exit with 1 if anything was given and not graded")
+    command.add_argument(
+        "--ignore", action="append", default=[], metavar="NAME", help="leave out this key or column; may be repeated"
+    )
     command.add_argument("--html", metavar="FILE", help="also write a self-contained page")
     command.add_argument("--junit", metavar="FILE", help="also write JUnit XML")
 
@@ -143,6 +147,9 @@ def _grading(commands: Any) -> None:
     audit.add_argument("--models", type=int, default=200, metavar="N", help="how many to try (default 200)")
     audit.add_argument("--seed", type=int, default=0, metavar="S", help="the same seed gives the same run")
     audit.add_argument("--rtol", type=float, default=1e-9, metavar="X", help="relative tolerance (default 1e-9)")
+    audit.add_argument(
+        "--min-answered", type=float, default=0.0, metavar="SHARE", help="fail if fewer models than this are supported"
+    )
     audit.add_argument("--timeout", type=float, default=10.0, metavar="T", help="seconds for one model (default 10)")
     audit.add_argument(
         "--max-seconds", type=float, default=300.0, metavar="S", help="for the whole audit (default 300)"

@@ -108,7 +108,7 @@ def verify(options: Namespace) -> int:
             network,
             options.algorithm,
             options.arithmetic,
-            require_digits=options.require_digits,
+            **_picked(options, "require_digits", "strict", "ignore"),
             progress=progress,
             **settings,
         )
@@ -145,7 +145,10 @@ def check(options: Namespace) -> int:
         raise InputError("only one of MODEL and RESULTS can be standard input")
     with shown("checking"):
         report = qnverify.check(
-            options.model, options.results, **_picked(options, "rtol", "as_printed", "encoding"), **_limits(options)
+            options.model,
+            options.results,
+            **_picked(options, "rtol", "as_printed", "strict", "ignore", "encoding"),
+            **_limits(options),
         )
     if options.html:
         from qnverify.render.pages import check_page
@@ -171,7 +174,9 @@ def audit(options: Namespace) -> int:
     names = ("command", "python", "target", "models", "seed", "rtol", "timeout", "max_seconds", "replay", "vectors")
     with shown("auditing") as progress:
         report = qnverify.audit(
-            families=options.family, progress=progress, **_picked(options, *names, "output", "jobs", "scheduler")
+            families=options.family,
+            progress=progress,
+            **_picked(options, *names, "strict", "ignore", "min_answered", "output", "jobs", "scheduler"),
         )
     _emit(options, report.to_dict, lambda: audit_lines(report))
     if options.junit:
@@ -184,7 +189,7 @@ def audit(options: Namespace) -> int:
         write_text(options.html, audit_page(report))
     if report.interrupted:
         raise KeyboardInterrupt
-    if not report.findings and not report.answered:
+    if not report.findings and not report.answered and not report.is_unfinished and not options.min_answered:
         raise InputError("the solver gave no numbers for any model, so nothing was audited; try another --family")
     return int(not report.passed)
 

@@ -7,7 +7,7 @@ import copy
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -17,13 +17,15 @@ from xml.etree.ElementTree import Element, ParseError
 import defusedxml
 import defusedxml.ElementTree
 
+from qnverify.formats.claims import Given, Ungraded
 from qnverify.formats.documents import MAX_NESTING
 from qnverify.formats.files import naming
 from qnverify.model.errors import InputError, ModelWarning, quoted, unknown
 from qnverify.model.fields import plain_key, read_count
-from qnverify.model.network import Network
+from qnverify.model.network import Network, Source
 from qnverify.model.numbers import nearest_float, read_number, short_text
 from qnverify.model.reading import MAX_COUNT, MAX_LIST, MAX_PARTS, PRINTING_SLACK
+from qnverify.model.solution import Measure
 
 _STATION_TAGS = ("listation", "delaystation", "ldstation")
 _SWEEPS = {
@@ -44,12 +46,11 @@ _MEASURES = {
 
 @dataclass(frozen=True)
 class StoredResults:
-    """One algorithm's numbers at one step, as text, by (measure, chain, station)."""
+    """One algorithm's numbers at one step."""
 
     algorithm: str
     step: Fraction | None
-    values: dict[tuple[str, str, str], str]
-    log_constant: str | None
+    given: Given
 
 
 def _parse(text: str) -> Element:
@@ -108,7 +109,7 @@ class JmvaFile:
         self._model: dict[str, Any] = {"chains": self._chains, "stations": stations}
         if title := " ".join((self._root.findtext("description") or "").split()):
             self._model["name"] = title if len(title) <= 200 else title[:197] + "..."
-        self.network = Network.from_dict(self._model)
+        self.network = _network(self._model)
 
     def _numbers(self, text: str | None, exact: str | None, place: str) -> list[Fraction]:
         """A list with `;` between. The exact values that we write beside rounded ones hold while they agree."""
@@ -272,12 +273,10 @@ class JmvaFile:
                 raise InputError(
                     "the population cannot be swept with an ldstation, whose times end at the base population"
                 )
-            return Network.from_dict(model)
+            return _network(model)
 
-    def stored_results(self) -> Iterator[StoredResults]:
+    def stored_results(self, ignore: Iterable[str] = ()) -> Iterator[StoredResults]:
         for block in self._root.findall("solutions"):
-            if block.get("ok", "true").lower() == "false":
-                continue
             step = None
             if self.sweep_values and "iteration" in block.attrib:
                 step = self.sweep_values[
@@ -285,23 +284,44 @@ class JmvaFile:
                 ]
             default = "simulation" if "simulation" in block.get("solutionmethod", "").lower() else "MVA"
             for algorithm in block.findall("algorithm") or [block]:
-                constant = algorithm.find("normconst")
-                # JMVA keeps one constant for a whole sweep, and writes 0.0 or NaN where it has none.
-                log = None if constant is None or step is not None else constant.get("logvalue")
-                log = None if (log or "").lower() in ("", "nan", "0.0") else log
-                name = default if default == "simulation" else algorithm.get("name", default)
-                yield StoredResults(name, step, dict(self._values(algorithm)), log)
+                given = Given.ignoring(ignore)
+                if block.get("ok", "true").lower() == "false":
+                    given.ungraded.append(Ungraded('<solutions ok="false">', "the file marks them as not solved"))
+                else:
+                    self._read_means(given, algorithm)
+                    _read_constant(given, algorithm, is_swept=step is not None)
+                yield StoredResults(default if default == "simulation" else algorithm.get("name", default), step, given)
 
-    def _values(self, algorithm: Element) -> Iterator[tuple[tuple[str, str, str], str]]:
+    def _read_means(self, given: Given, algorithm: Element) -> None:
         stations = algorithm.findall("stationresults")
         if len(stations) > len(self.network.stations) or any(len(s) > len(self.network.chains) for s in stations):
             raise InputError("<solutions>: it has results for more stations or classes than the model; solve it again")
         for station, results in zip(self.network.stations, stations, strict=False):
             for chain, entry in zip(self.network.chains, results.findall("classresults"), strict=False):
                 for measure in entry.findall("measure"):
-                    name = _MEASURES.get(plain_key(measure.get("measuretype", "")))
-                    if name and measure.get("successful", "true").lower() != "false":
-                        yield (name, chain.name, station.name), _attribute(measure, "meanvalue")
+                    written = measure.get("measuretype", "")
+                    name = _MEASURES.get(plain_key(written), plain_key(written))
+                    if not given.takes("measure", written, name, list(dict.fromkeys(_MEASURES.values()))):
+                        continue
+                    if measure.get("successful", "true").lower() == "false":
+                        given.ungraded.append(Ungraded(f"unsuccessful {name}", "the file marks it so"))
+                    else:
+                        given.add(Measure(name, chain.name, station.name), _attribute(measure, "meanvalue"))
+
+
+def _read_constant(given: Given, algorithm: Element, *, is_swept: bool) -> None:
+    """JMVA writes 0.0 or NaN where it has no constant."""
+    for log in (constant.get("logvalue", "") for constant in algorithm.findall("normconst")):
+        if log.lower() in ("", "nan", "0.0") or given.ignores("normconst", "log_normalizing_constant"):
+            continue
+        if is_swept:
+            given.ungraded.append(Ungraded("normconst", "JMVA keeps one constant for a whole sweep"))
+        else:
+            given.add(Measure("log_normalizing_constant"), log, "normconst")
+
+
+def _network(model: dict[str, Any]) -> Network:
+    return Network.from_dict(model).written_as(Source(model, "the JMVA reader"))
 
 
 def _whole(population: Fraction) -> Fraction | int:

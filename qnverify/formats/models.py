@@ -9,7 +9,7 @@ from pathlib import Path
 from qnverify.formats.documents import json_text, parse_json, parse_toml
 from qnverify.formats.files import MAX_MODEL_BYTES, PathLike, label, naming, read_text, write_text
 from qnverify.model.errors import InputError, quoted, unknown
-from qnverify.model.network import Network
+from qnverify.model.network import Network, Source
 
 FORMATS = ("json", "toml", "jmva", "qn")
 _EXAMPLES = Path(__file__).parent.parent / "examples"
@@ -56,9 +56,9 @@ def parse_model(kind: str, text: str, *, require_product_form: bool = True) -> N
     if kind == "qn":
         from qnverify.formats.qn import parse_qn
 
-        return Network.from_dict(parse_qn(text))
+        return Network.from_dict(data := parse_qn(text)).written_as(Source(data, "the .qn reader"))
     data = parse_json(text) if kind == "json" else parse_toml(text)
-    return Network.from_dict(data, require_product_form=require_product_form)
+    return Network.from_dict(data, require_product_form=require_product_form).written_as(Source(text))
 
 
 def load(source: PathLike, *, encoding: str | None = None, require_product_form: bool = True) -> Network:

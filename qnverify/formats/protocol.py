@@ -1,18 +1,22 @@
 """The audit protocol: a network as flat arrays of binary64, and a solver's reply as claims."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
-from qnverify.formats.results import Claim, claims_in_result
+from qnverify.formats.claims import Given
+from qnverify.formats.results import CONSTANTS, RESULT_KEYS, known_keys, read_results
 from qnverify.model.errors import InputError, quoted
 from qnverify.model.network import Network
 from qnverify.model.numbers import nearest_float
 from qnverify.model.parts import numeric
-from qnverify.model.solution import Measure
+from qnverify.model.solution import Measure, Solution
 
-REPLY_KEYS = ("throughput", "queue_length", "normalizing_constant", "log_normalizing_constant", "result")
+BY_CHAIN = ("throughput", "cycle_time")
+BY_QUEUE = ("queue_length", "utilization", "response_time", "residence_time")
+REPLY_KEYS = (*BY_CHAIN, *BY_QUEUE, *CONSTANTS, "result")
+_REMARKS = ("id", "unsupported", "warning", "error")
 
 
 def _binary64(value: Fraction, place: str) -> float:
@@ -43,27 +47,27 @@ def flat_arrays(network: Network) -> dict[str, Any]:
     }
 
 
-def claims_in_reply(reply: Mapping[str, Any], network: Network) -> list[Claim]:
-    """A `null` is graded as NaN, since that is how many languages write one."""
-    given = [(Measure(key), reply[key]) for key in REPLY_KEYS[2:4] if key in reply]
+def read_reply(given: Given, reply: Mapping[str, Any] | Solution, network: Network) -> Given:
+    """From flat arrays, any part of the result form, or both."""
+    keys = tuple(dict.fromkeys((*REPLY_KEYS, *RESULT_KEYS, *_REMARKS)))
+    fields = known_keys(given, reply.to_dict() if isinstance(reply, Solution) else reply, keys, "reply")
     chains = [chain.name for chain in network.chains]
-    if "throughput" in reply:
-        given += zip(
-            (Measure("throughput", c) for c in chains),
-            _row(reply["throughput"], len(chains), "throughput"),
-            strict=True,
-        )
-    if "queue_length" in reply:
-        given += _queue_lengths(reply["queue_length"], network)
-    claims = [Claim.of(measure, math.nan if value is None else value, str(measure)) for measure, value in given]
-    return claims + (claims_in_result(reply["result"], network, null=math.nan) if "result" in reply else [])
-
-
-def _queue_lengths(rows: Any, network: Network) -> Iterator[tuple[Measure, Any]]:
     queues = [station.name for station in network.stations if station.kind != "delay"]
-    for queue, row in zip(queues, _row(rows, len(queues), "queue_length"), strict=True):
-        values = _row(row, len(network.chains), f"queue_length at {quoted(queue)}")
-        yield from ((Measure("queue_length", c.name, queue), v) for c, v in zip(network.chains, values, strict=True))
+
+    def add_row(name: str, station: str | None, row: Any) -> None:
+        # A flat request has one visit for each demand, so a response time is that of all the visits.
+        meaning = "residence_time" if name == "response_time" else None
+        place = name if station is None else f"{name} at {quoted(station)}"
+        for chain, value in zip(chains, _row(row, len(chains), place), strict=True):
+            given.add(Measure(name, chain, station), math.nan if value is None else value, meaning=meaning)
+
+    for name in (name for name in BY_CHAIN if name in fields):
+        add_row(name, None, fields[name])
+    for name in (name for name in BY_QUEUE if name in fields):
+        for queue, row in zip(queues, _row(fields[name], len(queues), name), strict=True):
+            add_row(name, queue, row)
+    read_results(given, {key: fields[key] for key in RESULT_KEYS if key in fields}, network)
+    return read_results(given, fields["result"], network) if "result" in fields else given
 
 
 def _row(value: Any, length: int, place: str) -> list[Any]:
@@ -73,10 +77,3 @@ def _row(value: Any, length: int, place: str) -> list[Any]:
     if len(row) != length:
         raise InputError(f"{place}: expected {length} entries, found {len(row)}")
     return row
-
-
-def claims_in_either(numbers: Mapping[str, Any], network: Network) -> list[Claim]:
-    """From a reply, or from the result form itself."""
-    if "chains" in numbers or "stations" in numbers:
-        return claims_in_result(numbers, network, null=math.nan)
-    return claims_in_reply(numbers, network)

@@ -3,13 +3,12 @@
 import csv
 import io
 import re
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
-from qnverify.formats.results import Claim
-from qnverify.model.errors import InputError, ModelWarning, quoted, unknown
+from qnverify.formats.claims import Claim, Given, Ungraded
+from qnverify.model.errors import InputError, quoted
 from qnverify.model.fields import Names, plain_key
 from qnverify.model.network import Network
 from qnverify.model.solution import CHAIN_MEASURES, VISIT_MEASURES, Measure, Solution
@@ -18,7 +17,7 @@ _MEASURES = (*VISIT_MEASURES, "cycle_time", "normalizing_constant", "log_normali
 _COLUMNS = ("chain", "station", *_MEASURES)
 _ALIASES = {"class": "chain", "node": "station", "utilisation": "utilization", "queuelength": "queue_length"}
 _ALIASES |= {"responsetime": "response_time", "cycletime": "cycle_time"}
-_BLANKS = ("", "-", "na", "n/a", "#n/a", "null", "none")
+_NUMBER = re.compile(r"[+-]?[.,]?[0-9][0-9.,/eE+-]*")
 _HEADER_WITHIN = 50
 _COULD_BE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2},[0-9]{3}")
 _NOT_PLAIN_TEXT = re.compile(r"\s*[=+\-@'\uff1d\uff0b\uff0d\uff20]|[\t\r]|[\d\s.,:/eE%+-]+\Z")
@@ -76,19 +75,22 @@ def _find_header(text: str) -> tuple[str, int, list[str]]:
     return delimiter, -line, row
 
 
-def claims_in_table(text: str, network: Network) -> list[Claim]:
+def read_table_of_results(given: Given, text: str, network: Network) -> Given:
     delimiter, header_line, header = _find_header(text)
     columns = [_column(cell) for cell in header]
-    for heading, column in zip(header, columns, strict=True):
-        if column in _COLUMNS and columns.count(column) > 1:
-            raise InputError(f"line {header_line}: duplicate column {quoted(column)}; keep one")
-        if column and column not in _COLUMNS:
-            warnings.warn(f"not compared: {unknown('column', heading, _COLUMNS)}", ModelWarning, stacklevel=2)
+    for column in (column for column in _COLUMNS if columns.count(column) > 1):
+        raise InputError(f"line {header_line}: duplicate column {quoted(column)}; keep one")
+    pairs = zip(header, columns, strict=True)
+    taken = [column for heading, column in pairs if column and given.takes("column", heading, column, _COLUMNS)]
     chains = Names("chain", (chain.name for chain in network.chains))
     stations = Names("station", (station.name for station in network.stations))
     cells: dict[Measure, tuple[str, str]] = {}
     for line, row in _rows(text, delimiter):
-        if line <= header_line or not any(row) or row == header or row[0].startswith("# "):
+        if line == header_line or not any(row) or row == header:
+            continue
+        if line < header_line or row[0].startswith("# "):
+            if any(map(_NUMBER.fullmatch, row)):
+                given.ungraded.append(Ungraded(f"line {line}", "it has numbers, but is a comment or above the header"))
             continue
         if any(row[len(columns) :]) or any(
             cell for cell, column in zip(row[1:], columns[1:], strict=False) if not column
@@ -96,19 +98,30 @@ def claims_in_table(text: str, network: Network) -> list[Claim]:
             raise InputError(
                 f"line {line}: more cells than the header has columns; quote a number that has a decimal comma"
             )
+        if row[0] and not columns[0] and not given.ignores("column 1"):
+            given.ungraded.append(Ungraded("column 1", "it has no heading"))
         entry = dict(zip(columns, row, strict=False))
         only_chain = network.chains[0].name if len(network.chains) == 1 else None
         chain = _name(chains, entry.get("chain"), f"line {line}") or only_chain
         station = _name(stations, entry.get("station"), f"line {line}")
-        for name in (name for name in _MEASURES if entry.get(name, "").casefold() not in _BLANKS):
-            place = f"line {line}, {name}"
+        for name in (name for name in _MEASURES if name in taken):
+            place, cell = f"line {line}, {name}", entry.get(name, "").removeprefix("'")
+            blank = Claim.of(Measure(name), cell, place).blank if "," not in cell else None
+            if blank and station is None and name not in CHAIN_MEASURES and not name.endswith("constant"):
+                continue  # A chain's own row has no such measure.
             measure = _measure(name, chain, station, place)
-            # A table by chain and station may repeat a chain's own measure on each of its rows.
-            if measure in cells and (measure.station == station or cells[measure][0] != entry[name]):
+            if measure in cells and measure.station != station:
+                # A table by chain and station may repeat a chain's own measure on each of its rows, or leave it out.
+                if blank or cells[measure][0] == cell:
+                    continue
+                if Claim.of(measure, cells[measure][0].replace(",", "."), place).blank:
+                    del cells[measure]
+            if measure in cells:
                 raise InputError(f"{place}: duplicate of {cells[measure][1]}; keep one")
-            cells[measure] = (entry[name].removeprefix("'"), place)
-    with_points = _with_decimal_points(cells.values(), delimiter)
-    return [Claim.of(measure, *cell) for measure, cell in zip(cells, with_points, strict=True)]
+            cells[measure] = (cell, place)
+    for measure, cell_and_place in zip(cells, _with_decimal_points(cells.values(), delimiter), strict=True):
+        given.add(measure, *cell_and_place)
+    return given
 
 
 def _name(names: Names, cell: str | None, place: str) -> str | None:
@@ -136,7 +149,7 @@ def _with_decimal_points(cells: Iterable[tuple[str, str]], delimiter: str) -> li
     commas = [cell for cell in cells if "," in cell[0]]
     if not commas:
         return cells
-    point = next((cell for cell in cells if "." in cell[0]), None)
+    point = next((cell for cell in cells if "." in cell[0] and _NUMBER.fullmatch(cell[0])), None)
     if point or (delimiter != ";" and all(_COULD_BE_THOUSANDS.fullmatch(text) for text, _ in commas)):
         other = f", and {point[1]} has a point" if point and point != commas[0] else ""
         raise InputError(

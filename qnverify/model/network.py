@@ -1,15 +1,24 @@
 """A validated queueing network."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from qnverify.model.errors import InputError, quoted, unknown
 from qnverify.model.numbers import decimal_text, short_text
 from qnverify.model.parts import Chain, Parameter, Station, Symbol, numeric
 from qnverify.model.reading import FORMAT, ModelReader
+
+
+class Source(NamedTuple):
+    """A model as its author wrote it, which is what the oracles read."""
+
+    content: Mapping[str, Any] | str
+    """Plain data, or the text of a JSON or TOML file."""
+    translator: str | None = None
+    """What of ours the content has passed through, if anything."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,6 +37,7 @@ class Network:
     chains: tuple[Chain, ...]
     stations: tuple[Station, ...]
     symbols: tuple[str, ...] = ()
+    _source: Source | None = field(default=None, init=False, compare=False)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any], *, require_product_form: bool = True) -> "Network":
@@ -42,7 +52,16 @@ class Network:
             network.require_product_form()
         network._require_work()
         network._require_stability()
-        return network
+        return network.written_as(Source(_copied(data)))
+
+    def written_as(self, source: Source) -> "Network":
+        """This network, which now remembers its source. A changed copy does not inherit that."""
+        object.__setattr__(self, "_source", source)
+        return self
+
+    @property
+    def source(self) -> Source:
+        return self._source or Source(self.to_dict(), "the model reader")
 
     def to_dict(self) -> dict[str, Any]:
         """The file form, with every number but the counts as exact text."""
@@ -146,6 +165,13 @@ class Network:
             for station in chain.visits:
                 visitors[station].append(chain)
         return {station: tuple(chains) for station, chains in visitors.items()}
+
+
+def _copied(data: Any) -> Any:
+    """The caller may go on to change its own."""
+    if isinstance(data, Mapping):
+        return {key: _copied(value) for key, value in data.items()}
+    return [_copied(value) for value in data] if isinstance(data, list | tuple) else data
 
 
 def _shown(parameter: Parameter) -> str:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import partial
 from typing import Any, NamedTuple
 
 from qnverify.model.errors import InputError
@@ -114,14 +115,16 @@ class Solution:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Solution":
-        """Read back what `to_dict` wrote. Numbers become fractions, and formulas stay text."""
+        """Read back what `to_dict` wrote. Numbers become fractions that keep their text; formulas stay text."""
         try:
             if data["format"] != FORMAT:
                 raise InputError(f"result: this version reads format {FORMAT}; upgrade qnverify")
             parts = {key: data[key] for key in ("normalizing_constant", "chains", "stations")}
             if data["arithmetic"] == "symbolic":
                 return cls.from_numbers(data["algorithm"], "symbolic", parts, str)
-            return cls.from_numbers(data["algorithm"], data["arithmetic"], map_numbers(read_result, parts))
+            texts = {} if data["arithmetic"] == "exact" else {read_result(t): t for _, t in flatten(parts)}
+            numbers = map_numbers(read_result, parts)
+            return cls.from_numbers(data["algorithm"], data["arithmetic"], numbers, partial(_as_read, texts))
         except (KeyError, TypeError, AttributeError) as error:
             raise InputError(f"result: not a whole result as `solve` writes it ({error})") from None
 
@@ -136,6 +139,10 @@ class Solution:
             stations[name] = StationMeasures(**{**station, "chains": visits})
         chains = {name: ChainMeasures(**chain) for name, chain in data["chains"].items()}
         return cls(algorithm, arithmetic, data["normalizing_constant"], chains, stations, text)
+
+
+def _as_read(texts: Mapping[Real, str], value: Real) -> str:
+    return texts.get(value) or exact_text(value)
 
 
 def _station_dict(station: StationMeasures) -> dict[str, Any]:

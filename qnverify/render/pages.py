@@ -12,6 +12,7 @@ from qnverify.checking.check import Check
 from qnverify.checking.grading import DEFAULT_RTOL, PASSING, digits_of_tolerance, shown_digits
 from qnverify.checking.verification import Verification
 from qnverify.render import searches, verdicts
+from qnverify.render.coverage import coverage_sentences
 from qnverify.render.plots import Points, digits_plot
 from qnverify.version import __version__
 
@@ -49,7 +50,11 @@ def audit_page(report: "Audit") -> str:
         title=f"Audit of {report.solver}",
         passed=report.passed,
         verdict=searches.audit_headline(report),
-        summary=[searches.audit_settings(report), *(f"Note: {note}." for note in report.notes)],
+        summary=[
+            searches.audit_settings(report),
+            *coverage_sentences(report.coverage),
+            *(f"Note: {note}." for note in report.notes),
+        ],
         plot=report.points and digits_plot(curves, dots, required if math.isfinite(required) else None),
         caption="The worst number of each answer. A line follows one finding's model through the populations.",
         sections=[
@@ -77,7 +82,7 @@ def verification_page(report: Verification, curves: Mapping[str, Points], replay
         title=f"Verification of {report.network.name or 'a model'}",
         passed=report.passed and all(run.verdict in (*PASSING, "skipped") for run in report.runs),
         verdict=verdicts.verification_headline(report),
-        summary=[report.network.name, report.statement],
+        summary=[report.network.name, report.statement, *coverage_sentences(report.coverage)],
         plot=curves
         and digits_plot(curves, {}, -math.log10(DEFAULT_RTOL) if any("64" in name for name in curves) else None),
         caption="The same model with fewer customers. The tolerance shown is that of binary64.",
@@ -103,7 +108,10 @@ def check_page(report: Check, required: float | None, replay: str) -> str:
         title="Check of given results",
         passed=report.passed,
         verdict=f"{'PASSED' if report.passed else 'FAILED'}: {verdicts.check_headline(report)}",
-        summary=[f"Note: {remark}." for remark in (*report.conventions, *report.notes)],
+        summary=[
+            *coverage_sentences(report.coverage),
+            *(f"Note: {remark}." for remark in (*report.conventions, *report.notes)),
+        ],
         plot=digits_plot({}, {name: sorted(set(points)) for name, points in dots.items()}, required),
         caption="Each number that was compared, at the population of its model.",
         sections=sections,

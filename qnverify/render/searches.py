@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from qnverify.model.network import Network
+from qnverify.render.coverage import coverage_lines, scope_sentence
 from qnverify.render.text import counted, paragraph, safe, table
 from qnverify.render.verdicts import grade_sentence
 
@@ -27,13 +28,15 @@ def model_lines(network: Network) -> list[str]:
 def audit_headline(report: "Audit") -> str:
     tried = f"{counted(report.models, 'model')} ({report.answered} answered, {report.unsupported} unsupported)"
     if report.findings:
-        failures = counted(report.failed, "failure")
-        return f"FAILED: {counted(len(report.findings), 'finding')}, from {failures} on {tried}."
-    if not report.passed:
-        cause = "was interrupted" if report.interrupted else "graded nothing"
-        return f"NOT A PASS: no finding, but the audit {cause}; {tried}."
-    fewest = min(digits for _, digits in report.points)
-    return f"PASSED: no finding on {tried}; the worst number had {fewest:.1f} correct digits."
+        verdict = (
+            f"FAILED: {counted(len(report.findings), 'finding')}, from {counted(report.failed, 'failure')} on {tried}"
+        )
+    elif report.shortfall:
+        verdict = f"NOT A PASS: no finding, but {report.shortfall}; {tried}"
+    else:
+        fewest = min(digits for _, digits in report.points)
+        verdict = f"PASSED: no finding on {tried}; the worst number had {fewest:.1f} correct digits"
+    return f"{verdict}. {scope_sentence(report.coverage)}"
 
 
 def audit_settings(report: "Audit") -> str:
@@ -61,12 +64,13 @@ def finding_details(finding: "Finding") -> list[str]:
 
 
 def audit_lines(report: "Audit") -> list[str]:
-    lines = [*paragraph(audit_headline(report)), *paragraph(audit_settings(report))]
+    lines = [safe(audit_headline(report)), *paragraph(audit_settings(report))]
     for number, finding in enumerate(report.findings, 1):
         lines += ["", *paragraph(f"{number}. {finding_title(finding)}")]
         lines += [line for detail in finding_details(finding) for line in paragraph(detail, "   ")]
         lines += [f"   {line}" for line in model_lines(finding.network)]
         lines += [safe(f"   Replay: {finding.replay}")] if finding.replay else []
+    lines += coverage_lines(report.coverage)
     return lines + [line for note in report.notes for line in ("", *paragraph(f"Note: {note}."))]
 
 

@@ -1,12 +1,16 @@
 """The reports of `verify` and `check` as text."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 from qnverify.checking.check import Check
 from qnverify.checking.grading import PASSING, Grade
 from qnverify.checking.verification import Run, Verification
 from qnverify.model.numbers import decimal_text
-from qnverify.render.text import counted, paragraph, table
+from qnverify.render.coverage import coverage_lines, scope_sentence
+from qnverify.render.text import counted, paragraph, safe, table
 
 _MOST_FINDINGS = 40
 
@@ -44,19 +48,44 @@ def remarkable_runs(report: Verification) -> list[Run]:
 
 def verification_headline(report: Verification) -> str:
     ran = [run for run in report.runs if run.verdict != "skipped"]
-    if not ran:
-        return "No run was graded."
-    failed = sum(run.verdict not in PASSING for run in ran)
-    headline = (
-        f"{failed} of {counted(len(ran), 'run')} went wrong."
+    failed, runs = sum(run.verdict not in PASSING for run in ran), counted(len(ran), "run")
+    parts = [
+        f"{failed} of {runs} went wrong."
         if failed
-        else f"{len(ran)} of {counted(len(ran), 'run')} passed."
-    )
+        else f"{len(ran)} of {runs} passed."
+        if ran
+        else "No run was graded."
+    ]
+    if report.dissent:
+        return f"{report.statement} {parts[0]}"
     if any(run.verdict == "mismatch" for run in ran):
-        return f"{headline} A mismatch is a fault in qnverify itself: trust no result for this model."
-    if report.required_digits is not None:
-        return f"{headline} {len(report.failures)} fell short of the required {report.required_digits:g} digits."
-    return headline
+        parts.append("A mismatch is a fault in qnverify itself: trust no result for this model.")
+    elif report.required_digits is not None:
+        parts.append(f"{len(report.failures)} fell short of the required {report.required_digits:g} digits.")
+    return " ".join([*parts, scope_sentence(report.coverage)])
+
+
+def _diagnosis(run: Run) -> tuple[str, ...]:
+    """The cause without its figures, so that one failure in several arithmetics or algorithms is told once."""
+    if run.method_error is not None:
+        return run.algorithm, run.arithmetic
+    return (re.sub(r" lost [\d.]+ digits|,? population \d+", "", run.reason or run.verdict),)
+
+
+def _failure_lines(report: Verification) -> list[str]:
+    groups: dict[tuple[str, ...], list[Run]] = {}
+    for run in remarkable_runs(report):
+        groups.setdefault(_diagnosis(run), []).append(run)
+    lines = []
+    for first, *others in groups.values():
+        details, alike = run_details(first), dict[str, list[str]]()
+        for run in others:
+            alike.setdefault(run.algorithm, []).append(run.arithmetic)
+        named = "; ".join(f"{algorithm} in {', '.join(names)}" for algorithm, names in alike.items())
+        details += [f"likewise {named}"] * bool(others)
+        lines += ["", *paragraph(f"{first.algorithm} in {first.arithmetic}: {first.verdict}")]
+        lines += [line for detail in details for line in paragraph(detail, "  ")]
+    return lines
 
 
 def _skipped_lines(runs: Sequence[Run]) -> list[str]:
@@ -68,30 +97,18 @@ def _skipped_lines(runs: Sequence[Run]) -> list[str]:
             f"Skipped {counted(len(costly), 'run')} as too slow or too large; --json has each estimate. "
             "Name a pair, or raise --max-seconds or --max-memory, to run more."
         )
-    return ["", *lines] if lines else []
+    return lines
 
 
 def verification_lines(report: Verification) -> list[str]:
-    lines = [
-        *paragraph(report.network.name),
-        *paragraph(report.statement),
-        "",
-        "Correct digits of each run's worst number:",
-    ]
-    lines += table(*run_grid(report))
-    explained: set[tuple[str, str]] = set()
-    for run in remarkable_runs(report):
-        # The same failure in another arithmetic gets one line.
-        is_repeat = (run.algorithm, run.verdict) in explained and run.method_error is None and run.reason
-        explained.add((run.algorithm, run.verdict))
-        lines += ["", *paragraph(f"{run.algorithm} in {run.arithmetic}: {run.verdict}")]
-        lines += [
-            line
-            for detail in ([run.reason or ""] if is_repeat else run_details(run))
-            for line in paragraph(detail, "  ")
-        ]
-    lines += _skipped_lines([run for run in report.runs if run.verdict == "skipped"])
-    return [*lines, "", *paragraph(verification_headline(report))]
+    lines = [safe(verification_headline(report)), *paragraph(report.network.name)]
+    lines += [] if report.dissent else paragraph(report.statement)
+    lines += ["", "Correct digits of each run's worst number:", *table(*run_grid(report)), *_failure_lines(report)]
+    # Skipped runs are told in fewer words than one line each.
+    skipped = [run for run in report.runs if run.verdict == "skipped"]
+    named = {f"{run.algorithm} in {run.arithmetic}" for run in skipped}
+    others = Counter({entry: n for entry, n in report.coverage.passed_over.items() if entry.what not in named})
+    return lines + coverage_lines(replace(report.coverage, passed_over=others)) + _skipped_lines(skipped)
 
 
 def finding_rows(grades: Sequence[Grade]) -> tuple[list[str], list[list[str]]]:
@@ -123,7 +140,8 @@ def block_rows(report: Check) -> tuple[list[str], list[list[str]]]:
 
 
 def check_headline(report: Check) -> str:
-    return f"{counted(report.compared, 'number')} compared, {counted(len(report.findings), 'finding')}."
+    counts = f"{counted(report.compared, 'number')} compared, {counted(len(report.findings), 'finding')}"
+    return f"{counts}. {scope_sentence(report.coverage)}"
 
 
 def check_lines(report: Check) -> list[str]:
@@ -137,4 +155,4 @@ def check_lines(report: Check) -> list[str]:
             lines += ["", *paragraph(f"{block.source}, worst first:"), *table(*finding_rows(shown))]
         room -= len(shown)
     hidden = len(report.findings) - _MOST_FINDINGS
-    return lines + [f"... and {hidden} more; --json lists them all."] * (hidden > 0)
+    return lines + [f"... and {hidden} more; --json lists them all."] * (hidden > 0) + coverage_lines(report.coverage)

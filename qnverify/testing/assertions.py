@@ -5,47 +5,51 @@ from contextlib import suppress
 from typing import Any
 
 from qnverify.arithmetic.base import Arithmetic
-from qnverify.checking.check import truth_for
-from qnverify.checking.comparing import Tolerance, compare, conventions
-from qnverify.checking.grading import DEFAULT_RTOL, required_digits, worst
+from qnverify.checking.accounting import account_for_solver
+from qnverify.checking.conventions import conventions
+from qnverify.checking.grading import DEFAULT_RTOL, Tolerance, required_digits, worst
 from qnverify.checking.identities.catalogue import select
 from qnverify.checking.identities.evaluating import evaluate, unmet
 from qnverify.checking.identities.identity import Identity
 from qnverify.checking.identities.lab import Lab, NotApplicableError, SolverLab
-from qnverify.formats.protocol import claims_in_either
+from qnverify.formats.claims import Given, warn_of
+from qnverify.formats.protocol import read_reply
 from qnverify.model.network import Network
 from qnverify.model.solution import Solution
 
 Numbers = Mapping[str, Any] | Solution
 
 
-def assert_matches(network: Network, numbers: Numbers, *, rtol: float = DEFAULT_RTOL) -> None:
+def assert_matches(
+    network: Network, numbers: Numbers, *, rtol: float = DEFAULT_RTOL, strict: bool = False, ignore: Iterable[str] = ()
+) -> None:
     """Assert that `numbers` are within `rtol` of the truth; `rtol=0` asks for equality.
 
-    They are any subset of the result form, or of an audit reply: `throughput` by chain, `queue_length` by
-    queue and chain, `normalizing_constant` and `log_normalizing_constant`.
+    They are any subset of the result form or of an audit reply. What cannot be graded gives a `ModelWarning`,
+    or with `strict` a failure, unless it is under a key in `ignore`.
 
     >>> import qnverify
     >>> assert_matches(qnverify.load("example:four-centres"), {"normalizing_constant": 27.984375})
     """
     __tracebackhide__ = True
-    claims, tolerance = (
-        claims_in_either(numbers.to_dict() if isinstance(numbers, Solution) else numbers, network),
-        Tolerance(rtol),
-    )
-    graded = compare(claims, truth_for(claims, network, tolerance), network, tolerance)
-    if not graded:
-        raise AssertionError(f"nothing could be compared: no number is for a measure of this model\n{network!r}")
-    failing = [grade for _, grade in graded if not grade.passes]
-    if failing:
-        first = worst(failing).to_dict()
+    tolerance = Tolerance.of(rtol)
+    account = account_for_solver(read_reply(Given.ignoring(ignore), numbers, network), network, tolerance)
+    lines = []
+    if account.findings:
+        gravest = worst(account.findings)
+        first = gravest.to_dict()
         lines = [
-            f"{worst(failing).measure} is {first['verdict']}: got {first['got']}, expected {first['expected']}"
+            f"{gravest.measure} is {first['verdict']}: got {first['got']}, expected {first['expected']}"
             f" ({first['correct_digits']} correct digits)",
-            f"{len(failing)} of {len(graded)} numbers are beyond rtol={rtol:g}",
-            *conventions(graded, network, tolerance),
+            f"{len(account.findings)} of {len(account.grades)} numbers are beyond rtol={rtol:g}",
+            *conventions(account, tolerance),
         ]
+    elif not account.grades:
+        lines = ["nothing could be compared: no number is for a measure of this model"]
+    if lines or (strict and account.ungraded):
+        lines += [f"not graded: {what}: {reason}" for what, reason in dict.fromkeys(account.ungraded)]
         raise AssertionError("\n".join([*lines, repr(network)]))
+    warn_of(account.ungraded)
 
 
 def _assert_holds(identity: Identity, network: Network, lab: Lab, rtol: float) -> bool:

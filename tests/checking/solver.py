@@ -27,6 +27,8 @@ def mva(request, fault=None):
         totals[k] = [sum(queue) for queue in queues]
     if fault == "empty-chain":
         flows = [flow or math.nan for flow in flows]
+    if fault == "erratic" and request["id"] % 2:
+        flows = [flow * 2 for flow in flows]
     if fault == "drift":
         flows = [flow * (1 + 1e-9 * (sum(populations) / 16.5) ** 4) for flow in flows]
     return {"id": request["id"], "throughput": flows, "queue_length": queues}

@@ -6,7 +6,8 @@ import pytest
 import qnverify
 from qnverify import Measure
 from qnverify.algorithms.mva import MeanValues
-from qnverify.checking.grading import grade, required_digits, to_binary64
+from qnverify.checking.grading import Tolerance
+from qnverify.formats.claims import Claim
 from reports.models import changed, dense, ring
 from tests.arithmetic.decimals import Decimals
 from tests.helpers import bus, cycle, delay, example
@@ -141,9 +142,9 @@ def test_a_faulty_run_is_a_mismatch(monkeypatch, arithmetic):
     ],
 )
 def test_verdicts(got, expected, verdict):
-    assert grade(FLOW, got, expected, required_digits(53), to_binary64).verdict == verdict
+    assert Tolerance.of(1e-9).grade(Claim(FLOW, got), expected).verdict == verdict
 
 
 def test_errors_in_ulps():
-    result = grade(FLOW, Fraction(1 + 3 * 2**-52), Fraction(1), 9)
+    result = Tolerance.of(1e-9).grade(Claim(FLOW, Fraction(1 + 3 * 2**-52)), Fraction(1))
     assert (result.ulps, result.relative_error) == (3, 3 * 2**-52)

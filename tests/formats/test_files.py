@@ -12,9 +12,10 @@ from hypothesis import strategies as st
 
 import qnverify
 from qnverify import InputError, ModelWarning, Network, QnverifyError
+from qnverify.formats.claims import Given
 from qnverify.formats.files import MAX_MODEL_BYTES, writing
 from qnverify.formats.models import model_text, parse_model
-from qnverify.formats.tables import claims_in_table
+from qnverify.formats.tables import read_table_of_results
 from qnverify.testing import networks
 from tests.formats import samples
 from tests.helpers import ALL_KINDS, ROOT, cycle, example
@@ -180,7 +181,9 @@ def test_our_own_formats_keep_everything(kind, network):
     ],
 )
 def test_tables_as_people_save_them(text):
-    assert [claim.value for claim in claims_in_table(text, ONE_CUSTOMER)] == samples.TABLE_VALUES
+    assert [
+        claim.value for claim in read_table_of_results(Given(), text, ONE_CUSTOMER).claims if not claim.blank
+    ] == samples.TABLE_VALUES
 
 
 @pytest.mark.parametrize(
@@ -198,7 +201,7 @@ def test_tables_as_people_save_them(text):
 )
 def test_an_ambiguous_table_is_an_error(text, message):
     with pytest.raises(InputError, match=message):
-        claims_in_table(text, ONE_CUSTOMER)
+        read_table_of_results(Given(), text, ONE_CUSTOMER)
 
 
 def test_our_csv_is_safe_in_a_spreadsheet_and_reads_back(cli):
@@ -215,6 +218,10 @@ def test_our_csv_is_safe_in_a_spreadsheet_and_reads_back(cli):
         "format": 1,
         "passed": True,
         "compared": 26,
+        "graded": {"throughput": 7, "cycle_time": 1, "utilization": 6, "queue_length": 6, "response_time": 6},
+        "ungraded": [],
+        "ignored": [],
+        "covers": {"models": 1, "max_population": 2},
         "findings": [],
         "conventions": [],
         "notes": [],

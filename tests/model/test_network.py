@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 
 from oracles.model import visit_ratios
+from oracles.reading import read
 from qnverify import InputError, ModelWarning, Network
 from qnverify.testing import networks
 from tests.helpers import ALL_KINDS, bus, cycle, delay, example
@@ -45,7 +46,9 @@ def test_what_an_open_row_lacks_leaves_the_network():
 
 @given(ANY)
 def test_visit_ratios_agree_with_the_oracles_own(network):
-    assert [dict(chain.visits) for chain in network.chains] == [visit_ratios(c) for c in network.to_dict()["chains"]]
+    assert [dict(chain.visits) for chain in network.chains] == [
+        visit_ratios(c) for c in read(network.source.content)["chains"]
+    ]
 
 
 @given(ANY)

@@ -47,8 +47,12 @@ def paper_costs(stations: int, populations: Sequence[int], *, load_dependent: bo
 
 
 def _with_every_rate(centre: Centre, network: Network) -> Centre:
-    """A vector v may put more customers at a station than its own chains have, so later rates matter too."""
-    depth = min(network.station(centre.name).steady_from, network.population)
+    """A vector v may put more customers at a station than its own chains have, so later rates matter too.
+
+    Listed rates stay rates even if there is only one, since F_0 holds them.
+    """
+    station = network.station(centre.name)
+    depth = max(min(station.steady_from, network.population), 2 * bool(station.rates))
     return replace(centre, kind="dependent", depth=depth) if centre.kind != "delay" and depth > 1 else centre
 
 

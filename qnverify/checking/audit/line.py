@@ -8,6 +8,8 @@ import numpy
 from qnverify.checking.audit.requests import Request, is_ordinary, speeds
 
 INSTALL = "install LINE with: pip install line-solver"
+_MVALD_STATES = 100_000
+"""The most that `pfqn_mvald` says it supports."""
 _RECAL_STEPS = 300_000
 """For each customer its RECAL searches a list of vectors once for each of them; beyond this that is too slow."""
 
@@ -24,6 +26,8 @@ class Adapter:
         # pfqn_mva's `mi` and pfqn_recal's `m0` are not server counts; only pfqn_mvald has several servers.
         dependent = self._name == "pfqn_mvald"
         if not is_ordinary(request, rates=dependent, servers=dependent):
+            return {"unsupported": True}
+        if dependent and math.prod(count + 1 for count in request["populations"]) > _MVALD_STATES:
             return {"unsupported": True}
         arguments = [numpy.array(request[key]) for key in ("demands", "populations", "think_times")]
         if dependent:

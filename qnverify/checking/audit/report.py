@@ -1,9 +1,11 @@
 """What an audit found."""
 
 from dataclasses import dataclass, field
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from qnverify.checking.accounting import Coverage, Covering
 from qnverify.checking.audit.trials import Trial
 from qnverify.checking.flags import model_flags
 from qnverify.model.network import Network
@@ -55,7 +57,7 @@ class Finding:
 
 
 @dataclass
-class Audit:
+class Audit(Covering):
     """`models` were put to the solver, and it gave numbers for `answered` of them."""
 
     solver: str
@@ -71,11 +73,30 @@ class Audit:
     """Total population and correct digits of each answer."""
     notes: list[str] = field(default_factory=list)
     interrupted: bool = False
+    coverage: Coverage = field(default_factory=Coverage)
+    min_answered: float = 0.0
+    is_unfinished: bool = False
+    """Whether the time ended while some answers were still to come."""
+
+    @property
+    def shortfall(self) -> str | None:
+        """What keeps it from being a pass, apart from its findings."""
+        reasons = {
+            "the audit was interrupted": self.interrupted,
+            "the audit graded nothing": not self.answered,
+            "the time ended before the answers came": self.is_unfinished,
+            f"under --min-answered {self.min_answered:g} of the models were supported": (
+                self.models - self.unsupported < Fraction(str(self.min_answered)) * self.models
+            ),
+            "something was not graded": self.coverage.falls_short,
+        }
+        return next((reason for reason, holds in reasons.items() if holds), None)
 
     @property
     def passed(self) -> bool:
-        return bool(self.answered) and not self.findings and not self.interrupted
+        return not self.findings and self.shortfall is None
 
     def to_dict(self) -> dict[str, Any]:
-        fields = {key: value for key, value in vars(self).items() if key != "points"}
+        fields = {key: value for key, value in vars(self).items() if key not in ("points", "coverage", "is_unfinished")}
+        fields |= {**self.coverage.to_dict(), "shortfall": self.shortfall}
         return {"format": 1, "passed": self.passed, **fields, "findings": [f.to_dict() for f in self.findings]}

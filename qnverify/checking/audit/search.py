@@ -10,16 +10,18 @@ from functools import partial
 from itertools import count, islice
 from typing import Any
 
+from qnverify.checking.accounting import Coverage
 from qnverify.checking.audit.process import stop_solvers
 from qnverify.checking.audit.report import Audit, Finding
 from qnverify.checking.audit.targets import Target, find_target
-from qnverify.checking.audit.trials import Case, Examiner, Trial
+from qnverify.checking.audit.trials import Case, Examiner, Pursuit, Trial
 from qnverify.checking.executors import Workers
 from qnverify.checking.families import FAMILIES, family_names, generate, mutate
 from qnverify.checking.flags import model_flags
 from qnverify.checking.grading import DEFAULT_RTOL, digits_of_tolerance
 from qnverify.checking.shrinking import fingerprint, save_model, size
 from qnverify.checking.vectors.reading import read_vectors
+from qnverify.formats.claims import Given, Ungraded
 from qnverify.formats.files import PathLike, label, naming
 from qnverify.formats.models import load
 from qnverify.formats.protocol import flat_arrays
@@ -47,6 +49,7 @@ class _Search:
         self.report, self._target, self._examiner, self._workers = report, target, examiner, workers
         self._output, self._progress = output, progress
         self._seconds = examiner.end - time.time()
+        self._reserve = (1 - _SEARCH_SHARE) * self._seconds
         self._start = time.monotonic()
         self._failures: dict[tuple[str, str], list[Trial]] = {}
         self._provisional: dict[tuple[str, str], Finding] = {}
@@ -83,10 +86,10 @@ class _Search:
     def explore(self, cases: Iterator[Case], total: int) -> None:
         report, until = self.report, self._start + self._seconds + 10
         # Small rounds come first and follow each timeout, so that a hanging solver shows itself cheaply.
-        width = 2
+        width, attempt = 2, partial(self._examiner.trial, reserve=self._reserve)
         while batch := list(islice(cases, min(width, total - report.models))):
             timeouts = self._restarts["timeout"]
-            for trial in self._workers.map(self._examiner.trial, batch, until):
+            for trial in self._workers.map(attempt, batch, until):
                 self._record(trial)
                 self._progress(f"{len(report.findings)} kinds of failure so far", report.models, total)
             width = min(2 * width, _ROUND) if timeouts == self._restarts["timeout"] else 2
@@ -100,16 +103,16 @@ class _Search:
             return "the solver answered nothing"
         if timeouts >= _MOST_TIMEOUTS or self._restarts.total() >= _MOST_RESTARTS:
             return "the solver kept hanging or crashing"
-        return (
-            "--max-seconds was nearly spent" if time.monotonic() - self._start > _SEARCH_SHARE * self._seconds else None
-        )
+        return "--max-seconds was nearly spent" if self._examiner.end - time.time() <= self._reserve else None
 
     def _record(self, trial: Trial) -> None:
         report, network = self.report, trial.case.network
-        if trial.message == "out of time":
+        if trial.verdict == "untried":
             return
         report.models += 1
-        report.unsupported += trial.verdict == "skipped"
+        report.unsupported += trial.verdict == "unsupported"
+        if trial.account is not None:
+            report.coverage.add(trial.account)
         if trial.digits is not None:
             report.answered += 1
             report.points.append((network.population, trial.digits))
@@ -135,13 +138,14 @@ class _Search:
             finding.path = save_model(finding.network, self._output, finding.verdict)
         if finding.path and self._target.option:
             settings = ["--rtol", repr(self._examiner.rtol), "--timeout", f"{self._examiner.timeout:g}"]
+            settings += [part for name in sorted(self._examiner.ignore) for part in ("--ignore", name)]
             finding.replay = shlex.join(
                 ["qnverify", "audit", *self._target.option, "--replay", str(finding.path), *settings]
             )
         return finding
 
     def _forget(self, finding: Finding) -> None:
-        self.report.findings.remove(finding)
+        self.report.findings[:] = [other for other in self.report.findings if other is not finding]
         if finding.path and all(other.path != finding.path for other in self.report.findings):
             finding.path.unlink(missing_ok=True)
 
@@ -155,33 +159,28 @@ class _Search:
             for (kind, trials), start, pursuit in zip(list(waiting.items()), smallest, pursuits, strict=True):
                 flags = model_flags(pursuit.trial.case.network)
                 others = [t for t in trials if t is not start and not flags <= model_flags(t.case.network)]
-                waiting[kind] = others if not start.crashed else []
-                twin = next(
-                    (
-                        f
-                        for f in self.report.findings
-                        if f.shrunk and f.trial.kind == kind and model_flags(f.network) == flags
-                    ),
-                    None,
-                )
-                if twin:
-                    twin.count += len(trials) - len(others)
-                else:
-                    self._keep(
-                        Finding(
-                            pursuit.trial,
-                            len(trials) - len(waiting[kind]),
-                            pursuit.curve,
-                            pursuit.first_failing_population,
-                            True,
-                        )
-                    )
-                if kind in self._provisional:
-                    self._forget(self._provisional.pop(kind))
+                waiting[kind] = [] if start.crashed else others
+                self._settle(pursuit, len(trials) - len(waiting[kind]), waiting[kind])
             waiting = {kind: trials for kind, trials in waiting.items() if trials}
 
+    def _settle(self, pursuit: Pursuit, explained: int, others: list[Trial]) -> None:
+        """Every failure stays counted once: under a shrunk finding, or under the provisional one of its kind."""
+        kind, flags = pursuit.trial.kind, model_flags(pursuit.trial.case.network)
+        twins = [
+            f for f in self.report.findings if f.shrunk and (f.trial.kind, model_flags(f.network)) == (kind, flags)
+        ]
+        if twins:
+            twins[0].count += explained
+        else:
+            self._keep(Finding(pursuit.trial, explained, pursuit.curve, pursuit.first_failing_population, True))
+        self._forget(self._provisional.pop(kind))
+        if others:
+            self._provisional[kind] = self._keep(Finding(min(others, key=lambda t: size(t.case.network)), len(others)))
 
-def _given_cases(replay: Iterable[Network | PathLike], vectors: PathLike | None) -> list[Case]:
+
+def _given_cases(
+    replay: Iterable[Network | PathLike], vectors: PathLike | None, families: Iterable[str] | None
+) -> list[Case]:
     cases = []
     for model in replay:
         network = model if isinstance(model, Network) else load(model)
@@ -189,7 +188,11 @@ def _given_cases(replay: Iterable[Network | PathLike], vectors: PathLike | None)
             flat_arrays(network)
         cases.append(Case(network, "replay"))
     if vectors is not None:
-        cases += [Case(vector.network, "vectors", vector.expected, vector.id) for vector in read_vectors(vectors)]
+        names = family_names(families or FAMILIES)
+        chosen = [v for v in read_vectors(vectors) if v.family in names or set(names) == set(FAMILIES)]
+        if not chosen:
+            raise InputError(f"{label(vectors)}: it has no case of the family {' or '.join(names)}")
+        cases += [Case(vector.network, "vectors", vector.truth, vector.id) for vector in chosen]
     return cases
 
 
@@ -202,6 +205,9 @@ def audit(
     models: int = 200,
     seed: int = 0,
     rtol: float = DEFAULT_RTOL,
+    strict: bool = False,
+    ignore: Iterable[str] = (),
+    min_answered: float = 0.0,
     timeout: float = 10.0,
     max_seconds: float = 300.0,
     replay: Iterable[Network | PathLike] = (),
@@ -215,16 +221,20 @@ def audit(
 
     The solver is a Python function (or `"module:function"`), a `command`, or a ready `target`. With `replay`
     or `vectors` it gets those models and no search. Findings are saved as model files in the folder `output`.
+    With `strict`, anything `ungraded` fails, unless it is under a key in `ignore`. A solver fails too if it calls
+    more than 1 - `min_answered` of the models unsupported.
     On Ctrl-C the report so far is returned, with `interrupted` set.
     """
     digits_of_tolerance(rtol)
     for name, value in (("models", models), ("timeout", timeout), ("max-seconds", max_seconds)):
         if not 0 < value < math.inf:
             raise InputError(f"{name}: must be above zero, found {quoted(value)}")
-    solver, given = find_target(command, python, target), _given_cases(replay, vectors)
+    if not 0 <= min_answered <= 1:
+        raise InputError(f"min-answered: must be a share from 0 to 1, found {quoted(min_answered)}")
+    solver, given = find_target(command, python, target), _given_cases(replay, vectors, families)
     names = sorted({case.family for case in given}) or family_names(families or solver.families)
-    report = Audit(solver.name, names, seed, rtol)
-    examiner = Examiner(solver.solver, rtol, timeout, time.time() + max_seconds)
+    report = Audit(solver.name, names, seed, rtol, coverage=Coverage(strict), min_answered=min_answered)
+    examiner = Examiner(solver.solver, rtol, timeout, time.time() + max_seconds, Given.ignoring(ignore).ignore)
     try:
         with Workers(1 if len(given) == 1 else jobs, scheduler, partial(stop_solvers, solver.solver.token)) as workers:
             search = _Search(report, solver, examiner, workers, output, progress or (lambda *_: None))
@@ -234,7 +244,10 @@ def audit(
         report.interrupted = True
         report.notes.append("the audit was interrupted; these are its findings so far")
     except DeadlineError as error:
+        report.is_unfinished = True
         report.notes.append(str(error))
+    if len(given) > report.models:
+        report.coverage.passed_over[Ungraded("a given model", "the audit ended first")] = len(given) - report.models
     if not report.answered:
         report.notes.append("the solver gave no numbers for any model, so this is not a pass")
     return report

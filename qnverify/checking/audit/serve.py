@@ -9,6 +9,7 @@ import runpy
 import sys
 import warnings
 from collections.abc import Callable
+from decimal import Decimal
 from fractions import Fraction
 from functools import reduce
 from typing import Any
@@ -37,7 +38,7 @@ def _plain(value: Any) -> Any:
     for method in ("tolist", "to_dict"):
         if hasattr(value, method):
             return getattr(value, method)()
-    return str(value) if isinstance(value, Fraction) or hasattr(value, "_mpf_") else float(value)
+    return str(value) if isinstance(value, Fraction | Decimal) or hasattr(value, "_mpf_") else float(value)
 
 
 def _answer(function: Callable[[dict[str, Any]], Any], request: dict[str, Any]) -> str:

@@ -2,22 +2,21 @@
 
 import math
 import time
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
+from qnverify.checking.accounting import Account, account_for_solver
 from qnverify.checking.audit.process import Solver, SolverError, ask
-from qnverify.checking.check import truth_for
-from qnverify.checking.comparing import Tolerance, compare
 from qnverify.checking.editing import with_total_population
 from qnverify.checking.families import FAMILIES, within_bounds
-from qnverify.checking.grading import LOG_CONSTANT, Grade, shown_digits, worst
+from qnverify.checking.grading import LOG_CONSTANT, Grade, Tolerance, shown_digits, worst
 from qnverify.checking.shrinking import fingerprint, shrink
-from qnverify.formats.protocol import REPLY_KEYS, claims_in_reply, flat_arrays
-from qnverify.model.errors import InputError, ModelWarning, QnverifyError
+from qnverify.checking.truth import Truth
+from qnverify.formats.claims import Given, Ungraded
+from qnverify.formats.protocol import REPLY_KEYS, flat_arrays, read_reply
+from qnverify.model.errors import InputError, QnverifyError, quoted
 from qnverify.model.network import Network
-from qnverify.model.solution import CONSTANT, Measure
+from qnverify.model.solution import CONSTANT
 
 _SHRINKING_TRIALS = 500
 _COSTLY_FAILURES = {"timeout": 3, "error": 25}
@@ -28,14 +27,14 @@ _COSTLY_FAILURES = {"timeout": 3, "error": 25}
 class Case:
     network: Network
     family: str
-    truth: Mapping[Measure, Fraction] | None = None
+    truth: Truth | None = None
     """From a vector file; otherwise the reference is computed."""
     name: str | None = None
 
 
 @dataclass(frozen=True)
 class Trial:
-    """`verdict` is `accurate`, a failure's verdict, or `skipped` if there is nothing to hold against the solver."""
+    """`verdict` is `accurate`, a failure's, `unsupported`, `ungraded`, or `untried` if the time was up."""
 
     case: Case
     verdict: str
@@ -45,10 +44,11 @@ class Trial:
     message: str | None = None
     warning: str | None = None
     crashed: bool = False
+    account: Account | None = None
 
     @property
     def failed(self) -> bool:
-        return self.verdict not in ("accurate", "skipped")
+        return self.verdict not in ("accurate", "unsupported", "ungraded", "untried")
 
     @property
     def kind(self) -> tuple[str, str]:
@@ -75,45 +75,50 @@ class Examiner:
     rtol: float
     timeout: float
     end: float
+    ignore: frozenset[str] = frozenset()
 
-    def trial(self, case: Case) -> Trial:
+    def trial(self, case: Case, reserve: float = 0) -> Trial:
+        """It starts only if over `reserve` seconds are left, so that silence to the end is the solver's own."""
         network, left = case.network, self.end - time.time()
-        if left <= 0:
-            return Trial(case, "skipped", message="out of time")
+        if left <= reserve:
+            return Trial(case, "untried")
         request = {"id": int(fingerprint(network)[:7], 16), **flat_arrays(network), "model": network.to_dict()}
         try:
             reply = ask(self.solver, request, min(self.timeout, left))
         except SolverError as error:
-            if error.verdict == "timeout" and left < self.timeout:
-                return Trial(case, "skipped", message="out of time")
-            return Trial(case, error.verdict, message=str(error), crashed=True)
+            if error.verdict != "timeout" or left >= self.timeout:
+                return Trial(case, error.verdict, message=str(error), crashed=True)
+            silence = f"no reply in the {left:.3g} s that were left of --max-seconds"
+            return Trial(case, "timeout", message=silence, crashed=True) if reserve else Trial(case, "untried")
         warning = str(reply["warning"])[:300] if reply.get("warning") else None
-        if reply.get("unsupported") is True:
-            return Trial(case, "skipped", message="unsupported")
         if reply.get("error"):
             return Trial(case, "error", message=str(reply["error"])[:300], warning=warning)
         return replace(self._graded(case, reply), warning=warning)
 
     def _graded(self, case: Case, reply: Mapping[str, object]) -> Trial:
-        tolerance = Tolerance(self.rtol)
+        network, tolerance = case.network, Tolerance.of(self.rtol)
+        if reply.get("unsupported") is True:
+            dropped = [
+                Ungraded(f"key {quoted(key)}", "the reply says unsupported") for key in REPLY_KEYS if reply.get(key)
+            ]
+            return Trial(case, "unsupported", account=Account(network, ungraded=dropped))
         try:
-            with warnings.catch_warnings(action="ignore", category=ModelWarning):
-                claims = claims_in_reply(reply, case.network)
+            given = read_reply(Given(self.ignore), reply, network)
         except InputError as error:
             return Trial(case, "error", message=f"malformed reply: {error}")
-        if not claims:
-            return Trial(case, "error", message=f"empty reply: it has none of {', '.join(REPLY_KEYS)}")
         try:
-            truth = case.truth or truth_for(claims, case.network, tolerance)
+            account = account_for_solver(given, network, tolerance, case.truth)
         except QnverifyError:
-            return Trial(case, "skipped", message="no reference within the limits")
-        grades = [grade for _, grade in compare(claims, truth, case.network, tolerance)]
-        if not grades:
-            return Trial(case, "skipped", message="unsupported")
-        failing = worst(grades)
-        counted = [grade.digits for grade in grades if not grade.passes or grade.digits >= tolerance.digits]
+            account = Account(network, ungraded=[Ungraded("a whole reply", "no reference is within the limits")])
+        if not given.claims and not given.ignored and not set(reply) & set(REPLY_KEYS):
+            return Trial(case, "error", message=f"empty reply: it has none of {', '.join(REPLY_KEYS)}", account=account)
+        if not account.grades:
+            nothing = [] if account.ungraded else [Ungraded("a whole reply", "it holds no number to grade")]
+            return Trial(case, "ungraded", account=replace(account, ungraded=account.ungraded + nothing))
+        failing = worst(account.grades)
+        counted = [grade.digits for grade in account.grades if not grade.passes or grade.digits >= tolerance.digits]
         digits = shown_digits(min(counted, default=math.inf), 17)
-        return Trial(case, "accurate" if failing.passes else failing.verdict, digits, failing)
+        return Trial(case, "accurate" if failing.passes else failing.verdict, digits, failing, account=account)
 
     def pursue(self, found: Trial) -> Pursuit:
         """Shrink a failure, and then trace it through the populations."""

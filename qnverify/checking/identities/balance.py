@@ -22,7 +22,9 @@ _MOST_STATES = 3000
 def _is_tiny(network: Network) -> bool:
     try:
         return (
-            network.population <= 50 and len(network.stations) <= 20 and state_count(network.to_dict()) <= _MOST_STATES
+            network.population <= 50
+            and len(network.stations) <= 20
+            and state_count(network.source.content) <= _MOST_STATES
         )
     except OutOfReachError:
         return False

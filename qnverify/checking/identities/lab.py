@@ -9,7 +9,8 @@ from qnverify.algorithms.running import run_for_constant
 from qnverify.arithmetic.base import Arithmetic, Number
 from qnverify.arithmetic.registry import get_arithmetic
 from qnverify.checking.solving import solve
-from qnverify.formats.protocol import claims_in_either
+from qnverify.formats.claims import Given, warn_of
+from qnverify.formats.protocol import read_reply
 from qnverify.model.network import Network
 from qnverify.model.parts import Parameter, numeric
 from qnverify.model.solution import Measure, Solution
@@ -84,9 +85,9 @@ class SolverLab(Lab):
 
     def measure(self, network: Network, measure: Measure, algorithm: str = "auto") -> Number:
         if repr(network) not in self._claims:
-            numbers = self._solver(network)
-            claims = claims_in_either(numbers.to_dict() if isinstance(numbers, Solution) else numbers, network)
-            self._claims[repr(network)] = {claim.measure: claim.value for claim in claims}
+            given = read_reply(Given(), self._solver(network), network)
+            warn_of(given.ungraded)
+            self._claims[repr(network)] = {c.measure: c.value for c in given.claims if not c.meaning}
         if measure in self._claims[repr(network)]:
             return self._claims[repr(network)][measure]
         if measure.station is not None and measure.station not in network.chain(measure.chain or "").visits:

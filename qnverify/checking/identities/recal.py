@@ -159,7 +159,7 @@ def recal_split_constant(network: Network, lab: Lab) -> Sides:
 def _transform(network: Network) -> tuple[Any, Any]:
     from oracles.generating_function import Transform
 
-    transform = Transform(network.to_dict())
+    transform = Transform(network.source.content)
     return transform, transform.product(transform.stations)
 
 

@@ -8,17 +8,18 @@ from typing import Any
 
 from qnverify.algorithms.planning import Request
 from qnverify.algorithms.running import run
-from qnverify.checking.comparing import natural_log
 from qnverify.checking.families import generate
 from qnverify.checking.flags import FLAGS, model_flags
-from qnverify.checking.reference import Reference, witnessed_reference
+from qnverify.checking.reference import Reference
 from qnverify.checking.shrinking import fingerprint
-from qnverify.checking.verification import grade_solution
+from qnverify.checking.truth import Truth, natural_log
+from qnverify.checking.verification import account_for_run
+from qnverify.checking.witnesses import LAWS, TWIN, Evidence, gather_evidence
 from qnverify.formats.protocol import flat_arrays
 from qnverify.model.errors import LimitError, QnverifyError, UnsupportedError
 from qnverify.model.network import Network
 from qnverify.model.numbers import decimal_text, fraction_text, nearest_float
-from qnverify.model.solution import CONSTANT, map_numbers
+from qnverify.model.solution import CONSTANT, FORMAT, map_numbers
 
 DIGITS = 30
 MAX_FRACTION_TEXT = 5000
@@ -33,19 +34,17 @@ class DisagreementError(QnverifyError):
     exit_status = 1
 
 
-def confirmed_reference(network: Network, **limits: Any) -> Reference:
+def confirmed(network: Network, **limits: Any) -> Evidence:
     """Raises `UnsupportedError` unless two independent methods agree. Which are used depends on the model alone."""
-    reference = witnessed_reference(network, _BALL_DIGITS, oracle_seconds=0.1, engine="without-residues", **limits)
-    for witness, measure in reference.dissent.items():
-        raise DisagreementError(
-            f"{witness} and {reference.evidence[0]} differ in {measure}; this is a fault in qnverify"
-        )
-    if len(set(reference.evidence) - {"conservation laws"}) < 2:
-        raise UnsupportedError(f"only {reference.evidence[0]} reaches this model, and a case needs two methods")
-    if any(chain.arrival_rate for chain in network.chains) and "truncated enumeration" not in reference.evidence:
+    evidence = gather_evidence(network, _BALL_DIGITS, oracle_seconds=0.1, engine="without-residues", **limits)
+    for witness, place in evidence.dissent.items():
+        raise DisagreementError(f"{witness} and {evidence.witnesses[0]} differ in {place}; this is a fault in qnverify")
+    if len(set(evidence.witnesses) - {LAWS, TWIN}) < 2:
+        raise UnsupportedError(f"only {evidence.witnesses[0]} reaches this model, and a case needs two methods")
+    if any(chain.arrival_rate for chain in network.chains) and not evidence.has_oracle:
         # All the algorithms treat open load by the same code, so two of them are not independent on it.
         raise UnsupportedError("no oracle reaches this open model, and a case needs two independent methods")
-    return reference
+    return evidence
 
 
 def binary64_text(value: Fraction, known_digits: int | None) -> str:
@@ -58,13 +57,11 @@ def binary64_text(value: Fraction, known_digits: int | None) -> str:
 
 def results(reference: Reference) -> dict[str, Any]:
     """`expected`, `binary64` and log G."""
-    solution, arithmetic = reference.solution, reference.arithmetic
-    numbers = solution.to_dict(arithmetic.value)
-    parts = {key: numbers[key] for key in ("normalizing_constant", "chains", "stations")}
+    parts = reference.numbers
     bits = sum(value.numerator.bit_length() + value.denominator.bit_length() for value in reference.values.values())
     is_exact = reference.digits is None and bits * math.log10(2) <= MAX_FRACTION_TEXT
     expected = map_numbers(fraction_text if is_exact else lambda value: decimal_text(value, DIGITS), parts)
-    head = {"format": numbers["format"], "algorithm": solution.algorithm}
+    head = {"format": FORMAT, "algorithm": reference.solution.algorithm}
     constant = reference.values.get(CONSTANT)
     return {
         "exact": is_exact,
@@ -99,18 +96,19 @@ def _cancels(network: Network, reference: Reference) -> bool:
     estimate = request.estimate("multibus" if request.shape.where("msccc") else "mva")
     if not estimate.job.subtracts or not estimate.fits or estimate.price.seconds > 2:
         return False
-    grades = grade_solution(run(request, estimate), reference.values, request.arithmetic, with_constant=False)
-    return not all(grade.passes for grade in grades)
+    truth = Truth(network, reference.values, reference.digits)
+    return bool(account_for_run(run(request, estimate), request.arithmetic, truth, with_constant=False).findings)
 
 
 def make_case(network: Network, stem: str, flags: frozenset[str] = frozenset(), **limits: Any) -> dict[str, Any]:
-    reference = confirmed_reference(network, **limits)
+    evidence = confirmed(network, **limits)
+    reference = evidence.reference
     computed = results(reference)
     found = flags | model_flags(network) | _result_flags(network, reference)
     return {
         "id": f"{stem}-{fingerprint(network)}",
         "flags": [flag for flag in FLAGS if flag in found or (flag == "proved-digits" and not computed["exact"])],
-        "evidence": reference.evidence,
+        "evidence": evidence.witnesses,
         "model": network.to_dict(),
         **flat_arrays(network),
         **computed,

@@ -1,24 +1,25 @@
 """Vector files read back, and recomputed."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
 from typing import Any
 
-from qnverify.checking.comparing import natural_log
 from qnverify.checking.executors import Workers
-from qnverify.checking.vectors.cases import binary64_text, confirmed_reference
+from qnverify.checking.truth import Truth, natural_log
+from qnverify.checking.vectors.cases import DIGITS, binary64_text, confirmed
+from qnverify.formats.claims import Claim, Given, warn_of
 from qnverify.formats.documents import parse_json
 from qnverify.formats.files import MAX_RESULT_BYTES, PathLike, label, naming, read_text
 from qnverify.formats.protocol import flat_arrays
-from qnverify.formats.results import Claim, claims_in_result, declares_exact
+from qnverify.formats.results import read_results
 from qnverify.model.errors import InputError, quoted
 from qnverify.model.fields import read_count, read_list, read_name, read_table, require
 from qnverify.model.limits import Progress
 from qnverify.model.network import Network
 from qnverify.model.numbers import nearest_float, read_result
-from qnverify.model.solution import CONSTANT, Measure, map_numbers
+from qnverify.model.solution import CONSTANT, map_numbers
 
 FORMAT = 1
 
@@ -28,11 +29,23 @@ class Vector:
     id: str
     network: Network
     claims: list[Claim]
+    is_exact: bool
     fields: Mapping[str, Any]
 
     @property
-    def expected(self) -> dict[Measure, Fraction]:
-        return {claim.measure: Fraction(claim.value) for claim in self.claims}
+    def family(self) -> str:
+        return self.id.rsplit("-", 2)[0]
+
+    @property
+    def truth(self) -> Truth:
+        values = {claim.measure: Fraction(claim.value) for claim in self.claims}
+        return Truth(self.network, values, None if self.is_exact else DIGITS - 1)
+
+
+def _results(case: Mapping[str, Any], key: str, network: Network) -> Given:
+    given = read_results(Given(), require(case, key, "the case"), network)
+    warn_of(given.ungraded)
+    return replace(given, claims=[claim for claim in given.claims if not claim.blank])
 
 
 def read_vectors(path: PathLike) -> list[Vector]:
@@ -57,10 +70,11 @@ def _vector(case: Mapping[str, Any], place: str) -> Vector:
     with naming(f"case {quoted(identifier)}"):
         network = Network.from_dict(require(case, "model", "the case"))
         flat_arrays(network)
-        claims = claims_in_result(require(case, "expected", "the case"), network)
+        given = _results(case, "expected", network)
+        claims = given.claims
         if not claims or any(isinstance(claim.value, float) for claim in claims):
             raise InputError("expected: it must hold finite numbers")
-        return Vector(identifier, network, claims, case)
+        return Vector(identifier, network, claims, given.arithmetic == "exact", case)
 
 
 @dataclass(frozen=True)
@@ -80,9 +94,9 @@ class VectorCheck:
 
 
 def _differences(vector: Vector, limits: dict[str, Any]) -> Iterator[str]:
-    reference, fields = confirmed_reference(vector.network, **limits), vector.fields
-    truth, is_exact = reference.values, declares_exact(fields["expected"])
-    floats = claims_in_result(require(fields, "binary64", "the case"), vector.network)
+    reference, fields = confirmed(vector.network, **limits).reference, vector.fields
+    truth, is_exact = reference.values, vector.is_exact
+    floats = _results(fields, "binary64", vector.network).claims
     for name, claims in (("expected", vector.claims), ("binary64", floats)):
         if {claim.measure for claim in claims} != set(truth):
             yield f"{name} does not have exactly the model's measures"
