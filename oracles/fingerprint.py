@@ -23,13 +23,21 @@ _MOST_PRIMES = 12
 _MOST_DOUBLINGS = 8
 
 
+def _busy_queues(model: Model) -> set[int]:
+    """Any other queue is always empty, and its series is 1."""
+    moving = [r for r, count in enumerate(model.populations) if count or model.arrival_rates[r]]
+    return {
+        i for i, s in enumerate(model.stations) if s["kind"] != "delay" and any(model.demands[i][r] for r in moving)
+    }
+
+
 def solve(model: Model, field: Field, lengths: Mapping[str, int]) -> dict[str, Any]:
     """The result form in the field's numbers, with a distribution of the given length at these stations."""
     closed = sorted((r for r, count in enumerate(model.populations) if count), key=model.populations.__getitem__)
     axes, tables = {r: axis for axis, r in enumerate(closed)}, Tables(field, [model.populations[r] for r in closed])
     factors = [(Buses if s["kind"] == "msccc" else Queue)(model, i, tables, axes) for i, s in enumerate(model.stations)]
     delays = [factor for factor in factors if model.stations[factor.i]["kind"] == "delay"]
-    queues = [factor for factor in factors if model.stations[factor.i]["kind"] != "delay"]
+    queues = [factors[i] for i in sorted(_busy_queues(model))]
 
     def pooled(chosen: list[Queue]) -> Any:
         # An open load at a delay gives the factor exp(u), which cancels from every measure.
@@ -55,11 +63,14 @@ def solve(model: Model, field: Field, lengths: Mapping[str, int]) -> dict[str, A
             cancelled = field.exp(model.open_load(delay.i)) if model.open_load(delay.i) else 1
             sums[delay.i] |= {key: weight / cancelled for key, weight in present(delay, rest).items()}
     constant = tables.coefficient(whole)
+    idle = {("present", 0): constant, ("busy", 0): constant}
     flows = [
         tables.coefficient(whole, axes[r]) / constant if r in axes else field.number(rate)
         for r, rate in enumerate(model.arrival_rates)
     ]
-    means: list[Any] = [{key: weight / constant for key, weight in sums[i].items()} for i in range(len(factors))]
+    means: list[Any] = [
+        {key: weight / constant for key, weight in sums.get(i, idle).items()} for i in range(len(factors))
+    ]
     return model.result(constant if model.is_closed else None, flows, means, lengths, field.number)
 
 
@@ -151,7 +162,7 @@ def work(model: Model, lengths: Mapping[str, int]) -> tuple[float, float]:
     box = sorted(count + 1 for count in model.populations if count) or [1]
     if sum(map(math.log2, box)) > 60:
         return math.inf, math.inf
-    cells, queues = math.prod(box), [i for i, s in enumerate(model.stations) if s["kind"] != "delay"]
+    cells, queues = math.prod(box), _busy_queues(model)
     delays = sum(s["kind"] == "delay" and s["name"] in lengths for s in model.stations)
     quotient = (sum(box[:-1]) - len(box) + 2) * (len(box) + 2 * box[-1].bit_length())
     passes = calls = 0.0

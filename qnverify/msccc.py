@@ -1,7 +1,7 @@
 """The functions of Le Boudec's MSCCC station; see docs/msccc.md."""
 
-from qnverify.algorithms.msccc.one_group import group_means, group_total
 from qnverify.algorithms.msccc.weights import aggregate_weight, eta, micro_state_weight, phi, service_rates, sigma
+from qnverify.solving.papers.multibus import group_means, group_total
 
 __all__ = [
     "aggregate_weight",

@@ -1,1 +1,1 @@
-"""One module for each algorithm, written once over an arithmetic, each with its cost."""
+"""The recurrences, each written once over an arithmetic, with its count of work beside it."""

@@ -1,13 +1,15 @@
 """Approximate MVA: Schweitzer's fixed point, and Chandy and Neuse's Linearizer on top of it."""
 
 import math
+from typing import Generic
 
 import numpy
 
-from qnverify.algorithms.job import REMOVED, TOTAL, Cost, Job, Options, Sums
+from qnverify.algorithms.costs import Cost
+from qnverify.algorithms.job import REMOVED, TOTAL, Job, Options, Sums
 from qnverify.algorithms.problem import Problem
 from qnverify.algorithms.shape import Shape
-from qnverify.arithmetic.base import Arithmetic, Array, Indices
+from qnverify.arithmetic.arrays import Array, Arrays, Indices, N
 from qnverify.model.errors import UnsupportedError, quoted
 
 _PATIENCE = 20
@@ -18,48 +20,53 @@ class ConvergenceError(UnsupportedError):
     """An iteration did not settle."""
 
 
-class _FixedPoint:
+class _FixedPoint(Generic[N]):
     """Queue lengths with a column for each (centre, chain) that has a demand, and a row for each population."""
 
-    def __init__(self, problem: Problem, arithmetic: Arithmetic, max_iterations: int) -> None:
-        self.arithmetic, self._max_iterations = arithmetic, max_iterations
+    def __init__(self, problem: Problem[N], arrays: Arrays[N], max_iterations: int) -> None:
+        self.arrays, self._max_iterations = arrays, max_iterations
         centres = problem.shape.centres
         self.centres = numpy.array([index for index, centre in enumerate(centres) for _ in centre.chains])
         self.chains = numpy.array([chain for centre in centres for chain in centre.chains])
-        self._demands = arithmetic.array([demand for demands in problem.demands for demand in demands.values()])
-        self._queueing = arithmetic.integers(numpy.array([centres[at].kind == "fixed" for at in self.centres], int))
+        self._demands = arrays.array([demand for demands in problem.demands for demand in demands.values()])
+        self._queueing = arrays.integers(numpy.array([centres[at].kind == "fixed" for at in self.centres], int))
         self._by_centre, self._by_chain = _members(self.centres), _members(self.chains)
 
-    def padded(self, array: Array) -> Array:
-        return self.arithmetic.concatenate([array, self.arithmetic.constant(0, len(array), 1)], 1)
+    def padded(self, array: Array[N]) -> Array[N]:
+        return self.arrays.concatenate([array, self.arrays.constant(0, len(array), 1)], 1)
 
-    def centre_totals(self, array: Array) -> Array:
+    def centre_totals(self, array: Array[N]) -> Array[N]:
         """In each column, the sum over the columns of its centre."""
-        return self.arithmetic.total(self.padded(array)[:, self._by_centre], 2)[:, self.centres, 0]
+        return self.arrays.total(self.padded(array)[:, self._by_centre], 2)[:, self.centres, 0]
 
-    def even_start(self, populations: Indices) -> Array:
+    def even_start(self, populations: Indices) -> Array[N]:
         stations = numpy.bincount(self.chains)[self.chains]
-        return self.arithmetic.integers(populations[:, self.chains]) / self.arithmetic.integers(stations)
+        return self.arrays.integers(populations[:, self.chains]) / self.arrays.integers(stations)
 
-    def shares(self, queues: Array, populations: Indices) -> Array:
+    def shares(self, queues: Array[N], populations: Indices) -> Array[N]:
         """The fraction of each chain that is at each centre."""
-        return queues / self.arithmetic.integers(populations[:, self.chains].clip(min=1))
+        return queues / self.arrays.integers(populations[:, self.chains].clip(min=1))
 
-    def solve(self, populations: Indices, queues: Array, correction: Array | None) -> tuple[Array, Array]:
+    def solve(self, populations: Indices, queues: Array[N], correction: Array[N] | None) -> tuple[Array[N], Array[N]]:
         """Queue lengths and throughputs, if an arrival sees its own chain less its own share."""
-        arithmetic = self.arithmetic
-        counts, sizes = (arithmetic.integers(populations), arithmetic.integers(populations[:, self.chains].clip(min=1)))
-        one, smallest, stalled, change = arithmetic.constant(1), math.inf, 0, math.nan
-        bits = min(arithmetic.precision or 53, 1000)
+        arrays = self.arrays
+        counts, sizes = (arrays.integers(populations), arrays.integers(populations[:, self.chains].clip(min=1)))
+        one, smallest, stalled, change = arrays.constant(1), math.inf, 0, math.nan
+        bits = min(arrays.scalars.precision or 53, 1000)
         for _ in range(self._max_iterations):
-            arithmetic.mark()
-            seen = arithmetic.difference(self.centre_totals(queues), queues / sizes, "queue - the arrival's share")
+            arrays.mark()
+            seen = arrays.difference(self.centre_totals(queues), queues / sizes, "queue - the arrival's share")
             seen = seen if correction is None else seen + correction
             residence = (seen * self._queueing + one) * self._demands
-            flows = counts / arithmetic.total(self.padded(residence)[:, self._by_chain], 2)[:, :, 0]
+            flows = counts / arrays.total(self.padded(residence)[:, self._by_chain], 2)[:, :, 0]
             queues, before = residence * flows[:, self.chains], queues
-            scale = numpy.abs(arithmetic.rough(queues))
-            change = float((numpy.abs(arithmetic.rough(queues - before)) / numpy.where(scale, scale, 1)).max())
+            scale = numpy.abs(arrays.rough(queues))
+            change = float(
+                (
+                    numpy.abs(arrays.rough(arrays.difference(queues, before, "the change")))
+                    / numpy.where(scale, scale, 1)
+                ).max()
+            )
             smallest, stalled = (change, 0) if change < smallest else (smallest, stalled + 1)
             if not change > 2 ** (1 - bits) or (stalled >= _PATIENCE and smallest < 2 ** (-0.7 * bits)):
                 return queues, flows
@@ -94,13 +101,13 @@ class Schweitzer(Job):
                     "servers and delays; use an exact algorithm such as convolution"
                 )
 
-    def run(self, problem: Problem, arithmetic: Arithmetic) -> Sums:
-        fixed_point = _FixedPoint(problem, arithmetic, self.options.max_iterations)
+    def run(self, problem: Problem[N], arrays: Arrays[N]) -> Sums[N]:
+        fixed_point = _FixedPoint(problem, arrays, self.options.max_iterations)
         queues, flows = self._iterate(fixed_point, numpy.array([self.shape.populations]))
-        sums: Sums = {TOTAL: arithmetic.constant(1), REMOVED: flows[0]}
+        sums: Sums[N] = {TOTAL: arrays.constant(1), REMOVED: flows[0]}
         return sums | {("queue", at): queues[0, fixed_point.centres == at] for at in self.shape.where("fixed")}
 
-    def _iterate(self, fixed_point: _FixedPoint, full: Indices) -> tuple[Array, Array]:
+    def _iterate(self, fixed_point: _FixedPoint[N], full: Indices) -> tuple[Array[N], Array[N]]:
         return fixed_point.solve(full, fixed_point.even_start(full), None)
 
     def _rows(self) -> int:
@@ -120,8 +127,8 @@ class Linearizer(Schweitzer):
     def _rows(self) -> int:
         return len(self.shape.populations) + 1
 
-    def _iterate(self, fixed_point: _FixedPoint, full: Indices) -> tuple[Array, Array]:
-        arithmetic, chains, centres = fixed_point.arithmetic, fixed_point.chains, fixed_point.centres
+    def _iterate(self, fixed_point: _FixedPoint[N], full: Indices) -> tuple[Array[N], Array[N]]:
+        arrays, chains, centres = fixed_point.arrays, fixed_point.chains, fixed_point.centres
         populations = numpy.concatenate([full, full - numpy.eye(full.shape[1], dtype=int)])
         columns = numpy.full((full.shape[1], len(self.shape.centres)), -1)
         columns[chains, centres] = own = numpy.arange(len(chains))
@@ -130,12 +137,13 @@ class Linearizer(Schweitzer):
             queues, _ = fixed_point.solve(populations, queues, correction)
             shares = fixed_point.shares(queues, populations)
             # changes[r, (i, s)] is how chain s's share at i moves when r loses a customer.
-            changes = arithmetic.difference(shares[1:], shares[:1], "the change in a chain's spread")
-            changes = changes * arithmetic.integers(populations[1:, chains].clip(max=1))
-            at_full = fixed_point.centre_totals(changes * arithmetic.integers(full[:, chains]))[chains, own]
-            at_full = (at_full - changes[chains, own])[None]
-            correction = arithmetic.concatenate(
-                [at_full, at_full - fixed_point.padded(changes)[chains, columns[:, centres]]]
+            changes = arrays.difference(shares[1:], shares[:1], "the change in a chain's spread")
+            changes = changes * arrays.integers(populations[1:, chains].clip(max=1))
+            at_full = fixed_point.centre_totals(changes * arrays.integers(full[:, chains]))[chains, own]
+            at_full = arrays.difference(at_full, changes[chains, own], "the change in a chain's spread")[None]
+            others = fixed_point.padded(changes)[chains, columns[:, centres]]
+            correction = arrays.concatenate(
+                [at_full, arrays.difference(at_full, others, "the change in a chain's spread")]
             )
         assert correction is not None
         return fixed_point.solve(full, queues[:1], correction[:1])

@@ -2,17 +2,18 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
+from qnverify.algorithms.costs import SATURATION, Cost
 from qnverify.algorithms.problem import Problem
 from qnverify.algorithms.shape import Shape
-from qnverify.arithmetic.base import Arithmetic, Array
+from qnverify.arithmetic.arrays import Array, Arrays, N
 from qnverify.model.errors import UnsupportedError, quoted
 
-Sums: TypeAlias = dict[tuple[str, int], Array]
+Sums: TypeAlias = dict[tuple[str, int], Array[N]]
 """A kernel's answer: flat arrays of weights, which become measures on division by `TOTAL`.
 
 Beside the keys below there are, for the centre at position i: ("queue", i), one entry for each of its
@@ -23,58 +24,6 @@ REMOVED = ("removed", 0)
 """G(K - 1_r) for each chain."""
 CONSTANT = ("constant", 0)
 """G, from a kernel whose total is one."""
-
-SATURATION = 10**100
-"""Counts stop here, so that they stay printable and fit in a float."""
-
-
-@dataclass(frozen=True)
-class Cost:
-    """Work adds up over the parts of a job, and space is the largest of theirs."""
-
-    multiplications: int = 0
-    calls: int = 0
-    """Array operations, each of which has a fixed price in NumPy."""
-    long_products: int = 0
-    """Those multiplications in which neither factor is a mere parameter."""
-    level_calls: int = 0
-    """Array operations for the levels of sweeps, which a compiled loop does without."""
-    cells: int = 0
-    """Numbers held at one time."""
-    index_bytes: int = 0
-
-    def __add__(self, other: "Cost") -> "Cost":
-        return Cost(
-            self.multiplications + other.multiplications,
-            self.calls + other.calls,
-            self.long_products + other.long_products,
-            self.level_calls + other.level_calls,
-            max(self.cells, other.cells),
-            max(self.index_bytes, other.index_bytes),
-        )
-
-    def __mul__(self, times: int) -> "Cost":
-        work = (self.multiplications * times, self.calls * times, self.long_products * times, self.level_calls * times)
-        return Cost(*work, self.cells, self.index_bytes)
-
-    def saturated(self) -> "Cost":
-        return Cost(*(min(count, SATURATION) for count in vars(self).values()))
-
-
-def capped_product(factors: Iterable[int]) -> int:
-    product = 1
-    for factor in factors:
-        product *= factor
-        if product > SATURATION:
-            return SATURATION
-    return product
-
-
-def capped_comb(total: int, chosen: int) -> int:
-    smaller = min(chosen, total - chosen)
-    if smaller < 0:
-        return 0
-    return SATURATION if smaller > 400 else min(math.comb(total, smaller), SATURATION)
 
 
 @dataclass(frozen=True)
@@ -105,7 +54,7 @@ class Job(ABC):
     divides_by_results = False
     """If not, an exact run can stay in the integers."""
     only_gathers = False
-    """Whether the kernel does without `Arithmetic.convolve`, so that residues can run it."""
+    """Whether the kernel does without `Arrays.convolve`, so that residues can run it."""
     needs_constant = True
     """Whether the means come from G, so that a wrong G counts against a run."""
     approximate = False
@@ -124,7 +73,7 @@ class Job(ABC):
         """Of G and all the mean measures, and the distributions that the shape asks for."""
 
     @abstractmethod
-    def run(self, problem: Problem, arithmetic: Arithmetic) -> Sums: ...
+    def run(self, problem: Problem[N], arrays: Arrays[N]) -> Sums[N]: ...
 
     def prepare(self) -> None:  # noqa: B027
         """Build the index arrays, which threads that run the same job then share."""

@@ -1,14 +1,13 @@
 """The population vectors 0 <= k <= K, ordered by their number of customers."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy
 
-from qnverify.algorithms.job import Cost, capped_product
-from qnverify.arithmetic.base import NARROW_LEVEL, Indices
+from qnverify.arithmetic.arrays import Array, Indices, N
 
 
 class Lattice:
@@ -43,28 +42,26 @@ class Lattice:
             result[axis] = before.ravel()[self.to_levels]
         return result
 
+    def each_level(self) -> Iterator["Cells"]:
+        """From one customer to all of them."""
+        counts = numpy.stack([self.counts(axis) for axis in range(len(self.box))], axis=1)
+        added = numpy.repeat(range(len(self.box)), [length - 1 for length in self.box]).tolist()
+        for present in range(1, self.customers + 1):
+            rows = slice(*self.offsets[present : present + 2])
+            parents = numpy.maximum(self.previous.T[rows] - self.offsets[present - 1], 0)
+            yield Cells(present, counts[rows, :, None], parents, added[present - 1])
 
-class LatticeCosts:
-    """The prices of operations on tables over a lattice, from its populations alone."""
 
-    def __init__(self, populations: Sequence[int]) -> None:
-        self.chains, self.customers = len(populations), sum(populations)
-        self.size = capped_product(population + 1 for population in populations)
-        self.pairs = capped_product((population + 1) * (population + 2) // 2 for population in populations)
-        self.widest = self.size // (max(populations, default=0) + 1)
-        """An upper bound on the cells in one level."""
-        self.indices = Cost(calls=20 + 6 * self.chains, index_bytes=self.size * (4 * self.chains + 24))
+class Cells(NamedTuple):
+    """One level of a lattice. Both arrays have a row for each population vector k, and a column for each chain r."""
 
-    def sweep(self, terms: int) -> Cost:
-        narrow = self.size < NARROW_LEVEL * (self.customers + 1)
-        calls = self.size * (terms + 1) // 8 if narrow else self.customers * (3 * terms + 2)
-        return Cost((self.size - 1) * terms, calls=10, level_calls=calls)
+    customers: int
+    counts: Indices
+    parents: Indices
+    """The row of k - 1_r in the level before. A chain with no customer is lent any row."""
+    last_added: int
+    """The last row is the last row of the level before, with one more customer of this chain."""
 
-    def shift(self, terms: int) -> Cost:
-        return Cost(self.size * terms, 3 * terms + 8)
-
-    def product(self) -> Cost:
-        return Cost(self.size, 4, self.size)
-
-    def convolution(self) -> Cost:
-        return Cost(self.pairs, 6 * self.size, self.pairs)
+    def without_each_chain(self, table: Array[N]) -> Array[N]:
+        """From a table of the level before, its row k - 1_r for each k and r."""
+        return table[self.parents]

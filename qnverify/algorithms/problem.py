@@ -1,113 +1,74 @@
 """The numbers that an algorithm is given, as elements of one arithmetic."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Generic, TypeAlias
 
 import numpy
 
-from qnverify.algorithms.open_load import OpenQueue, open_load
-from qnverify.algorithms.shape import Centre, Shape
-from qnverify.arithmetic.base import Arithmetic, Array, Number
-from qnverify.model.network import Network
+from qnverify.algorithms.shape import Shape
+from qnverify.arithmetic.arrays import Array, Arrays, N
 
-Demands: TypeAlias = dict[int, Number]
+Demands: TypeAlias = dict[int, N]
 """Chain -> demand, for the chains that have one."""
 
 
 @dataclass(frozen=True)
-class Load:
+class Load(Generic[N]):
     """rho(z) = constant + sum_r demands[r] z_r. The constant is the open chains' load, if there is any."""
 
-    demands: Demands
-    constant: Number | None = None
+    demands: Demands[N]
+    constant: N | None = None
 
 
 @dataclass(frozen=True)
-class Bus:
+class Bus(Generic[N]):
     """An MSCCC station: its servers, the load on each group, and their sum."""
 
     servers: int
-    groups: tuple[Load, ...]
-    total: Load
+    groups: tuple[Load[N], ...]
+    total: Load[N]
 
 
 @dataclass(frozen=True)
-class Problem:
+class Problem(Generic[N]):
     """A closed network; open chains survive only in the rates and as constants at MSCCC stations."""
 
     shape: Shape
-    demands: tuple[Demands, ...]
+    demands: tuple[Demands[N], ...]
     """For each centre. A rate that never varies is already divided out."""
-    rates: tuple[tuple[Number, ...], ...]
+    rates: tuple[tuple[N, ...], ...]
     """For each centre mu(1), mu(2), ..., of which the last repeats. Empty where the kind says it all."""
-    buses: dict[int, Bus]
-    open_queues: dict[str, OpenQueue]
+    buses: dict[int, Bus[N]]
 
-    @classmethod
-    def of(cls, network: Network, shape: Shape, arithmetic: Arithmetic) -> "Problem":
-        customers = {centre.name: centre.customers for centre in shape.centres}
-        open_queues = {
-            station.name: OpenQueue(station, load, customers.get(station.name, 0), arithmetic)
-            for station in network.stations
-            if station.kind != "msccc" and (load := open_load(network, station, arithmetic)) is not None
-        }
-        demands, rates, buses = [], [], {}
-        for index, centre in enumerate(shape.centres):
-            arithmetic.mark(centre.name)
-            station = network.station(centre.name)
-            speeds: Sequence[Number] = ()
-            if centre.kind != "delay" and centre.name in open_queues:
-                speeds = open_queues[centre.name].rates[: centre.depth]
-            elif centre.kind != "delay" and (centre.depth > 1 or station.rates):
-                speeds = [arithmetic.parameter(station.rate(n)) for n in range(1, centre.depth + 1)]
-            if centre.kind == "msccc":
-                # Relative to the last rate, all but finitely many weights are those of a plain station.
-                last = speeds[-1] if speeds else None
-                loads = [_load(network, shape, centre, g, last, arithmetic) for g in (None, *centre.groups)]
-                buses[index] = Bus(centre.servers, tuple(loads[1:]), loads[0])
-                demands.append(loads[0].demands)
-                rates.append(tuple(speed / last for speed in speeds) if len(speeds) > 1 else ())
-            else:
-                steady = speeds[0] if len(speeds) == 1 else None
-                demands.append(_load(network, shape, centre, None, steady, arithmetic).demands)
-                rates.append(tuple(speeds) if len(speeds) > 1 else ())
-        arithmetic.mark()
-        return cls(shape, tuple(demands), tuple(rates), buses, open_queues)
-
-    def rate_table(self, index: int, length: int, arithmetic: Arithmetic) -> Array | None:
+    def rate_table(self, index: int, length: int, arrays: Arrays[N]) -> Array[N] | None:
         """mu(1), ..., mu(length) at a centre, or `None` if they are all one."""
         if self.shape.centres[index].kind == "delay":
-            return arithmetic.integers(numpy.arange(1, length + 1))
+            return arrays.counting(length)
         rates = self.rates[index]
-        return arithmetic.array(rates)[numpy.arange(length).clip(max=len(rates) - 1)] if rates else None
+        return arrays.array(rates)[numpy.arange(length).clip(max=len(rates) - 1)] if rates else None
 
-    def pooled(self, indices: Iterable[int]) -> Demands:
+    def pooled(self, indices: Iterable[int]) -> Demands[N]:
         """The summed demands of some centres. Delays act as one delay with this demand."""
-        total: Demands = {}
+        total: Demands[N] = {}
         for index in indices:
             for chain, demand in self.demands[index].items():
                 total[chain] = total[chain] + demand if chain in total else demand
         return dict(sorted(total.items()))
 
-    def coefficients(self) -> Iterator[Demands]:
-        """What the kernels multiply by, over and over; exact runs scale these to whole numbers."""
-        yield from self.demands
-        for demands, rates in zip(self.demands, self.rates, strict=True):
-            if rates:
-                yield divided(demands, rates[-1])
-        for bus in self.buses.values():
-            for load, capacity in [(bus.total, bus.servers), *((group, 1) for group in bus.groups)]:
-                yield load.demands
-                yield divided(load.demands, capacity - (load.constant or 0))
+    def matrix(self, centres: Sequence[int], arrays: Arrays[N]) -> Array[N]:
+        """The demands, with a row for each chain and a column for each of `centres`."""
+        chains, zero = range(len(self.shape.populations)), arrays.integer(0)
+        listed = [self.demands[index].get(chain, zero) for chain in chains for index in centres]
+        return arrays.array(listed).reshape((len(chains), len(centres)))
 
-    def scaled(self, scales: Sequence[Number]) -> "Problem":
+    def scaled(self, scales: Sequence[N]) -> "Problem[N]":
         """Each chain's demands times its scale. G gains scale^population, and no probability changes."""
 
-        def demands_of(demands: Demands) -> Demands:
+        def demands_of(demands: Demands[N]) -> Demands[N]:
             return {chain: demand * scales[chain] for chain, demand in demands.items()}
 
-        def load_of(load: Load) -> Load:
+        def load_of(load: Load[N]) -> Load[N]:
             return Load(demands_of(load.demands), load.constant)
 
         buses = {
@@ -117,21 +78,10 @@ class Problem:
         return replace(self, demands=tuple(map(demands_of, self.demands)), buses=buses)
 
 
-def divided(demands: Demands, divisor: Number) -> Demands:
+def spare_capacity(capacity: N, load: N, arrays: Arrays[N]) -> N:
+    spare = arrays.difference(arrays.scalar(capacity), arrays.scalar(load), "capacity - open load")
+    return arrays.numbers(spare)[0]
+
+
+def divided(demands: Demands[N], divisor: N) -> Demands[N]:
     return {chain: demand / divisor for chain, demand in demands.items()}
-
-
-def _load(
-    network: Network, shape: Shape, centre: Centre, group: str | None, rate: Number, arithmetic: Arithmetic
-) -> Load:
-    station = network.station(centre.name)
-    demands = {}
-    for chain in centre.chains:
-        name = shape.chain_names[chain]
-        shares = () if group is None else (station.share(group, name),)
-        if all(shares):
-            demands[chain] = arithmetic.parameter(network.chain(name).visits[centre.name], station.time(name), *shares)
-    constant = open_load(network, station, arithmetic, group) if centre.kind == "msccc" else None
-    if rate is None:
-        return Load(demands, constant)
-    return Load(divided(demands, rate), None if constant is None else constant / rate)

@@ -8,30 +8,29 @@ from typing import Any
 
 import flint
 
-from qnverify.arithmetic.base import Arithmetic, Array, Number
+from qnverify.arithmetic.arrays import Arrays
+from qnverify.arithmetic.base import Arithmetic
 from qnverify.model.numbers import Real, decimal_text, dyadic
 
 _GUARD_BITS = 64
 
 
-class Balls(Arithmetic):
-    """Balls at one working precision. The solver doubles it until every result `is_tight`."""
+class Balls(Arithmetic[Any]):
+    """Balls at one working precision. The solver doubles it until every result is tight."""
 
     def __init__(self, digits: int, bits: int | None = None) -> None:
         self.name = f"ball:{digits}"
-        self.digits = digits
+        self.digits = self.proved_digits = digits
         self.precision = digits * math.log2(10)
         self.bits = bits or math.ceil(self.precision) + _GUARD_BITS
         self.seconds_per_operation = 3e-7 + 1e-11 * self.bits**1.5
         self.bytes_per_number = 100 + self.bits / 8
 
-    def doubled(self) -> "Balls":
-        return Balls(self.digits, 2 * self.bits)
-
-    def is_tight(self, number: Number) -> bool:
-        """Whether the radius is under a thousandth of a unit in the last printed digit."""
+    def refined_for(self, numbers: list[Any]) -> "Balls | None":
+        """Tight is a radius under a thousandth of a unit in the last printed digit."""
         needed = (self.digits + 3) * math.log2(10) + 1
-        return bool(number.is_finite() and (number.is_exact() or number.rel_accuracy_bits() >= needed))
+        is_tight = all(ball.is_finite() and (ball.is_exact() or ball.rel_accuracy_bits() >= needed) for ball in numbers)
+        return None if is_tight else Balls(self.digits, 2 * self.bits)
 
     @contextmanager
     def context(self) -> Iterator[None]:
@@ -43,30 +42,35 @@ class Balls(Arithmetic):
         finally:
             flint.ctx.prec = saved
 
-    def convert(self, value: Fraction) -> Number:
+    def convert(self, value: Fraction) -> Any:
         return flint.arb(flint.fmpq(value.numerator, value.denominator))
 
-    def integer(self, value: int) -> Number:
+    def integer(self, value: int) -> Any:
         return flint.arb(value)
 
-    def value(self, number: Number) -> Real:
+    def value(self, number: Any) -> Real:
         return dyadic(*number.mid().man_exp()) if number.is_finite() else math.nan
 
-    def radius(self, number: Number) -> Fraction:
+    def radius(self, number: Any) -> Fraction:
         return dyadic(*number.rad().man_exp())
 
     def text(self, number: Any) -> str:
         return decimal_text(self.value(number), self.digits)
 
-    def exp(self, number: Number) -> Number:
+    def exp(self, number: Any) -> Any:
         return number.exp()
 
-    def freeze(self, array: Array) -> Any:
-        def parts(point: Number) -> tuple[int, ...]:
+    def primitives(self, *, divides: bool = True) -> Arrays[Any]:
+        return _BallArrays(self)
+
+
+class _BallArrays(Arrays[Any]):
+    def freeze(self, array: Any) -> Any:
+        def parts(point: Any) -> tuple[int, ...]:
             return tuple(map(int, point.man_exp()))
 
         return array.shape, [(parts(ball.mid()), parts(ball.rad())) for ball in array.flat]
 
-    def thaw(self, frozen: Any) -> Array:
+    def thaw(self, frozen: Any) -> Any:
         shape, balls = frozen
         return self.array([flint.arb(*ball) for ball in balls]).reshape(shape)

@@ -9,11 +9,11 @@ from typing import Any
 import gmpy2
 import numpy
 
-from qnverify.arithmetic.base import Arithmetic, Array, Indices, Number
+from qnverify.arithmetic.base import Arithmetic
 from qnverify.model.numbers import Real, to_fraction, to_mpq
 
 
-class Floats(Arithmetic):
+class Floats(Arithmetic[Any]):
     """binary16, binary32 or binary64, with every operation rounded in that type."""
 
     def __init__(self, width: int) -> None:
@@ -24,34 +24,28 @@ class Floats(Arithmetic):
         self.seconds_per_operation = 1.5e-8 if width == 16 else 3e-9
         self._width = width
 
-    def convert(self, value: Fraction) -> Number:
+    def convert(self, value: Fraction) -> Any:
         # Through binary64 a narrower type would be rounded twice.
         with gmpy2.ieee(self._width):
             return self.dtype(float(gmpy2.mpfr(to_mpq(value))))
 
-    def integer(self, value: int) -> Number:
+    def integer(self, value: int) -> Any:
         return self.dtype(value) if abs(value) <= 2048 else super().integer(value)
 
-    def integers(self, values: Indices) -> Array:
-        return values.astype(self.dtype)
-
-    def rough(self, array: Array) -> Any:
-        return array.astype(float)
-
-    def value(self, number: Number) -> Real:
+    def value(self, number: Any) -> Real:
         return Fraction(float(number)) if math.isfinite(number) else float(number)
 
-    def export(self, number: Number) -> float:
+    def export(self, number: Any) -> float:
         return float(number)
 
     def text(self, number: Any) -> str:
         return str(self.dtype(number))
 
-    def exp(self, number: Number) -> Number:
+    def exp(self, number: Any) -> Any:
         return numpy.exp(number)
 
 
-class Wide(Arithmetic):
+class Wide(Arithmetic[Any]):
     """A binary significand of fixed length whose exponent reaches 2^30: what dynamic scaling achieves."""
 
     seconds_per_operation = 2.5e-7
@@ -66,14 +60,11 @@ class Wide(Arithmetic):
         with super().context(), gmpy2.context(precision=self._bits):
             yield
 
-    def convert(self, value: Fraction) -> Number:
+    def convert(self, value: Fraction) -> Any:
         return gmpy2.mpfr(to_mpq(value), self._bits)
 
-    def rough(self, array: Array) -> Any:
-        return array.astype(float)
-
-    def value(self, number: Number) -> Real:
+    def value(self, number: Any) -> Real:
         return to_fraction(gmpy2.mpq(number)) if gmpy2.is_finite(number) else float(number)
 
-    def exp(self, number: Number) -> Number:
+    def exp(self, number: Any) -> Any:
         return gmpy2.exp(number)

@@ -53,7 +53,7 @@ class Logarithmic:
         return f"{'-' if self.sign < 0 else ''}exp({self.log!r})"
 
 
-class Logarithms(Arithmetic):
+class Logarithms(Arithmetic[Logarithmic]):
     """No overflow, but a number of size e^L carries a relative error of about L units in the last place."""
 
     name = "log64"

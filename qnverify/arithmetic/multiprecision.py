@@ -5,11 +5,12 @@ from typing import Any
 
 import mpmath
 
-from qnverify.arithmetic.base import Arithmetic, Array, Number
+from qnverify.arithmetic.arrays import Arrays
+from qnverify.arithmetic.base import Arithmetic
 from qnverify.model.numbers import Real, decimal_text, from_mpmath
 
 
-class Multiprecision(Arithmetic):
+class Multiprecision(Arithmetic[Any]):
     """Works in a context of its own, so that mpmath's global precision neither matters nor changes."""
 
     def __init__(self, digits: int) -> None:
@@ -21,25 +22,30 @@ class Multiprecision(Arithmetic):
         self.seconds_per_operation = 2.5e-6 + 4e-11 * digits**1.5
         self.bytes_per_number = 250 + digits / 2
 
-    def convert(self, value: Fraction) -> Number:
+    def convert(self, value: Fraction) -> Any:
         raw = mpmath.libmp.from_rational(value.numerator, value.denominator, self._context.prec, "n")
         return self._context.make_mpf(raw)
 
-    def value(self, number: Number) -> Real:
+    def value(self, number: Any) -> Real:
         return from_mpmath(number)
 
-    def export(self, number: Number) -> Any:
+    def export(self, number: Any) -> Any:
         return mpmath.mp.make_mpf(number._mpf_)
 
     def text(self, number: Any) -> str:
         return decimal_text(self.value(number), self._digits)
 
-    def exp(self, number: Number) -> Number:
+    def exp(self, number: Any) -> Any:
         return self._context.exp(number)
 
-    def freeze(self, array: Array) -> Any:
+    def primitives(self, *, divides: bool = True) -> Arrays[Any]:
+        return _FloatArrays(self)
+
+
+class _FloatArrays(Arrays[Any]):
+    def freeze(self, array: Any) -> Any:
         return array.shape, [number._mpf_ for number in array.flat]
 
-    def thaw(self, frozen: Any) -> Array:
+    def thaw(self, frozen: Any) -> Any:
         shape, numbers = frozen
-        return self.array([self._context.make_mpf(number) for number in numbers]).reshape(shape)
+        return self.array(list(map(self.integer(0).context.make_mpf, numbers))).reshape(shape)

@@ -1,6 +1,7 @@
 """Arithmetics by name."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.arithmetic.exact import Exact
@@ -12,7 +13,7 @@ NAMES = ("exact", "mp:D", "ball:D", "float64", "float32", "float16", "wide64", "
 MAX_DIGITS = 100_000
 
 
-def get_arithmetic(name: str | Arithmetic, symbols: Sequence[str] = ()) -> Arithmetic:
+def get_arithmetic(name: str | Arithmetic[Any], symbols: Sequence[str] = ()) -> Arithmetic[Any]:
     """The arithmetic called `name`; an `Arithmetic` is returned as it is.
 
     >>> get_arithmetic("float32").precision
@@ -36,7 +37,7 @@ def get_arithmetic(name: str | Arithmetic, symbols: Sequence[str] = ()) -> Arith
         from qnverify.arithmetic.symbolic import Symbolic
 
         return Symbolic(symbols)
-    if kind.startswith("float"):
+    if kind in ("float64", "float32", "float16"):
         return Floats(int(kind.removeprefix("float")))
     return Exact() if kind == "exact" else Wide() if kind == "wide64" else Logarithms()
 

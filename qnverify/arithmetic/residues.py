@@ -10,7 +10,7 @@ import gmpy2
 import numpy
 
 from qnverify.arithmetic import residue_loops as loops
-from qnverify.arithmetic.base import Array, Indices, Number
+from qnverify.arithmetic.arrays import Arrays, Indices
 from qnverify.arithmetic.exact import Exact
 from qnverify.arithmetic.lanes import LANES, PRIME_LIMIT
 
@@ -39,7 +39,7 @@ class Reconstruction:
         basis = (other * (multiplier % p * gmpy2.invert(other, p) % p) for other, p in zip(others, primes, strict=True))
         self._basis = numpy.fromiter(basis, object, len(primes))
 
-    def rationals(self, residues: Array) -> list[Number]:
+    def rationals(self, residues: Any) -> list[Any]:
         """One for each row."""
         integers = [(row.astype(object) @ self._basis) % self._modulus for row in residues]
         if any(integer > self._bound for integer in integers):
@@ -52,7 +52,7 @@ class ResidueArray:
 
     __slots__ = ("arithmetic", "rows")
 
-    def __init__(self, rows: Array, arithmetic: "Residues") -> None:
+    def __init__(self, rows: Any, arithmetic: "Residues") -> None:
         self.rows, self.arithmetic = rows, arithmetic
 
     @property
@@ -82,23 +82,25 @@ class ResidueArray:
         return ResidueArray(result, self.arithmetic)
 
     def __truediv__(self, other: "ResidueArray") -> "ResidueArray":
-        return self * self.arithmetic.inverse(other)
+        inverse: ResidueArray = self.arithmetic.inverse(other)
+        return self * inverse
 
 
 _dense = numpy.ascontiguousarray
 
 
-def _new_rows(count: int) -> Array:
+def _new_rows(count: int) -> Any:
     """Uninitialised, and aligned so that no row straddles two cache lines."""
     words = numpy.empty((count + 1) * LANES, numpy.uint32)
     start = -words.ctypes.data // 4 % LANES if count > 256 else 0
     return words[start : start + count * LANES].reshape(count, LANES)
 
 
-class Residues(Exact):
-    """`Exact` with arrays modulo `primes`. Its results come out through `plain` and a `Reconstruction`."""
+class Residues(Arrays[Any]):
+    """Rationals modulo `primes`. Its results come out through `plain` and a `Reconstruction`."""
 
     def __init__(self, primes: Sequence[int], stop: threading.Event | None = None) -> None:
+        super().__init__(Exact())
         self._primes, self._stop = list(primes), stop
         self.primes = numpy.array(primes, numpy.uint32)
         self.moduli = numpy.array([primes, [-pow(p, -1, 2**32) % 2**32 for p in primes]], numpy.uint32)
@@ -109,26 +111,26 @@ class Residues(Exact):
         if self._stop is not None and self._stop.is_set():
             raise InterruptedError("the job was abandoned")
 
-    def _from_words(self, values: Indices) -> ResidueArray:
+    def _from_words(self, values: Indices) -> Any:
         """From 64-bit integers: one for each element, or a row for each."""
         rows = (values if values.ndim == 2 else values[:, None]) % self.primes.astype(numpy.int64)
         return ResidueArray(((rows << 32) % self.primes).astype(numpy.uint32), self)
 
-    def _from_integers(self, values: Sequence[Any]) -> ResidueArray:
+    def _from_integers(self, values: Sequence[Any]) -> Any:
         if all(abs(value) < 2**63 for value in values):
             return self._from_words(numpy.array([int(value) for value in values], numpy.int64))
         return self._from_words(numpy.array([[int(value % p) for p in self._primes] for value in values]))
 
-    def array(self, numbers: Sequence[Number]) -> ResidueArray:
+    def array(self, numbers: Sequence[Any]) -> Any:
         numerators = self._from_integers([number.numerator for number in numbers])
         if all(number.denominator == 1 for number in numbers):
             return numerators
         return numerators / self._from_integers([number.denominator for number in numbers])
 
-    def integers(self, values: Indices) -> ResidueArray:
+    def integers(self, values: Indices) -> Any:
         return self._from_words(numpy.arange(int(values.max(initial=0)) + 1))[values]
 
-    def inverse(self, array: ResidueArray) -> ResidueArray:
+    def inverse(self, array: Any) -> Any:
         """Each element is the product of all over the products before and after it, so one inversion does."""
         before, after = _new_rows(len(array) + 1), _new_rows(len(array) + 1)
         for products, rows in ((before, array), (after, array[::-1])):
@@ -141,18 +143,18 @@ class Residues(Exact):
         )
         return ResidueArray(before[:-1], self) * ResidueArray(after[-2::-1], self) * inverse
 
-    def plain(self, array: ResidueArray) -> Array:
+    def plain(self, array: Any) -> Any:
         """The residues out of Montgomery form, a row for each element."""
         return (array * ResidueArray(numpy.ones((1, LANES), numpy.uint32), self)).rows
 
-    def concatenate(self, arrays: Sequence[ResidueArray], axis: int = 0) -> ResidueArray:
+    def concatenate(self, arrays: Sequence[Any], axis: int = 0) -> Any:
         return ResidueArray(numpy.concatenate([array.rows for array in arrays], axis), self)
 
-    def total(self, array: ResidueArray, axis: int = 0) -> ResidueArray:
+    def total(self, array: Any, axis: int = 0) -> Any:
         sums = array.rows.sum(axis, numpy.uint64, keepdims=True)
         return ResidueArray((sums % self.primes).astype(numpy.uint32), self)
 
-    def combine(self, source: ResidueArray, terms: Sequence[tuple[Indices, ResidueArray]]) -> ResidueArray:
+    def combine(self, source: Any, terms: Sequence[tuple[Indices, Any]]) -> Any:
         if any(len(coefficient) != 1 for _, coefficient in terms):
             raise ValueError("residues combine with one coefficient for each term")
         indices = numpy.array([at for at, _ in terms], numpy.int32)
@@ -164,13 +166,13 @@ class Residues(Exact):
 
     def sweep(
         self,
-        seed: ResidueArray,
+        seed: Any,
         previous: Indices,
-        coefficients: ResidueArray,
+        coefficients: Any,
         offsets: Sequence[int],
-        factors: ResidueArray | None = None,
-        divisors: ResidueArray | None = None,
-    ) -> ResidueArray:
+        factors: Any | None = None,
+        divisors: Any | None = None,
+    ) -> Any:
         self.mark()
         if divisors is not None:
             factors = self.inverse(divisors) if factors is None else factors / divisors

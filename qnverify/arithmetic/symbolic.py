@@ -7,46 +7,47 @@ from typing import Any
 
 import sympy
 
-from qnverify.arithmetic.base import Arithmetic, Array, Number
+from qnverify.arithmetic.arrays import Arrays
+from qnverify.arithmetic.base import Arithmetic
 from qnverify.model.errors import UnsupportedError
 from qnverify.model.numbers import Real, to_fraction
 from qnverify.model.parts import Parameter, Symbol, SymbolName
 
 
-class Symbolic(Arithmetic):
+class Symbolic(Arithmetic[Any]):
     """The field of rational functions in `names`. Results are sympy expressions."""
 
     name = "symbolic"
+    holds_symbols = True
     seconds_per_operation = 2e-5
     bytes_per_number = 400.0
 
     def __init__(self, names: Sequence[str]) -> None:
-        self.names = tuple(names)
         symbols = [name.symbol if isinstance(name, SymbolName) else sympy.Symbol(name) for name in names or ["unused"]]
         self.field, *generators = sympy.field(symbols, sympy.QQ)
         self._generators = dict(zip(names, generators, strict=False))
 
-    def convert(self, value: Fraction) -> Number:
+    def convert(self, value: Fraction) -> Any:
         return self.field(sympy.QQ(value.numerator, value.denominator))
 
-    def parameter(self, *factors: Parameter) -> Number:
+    def parameter(self, *factors: Parameter) -> Any:
         terms = [self._generators[f.name] if isinstance(f, Symbol) else self.convert(f) for f in factors]
         return math.prod(terms, start=self.field.one)
 
-    def value(self, number: Number) -> Real:
+    def value(self, number: Any) -> Real:
         expression = number.as_expr()
         if not expression.is_Rational:
             raise UnsupportedError("a formula in symbols has no value to compare")
         return to_fraction(expression)
 
-    def export(self, number: Number) -> Any:
+    def export(self, number: Any) -> Any:
         return number.as_expr()
 
     def text(self, number: Any) -> str:
         return str(_Printer().doprint(number))
 
-    def ring(self) -> Arithmetic:
-        return _Polynomials(self.names)
+    def primitives(self, *, divides: bool = True) -> Arrays[Any]:
+        return Arrays(self) if divides else _Polynomials(self)
 
 
 class _Printer(sympy.StrPrinter):  # type: ignore[misc]
@@ -58,14 +59,11 @@ class _Printer(sympy.StrPrinter):  # type: ignore[misc]
     _print_Integer = _print_Rational  # noqa: N815
 
 
-class _Polynomials(Symbolic):
-    """Arrays hold polynomials, which need no gcd at each step. A parameter's divisor must be a number."""
+class _Polynomials(Arrays[Any]):
+    """Polynomials need no gcd at each step. A parameter's divisor must be a number."""
 
-    def array(self, numbers: Sequence[Number]) -> Array:
-        return super().array([self._polynomial(number) for number in numbers])
+    def array(self, numbers: Sequence[Any]) -> Any:
+        return super().array([number.numer.exquo(number.denom) for number in numbers])
 
-    def numbers(self, array: Array) -> list[Number]:
-        return [self.field(polynomial) for polynomial in array]
-
-    def _polynomial(self, number: Number) -> Number:
-        return number.numer.exquo(number.denom) if hasattr(number, "denom") else number
+    def numbers(self, array: Any) -> list[Any]:
+        return list(map(self.integer(0).field, array))

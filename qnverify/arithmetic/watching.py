@@ -1,7 +1,8 @@
 """Arithmetics that watch another: one counts multiplications, one finds where floats go wrong."""
 
 import math
-from collections.abc import Iterator
+import operator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
@@ -9,55 +10,53 @@ from typing import Any
 
 import numpy
 
-from qnverify.arithmetic.base import Arithmetic, Array, Number
+from qnverify.arithmetic.arrays import Arrays
+from qnverify.arithmetic.base import Arithmetic
 from qnverify.model.numbers import Real, log10
 
 
+def _counted(kind: str, operation: Callable[[Any, Any], Any]) -> Any:
+    def method(left: "_Counted", right: "_Counted") -> "_Counted":
+        vars(left.counter)[kind] += 1
+        return _Counted(operation(left.value, right.value), left.counter)
+
+    return method
+
+
+@dataclass(slots=True)
 class _Counted:
-    __slots__ = ("counter", "value")
-
-    def __init__(self, value: Any, counter: "Counting") -> None:
-        self.value, self.counter = value, counter
-
-    def __add__(self, other: "_Counted") -> "_Counted":
-        self.counter.additions += 1
-        return _Counted(self.value + other.value, self.counter)
-
-    def __sub__(self, other: "_Counted") -> "_Counted":
-        self.counter.additions += 1
-        return _Counted(self.value - other.value, self.counter)
-
-    def __mul__(self, other: "_Counted") -> "_Counted":
-        self.counter.multiplications += 1
-        return _Counted(self.value * other.value, self.counter)
-
-    def __truediv__(self, other: "_Counted") -> "_Counted":
-        self.counter.divisions += 1
-        return _Counted(self.value / other.value, self.counter)
+    value: Any
+    counter: "Counting"
+    __add__, __sub__ = _counted("additions", operator.add), _counted("additions", operator.sub)
+    __mul__, __truediv__ = _counted("multiplications", operator.mul), _counted("divisions", operator.truediv)
 
 
-class Counting(Arithmetic):
-    """Computes in `inner` and counts every operation on its elements, whatever their values."""
-
-    def __init__(self, inner: Arithmetic) -> None:
-        self.inner = inner
-        self.name, self.precision = inner.name, inner.precision
-        self.additions = self.multiplications = self.divisions = 0
+class _Wrapper(Arithmetic[Any]):
+    def __init__(self, inner: Arithmetic[Any]) -> None:
+        self.inner, self.name, self.precision = inner, inner.name, inner.precision
 
     def context(self) -> Any:
         return self.inner.context()
 
-    def convert(self, value: Fraction) -> _Counted:
-        return _Counted(self.inner.convert(value), self)
-
-    def value(self, number: Number) -> Real:
+    def value(self, number: Any) -> Real:
         return self.inner.value(number.value if isinstance(number, _Counted) else number)
 
-    def export(self, number: _Counted) -> Any:
-        return self.inner.export(number.value)
+    def export(self, number: Any) -> Any:
+        return self.inner.export(number.value if isinstance(number, _Counted) else number)
 
     def text(self, number: Any) -> str:
         return self.inner.text(number)
+
+
+class Counting(_Wrapper):
+    """Computes in `inner` and counts every operation on its elements, whatever their values."""
+
+    def __init__(self, inner: Arithmetic[Any]) -> None:
+        super().__init__(inner)
+        self.additions = self.multiplications = self.divisions = 0
+
+    def convert(self, value: Fraction) -> _Counted:
+        return _Counted(self.inner.convert(value), self)
 
 
 @dataclass(frozen=True)
@@ -76,49 +75,48 @@ class Event:
         return f"at {', '.join(parts)}" if parts else "outside the recursion"
 
 
-class Watching(Arithmetic):
+class Watching(_Wrapper):
     """Computes in `inner`, and notes the first overflow, the first underflow and the worst subtraction."""
 
-    def __init__(self, inner: Arithmetic) -> None:
-        self.inner = inner
-        self.name, self.precision, self.dtype = inner.name, inner.precision, inner.dtype
-        self.range_events: dict[str, Event] = {}
-        """`overflow` and `underflow`, in the order in which each first happened."""
-        self.cancellation: Event | None = None
-        self._station: str | None = None
-        self._population: int | None = None
+    def __init__(self, inner: Arithmetic[Any]) -> None:
+        super().__init__(inner)
+        self.dtype = inner.dtype
+        self.watch = _Watch(self)
 
     @contextmanager
     def context(self) -> Iterator[None]:
-        with self.inner.context(), numpy.errstate(over="call", under="call", call=self._note):
+        with self.inner.context(), numpy.errstate(over="call", under="call", call=self.watch.note):
             yield
 
-    def _note(self, what: str, _flags: int = 0) -> None:
-        self.range_events.setdefault(what, Event(what, self._station, self._population))
-
-    def convert(self, value: Fraction) -> Number:
+    def convert(self, value: Fraction) -> Any:
         number = self.inner.convert(value)
         if self.dtype is not object and value:
             if math.isinf(number):
-                self._note("overflow")
+                self.watch.note("overflow")
             elif abs(number) < numpy.finfo(self.dtype).smallest_normal:
-                self._note("underflow")
+                self.watch.note("underflow")
         return number
 
-    def value(self, number: Number) -> Real:
-        return self.inner.value(number)
-
-    def export(self, number: Number) -> Any:
-        return self.inner.export(number)
-
-    def text(self, number: Any) -> str:
-        return self.inner.text(number)
-
-    def exp(self, number: Number) -> Number:
+    def exp(self, number: Any) -> Any:
         return self.inner.exp(number)
 
-    def levels_between_marks(self, width: int) -> int:
-        return 1
+    def primitives(self, *, divides: bool = True) -> Arrays[Any]:
+        return self.watch
+
+
+class _Watch(Arrays[Any]):
+    cells_between_marks = 1
+    cancellation: Event | None = None
+    _station: str | None = None
+    _population: int | None = None
+
+    def __init__(self, arithmetic: Watching) -> None:
+        super().__init__(arithmetic)
+        self.range_events: dict[str, Event] = {}
+        """`overflow` and `underflow`, in the order in which each first happened."""
+
+    def note(self, what: str, _flags: int = 0) -> None:
+        self.range_events.setdefault(what, Event(what, self._station, self._population))
 
     def mark(self, station: str | None = None, population: int | None = None) -> None:
         super().mark()
@@ -126,22 +124,18 @@ class Watching(Arithmetic):
             self._station = station or None
         self._population = population
 
-    def difference(self, left: Array, right: Array, what: str) -> Array:
+    def difference(self, left: Any, right: Any, what: str) -> Any:
+        """Notes the most leading digits that cancel in any cell. A zero result has lost them all."""
         result = left - right
-        lost = self._digits_lost(numpy.broadcast_to(left, result.shape), result)
+        with numpy.errstate(all="ignore"):
+            cancelled = self._magnitudes(numpy.broadcast_to(left, result.shape)) - self._magnitudes(result)
+        lost = min((self.scalars.precision or math.inf) * math.log10(2), float(numpy.fmax.reduce(cancelled, initial=0)))
         if lost > (self.cancellation.digits_lost if self.cancellation else 0):
             self.cancellation = Event(what, self._station, self._population, lost)
         return result
 
-    def _digits_lost(self, before: Array, after: Array) -> float:
-        """The most leading digits that cancelled in any cell. A zero result has lost them all."""
-        available = (self.precision or math.inf) * math.log10(2)
-        with numpy.errstate(all="ignore"):
-            lost = self._magnitudes(before) - self._magnitudes(after)
-        return min(available, float(numpy.fmax.reduce(lost, axis=None, initial=0)))
-
-    def _magnitudes(self, array: Array) -> Array:
-        if self.dtype is not object:
+    def _magnitudes(self, array: Any) -> Any:
+        if self._dtype is not object:
             return numpy.log10(numpy.abs(array.astype(float))).ravel()
-        values = map(self.value, array.flat)
+        values = map(self.scalars.value, array.flat)
         return numpy.array([math.nan if isinstance(value, float) else log10(value) for value in values])

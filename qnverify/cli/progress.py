@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from qnverify.model.errors import safe
 from qnverify.model.limits import Progress
-from qnverify.render.text import safe
 
 _QUIET_SECONDS = 0.7
 

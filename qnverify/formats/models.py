@@ -1,10 +1,12 @@
-"""`load`, `convert` and `examples`: model files in any of the four formats."""
+"""`load`, `convert`, `examples` and `schema`: model files in any of the four formats."""
 
+import json
 import os
 import re
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 from qnverify.formats.documents import json_text, parse_json, parse_toml
 from qnverify.formats.files import MAX_MODEL_BYTES, PathLike, label, naming, read_text, write_text
@@ -14,6 +16,7 @@ from qnverify.model.network import Network, Source
 FORMATS = ("json", "toml", "jmva", "qn")
 _EXAMPLES = Path(__file__).parent.parent / "examples"
 _SUFFIXES = {".json": "json", ".toml": "toml", ".jmva": "jmva", ".xml": "jmva", ".jaba": "jmva", ".qn": "qn"}
+_SCHEMAS = ("model", "result", "vectors")
 _PREFIX = "example:"
 
 
@@ -50,7 +53,7 @@ def read_source(source: PathLike, encoding: str | None = None) -> tuple[str, str
 
 def parse_model(kind: str, text: str, *, require_product_form: bool = True) -> Network:
     if kind == "jmva":
-        from qnverify.formats.jmva_reading import JmvaFile
+        from qnverify.formats.jmva.reading import JmvaFile
 
         return JmvaFile(text).network
     if kind == "qn":
@@ -77,7 +80,7 @@ def load_sweep(source: PathLike, *, encoding: str | None = None) -> list[Step]:
         kind, text = read_source(source, encoding)
         if kind != "jmva":
             return [Step(None, parse_model(kind, text))]
-        from qnverify.formats.jmva_reading import JmvaFile
+        from qnverify.formats.jmva.reading import JmvaFile
 
         file = JmvaFile(text)
         return [Step(value, file.step(value)) for value in file.sweep_values] or [Step(None, file.network)]
@@ -85,7 +88,7 @@ def load_sweep(source: PathLike, *, encoding: str | None = None) -> list[Step]:
 
 def model_text(network: Network, kind: str, *, scale: bool = False) -> str:
     if kind == "jmva":
-        from qnverify.formats.jmva_writing import jmva_text
+        from qnverify.formats.jmva.writing import jmva_text
 
         return jmva_text(network)
     if kind == "qn":
@@ -116,3 +119,14 @@ def convert(model: Network | PathLike, output: PathLike, *, to: str | None = Non
         print(text, end="")
     else:
         write_text(output, text)
+
+
+def schema(name: str) -> dict[str, Any]:
+    """The schema of `model`, `result` or `vectors` files, complete in itself.
+
+    >>> schema("model")["required"]
+    ['chains', 'stations']
+    """
+    if name not in _SCHEMAS:
+        raise unknown("schema", name, _SCHEMAS)
+    return dict(json.loads((_EXAMPLES.parent / "schemas" / f"{name}.schema.json").read_text("utf-8")))

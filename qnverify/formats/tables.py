@@ -8,7 +8,7 @@ from itertools import islice
 from typing import Any
 
 from qnverify.formats.claims import Claim, Given, Ungraded
-from qnverify.model.errors import InputError, quoted
+from qnverify.model.errors import InputError, quoted, safe
 from qnverify.model.fields import Names, plain_key
 from qnverify.model.network import Network
 from qnverify.model.solution import CHAIN_MEASURES, VISIT_MEASURES, Measure, Solution
@@ -25,7 +25,7 @@ _NOT_PLAIN_TEXT = re.compile(r"\s*[=+\-@'\uff1d\uff0b\uff0d\uff20]|[\t\r]|[\d\s.
 
 def cell_text(text: str) -> str:
     """A leading apostrophe keeps a spreadsheet from taking a name for a formula, a number or a date."""
-    text = "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    text = safe(text)
     return f"'{text}" if _NOT_PLAIN_TEXT.match(text) else text
 
 

@@ -34,6 +34,11 @@ class ModelWarning(UserWarning):
     """The model was accepted, with something that its author should know."""
 
 
+def safe(text: object) -> str:
+    """A user's text on one line, with anything that could act on a terminal spelled out."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+
+
 def quoted(value: object) -> str:
     """Show a user's value in a message: short, on one line, with no control characters."""
     if isinstance(value, str):

@@ -66,6 +66,17 @@ def deadline(seconds: float) -> Iterator[None]:
         _deadline.reset(token)
 
 
+@contextmanager
+def untimed() -> Iterator[None]:
+    """What is done inside does not count toward the deadline."""
+    start, (end, allowed) = time.monotonic(), _deadline.get()
+    _deadline.set((math.inf, allowed))
+    try:
+        yield
+    finally:
+        _deadline.set((end + time.monotonic() - start, allowed))
+
+
 def check_deadline() -> None:
     end, allowed = _deadline.get()
     if time.monotonic() > end:

@@ -1,7 +1,7 @@
 """Chains and stations, after validation."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -48,8 +48,9 @@ def _written(value: Any) -> Any:
     return short_text(value) if isinstance(value, Fraction) else value
 
 
-def _file_form(**fields: Any) -> dict[str, Any]:
-    return {key: _written(value) for key, value in fields.items() if value is not None}
+def _file_form(part: Any, **changes: Any) -> dict[str, Any]:
+    values = {field.name: getattr(part, field.name) for field in fields(part)} | changes
+    return {key: _written(value) for key, value in values.items() if value is not None}
 
 
 @dataclass(frozen=True)
@@ -70,16 +71,7 @@ class Chain:
         return self.population is None
 
     def to_dict(self) -> dict[str, Any]:
-        return _file_form(
-            name=self.name,
-            population=self.population,
-            arrival_rate=self.arrival_rate,
-            visits=self.visits if self.route is None and self.routing is None else None,
-            route=self.route,
-            routing=self.routing,
-            reference=self.reference,
-            entry=self.entry,
-        )
+        return _file_form(self, visits=self.visits if self.route is None and self.routing is None else None)
 
 
 @dataclass(frozen=True)
@@ -126,11 +118,4 @@ class Station:
         return 1 if self.kind == "msccc" else self.servers
 
     def to_dict(self) -> dict[str, Any]:
-        return _file_form(
-            name=self.name,
-            kind=self.kind,
-            service_time=self.service_time,
-            servers=self.servers if self.servers != 1 else None,
-            rates=self.rates,
-            groups=self.groups,
-        )
+        return _file_form(self, servers=self.servers if self.servers != 1 else None)

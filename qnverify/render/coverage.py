@@ -1,6 +1,6 @@
 """What a report covers and what it leaves out, in the words that every form of it uses."""
 
-from qnverify.checking.accounting import Coverage
+from qnverify.evidence.accounting import Coverage
 from qnverify.render.text import counted, paragraph
 
 _MOST_UNGRADED = 40

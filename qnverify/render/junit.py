@@ -5,16 +5,17 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from qnverify.checking.accounting import Coverage
-from qnverify.checking.check import Check
-from qnverify.checking.verification import Verification
+from qnverify.evidence.accounting import Coverage
+from qnverify.model.errors import safe
 from qnverify.render.coverage import coverage_sentences
 from qnverify.render.searches import audit_headline, finding_details, finding_title, model_lines
-from qnverify.render.text import counted, safe
+from qnverify.render.text import counted
 from qnverify.render.verdicts import check_headline, grade_sentence, run_cell, run_details, verification_headline
 
 if TYPE_CHECKING:
-    from qnverify.checking.audit.report import Audit
+    from qnverify.uses.audit.report import Audit
+    from qnverify.uses.check.checking import Check
+    from qnverify.uses.verify.verification import Verification
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def audit_junit(report: "Audit") -> str:
     return _document("audit", f"qnverify audit of {report.solver}", audit_headline(report), report.coverage, cases)
 
 
-def verification_junit(report: Verification) -> str:
+def verification_junit(report: "Verification") -> str:
     """A case for each run."""
     cases, failures = [], report.failures
     for run in report.runs:
@@ -84,7 +85,7 @@ def verification_junit(report: Verification) -> str:
     )
 
 
-def check_junit(report: Check) -> str:
+def check_junit(report: "Check") -> str:
     """A case for each source of numbers."""
     cases = []
     for block in report.blocks:

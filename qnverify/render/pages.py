@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 
-from qnverify.checking.check import Check
-from qnverify.checking.grading import DEFAULT_RTOL, PASSING, digits_of_tolerance, shown_digits
-from qnverify.checking.verification import Verification
+from qnverify.evidence.grading import DEFAULT_RTOL, PASSING, digits_of_tolerance, shown_digits
 from qnverify.render import searches, verdicts
 from qnverify.render.coverage import coverage_sentences
 from qnverify.render.plots import Points, digits_plot
+from qnverify.uses.check.checking import Check
+from qnverify.uses.verify.verification import Verification
 from qnverify.version import __version__
 
 if TYPE_CHECKING:
-    from qnverify.checking.audit.report import Audit
+    from qnverify.uses.audit.report import Audit
 
 _MOST_ROWS = 500
 

@@ -9,7 +9,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from qnverify.render.text import safe
+from qnverify.model.errors import safe
 
 Points = Sequence[tuple[int, float]]
 

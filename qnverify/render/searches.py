@@ -4,15 +4,16 @@ import json
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from qnverify.model.errors import safe
 from qnverify.model.network import Network
 from qnverify.render.coverage import coverage_lines, scope_sentence
-from qnverify.render.text import counted, paragraph, safe, table
+from qnverify.render.text import counted, paragraph, table
 from qnverify.render.verdicts import grade_sentence
 
 if TYPE_CHECKING:
-    from qnverify.checking.audit.report import Audit, Finding
-    from qnverify.checking.identities.identity import Identity
-    from qnverify.checking.identities.running import IdentityReport
+    from qnverify.uses.audit.report import Audit, Finding
+    from qnverify.uses.identities.identity import Identity
+    from qnverify.uses.identities.running import IdentityReport
 
 
 def model_lines(network: Network) -> list[str]:

@@ -4,13 +4,14 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-from qnverify.algorithms.job import SATURATION
+from qnverify.algorithms.costs import SATURATION
 from qnverify.arithmetic.registry import get_arithmetic
-from qnverify.checking.solving import Plan
+from qnverify.model.errors import safe
 from qnverify.model.limits import duration_text, size_text
 from qnverify.model.numbers import decimal_text
 from qnverify.model.solution import CHAIN_MEASURES, VISIT_MEASURES, Solution
-from qnverify.render.text import paragraph, safe, table
+from qnverify.render.text import paragraph, table
+from qnverify.solving.plan import Plan
 
 EXACT_DIGITS = 10
 

@@ -4,10 +4,7 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-
-def safe(text: object) -> str:
-    """A user's text on one line, with anything that could act on a terminal spelled out."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+from qnverify.model.errors import safe
 
 
 def _width(text: str) -> int:

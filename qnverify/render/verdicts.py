@@ -5,12 +5,14 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from qnverify.checking.check import Check
-from qnverify.checking.grading import PASSING, Grade
-from qnverify.checking.verification import Run, Verification
+from qnverify.evidence.grading import PASSING, Grade
+from qnverify.model.errors import safe
 from qnverify.model.numbers import decimal_text
 from qnverify.render.coverage import coverage_lines, scope_sentence
-from qnverify.render.text import counted, paragraph, safe, table
+from qnverify.render.text import counted, paragraph, table
+from qnverify.uses.check.checking import Check
+from qnverify.uses.verify.runs import Run
+from qnverify.uses.verify.verification import Verification
 
 _MOST_FINDINGS = 40
 

@@ -5,17 +5,17 @@ from contextlib import suppress
 from typing import Any
 
 from qnverify.arithmetic.base import Arithmetic
-from qnverify.checking.accounting import account_for_solver
-from qnverify.checking.conventions import conventions
-from qnverify.checking.grading import DEFAULT_RTOL, Tolerance, required_digits, worst
-from qnverify.checking.identities.catalogue import select
-from qnverify.checking.identities.evaluating import evaluate, unmet
-from qnverify.checking.identities.identity import Identity
-from qnverify.checking.identities.lab import Lab, NotApplicableError, SolverLab
+from qnverify.evidence.accounting import account_for_solver
+from qnverify.evidence.conventions import conventions
+from qnverify.evidence.grading import DEFAULT_RTOL, Tolerance, worst
 from qnverify.formats.claims import Given, warn_of
 from qnverify.formats.protocol import read_reply
 from qnverify.model.network import Network
 from qnverify.model.solution import Solution
+from qnverify.uses.identities.catalogue import select
+from qnverify.uses.identities.evaluating import evaluate, residual_allowed, unmet
+from qnverify.uses.identities.identity import Identity
+from qnverify.uses.identities.lab import Lab, NotApplicableError, SolverLab
 
 Numbers = Mapping[str, Any] | Solution
 
@@ -65,11 +65,11 @@ def _assert_holds(identity: Identity, network: Network, lab: Lab, rtol: float) -
     return False
 
 
-def assert_identity(identity: Identity | str, network: Network, arithmetic: str | Arithmetic = "exact") -> bool:
+def assert_identity(identity: Identity | str, network: Network, arithmetic: str | Arithmetic[Any] = "exact") -> bool:
     """Assert an identity on qnverify's own numbers. Returns whether the network met its preconditions."""
     __tracebackhide__ = True
     lab = Lab(arithmetic, network.symbols)
-    rtol = 0 if lab.arithmetic.precision is None else 10 ** -min(required_digits(lab.arithmetic.precision), 290)
+    rtol = residual_allowed(lab.arithmetic)
     checked = [_assert_holds(chosen, network, lab, rtol) for chosen in select(identity)]
     return any(checked)
 

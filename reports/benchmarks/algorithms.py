@@ -8,14 +8,14 @@ from typing import Any
 
 import qnverify
 from oracles.balance import by_dense_solve, stationary
-from qnverify.algorithms.planning import Estimate, Request
-from qnverify.algorithms.running import run
+from qnverify.solving.planning import Estimate, Request
+from qnverify.solving.solve import run
 from reports import models
 from reports.benchmarks.measuring import require, seconds_text, timed
 from reports.pages import table, text
 
 
-class PlainFractions(qnverify.Arithmetic):
+class PlainFractions(qnverify.Arithmetic[Any]):
     name = "fractions"
 
     def convert(self, value: Fraction) -> Fraction:
@@ -63,7 +63,7 @@ def rings() -> Iterator[str]:
     yield table(header, rows)
 
 
-def _multiplications(work: Callable[[qnverify.Arithmetic], Any]) -> int:
+def _multiplications(work: Callable[[qnverify.Arithmetic[Any]], Any]) -> int:
     counting = qnverify.Counting(qnverify.get_arithmetic("exact"))
     work(counting)
     return counting.multiplications

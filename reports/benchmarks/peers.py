@@ -12,7 +12,7 @@ import numpy
 
 import qnverify
 from qnverify import Network, Solution
-from qnverify.checking.audit.octave import Octave, matrix, multichain_code
+from qnverify.uses.audit.octave import Octave, matrix, multichain_code
 from reports.benchmarks.measuring import peak_bytes, require, timed
 
 

@@ -79,7 +79,7 @@ def with_fault(mutant: Mutant) -> Any:
     setattr(*list(_faults(tree))[mutant.number])
     code, loader = compile(ast.fix_missing_locations(tree), path, "exec"), importlib.machinery.SourceFileLoader
     original = loader.get_code
-    loader.get_code = lambda self, name: code if Path(self.get_filename(name)) == path else original(self, name)  # type: ignore[assignment, method-assign]
+    loader.get_code = lambda self, name: code if Path(self.get_filename(name)) == path else original(self, name)  # type: ignore[assignment, method-assign, attr-defined]
     for name in [name for name in sys.modules if name.partition(".")[0] == "qnverify"]:
         del sys.modules[name]
     return importlib.import_module("qnverify")

@@ -20,19 +20,21 @@ _EVERYDAY = ("convolution",)
 PARTS: dict[str, dict[str, tuple[str, ...]]] = {
     "reader": {f"model/{name}.py": _EVERYDAY for name in ("numbers", "fields", "reading", "parts", "network")},
     "routing": {"model/routing.py": _EVERYDAY},
-    "problem": {f"algorithms/{name}.py": _EVERYDAY for name in ("shape", "problem", "open_load", "running")},
+    "problem": {
+        "algorithms/problem.py": _EVERYDAY,
+        **{f"solving/{name}.py": _EVERYDAY for name in ("shapes", "problems", "open_load", "engines")},
+    },
     "kernels": {
         **{f"algorithms/{name}.py": _EVERYDAY for name in ("convolution", "series", "lattice", "msccc/station")},
-        "algorithms/mva.py": ("mva", "lbanc"),
-        "algorithms/msccc/recursion.py": ("multibus", "convolution"),
-        "algorithms/msccc/multibus.py": ("multibus",),
+        **{f"algorithms/{name}.py": ("mva", "lbanc") for name in ("mva", "mva_load_dependent")},
+        **{f"algorithms/{name}.py": ("multibus", "convolution") for name in ("multibus", "msccc/recursion")},
         **{f"algorithms/recal/{name}.py": ("recal",) for name in ("jobs", "recursion", "simplex")},
-        **{f"algorithms/tree/{name}.py": ("tree",) for name in ("arrays", "leaves", "job", "schedule")},
+        **{f"algorithms/tree/{name}.py": ("tree",) for name in ("merger", "leaves", "job", "schedule")},
     },
-    "measures": {f"algorithms/{name}.py": _EVERYDAY for name in ("measures", "open_tails")},
+    "measures": {f"solving/{name}.py": _EVERYDAY for name in ("measures", "open_tails")},
 }
 """The files of each part, with the algorithms that reach them. The large models go to `tree`."""
-_SECONDS = 60
+_SECONDS = 20
 Answer = dict[str, Any]
 
 

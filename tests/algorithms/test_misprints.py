@@ -9,9 +9,10 @@ import pytest
 
 import qnverify
 from qnverify import Measure, msccc
-from qnverify.checking.identities.definitions import Definition, one_fewer
-from qnverify.checking.identities.lab import Lab
-from qnverify.checking.identities.multibus import _Sums
+from qnverify.solving.oracle_runs import truncated_bounds
+from qnverify.uses.identities.definitions import Definition, one_fewer
+from qnverify.uses.identities.lab import Lab
+from qnverify.uses.identities.multibus import _Sums
 from reports.models import changed
 from tests.helpers import bus, cycle, delay, example, truth, values
 
@@ -115,7 +116,7 @@ def test_notice_2_does_not_give_rates_by_the_stations_own_population():
 def test_the_open_listing_counts_b_once():
     network = cycle({"arrival_rate": "1/4"}, bus(2, SHARES))
     ratios = sum(share / 4 / (1 - share / 4) for share in SHARES)
-    lower, upper = qnverify.checking.oracle_runs.truncated_bounds(network, 5000)[Measure("busy_servers", None, "s1", 0)]
+    lower, upper = truncated_bounds(network, 5000)[Measure("busy_servers", None, "s1", 0)]
     corrected, printed = (Fraction(7, 4) / (twos * 2 + ratios) for twos in (1, 2))
     assert lower <= corrected == values(network, "multibus")[Measure("busy_servers", None, "s1", 0)] <= upper
     assert printed < lower

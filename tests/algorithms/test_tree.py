@@ -6,9 +6,10 @@ from hypothesis import strategies as st
 
 import qnverify
 from qnverify import Counting, InputError, Network, TreeConstants, get_arithmetic
-from qnverify.algorithms.planning import Request
-from qnverify.algorithms.problem import Problem
 from qnverify.algorithms.tree.planting import PLANTERS
+from qnverify.solving.planning import Request
+from qnverify.solving.problems import problem_of
+from qnverify.solving.solve import run
 from qnverify.testing import networks
 from reports.models import ring
 from tests.helpers import ALL_KINDS, PUBLISHED, example, truth, values
@@ -71,9 +72,9 @@ def test_equation_8_on_the_small_example():
 def planned_and_performed(network, **options):
     counting = Counting(get_arithmetic("exact"))
     request = Request(network, counting, **options)
-    estimate, problem = request.estimate("tree"), Problem.of(network, request.shape, counting)
+    estimate, problem = request.estimate("tree"), problem_of(network, request.shape, counting)[0]
     counting.multiplications = 0
-    estimate.job.run(problem, counting)
+    estimate.job.run(problem, counting.primitives())
     return estimate.cost.multiplications, counting.multiplications
 
 
@@ -110,7 +111,7 @@ def test_every_memory_mode_equals_enumeration(tmp_path_factory, network, mode, p
     assume(request.shape.centres)
     estimate = request.estimate("tree")
     estimate.job.keep, estimate.job.spills = mode
-    assert dict(qnverify.algorithms.running.run(request, estimate).items()) == truth(network, distributions=True)
+    assert dict(run(request, estimate).items()) == truth(network, distributions=True)
     assert not list(folder.iterdir())
 
 

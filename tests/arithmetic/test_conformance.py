@@ -11,19 +11,32 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from qnverify import Counting, get_arithmetic
-from qnverify.arithmetic.exact import ScaledIntegers
+from qnverify.arithmetic.scaled import ScaledIntegers
 from qnverify.arithmetic.watching import Watching
 from qnverify.model.numbers import read_result
 from tests.arithmetic.decimals import Decimals
 
 NAMES = ["exact", "mp:25", "ball:25", "float64", "float32", "float16", "wide64", "log64", "symbolic"]
-ARITHMETICS = {name: get_arithmetic(name) for name in NAMES} | {
-    "decimal": Decimals(),
-    "short integers": ScaledIntegers(0),
-    "long integers": ScaledIntegers(10_000),
-    "polynomials": get_arithmetic("symbolic").ring(),
-    "counting": Counting(get_arithmetic("exact")),
-    "watching": Watching(get_arithmetic("float64")),
+
+
+class Both:
+    """An arithmetic and one set of its array primitives, under one name."""
+
+    def __init__(self, arithmetic, arrays=None):
+        self._parts = arithmetic, arrays or arithmetic.primitives()
+
+    def __getattr__(self, name):
+        return getattr(self._parts[not hasattr(self._parts[0], name)], name)
+
+
+EXACT, SYMBOLIC = get_arithmetic("exact"), get_arithmetic("symbolic")
+ARITHMETICS = {name: Both(get_arithmetic(name)) for name in NAMES} | {
+    "decimal": Both(Decimals()),
+    "short integers": Both(EXACT, ScaledIntegers(0)),
+    "long integers": Both(EXACT, ScaledIntegers(10_000)),
+    "polynomials": Both(SYMBOLIC, SYMBOLIC.primitives(divides=False)),
+    "counting": Both(Counting(EXACT)),
+    "watching": Both(Watching(get_arithmetic("float64"))),
 }
 each_arithmetic = pytest.mark.parametrize("arithmetic", ARITHMETICS.values(), ids=ARITHMETICS)
 numbers = st.fractions(Fraction(1, 2), 2, max_denominator=50)
@@ -124,7 +137,7 @@ def test_a_division_of_integers_that_leaves_a_remainder_is_caught():
 
 @pytest.mark.parametrize(("name", "large"), [("float16", 2**11), ("float32", 2**24), ("float64", 2**53)])
 def test_floats_round_every_sum_in_their_own_type(name, large):
-    arithmetic = get_arithmetic(name)
+    arithmetic = ARITHMETICS[name]
     # Each one is lost to rounding; a pairwise or a wider sum would keep them.
     total = arithmetic.total(packed(arithmetic, [Fraction(large)] + [Fraction(1)] * 300))
     assert total.dtype == name

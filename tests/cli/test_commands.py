@@ -12,9 +12,9 @@ import pytest
 
 import qnverify
 from qnverify import Network
-from qnverify.checking.audit.targets import TARGETS
-from qnverify.checking.families import FAMILIES
-from qnverify.checking.solving import ALGORITHMS
+from qnverify.searching.families import FAMILIES
+from qnverify.solving.solve import ALGORITHMS
+from qnverify.uses.audit.targets import TARGETS
 from reports.models import dense
 from tests.formats import samples
 from tests.helpers import PUBLISHED, heed_ctrl_c

@@ -6,8 +6,8 @@ from hypothesis import find, given, settings
 import qnverify
 from oracles import enumeration
 from qnverify.testing import assert_identities, assert_identity, assert_matches, flat_arrays, identity, networks
-from tests.checking.solver import mva
 from tests.helpers import ALL_KINDS, cycle, example
+from tests.uses.solver import mva
 
 PLAIN = networks(max_servers=1, rates=False, binary64=True, min_stations=2)
 

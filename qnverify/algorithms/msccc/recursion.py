@@ -8,49 +8,52 @@ A_b after m groups is Q_{b,m+1}, and y_m A_{b-1} is R_{b,m}.
 from collections.abc import Sequence
 from functools import reduce
 from operator import add
+from typing import Generic
 
 from qnverify.algorithms.problem import Bus, Load
 from qnverify.algorithms.series import Series
-from qnverify.arithmetic.base import Array
+from qnverify.arithmetic.arrays import Array, N
 
 
-class BusRecursion:
+class BusRecursion(Generic[N]):
     """`product` is `seed` times the station's series. With `measured`, what the measures need is kept."""
 
-    def __init__(self, series: Series, bus: Bus, seed: Array, *, measured: bool = False) -> None:
+    def __init__(self, series: Series[N], bus: Bus[N], seed: Array[N], *, measured: bool = False) -> None:
         self._series, self._bus = series, bus
         self.by_busy = [seed]
         """A_b times the seed."""
-        self._before_group: list[list[Array]] = []
+        self._before_group: list[list[Array[N]]] = []
         """For each group m, A_b / (1 - rho_m) over the groups before it."""
         for load in bus.groups:
+            # (ii): R_{b,m} = rho_m (R_{b,m} + Q_{b-1,m}), so R_{b,m} = rho_m Q_{b-1,m} / (1 - rho_m).
             filtered = [series.over(table, 1, load) for table in self.by_busy[: bus.servers - 1]]
+            # (iii): Q_{b,m+1} = Q_{b,m} + R_{b,m}.
             self.by_busy = _raised(self.by_busy, [series.times(table, load) for table in filtered])
             if measured:
                 self._before_group.append(filtered)
         self.product = series.over(self._idle_weighted(self.by_busy, 0), bus.servers, bus.total)
 
-    def _idle_weighted(self, tables: Sequence[Array], first: int) -> Array:
+    def _idle_weighted(self, tables: Sequence[Array[N]], first: int) -> Array[N]:
         """sum_b (B - b) tables[b - first]."""
-        constant = self._series.arithmetic.constant
+        constant = self._series.arrays.constant
         return reduce(add, (table * constant(self._bus.servers - b) for b, table in enumerate(tables, first)))
 
-    def busy_weights(self, other: Array, *, by_subtraction: bool) -> Array:
+    def busy_weights(self, other: Array[N], *, by_subtraction: bool) -> Array[N]:
         """The weight of 0, ..., B busy servers in the product with `other`."""
-        series, arithmetic, servers = self._series, self._series.arithmetic, self._bus.servers
+        series, arrays, servers = self._series, self._series.arrays, self._bus.servers
         weights = [series.pair(table, other) for table in self.by_busy]
         if by_subtraction:
             # Proposition 4: Little's law gives the mean number of busy servers.
             mean = series.pair(series.times(self.product, self._bus.total), other)
-            below = reduce(add, (weight * arithmetic.constant(b) for b, weight in enumerate(weights)))
-            full = arithmetic.difference(mean, below, "P(all servers busy) by proposition 4")
-            return arithmetic.concatenate([*weights, full / arithmetic.constant(servers)])
-        return arithmetic.concatenate([*weights, series.pair(self._all_busy(), other)])
+            below = reduce(add, (weight * arrays.constant(b) for b, weight in enumerate(weights)))
+            full = arrays.difference(mean, below, "P(all servers busy) by proposition 4")
+            return arrays.concatenate([*weights, full / arrays.constant(servers)])
+        return arrays.concatenate([*weights, series.pair(self._all_busy(), other)])
 
-    def _all_busy(self) -> Array:
+    def _all_busy(self) -> Array[N]:
         """C_{B-1} / (B - rho), where C_b <- C_b + rho_m A_b + y_m C_{b-1}. Nothing is subtracted."""
         series, servers = self._series, self._bus.servers
-        by_busy, entering = self.by_busy[:1], list[Array]()
+        by_busy, entering = self.by_busy[:1], list[Array[N]]()
         for load, filtered in zip(self._bus.groups, self._before_group, strict=True):
             sources = _raised(by_busy, [series.over(table, 1, load) for table in entering[: servers - 1]])
             gains = [series.times(table, load) for table in sources]
@@ -58,7 +61,7 @@ class BusRecursion:
             by_busy = _raised(by_busy, [series.times(table, load) for table in filtered])
         return series.over(entering[servers - 1], servers, self._bus.total)
 
-    def sensitivities(self, other: Array) -> list[dict[int | None, Array]]:
+    def sensitivities(self, other: Array[N]) -> list[dict[int | None, Array[N]]]:
         """For each group, the derivative of the paired weight by rho_mr, and by its open load under `None`.
 
         A class's mean number is rho_mr times this. One reverse pass gives every group.
@@ -67,7 +70,7 @@ class BusRecursion:
         other = partner.over(other, bus.servers, bus.total)
         shared = self._derivatives(self.product, other, bus.total)
         # after[b] sums (B - b - 1 - j) A_j over the groups after m, for b busy groups before it.
-        after = [other * series.arithmetic.constant(bus.servers - b) for b in range(1, bus.servers)]
+        after = [other * series.arrays.constant(bus.servers - b) for b in range(1, bus.servers)]
         result = []
         for load, before in zip(reversed(bus.groups), reversed(self._before_group), strict=True):
             filtered = [partner.over(table, 1, load) for table in after[: len(before)]]
@@ -78,8 +81,8 @@ class BusRecursion:
             after = [old + gain for old, gain in zip(after, gains, strict=False)] + after[len(gains) :]
         return result[::-1]
 
-    def _derivatives(self, table: Array, other: Array, load: Load) -> dict[int | None, Array]:
-        derivatives: dict[int | None, Array] = {}
+    def _derivatives(self, table: Array[N], other: Array[N], load: Load[N]) -> dict[int | None, Array[N]]:
+        derivatives: dict[int | None, Array[N]] = {}
         if load.demands:
             pairs = self._series.pairs_before(table, other, list(load.demands))
             derivatives |= {chain: pairs[at : at + 1] for at, chain in enumerate(load.demands)}
@@ -87,7 +90,7 @@ class BusRecursion:
             derivatives[None] = self._series.pair(table, other)
         return derivatives
 
-    def last_group(self, *, by_chain: bool) -> list[Array]:
+    def last_group(self, *, by_chain: bool) -> list[Array[N]]:
         """The series of the last group's mean numbers, by proposition 2 (i) and (iv) as published.
 
         Without `by_chain` it is the simpler version, (i bis) and (ii bis): one series for the whole group.
@@ -100,7 +103,7 @@ class BusRecursion:
         return [series.over(series.times(drive, part), bus.servers, bus.total) for part in loads]
 
 
-def _raised(tables: Sequence[Array], gains: Sequence[Array]) -> list[Array]:
+def _raised(tables: Sequence[Array[N]], gains: Sequence[Array[N]]) -> list[Array[N]]:
     """tables[b] + gains[b - 1]: a group's gain has one more busy server."""
     summed = [table + gain for table, gain in zip(tables[1:], gains, strict=False)]
     return [tables[0], *summed, *tables[1 + len(summed) :], *gains[len(summed) :]]

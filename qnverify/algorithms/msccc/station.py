@@ -5,31 +5,31 @@ from dataclasses import dataclass
 from functools import reduce
 from itertools import accumulate
 from operator import add, mul
+from typing import Generic
 
 import numpy
 
-from qnverify.algorithms.job import Cost, Sums
-from qnverify.algorithms.lattice import Lattice, LatticeCosts
+from qnverify.algorithms.job import Sums
+from qnverify.algorithms.lattice import Lattice
 from qnverify.algorithms.msccc.recursion import BusRecursion
 from qnverify.algorithms.problem import Bus, Load, Problem
 from qnverify.algorithms.series import Series
-from qnverify.algorithms.shape import Centre
-from qnverify.arithmetic.base import Array, Number
+from qnverify.arithmetic.arrays import Array, N
 
 _OPEN = -1
 """The chain that stands for all the open customers where they have to be counted."""
 
 
 @dataclass(frozen=True)
-class _Part:
+class _Part(Generic[N]):
     """One term of the station's series: a plain MSCCC station, with a weight for each cell."""
 
-    series: Series
-    bus: Bus
-    weights: Array | None
+    series: Series[N]
+    bus: Bus[N]
+    weights: Array[N] | None
 
 
-class BusStation:
+class BusStation(Generic[N]):
     """The centre at `index`, over the chains of `series`.
 
     With rates r(1), ..., r(L) = 1, a state of n customers has the extra weight 1 / (r(1) ... r(n)), which is
@@ -37,42 +37,42 @@ class BusStation:
     station's, plus a finite correction in which the open customers are counted like a closed chain.
     """
 
-    def __init__(self, series: Series, problem: Problem, index: int) -> None:
-        self._series, self._arithmetic, self._index = series, series.arithmetic, index
+    def __init__(self, series: Series[N], problem: Problem[N], index: int) -> None:
+        self._series, self._arrays, self._index = series, series.arrays, index
         self._bus, self._centre = problem.buses[index], problem.shape.centres[index]
-        one = self._arithmetic.integer(1)
-        self._weights: list[Number] = list(accumulate((one / r for r in problem.rates[index][:-1]), mul, initial=one))
+        one = self._arrays.integer(1)
+        self._weights: list[N] = list(accumulate((one / r for r in problem.rates[index][:-1]), mul, initial=one))
 
-    def _weights_at(self, lattice: Lattice) -> Array:
-        return self._arithmetic.array(self._weights)[numpy.minimum(lattice.levels, numpy.intp(len(self._weights) - 1))]
+    def _weights_at(self, lattice: Lattice) -> Array[N]:
+        return self._arrays.array(self._weights)[numpy.minimum(lattice.levels, numpy.intp(len(self._weights) - 1))]
 
-    def _counted(self, most_open: int) -> tuple[Series, Bus]:
-        def counted(load: Load) -> Load:
+    def _counted(self, most_open: int) -> tuple[Series[N], Bus[N]]:
+        def counted(load: Load[N]) -> Load[N]:
             return Load(load.demands | ({} if load.constant is None else {_OPEN: load.constant}))
 
         lattice = Lattice([*(length - 1 for length in self._series.lattice.box), most_open])
         bus = Bus(self._bus.servers, tuple(map(counted, self._bus.groups)), counted(self._bus.total))
-        return Series(lattice, (*self._series.chains, _OPEN), self._arithmetic), bus
+        return Series(lattice, (*self._series.chains, _OPEN), self._arrays), bus
 
-    def _parts(self) -> Iterator[_Part]:
+    def _parts(self) -> Iterator[_Part[N]]:
         if len(self._weights) == 1:
             yield _Part(self._series, self._bus, None)
         elif not self._centre.is_open:
             yield _Part(self._series, self._bus, self._weights_at(self._series.lattice))
         else:
-            steady = self._arithmetic.scalar(self._weights[-1])
+            steady = self._arrays.scalar(self._weights[-1])
             yield _Part(self._series, self._bus, steady)
             series, bus = self._counted(len(self._weights) - 2)
-            excess = self._arithmetic.difference(self._weights_at(series.lattice), steady, "the early rates' weights")
+            excess = self._arrays.difference(self._weights_at(series.lattice), steady, "the early rates' weights")
             yield _Part(series, bus, excess)
 
-    def _spread(self, part_series: Series, table: Array) -> Array:
+    def _spread(self, part_series: Series[N], table: Array[N]) -> Array[N]:
         """A table over the closed chains, repeated for each number of open customers."""
         if part_series is self._series:
             return table
         return table[self._series.lattice.to_box][part_series.lattice.to_levels // part_series.lattice.box[-1]]
 
-    def table(self) -> Array:
+    def table(self) -> Array[N]:
         """The station's weight for each population vector, with phi never formed."""
         tables = []
         for part in self._parts():
@@ -80,17 +80,17 @@ class BusStation:
             table = table if part.weights is None else table * part.weights
             if part.series is not self._series:
                 rows = table[part.series.lattice.to_box].reshape((self._series.lattice.size, -1))
-                table = self._series.from_box(self._arithmetic.total(rows, 1))
+                table = self._series.from_box(self._arrays.total(rows, 1))
             tables.append(table)
         return reduce(add, tables)
 
-    def sums(self, outside: Array, *, by_subtraction: bool = False, seeded: bool = False) -> Sums:
+    def sums(self, outside: Array[N], *, by_subtraction: bool = False, seeded: bool = False) -> Sums[N]:
         """The measures, given the constants of the rest of the network.
 
         ("busy", i) weighs each number of busy servers, and ("classes", i) has the entries of `class_keys`.
         With `seeded` the recursion starts from those constants, as the paper's does, and not from one.
         """
-        arithmetic, index = self._arithmetic, self._index
+        arrays, index = self._arrays, self._index
         busy, classes = [], []
         for part in self._parts():
             if seeded and part.weights is None:
@@ -103,11 +103,11 @@ class BusStation:
             derivatives = recursion.sensitivities(other)
             open_key = None if part.series is self._series else _OPEN
             keys = class_keys(self._bus)
-            classes.append(arithmetic.concatenate([derivatives[m][open_key if r is None else r] for m, r in keys]))
-        one = arithmetic.integer(1)
+            classes.append(arrays.concatenate([derivatives[m][open_key if r is None else r] for m, r in keys]))
+        one = arrays.integer(1)
         loads = [one if r is None else self._bus.groups[m].demands[r] for m, r in class_keys(self._bus)]
-        sums: Sums = {("busy", index): reduce(add, busy)}
-        sums["classes", index] = reduce(add, classes) * arithmetic.array(loads)
+        sums: Sums[N] = {("busy", index): reduce(add, busy)}
+        sums["classes", index] = reduce(add, classes) * arrays.array(loads)
         if self._centre.distribution and self._centre.is_open:
             sums["outside", index] = self._own_chains(outside)
         elif self._centre.distribution:
@@ -115,57 +115,27 @@ class BusStation:
             sums["distribution", index] = self._series.level_totals(table * outside[::-1], self._centre.customers)
         return sums
 
-    def _table_in(self, series: Series) -> Array:
+    def _table_in(self, series: Series[N]) -> Array[N]:
         return self.table() if series is self._series else BusRecursion(series, self._bus, series.one()).product
 
-    def _own_chains(self, outside: Array) -> Array:
+    def _own_chains(self, outside: Array[N]) -> Array[N]:
         """`outside` where the chains that never come here have all their customers, flat and row-major."""
         kept = tuple(slice(None) if chain in self._centre.chains else -1 for chain in self._series.chains)
         axes = [chain for chain in self._series.chains if chain in self._centre.chains]
         order = [*(axes.index(chain) for chain in self._centre.chains), len(axes)]
         return self._series.to_box(outside)[kept].transpose(order).reshape(-1)
 
-    def open_distribution(self, outside: Array, most: int) -> Array:
+    def open_distribution(self, outside: Array[N], most: int) -> Array[N]:
         """The weights of 0, ..., `most` customers present, open and closed together."""
         series, bus = self._counted(most)
         table = BusRecursion(series, bus, series.one()).product * self._weights_at(series.lattice)
         return series.level_totals(table * self._spread(series, outside)[::-1], most)
 
 
-def class_keys(bus: Bus) -> Sequence[tuple[int, int | None]]:
+def class_keys(bus: Bus[N]) -> Sequence[tuple[int, int | None]]:
     """(group, chain) for each closed class, and (group, None) for a unit of a group's open load."""
     return [
         (group, chain)
         for group, load in enumerate(bus.groups)
         for chain in (*load.demands, *[None] * (load.constant is not None))
     ]
-
-
-def bus_subtracts(centre: Centre) -> bool:
-    return centre.is_open and centre.depth > 1
-
-
-def _filters(centre: Centre) -> int:
-    """How many A_b a pass over the groups filters."""
-    below = centre.servers - 1
-    return below * len(centre.groups) - below * (below - 1) // 2
-
-
-def _counting_factor(centre: Centre) -> int:
-    return 1 + (centre.depth if bus_subtracts(centre) else 0)
-
-
-def bus_table_cost(centre: Centre, costs: LatticeCosts) -> Cost:
-    chains = len(centre.chains)
-    group_step = costs.sweep(chains) + costs.shift(chains + centre.is_open)
-    ending = costs.shift(centre.servers + (centre.depth > 1)) + costs.sweep(chains)
-    held = Cost(cells=3 * centre.servers * costs.size * _counting_factor(centre))
-    return (group_step * _filters(centre) + ending) * _counting_factor(centre) + held
-
-
-def bus_sums_cost(centre: Centre, costs: LatticeCosts) -> Cost:
-    pairs = (_filters(centre) + 1) * (len(centre.chains) + centre.is_open) + centre.servers + 1
-    # Every filtered table is kept for the reverse pass, beside a few lists with a table for each server.
-    held = Cost(cells=(_filters(centre) + 8 * centre.servers + 12) * costs.size * _counting_factor(centre))
-    passes = bus_table_cost(centre, costs) * (4 + centre.distribution)
-    return passes + costs.product() * (pairs * _counting_factor(centre)) + held

@@ -7,12 +7,14 @@ from operator import add
 
 import numpy
 
-from qnverify.algorithms.job import REMOVED, TOTAL, Cost, Job, Options, Sums, capped_comb, leave_one_out
+from qnverify.algorithms.costs import Cost
+from qnverify.algorithms.job import REMOVED, TOTAL, Job, Options, Sums, leave_one_out
 from qnverify.algorithms.problem import Problem
+from qnverify.algorithms.recal.costs import RecalByChainsCosts, RecalCosts
 from qnverify.algorithms.recal.recursion import Level, Recursion
 from qnverify.algorithms.recal.simplex import Simplex
 from qnverify.algorithms.shape import Shape
-from qnverify.arithmetic.base import Arithmetic, Array
+from qnverify.arithmetic.arrays import Array, Arrays, N
 
 
 class Recal(Job):
@@ -43,13 +45,13 @@ class Recal(Job):
     def prepare(self) -> None:
         _ = self._simplex
 
-    def recursion(self, problem: Problem, arithmetic: Arithmetic) -> Recursion:
-        return Recursion(problem, self.coordinates, self._simplex, arithmetic, not self.options.rounds)
+    def recursion(self, problem: Problem[N], arrays: Arrays[N]) -> Recursion[N]:
+        return Recursion(problem, self.coordinates, self._simplex, arrays, not self.options.rounds)
 
-    def run(self, problem: Problem, arithmetic: Arithmetic) -> Sums:
-        recursion, customers = self.recursion(problem, arithmetic), self.shape.customers
-        sums: Sums = {}
-        queues: dict[int, list[Array]] = {coordinate: [] for coordinate in range(len(self.coordinates))}
+    def run(self, problem: Problem[N], arrays: Arrays[N]) -> Sums[N]:
+        recursion, customers = self.recursion(problem, arrays), self.shape.customers
+        sums: Sums[N] = {}
+        queues: dict[int, list[Array[N]]] = {coordinate: [] for coordinate in range(len(self.coordinates))}
         removed = []
         for chain, level in self.last_levels(recursion, customers):
             total, means = self._last_step(recursion, level, chain)
@@ -60,13 +62,13 @@ class Recal(Job):
                 removed.append(self._without_one(recursion, self._lowered(recursion, level), chain))
         if self._second_pass:
             removed = [self._without_one(recursion, *pair[::-1]) for pair in self.last_levels(recursion, customers - 1)]
-        sums[REMOVED] = arithmetic.concatenate(removed)
+        sums[REMOVED] = arrays.concatenate(removed)
         for coordinate, (index, *_) in enumerate(self.coordinates):
             if self.shape.centres[index].kind != "delay":
-                sums["queue", index] = arithmetic.concatenate(queues[coordinate])
+                sums["queue", index] = arrays.concatenate(queues[coordinate])
         return sums | self._distribution_sums(recursion) if self._distributions else sums
 
-    def last_levels(self, recursion: Recursion, total: int) -> Iterator[tuple[int, Level]]:
+    def last_levels(self, recursion: Recursion[N], total: int) -> Iterator[tuple[int, Level[N]]]:
         """For each chain, the level that lacks only its last customer. All share the levels before."""
         level = recursion.start(total)
         for chain, population in enumerate(self.shape.populations):
@@ -74,28 +76,28 @@ class Recal(Job):
                 level = recursion.add_customer(level, chain)
         return leave_one_out(level, range(len(self.shape.populations)), recursion.add_customer)
 
-    def _last_step(self, recursion: Recursion, level: Level, chain: int) -> tuple[Array, dict[int, Array]]:
+    def _last_step(self, recursion: Recursion[N], level: Level[N], chain: int) -> tuple[Array[N], dict[int, Array[N]]]:
         """The terms of the last sum are the weights of where that customer is (Corollary 2)."""
-        recursion.arithmetic.mark("", self.shape.customers)
+        recursion.arrays.mark("", self.shape.customers)
         terms = [level.values[cell] * coefficient for cell, coefficient in recursion.terms(chain, 0)]
-        population = recursion.arithmetic.constant(self.shape.populations[chain])
+        population = recursion.arrays.constant(self.shape.populations[chain])
         means = {c: term * population for c, term in zip(recursion.visited(chain), terms, strict=True)}
         return reduce(add, terms), means
 
-    def _lowered(self, recursion: Recursion, level: Level) -> Level:
+    def _lowered(self, recursion: Recursion[N], level: Level[N]) -> Level[N]:
         """From vectors that sum to n to those that sum to n - 1, with the same chains."""
-        total, arithmetic = level.total - 1, recursion.arithmetic
+        total, arrays = level.total - 1, recursion.arrays
         if self.shape.where("delay"):
             # A delay's count changes nothing, and it is the implicit one (Theorem 3b).
             return Level(level.values[: recursion.simplex.size(total)], total)
-        states = arithmetic.constant(len(self.coordinates) + self.shape.customers - 1)
-        return Level(arithmetic.total(level.values) / states, total)
+        states = arrays.constant(len(self.coordinates) + self.shape.customers - 1)
+        return Level(arrays.total(level.values) / states, total)
 
-    def _without_one(self, recursion: Recursion, level: Level, chain: int) -> Array:
-        return level.values * recursion.arithmetic.constant(self.shape.populations[chain])
+    def _without_one(self, recursion: Recursion[N], level: Level[N], chain: int) -> Array[N]:
+        return level.values * recursion.arrays.constant(self.shape.populations[chain])
 
-    def _distribution_sums(self, recursion: Recursion) -> Sums:
-        arithmetic, sums = recursion.arithmetic, Sums()
+    def _distribution_sums(self, recursion: Recursion[N]) -> Sums[N]:
+        arrays, sums = recursion.arrays, Sums[N]()
         weights = self._occupancies(recursion)
         for coordinate, (index, *_) in enumerate(self.coordinates):
             centre = self.shape.centres[index]
@@ -104,56 +106,18 @@ class Recal(Job):
                 order = numpy.argsort(counts, kind="stable")
                 bounds = pairwise(numpy.searchsorted(counts[order], range(centre.customers + 2)))
                 cells = (order[start:end] for start, end in bounds)
-                totals = [arithmetic.total(weights[at]) if len(at) else arithmetic.constant(0) for at in cells]
-                sums["distribution", index] = arithmetic.concatenate(totals)
+                totals = [arrays.total(weights[at]) if len(at) else arrays.constant(0) for at in cells]
+                sums["distribution", index] = arrays.concatenate(totals)
         return sums
 
-    def _occupancies(self, recursion: Recursion) -> Array:
+    def _occupancies(self, recursion: Recursion[N]) -> Array[N]:
         return recursion.occupancies(self.shape.populations)
 
-    def _size(self, total: int) -> int:
-        return capped_comb(total + len(self.coordinates) - 1, total)
-
-    def _sizes_below(self, total: int) -> int:
-        return capped_comb(total + len(self.coordinates) - 1, total - 1)
-
-    def _visits(self) -> list[int]:
-        """How many coordinates each chain visits."""
-        visits = [0] * len(self.shape.populations)
-        for centres in self.coordinates:
-            for chain in {chain for index in centres for chain in self.shape.centres[index].chains}:
-                visits[chain] += 1
-        return visits
-
-    def _pass_cost(self) -> Cost:
-        visits, total = self._visits(), self.shape.customers
-        products = [0]
-        for chain, population in enumerate(self.shape.populations):
-            cells = self._sizes_below(total) - self._sizes_below(total - population + 1)
-            products.append(visits[chain] * max(cells, self._size(total - 1) * (population > 1)))
-            total -= population - 1
-
-        def step(total: int, chain: int) -> int:
-            products.append(visits[chain] * self._size(total - 1))
-            return total - 1
-
-        for _ in leave_one_out(total, range(len(visits)), step):
-            pass
-        steps = self.shape.customers + len(products)
-        return Cost(sum(products), steps * (4 + (6 if self.options.rounds else 4) * max(visits)))
-
     def cost(self) -> Cost:
-        customers, coordinates, chains = (self.shape.customers, len(self.coordinates), len(self.shape.populations))
-        top = self._size(customers)
-        weights = Cost(top * (coordinates - 1), coordinates * (20 + customers), top * max(coordinates - 2, 0))
-        total = (self._pass_cost() + weights * (not self.options.rounds)) * (1 + self._second_pass)
-        if self._distributions:
-            total += weights + Cost(coordinates * self._sizes_below(customers + 1), 10 * coordinates * customers)
-        # Eq. 5.6 overwrites one level in place; array operations need the old level beside the new.
-        cells = top + (4 if self.options.rounds else 2) * self._size(customers - 1) + 2 * self._size(chains)
-        # F_0 is a product of tables as large as the first level, and two factors stand beside each result.
-        cells = cells if self.options.rounds else max(cells, 3 * top)
-        return total + Cost(calls=20 * chains + 40, cells=cells, index_bytes=top * (24 + 14 * coordinates))
+        costs = (RecalCosts if self.splits_chains else RecalByChainsCosts)(
+            self.shape, self.coordinates, self.options.rounds
+        )
+        return costs.cost(second_pass=self._second_pass, distributions=self._distributions)
 
 
 class RecalByChains(Recal):
@@ -166,43 +130,27 @@ class RecalByChains(Recal):
         self._second_pass = not shape.where("delay")
         self.only_gathers = False
 
-    def last_levels(self, recursion: Recursion, total: int) -> Iterator[tuple[int, Level]]:
-        def add_chain(level: Level, chain: int) -> Level:
+    def last_levels(self, recursion: Recursion[N], total: int) -> Iterator[tuple[int, Level[N]]]:
+        def add_chain(level: Level[N], chain: int) -> Level[N]:
             return recursion.add_chain(level, chain, self.shape.populations[chain])
 
         return leave_one_out(recursion.start(total), range(len(self.shape.populations)), add_chain)
 
-    def _last_step(self, recursion: Recursion, level: Level, chain: int) -> tuple[Array, dict[int, Array]]:
-        total, means = recursion.arithmetic.constant(0), dict[int, Array]()
+    def _last_step(self, recursion: Recursion[N], level: Level[N], chain: int) -> tuple[Array[N], dict[int, Array[N]]]:
+        total, means = recursion.arrays.constant(0), dict[int, Array[N]]()
         for placed, weight in recursion.placements(level, chain, level.total):
             total = total + weight
             for coordinate, count in placed.items():
-                term = weight * recursion.arithmetic.constant(count)
+                term = weight * recursion.arrays.constant(count)
                 means[coordinate] = means[coordinate] + term if coordinate in means else term
         return total, means
 
-    def _without_one(self, recursion: Recursion, level: Level, chain: int) -> Array:
+    def _without_one(self, recursion: Recursion[N], level: Level[N], chain: int) -> Array[N]:
         return recursion.add_chain(level, chain, level.total).values
 
-    def _occupancies(self, recursion: Recursion) -> Array:
+    def _occupancies(self, recursion: Recursion[N]) -> Array[N]:
         weights = super()._occupancies(recursion)
         for population in self.shape.populations:
             for count in range(2, population + 1):
-                weights = weights / recursion.arithmetic.constant(count)
+                weights = weights / recursion.arrays.constant(count)
         return weights
-
-    def _pass_cost(self) -> Cost:
-        visits, populations = self._visits(), self.shape.populations
-        costs = []
-
-        def step(total: int, chain: int) -> int:
-            placements = capped_comb(populations[chain] + visits[chain] - 1, populations[chain])
-            products = placements * min(visits[chain], populations[chain])
-            calls = 6 * products + 2 * placements * populations[chain] // visits[chain]
-            costs.append(Cost(products * self._size(total - populations[chain]), calls))
-            return total - populations[chain]
-
-        for chain, total in leave_one_out(self.shape.customers, range(len(visits)), step):
-            step(total, chain)
-            costs.append(costs[-1] * 3)
-        return sum(costs, Cost())

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy
 
-from qnverify.arithmetic.base import Indices
+from qnverify.arithmetic.arrays import Indices
 
 
 class Simplex:

@@ -1,1 +1,1 @@
-"""The tree convolution algorithm of Lam and Lien (1982)."""
+"""The tree convolution algorithm of Lam and Lien (1982). Its recurrence is in `merger`."""

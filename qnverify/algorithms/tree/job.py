@@ -11,17 +11,19 @@ from functools import cache
 from itertools import islice
 from pathlib import Path
 
-from qnverify.algorithms.job import REMOVED, SATURATION, TOTAL, Cost, Job, Options, Sums, capped_product
-from qnverify.algorithms.lattice import Lattice, LatticeCosts
-from qnverify.algorithms.msccc.station import bus_subtracts
+from qnverify.algorithms.costs import SATURATION, Cost, LatticeCosts, capped_product
+from qnverify.algorithms.job import REMOVED, TOTAL, Job, Options, Sums
+from qnverify.algorithms.lattice import Lattice
+from qnverify.algorithms.msccc.costs import bus_subtracts
 from qnverify.algorithms.problem import Problem
 from qnverify.algorithms.shape import Centre, Shape
-from qnverify.algorithms.tree.arrays import Covered, merge
+from qnverify.algorithms.tree.costs import METHODS, LeafPlan, tree_cost
 from qnverify.algorithms.tree.layout import leaves_of, plant
-from qnverify.algorithms.tree.leaves import METHODS, LeafPlan, LeafSolver
+from qnverify.algorithms.tree.leaves import LeafSolver
+from qnverify.algorithms.tree.merger import Covered, merge
 from qnverify.algorithms.tree.schedule import Step, both_passes
 from qnverify.algorithms.tree.subnets import Tree
-from qnverify.arithmetic.base import Arithmetic, Array
+from qnverify.arithmetic.arrays import Array, Arrays, N
 from qnverify.model.errors import InputError, quoted, unknown
 
 _MOST_STEPS = 100_000
@@ -53,7 +55,8 @@ class TreeConvolution(Job):
         self._index_bytes = sum(LatticeCosts(populations).indices.index_bytes for populations in lattices)
         # Each chain's throughput comes from the smallest leaf that it visits.
         largest_first = sorted(range(len(self.leaves)), key=self._sizes.__getitem__, reverse=True)
-        self._readers = {chain: at for at in largest_first for chain in self.leaves[at].chains}
+        reader = {chain: at for at in largest_first for chain in self.leaves[at].chains}
+        self._read_at = {at: [c for c in leaf.chains if reader[c] == at] for at, leaf in enumerate(self.leaves)}
         self.keep, self.spills = tree.height(), False
         """How many levels below the root stay in memory, and whether the others go to disk."""
         self._cost = self._price(self._steps())
@@ -87,79 +90,54 @@ class TreeConvolution(Job):
     def _steps(self) -> Iterator[Step]:
         return both_passes(self.tree, self.keep, self.spills)
 
-    def _read_at(self, leaf: int) -> list[int]:
-        return [chain for chain in self.leaves[leaf].chains if self._readers[chain] == leaf]
+    def _price(self, steps: Iterable[Step]) -> Cost:
+        return tree_cost(self.tree, steps, self._plans, self._read_at) + Cost(index_bytes=self._index_bytes)
 
     def cost(self) -> Cost:
         return self._cost
 
-    def _price(self, steps: Iterable[Step]) -> Cost:
-        """Section 3.5: time adds up, and space is the most that is held at once."""
-        tree, held, peak = self.tree, 0, 0
-        products = calls = long_products = 0
-        for action, key, inputs in steps:
-            size, parts = self._sizes[max(key, ~key)], []
-            if action == "merge":
-                left, right, result = (tree.covered[max(node, ~node)] for node in (*inputs, key))
-                count = tree.merge_cost(left, right, result)
-                products, long_products = products + count, long_products + count // 4
-                shifts = tree.cells([chain for chain in result if chain in left and chain in right])
-                calls += 25 + 8 * shifts
-                # Both factors are copied into matrices, and each of the two sums has a term beside it.
-                copies = sum(self._sizes[max(node, ~node)] for node in inputs)
-                peak = max(peak, held + copies + (2 + (shifts > 1)) * size)
-            elif action == "leaf":
-                parts = [self._plans[key].array_cost()]
-            elif action == "measure":
-                parts = [self._plans[key].sums_cost(), *map(self._plans[key].removed_cost, self._read_at(key))]
-            for part in parts:
-                products, calls = products + part.multiplications, calls + part.calls + part.level_calls
-                peak = max(peak, held + max(size, part.cells))
-            held += -size if action in ("drop", "spill") else 0 if action == "measure" else size
-        return Cost(products, calls, long_products, cells=max(peak, 1), index_bytes=self._index_bytes)
-
-    def run(self, problem: Problem, arithmetic: Arithmetic) -> Sums:
+    def run(self, problem: Problem[N], arrays: Arrays[N]) -> Sums[N]:
         lattices = cache(Lattice)
-        solvers = [LeafSolver(plan, problem, arithmetic, lattices) for plan in self._plans]
-        sums: Sums = {}
-        removed: dict[int, Array] = {}
+        solvers = [LeafSolver(plan, problem, arrays, lattices) for plan in self._plans]
+        sums: Sums[N] = {}
+        removed: dict[int, Array[N]] = {}
         with _scratch(self.options.spill if self.spills else None) as folder:
-            for step, arrays in execute(self._steps(), self.tree, solvers, arithmetic, folder):
+            for step, inputs in execute(self._steps(), self.tree, solvers, arrays, folder):
                 if step.action == "turn":
-                    sums[TOTAL] = arrays[0].values
+                    sums[TOTAL] = inputs[0].values
                 elif step.action == "measure":
-                    solver, (own, outside) = solvers[step.key], arrays
+                    solver, (own, outside) = solvers[step.key], inputs
                     sums |= solver.sums(own, outside)
-                    removed |= {chain: solver.removed(own, outside, chain) for chain in self._read_at(step.key)}
+                    removed |= {chain: solver.removed(own, outside, chain) for chain in self._read_at[step.key]}
         ordered = [removed[chain] for chain in sorted(removed)]
-        return sums | {REMOVED: arithmetic.concatenate([arithmetic.constant(0, 0), *ordered])}
+        return sums | {REMOVED: arrays.concatenate([arrays.constant(0, 0), *ordered])}
 
 
 def execute(
-    steps: Iterable[Step], tree: Tree, solvers: Sequence[LeafSolver], arithmetic: Arithmetic, folder: Path = Path()
-) -> Iterator[tuple[Step, list[Covered]]]:
+    steps: Iterable[Step], tree: Tree, solvers: Sequence[LeafSolver[N]], arrays: Arrays[N], folder: Path = Path()
+) -> Iterator[tuple[Step, list[Covered[N]]]]:
     """Carry out the steps, and hand the inputs of each `turn` and `measure` to the caller."""
-    arrays: dict[int, Covered] = {}
+    held: dict[int, Covered[N]] = {}
     for step in steps:
         action, key, inputs = step
         if action == "leaf":
-            arrays[key] = solvers[key].array()
+            held[key] = solvers[key].array()
         elif action == "merge":
-            arithmetic.mark(f"subnet {max(key, ~key)}")
-            arrays[key] = merge(arrays[inputs[0]], arrays[inputs[1]], tree.covered[max(key, ~key)], arithmetic)
+            arrays.mark(f"subnet {max(key, ~key)}")
+            held[key] = merge(held[inputs[0]], held[inputs[1]], tree.covered[max(key, ~key)], arrays)
         elif action == "drop":
-            del arrays[key]
+            del held[key]
         elif action == "spill":
-            array = arrays.pop(key)
-            (folder / str(key)).write_bytes(pickle.dumps((array.chains, arithmetic.freeze(array.values))))
+            array = held.pop(key)
+            (folder / str(key)).write_bytes(pickle.dumps((array.chains, arrays.freeze(array.values))))
         elif action == "load":
             chains, frozen = pickle.loads((folder / str(key)).read_bytes())
             (folder / str(key)).unlink()
-            arrays[key] = Covered(chains, arithmetic.thaw(frozen))
+            held[key] = Covered(chains, arrays.thaw(frozen))
         else:
-            yield step, [arrays[source] for source in inputs]
+            yield step, [held[source] for source in inputs]
             if action == "turn":
-                arrays[key] = Covered((), arithmetic.constant(1))
+                held[key] = Covered((), arrays.constant(1))
 
 
 @contextmanager

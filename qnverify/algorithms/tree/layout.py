@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from qnverify.algorithms.job import SATURATION, Options
+from qnverify.algorithms.costs import SATURATION
+from qnverify.algorithms.job import Options
 from qnverify.algorithms.shape import Shape
 from qnverify.algorithms.tree.planting import PLANTERS
 from qnverify.algorithms.tree.subnets import Tree
-from qnverify.model.errors import InputError, listed, quoted, unknown
+from qnverify.model.errors import InputError, listed, quoted
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,6 @@ def plant(shape: Shape, leaves: Sequence[Leaf], options: Options) -> Tree:
     bare = Tree([leaf.chains for leaf in leaves], shape.populations)
     if options.tree is not None:
         return _from_nested(bare, {shape.centres[leaf.centre].name: at for at, leaf in enumerate(leaves)}, options.tree)
-    if options.planter not in PLANTERS:
-        raise unknown("planter", options.planter, PLANTERS)
     key = (tuple(leaves), shape.populations, options.planter, options.seed, options.search_seconds)
     if key not in options.plantings:
         options.plantings[key] = PLANTERS[options.planter](bare, options)

@@ -9,7 +9,8 @@ from contextlib import suppress
 from functools import reduce
 from itertools import islice
 
-from qnverify.algorithms.job import SATURATION, Options
+from qnverify.algorithms.costs import SATURATION
+from qnverify.algorithms.job import Options
 from qnverify.algorithms.tree.subnets import TooCostlyError, Tree
 
 _NEIGHBOURS = 12
@@ -64,14 +65,14 @@ class _Pool:
 
 def sequential(leaves: Tree, options: Options) -> Tree:
     """Each station in turn joins all those before it (figure 2)."""
-    tree = leaves.grown(())
+    tree = leaves.bare()
     reduce(tree.merge, range(len(tree.leaves)))
     return tree
 
 
 def superset(leaves: Tree, options: Options) -> Tree:
     """Algorithm 1: merge a subnet into one whose chains include its own, or else the heaviest subnet."""
-    tree, chance = leaves.grown(()), random.Random(options.seed)
+    tree, chance = leaves.bare(), random.Random(options.seed)
     pool = _Pool(tree, range(len(tree.leaves)))
     unchecked = list(pool.weights)
     while len(pool.weights) > 1:
@@ -90,7 +91,7 @@ def superset(leaves: Tree, options: Options) -> Tree:
 
 def balanced(leaves: Tree, options: Options) -> Tree:
     """Algorithm 2: pair off one level at a time. An odd subnet waits for the next level."""
-    tree, chance = leaves.grown(()), random.Random(options.seed)
+    tree, chance = leaves.bare(), random.Random(options.seed)
     level = list(range(len(tree.leaves)))
     while len(level) > 1:
         pool = _Pool(tree, level)
@@ -100,7 +101,7 @@ def balanced(leaves: Tree, options: Options) -> Tree:
 
 def _greedy(leaves: Tree, chance: random.Random, noise: float) -> Tree:
     """Always the merger that shrinks the arrays most, give or take some noise."""
-    tree = leaves.grown(())
+    tree = leaves.bare()
     pool, offers = _Pool(tree, ()), list[tuple[float, int, int]]()
     greed = chance.uniform(0.3, 1.0) if noise else 1.0
     sizes: list[int] = []
@@ -144,7 +145,7 @@ def _rotated(tree: Tree, passes: int = 8) -> Tree:
     order = [tree.root]
     for node in order:
         order.extend(children.get(node, ()))
-    result, renamed = tree.grown(()), dict[int, int]()
+    result, renamed = tree.bare(), dict[int, int]()
     for node in reversed(order):
         renamed[node] = result.merge(*(renamed[child] for child in children[node])) if node in children else node
     return result
@@ -160,7 +161,7 @@ def search(leaves: Tree, options: Options) -> Tree:
     if len(leaves.leaves) < 3 or len(set(map(frozenset, leaves.leaves))) == 1:
         # Every tree then costs the same.
         return best
-    chance, bare = random.Random(options.seed), leaves.grown(())
+    chance, bare = random.Random(options.seed), leaves.bare()
     for planter in (superset, balanced):
         bare.ceiling = min(best.multiplications, SATURATION)
         with suppress(TooCostlyError):

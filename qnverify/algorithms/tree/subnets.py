@@ -28,12 +28,10 @@ class Tree:
         self.ceiling: float = math.inf
         """The most multiplications that are of interest. Trees grown from this one inherit it."""
 
-    def grown(self, merges: Iterable[tuple[int, int]]) -> "Tree":
-        """The same leaves with these merges."""
+    def bare(self) -> "Tree":
+        """The same leaves with no merges."""
         tree = Tree(self.leaves, self.populations, self._outside)
         tree.ceiling = self.ceiling
-        for pair in merges:
-            tree.merge(*pair)
         return tree
 
     @property

@@ -1,1 +1,0 @@
-"""What is right: the reference, grading, verify, check, audit, identities and vectors."""

@@ -1,0 +1,25 @@
+"""Write a model in another format."""
+
+from argparse import ArgumentParser, Namespace
+
+import qnverify
+from qnverify.cli.options import MODEL, add_encoding, emit, keywords
+from qnverify.model.errors import safe
+
+EXAMPLE = "example:interactive interactive.jmva"
+
+
+def add_flags(command: ArgumentParser) -> None:
+    flag = command.add_argument
+    flag("model", metavar="MODEL", help=MODEL)
+    flag("output", metavar="OUTPUT", help="ending in .json, .toml, .jmva, .xml or .qn; or - with --to")
+    flag("--to", metavar="FORMAT", help="json, toml, jmva or qn, whatever the name")
+    flag("--scale", action="store_true", help="for .qn: change the unit of time to make demands whole")
+    add_encoding(command)
+
+
+def run(options: Namespace) -> int:
+    qnverify.convert(qnverify.load(options.model, encoding=options.encoding), **keywords(options, "model", "encoding"))
+    if options.output != "-":
+        emit(options, lambda: {"format": 1, "path": options.output}, lambda: [safe(f"Wrote {options.output}.")])
+    return 0

@@ -1,0 +1,47 @@
+"""Test or prove identities."""
+
+from argparse import ArgumentParser, Namespace
+
+import qnverify
+from qnverify.cli.options import MODEL, add_arithmetic, add_encoding, add_findings, add_limits, emit, keywords
+from qnverify.cli.progress import shown
+
+EXAMPLE = "--only recal-theorem-3a --no-preconditions"
+
+
+def add_flags(command: ArgumentParser) -> None:
+    flag = command.add_argument
+    flag("model", metavar="MODEL", nargs="?", help=f"{MODEL} (default: generated models)")
+    flag("--only", action="append", metavar="NAME", help="an identity, or the start of several names")
+    flag("--list", action="store_true", help="print the catalogue, and check nothing")
+    flag("--models", type=int, metavar="N", help="generated for each identity (default 20)")
+    flag("--seed", type=int, metavar="S", help="of the generated models")
+    add_arithmetic(command)
+    flag("--rtol", type=float, metavar="X", help="the residual that passes in an inexact arithmetic")
+    flag("--no-preconditions", dest="preconditions", action="store_false", help="seek counterexamples outside them")
+    flag("--prove", action="store_true", help="for all demands, at the model's shape or the one below")
+    flag("--stations", type=int, metavar="N", help="for --prove (default 3)")
+    flag("--chains", type=int, default=3, metavar="R", help="for --prove (default 3)")
+    flag("--population", type=int, default=1, metavar="K", help="of each chain, for --prove (default 1)")
+    add_findings(command)
+    add_limits(command)
+    add_encoding(command)
+
+
+def run(options: Namespace) -> int:
+    from qnverify.render.searches import catalogue_lines, identity_lines
+    from qnverify.uses.identities.catalogue import select
+    from qnverify.uses.identities.running import Outcome
+
+    if options.list:
+        chosen = select(options.only)
+        entries = [Outcome(identity).to_dict() for identity in chosen]
+        emit(options, lambda: {"format": 1, "identities": entries}, lambda: catalogue_lines(chosen))
+        return 0
+    network = qnverify.load(options.model, encoding=options.encoding) if options.model else None
+    settings = keywords(options, "model", "encoding", "list", "chains", "population")
+    with shown("checking identities") as progress:
+        populations = [options.population] * min(options.chains, 100)
+        report = qnverify.identities(network, populations=populations, progress=progress, **settings)
+    emit(options, report.to_dict, lambda: identity_lines(report))
+    return int(not report.passed)

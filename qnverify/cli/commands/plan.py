@@ -1,0 +1,26 @@
+"""Show what each algorithm would cost, before anything runs."""
+
+from argparse import ArgumentParser, Namespace
+
+import qnverify
+from qnverify.cli.options import MODEL, add_arithmetic, add_limits, add_planning, emit, keywords
+from qnverify.cli.progress import shown
+
+EXAMPLE = "example:four-centres"
+
+
+def add_flags(command: ArgumentParser) -> None:
+    command.add_argument("model", metavar="MODEL", help=MODEL)
+    add_arithmetic(command)
+    add_limits(command)
+    add_planning(command)
+
+
+def run(options: Namespace) -> int:
+    from qnverify.render.solutions import plan_lines
+
+    network = qnverify.load(options.model, encoding=options.encoding)
+    with shown("planning"):
+        result = qnverify.plan(network, **keywords(options, "model", "encoding"))
+    emit(options, result.to_dict, lambda: plan_lines(result, network.name))
+    return 0

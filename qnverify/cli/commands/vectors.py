@@ -1,0 +1,41 @@
+"""Write reference data for other projects."""
+
+from argparse import ArgumentParser, Namespace
+
+import qnverify
+from qnverify.cli.options import FAMILIES, add_limits, add_workers, emit, keywords
+from qnverify.cli.progress import shown
+from qnverify.model.errors import safe
+from qnverify.render.text import counted
+
+EXAMPLE = "--count 16 --seed 1 --output vectors.json"
+
+
+def add_flags(command: ArgumentParser) -> None:
+    flag, action = command.add_argument, command.add_mutually_exclusive_group(required=True).add_argument
+    flag("models", metavar="MODEL", nargs="*", help="your own models, in place of the families")
+    action("--output", metavar="FILE", help="JSON, or a flat table if the name ends in .csv")
+    action("--verify", metavar="FILE", help="recompute this file, and write nothing")
+    flag("--family", dest="families", action="append", metavar="F", help=f"{FAMILIES} (default all)")
+    flag("--count", type=int, metavar="N", help="cases from the families in all (default 100)")
+    flag("--seed", type=int, metavar="S", help="the same seed gives the same bytes")
+    flag("--sweep", metavar="NAME.KEY=VALUES", help="such as users.population=1:50 or cpu.service_time=0.5,1,2")
+    add_limits(command, "leave out a model of your own that would take longer (default 300)")
+    add_workers(command)
+
+
+def run(options: Namespace) -> int:
+    if options.verify:
+        settings = keywords(options, "verify", "models", "families", "count", "seed", "sweep")
+        with shown("recomputing") as progress:
+            report = qnverify.verify_vectors(options.verify, progress=progress, **settings)
+        lines = [f"{counted(report.cases, 'case')} recomputed, {len(report.faults)} wrong."]
+        emit(options, report.to_dict, lambda: lines + [safe(f"{case}: {at}") for case, at in report.faults.items()])
+        return int(not report.passed)
+    with shown("computing cases") as progress:
+        written = qnverify.vectors(progress=progress, **keywords(options))
+    parts = [f"Wrote {counted(written.cases, 'case')} to {written.path}"]
+    parts += [f"{written.resumed} from an interrupted run"] * bool(written.resumed)
+    parts += [f"{written.left_out} left out"] * bool(written.left_out)
+    emit(options, written.to_dict, lambda: [safe(f"{', '.join(parts)}.")])
+    return 0

@@ -1,0 +1,74 @@
+"""The flags that commands share, and the way from flags to keywords and from a report to the output."""
+
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from qnverify.formats.documents import json_text, parse_json
+from qnverify.formats.files import MAX_MODEL_BYTES, naming, read_text, require_writable
+
+MODEL = "a JSON, TOML, JMVA or .qn file; - for standard input; or example:NAME"
+ALGORITHMS = (
+    "auto, convolution, mva, lbanc, recal, recal-chains, tree, multibus, multibus-stable, multibus-single, "
+    "schweitzer, linearizer, enumeration, generating-function or markov-chain"
+)
+ARITHMETICS = "exact, mp:D, ball:D, float64, float32, float16, wide64, log64 or symbolic"
+FAMILIES = "single-chain, multi-chain, multi-server, load-dependent, sparse, msccc, open, mixed or all; may be repeated"
+
+
+def add_limits(command: ArgumentParser, seconds: str = "refuse a job estimated to take longer (default 300)") -> None:
+    command.add_argument("--max-memory", metavar="SIZE", help="such as 500MB or 2GiB (default 4GiB)")
+    command.add_argument("--max-seconds", metavar="S", type=float, help=seconds)
+
+
+def add_encoding(command: ArgumentParser) -> None:
+    command.add_argument("--encoding", metavar="NAME", help="of the files read, if not UTF-8 or UTF-16")
+
+
+def add_arithmetic(command: ArgumentParser) -> None:
+    command.add_argument("--arithmetic", metavar="N", help=f"{ARITHMETICS} (default exact)")
+
+
+def add_planning(command: ArgumentParser) -> None:
+    command.add_argument("--distributions", action="store_true", help="also each station's queue-length distribution")
+    add_encoding(command)
+    flag = command.add_argument_group("tree convolution").add_argument
+    flag("--planter", metavar="NAME", help="search (default), sequential, superset or balanced")
+    flag("--tree", metavar="JSON", help='your own tree, such as [["a","b"],"c"], or a file that holds it')
+    flag("--leaves", metavar="HOW", help="auto (default), filter or formula")
+    flag("--spill", metavar="FOLDER", help="put arrays beyond --max-memory there, and not recompute them")
+    flag("--seed", type=int, help="of the search for a tree")
+
+
+def add_reports(command: ArgumentParser) -> None:
+    flag = command.add_argument
+    flag("--strict", action="store_true", help="exit with 1 if anything was given and not graded")
+    flag("--ignore", action="append", metavar="NAME", help="leave out this key or column; may be repeated")
+    flag("--html", metavar="FILE", help="also write a self-contained page")
+    flag("--junit", metavar="FILE", help="also write JUnit XML")
+
+
+def add_findings(command: ArgumentParser) -> None:
+    meaning = "for failing models (default %(default)s)"
+    command.add_argument("--output", default="qnverify-findings", metavar="FOLDER", help=meaning)
+
+
+def add_workers(command: ArgumentParser) -> None:
+    command.add_argument("--jobs", type=int, metavar="N", help="worker processes (default: all the cores)")
+    command.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster")
+
+
+def keywords(options: Namespace, *others: str) -> dict[str, Any]:
+    """The flags that were given, but for `others`. The function that gets them has the defaults."""
+    given = {name: value for name, value in vars(options).items() if value is not None and name not in others}
+    for path in filter(None, (given.pop(name, None) for name in ("html", "junit"))):
+        require_writable(path)
+    if tree := given.get("tree"):
+        with naming("--tree"):
+            given["tree"] = parse_json(tree if tree.lstrip().startswith("[") else read_text(tree, MAX_MODEL_BYTES))
+    return {name: value for name, value in given.items() if name not in ("run", "json")}
+
+
+def emit(options: Namespace, document: Callable[[], Any], lines: Callable[[], Iterable[str]]) -> None:
+    sys.stdout.write(json_text(document()) if options.json else "".join(f"{line}\n" for line in lines()))

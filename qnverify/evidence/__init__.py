@@ -1,0 +1,1 @@
+"""What is true, and how far a number is from it."""

@@ -1,0 +1,63 @@
+"""A network's Markov chain on micro-states, and the proof that product form solves it."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+from math import factorial, prod
+
+from oracles.dynamics import Line, State, state_count
+from oracles.markov_chain import MarkovChain
+from qnverify.model.errors import LimitError
+from qnverify.model.network import Network
+from qnverify.model.parts import numeric
+from qnverify.solving.oracle_runs import within_reach
+
+MAX_STATES = 2_000_000
+
+
+def markov_chain(network: Network, *, max_states: int = MAX_STATES) -> MarkovChain:
+    """The continuous-time chain that the service rules and the routing define, with no use of product form."""
+    for station in network.stations:
+        for chain in network.visitors(station.name):
+            network.demand(station.name, chain.name)  # Refuses a model with symbols.
+    with within_reach():
+        if network.population > 1000 or state_count(network.source.content) > max_states:
+            raise LimitError(f"the Markov chain has more than max_states = {max_states:,} micro-states")
+        return MarkovChain(network.source.content)
+
+
+@dataclass(frozen=True)
+class Proof:
+    """If `holds`, the chain is irreducible and the weights balance exactly at each of its `states`."""
+
+    states: int
+    holds: bool
+    reason: str | None
+
+
+def prove_product_form(network: Network, *, max_states: int = MAX_STATES) -> Proof:
+    """Check the product-form weights against the chain, which is far cheaper than solving it."""
+    chain = markov_chain(network, max_states=max_states)
+    local = cache(lambda i, state: _station_weight(network, i, state))
+
+    def weight(state: State) -> Fraction:
+        return Fraction(prod(local(i, part) for i, part in enumerate(state)))
+
+    reason = chain.refute(weight)
+    return Proof(len(chain.states), reason is None, reason)
+
+
+def _station_weight(network: Network, i: int, line: Line) -> Fraction:
+    station, weight, groups = network.stations[i], Fraction(1), set()
+    for present, (r, _, m) in enumerate(line, 1):
+        chain = network.chains[r]
+        # On a route each step is a class of its own, with one visit.
+        load = numeric(station.time(chain.name)) if chain.route else network.demand(station.name, chain.name)
+        weight *= load / numeric(station.rate(present))
+        if station.kind == "msccc":
+            # Summed over the orders that have the same customers in service, this is eq. 2-2.
+            groups.add(m)
+            weight *= list(station.shares(chain.name).values())[m] / min(len(groups), station.servers)
+    if station.kind in ("ps", "delay"):
+        weight *= factorial(len(line)) // prod(factorial(line.count(customer)) for customer in set(line))
+    return weight

@@ -1,0 +1,1 @@
+"""Where models come from: families, strategies, shrinking and workers."""

@@ -1,0 +1,104 @@
+"""Independent jobs on this process, on the local cores, or on a Dask cluster. Results come in order."""
+
+import math
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import suppress
+from itertools import islice
+from types import TracebackType
+from typing import Any, TypeVar
+
+from qnverify.model.errors import DeadlineError, InputError, LimitError, quoted
+from qnverify.solving.pricing import threads
+
+MAX_JOBS = 1024
+Result = TypeVar("Result")
+
+
+def _start_worker(parent: int) -> None:
+    """Ctrl-C is the parent's to handle, and a worker must not outlive a parent that was killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+class Workers:
+    """Use as a context manager. `cleanup` runs in each worker that outlives it."""
+
+    def __init__(self, jobs: int | None, scheduler: str | None, cleanup: Callable[[], None] | None = None) -> None:
+        if jobs is not None and not 1 <= jobs <= MAX_JOBS:
+            raise InputError(f"jobs: must be from 1 to {MAX_JOBS}, found {quoted(jobs)}")
+        self._cleanup, self._count = cleanup, jobs or threads()
+        self._client = None if scheduler is None else _connect(scheduler)
+        self._executor: Executor | None = None
+        if self._client is not None:
+            self._executor = self._client.get_executor(pure=False)
+            self._count = max(self._count, sum(self._client.nthreads().values()))
+        elif self._count > 1:
+            import loky
+
+            self._executor = loky.ProcessPoolExecutor(self._count, initializer=_start_worker, initargs=[os.getpid()])
+        self._pending: deque[Future[Any]] = deque()
+
+    def map(self, function: Callable[[Any], Result], items: Iterable[Any], until: float = math.inf) -> Iterator[Result]:
+        """Only a few jobs are ahead at any time. Raises `DeadlineError` if one is late at the clock time `until`."""
+        if self._executor is None:
+            yield from map(function, items)
+            return
+        items, pending = iter(items), self._pending
+        try:
+            while True:
+                pending.extend(
+                    self._executor.submit(function, item) for item in islice(items, 4 * self._count - len(pending))
+                )
+                if not pending:
+                    return
+                result = pending[0].result(None if until == math.inf else max(0.0, until - time.monotonic()))
+                pending.popleft()
+                yield result
+        except TimeoutError:
+            raise DeadlineError("the workers did not answer within --max-seconds") from None
+        except Exception as error:
+            if isinstance(error, BrokenExecutor) or type(error).__name__ in ("KilledWorker", "FutureCancelledError"):
+                raise LimitError("the workers were killed, perhaps for lack of memory; try --jobs 1") from None
+            raise
+
+    def __enter__(self) -> "Workers":
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        if self._cleanup is not None:
+            self._cleanup()
+        if self._client is not None:
+            with suppress(OSError):
+                for future in self._pending:
+                    future.cancel()
+                if self._cleanup is not None:
+                    self._client.run(self._cleanup, on_error="ignore")
+            self._client.close()
+        elif self._executor is not None:
+            self._executor.shutdown(kill_workers=bool(self._pending) or kind is not None)  # type: ignore[call-arg]
+
+
+def _connect(scheduler: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask; install it with: pip install "dask[distributed]"') from None
+    try:
+        return Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"scheduler {quoted(scheduler)}: cannot connect: {error}") from None

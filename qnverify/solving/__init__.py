@@ -1,0 +1,1 @@
+"""Plan, price, limit and run a job; from its sums to the measures."""

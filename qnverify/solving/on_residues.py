@@ -1,0 +1,68 @@
+"""Run a kernel modulo many primes, and rebuild its exact sums by the Chinese remainder theorem."""
+
+import contextvars
+import math
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import gmpy2
+import numpy
+
+from qnverify.algorithms.job import Job
+from qnverify.algorithms.problem import Problem
+from qnverify.arithmetic.lanes import LANES
+from qnverify.arithmetic.residues import Reconstruction, Residues, load_loops, primes_for
+from qnverify.model.limits import untimed
+
+
+def multiplier_and_bound(problem: Problem[Any]) -> tuple[Any, Any]:
+    """For whole-number demands, U and B such that U times any of a kernel's sums is an integer in [0, B].
+
+    Label the N customers. Then G(k) prod k_r! sums, over the ways to send each customer to a station, the
+    product of their demands times, for each queue, n! / (mu(1) ... mu(n)); a delay's factor is one.
+
+    Whole: only the rates' numerators and, at an MSCCC station, one B for each customer can divide a term.
+    Bounded: the n! multiply to at most N!; 1 / mu <= max(p, q) / p for mu = p / q; an MSCCC weight is at
+    most one server's; and the demands' products add up to prod_r (sum_i D_ir)^K_r, which grows with K.
+    Every other sum is G(K - 1_r), a part of G, or G's terms with a count of at most N.
+    """
+    shape = problem.shape
+    multiplier = math.prod(map(gmpy2.fac, shape.populations))
+    bound = gmpy2.fac(shape.customers) * max(shape.customers, 1)
+    for chain, demand in problem.pooled(range(len(shape.centres))).items():
+        bound *= demand.numerator ** shape.populations[chain]
+    for centre, rates in zip(shape.centres, problem.rates, strict=True):
+        repeats = [1] * (len(rates) - 1) + [centre.customers - len(rates) + 1]
+        for rate, times in zip(rates, repeats, strict=False):
+            multiplier *= rate.numerator**times
+            bound *= max(rate.numerator, rate.denominator) ** times
+        for_buses = gmpy2.mpz(centre.servers) ** centre.customers
+        multiplier, bound = multiplier * for_buses, bound * for_buses
+    return multiplier, bound
+
+
+def run_on_residues(job: Job, problem: Problem[Any], workers: int) -> dict[tuple[str, int], list[Any]]:
+    """Each thread runs the whole kernel on its own batch of primes."""
+    multiplier, bound = multiplier_and_bound(problem)
+    if job.splits_chains:
+        multiplier //= math.prod(map(gmpy2.fac, problem.shape.populations))
+    divisors = {part for rates in problem.rates for rate in rates for part in (rate.numerator, rate.denominator)}
+    primes, stop = primes_for(bound, math.prod(divisors)), threading.Event()
+
+    def batch(start: int) -> dict[tuple[str, int], Any]:
+        residues = Residues(primes[start : start + LANES], stop)
+        return {key: residues.plain(sums) for key, sums in job.run(problem, residues).items()}
+
+    with untimed():  # The first use on a machine compiles them, which is not the job's own time.
+        load_loops()
+    job.prepare()
+    with ThreadPoolExecutor(workers) as pool:
+        try:
+            starts = range(0, len(primes), LANES)
+            futures = [pool.submit(contextvars.copy_context().run, batch, start) for start in starts]
+            batches = [future.result() for future in futures]
+        finally:
+            stop.set()
+    reconstruction = Reconstruction(primes, multiplier, bound)
+    return {key: reconstruction.rationals(numpy.hstack([sums[key] for sums in batches])) for key in batches[0]}

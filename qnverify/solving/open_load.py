@@ -1,0 +1,95 @@
+"""Open chains at an ordinary station: what they do to the closed chains, and their own measures.
+
+With w(n) = 1 / (mu(1) ... mu(n)), a station's generating function is H(u + x) = sum w(n) (u + x)^n, where u
+is the open load and x stands for the closed customers. The Taylor coefficients in x are the weights of a
+closed station with other rates.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from operator import add
+from typing import Generic
+
+from qnverify.algorithms.problem import spare_capacity
+from qnverify.arithmetic.arrays import N
+from qnverify.arithmetic.base import Arithmetic
+from qnverify.model.network import Network
+from qnverify.model.parts import Chain, Station
+
+
+def chain_load(chain: Chain, station: Station, arithmetic: Arithmetic[N], group: str | None = None) -> N | None:
+    """Arrival rate times demand for an open chain that visits `station`, or `None` if that is zero."""
+    shares = () if group is None else (station.share(group, chain.name),)
+    if not (chain.arrival_rate and station.time(chain.name) and all(shares)):
+        return None
+    return arithmetic.parameter(chain.arrival_rate, chain.visits[station.name], station.time(chain.name), *shares)
+
+
+def open_load(network: Network, station: Station, arithmetic: Arithmetic[N], group: str | None = None) -> N | None:
+    loads = [chain_load(chain, station, arithmetic, group) for chain in network.visitors(station.name)]
+    present = [load for load in loads if load is not None]
+    return reduce(add, present) if present else None
+
+
+class OpenQueue(Generic[N]):
+    """A station of any kind but MSCCC under the open load `load`, with up to `customers` closed customers."""
+
+    def __init__(self, station: Station, load: N, customers: int, arithmetic: Arithmetic[N]) -> None:
+        self.station, self.load, self._arithmetic = station, load, arithmetic
+        self._arrays = arithmetic.primitives()
+        self.rates: list[N] = []
+        """The rates that the closed chains experience; the last repeats. A delay's do not change."""
+        if station.kind != "delay":
+            self._arrays.mark(station.name)
+            self._expand(min(station.steady_from, customers + 1))
+
+    def _rate(self, present: int) -> N:
+        return self._arithmetic.parameter(self.station.rate(present))
+
+    def _closed_rate(self, present: int) -> N:
+        return self.rates[min(present, len(self.rates)) - 1] if self.rates else self._rate(present)
+
+    def _expand(self, order: int) -> None:
+        # Horner's rule on H from its geometric tail inward; x is in units of the spare capacity, which
+        # keeps the coefficients near one another.
+        arrays, depth = self._arrays, self.station.steady_from
+        spare = spare_capacity(self._rate(depth), self.load, arrays)
+        series = arrays.array([self._rate(depth) / spare] * (order + 1))
+        one, load, step = arrays.constant(1), arrays.scalar(self.load), arrays.scalar(spare)
+        for present in range(depth - 1, 0, -1):
+            arrays.mark(population=present)
+            rate = arrays.scalar(self._rate(present))
+            series = series * (load / rate) + arrays.concatenate([one, series[:-1] * (step / rate)])
+        (self._constant,) = arrays.numbers(series[:1])
+        self.rates = [spare] if depth == 1 else arrays.numbers(series[:-1] / series[1:] * step)
+
+    def mean_per_load(self, closed_mean: N, closed_distribution: Sequence[N] | None) -> N:
+        """The mean number of open customers for a unit of their load: E[(n + 1) / rate(n + 1)]."""
+        one = self._arithmetic.integer(1)
+        if self.station.kind == "delay":
+            return one
+        if closed_distribution is None:
+            return (closed_mean + one) / self.rates[0]
+        terms = enumerate(closed_distribution, 1)
+        return reduce(add, (p * self._arithmetic.integer(n) / self._closed_rate(n) for n, p in terms))
+
+    def probabilities(self, closed_distribution: Sequence[N]) -> Iterator[N]:
+        """P(0 present), P(1 present), ... without end, counting open and closed customers."""
+        arithmetic, arrays = self._arithmetic, self._arrays
+        if self.station.kind == "delay":
+            none_open = arithmetic.exp(arithmetic.integer(0) - self.load)
+        else:
+            none_open = arithmetic.integer(1) / self._constant
+        # joint[n] = P(n closed, total present), which is proportional to C(total, n) w(total) u^(total - n).
+        joint = arrays.scalar(closed_distribution[0] * none_open)
+        total, open_counts = 0, arrays.constant(0)
+        while True:
+            yield from arrays.numbers(arrays.total(joint))
+            total += 1
+            arrays.mark(self.station.name, total)
+            growth = self.load * arithmetic.integer(total) / self._rate(total)
+            open_counts = arrays.concatenate([arrays.constant(total), open_counts])[: len(joint)]
+            joint = joint * arrays.scalar(growth) / open_counts
+            if total < len(closed_distribution):
+                none_open = none_open * self._closed_rate(total) / self._rate(total)
+                joint = arrays.concatenate([joint, arrays.scalar(closed_distribution[total] * none_open)])

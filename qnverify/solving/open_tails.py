@@ -1,0 +1,91 @@
+"""Distributions at stations with open load, which have no last entry and so must be cut."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from fractions import Fraction
+from itertools import islice
+
+from qnverify.algorithms.costs import LatticeCosts
+from qnverify.algorithms.lattice import Lattice
+from qnverify.algorithms.msccc.station import BusStation
+from qnverify.algorithms.problem import Problem
+from qnverify.algorithms.series import Series
+from qnverify.algorithms.shape import Shape
+from qnverify.arithmetic.arrays import Arrays, N
+from qnverify.arithmetic.base import Arithmetic
+from qnverify.model.network import Network
+from qnverify.model.numbers import log10, nearest_float
+from qnverify.model.parts import Station, numeric
+from qnverify.solving.pricing import CALL_SECONDS, number_bytes, rational_seconds
+
+NEGLIGIBLE = 1e-12
+_SLACK = 4
+"""A list ends at this many times its expected length, whatever its tail. A run that underflowed needs that."""
+
+
+def expected_length(network: Network, station: Station, digits: int = 12) -> int:
+    """Roughly where the tail falls below 10^-digits."""
+    closed = sum(chain.population or 0 for chain in network.visitors(station.name))
+    load = network.open_load(station.name)
+    if station.kind == "delay":
+        return closed + digits + math.ceil(load) + 8 * math.isqrt(math.ceil(load))
+    if station.kind == "msccc":
+        arriving = [(c.name, c.arrival_rate) for c in network.visitors(station.name) if c.arrival_rate]
+        loads = {chain: rate * network.demand(station.name, chain) for chain, rate in arriving}
+        by_group = [sum(station.share(g, chain) * loads[chain] for chain in loads) for g in station.groups or ()]
+        load = Fraction(max(load / station.servers, *by_group))
+    load /= numeric(station.rate(station.steady_from))
+    # The tail is geometric, times a polynomial whose degree is the closed customers and the groups.
+    decay = max(1 - load, Fraction(-log10(load) * math.log(10)))
+    return station.steady_from + closed + math.ceil((3 * digits + 2 * (closed + len(station.groups or ()))) / decay)
+
+
+def open_price(
+    network: Network, shape: Shape, arithmetic: Arithmetic[N], lengths: Mapping[str, int] | None
+) -> tuple[float, float]:
+    """The seconds and bytes that the open chains add to any algorithm. Without `lengths` there are no distributions."""
+    exact = arithmetic.is_rational
+
+    def each(bits: float) -> float:
+        return rational_seconds(bits) if exact else arithmetic.seconds_per_operation
+
+    loaded = [s for s in network.stations if any(c.arrival_rate and s.time(c.name) for c in network.visitors(s.name))]
+    depth = sum(station.steady_from for station in loaded)
+    seconds = 12 * depth * CALL_SECONDS + 2 * shape.open_steps * each(shape.bits + 20 * depth)
+    memory, centres = 0.0, {centre.name: centre for centre in shape.centres}
+    for station in loaded if lengths is not None else ():
+        length = min(max(expected_length(network, station), (lengths or {}).get(station.name, 0)), 10**30)
+        centre = centres.get(station.name)
+        bits = shape.bits + length * (1 + network.open_load(station.name).denominator.bit_length())
+        width = 1 if centre is None else centre.customers + 1
+        if centre is not None and centre.kind == "msccc":
+            lattice = LatticeCosts([shape.populations[chain] for chain in centre.chains])
+            width = lattice.size * centre.servers * len(centre.groups) * (lattice.chains + 1)
+        seconds += length * (40 * CALL_SECONDS + 3 * width * each(bits))
+        memory += 2 * length * number_bytes(arithmetic, 2 * bits)
+    return seconds, memory
+
+
+def cut(probabilities: Iterable[N], least: int, expected: int, arithmetic: Arithmetic[N]) -> tuple[list[N], N]:
+    """At least `least` probabilities, up to a negligible tail, and the tail's mass."""
+    negligible = max(NEGLIGIBLE, 2 ** (3 - (arithmetic.precision or 100)))
+    listed, tail = [], arithmetic.integer(1)
+    for probability in islice(probabilities, max(least, _SLACK * expected)):
+        listed.append(probability)
+        tail = tail - probability
+        if len(listed) >= least and not nearest_float(arithmetic.value(tail)) > negligible:
+            break
+    # Rounding can take one minus the rest below zero. A ball must keep its radius, whatever its midpoint.
+    is_negative = arithmetic.value(tail) < 0 and arithmetic.precision and not arithmetic.proved_digits
+    return listed, arithmetic.integer(0) if is_negative else tail
+
+
+def bus_probabilities(problem: Problem[N], index: int, outside: list[N], total: N, arrays: Arrays[N]) -> Iterator[N]:
+    """P(0 present), P(1 present), ... at an MSCCC station with open load, in ever longer stretches."""
+    chains = problem.shape.centres[index].chains
+    series = Series(Lattice([problem.shape.populations[chain] for chain in chains]), chains, arrays)
+    station, table = BusStation(series, problem, index), series.from_box(arrays.array(outside))
+    done, most = 0, 32
+    while True:
+        yield from (weight / total for weight in arrays.numbers(station.open_distribution(table, most)[done:]))
+        done, most = most + 1, 2 * most

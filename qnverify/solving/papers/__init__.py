@@ -1,0 +1,1 @@
+"""The papers' own quantities, each by the route that its paper takes."""

@@ -1,0 +1,107 @@
+"""`solve`: plan, build the problem, run, measure."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from typing import Any
+
+from qnverify.arithmetic.base import Arithmetic
+from qnverify.model.errors import UnsupportedError, unknown
+from qnverify.model.limits import Progress, deadline, duration_text
+from qnverify.model.network import Network
+from qnverify.model.solution import Solution, flatten, map_numbers
+from qnverify.solving.engines import run_kernel
+from qnverify.solving.measures import Measures
+from qnverify.solving.oracle_runs import ORACLES, solve_by_oracle
+from qnverify.solving.planning import JOBS, Estimate, Request
+from qnverify.solving.problems import problem_of
+
+ALGORITHMS = ("auto", *JOBS, *ORACLES)
+_MOST_BALL_TRIES = 6
+
+
+def algorithm_name(name: str) -> str:
+    plain = str(name).strip().lower()
+    if plain not in ALGORITHMS:
+        raise unknown("algorithm", name, ALGORITHMS)
+    return plain
+
+
+def run(
+    request: Request,
+    algorithm: str | Estimate = "auto",
+    arithmetic: Arithmetic[Any] | None = None,
+    progress: Progress | None = None,
+) -> Solution:
+    """One solve. `arithmetic` may stand in for the request's, to watch the same run or give it more range."""
+    if isinstance(algorithm, str) and algorithm in ORACLES:
+        return solve_by_oracle(algorithm, request)
+    estimate = request.choose(algorithm) if isinstance(algorithm, str) else algorithm
+    if progress is not None:
+        progress(f"solving by {estimate.algorithm}, estimated at {duration_text(estimate.price.seconds)}", 0, 1)
+    arithmetic = arithmetic or request.arithmetic
+    with deadline(request.limits.seconds):
+        for tries in count(1):
+            with arithmetic.context(), _explaining_zeros(estimate.algorithm, arithmetic.name):
+                problem, open_queues = problem_of(request.network, request.shape, arithmetic)
+                outcome = run_kernel(request, estimate, problem, arithmetic)
+                result = Measures(request, outcome, open_queues, arithmetic).result()
+                finer = arithmetic.proved_digits and arithmetic.refined_for([number for _, number in flatten(result)])
+                if finer and tries >= _MOST_BALL_TRIES and not request.is_irrational:
+                    # A zero that comes from cancellation is never tight at any precision, but rationals reach it.
+                    exact = run(request.in_exact(), estimate.algorithm).to_dict(arithmetic.convert)
+                    result, finer = {key: exact[key] for key in result}, None
+            if not finer:
+                break
+            arithmetic = finer
+    return Solution.from_numbers(
+        estimate.algorithm, arithmetic.name, map_numbers(arithmetic.export, result), arithmetic.text
+    )
+
+
+@contextmanager
+def _explaining_zeros(algorithm: str, arithmetic: str) -> Iterator[None]:
+    try:
+        yield
+    except ZeroDivisionError:
+        raise UnsupportedError(
+            f"{algorithm} in {arithmetic} divided by a number that had been rounded to zero; "
+            "use more digits, or another algorithm"
+        ) from None
+
+
+def solve(
+    network: Network,
+    algorithm: str = "auto",
+    arithmetic: str | Arithmetic[Any] = "exact",
+    *,
+    distributions: bool = False,
+    max_memory: int | str | None = None,
+    max_seconds: float | None = None,
+    planter: str = "search",
+    tree: Any = None,
+    leaves: str = "auto",
+    spill: str | os.PathLike[str] | None = None,
+    seed: int = 0,
+    max_iterations: int = 20_000,
+    engine: str = "auto",
+    progress: Progress | None = None,
+) -> Solution:
+    """G and the mean measures of `network`, and with `distributions` each station's queue-length distribution.
+
+    `planter`, `tree`, `leaves`, `spill` and `seed` guide tree convolution, `max_iterations` bounds the
+    approximations, and `engine` overrides how `exact` holds its numbers; docs/algorithms.md has the choices.
+    Raises `LimitError` before starting a job beyond the limits, and `UnsupportedError` if the algorithm does
+    not apply.
+
+    >>> import qnverify
+    >>> qnverify.solve(qnverify.load("example:four-centres"), "recal").normalizing_constant
+    Fraction(1791, 64)
+    """
+    options: dict[str, Any] = {"planter": planter, "tree": tree, "leaves": leaves, "spill": spill, "seed": seed}
+    options |= {"max_memory": max_memory, "max_seconds": max_seconds, "max_iterations": max_iterations}
+    name = algorithm_name(algorithm)
+    return run(
+        Request(network, arithmetic, distributions=distributions, engine=engine, **options), name, None, progress
+    )

@@ -1,0 +1,1 @@
+"""What users come for: verify, check, audit, identities and vectors."""

@@ -1,0 +1,1 @@
+"""`check`: grade numbers that someone already has."""

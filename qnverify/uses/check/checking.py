@@ -1,0 +1,191 @@
+"""`check`: grade numbers that someone already has."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any
+
+from qnverify.arithmetic.registry import get_arithmetic
+from qnverify.evidence.accounting import Account, Coverage, Covering, account_for_solver
+from qnverify.evidence.conventions import conventions
+from qnverify.evidence.grading import DEFAULT_RTOL, Grade, Tolerance, shown_digits
+from qnverify.evidence.truth import Truth, digits_needed
+from qnverify.formats.claims import Given, Ungraded, warn_of
+from qnverify.formats.documents import parse_json
+from qnverify.formats.files import MAX_RESULT_BYTES, PathLike, label, naming, read_text
+from qnverify.formats.models import load, read_source
+from qnverify.formats.results import read_results
+from qnverify.formats.tables import read_table_of_results
+from qnverify.model.errors import InputError
+from qnverify.model.network import Network
+from qnverify.model.numbers import short_text
+from qnverify.model.solution import Solution
+from qnverify.uses.check.stored import jmva_truth, kind_of, known_defects
+
+
+@dataclass(frozen=True)
+class Block:
+    """The numbers from one source for one model. Only those of `kind` "exact" can be findings."""
+
+    source: str
+    kind: str
+    """`exact`, `approximation` or `simulation`."""
+    network: Network
+    grades: list[Grade]
+
+    @property
+    def findings(self) -> list[Grade]:
+        return [grade for grade in self.grades if not grade.passes] if self.kind == "exact" else []
+
+    @property
+    def correct_digits(self) -> float:
+        """Of the worst number, up to 17."""
+        return shown_digits(min((grade.digits for grade in self.grades), default=0), 17)
+
+    def to_dict(self) -> dict[str, Any]:
+        counts = {"compared": len(self.grades), "findings": len(self.findings)}
+        return {"source": self.source, "kind": self.kind, **counts, "correct_digits": self.correct_digits}
+
+
+@dataclass(frozen=True)
+class Check(Covering):
+    blocks: list[Block]
+    coverage: Coverage
+    conventions: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def compared(self) -> int:
+        return sum(len(block.grades) for block in self.blocks)
+
+    @property
+    def findings(self) -> list[Grade]:
+        return [grade for block in self.blocks for grade in block.findings]
+
+    @property
+    def passed(self) -> bool:
+        return not self.findings and not self.coverage.falls_short
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": 1,
+            "passed": self.passed,
+            "compared": self.compared,
+            **self.coverage.to_dict(),
+            "findings": [{**g.to_dict(), "source": block.source} for block in self.blocks for g in block.findings],
+            "conventions": self.conventions,
+            "notes": self.notes,
+            "blocks": [block.to_dict() for block in self.blocks],
+        }
+
+
+def check(
+    model: Network | PathLike,
+    results: Mapping[str, Any] | Solution | PathLike | None = None,
+    *,
+    rtol: float | None = None,
+    as_printed: bool = False,
+    strict: bool = False,
+    ignore: Iterable[str] = (),
+    encoding: str | None = None,
+    max_memory: int | str | None = None,
+    max_seconds: float | None = None,
+) -> Check:
+    """Grade `results`: a JSON, CSV or TSV file, or any subset of the result form.
+
+    Without `results`, `model` is a JMVA file and its stored results are graded. `as_printed` allows one unit
+    in each number's last digit. With `strict`, anything `ungraded` fails; `ignore` names keys or columns to leave out.
+
+    >>> report = check("example:four-centres", {"normalizing_constant": "27.98"}, as_printed=True)
+    >>> report.compared, report.passed
+    (1, True)
+    """
+    if as_printed and rtol is not None:
+        raise InputError("give --rtol or --as-printed, not both")
+    limits: dict[str, Any] = {"max_memory": max_memory, "max_seconds": max_seconds}
+    tolerance, given = (
+        Tolerance.of(DEFAULT_RTOL if rtol is None else rtol, as_printed=as_printed),
+        Given.ignoring(ignore),
+    )
+    if results is None:
+        report = _check_stored(model, given.ignore, tolerance, Coverage(strict), encoding, limits)
+    else:
+        network = model if isinstance(model, Network) else load(model, encoding=encoding)
+        source = _read(given, results, network, encoding)
+        warn_of(given.ungraded)
+        if given.arithmetic == "exact" and rtol is None and not as_printed:
+            tolerance = Tolerance(Fraction(0), is_proof=True)
+            given.claims = [replace(claim, unit=Fraction(0)) for claim in given.claims]
+        elif given.arithmetic in ("float32", "float16"):
+            tolerance = replace(tolerance, roundoff=Tolerance.of_arithmetic(get_arithmetic(given.arithmetic)).roundoff)
+        account, coverage = account_for_solver(given, network, tolerance, **limits), Coverage(strict)
+        coverage.add(account)
+        block = Block(source, "exact", network, account.grades)
+        report = Check([block], coverage, conventions(account, tolerance), _hints(account, tolerance))
+    if not report.compared:
+        reasons = "".join(f"; {entry['what']}: {entry['reason']}" for entry in report.ungraded[:5])
+        raise InputError(f"nothing could be compared: the results hold no number that can be graded{reasons}")
+    return report
+
+
+def _read(
+    given: Given, results: Mapping[str, Any] | Solution | PathLike, network: Network, encoding: str | None
+) -> str:
+    """Returns the name of the source."""
+    if isinstance(results, Mapping | Solution):
+        read_results(given, results, network)
+        return "results"
+    with naming(label(results)):
+        text = read_text(results, MAX_RESULT_BYTES, encoding)
+        if text.lstrip()[0] != "{" and not label(results).lower().endswith(".json"):
+            read_table_of_results(given, text, network)
+        else:
+            read_results(given, parse_json(text), network)
+    return label(results)
+
+
+def _hints(account: Account, tolerance: Tolerance) -> list[str]:
+    near = sum(
+        0 < grade.unit >= abs(Fraction(grade.got) - grade.expected) for grade in account.findings if grade.digits > 0
+    )
+    is_rounded = 2 * near > len(account.findings) and not tolerance.as_printed
+    return ["most findings are within one unit of their last printed digit; --as-printed allows that"] * is_rounded
+
+
+def _check_stored(
+    model: Network | PathLike,
+    ignore: Iterable[str],
+    tolerance: Tolerance,
+    coverage: Coverage,
+    encoding: str | None,
+    limits: dict[str, Any],
+) -> Check:
+    from qnverify.formats.jmva.reading import JmvaFile
+
+    missing = InputError("give the results to grade; only a JMVA file holds its own")
+    if isinstance(model, Network):
+        raise missing
+    with naming(label(model)):
+        kind, text = read_source(model, encoding)
+        if kind != "jmva":
+            raise missing
+        file, blocks, notes = JmvaFile(text), [], list[str]()
+        everything, truths = list(file.stored_results(ignore)), dict[Fraction | None, Truth]()
+        digits = digits_needed([claim for stored in everything for claim in stored.given.claims], tolerance)
+        graded_steps = set()
+        for stored in everything:
+            if stored.step not in truths:
+                truths[stored.step] = jmva_truth(file.step(stored.step), digits, **limits)
+            truth = truths[stored.step]
+            account = account_for_solver(stored.given, truth.network, tolerance, truth)
+            source = stored.algorithm + ("" if stored.step is None else f" at {short_text(stored.step)}")
+            blocks.append(Block(source, kind_of(stored.algorithm, truth.network), truth.network, account.grades))
+            if blocks[-1].kind != "exact":
+                excuse = Ungraded(
+                    f"results of {stored.algorithm}", "not known to be exact, so their error is no finding"
+                )
+                account = replace(account, grades=[], ungraded=[*account.ungraded, excuse])
+            coverage.add(account, is_new_model=stored.step not in graded_steps)
+            graded_steps |= {stored.step} if account.grades else set()
+            notes += known_defects(stored.algorithm, account, truth, **limits) if account.findings else []
+    return Check([block for block in blocks if block.grades], coverage, notes=list(dict.fromkeys(notes)))

@@ -1,0 +1,265 @@
+"""`identities`: check the catalogue on one model or on generated ones, or prove it for symbols."""
+
+import math
+import re
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import partial
+from itertools import count, takewhile
+from pathlib import Path
+from typing import Any
+
+import hypothesis
+import hypothesis.configuration
+
+from qnverify.arithmetic.base import Arithmetic
+from qnverify.arithmetic.registry import get_arithmetic
+from qnverify.evidence.grading import digits_of_tolerance
+from qnverify.formats.files import PathLike
+from qnverify.model.editing import by_visits
+from qnverify.model.errors import InputError, LimitError, UnsupportedError, quoted
+from qnverify.model.limits import Progress
+from qnverify.model.network import Network
+from qnverify.searching.shrinking import save_model, shrink
+from qnverify.searching.strategies import networks
+from qnverify.uses.identities.catalogue import select
+from qnverify.uses.identities.evaluating import Evaluation, conditions, evaluate, residual_allowed, unmet
+from qnverify.uses.identities.identity import Identity, Precondition
+from qnverify.uses.identities.lab import Lab, NotApplicableError
+
+_SHRINKING_TRIALS = 300
+_MOST_PROVED = 12
+"""Stations, chains or customers of a chain in a shape to prove."""
+
+
+@dataclass
+class Outcome:
+    """One identity: on how many models it was `checked`, and on how many it `failed`."""
+
+    identity: Identity
+    checked: int = 0
+    failed: int = 0
+    residual: float = 0.0
+    skipped: str | None = None
+    """Why no model was checked."""
+    proved: str | None = None
+    """The scope of a proof."""
+    counterexample: Network | None = None
+    detail: str | None = None
+    path: Path | None = None
+
+    @property
+    def name(self) -> str:
+        return self.identity.name
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "statement": self.identity.statement,
+            "source": self.identity.source,
+            "preconditions": [condition.description for condition in self.identity.preconditions],
+            **{key: getattr(self, key) for key in ("checked", "failed", "skipped", "proved", "detail")},
+            "residual": self.residual if math.isfinite(self.residual) else None,
+            "counterexample": self.counterexample and self.counterexample.to_dict(),
+            "file": self.path and str(self.path),
+        }
+
+
+@dataclass(frozen=True)
+class IdentityReport:
+    arithmetic: str
+    rtol: float
+    identities: list[Outcome] = field(default_factory=list)
+
+    @property
+    def passed(self) -> bool:
+        return not any(outcome.failed for outcome in self.identities)
+
+    def to_dict(self) -> dict[str, Any]:
+        outcomes = [outcome.to_dict() for outcome in self.identities]
+        return {
+            "format": 1,
+            "passed": self.passed,
+            "arithmetic": self.arithmetic,
+            "rtol": self.rtol,
+            "identities": outcomes,
+        }
+
+
+class _Runner:
+    def __init__(
+        self, arithmetic: str | Arithmetic[Any], rtol: float, preconditions: bool, limits: dict[str, Any]
+    ) -> None:
+        self._arithmetic, self._rtol, self._preconditions, self._limits = (arithmetic, rtol, preconditions, limits)
+
+    def _evaluate(self, identity: Identity, network: Network) -> Evaluation:
+        if reason := unmet(identity, network, self._preconditions):
+            raise NotApplicableError(f"it needs that {reason}")
+        try:
+            return evaluate(identity, network, Lab(self._arithmetic, network.symbols, **self._limits), self._rtol)
+        except (UnsupportedError, LimitError) as error:
+            raise NotApplicableError(str(error)) from None
+
+    def check(self, outcome: Outcome, network: Network) -> bool:
+        """Whether the identity applied."""
+        try:
+            evaluation = self._evaluate(outcome.identity, network)
+        except NotApplicableError as error:
+            outcome.skipped = None if outcome.checked else str(error)
+            return False
+        outcome.checked, outcome.skipped = outcome.checked + 1, None
+        outcome.residual = max(outcome.residual, evaluation.residual)
+        if not evaluation.holds:
+            outcome.failed += 1
+            if outcome.counterexample is None:
+                outcome.counterexample, outcome.detail = network, evaluation.detail
+        return True
+
+    def check_generated(self, outcome: Outcome, models: int, seed: int) -> None:
+        bounds: dict[str, Any] = {}
+        for condition in conditions(outcome.identity, self._preconditions):
+            bounds |= condition.bounds
+
+        @hypothesis.seed(seed)
+        @hypothesis.settings(
+            max_examples=models,
+            database=None,
+            deadline=None,
+            derandomize=False,
+            phases=[hypothesis.Phase.generate],
+            suppress_health_check=list(hypothesis.HealthCheck),
+            verbosity=hypothesis.Verbosity.quiet,
+        )
+        @hypothesis.given(networks(**bounds))
+        def explore(network: Network) -> None:
+            hypothesis.assume(self.check(outcome, network))
+
+        with suppress(hypothesis.errors.Unsatisfiable), _no_files_left():
+            explore()
+
+    def shrink(self, outcome: Outcome, network: Network) -> None:
+        def fails(candidate: Network) -> bool:
+            with suppress(NotApplicableError):
+                if not (evaluation := self._evaluate(outcome.identity, candidate)).holds:
+                    outcome.detail = evaluation.detail
+                    return True
+            return False
+
+        trials = count()
+        outcome.counterexample = shrink(network, fails, lambda: next(trials) < _SHRINKING_TRIALS)
+
+
+@contextmanager
+def _no_files_left() -> Iterator[None]:
+    """Hypothesis caches in the working folder unless it is given another."""
+    with tempfile.TemporaryDirectory() as folder:
+        hypothesis.configuration.set_hypothesis_home_dir(folder)
+        try:
+            yield
+        finally:
+            hypothesis.configuration.set_hypothesis_home_dir(None)
+
+
+def with_symbols(network: Network) -> Network:
+    """The same shape, with the symbol D{i}_{r} for each demand that is not zero."""
+    model = by_visits(network)
+    working = [
+        (i, r, station, chain)
+        for r, chain in enumerate(network.chains)
+        for i, station in enumerate(network.stations)
+        if station.name in chain.visits and station.time(chain.name)
+    ]
+    model["symbols"] = [*network.symbols, *(f"D{i + 1}_{r + 1}" for i, r, _, _ in working)]
+    for i, r, station, _ in working:
+        model["chains"][r]["visits"][station.name] = f"D{i + 1}_{r + 1}"
+    for entry, station in zip(model["stations"], network.stations, strict=True):
+        entry["service_time"] = {chain.name: int(bool(station.time(chain.name))) for chain in network.chains}
+    return Network.from_dict(model)
+
+
+def _shapes(stations: int, populations: Sequence[int]) -> Iterator[Network]:
+    """Queues only, then with a delay, then with an MSCCC station, closed and open; last a single chain."""
+    names = [f"s{i + 1}" for i in range(stations)]
+    bus = {"kind": "msccc", "servers": 2, "groups": {"a": Fraction(1, 2), "b": Fraction(1, 3), "c": Fraction(1, 6)}}
+    closed: list[dict[str, Any]] = [{"population": population} for population in populations]
+    opened: list[dict[str, Any]] = [{"arrival_rate": Fraction(1, 2 * len(populations))}] * len(populations)
+    for last, chains in (({}, closed), ({"kind": "delay"}, closed), (bus, closed), (bus, opened), ({}, closed[:1])):
+        parts = [{"name": name, "kind": "ps", "service_time": 1} for name in names]
+        parts[-1] |= last
+        routed = [{"name": f"c{r + 1}", "route": names, **chain} for r, chain in enumerate(chains)]
+        yield Network.from_dict({"chains": routed, "stations": parts})
+
+
+def _conditions_met(required: Sequence[Precondition], network: Network) -> int:
+    """How many hold before the first that does not; a later one may rely on an earlier."""
+    return len(list(takewhile(lambda condition: condition.holds(network), required)))
+
+
+def _scope(network: Network) -> str:
+    kinds = ", ".join(
+        s.kind + f" x{s.servers}" * (s.servers > 1) + " with its rates" * bool(s.rates) for s in network.stations
+    )
+    populations = ", ".join("open" if chain.is_open else str(chain.population) for chain in network.chains)
+    stable = "" if network.is_closed else " that are stable"
+    return f"for all positive demands{stable}, with stations ({kinds}) and populations ({populations}) only"
+
+
+def identities(
+    network: Network | None = None,
+    *,
+    only: Iterable[str | Identity] | None = None,
+    models: int = 20,
+    seed: int = 0,
+    arithmetic: str | Arithmetic[Any] = "exact",
+    rtol: float | None = None,
+    preconditions: bool = True,
+    prove: bool = False,
+    stations: int = 3,
+    populations: Sequence[int] = (1, 1, 1),
+    output: PathLike | None = None,
+    max_memory: int | str | None = None,
+    max_seconds: float | None = None,
+    progress: Progress | None = None,
+) -> IdentityReport:
+    """Check identities on `network`, or on `models` generated ones each. Failures are shrunk and saved in `output`.
+
+    Exact arithmetics must give equality, and the others a residual within `rtol`. With `prove`, the demands
+    of `network`, or of a shape with these `stations` and `populations`, become symbols.
+
+    >>> identities(only=["recal-theorem-3a"], prove=True).identities[0].proved
+    'for all positive demands, with stations (ps, ps, ps) and populations (1, 1, 1) only'
+    """
+    if models < 1:
+        raise InputError(f"models: must be at least 1, found {quoted(models)}")
+    if prove and not all(1 <= size <= _MOST_PROVED for size in (stations, len(populations), *populations)):
+        raise InputError(f"prove: the stations, the chains and each population must number 1 to {_MOST_PROVED}")
+    if prove or (network is not None and network.symbols and arithmetic == "exact"):
+        arithmetic = "symbolic"
+    numbers = get_arithmetic(arithmetic)
+    rtol = residual_allowed(numbers) if rtol is None or numbers.precision is None else rtol
+    digits_of_tolerance(rtol)
+    runner = _Runner(arithmetic, rtol, preconditions, {"max_memory": max_memory, "max_seconds": max_seconds})
+    report, chosen = IdentityReport(numbers.name, rtol), select(only)
+    for done, outcome in enumerate(map(Outcome, chosen)):
+        if progress:
+            progress(outcome.name, done, len(chosen))
+        report.identities.append(outcome)
+        if prove:
+            shapes = map(with_symbols, _shapes(stations, populations) if network is None else [network])
+            shape = max(shapes, key=partial(_conditions_met, conditions(outcome.identity, preconditions)))
+            outcome.proved = _scope(shape) if runner.check(outcome, shape) and not outcome.failed else None
+        elif network is None:
+            runner.check_generated(outcome, models, seed)
+        else:
+            runner.check(outcome, network)
+        if outcome.counterexample is not None:
+            runner.shrink(outcome, outcome.counterexample)
+            stem = re.sub(r"\W|_", "-", outcome.name)[:80]
+            outcome.path = None if output is None else save_model(outcome.counterexample, output, stem)
+    if not any(outcome.checked for outcome in report.identities):
+        first = report.identities[0]
+        raise UnsupportedError(f"no identity could be checked; {first.name} was skipped because {first.skipped}")
+    return report

@@ -1,0 +1,1 @@
+"""`verify`: run algorithms in arithmetics, and grade each run against a reference."""

@@ -1,0 +1,152 @@
+"""`verify`: run algorithms in arithmetics, and grade each run against a reference."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from qnverify.arithmetic.base import Arithmetic
+from qnverify.evidence.accounting import Account, Coverage, Covering
+from qnverify.evidence.witnesses import Evidence, gather_evidence
+from qnverify.formats.claims import Given, Ungraded
+from qnverify.model.errors import InputError, LimitError, UnsupportedError, quoted
+from qnverify.model.limits import Progress
+from qnverify.model.network import Network
+from qnverify.model.solution import Solution
+from qnverify.solving.planning import JOBS
+from qnverify.solving.solve import algorithm_name
+from qnverify.uses.verify.runs import Grader, Run, named_arithmetic, too_long
+
+ARITHMETICS = ("exact", "float64", "float32", "wide64", "log64", "mp:30", "ball:30")
+_UNASKED_SECONDS, _UNASKED_TOTAL_SECONDS, _ASKED_SECONDS = 1.0, 5.0, 30.0
+
+
+@dataclass(frozen=True)
+class Verification(Covering):
+    network: Network
+    evidence: list[str]
+    statement: str
+    runs: list[Run]
+    required_digits: float | None = None
+    reference: Solution | None = field(default=None, repr=False)
+    shared: list[str] = field(default_factory=list)
+    """What all the witnesses have in common, where a fault would fool them all."""
+    dissent: dict[str, str] = field(default_factory=dict)
+    coverage: Coverage = field(default_factory=Coverage)
+    options: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    """Those of `solve` that the runs had."""
+
+    @property
+    def failures(self) -> list[Run]:
+        """The runs that make the exit status 1: a mismatch, or fewer digits than required."""
+
+        def falls_short(run: Run) -> bool:
+            if self.required_digits is None or run.verdict in ("exact", "skipped"):
+                return False
+            return (run.correct_digits or 0) < self.required_digits
+
+        return [run for run in self.runs if run.verdict == "mismatch" or falls_short(run)]
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures and not self.coverage.falls_short
+
+    def to_dict(self) -> dict[str, Any]:
+        runs = [run.to_dict() for run in self.runs]
+        return {
+            "format": 1,
+            "passed": self.passed,
+            "evidence": self.evidence,
+            "shared": self.shared,
+            "statement": self.statement,
+            **self.coverage.to_dict(),
+            "runs": runs,
+        }
+
+
+def _listed(names: Any) -> list[Any]:
+    return [names] if isinstance(names, str | Arithmetic) else list(dict.fromkeys(names or ()))
+
+
+def verify(
+    network: Network,
+    algorithms: Iterable[str] | None = None,
+    arithmetics: Iterable[str | Arithmetic[Any]] | None = None,
+    *,
+    require_digits: float | None = None,
+    distributions: bool = False,
+    strict: bool = False,
+    ignore: Iterable[str] = (),
+    max_memory: int | str | None = None,
+    max_seconds: float | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Verification:
+    """Grade every pair of `algorithms` and `arithmetics` against an exact reference.
+
+    With neither given, slow pairs are skipped so that the whole takes seconds. `max_seconds` is for each
+    pair. With `strict`, anything `ungraded` fails; `ignore` names measures to leave out.
+    The other options are those of `solve`.
+
+    >>> import qnverify
+    >>> report = qnverify.verify(qnverify.load("example:eight-servers"), ["convolution"], ["float64"])
+    >>> report.evidence[0], report.runs[0].verdict
+    ('enumeration', 'accurate')
+    """
+    if require_digits is not None and not 0 <= require_digits < math.inf:
+        raise InputError(f"require-digits: must be zero or more, found {quoted(require_digits)}")
+    names = [algorithm_name(name) for name in _listed(algorithms)]
+    numbers = [named_arithmetic(n) if isinstance(n, str) else n for n in _listed(arithmetics) or ARITHMETICS]
+    if network.symbols or any(arithmetic.holds_symbols for arithmetic in numbers):
+        raise UnsupportedError("verify compares numbers; for a model with symbols use `identities --prove`")
+    asked = bool(names or arithmetics or max_seconds)
+    options |= {"distributions": distributions, "max_memory": max_memory, "max_seconds": max_seconds, "plantings": {}}
+    report = progress or (lambda *_: None)
+    report("building the reference", 0, 1)
+    digits = 15 + math.ceil(max(arithmetic.precision or 0 for arithmetic in numbers) * math.log10(2))
+    evidence = gather_evidence(network, max(digits, 45), **options)
+    # A reference that took long is worth longer runs.
+    each = max(_ASKED_SECONDS if asked else _UNASKED_SECONDS, evidence.seconds / 4)
+    grader = Grader(network, evidence.reference, max_seconds or each, options, Given.ignoring(ignore).ignore)
+    pairs = [
+        (name, n)
+        for name in names or [name for name in JOBS if name in grader.request(numbers[0]).candidates()]
+        for n in numbers
+    ]
+    runs = _run_cheapest_first(grader, pairs, math.inf if asked else max(_UNASKED_TOTAL_SECONDS, 2 * each), report)
+    runs = _in_view_of_dissent(runs, evidence)
+    if not any(result.verdict != "skipped" for result in runs) and require_digits is not None:
+        raise LimitError(f"no run could be graded, so no digits can be required: {runs[0].reason}")
+    coverage = Coverage(strict)
+    for result in runs:
+        unfinished = [Ungraded(f"{result.algorithm} in {result.arithmetic}", result.reason or "")] * (
+            not result.is_graded
+        )
+        coverage.add(result.account or Account(network, ungraded=unfinished), is_new_model=False)
+    found = (evidence.reference.solution, evidence.shared, evidence.dissent, coverage, options)
+    return Verification(network, evidence.witnesses, evidence.statement, runs, require_digits, *found)
+
+
+def _in_view_of_dissent(runs: list[Run], evidence: Evidence) -> list[Run]:
+    """Agreeing with a reference that is itself in doubt earns no verdict."""
+    if evidence.is_disputed:
+        doubt = "the witnesses disagree, so there is no reference"
+        runs = [Run(r.algorithm, r.arithmetic, "mismatch" if r.is_graded else r.verdict, reason=doubt) for r in runs]
+    listed = {result.algorithm for result in runs if result.verdict == "mismatch"}
+    return runs + [
+        Run(witness, "exact", "mismatch", 0, reason=f"it differs from {evidence.witnesses[0]} in {place}")
+        for witness, place in evidence.dissent.items()
+        if witness not in listed
+    ]
+
+
+def _run_cheapest_first(
+    grader: Grader, pairs: Sequence[tuple[str, Arithmetic[Any]]], budget: float, report: Progress
+) -> list[Run]:
+    seconds = {pair: grader.seconds(*pair) for pair in pairs}
+    runs = {}
+    for done, pair in enumerate(sorted(seconds, key=seconds.__getitem__)):
+        report(f"{pair[0]} in {pair[1].name}", done, len(seconds))
+        budget -= seconds[pair]
+        runs[pair] = grader.explained(grader.graded(*pair), pair[1]) if budget >= 0 else too_long(*pair, seconds[pair])
+    return [runs[pair] for pair in seconds]

@@ -1,0 +1,183 @@
+import csv
+import json
+import math
+import subprocess
+import sys
+from fractions import Fraction
+
+import jsonschema
+import pytest
+
+import qnverify
+from qnverify import InputError, ModelWarning, Network
+from qnverify.model.numbers import nearest_float
+from qnverify.model.solution import flatten
+from qnverify.searching.families import FAMILIES
+from qnverify.uses.vectors import writing
+from reports.models import dense
+from tests.helpers import ROOT, cycle, example, needs
+from tests.uses.solver import mva
+
+STANDARD = ROOT / "reports" / "vectors" / "standard.json"
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    path = tmp_path_factory.mktemp("vectors") / "v.json"
+    qnverify.vectors(path, count=24, seed=7, jobs=1)
+    return path
+
+
+def cases(path):
+    return json.loads(path.read_text())["cases"]
+
+
+def test_the_same_seed_gives_the_same_bytes(written, tmp_path):
+    for seed, same in ((7, True), (8, False)):
+        qnverify.vectors(tmp_path / "v.json", count=24, seed=seed, jobs=2)
+        assert ((tmp_path / "v.json").read_bytes() == written.read_bytes()) == same
+
+
+def test_a_case_does_not_depend_on_the_count_or_the_other_families(written, tmp_path):
+    qnverify.vectors(tmp_path / "v.json", count=2, seed=7, families=["msccc"], jobs=1)
+    assert cases(tmp_path / "v.json") == [case for case in cases(written) if case["id"].startswith("msccc")][:2]
+
+
+def test_an_interrupted_run_resumes(written, tmp_path):
+    def interrupt(what, done, total):
+        if done == 9:
+            raise KeyboardInterrupt
+
+    path = tmp_path / "v.json"
+    path.write_text("earlier")
+    with pytest.raises(KeyboardInterrupt):
+        qnverify.vectors(path, count=24, seed=7, jobs=1, progress=interrupt)
+    assert path.read_text() == "earlier"
+    with (tmp_path / ".v.json.partial").open("a") as journal:
+        journal.write('{"id":"torn')
+    assert qnverify.vectors(path, count=24, seed=7, jobs=1).resumed == 9
+    assert path.read_bytes() == written.read_bytes()
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_work_is_taken_only_a_little_ahead(monkeypatch, tmp_path):
+    made = []
+    monkeypatch.setattr(writing, "partial", lambda *task: made.append(task) or (lambda: {"id": "x"}))
+
+    def progress(what, done, total):
+        assert len(made) <= done + 8
+
+    assert qnverify.vectors(tmp_path / "v.json", count=300, jobs=2, progress=progress).cases == 300
+
+
+def test_the_standard_set():
+    file = json.loads(STANDARD.read_text())
+    jsonschema.validate(file, qnverify.schema("vectors"))
+    assert len({case["id"] for case in file["cases"]}) == len(file["cases"]) >= 300
+    assert STANDARD.stat().st_size <= 2 * 10**6
+    assert {flag for case in file["cases"] for flag in case["flags"]} == set(file["flags"]) - {"rounded-inputs"}
+    assert {case["id"].rsplit("-", 2)[0] for case in file["cases"]} == set(FAMILIES)
+    for case in file["cases"]:
+        assert case["exact"] == ("proved-digits" not in case["flags"]) == (case["expected"]["arithmetic"] == "exact")
+        floats = dict(flatten(case["binary64"]))
+        assert all(
+            float(floats[measure]) == nearest_float(Fraction(text)) for measure, text in flatten(case["expected"])
+        )
+        if constant := case["expected"]["normalizing_constant"]:
+            log = math.log(Fraction(constant).numerator) - math.log(Fraction(constant).denominator)
+            assert float(case["log_normalizing_constant"]) == pytest.approx(log, abs=1e-9)
+
+
+def test_the_standard_set_recomputes():
+    assert qnverify.verify_vectors(STANDARD, jobs=2).faults == {}
+
+
+def test_the_pytest_consumer():
+    consumer = subprocess.run(
+        [sys.executable, "-m", "pytest", "-p", "no:cacheprovider", STANDARD.with_name("test_consumer.py")],
+        capture_output=True,
+        text=True,
+    )
+    assert (consumer.returncode, "40 passed" in consumer.stdout) == (0, True)
+
+
+def test_the_octave_consumer():
+    needs("octave-queueing")
+    assert (
+        subprocess.run(["octave-cli", STANDARD.with_name("consumer.m")], capture_output=True, text=True).stdout
+        == "40 cases agree\n"
+    )
+
+
+@pytest.mark.parametrize(
+    ("tamper", "message"),
+    [
+        (lambda case: case["expected"]["chains"]["c1"].update(throughput="7/3"), "expected: throughput of c1 is wrong"),
+        (lambda case: case["expected"].pop("stations"), "exactly the model's measures"),
+        (
+            lambda case: case["binary64"].update(
+                normalizing_constant=repr(math.nextafter(float(case["binary64"]["normalizing_constant"]), 0))
+            ),
+            "correctly rounded",
+        ),
+        (lambda case: case.update(log_normalizing_constant="1"), "log_normalizing_constant"),
+        (lambda case: case["demands"][0].append(1.0), "demands does not match"),
+    ],
+)
+def test_verify_finds_a_changed_case(written, tmp_path, tamper, message):
+    case = cases(written)[0]
+    tamper(case)
+    (tmp_path / "v.json").write_text(json.dumps({"format": 1, "cases": [case]}))
+    assert message in qnverify.verify_vectors(tmp_path / "v.json", jobs=1).faults[case["id"]]
+
+
+def test_an_audit_replays_vectors(tmp_path):
+    qnverify.vectors(tmp_path / "v.json", count=12, families=["multi-chain"], jobs=1)
+    assert qnverify.audit(mva, vectors=tmp_path / "v.json", jobs=1).answered == 12
+    report = qnverify.audit(lambda request: {"normalizing_constant": 1234.5}, vectors=tmp_path / "v.json", jobs=1)
+    assert (report.failed, report.findings[0].trial.case.name) == (12, cases(tmp_path / "v.json")[0]["id"])
+
+
+def test_a_sweep_over_a_users_model(tmp_path):
+    qnverify.vectors(tmp_path / "v.csv", models=[cycle(1, 1, 1)], sweep="jobs.population=2:6:2", jobs=1)
+    rows = [
+        row
+        for row in csv.DictReader((tmp_path / "v.csv").read_text().splitlines())
+        if row["measure"] == "throughput" and not row["station"]
+    ]
+    assert [(row["populations"], row["expected"], float(row["binary64"])) for row in rows] == [
+        (f"[{k}]", f"{k}/{k + 1}", k / (k + 1)) for k in (2, 4, 6)
+    ]
+
+
+@pytest.mark.parametrize("name", ["interactive", "shared-bus"])
+def test_a_users_inputs_are_rounded_to_binary64_and_marked(tmp_path, name):
+    qnverify.vectors(tmp_path / "v.json", models=[f"example:{name}"], jobs=1)
+    (case,) = cases(tmp_path / "v.json")
+    assert "rounded-inputs" in case["flags"]
+    assert qnverify.verify_vectors(tmp_path / "v.json", jobs=1).passed
+    rounded, original = (
+        qnverify.solve(network).normalizing_constant for network in (Network.from_dict(case["model"]), example(name))
+    )
+    assert 0 < abs(rounded / original - 1) < 1e-14
+
+
+def test_a_case_that_only_one_method_reaches_is_not_written(tmp_path):
+    with pytest.warns(ModelWarning, match="a case needs two methods"):
+        assert qnverify.vectors(tmp_path / "v.json", models=[dense([1] * 40), cycle(1, 1)], jobs=1).cases == 1
+
+
+def test_a_disagreement_stops_the_file(monkeypatch, tmp_path):
+    monkeypatch.setattr("oracles.enumeration.orderings", lambda counts, loads: Fraction(1))
+    with pytest.raises(qnverify.QnverifyError, match="a fault in qnverify"):
+        qnverify.vectors(tmp_path / "v.json", models=[cycle(2, 2, 3)], jobs=1)
+    assert not (tmp_path / "v.json").exists()
+
+
+@pytest.mark.parametrize(
+    "sweep", ["jobs", "jobs.colour=1", "nobody.population=1", "jobs.population=5:1", "jobs.population=1,1.5"]
+)
+def test_a_wrong_sweep(tmp_path, sweep):
+    with pytest.raises(InputError):
+        qnverify.vectors(tmp_path / "v.json", models=[cycle(1, 1)], sweep=sweep, jobs=1)
+    assert not list(tmp_path.iterdir())
