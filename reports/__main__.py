@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import qnverify
+from qnverify.searching.families import FAMILIES
 from reports import pages
-from reports.benchmarks import algorithms, calibration, measuring, speed
+from reports.benchmarks import algorithms, calibration, estimates, measuring, speed
 from reports.studies import approximations, audits, floats, mutation, papers
 
 
@@ -22,8 +23,15 @@ def _benchmarks() -> Iterator[str]:
         in a process that has loaded its libraries; loading Numba for the first job on residues adds most of a
         second. Memory is the rise in a fresh process's peak. Answers were compared before any time was reported."""
     )
-    sections = [speed.against_peers, speed.growth, algorithms.scaled_integers, algorithms.rings, algorithms.multibus]
-    for section in (*sections, algorithms.markov, calibration.planner, calibration.memory):
+    sections = [
+        speed.against_peers,
+        speed.large_populations,
+        speed.growth,
+        algorithms.scaled_integers,
+        algorithms.rings,
+        algorithms.multibus,
+    ]
+    for section in (*sections, algorithms.markov, calibration.planner, calibration.memory, estimates.spread):
         yield from section()
 
 
@@ -42,7 +50,7 @@ def main() -> None:
     parser.add_argument("name", choices=[*PAGES, "studies", "vectors"], help="studies: all the pages but benchmarks")
     name = parser.parse_args().name
     if name == "vectors":
-        qnverify.vectors(pages.FOLDER / "vectors" / "standard.json", count=320, seed=1)
+        qnverify.vectors(pages.FOLDER / "vectors" / "standard.json", count=40 * len(FAMILIES), seed=1)
     for page, (title, parts) in PAGES.items():
         if name == page or (name == "studies" and page != "benchmarks"):
             pages.write(page, title, list(parts()))

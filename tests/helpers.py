@@ -13,7 +13,7 @@ from qnverify import Network
 
 ROOT = Path(__file__).parent.parent
 PUBLISHED = ROOT / "reports" / "published"
-ORDINARY = ("convolution", "mva", "lbanc", "recal", "recal-chains", "tree", "multibus", "multibus-stable")
+ORDINARY = ("convolution", "mva", "lbanc", "recal", "recal-chains", "tree", "moments", "multibus", "multibus-stable")
 WITH_BUSES = ("convolution", "tree", "multibus", "multibus-stable")
 ALL_KINDS = ("msccc", "ps", "fcfs", "lcfs", "delay")
 

@@ -24,6 +24,9 @@ class Cost:
     cells: int = 0
     """Numbers held at one time."""
     index_bytes: int = 0
+    integer_seconds: float = 0
+    ball_seconds: float = 0
+    """On scaled integers and in balls, from a job whose counts do not tell."""
 
     def __add__(self, other: "Cost") -> "Cost":
         return Cost(

@@ -17,7 +17,8 @@ Sums: TypeAlias = dict[tuple[str, int], Array[N]]
 """A kernel's answer: flat arrays of weights, which become measures on division by `TOTAL`.
 
 Beside the keys below there are, for the centre at position i: ("queue", i), one entry for each of its
-chains; ("distribution", i) of its closed customers; and at an MSCCC centre the keys of `msccc.sums`.
+chains; ("distribution", i) of its closed customers, or in its place ("arrival", i), the mean of (n + 1) / mu(n + 1);
+ and at an MSCCC centre the keys of `msccc.sums`.
 """
 TOTAL = ("total", 0)
 REMOVED = ("removed", 0)
@@ -32,6 +33,10 @@ class Options:
 
     rounds: bool = False
     """Whether the arithmetic rounds, and so has a range and digits to protect."""
+    has_symbols: bool = False
+    without_moments: bool = False
+    reordered: bool = False
+    """For a second opinion from `moments`: take the chains in another order."""
     max_cells: int = SATURATION
     cell_bytes: float = 8
     max_seconds: float = math.inf
@@ -58,6 +63,10 @@ class Job(ABC):
     needs_constant = True
     """Whether the means come from G, so that a wrong G counts against a run."""
     approximate = False
+    needs_rationals = False
+    """Whether the kernel reads the problem's exact numbers, whatever the arithmetic."""
+    cancels = False
+    """Whether it loses digits so fast that a ball is better made from the exact result."""
     long_cells = False
     """Whether every integer in a table is about as long as the last, and not half as long on average."""
     splits_chains = False
@@ -65,7 +74,7 @@ class Job(ABC):
 
     def __init__(self, shape: Shape, options: Options) -> None:
         self.shape, self.options = shape, options
-        self.bits = shape.bits
+        self.bits = shape.bits + shape.spare_bits / 2
         """About how long this job's integers become."""
 
     @abstractmethod

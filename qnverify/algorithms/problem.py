@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Generic, TypeAlias
+from typing import Any, Generic, TypeAlias
 
 import numpy
 
@@ -40,6 +40,8 @@ class Problem(Generic[N]):
     rates: tuple[tuple[N, ...], ...]
     """For each centre mu(1), mu(2), ..., of which the last repeats. Empty where the kind says it all."""
     buses: dict[int, Bus[N]]
+    rational: "Problem[Any] | None" = None
+    """The same in exact rationals, for a kernel that needs them and does not run in them."""
 
     def rate_table(self, index: int, length: int, arrays: Arrays[N]) -> Array[N] | None:
         """mu(1), ..., mu(length) at a centre, or `None` if they are all one."""

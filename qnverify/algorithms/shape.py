@@ -27,6 +27,8 @@ class Centre:
     """At an MSCCC station, the most that can be busy."""
     groups: tuple[str, ...] = ()
     """At an MSCCC station, those that someone joins."""
+    likeness: int = 0
+    """Centres with the same one have the same demands and last rate."""
 
 
 @dataclass(frozen=True)
@@ -38,12 +40,22 @@ class Shape:
     centres: tuple[Centre, ...]
     bits: float
     """About how long the integers of an exact run become."""
+    whole_bits: float
+    """The same, if each station had its last rate throughout."""
+    spare_bits: float
+    """What a kernel's tables and a bound on them have beyond `bits`, where factors of the rates do not cancel."""
+    distributions: bool
     open_steps: int
     """Operations that fold the open chains into the rates."""
 
     @cached_property
     def customers(self) -> int:
         return sum(self.populations)
+
+    @property
+    def coefficient_words(self) -> float:
+        """About how many machine words a scaled demand has."""
+        return max(1.0, (self.whole_bits - 30) / max(self.customers, 1) / 64)
 
     def where(self, *kinds: Kind) -> list[int]:
         """The positions of the centres of these kinds."""

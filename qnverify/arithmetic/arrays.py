@@ -1,15 +1,18 @@
 """What a kernel may do with numbers and arrays. Each sum runs in a fixed order, so that a result can be reproduced."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 from itertools import islice
 from typing import Any, Generic, Protocol, Self, TypeAlias, TypeVar
 
 import numpy
 from numpy.typing import NDArray
 
+from qnverify.arithmetic.stepping import Stepper
+from qnverify.arithmetic.steps import Plain, Step
 from qnverify.arithmetic.sweeps import Sweep
 from qnverify.model.limits import check_deadline
-from qnverify.model.numbers import Real, nearest_float
+from qnverify.model.numbers import Real, nearest_float, to_fraction
 
 
 class Number(Protocol):
@@ -45,11 +48,11 @@ class Scalars(Protocol[N]):
     dtype: Any
     precision: float | None
 
+    def convert(self, value: Fraction) -> N: ...
     def integer(self, value: int) -> N: ...
     def value(self, number: N) -> Real: ...
 
 
-Plain = NDArray[Any]
 _BLOCK = 1 << 14
 """Cells handled in one array operation, which keeps temporaries small beside the tables."""
 
@@ -63,6 +66,7 @@ class Arrays(Generic[N]):
     """Floats are native NumPy arrays, and other numbers object arrays."""
 
     cells_between_marks = 256
+    stepper = Stepper
 
     def __init__(self, scalars: Scalars[N]) -> None:
         self.scalars, self.integer, self._dtype = scalars, scalars.integer, scalars.dtype
@@ -91,6 +95,10 @@ class Arrays(Generic[N]):
             return plain(values.astype(self._dtype))
         distinct, positions = numpy.unique(values, return_inverse=True)
         return self.array([self.integer(value) for value in distinct.tolist()])[positions]
+
+    def rationals(self, values: Sequence[Any]) -> Array[N]:
+        """From exact numbers, each rounded once."""
+        return self.array([self.scalars.convert(to_fraction(value)) for value in values])
 
     def counting(self, most: int) -> Array[N]:
         """1, 2, ..., `most`."""
@@ -158,6 +166,18 @@ class Arrays(Generic[N]):
             self.mark(population=start)
             sweep.fill(start, min(start + stride, levels))
         return plain(numpy.fromiter(sweep.cells, self._dtype, offsets[-1]) if sweep.is_narrow else cells[:-1])
+
+    def advance(self, state: Array[N], step: Step, first: int, count: int, before: int = 0) -> Array[N]:
+        """The state after the step for n = first, first + 1, ..., `count` times. It has `before` customers now.
+
+        If the state is whole, so must each later one be, at every stage, once it is multiplied by the counts so far.
+        """
+        cells, steppers = plain(state).copy(), [self.stepper(stage, self.rationals, self.difference) for stage in step]
+        for taken in range(count):
+            self.mark("", before + taken + 1)
+            for stepper in steppers:
+                stepper.apply(cells, first + taken)
+        return cells
 
     def divide(self, value: Any, divisor: Any) -> Any:
         return value / divisor

@@ -10,7 +10,10 @@ import numpy
 
 from qnverify.arithmetic.arrays import Arrays, Indices
 from qnverify.arithmetic.exact import Exact
+from qnverify.arithmetic.stepping import WholeStepper
+from qnverify.arithmetic.steps import Step, is_affine, moving_cells, objects, splitting_seconds, stepping_seconds
 
+_MOST_SPLIT_CELLS = 40
 LONG_BITS = 700
 """From about this length GMP's integers beat Python's, whose operators cost less to call."""
 
@@ -80,9 +83,14 @@ def _scaled(rationals: Sequence[Any], kind: Any) -> Scaled:
 class _Integers(Arrays[Any]):
     """The default primitives on bare integers, with division only where it leaves no remainder."""
 
+    stepper = WholeStepper
+
     def __init__(self, kind: Any) -> None:
         super().__init__(Exact())
         self.integer = kind
+
+    def rationals(self, values: Sequence[Any]) -> Any:
+        return objects(values)
 
     def divide(self, value: Any, divisor: Any) -> Any:
         quotient = value // divisor
@@ -146,6 +154,30 @@ class ScaledIntegers(Arrays[Any]):
             self._integers.array([self._kind(step.denominator) for step in steps]),
         )
         return Scaled(swept, seed.denominator * unit)
+
+    def rationals(self, values: Sequence[Any]) -> Any:
+        return self.array(values)
+
+    def advance(self, state: Any, step: Step, first: int, count: int, before: int = 0) -> Any:
+        counts, size = (
+            self._kind(gmpy2.comb(first + count - 1, count) * gmpy2.fac(count)),
+            len(moving_cells(step)) if count > 50 else 0,
+        )
+        if 0 < size <= _MOST_SPLIT_CELLS and is_affine(step):
+            from qnverify.arithmetic.splitting import Splitting
+
+            bits, terms = (
+                max(cell.bit_length() for cell in state.numerators),
+                sum(len(s.rows.sources) for s in step) + size,
+            )
+            # Stepping with numbers of about the right length bounds what a product tree could save.
+            plain_seconds = stepping_seconds(count, terms, bits + 1.2 * counts.bit_length())
+            if plain_seconds > 1e-3 + 2e-6 * size**3:
+                splitting = Splitting(step)
+                if splitting_seconds(count, size, bits, splitting.bits + count.bit_length()) < plain_seconds:
+                    splitting.advance(cells := state.numerators.copy(), first, count)
+                    return Scaled(cells, state.denominator * counts)
+        return Scaled(self._integers.advance(state.numerators * counts, step, first, count), state.denominator * counts)
 
     def convolve(self, left: Any, right: Any) -> Scaled:
         product = self._integers.convolve(left.numerators, right.numerators)

@@ -12,10 +12,10 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from qnverify.cli.supervisor import INTERRUPTED, supervise
 from qnverify.model.errors import ModelWarning, QnverifyError, safe
 from qnverify.version import __version__
 
-INTERRUPTED = 130
 _MOST_WARNINGS = 20
 _COMMANDS = ("solve", "verify", "plan", "check", "audit", "identities", "vectors", "convert", "examples")
 _STATUS = "exit status: 0 done, 1 a finding, 2 bad input, 3 beyond a limit or an algorithm's reach"
@@ -65,6 +65,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    if arguments is None and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        # An audit's long work is in other processes already, and it has a report to write when it is interrupted.
+        if sys.argv[1:2] != ["audit"]:
+            supervise()
     if arguments is None:
         gc.disable()  # What is imported lives until the exit, so the collector need never search it.
     options = parser().parse_args(arguments)
@@ -78,8 +83,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
             shown.append(str(message))
             _say(f"warning: {message}" if len(shown) <= _MOST_WARNINGS else "more warnings are not shown")
 
-    if arguments is None and threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with warnings.catch_warnings(action="always", category=ModelWarning):
             warnings.showwarning = show

@@ -1,5 +1,6 @@
 """The flags that commands share, and the way from flags to keywords and from a report to the output."""
 
+import math
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterable
@@ -7,17 +8,20 @@ from typing import Any
 
 from qnverify.formats.documents import json_text, parse_json
 from qnverify.formats.files import MAX_MODEL_BYTES, naming, read_text, require_writable
+from qnverify.model.limits import Limits, deadline
 
 MODEL = "a JSON, TOML, JMVA or .qn file; - for standard input; or example:NAME"
 ALGORITHMS = (
-    "auto, convolution, mva, lbanc, recal, recal-chains, tree, multibus, multibus-stable, multibus-single, "
+    "auto, convolution, mva, lbanc, recal, recal-chains, tree, moments, multibus, multibus-stable, multibus-single, "
     "schweitzer, linearizer, enumeration, generating-function or markov-chain"
 )
 ARITHMETICS = "exact, mp:D, ball:D, float64, float32, float16, wide64, log64 or symbolic"
-FAMILIES = "single-chain, multi-chain, multi-server, load-dependent, sparse, msccc, open, mixed or all; may be repeated"
+FAMILIES = (
+    "single-chain, multi-chain, multi-server, load-dependent, sparse, msccc, open, mixed, large or all; may be repeated"
+)
 
 
-def add_limits(command: ArgumentParser, seconds: str = "refuse a job estimated to take longer (default 300)") -> None:
+def add_limits(command: ArgumentParser, seconds: str = "for the whole command (default 300 for the job)") -> None:
     command.add_argument("--max-memory", metavar="SIZE", help="such as 500MB or 2GiB (default 4GiB)")
     command.add_argument("--max-seconds", metavar="S", type=float, help=seconds)
 
@@ -68,6 +72,16 @@ def keywords(options: Namespace, *others: str) -> dict[str, Any]:
         with naming("--tree"):
             given["tree"] = parse_json(tree if tree.lstrip().startswith("[") else read_text(tree, MAX_MODEL_BYTES))
     return {name: value for name, value in given.items() if name not in ("run", "json")}
+
+
+def within_limit(run: Callable[[Namespace], int]) -> Callable[[Namespace], int]:
+    """--max-seconds covers the whole command, from loading the model to writing the result."""
+
+    def timed(options: Namespace) -> int:
+        with deadline(Limits.of(None, options.max_seconds).seconds if options.max_seconds is not None else math.inf):
+            return run(options)
+
+    return timed
 
 
 def emit(options: Namespace, document: Callable[[], Any], lines: Callable[[], Iterable[str]]) -> None:

@@ -10,6 +10,7 @@ from oracles import fingerprint
 from oracles.model import Model, OutOfReachError
 from qnverify.evidence.reference import Reference
 from qnverify.model.errors import LimitError, UnsupportedError
+from qnverify.solving.advice import choose
 from qnverify.solving.planning import Estimate, Request
 from qnverify.solving.solve import run
 
@@ -58,7 +59,7 @@ def twins(model: Model, request: Request, estimate: Estimate, seconds: float) ->
         theirs.populations = tuple(cut.get(chain["name"], 0) for chain in model.chains)
         try:
             twin = Request(replace(network, chains=chains), request.arithmetic, distributions=request.distributions)
-            planned = twin.choose(estimate.algorithm)
+            planned = choose(twin, estimate.algorithm)
             if estimate.price.engine != "residues" or planned.job.only_gathers:
                 planned = replace(planned, price=replace(planned.price, engine=estimate.price.engine))
             ours = Reference.of(run(twin, planned), twin)

@@ -8,6 +8,7 @@ from qnverify.arithmetic.base import Arithmetic
 from qnverify.evidence.grading import agreeing_digits
 from qnverify.model.network import Network
 from qnverify.model.solution import Measure, Solution
+from qnverify.solving.advice import choose
 from qnverify.solving.planning import Estimate, Request
 from qnverify.solving.solve import run
 
@@ -49,12 +50,12 @@ def cheapest(network: Network, digits: int | None, exact_seconds: float, **optio
     request = Request(network, "exact", **options)
     best, irrational = request.best(), request.is_irrational
     if digits is None or (best.fits and not irrational and best.price.seconds <= exact_seconds):
-        return request, best if best.fits else request.choose()
+        return request, best if best.fits else choose(request)
     balls = Request(network, f"ball:{digits}", **options)
     other = balls.best()
     if irrational or (other.fits and (not best.fits or other.price.seconds < best.price.seconds)):
-        return balls, balls.choose()
-    return request, request.choose()
+        return balls, choose(balls)
+    return request, choose(request)
 
 
 def quick_reference(network: Network, digits: int | None = 30, **options: Any) -> Reference:

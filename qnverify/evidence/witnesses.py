@@ -12,7 +12,7 @@ from qnverify.algorithms.tree.job import TreeConvolution
 from qnverify.evidence.fingerprints import fingerprint_difference, fingerprint_price, twins
 from qnverify.evidence.reference import Reference, cheapest
 from qnverify.model.errors import DeadlineError, LimitError, UnsupportedError
-from qnverify.model.limits import DEFAULT_SECONDS
+from qnverify.model.limits import DEFAULT_SECONDS, time_left
 from qnverify.model.network import Network
 from qnverify.model.numbers import decimal_text
 from qnverify.model.solution import CONSTANT, flatten
@@ -24,8 +24,9 @@ LAWS, TWIN = "conservation laws", "a smaller twin"
 """These support a reference, and cannot confirm it."""
 _FAMILIES = {"lbanc": "mva", "recal-chains": "recal", "multibus": "convolution", "multibus-stable": "convolution"}
 """Algorithms that share most of their code count as one witness."""
+_TITLES = {"tree": "tree convolution"}
 _ON_SERIES = {"convolution", "tree"}
-_WITNESS_SECONDS, _SPARE_WITNESS_SECONDS, _TWIN_SECONDS = 15.0, 1.0, 5.0
+_WITNESS_SECONDS, _TWIN_SECONDS = 15.0, 5.0
 
 
 @dataclass
@@ -77,17 +78,18 @@ def gather_evidence(
     evidence = Evidence(computed, estimate.price.seconds, [first], list(filter(None, [network.source.translator])))
     # Whoever raises the limit on time has given it to the witnesses too.
     patience = request.limits.seconds if request.limits.seconds > DEFAULT_SECONDS else _WITNESS_SECONDS
-    allowed = min(max(patience, 3 * estimate.price.seconds), request.limits.seconds)
+    allowed = min(max(patience, 3 * estimate.price.seconds), request.limits.seconds, time_left() / 3)
+    share, oracle_seconds = oracle_seconds, min(oracle_seconds, time_left() / 8)
 
     is_enumerated = computed.digits is None and _hear_small_oracles(evidence, request, oracle_seconds)
-    _hear_fingerprint(evidence, model, allowed, request.limits.memory)
+    _hear_fingerprint(evidence, model, allowed * min(1.0, 2 * share), request.limits.memory)
     if is_enumerated:
         evidence.hear(first, evidence.reference.difference(computed.values))
         return evidence
     second = None
     try:
         second = _hear_second(
-            evidence, model, request, estimate, _SPARE_WITNESS_SECONDS if evidence.has_oracle else allowed
+            evidence, model, request, estimate, min(allowed, share) if evidence.has_oracle else allowed
         )
     except DeadlineError:
         evidence.remarks.append("A second method ran out of time.")
@@ -154,6 +156,9 @@ def _second_methods(request: Request, first: Estimate) -> Iterator[tuple[str, Re
     others = [other for other in request.ranked() if _family(other.algorithm) != _family(first.algorithm)]
     others.sort(key=lambda other: {_family(other.algorithm), _family(first.algorithm)} <= _ON_SERIES)
     yield from ((other.algorithm, request, other) for other in others)
+    if first.algorithm == "moments" and len(request.shape.populations) > 1:
+        reordered = request.changed(reordered=True)
+        yield "moments in another order", reordered, reordered.estimate("moments")
     if isinstance(first.job, TreeConvolution):
         choices = [("search", request.options.seed + step) for step in (1, 2)]
         for planter, seed in [*choices, ("superset", 0), ("balanced", 0), ("sequential", 0)]:
@@ -185,7 +190,7 @@ def _hear_partial_witnesses(
 ) -> None:
     network, reference = request.network, evidence.reference
     evidence.hear(LAWS, laws.first_broken(model, reference.numbers, reference.digits))
-    heard = list(twins(model, request, first, _TWIN_SECONDS))
+    heard = list(twins(model, request, first, min(_TWIN_SECONDS, time_left() / 3)))
     if heard:
         evidence.hear(TWIN, next(filter(None, (difference for _, difference in heard)), None))
     reach = f"{sum(count for count, _ in heard)} of its {len(request.shape.populations)} closed chains"
@@ -196,7 +201,9 @@ def _hear_partial_witnesses(
     if second is None:
         evidence.remarks.append("No second method is within the limits, so nothing has confirmed it.")
     elif second == first.algorithm:
-        evidence.remarks.append("Only tree convolution reaches this model, so no other algorithm has confirmed it.")
+        evidence.remarks.append(
+            f"Only {_TITLES.get(second, second)} reaches this model, so no other algorithm has confirmed it."
+        )
     on_series = {_family(first.algorithm), _family(second or first.algorithm)} <= _ON_SERIES
     common = {
         "the model reader": True,

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from qnverify.model.errors import DeadlineError, InputError, quoted
 
@@ -17,7 +18,24 @@ Progress = Callable[[str, int, int], None]
 """Called with what is about to be done, how many steps are done, and how many there are."""
 
 _SIZE = re.compile(r"([0-9]{1,20}(?:\.[0-9]{1,20})?(?:e[0-9]{1,2})?)\s*(?:([kmgt])(i?))?b?")
-_deadline: ContextVar[tuple[float, float]] = ContextVar("deadline", default=(math.inf, math.inf))
+
+
+class _Clock(NamedTuple):
+    end: float = math.inf
+    allowed: float = math.inf
+    advice: Callable[[], str] | None = None
+    """What was being done, and the way out."""
+
+    @property
+    def message(self) -> str:
+        advice = self.advice() if self.advice else f"raise the limit, such as to --max-seconds {4 * self.allowed:g}"
+        return f"stopped at the time limit of {duration_text(self.allowed)}; {advice}"
+
+
+_NO_CLOCK = _Clock()
+_clock: ContextVar[_Clock] = ContextVar("clock", default=_NO_CLOCK)
+watchers: list[Callable[[float, str], None]] = []
+"""Each is told when the work must end, and what to say if it has to be ended by force."""
 
 
 @dataclass(frozen=True)
@@ -56,28 +74,38 @@ def duration_text(seconds: float) -> str:
     return f"{seconds:.3g} s" if seconds >= 1 else f"{seconds * 1000:.3g} ms"
 
 
+def _set(clock: _Clock) -> None:
+    _clock.set(clock)
+    for watcher in watchers:
+        watcher(clock.end, clock.message if clock.end < math.inf else "")
+
+
 @contextmanager
-def deadline(seconds: float) -> Iterator[None]:
+def deadline(seconds: float = math.inf, advice: Callable[[], str] | None = None) -> Iterator[None]:
     """Make `check_deadline` raise after `seconds`, or sooner if an outer deadline comes first."""
-    token = _deadline.set(min(_deadline.get(), (time.monotonic() + seconds, seconds)))
+    outer, end = _clock.get(), time.monotonic() + seconds
+    _set(_Clock(*min((end, seconds), outer[:2]), advice or outer.advice))
     try:
         yield
     finally:
-        _deadline.reset(token)
+        _set(outer)
 
 
 @contextmanager
-def untimed() -> Iterator[None]:
-    """What is done inside does not count toward the deadline."""
-    start, (end, allowed) = time.monotonic(), _deadline.get()
-    _deadline.set((math.inf, allowed))
+def no_deadline() -> Iterator[None]:
+    outer = _clock.get()
+    _clock.set(_NO_CLOCK)
     try:
         yield
     finally:
-        _deadline.set((end + time.monotonic() - start, allowed))
+        _clock.set(outer)
+
+
+def time_left() -> float:
+    return _clock.get().end - time.monotonic()
 
 
 def check_deadline() -> None:
-    end, allowed = _deadline.get()
-    if time.monotonic() > end:
-        raise DeadlineError(f"stopped at the time limit of {duration_text(allowed)}; raise --max-seconds")
+    if time.monotonic() > (clock := _clock.get()).end:
+        with no_deadline():
+            raise DeadlineError(clock.message)

@@ -109,6 +109,14 @@ class Network:
         """The customers of all the closed chains."""
         return sum(chain.population or 0 for chain in self.chains)
 
+    @property
+    def has_product_form(self) -> bool:
+        try:
+            self.require_product_form()
+        except InputError:
+            return False
+        return True
+
     def require_product_form(self) -> None:
         """Raise `InputError` if chains share an FCFS or MSCCC station with different service times."""
         for station in self.stations:

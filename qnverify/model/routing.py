@@ -6,6 +6,7 @@ job does to run, is needed only to name a fault. A large routing goes to network
 find a large matrix singular.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from fractions import Fraction
@@ -13,10 +14,14 @@ from fractions import Fraction
 import flint
 
 from qnverify.model.errors import InputError
+from qnverify.model.isolation import interruptibly
+from qnverify.model.limits import deadline, duration_text
+from qnverify.model.numbers import to_fraction
 from qnverify.model.parts import Routing
 
 MAX_ROUTED_STATIONS = 2000
-_SMALL = 20
+_SMALL, _QUICK = 20, 300
+_SECONDS_FOR_A_THOUSAND = 4.0
 
 
 def closed_visits(routing: Routing, reference: str, place: str) -> dict[str, Fraction]:
@@ -70,7 +75,15 @@ def _visits(
             f"{place}: {len(stations):,} stations are beyond the limit of {MAX_ROUTED_STATIONS:,} for a routing; "
             "give visits or a route"
         )
-    return _traffic(stations, routing, entry)
+    if len(stations) <= _QUICK:
+        return _traffic(stations, routing, entry)
+    seconds = _SECONDS_FOR_A_THOUSAND * (len(stations) / 1000) ** 3
+    advice = (
+        f"the visit ratios of {len(stations):,} routed stations take about {duration_text(seconds)} to find. "
+        f"Try giving `visits` in place of `routing`, or --max-seconds {math.ceil(4 * seconds)} or more"
+    )
+    with deadline(advice=lambda: advice):
+        return interruptibly(lambda: _traffic(stations, routing, entry))
 
 
 def _traffic(stations: list[str], routing: Routing, entry: Mapping[str, Fraction]) -> dict[str, Fraction]:
@@ -83,4 +96,4 @@ def _traffic(stations: list[str], routing: Routing, entry: Mapping[str, Fraction
             if share:
                 matrix[position[target], column] -= flint.fmpq(*share.as_integer_ratio())
     visits = matrix.solve(arrivals).entries()
-    return {station: Fraction(int(e.p), int(e.q)) for station, e in zip(stations, visits, strict=True)}
+    return {station: to_fraction(e) for station, e in zip(stations, visits, strict=True)}

@@ -11,7 +11,9 @@ from qnverify.model.errors import InputError, unknown
 from qnverify.model.network import Network
 from qnverify.model.numbers import log10, read_number
 
-FAMILIES = ("single-chain", "multi-chain", "multi-server", "load-dependent", "sparse", "msccc", "open", "mixed")
+EVERYDAY = ("single-chain", "multi-chain", "multi-server", "load-dependent", "sparse", "msccc", "open", "mixed")
+"""Those that any general solver can be given."""
+FAMILIES = (*EVERYDAY, "large")
 
 # For each family: the most chains, queues, customers, and population vectors.
 _BOUNDS = {
@@ -23,16 +25,17 @@ _BOUNDS = {
     "msccc": (2, 2, 48, 60),
     "open": (3, 4, 0, 1),
     "mixed": (3, 3, 40, 100),
+    "large": (5, 4, 10_000, 10**9),
 }
 _SMALL_NUMBERS = [Fraction(n, d) for n in range(1, 11) for d in (1, 1, 2, 4)]
 
 
-def family_names(names: Iterable[str] | str) -> list[str]:
+def family_names(names: Iterable[str] | str, everything: Iterable[str] = FAMILIES) -> list[str]:
     chosen = [name.strip().lower() for name in ([names] if isinstance(names, str) else names)]
     for name in chosen:
         if name not in (*FAMILIES, "all"):
             raise unknown("family", name, FAMILIES)
-    return list(FAMILIES) if "all" in chosen else list(dict.fromkeys(chosen))
+    return list(dict.fromkeys(family for name in chosen for family in (everything if name == "all" else [name])))
 
 
 def within_bounds(network: Network, family: str) -> bool:
@@ -53,7 +56,7 @@ class _Draft:
         self.family, self.chance, self.scale = family, chance, scale
         most_chains, most_queues, _, _ = _BOUNDS[family]
         least = 2 if family in ("multi-chain", "sparse", "mixed") else 1
-        count = 1 if least == 1 and self.happens(0.6) else self._up_to(most_chains, least)
+        count = 1 if least == 1 and self.happens(0.2 if family == "large" else 0.6) else self._up_to(most_chains, least)
         self.open_count = count if family == "open" else chance.randint(1, count - 1) if family == "mixed" else 0
         self.populations = self._populations(count - self.open_count)
         queues = self._up_to(most_queues, 3 if family == "sparse" else 1)
@@ -112,6 +115,8 @@ class _Draft:
             if family == "multi-server" or (family in ("open", "mixed") and self.happens(0.5)):
                 many = [2, 3, 4, 8, 8, 16, 32, *[200] * (family == "open")]
                 extra["servers"] = chance.choice(many[: 2 + int(self.scale * len(many))])
+            elif family == "large" and not at and self.happens(0.4):
+                extra["servers"] = chance.choice([2, 3] if len(self.populations) > 2 else [2, 4, 8])
             elif family == "load-dependent":
                 length = chance.randint(2, 3 + int(12 * self.scale))
                 growth = chance.choice([Fraction(1), Fraction(1, 2), Fraction(-1, 16), None])
@@ -186,7 +191,8 @@ class _Draft:
 def generate(family: str, seed: int, number: int, attempt: int = 0) -> Network:
     """The same arguments always give the same model. The first of a family are tiny; later ones vary."""
     chance = random.Random(f"{family} {seed} {number} {attempt}")
-    draft = _Draft(family, chance, min(1.0, chance.uniform(0, 1.3), number / 5))
+    scale = min(1.0, chance.uniform(0, 1.3), number / 5)
+    draft = _Draft(family, chance, 0.6 + 0.4 * scale if family == "large" else scale)
     draft.aim()
     draft.equip()
     if family in ("multi-server", "load-dependent") and draft.happens(0.4):
@@ -201,7 +207,7 @@ def mutate(network: Network, family: str, chance: random.Random) -> Network | No
     station, factor = chance.choice(model["stations"]), Fraction(2) ** chance.choice([-2, -1, 1, 2])
     times = station["service_time"]
     if "servers" in station and station["kind"] != "msccc" and chance.random() < 0.3:
-        station["servers"] = min(2 * station["servers"], 256)
+        station["servers"] = min(2 * station["servers"], station["servers"] if family == "large" else 256)
     elif isinstance(times, dict):
         station["service_time"] = {chain: read_number(time, "") * factor for chain, time in times.items()}
     else:

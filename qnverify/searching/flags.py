@@ -25,6 +25,7 @@ FLAGS = {
     "open": "There is an open chain.",
     "heavy-load": "Some queue's utilization is above 0.95.",
     "light-load": "Every queue's utilization is below 0.01.",
+    "no-oracle": "No oracle reaches the model; `evidence` has the methods that agree, which share some code.",
     "proved-digits": "`expected` holds decimals, each within one unit of its last digit, in place of fractions.",
     "rounded-inputs": "The model is a user's, with its demands rounded to binary64.",
 }

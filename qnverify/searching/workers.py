@@ -5,6 +5,7 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
@@ -48,6 +49,8 @@ class Workers:
         elif self._count > 1:
             import loky
 
+            # One large model is no leak, and loky replaces the worker by itself.
+            warnings.filterwarnings("ignore", "A worker was restarted", UserWarning)
             self._executor = loky.ProcessPoolExecutor(self._count, initializer=_start_worker, initargs=[os.getpid()])
         self._pending: deque[Future[Any]] = deque()
 

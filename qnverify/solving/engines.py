@@ -1,7 +1,7 @@
 """Run a kernel on what its price names: the arithmetic's own elements, scaled integers, or residues."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Generic
 
 import gmpy2
@@ -10,9 +10,11 @@ from qnverify.algorithms.job import CONSTANT, TOTAL, Job
 from qnverify.algorithms.problem import Demands, Problem, divided
 from qnverify.arithmetic.arrays import N
 from qnverify.arithmetic.base import Arithmetic
+from qnverify.arithmetic.exact import Exact
 from qnverify.arithmetic.scaled import ScaledIntegers
 from qnverify.model.parts import Symbol
 from qnverify.solving.planning import Estimate, Request
+from qnverify.solving.problems import problem_of
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,9 @@ def run_kernel(request: Request, estimate: Estimate, problem: Problem[N], arithm
     job, engine, scales = estimate.job, estimate.price.engine, None
     rates = (rate for station in request.network.stations for rate in station.rates or ())
     divides_by_symbols = not request.network.is_closed or any(isinstance(rate, Symbol) for rate in rates)
-    arrays = arithmetic.primitives(divides=job.divides_by_results or divides_by_symbols)
+    arrays = arithmetic.primitives(divides=job.divides_by_results or job.needs_rationals or divides_by_symbols)
+    if job.needs_rationals and not arithmetic.is_rational:
+        problem = replace(problem, rational=problem_of(request.network, request.shape, Exact())[0])
     if engine != "elements" and arithmetic.is_rational:
         scales = _whole_number_scales(problem)
         problem, arrays = problem.scaled(scales), ScaledIntegers(job.bits)

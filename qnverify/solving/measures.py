@@ -77,8 +77,9 @@ class Measures(Generic[N]):
             names = (self._shape.chain_names[chain] for chain in self._shape.centres[index].chains)
             queues = dict(zip(names, self._normalised("queue", index) or (), strict=True))
         if station.name in self._open_queues:
-            varying = closed if station.steady_from > 1 else None
-            mean = self._open_queues[station.name].mean_per_load(reduce(add, queues.values(), self._zero), varying)
+            varying, total = closed if station.steady_from > 1 else None, reduce(add, queues.values(), self._zero)
+            given = self._normalised("arrival", index) if closed is None and station.steady_from > 1 else None
+            (mean,) = given or [self._open_queues[station.name].mean_per_load(total, varying)]
             for chain in self._network.visitors(station.name):
                 if (load := chain_load(chain, station, self._arithmetic)) is not None:
                     queues[chain.name] = load * mean

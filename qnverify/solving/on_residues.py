@@ -13,7 +13,6 @@ from qnverify.algorithms.job import Job
 from qnverify.algorithms.problem import Problem
 from qnverify.arithmetic.lanes import LANES
 from qnverify.arithmetic.residues import Reconstruction, Residues, load_loops, primes_for
-from qnverify.model.limits import untimed
 
 
 def multiplier_and_bound(problem: Problem[Any]) -> tuple[Any, Any]:
@@ -54,8 +53,7 @@ def run_on_residues(job: Job, problem: Problem[Any], workers: int) -> dict[tuple
         residues = Residues(primes[start : start + LANES], stop)
         return {key: residues.plain(sums) for key, sums in job.run(problem, residues).items()}
 
-    with untimed():  # The first use on a machine compiles them, which is not the job's own time.
-        load_loops()
+    load_loops()
     job.prepare()
     with ThreadPoolExecutor(workers) as pool:
         try:

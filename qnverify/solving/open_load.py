@@ -5,14 +5,17 @@ is the open load and x stands for the closed customers. The Taylor coefficients 
 closed station with other rates.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import reduce
+from itertools import pairwise
 from operator import add
 from typing import Generic
 
 from qnverify.algorithms.problem import spare_capacity
 from qnverify.arithmetic.arrays import N
 from qnverify.arithmetic.base import Arithmetic
+from qnverify.arithmetic.scaled import ScaledIntegers
 from qnverify.model.network import Network
 from qnverify.model.parts import Chain, Station
 
@@ -52,7 +55,9 @@ class OpenQueue(Generic[N]):
     def _expand(self, order: int) -> None:
         # Horner's rule on H from its geometric tail inward; x is in units of the spare capacity, which
         # keeps the coefficients near one another.
-        arrays, depth = self._arrays, self.station.steady_from
+        # Rationals over one denominator need no long gcd at each rate.
+        arrays = ScaledIntegers(math.inf) if self._arithmetic.is_rational else self._arrays
+        depth = self.station.steady_from
         spare = spare_capacity(self._rate(depth), self.load, arrays)
         series = arrays.array([self._rate(depth) / spare] * (order + 1))
         one, load, step = arrays.constant(1), arrays.scalar(self.load), arrays.scalar(spare)
@@ -60,8 +65,9 @@ class OpenQueue(Generic[N]):
             arrays.mark(population=present)
             rate = arrays.scalar(self._rate(present))
             series = series * (load / rate) + arrays.concatenate([one, series[:-1] * (step / rate)])
-        (self._constant,) = arrays.numbers(series[:1])
-        self.rates = [spare] if depth == 1 else arrays.numbers(series[:-1] / series[1:] * step)
+        weights = arrays.numbers(series)
+        self._constant = weights[0]
+        self.rates = [spare] if depth == 1 else [before / after * spare for before, after in pairwise(weights)]
 
     def mean_per_load(self, closed_mean: N, closed_distribution: Sequence[N] | None) -> N:
         """The mean number of open customers for a unit of their load: E[(n + 1) / rate(n + 1)]."""

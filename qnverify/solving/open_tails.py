@@ -51,8 +51,17 @@ def open_price(
 
     loaded = [s for s in network.stations if any(c.arrival_rate and s.time(c.name) for c in network.visitors(s.name))]
     depth = sum(station.steady_from for station in loaded)
-    seconds = 12 * depth * CALL_SECONDS + 2 * shape.open_steps * each(shape.bits + 20 * depth)
-    memory, centres = 0.0, {centre.name: centre for centre in shape.centres}
+    seconds = 12 * depth * CALL_SECONDS + 2 * shape.open_steps * arithmetic.seconds_per_operation
+    if exact:
+        seconds = (
+            60 * depth * CALL_SECONDS
+            + shape.open_steps * (3e-7 + 1e-10 * shape.bits)
+            + 8 * len(loaded) * each(shape.bits)
+        )
+    memory, centres = (
+        2000.0 * len(loaded) + 10 * bool(loaded) * number_bytes(arithmetic, shape.bits),
+        {centre.name: centre for centre in shape.centres},
+    )
     for station in loaded if lengths is not None else ():
         length = min(max(expected_length(network, station), (lengths or {}).get(station.name, 0)), 10**30)
         centre = centres.get(station.name)
@@ -62,7 +71,7 @@ def open_price(
             lattice = LatticeCosts([shape.populations[chain] for chain in centre.chains])
             width = lattice.size * centre.servers * len(centre.groups) * (lattice.chains + 1)
         seconds += length * (40 * CALL_SECONDS + 3 * width * each(bits))
-        memory += 2 * length * number_bytes(arithmetic, 2 * bits)
+        memory += length * (400 + 20 * number_bytes(arithmetic, bits) if exact else 800)
     return seconds, memory
 
 

@@ -12,11 +12,13 @@ from typing import Any
 from oracles import dynamics, enumeration, truncation
 from oracles.model import OutOfReachError
 from qnverify.algorithms.costs import SATURATION
-from qnverify.model.errors import LimitError, ModelWarning, UnsupportedError
+from qnverify.model.errors import ModelWarning, UnsupportedError
+from qnverify.model.isolation import interruptibly
 from qnverify.model.limits import duration_text, size_text
 from qnverify.model.network import Network
 from qnverify.model.parts import SymbolName
 from qnverify.model.solution import Measure, Solution, exact_text, flatten, map_numbers
+from qnverify.solving.advice import refusal, timed
 from qnverify.solving.open_tails import expected_length
 from qnverify.solving.planning import Request
 
@@ -72,18 +74,24 @@ def solve_by_oracle(oracle: str, request: Request) -> Solution:
         network.require_product_form()
     price = oracle_price(oracle, request)
     if price.seconds > limits.seconds or price.memory > limits.memory:
-        raise LimitError(
-            f"too large: {oracle} would visit {'too many' if price.states >= SATURATION else f'{price.states:.3g}'} "
-            f"states, in about {size_text(price.memory)} and {duration_text(price.seconds)}, "
-            "beyond --max-memory or --max-seconds. Try --algorithm auto, or a higher limit"
-        )
+        states = "too many" if price.states >= SATURATION else f"{price.states:.3g}"
+        needs = f"{states} states, in about {size_text(price.memory)} and {duration_text(price.seconds)}"
+        raise refusal(request, f"too large: {oracle} would visit {needs}", price.seconds, price.memory)
     # Two of the oracles need libraries that are slow to import.
-    module = importlib.import_module(f"oracles.{oracle.replace('-', '_')}")
-    with within_reach():
-        if oracle == "markov-chain":
-            result = _by_markov_chain(module.MarkovChain(network.source.content))
-        else:
-            result = module.solve(network.source.content)
+    module, written = importlib.import_module(f"oracles.{oracle.replace('-', '_')}"), network.source.content
+
+    def work() -> dict[str, Any]:
+        with within_reach():
+            return (
+                _by_markov_chain(module.MarkovChain(written))
+                if oracle == "markov-chain"
+                else dict(module.solve(written))
+            )
+
+    # The oracles never look at the clock. The Markov chain's time is the hardest to foresee.
+    with timed(request, None, max(price.seconds, 1e-3 * price.states * (oracle == "markov-chain"))):
+        is_long = price.seconds > 0.2 or (oracle == "markov-chain" and price.states > 100)
+        result = interruptibly(work) if is_long else work()
     for station in () if request.distributions else result["stations"].values():
         del station["distribution"]
     if own := {str(name): name.symbol for name in network.symbols if isinstance(name, SymbolName)}:

@@ -8,6 +8,7 @@ from qnverify.algorithms.tree.layout import describe
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.model.errors import LimitError, UnsupportedError
 from qnverify.model.network import Network
+from qnverify.solving.advice import choose
 from qnverify.solving.planning import JOBS, Estimate, Request
 
 
@@ -55,7 +56,7 @@ def plan(network: Network, arithmetic: str | Arithmetic[Any] = "exact", **option
     """
     request = Request(network, arithmetic, **options)
     try:
-        chosen = request.choose().algorithm
+        chosen = choose(request).algorithm
     except LimitError:
         chosen = None
     algorithms = {}

@@ -12,6 +12,7 @@ from qnverify.algorithms.approximations import Linearizer, Schweitzer
 from qnverify.algorithms.convolution import Convolution
 from qnverify.algorithms.costs import SATURATION, Cost, capped_product
 from qnverify.algorithms.job import TOTAL, Job, Options, Sums
+from qnverify.algorithms.moments.job import Moments
 from qnverify.algorithms.multibus import Multibus, SingleChainMultibus, StableMultibus
 from qnverify.algorithms.mva import LocalBalance, MeanValues
 from qnverify.algorithms.problem import Problem
@@ -22,12 +23,12 @@ from qnverify.algorithms.tree.planting import PLANTERS
 from qnverify.arithmetic.arrays import Arrays, N
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.arithmetic.registry import get_arithmetic
-from qnverify.model.errors import InputError, LimitError, UnsupportedError, quoted, unknown
+from qnverify.model.errors import InputError, UnsupportedError, quoted, unknown
 from qnverify.model.limits import Limits, duration_text, size_text
 from qnverify.model.network import Network
 from qnverify.model.parts import Symbol, numeric
 from qnverify.solving.open_tails import open_price
-from qnverify.solving.pricing import Price, number_bytes, prices
+from qnverify.solving.pricing import Price, number_bytes, prices, result_bytes
 from qnverify.solving.shapes import shape_of
 
 JOBS: dict[str, type[Job]] = {
@@ -37,6 +38,7 @@ JOBS: dict[str, type[Job]] = {
     "recal": Recal,
     "recal-chains": RecalByChains,
     "tree": TreeConvolution,
+    "moments": Moments,
     "multibus": Multibus,
     "multibus-stable": StableMultibus,
     "multibus-single": SingleChainMultibus,
@@ -67,12 +69,14 @@ class Estimate:
     fits: bool
 
     def __str__(self) -> str:
-        count = self.cost.multiplications
-        shown = f"{count:,}" if count < 10**12 else f"{count:.1e}"
-        return (
-            f"{self.algorithm} needs {'over' if count >= SATURATION else 'about'} {shown} multiplications, "
-            f"{size_text(self.price.memory)} and {duration_text(self.price.seconds)}"
+        count, needs = (
+            self.cost.multiplications,
+            f"{size_text(self.price.memory)} and {duration_text(self.price.seconds)}",
         )
+        if not count:
+            return f"the open chains need about {needs}"
+        shown = f"{count:,}" if count < 10**12 else f"{count:.1e}"
+        return f"{self.algorithm} needs {'over' if count >= SATURATION else 'about'} {shown} multiplications, {needs}"
 
 
 class Request:
@@ -101,17 +105,25 @@ class Request:
         if engine not in ENGINES:
             raise unknown("engine", engine, ENGINES)
         self.shape = shape_of(network, distributions)
-        cell_bytes = number_bytes(self.arithmetic, self.shape.bits)
-        self.options = Options(
-            rounds=self.arithmetic.precision is not None,
-            max_cells=int(self.limits.memory / cell_bytes),
-            cell_bytes=cell_bytes,
-            max_seconds=self.limits.seconds,
-            spill=None if spill is None else Path(spill),
-            **options,
-        )
+        self.options = Options(max_seconds=self.limits.seconds, spill=None if spill is None else Path(spill), **options)
         self._check_options()
-        self._open_price = open_price(network, self.shape, self.arithmetic, self.lengths if distributions else None)
+        self._start()
+
+    def _start(self) -> None:
+        """What follows from the arithmetic and the shape."""
+        arithmetic, cell_bytes = self.arithmetic, number_bytes(self.arithmetic, self.shape.bits)
+        self.options = replace(
+            self.options,
+            rounds=arithmetic.precision is not None,
+            has_symbols=arithmetic.holds_symbols,
+            max_cells=int(
+                (self.limits.memory - min(result_bytes(self.shape, arithmetic), self.limits.memory)) / cell_bytes
+            ),
+            cell_bytes=cell_bytes,
+        )
+        self._open_price = open_price(
+            self.network, self.shape, arithmetic, self.lengths if self.distributions else None
+        )
         self._estimates: dict[str, Estimate] = {}
 
     @property
@@ -121,14 +133,15 @@ class Request:
             s.kind == "delay" and self.network.open_load(s.name) for s in self.network.stations
         )
 
-    def in_exact(self) -> "Request":
-        limits: dict[str, Any] = {"max_memory": self.limits.memory, "max_seconds": self.limits.seconds}
-        return Request(self.network, distributions=self.distributions, lengths=self.lengths, **limits)
-
-    def changed(self, **options: Any) -> "Request":
-        """The same request with other `Options`."""
+    def changed(self, arithmetic: str | None = None, distributions: bool | None = None, **options: Any) -> "Request":
+        """The same request in another arithmetic, or with other `Options`."""
         other = copy.copy(self)
-        other.options, other._estimates = replace(self.options, **options), {}
+        other.options = replace(self.options, **options)
+        if arithmetic is not None:
+            other.arithmetic, other.engine = get_arithmetic(arithmetic), "auto"
+        if distributions not in (None, self.distributions):
+            other.distributions, other.shape = bool(distributions), shape_of(self.network, bool(distributions))
+        other._start()
         return other
 
     def _check_options(self) -> None:
@@ -162,6 +175,9 @@ class Request:
             replace(price, seconds=price.seconds + self._open_price[0], memory=price.memory + self._open_price[1])
             for price in prices(job, cost, self.arithmetic, self.limits.memory, len(self.network.symbols))
         ]
+        if job.cancels and self.arithmetic.proved_digits and self.engine != "elements" and not self.is_irrational:
+            # Balls would need about as many digits as the exact numbers have, so those are found and enclosed.
+            offers = [self.changed(arithmetic="exact").estimate(algorithm).price]
         if self.engine != "auto":
             offers = self._forced(offers, algorithm)
         price = min(offers, key=lambda offer: (not self._fits(offer), offer.seconds))
@@ -189,7 +205,10 @@ class Request:
                 yield self.estimate(algorithm)
 
     def _rank(self, estimate: Estimate) -> tuple[bool, bool, float]:
-        loses_digits = estimate.fits and self.options.rounds and estimate.job.subtracts
+        is_proved = estimate.algorithm == "moments" and not (
+            estimate.job.cancels and estimate.price.engine == "elements"
+        )
+        loses_digits = estimate.fits and self.options.rounds and estimate.job.subtracts and not is_proved
         return not estimate.fits, loses_digits, estimate.price.seconds
 
     def ranked(self) -> list[Estimate]:
@@ -219,32 +238,17 @@ class Request:
     def candidates(self) -> list[str]:
         """What `auto` considers. Without an MSCCC station, multibus is convolution under another name."""
         with_buses = ["multibus", "multibus-stable"] * bool(self.shape.where("msccc"))
-        return ["convolution", "mva", "lbanc", "recal", "tree", *with_buses]
+        # Moments soon loses every digit, so it is taken only where the result is exact or proved.
+        has_proof = (not self.options.rounds or bool(self.arithmetic.proved_digits)) and not with_buses
+        return [
+            "convolution",
+            "mva",
+            "lbanc",
+            "recal",
+            "tree",
+            *["moments"] * (has_proof and not self.options.without_moments),
+            *with_buses,
+        ]
 
-    def choose(self, algorithm: str = "auto") -> Estimate:
-        """The estimate to run, or a `LimitError` that gives it and says what to try."""
-        estimate = self.best() if algorithm == "auto" else self.estimate(algorithm)
-        if estimate.fits:
-            return estimate
-        over = [f"--max-memory {size_text(self.limits.memory)}"] * (estimate.price.memory > self.limits.memory)
-        over += [f"--max-seconds {self.limits.seconds:g}"] * (estimate.price.seconds > self.limits.seconds)
-        subject = "the cheapest algorithm is too large: " if algorithm == "auto" else "too large: "
-        raise LimitError(f"{subject}{estimate}, beyond {' and '.join(over)}. Try {', or '.join(self._ways_out())}")
-
-    def _fits_in(self, job: Job, arithmetic: str) -> bool:
-        (price,) = prices(job, job.cost().saturated(), get_arithmetic(arithmetic), self.limits.memory, 0)
-        return self._fits(price)
-
-    def _ways_out(self) -> list[str]:
-        ranked = self.ranked()
-        ways = [f"--algorithm {estimate.algorithm}" for estimate in ranked[:1] if estimate.fits]
-        if not ways and self.arithmetic.name == "exact" and any(self._fits_in(e.job, "ball:30") for e in ranked):
-            ways.append("--arithmetic ball:30, whose numbers stay short")
-        if self.distributions:
-            ways.append("without --distributions")
-        for name in ("linearizer", "schweitzer") if self.shape.centres else ():
-            with suppress(UnsupportedError):
-                if self._fits_in(JOBS[name](self.shape, self.options), "float64"):
-                    ways.append(f"the approximation --algorithm {name} --arithmetic float64")
-                    break
-        return [*ways, "a smaller model", "a higher limit"]
+    def is_best(self, estimate: Estimate) -> bool:
+        return self.ranked()[0].algorithm == estimate.algorithm

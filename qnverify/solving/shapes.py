@@ -2,7 +2,10 @@
 
 import math
 from collections.abc import Iterable
-from fractions import Fraction
+from dataclasses import replace
+from typing import Any
+
+import gmpy2
 
 from qnverify.algorithms.shape import Centre, Kind, Shape
 from qnverify.model.network import Network
@@ -30,8 +33,9 @@ def shape_of(network: Network, distributions: bool = False) -> Shape:
             centres.append(Centre(*head, servers=servers, groups=groups))  # type: ignore[arg-type]
         elif chains:
             centres.append(_plain_centre(station, chains, customers, distributions, is_open))
-    bits = _bits(network, tuple(closed), centres)
-    return Shape(tuple(closed), tuple(closed.values()), tuple(centres), bits, open_steps)
+    return _with_lengths(
+        network, Shape(tuple(closed), tuple(closed.values()), tuple(centres), 0, 0, 0, distributions, open_steps)
+    )
 
 
 def _plain_centre(
@@ -47,29 +51,81 @@ def _plain_centre(
     return Centre(station.name, kind, chains, customers, depth, distribution, is_open, by_servers)
 
 
-def _length(parameters: Iterable[Parameter]) -> float:
-    """The bits of the largest of some rationals once they are scaled to whole numbers."""
-    numbers = [number for number in parameters if not isinstance(number, Symbol) and number]
-    denominators = {number.denominator for number in numbers}
-    apart = sum(denominator.bit_length() for denominator in denominators)
-    common = math.log2(math.lcm(*denominators)) if apart < 20_000 else apart
-    return common + max((math.log2(n.numerator) - math.log2(n.denominator) for n in numbers), default=0)
+def _length(numbers: Iterable[Any]) -> float:
+    """The bits of the sum of some rationals, once they are scaled to whole numbers with no common divisor."""
+    numbers = [number for number in numbers if number]
+    if not numbers:
+        return 0
+    common = gmpy2.mpz(1)
+    for denominator in {number.denominator for number in numbers}:
+        if common.bit_length() > 10**6:
+            return sum(number.denominator.bit_length() for number in numbers)  # Too long to matter, or to compute.
+        common = common if common % denominator == 0 else gmpy2.lcm(common, denominator)
+    largest = max(_log2(number.numerator) - _log2(number.denominator) for number in numbers)
+    return (
+        _log2(common)
+        + largest
+        - _log2(gmpy2.gcd(*(number.numerator for number in numbers)))
+        + math.log2(len(numbers)) / 3
+    )
 
 
-def _bits(network: Network, chain_names: tuple[str, ...], centres: list[Centre]) -> float:
-    bits = math.lgamma(network.population + 1) / math.log(2)
-    for chain in map(network.chain, chain_names):
-        pairs = [(e, network.station(name).time(chain.name)) for name, e in chain.visits.items()]
-        demands = [t if e == 1 else e * t for e, t in pairs if not isinstance(e, Symbol) and not isinstance(t, Symbol)]
-        bits += (chain.population or 0) * (_length(demands) + math.log2(len(pairs)))
-    for centre in centres:
+def _log2(whole: Any) -> float:
+    return math.log2(abs(int(whole)))
+
+
+def _exact(*factors: Parameter) -> Any:
+    """Their product, with one for a symbol."""
+    return math.prod(gmpy2.mpq(f.numerator, f.denominator) for f in factors if not isinstance(f, Symbol)) * gmpy2.mpq(1)
+
+
+def _with_lengths(network: Network, shape: Shape) -> Shape:
+    """With each centre's likeness, and the length of the numbers: N! times the demands and rates in a term."""
+    chains, centres, likenesses = list(map(network.chain, shape.chain_names)), [], dict[Any, int]()
+    scaled: list[list[Any]] = [[] for _ in chains]
+    varying = spare_bits = 0.0
+    for centre in shape.centres:
         station = network.station(centre.name)
-        step = max((_length([rate, Fraction(1)]) for rate in (station.rates or ())[: centre.depth]), default=0)
-        step += math.log2(min(station.servers, centre.customers or 1))
-        for chain in network.visitors(centre.name) if centre.groups or centre.is_open else ():
-            step += _length(station.shares(chain.name).values()) / len(network.visitors(centre.name))
-            if chain.arrival_rate and centre.kind != "delay":
-                factors = (chain.arrival_rate, chain.visits[centre.name], station.time(chain.name))
-                step += sum(_length([f, Fraction(1)]) for f in factors) * (len(centre.groups) + 1)
-        bits += step * (centre.customers + centre.is_open * station.steady_from)
-    return bits + 30
+        loads = (
+            [
+                _exact(c.arrival_rate, c.visits[station.name], station.time(c.name))
+                for c in network.visitors(station.name)
+                if c.arrival_rate
+            ]
+            if centre.is_open
+            else []
+        )
+        spare = (
+            1
+            if centre.kind == "delay"
+            else _exact(station.rate(station.steady_from if loads else centre.depth)) * centre.servers - sum(loads)
+        )
+        demands = {r: _exact(chains[r].visits[station.name], station.time(chains[r].name)) for r in centre.chains}
+        for r, demand in demands.items():
+            scaled[r] += [demand] if spare in (0, 1) else [demand, demand / abs(spare)]
+            scaled[r] += (
+                [demand * _exact(share) for share in station.shares(chains[r].name).values()] if centre.groups else []
+            )
+        centres.append(replace(centre, likeness=likenesses.setdefault((spare, *demands.items()), len(likenesses))))
+        if station.rates:
+            varying += sum(
+                _length([_exact(rate), 1]) for rate in station.rates[: station.steady_from if loads else centre.depth]
+            )
+        elif centre.kind != "delay":
+            varying += math.lgamma((station.servers if loads else centre.depth) + 1) / math.log(2)
+        if centre.kind == "dependent":
+            # Under open load every rate is a quotient of two numbers as long as the station's whole series.
+            series = station.steady_from * (_length([*loads, 1]) + _length([spare, 1])) if loads else 0
+            spare_bits += centre.customers * _length([_exact(station.rate(centre.depth)), 1]) + centre.depth * series
+        if loads and centre.kind != "delay":
+            # The open load comes to the power of the rates, and each group's spare capacity to that of the customers.
+            varying += _length([*loads, 1]) * (station.steady_from + 2 * centre.customers * len(centre.groups))
+    for station in (s for s in network.stations if s.kind != "delay" and s.steady_from > 1):
+        varying += (
+            station.steady_from
+            * math.log2(station.steady_from)
+            * any(c.arrival_rate for c in network.visitors(station.name))
+        )
+    whole = math.lgamma(shape.customers + 1) / math.log(2) + 30
+    whole += sum(population * _length(numbers) for population, numbers in zip(shape.populations, scaled, strict=True))
+    return replace(shape, centres=tuple(centres), bits=whole + varying, whole_bits=whole, spare_bits=spare_bits)

@@ -1,21 +1,25 @@
 """`solve`: plan, build the problem, run, measure."""
 
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
 from typing import Any
 
+from qnverify.algorithms.moments.local_systems import SingularError
 from qnverify.arithmetic.base import Arithmetic
-from qnverify.model.errors import UnsupportedError, unknown
-from qnverify.model.limits import Progress, deadline, duration_text
+from qnverify.model.errors import ModelWarning, UnsupportedError, unknown
+from qnverify.model.limits import Limits, Progress, deadline, duration_text
 from qnverify.model.network import Network
 from qnverify.model.solution import Solution, flatten, map_numbers
+from qnverify.solving.advice import choose, timed
 from qnverify.solving.engines import run_kernel
 from qnverify.solving.measures import Measures
 from qnverify.solving.oracle_runs import ORACLES, solve_by_oracle
 from qnverify.solving.planning import JOBS, Estimate, Request
 from qnverify.solving.problems import problem_of
+from qnverify.solving.range_faults import warn_if_not_finite
 
 ALGORITHMS = ("auto", *JOBS, *ORACLES)
 _MOST_BALL_TRIES = 6
@@ -37,27 +41,28 @@ def run(
     """One solve. `arithmetic` may stand in for the request's, to watch the same run or give it more range."""
     if isinstance(algorithm, str) and algorithm in ORACLES:
         return solve_by_oracle(algorithm, request)
-    estimate = request.choose(algorithm) if isinstance(algorithm, str) else algorithm
+    estimate = choose(request, algorithm) if isinstance(algorithm, str) else algorithm
     if progress is not None:
         progress(f"solving by {estimate.algorithm}, estimated at {duration_text(estimate.price.seconds)}", 0, 1)
     arithmetic = arithmetic or request.arithmetic
-    with deadline(request.limits.seconds):
+    in_rationals = bool(arithmetic.proved_digits) and estimate.price.engine != "elements"
+    with timed(request, estimate, estimate.price.seconds):
         for tries in count(1):
             with arithmetic.context(), _explaining_zeros(estimate.algorithm, arithmetic.name):
+                if in_rationals:
+                    exact = run(request.changed(arithmetic="exact"), estimate.algorithm).to_dict(arithmetic.convert)
+                    result = {key: exact[key] for key in ("normalizing_constant", "chains", "stations")}
+                    break
                 problem, open_queues = problem_of(request.network, request.shape, arithmetic)
                 outcome = run_kernel(request, estimate, problem, arithmetic)
                 result = Measures(request, outcome, open_queues, arithmetic).result()
                 finer = arithmetic.proved_digits and arithmetic.refined_for([number for _, number in flatten(result)])
-                if finer and tries >= _MOST_BALL_TRIES and not request.is_irrational:
-                    # A zero that comes from cancellation is never tight at any precision, but rationals reach it.
-                    exact = run(request.in_exact(), estimate.algorithm).to_dict(arithmetic.convert)
-                    result, finer = {key: exact[key] for key in result}, None
             if not finer:
                 break
-            arithmetic = finer
-    return Solution.from_numbers(
-        estimate.algorithm, arithmetic.name, map_numbers(arithmetic.export, result), arithmetic.text
-    )
+            # A zero that comes from cancellation is never tight at any precision, but rationals reach it.
+            arithmetic, in_rationals = finer, tries >= _MOST_BALL_TRIES and not request.is_irrational
+        exported = map_numbers(arithmetic.export, result)
+    return Solution.from_numbers(estimate.algorithm, arithmetic.name, exported, arithmetic.text)
 
 
 @contextmanager
@@ -102,6 +107,15 @@ def solve(
     options: dict[str, Any] = {"planter": planter, "tree": tree, "leaves": leaves, "spill": spill, "seed": seed}
     options |= {"max_memory": max_memory, "max_seconds": max_seconds, "max_iterations": max_iterations}
     name = algorithm_name(algorithm)
-    return run(
-        Request(network, arithmetic, distributions=distributions, engine=engine, **options), name, None, progress
-    )
+    with deadline(Limits.of(None, max_seconds).seconds):
+        request = Request(network, arithmetic, distributions=distributions, engine=engine, **options)
+        try:
+            solution = run(request, name, None, progress)
+        except SingularError as error:
+            if name != "auto":
+                raise
+            warnings.warn(str(error), ModelWarning, stacklevel=2)
+            solution = run(request.changed(without_moments=True), name, None, progress)
+        if request.options.rounds:
+            warn_if_not_finite(request, solution, run)
+    return solution

@@ -8,6 +8,7 @@ from typing import Any
 
 import qnverify
 from oracles.balance import by_dense_solve, stationary
+from qnverify.solving.advice import choose
 from qnverify.solving.planning import Estimate, Request
 from qnverify.solving.solve import run
 from reports import models
@@ -41,7 +42,7 @@ def scaled_integers() -> Iterator[str]:
 
 def _planned_tree(network: qnverify.Network) -> tuple[Request, Estimate]:
     request = Request(network)
-    return request, request.choose("tree")
+    return request, choose(request, "tree")
 
 
 def rings() -> Iterator[str]:

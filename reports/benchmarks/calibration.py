@@ -31,7 +31,7 @@ def _jobs() -> Iterator[tuple[str, Network, str]]:
 def _best(network: Network, arithmetic: str, auto: float, answer: qnverify.Solution) -> tuple[float, str]:
     best = (float("inf"), "")
     for engine in ("integers", "residues", "elements") if arithmetic == "exact" else ("elements",):
-        for algorithm in ("convolution", "mva", "lbanc", "recal", "tree", "multibus"):
+        for algorithm in ("convolution", "mva", "lbanc", "recal", "tree", "moments", "multibus"):
             work = partial(qnverify.solve, network, algorithm, arithmetic, engine=engine, max_seconds=_HOPELESS * auto)
             try:
                 seconds, solution = timed(work, 0.4)

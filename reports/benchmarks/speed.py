@@ -4,11 +4,15 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
 import qnverify
+from oracles import laws
+from oracles.model import Model
 from qnverify import Network, Solution
+from qnverify.model.limits import duration_text, size_text
 from reports import models
 from reports.benchmarks import peers
 from reports.benchmarks.measuring import bytes_text, require, seconds_text, timed
@@ -52,19 +56,9 @@ def against_peers() -> Iterator[str]:
             [(peers.line, 0.01), (_LINE_BY_CHAINS, None), (peers.octave, 0.01)],
         ),
         ("30 chains of 3", models.dense([3] * 30), "exact", [(_RECAL, 3)]),
-        (
-            "2 chains of 500",
-            models.dense([500] * 2),
-            "exact",
-            [(_CONVOLUTION, 3), (peers.line, None), (peers.octave, None)],
-        ),
+        ("2 chains of 500", models.dense([500] * 2), "exact", [(_CONVOLUTION, 0.1), (peers.line, None)]),
         ("3 chains of 100", models.dense([100] * 3), "exact", [(_CONVOLUTION, 3)]),
-        (
-            "1 chain of 100,000, 10 queues",
-            models.dense([100_000], 10),
-            "ball:30",
-            [(peers.octave, 1), (peers.line, None)],
-        ),
+        ("1 chain of 100,000, 10 queues", models.dense([100_000], 10), "ball:30", [(peers.octave, 1), (peers.line, 1)]),
         (
             "ring of 16 stations, 8 chains of 2",
             models.ring(16),
@@ -104,10 +98,40 @@ def against_peers() -> Iterator[str]:
     )
 
 
+def _require_laws(network: Network, name: str) -> None:
+    require(laws.first_broken(Model(network.source.content), qnverify.solve(network).to_dict(Fraction)) is None, name)
+
+
+def large_populations() -> Iterator[str]:
+    rows = []
+    for populations, queues in (([256] * 6, 3), ([300] * 3, 10), ([100] * 5, 5), ([100] * 4, 8)):
+        network = models.dense(populations, queues)
+        ours, name = peers.ours(network)[0], f"{len(populations)} chains of {populations[0]} on {queues} queues"
+        _require_laws(network, name)
+        lattice = qnverify.plan(network).algorithms["convolution"]
+        other = f"estimated at {duration_text(lattice.seconds or 0)} and {size_text(lattice.bytes or 0)}"
+        rows.append([name, ours.name, f"{seconds_text(ours.seconds)}, {bytes_text(ours.memory)}", other])
+    network = models.dense([2000, 500], 1, servers=8)
+    (ours, solution), (seconds, slow) = peers.ours(network), timed(partial(qnverify.solve, network, "convolution"))
+    require(slow.stations == solution.stations, "8 servers")
+    cells = [
+        f"{seconds_text(ours.seconds)}, {bytes_text(ours.memory)}",
+        f"{seconds_text(seconds)}: {seconds / ours.seconds:.3g}x as long",
+    ]
+    rows.append(["2 chains of 2,000 and 500 on 8 servers", ours.name, *cells])
+    yield "## Large populations"
+    yield text("With all the means, whole demands up to 1,000, and a think time for each chain.")
+    yield table(["Model", "`auto`", "Time and memory", "Exact convolution"], rows)
+
+
 def growth() -> Iterator[str]:
     pairs = [
         ("chains of 1: 10, then 100", models.dense([1] * 10), models.dense([1] * 100)),
         ("2 chains: of 50, then 500", models.dense([50] * 2), models.dense([500] * 2)),
+        ("6 chains on 3 queues: of 26, then 256", models.dense([26] * 6), models.dense([256] * 6)),
+        ("3 chains on 10 queues: of 30, then 300", models.dense([30] * 3, 10), models.dense([300] * 3, 10)),
+        ("3 chains on 10 queues: of 300, then 3,000", models.dense([300] * 3, 10), models.dense([3000] * 3, 10)),
+        ("4 chains on 8 queues: of 100, then 1,000", models.dense([100] * 4, 8), models.dense([1000] * 4, 8)),
         ("ring: 64 stations, then 640", models.ring(64), models.ring(640)),
         (
             "8 buses, 64 memories: 64 processors, then 640",
@@ -119,11 +143,9 @@ def growth() -> Iterator[str]:
     for name, small, large in pairs:
         (before, _), (after, _) = peers.ours(small), peers.ours(large)
         for network in (small, large):
-            require(qnverify.check(network, qnverify.solve(network, arithmetic="wide64")).passed, name)
+            _require_laws(network, name)
         cells = [f"{t.name.split()[0]}: {seconds_text(t.seconds)}, {bytes_text(t.memory)}" for t in (before, after)]
         rows.append([name, *cells, f"{after.seconds / before.seconds:.3g}x"])
     yield "## At ten times the size"
-    yield text(
-        "Exact, by `auto`. The numbers also grow ten times longer. Each answer was compared with a `wide64` run."
-    )
+    yield text("Exact, by `auto`. The numbers also grow ten times longer. Each answer obeys the conservation laws.")
     yield table(["Model", "Small", "Large", "Time grows"], rows)

@@ -29,6 +29,7 @@ PARTS: dict[str, dict[str, tuple[str, ...]]] = {
         **{f"algorithms/{name}.py": ("mva", "lbanc") for name in ("mva", "mva_load_dependent")},
         **{f"algorithms/{name}.py": ("multibus", "convolution") for name in ("multibus", "msccc/recursion")},
         **{f"algorithms/recal/{name}.py": ("recal",) for name in ("jobs", "recursion", "simplex")},
+        **{f"algorithms/moments/{name}.py": ("moments",) for name in ("geometry", "recurrence", "walk", "job")},
         **{f"algorithms/tree/{name}.py": ("tree",) for name in ("merger", "leaves", "job", "schedule")},
     },
     "measures": {f"solving/{name}.py": _EVERYDAY for name in ("measures", "open_tails")},

@@ -117,7 +117,7 @@ def test_symbolic_rates_and_open_chains():
     assert sympy.cancel(queue.queue_length - s / (1 - s)) == 0
 
 
-@pytest.mark.parametrize("algorithm", ORDINARY[:-2])
+@pytest.mark.parametrize("algorithm", ORDINARY[:-3])
 @settings(max_examples=8)
 @given(networks(max_chains=2, max_stations=3, max_customers=3))
 def test_symbolic_runs_equal_the_generating_function(algorithm, network):

@@ -1,5 +1,6 @@
 """A fault anywhere between the file and the measures must fail `verify`, at every size."""
 
+import json
 from fractions import Fraction
 
 import pytest
@@ -9,10 +10,11 @@ import qnverify
 from qnverify.algorithms.problem import Problem
 from qnverify.formats import documents
 from qnverify.model import routing
+from qnverify.model.parts import Station
 from qnverify.searching.flags import model_flags
 from qnverify.solving.measures import Measures
 from qnverify.testing import networks
-from reports.models import dense, ring
+from reports.models import ring
 from reports.studies import mutation
 from tests.helpers import ROOT, cycle, example
 
@@ -30,6 +32,8 @@ def plant(monkeypatch, part):
         wrapped(routing, "_traffic", lambda visits: {**visits, "d2": visits["d2"] * 2})
     elif part == "demands":
         wrapped(Problem, "pooled", lambda demands: {chain: demand + demand for chain, demand in demands.items()})
+    elif part == "rates":
+        monkeypatch.setattr(Station, "steady_from", property(lambda station: min(len(station.rates or "ab"), 2)))
     else:
         wrapped(Measures, "_visit", lambda visit: {**visit, "response_time": visit["queue_length"]})
 
@@ -42,12 +46,13 @@ def test_a_planted_fault_is_a_mismatch(cli, monkeypatch, part):
     assert "convolution  MISMATCH" in outcome.out
 
 
-@pytest.mark.parametrize(("part", "witness"), [("demands", "a smaller twin"), ("measures", "conservation laws")])
+@pytest.mark.parametrize(("part", "witness"), [("rates", "a smaller twin"), ("measures", "conservation laws")])
 def test_beyond_every_oracle(monkeypatch, part, witness):
     plant(monkeypatch, part)
-    report = qnverify.verify(dense([2] * 24), ["recal"], ["exact"], engine="without-residues")
+    model = qnverify.Network.from_dict(json.loads(mutation.MODELS["large", "closed"]))
+    report = qnverify.verify(model, ["tree"], ["exact"], engine="without-residues")
     assert not report.passed
-    assert witness in report.dissent or "conservation laws" in report.dissent
+    assert witness in report.dissent
 
 
 def test_a_seeded_sample_of_mutants():

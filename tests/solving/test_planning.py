@@ -13,7 +13,8 @@ from tests.helpers import cycle, example
     [
         (example("ten-chains"), "recal"),
         (example("packet-network"), "tree"),
-        (dense([60, 60], queues=8), "convolution"),
+        (dense([10, 10, 10], queues=40), "convolution"),
+        (dense([600, 600], queues=8), "moments"),
         (example("multiprocessor"), "multibus"),
     ],
 )

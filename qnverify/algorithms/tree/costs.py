@@ -74,7 +74,7 @@ def tree_cost(tree: Tree, steps: Iterable[Step], plans: Sequence[LeafPlan], read
         if action == "merge":
             left, right, result = (tree.covered[max(node, ~node)] for node in (*inputs, key))
             count = tree.merge_cost(left, right, result)
-            products, long_products = products + count, long_products + count // 4
+            products, long_products = products + count, long_products + count // 2
             shifts = tree.cells([chain for chain in result if chain in left and chain in right])
             calls += 25 + 8 * shifts
             # Both factors are copied into matrices, and each of the two sums has a term beside it.

@@ -39,7 +39,7 @@ class TreeConvolution(Job):
         self.subtracts = any(bus_subtracts(shape.centres[index]) for index in shape.where("msccc"))
         # No integer here holds the factorial of the whole population.
         spared = math.lgamma(shape.customers + 1) - sum(math.lgamma(count + 1) for count in shape.populations)
-        self.bits = shape.bits - spared / math.log(2)
+        self.bits -= spared / math.log(2)
         self._stations_of = Counter(chain for centre in shape.centres for chain in centre.chains)
         if any(self._is_hopeless(centre) for centre in shape.centres) and options.planter == "search":
             # No tree can help, and a refusal should be quick.

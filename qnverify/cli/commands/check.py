@@ -5,7 +5,7 @@ import shlex
 from argparse import ArgumentParser, Namespace
 
 import qnverify
-from qnverify.cli.options import MODEL, add_encoding, add_limits, add_reports, emit, keywords
+from qnverify.cli.options import MODEL, add_encoding, add_limits, add_reports, emit, keywords, within_limit
 from qnverify.cli.progress import shown
 from qnverify.formats.files import write_text
 from qnverify.model.errors import InputError
@@ -24,6 +24,7 @@ def add_flags(command: ArgumentParser) -> None:
     add_encoding(command)
 
 
+@within_limit
 def run(options: Namespace) -> int:
     from qnverify.render.junit import check_junit
     from qnverify.render.verdicts import check_lines

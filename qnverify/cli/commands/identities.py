@@ -3,7 +3,16 @@
 from argparse import ArgumentParser, Namespace
 
 import qnverify
-from qnverify.cli.options import MODEL, add_arithmetic, add_encoding, add_findings, add_limits, emit, keywords
+from qnverify.cli.options import (
+    MODEL,
+    add_arithmetic,
+    add_encoding,
+    add_findings,
+    add_limits,
+    emit,
+    keywords,
+    within_limit,
+)
 from qnverify.cli.progress import shown
 
 EXAMPLE = "--only recal-theorem-3a --no-preconditions"
@@ -28,6 +37,7 @@ def add_flags(command: ArgumentParser) -> None:
     add_encoding(command)
 
 
+@within_limit
 def run(options: Namespace) -> int:
     from qnverify.render.searches import catalogue_lines, identity_lines
     from qnverify.uses.identities.catalogue import select

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 import qnverify
-from qnverify.cli.options import MODEL, add_arithmetic, add_limits, add_planning, emit, keywords
+from qnverify.cli.options import MODEL, add_arithmetic, add_limits, add_planning, emit, keywords, within_limit
 from qnverify.cli.progress import shown
 
 EXAMPLE = "example:four-centres"
@@ -16,6 +16,7 @@ def add_flags(command: ArgumentParser) -> None:
     add_planning(command)
 
 
+@within_limit
 def run(options: Namespace) -> int:
     from qnverify.render.solutions import plan_lines
 

@@ -6,7 +6,16 @@ from collections.abc import Iterable
 from typing import Any
 
 import qnverify
-from qnverify.cli.options import ALGORITHMS, MODEL, add_arithmetic, add_limits, add_planning, emit, keywords
+from qnverify.cli.options import (
+    ALGORITHMS,
+    MODEL,
+    add_arithmetic,
+    add_limits,
+    add_planning,
+    emit,
+    keywords,
+    within_limit,
+)
 from qnverify.cli.progress import shown
 from qnverify.formats.files import require_writable, write_text
 from qnverify.model.errors import InputError
@@ -29,6 +38,7 @@ def add_flags(command: ArgumentParser) -> None:
     add_planning(command)
 
 
+@within_limit
 def run(options: Namespace) -> int:
     from qnverify.formats.models import Step
     from qnverify.render.solutions import number_writer, solution_lines
@@ -44,10 +54,11 @@ def run(options: Namespace) -> int:
         raise InputError("--csv cannot go with --what-if or --latex, nor share standard output with --json")
     if options.csv and options.csv != "-":
         require_writable(options.csv)
+    needs_form = (options.algorithm or "").strip().lower() != "markov-chain"
     if options.what_if:
         steps = qnverify.load_sweep(options.model, encoding=options.encoding)
     else:
-        steps = [Step(None, qnverify.load(options.model, encoding=options.encoding))]
+        steps = [Step(None, qnverify.load(options.model, encoding=options.encoding, require_product_form=needs_form))]
     settings = keywords(options, "model", "encoding", "digits", "csv", "latex", "what_if")
     with shown("solving") as progress:
         solutions = [qnverify.solve(step.network, progress=progress, **settings) for step in steps]

@@ -4,7 +4,17 @@ import shlex
 from argparse import ArgumentParser, Namespace
 
 import qnverify
-from qnverify.cli.options import ALGORITHMS, ARITHMETICS, MODEL, add_limits, add_planning, add_reports, emit, keywords
+from qnverify.cli.options import (
+    ALGORITHMS,
+    ARITHMETICS,
+    MODEL,
+    add_limits,
+    add_planning,
+    add_reports,
+    emit,
+    keywords,
+    within_limit,
+)
 from qnverify.cli.progress import shown
 from qnverify.formats.files import write_text
 
@@ -19,10 +29,11 @@ def add_flags(command: ArgumentParser) -> None:
     flag("--require-digits", type=float, metavar="D", help="exit with 1 if a run has fewer correct digits")
     add_reports(command)
     flag("--max-iterations", type=int, metavar="N", help="for the approximations")
-    add_limits(command, "skip a run estimated to take longer (default 1, or 30 if you name the runs)")
+    add_limits(command, "for the whole command; runs that do not fit are skipped (default: 1 for each, 30 if named)")
     add_planning(command)
 
 
+@within_limit
 def run(options: Namespace) -> int:
     from qnverify.render.junit import verification_junit
     from qnverify.render.verdicts import verification_lines

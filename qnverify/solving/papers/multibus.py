@@ -9,6 +9,7 @@ from qnverify.algorithms.series import Series
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.model.errors import UnsupportedError, quoted, unknown
 from qnverify.model.network import Network
+from qnverify.solving.advice import choose
 from qnverify.solving.planning import Request
 from qnverify.solving.problems import problem_of
 
@@ -36,7 +37,7 @@ def _means(
         raise UnsupportedError(f"station {quoted(station)}: needs an msccc station without rates in a closed network")
     if group not in (record.groups or ()):
         raise unknown("group", group, record.groups or ())
-    arithmetic, shape, job = request.arithmetic, request.shape, request.choose("multibus").job
+    arithmetic, shape, job = request.arithmetic, request.shape, choose(request, "multibus").job
     with arithmetic.context():
         index = next((at for at, c in enumerate(shape.centres) if c.name == station and group in c.groups), None)
         if index is None or not isinstance(job, Multibus):

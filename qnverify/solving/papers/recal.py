@@ -14,6 +14,7 @@ from qnverify.arithmetic.arrays import N
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.model.errors import InputError, UnsupportedError, quoted
 from qnverify.model.network import Network
+from qnverify.solving.advice import choose
 from qnverify.solving.planning import Request
 from qnverify.solving.problems import problem_of
 
@@ -67,7 +68,7 @@ class RecalTables(Generic[N]):
         if not network.is_closed or not network.population:
             raise UnsupportedError("RECAL's tables need a closed network with at least one customer")
         request = Request(network, arithmetic, distributions=True)
-        request.choose("recal-chains")
+        choose(request, "recal-chains")
         centres = tuple(_with_every_rate(centre, network) for centre in request.shape.centres)
         self._shape, self._arrays = replace(request.shape, centres=centres), arithmetic.primitives()
         coordinates = RecalByChains(self._shape, Options()).coordinates

@@ -17,6 +17,7 @@ from qnverify.algorithms.tree.subnets import Tree
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.model.errors import InputError, UnsupportedError, quoted
 from qnverify.model.network import Network
+from qnverify.solving.advice import choose
 from qnverify.solving.planning import Request
 from qnverify.solving.problems import problem_of
 
@@ -40,7 +41,7 @@ class TreeConstants:
         if not network.is_closed or not network.population:
             raise UnsupportedError("the tree's constants need a closed network with at least one customer")
         self._network, self._request = network, Request(network, arithmetic, **options)
-        self._request.choose("tree")
+        choose(self._request, "tree")
         self._shape, self._arithmetic = self._request.shape, self._request.arithmetic
         self._leaves = leaves_of(self._shape, split_delays=False)
         self._tree = plant(self._shape, self._leaves, self._request.options)

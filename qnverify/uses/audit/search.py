@@ -17,9 +17,9 @@ from qnverify.formats.files import PathLike, label, naming
 from qnverify.formats.models import load
 from qnverify.formats.protocol import flat_arrays
 from qnverify.model.errors import DeadlineError, InputError, quoted
-from qnverify.model.limits import Progress
+from qnverify.model.limits import Progress, deadline
 from qnverify.model.network import Network
-from qnverify.searching.families import FAMILIES, family_names, generate, mutate
+from qnverify.searching.families import EVERYDAY, FAMILIES, family_names, generate, mutate
 from qnverify.searching.flags import model_flags
 from qnverify.searching.shrinking import fingerprint, save_model, size
 from qnverify.searching.workers import Workers
@@ -231,8 +231,9 @@ def audit(
             raise InputError(f"{name}: must be above zero, found {quoted(value)}")
     if not 0 <= min_answered <= 1:
         raise InputError(f"min-answered: must be a share from 0 to 1, found {quoted(min_answered)}")
-    solver, given = find_target(command, python, target), _given_cases(replay, vectors, families)
-    names = sorted({case.family for case in given}) or family_names(families or solver.families)
+    with deadline(max_seconds):
+        solver, given = find_target(command, python, target), _given_cases(replay, vectors, families)
+    names = sorted({case.family for case in given}) or family_names(families or solver.families, EVERYDAY)
     report = Audit(solver.name, names, seed, rtol, coverage=Coverage(strict), min_answered=min_answered)
     examiner = Examiner(solver.solver, rtol, timeout, time.time() + max_seconds, Given.ignoring(ignore).ignore)
     try:

@@ -18,7 +18,7 @@ from qnverify.searching.families import FAMILIES, within_bounds
 from qnverify.searching.shrinking import fingerprint, shrink
 from qnverify.uses.audit.process import Solver, SolverError, ask
 
-_SHRINKING_TRIALS = 500
+_SHRINKING_TRIALS, _MOST_TRACED = 500, 250
 _COSTLY_FAILURES = {"timeout": 3, "error": 25}
 """How often shrinking may provoke a failure that costs a wait or a restart."""
 
@@ -148,19 +148,27 @@ class Examiner:
         )
 
     def _trace(self, failure: Trial) -> Pursuit:
-        network, curve, onset = failure.case.network, [], None
+        """Every smaller population, or an even choice of them and then a bisection to where it begins to fail."""
+        network, results = failure.case.network, dict[int, Trial]()
         top = network.population
-        for total in [*range(1, top + 1), *range(top + 1, 3 * top + 4, max(1, top // 10))]:
+
+        def attempt(total: int) -> bool:
             case = replace(failure.case, network=with_total_population(network, total))
-            result = self.trial(case) if within_bounds(case.network, case.family) else None
-            if result is None or result.digits is None:
+            if total <= top or within_bounds(case.network, case.family):
+                results[total] = self.trial(case)
+            return total in results and results[total].digits is not None
+
+        for total in [*range(1, top, -(-top // _MOST_TRACED)), *range(top, 3 * top + 4, max(1, top // 10))]:
+            if not attempt(total):
                 break
-            curve.append((total, result.digits))
-            onset = onset or (total if result.failed else None)
-            if total < failure.case.network.population and result.kind == failure.kind:
-                failure = result
+        onset = min((total for total, result in results.items() if result.failed and not result.crashed), default=0)
+        passing = max((total for total in results if total < onset), default=onset)
+        while onset - passing > 1 and attempt(middle := (onset + passing) // 2):
+            passing, onset = (passing, middle) if results[middle].failed else (middle, onset)
+        curve = [(total, result.digits) for total, result in sorted(results.items()) if result.digits is not None]
+        alike = [result for total, result in sorted(results.items()) if total < top and result.kind == failure.kind]
         # A solver that is wrong from the first customer has a fault that does not come from size.
-        return Pursuit(failure, curve, onset if onset != 1 else None)
+        return Pursuit(alike[0] if alike else failure, curve, onset if onset > 1 else None)
 
 
 def _has_flat_form(network: Network) -> bool:

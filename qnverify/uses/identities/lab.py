@@ -13,6 +13,7 @@ from qnverify.model.limits import deadline
 from qnverify.model.network import Network
 from qnverify.model.parts import Parameter, numeric
 from qnverify.model.solution import Measure, Solution
+from qnverify.solving.advice import choose
 from qnverify.solving.engines import run_kernel
 from qnverify.solving.planning import Request
 from qnverify.solving.problems import problem_of
@@ -71,7 +72,7 @@ class Lab:
         request, arithmetic = Request(network, self.arithmetic, **self.limits), self.arithmetic
         with deadline(request.limits.seconds), arithmetic.context():
             problem, _ = problem_of(network, request.shape, arithmetic)
-            return self.lift(run_kernel(request, request.choose(algorithm), problem, arithmetic).constant(arithmetic))
+            return self.lift(run_kernel(request, choose(request, algorithm), problem, arithmetic).constant(arithmetic))
 
     def measure(self, network: Network, measure: Measure, algorithm: str = "auto") -> Value:
         solution = self(network, algorithm)

@@ -3,6 +3,7 @@
 import math
 import re
 import tempfile
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -21,7 +22,7 @@ from qnverify.evidence.grading import digits_of_tolerance
 from qnverify.formats.files import PathLike
 from qnverify.model.editing import by_visits
 from qnverify.model.errors import InputError, LimitError, UnsupportedError, quoted
-from qnverify.model.limits import Progress
+from qnverify.model.limits import Progress, deadline, time_left
 from qnverify.model.network import Network
 from qnverify.searching.shrinking import save_model, shrink
 from qnverify.searching.strategies import networks
@@ -94,12 +95,16 @@ class _Runner:
         self, arithmetic: str | Arithmetic[Any], rtol: float, preconditions: bool, limits: dict[str, Any]
     ) -> None:
         self._arithmetic, self._rtol, self._preconditions, self._limits = (arithmetic, rtol, preconditions, limits)
+        self._end = time.monotonic() + 0.9 * min(time_left(), limits["max_seconds"] or math.inf)
 
     def _evaluate(self, identity: Identity, network: Network) -> Evaluation:
+        if time.monotonic() > self._end:
+            raise NotApplicableError("--max-seconds was spent")
         if reason := unmet(identity, network, self._preconditions):
             raise NotApplicableError(f"it needs that {reason}")
         try:
-            return evaluate(identity, network, Lab(self._arithmetic, network.symbols, **self._limits), self._rtol)
+            with deadline(self._end - time.monotonic()):
+                return evaluate(identity, network, Lab(self._arithmetic, network.symbols, **self._limits), self._rtol)
         except (UnsupportedError, LimitError) as error:
             raise NotApplicableError(str(error)) from None
 
@@ -135,10 +140,12 @@ class _Runner:
         )
         @hypothesis.given(networks(**bounds))
         def explore(network: Network) -> None:
-            hypothesis.assume(self.check(outcome, network))
+            hypothesis.assume(self.check(outcome, network) or time.monotonic() > self._end)
 
+        outcome.skipped = "--max-seconds was spent"
         with suppress(hypothesis.errors.Unsatisfiable), _no_files_left():
-            explore()
+            if time.monotonic() < self._end:
+                explore()
 
     def shrink(self, outcome: Outcome, network: Network) -> None:
         def fails(candidate: Network) -> bool:

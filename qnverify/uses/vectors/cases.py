@@ -36,7 +36,9 @@ class DisagreementError(QnverifyError):
 
 def confirmed(network: Network, **limits: Any) -> Evidence:
     """Raises `UnsupportedError` unless two independent methods agree. Which are used depends on the model alone."""
-    evidence = gather_evidence(network, _BALL_DIGITS, oracle_seconds=0.1, engine="without-residues", **limits)
+    evidence = gather_evidence(
+        network, _BALL_DIGITS, oracle_seconds=0.1, exact_seconds=1, engine="without-residues", **limits
+    )
     for witness, place in evidence.dissent.items():
         raise DisagreementError(f"{witness} and {evidence.witnesses[0]} differ in {place}; this is a fault in qnverify")
     if len(set(evidence.witnesses) - {LAWS, TWIN}) < 2:
@@ -94,7 +96,7 @@ def _cancels(network: Network, reference: Reference) -> bool:
     """Measured and not guessed: the recursion is run, with a wide exponent so that only lost digits count."""
     request = Request(network, "wide64")
     estimate = request.estimate("multibus" if request.shape.where("msccc") else "mva")
-    if not estimate.job.subtracts or not estimate.fits or estimate.price.seconds > 2:
+    if not estimate.job.subtracts or not estimate.fits or estimate.price.seconds > 0.5:
         return False
     truth = Truth(network, reference.values, reference.digits)
     return bool(account_for_run(run(request, estimate), request.arithmetic, truth, with_constant=False).findings)
@@ -105,6 +107,7 @@ def make_case(network: Network, stem: str, flags: frozenset[str] = frozenset(), 
     reference = evidence.reference
     computed = results(reference)
     found = flags | model_flags(network) | _result_flags(network, reference)
+    found |= set() if evidence.has_oracle else {"no-oracle"}
     return {
         "id": f"{stem}-{fingerprint(network)}",
         "flags": [flag for flag in FLAGS if flag in found or (flag == "proved-digits" and not computed["exact"])],

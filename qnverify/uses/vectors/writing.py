@@ -15,7 +15,7 @@ from qnverify.formats.files import PathLike, label, naming, require_writable, wr
 from qnverify.formats.models import load_sweep
 from qnverify.formats.tables import cell_text, csv_text
 from qnverify.model.errors import InputError, LimitError, ModelWarning, UnsupportedError, quoted
-from qnverify.model.limits import Progress
+from qnverify.model.limits import Limits, Progress, deadline
 from qnverify.model.network import Network
 from qnverify.model.solution import flatten
 from qnverify.searching.families import FAMILIES, family_names
@@ -65,7 +65,8 @@ def _own_tasks(
     bases: list[tuple[str, Network]] = []
     for model in models:
         stem = "model" if isinstance(model, Network) else Path(label(model).removeprefix("example:")).stem
-        steps = [model] if isinstance(model, Network) else [step.network for step in load_sweep(model)]
+        with deadline(Limits.of(**limits).seconds):
+            steps = [model] if isinstance(model, Network) else [step.network for step in load_sweep(model)]
         bases += [(re.sub(r"[^A-Za-z0-9]+", "-", stem).strip("-") or "model", network) for network in steps]
     variants = ((stem, variant) for stem, base in bases for variant in (sweep.networks(base) if sweep else [base]))
     tasks = (partial(_own_case, network, f"{stem}-{number}", limits) for number, (stem, network) in enumerate(variants))

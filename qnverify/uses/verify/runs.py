@@ -19,6 +19,7 @@ from qnverify.model.errors import DeadlineError, LimitError, UnsupportedError
 from qnverify.model.limits import duration_text, size_text
 from qnverify.model.network import Network
 from qnverify.model.solution import CONSTANT, Solution
+from qnverify.solving.advice import choose
 from qnverify.solving.oracle_runs import ORACLES
 from qnverify.solving.planning import Estimate, Request
 from qnverify.solving.solve import run
@@ -176,7 +177,7 @@ class Grader:
         if not result.is_graded or result.verdict in (*PASSING, "mismatch") or result.method_error is not None:
             return result
         request, algorithm = self.request(arithmetic), result.algorithm
-        estimate = request.choose(algorithm)
+        estimate = choose(request, algorithm)
 
         def passes(other: Arithmetic[Any]) -> bool:
             if self.seconds(algorithm, other) > self._seconds:

@@ -1,7 +1,9 @@
 """`verify`: run algorithms in arithmetics, and grade each run against a reference."""
 
 import math
+import time
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,8 +11,8 @@ from qnverify.arithmetic.base import Arithmetic
 from qnverify.evidence.accounting import Account, Coverage, Covering
 from qnverify.evidence.witnesses import Evidence, gather_evidence
 from qnverify.formats.claims import Given, Ungraded
-from qnverify.model.errors import InputError, LimitError, UnsupportedError, quoted
-from qnverify.model.limits import Progress
+from qnverify.model.errors import DeadlineError, InputError, LimitError, UnsupportedError, quoted
+from qnverify.model.limits import Limits, Progress, deadline, time_left
 from qnverify.model.network import Network
 from qnverify.model.solution import Solution
 from qnverify.solving.planning import JOBS
@@ -18,6 +20,8 @@ from qnverify.solving.solve import algorithm_name
 from qnverify.uses.verify.runs import Grader, Run, named_arithmetic, too_long
 
 ARITHMETICS = ("exact", "float64", "float32", "wide64", "log64", "mp:30", "ball:30")
+_RUN_SHARE = 0.9
+"""Of the time that is left, so that some remains for the report."""
 _UNASKED_SECONDS, _UNASKED_TOTAL_SECONDS, _ASKED_SECONDS = 1.0, 5.0, 30.0
 
 
@@ -84,8 +88,9 @@ def verify(
 ) -> Verification:
     """Grade every pair of `algorithms` and `arithmetics` against an exact reference.
 
-    With neither given, slow pairs are skipped so that the whole takes seconds. `max_seconds` is for each
-    pair. With `strict`, anything `ungraded` fails; `ignore` names measures to leave out.
+    With neither given, slow pairs are skipped so that the whole takes seconds. `max_seconds` is for all of it,
+    and pairs that do not fit are skipped.
+    With `strict`, anything `ungraded` fails; `ignore` names measures to leave out.
     The other options are those of `solve`.
 
     >>> import qnverify
@@ -103,17 +108,19 @@ def verify(
     options |= {"distributions": distributions, "max_memory": max_memory, "max_seconds": max_seconds, "plantings": {}}
     report = progress or (lambda *_: None)
     report("building the reference", 0, 1)
+    end = time.monotonic() + min(time_left(), Limits.of(None, max_seconds).seconds if max_seconds else math.inf)
     digits = 15 + math.ceil(max(arithmetic.precision or 0 for arithmetic in numbers) * math.log10(2))
-    evidence = gather_evidence(network, max(digits, 45), **options)
+    with deadline(max_seconds or math.inf):
+        evidence = gather_evidence(network, max(digits, 45), **options)
     # A reference that took long is worth longer runs.
     each = max(_ASKED_SECONDS if asked else _UNASKED_SECONDS, evidence.seconds / 4)
     grader = Grader(network, evidence.reference, max_seconds or each, options, Given.ignoring(ignore).ignore)
     pairs = [
         (name, n)
-        for name in names or [name for name in JOBS if name in grader.request(numbers[0]).candidates()]
+        for name in names or [name for name in JOBS if name in grader.request(named_arithmetic("exact")).candidates()]
         for n in numbers
     ]
-    runs = _run_cheapest_first(grader, pairs, math.inf if asked else max(_UNASKED_TOTAL_SECONDS, 2 * each), report)
+    runs = _run_cheapest_first(grader, pairs, math.inf if asked else max(_UNASKED_TOTAL_SECONDS, 2 * each), end, report)
     runs = _in_view_of_dissent(runs, evidence)
     if not any(result.verdict != "skipped" for result in runs) and require_digits is not None:
         raise LimitError(f"no run could be graded, so no digits can be required: {runs[0].reason}")
@@ -141,12 +148,17 @@ def _in_view_of_dissent(runs: list[Run], evidence: Evidence) -> list[Run]:
 
 
 def _run_cheapest_first(
-    grader: Grader, pairs: Sequence[tuple[str, Arithmetic[Any]]], budget: float, report: Progress
+    grader: Grader, pairs: Sequence[tuple[str, Arithmetic[Any]]], budget: float, end: float, report: Progress
 ) -> list[Run]:
     seconds = {pair: grader.seconds(*pair) for pair in pairs}
     runs = {}
     for done, pair in enumerate(sorted(seconds, key=seconds.__getitem__)):
         report(f"{pair[0]} in {pair[1].name}", done, len(seconds))
         budget -= seconds[pair]
-        runs[pair] = grader.explained(grader.graded(*pair), pair[1]) if budget >= 0 else too_long(*pair, seconds[pair])
+        left = _RUN_SHARE * (end - time.monotonic())
+        runs[pair] = too_long(*pair, seconds[pair])
+        with suppress(DeadlineError), deadline(left):
+            if budget >= 0 and seconds[pair] < left:
+                runs[pair] = grader.graded(*pair)
+                runs[pair] = grader.explained(runs[pair], pair[1])
     return [runs[pair] for pair in seconds]

@@ -1,0 +1,135 @@
+"""Limits that hold. A run that must stop is given a job of minutes or more, and the test has ample patience."""
+
+import re
+import signal
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+import qnverify
+from qnverify import LimitError, ModelWarning
+from reports.models import dense
+from tests.helpers import ROOT, cycle, heed_ctrl_c
+
+CASES = ROOT / "tests" / "cases" / "limits"
+STUCK = """
+import gmpy2, sys, qnverify
+from qnverify.cli.main import main
+def stuck(*_, **__):
+    print("inside", flush=True)
+    gmpy2.powmod(3, 7**400_000, 11**400_000)  # One call of many minutes.
+qnverify.solve = stuck
+sys.argv[1:] = ["solve", "example:four-centres", *sys.argv[1:]]
+sys.exit(main())
+"""
+linux = pytest.mark.skipif(sys.platform != "linux", reason="only there is a long call ended by force")
+
+
+def start(*arguments):
+    pipe = subprocess.PIPE
+    return subprocess.Popen(
+        [sys.executable, *map(str, arguments)], stdout=pipe, stderr=pipe, text=True, preexec_fn=heed_ctrl_c, cwd=ROOT
+    )
+
+
+@linux
+def test_the_limit_ends_one_long_call():
+    process = start("-c", STUCK, "--max-seconds", 0.5)
+    assert "stopped at the time limit of 500 ms" in process.communicate(timeout=30)[1]
+    assert process.returncode == 3
+
+
+@linux
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_signal_ends_one_long_call(stop):
+    process = start("-c", STUCK)
+    assert process.stdout.readline() == "inside\n"
+    children = psutil.Process(process.pid).children(recursive=True)
+    process.send_signal(stop)
+    error = process.communicate(timeout=30)[1]
+    assert stop == signal.SIGKILL or (process.returncode, error) == (130, "qnverify: interrupted\n")
+    assert not [p for p in psutil.wait_procs(children, timeout=10)[1] if p.status() != psutil.STATUS_ZOMBIE]
+
+
+@linux
+@pytest.mark.parametrize("command", ["solve", "verify", "plan"])
+def test_the_limit_covers_loading(cli, command):
+    outcome = cli(command, CASES / "routed-2000.json", "--max-seconds", 1)
+    assert (outcome.status, "stopped at the time limit" in outcome.err) == (3, True)
+
+
+@linux
+def test_the_markov_chain_takes_unequal_times_and_stops(cli):
+    outcome = cli("solve", CASES / "unequal-fcfs.json", "--algorithm", "markov-chain", "--max-seconds", 1)
+    assert (outcome.status, "stopped at the time limit" in outcome.err) == (3, True)
+    model = qnverify.load(CASES / "unequal-fcfs.json", require_product_form=False).to_dict()
+    for chain in model["chains"]:
+        chain["population"] = 1
+    qnverify.convert(qnverify.Network.from_dict(model, require_product_form=False), "small.json")
+    assert cli("solve", "small.json", "--algorithm", "markov-chain").status == 0
+    assert cli("solve", "small.json").status == 2
+
+
+def test_routed_stations_share_one_denominator():
+    assert qnverify.plan(qnverify.load(CASES / "routed-500.json"), max_seconds=60).chosen
+
+
+def test_long_rate_lists_make_long_numbers():
+    listed = qnverify.load(CASES / "listed-rates.json")
+    model = listed.to_dict()
+    for station in model["stations"][:2]:
+        station["rates"] = list(range(1, len(station["rates"]) + 1))
+    long, short = (qnverify.plan(n).algorithms["tree"].seconds for n in (listed, qnverify.Network.from_dict(model)))
+    assert long > 5 * short
+
+
+def test_many_users():
+    assert (
+        f"{float(qnverify.solve(qnverify.load(CASES / 'many-users.json')).chains['c'].throughput):.11f}"
+        == "0.74997000959"
+    )
+
+
+def test_thirty_thousand_servers(cli):
+    network = qnverify.load(CASES / "erlang-c.json")
+    assert (
+        qnverify.solve(network, arithmetic="ball:11").to_dict()["stations"]["q"]["chains"]["c"]["queue_length"]
+        == "29500.120601"
+    )
+    assert qnverify.plan(network).chosen
+    with pytest.raises(LimitError, match=r"the open chains need about [1-9].*ball:30.*would take about"):
+        qnverify.solve(network, max_seconds=2)
+
+
+def test_results_that_are_not_finite_warn_and_the_way_round_works():
+    network = qnverify.load(CASES / "erlang-b.json")
+    with pytest.warns(ModelWarning, match="not finite.*overflow") as caught:
+        qnverify.solve(network, "convolution", "float64")
+    ways = re.findall(r"--(\w+) ([\w:]+)", str(caught[0].message))
+    assert len(ways) >= 2
+    for flag, value in ways:
+        solution = qnverify.solve(network, **{"arithmetic": "float64", flag: value})
+        assert float(solution.chains["c"].throughput) == pytest.approx(178.14150086, abs=1e-8)
+
+
+def test_results_count_as_memory():
+    with pytest.raises(LimitError, match=r"--max-memory 47.7 MiB.*without --distributions"):
+        qnverify.solve(qnverify.load(CASES / "sixty-distributions.json"), distributions=True, max_memory="50MB")
+
+
+@pytest.mark.parametrize(
+    ("network", "algorithm"),
+    [(dense([100] * 4), "mva"), (dense([30] * 3), "enumeration"), (cycle(60_000, 1, "1.1", 3), "recal")],
+)
+def test_the_first_way_out_works(network, algorithm):
+    with pytest.raises(LimitError, match="The first would take about") as refusal:
+        qnverify.solve(network, algorithm, max_seconds=20)
+    other = re.search(r"Try --algorithm (\w+)", str(refusal.value))[1]
+    assert qnverify.solve(network, other, max_seconds=20).algorithm == other
+
+
+def test_verify_shares_one_limit_among_its_runs():
+    report = qnverify.verify(dense([25] * 3), max_seconds=1.5)
+    assert {"exact", "skipped"} <= {run.verdict for run in report.runs}
