@@ -23,10 +23,12 @@ from .solving.papers.recal import paper_costs as paper_costs
 from .solving.papers.tree import TreeConstants as TreeConstants
 from .solving.plan import plan as plan
 from .solving.solve import solve as solve
-from .uses.audit.search import audit as audit
+from .uses.audit.auditing import audit as audit
 from .uses.check.checking import check as check
 from .uses.identities.running import identities as identities
+from .uses.solvers.functions import Solver as Solver
 from .uses.vectors.reading import verify_vectors as verify_vectors
 from .uses.vectors.writing import vectors as vectors
+from .uses.verify.curves import digits_by_population as digits_by_population
 from .uses.verify.verification import verify as verify
 from .version import __version__ as __version__

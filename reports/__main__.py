@@ -39,7 +39,7 @@ PAGES: dict[str, tuple[str, Callable[[], Iterable[str]]]] = {
     "benchmarks": ("Benchmarks", _benchmarks),
     "papers": ("The papers reproduced", papers.parts),
     "floats": ("Where floats fail", floats.parts),
-    "audits": ("Octave queueing and LINE, audited", audits.parts),
+    "audits": ("Octave queueing and LINE, audited", lambda: audits.parts(False)),
     "mutation": ("Faults planted in qnverify", mutation.parts),
     "approximations": ("Schweitzer and Linearizer against the exact packet network", approximations.parts),
 }

@@ -1,6 +1,7 @@
 """Numbers held as a sign and a binary64 logarithm."""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
@@ -12,6 +13,19 @@ from qnverify.model.numbers import Real, nearest_float, to_fraction, to_mpq
 _WORKING_BITS = 128
 
 
+def _mixed(operation: Callable[[Any, Any], Any]) -> tuple[Any, Any]:
+    """An operator and its reflection, which also take Python's own numbers."""
+
+    def method(own: "Logarithmic", other: Any, *, reflected: bool = False) -> Any:
+        if type(other) is not Logarithmic:
+            if not isinstance(other, int | float | Fraction) or (isinstance(other, float) and not math.isfinite(other)):
+                return NotImplemented
+            other = Logarithms().convert(Fraction(other))
+        return operation(other, own) if reflected else operation(own, other)
+
+    return method, lambda own, other: method(own, other, reflected=True)
+
+
 class Logarithmic:
     """The number `sign * exp(log)`."""
 
@@ -20,7 +34,7 @@ class Logarithmic:
     def __init__(self, log: float, sign: int = 1) -> None:
         self.log, self.sign = log, sign
 
-    def __add__(self, other: "Logarithmic") -> "Logarithmic":
+    def _sum(self, other: "Logarithmic") -> "Logarithmic":
         large, small = (self, other) if self.log >= other.log else (other, self)
         if small.log == -math.inf:
             return large
@@ -29,19 +43,19 @@ class Logarithmic:
             return Logarithmic(large.log + math.log1p(math.exp(gap)), large.sign)
         return Logarithmic(large.log + math.log(-math.expm1(gap)) if gap else -math.inf, large.sign)
 
-    def __sub__(self, other: "Logarithmic") -> "Logarithmic":
-        return self + Logarithmic(other.log, -other.sign)
+    __add__, __radd__ = _mixed(_sum)
+    __sub__, __rsub__ = _mixed(lambda a, b: a._sum(-b))
+    __mul__, __rmul__ = _mixed(lambda a, b: Logarithmic(a.log + b.log, a.sign * b.sign))
+    __truediv__, __rtruediv__ = _mixed(lambda a, b: Logarithmic(a.log - b.log, a.sign * b.sign))
+    __lt__, __gt__ = _mixed(lambda a, b: (gap := a - b).sign < 0 and gap.log > -math.inf)
+    __le__, __ge__ = _mixed(lambda a, b: a < b or a == b)
+    __eq__ = _mixed(lambda a, b: a.log == b.log and (a.sign == b.sign or a.log == -math.inf))[0]
 
-    def __mul__(self, other: "Logarithmic") -> "Logarithmic":
-        return Logarithmic(self.log + other.log, self.sign * other.sign)
+    def __neg__(self) -> "Logarithmic":
+        return Logarithmic(self.log, -self.sign)
 
-    def __truediv__(self, other: "Logarithmic") -> "Logarithmic":
-        return Logarithmic(self.log - other.log, self.sign * other.sign)
-
-    def __eq__(self, other: Any) -> bool:
-        if not isinstance(other, Logarithmic):
-            return NotImplemented
-        return self.log == other.log and (self.sign == other.sign or self.log == -math.inf)
+    def __abs__(self) -> "Logarithmic":
+        return Logarithmic(self.log)
 
     def __hash__(self) -> int:
         return hash(self.log)
@@ -53,7 +67,7 @@ class Logarithmic:
         return f"{'-' if self.sign < 0 else ''}exp({self.log!r})"
 
 
-class Logarithms(Arithmetic[Logarithmic]):
+class Logarithms(Arithmetic[Any]):
     """No overflow, but a number of size e^L carries a relative error of about L units in the last place."""
 
     name = "log64"

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from qnverify.formats.documents import json_text, parse_json
-from qnverify.formats.files import MAX_MODEL_BYTES, naming, read_text, require_writable
+from qnverify.formats.files import MAX_MODEL_BYTES, naming, read_text
 from qnverify.model.limits import Limits, deadline
 
 MODEL = "a JSON, TOML, JMVA or .qn file; - for standard input; or example:NAME"
@@ -53,6 +53,12 @@ def add_reports(command: ArgumentParser) -> None:
     flag("--junit", metavar="FILE", help="also write JUnit XML")
 
 
+def add_function(command: ArgumentParser) -> None:
+    flag = command.add_argument
+    flag("--takes", metavar="NAMES", help="the function's parameters in order, such as population,demands,think_time")
+    flag("--returns", metavar="NAMES", help="what it returns in order, such as throughput,_,queue_length")
+
+
 def add_findings(command: ArgumentParser) -> None:
     meaning = "for failing models (default %(default)s)"
     command.add_argument("--output", default="qnverify-findings", metavar="FOLDER", help=meaning)
@@ -66,8 +72,6 @@ def add_workers(command: ArgumentParser) -> None:
 def keywords(options: Namespace, *others: str) -> dict[str, Any]:
     """The flags that were given, but for `others`. The function that gets them has the defaults."""
     given = {name: value for name, value in vars(options).items() if value is not None and name not in others}
-    for path in filter(None, (given.pop(name, None) for name in ("html", "junit"))):
-        require_writable(path)
     if tree := given.get("tree"):
         with naming("--tree"):
             given["tree"] = parse_json(tree if tree.lstrip().startswith("[") else read_text(tree, MAX_MODEL_BYTES))
@@ -86,3 +90,9 @@ def within_limit(run: Callable[[Namespace], int]) -> Callable[[Namespace], int]:
 
 def emit(options: Namespace, document: Callable[[], Any], lines: Callable[[], Iterable[str]]) -> None:
     sys.stdout.write(json_text(document()) if options.json else "".join(f"{line}\n" for line in lines()))
+
+
+def emit_report(options: Namespace, report: Any) -> int:
+    """Returns the exit status."""
+    emit(options, report.to_dict, lambda: [str(report)])
+    return int(not getattr(report, "passed", True))

@@ -12,6 +12,7 @@ from qnverify.evidence.truth import Truth, digits_needed, exact_sum
 from qnverify.formats.claims import Claim, Given, Ungraded
 from qnverify.model.network import Network
 from qnverify.model.numbers import log10
+from qnverify.model.showing import Shown
 from qnverify.model.solution import CONSTANT
 
 _NEAR_RANGE_END = 290
@@ -154,7 +155,7 @@ class Coverage:
         }
 
 
-class Covering:
+class Covering(Shown):
     """For a report that has a `coverage`."""
 
     coverage: Coverage

@@ -7,6 +7,7 @@ from math import factorial, prod
 
 from oracles.dynamics import Line, State, state_count
 from oracles.markov_chain import MarkovChain
+from qnverify.formats.models import Model, as_network
 from qnverify.model.errors import LimitError
 from qnverify.model.network import Network
 from qnverify.model.parts import numeric
@@ -15,8 +16,9 @@ from qnverify.solving.oracle_runs import within_reach
 MAX_STATES = 2_000_000
 
 
-def markov_chain(network: Network, *, max_states: int = MAX_STATES) -> MarkovChain:
+def markov_chain(network: Model, *, max_states: int = MAX_STATES) -> MarkovChain:
     """The continuous-time chain that the service rules and the routing define, with no use of product form."""
+    network = as_network(network, require_product_form=False)
     for station in network.stations:
         for chain in network.visitors(station.name):
             network.demand(station.name, chain.name)  # Refuses a model with symbols.
@@ -35,8 +37,9 @@ class Proof:
     reason: str | None
 
 
-def prove_product_form(network: Network, *, max_states: int = MAX_STATES) -> Proof:
+def prove_product_form(network: Model, *, max_states: int = MAX_STATES) -> Proof:
     """Check the product-form weights against the chain, which is far cheaper than solving it."""
+    network = as_network(network, require_product_form=False)
     chain = markov_chain(network, max_states=max_states)
     local = cache(lambda i, state: _station_weight(network, i, state))
 

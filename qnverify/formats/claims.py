@@ -92,7 +92,9 @@ class Given:
         """Whether the key or column `written`, which is `name` once tidied, is to be read."""
         if self.ignores(written, name):
             return False
-        if name not in known:
+        if name.startswith("unnamed_"):
+            self.ungraded.append(Ungraded(written, "--returns does not name it; write _ to pass it over"))
+        elif name not in known:
             self.ungraded.append(Ungraded(f"{what} {quoted(written)}", f"unknown; {suggestion(name, known)}"))
         return name in known
 

@@ -113,8 +113,14 @@ def _from_code_page(data: bytes) -> str:
     raise InputError("not text in any usual encoding; save it as UTF-8, or give --encoding")
 
 
-def require_writable(path: PathLike) -> None:
+def require_writable(*paths: PathLike | None) -> None:
     """Fail before long work, and not after it."""
+    for path in paths:
+        if path is not None:
+            _require_writable(path)
+
+
+def _require_writable(path: PathLike) -> None:
     folder = Path(path).resolve().parent
     if Path(path).is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
         cause = "it is a folder" if Path(path).is_dir() else "its folder does not exist or is read-only"

@@ -3,13 +3,15 @@
 import json
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from qnverify.formats.documents import json_text, parse_json, parse_toml
 from qnverify.formats.files import MAX_MODEL_BYTES, PathLike, label, naming, read_text, write_text
+from qnverify.model.calling import checked
 from qnverify.model.errors import InputError, quoted, unknown
 from qnverify.model.network import Network, Source
 
@@ -18,6 +20,7 @@ _EXAMPLES = Path(__file__).parent.parent / "examples"
 _SUFFIXES = {".json": "json", ".toml": "toml", ".jmva": "jmva", ".xml": "jmva", ".jaba": "jmva", ".qn": "qn"}
 _SCHEMAS = ("model", "result", "vectors")
 _PREFIX = "example:"
+Model: TypeAlias = Network | Mapping[str, Any] | PathLike
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,7 @@ def parse_model(kind: str, text: str, *, require_product_form: bool = True) -> N
     return Network.from_dict(data, require_product_form=require_product_form).written_as(Source(text))
 
 
+@checked()
 def load(source: PathLike, *, encoding: str | None = None, require_product_form: bool = True) -> Network:
     """Read a model from a JSON, TOML, JMVA or `.qn` file, from `-` (standard input) or from `example:NAME`.
 
@@ -74,6 +78,17 @@ def load(source: PathLike, *, encoding: str | None = None, require_product_form:
         return parse_model(*read_source(source, encoding), require_product_form=require_product_form)
 
 
+def as_network(model: Model, encoding: str | None = None, *, require_product_form: bool = True) -> Network:
+    if isinstance(model, Network):
+        return model
+    if isinstance(model, Mapping):
+        return Network.from_dict(model, require_product_form=require_product_form)
+    if not isinstance(model, str | os.PathLike):
+        raise InputError(f"a model is a Network, a dictionary, a path or example:NAME; found {quoted(model)}")
+    return load(model, encoding=encoding, require_product_form=require_product_form)
+
+
+@checked()
 def load_sweep(source: PathLike, *, encoding: str | None = None) -> list[Step]:
     """The steps of a JMVA file's what-if analysis. Any other model is one step, whose value is `None`."""
     with naming(label(source)):
@@ -102,7 +117,10 @@ def model_text(network: Network, kind: str, *, scale: bool = False) -> str:
     return json_text(network.to_dict())
 
 
-def convert(model: Network | PathLike, output: PathLike, *, to: str | None = None, scale: bool = False) -> None:
+@checked()
+def convert(
+    model: Model, output: PathLike, *, to: str | None = None, scale: bool = False, encoding: str | None = None
+) -> None:
     """Write a model in the format `to`, or in that of the output's suffix; `-` is standard output.
 
     Raises `UnsupportedError`, and writes nothing, if the format cannot express the model. `.qn` holds only
@@ -114,7 +132,7 @@ def convert(model: Network | PathLike, output: PathLike, *, to: str | None = Non
         raise InputError(f"{quoted(os.fspath(output))}: no known format; end the name in {suffixes}, or give --to")
     if kind not in FORMATS:
         raise unknown("format", kind, FORMATS)
-    text = model_text(model if isinstance(model, Network) else load(model), kind, scale=scale)
+    text = model_text(as_network(model, encoding), kind, scale=scale)
     if output == "-":
         print(text, end="")
     else:

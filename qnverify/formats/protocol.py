@@ -1,11 +1,12 @@
 """The audit protocol: a network as flat arrays of binary64, and a solver's reply as claims."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from fractions import Fraction
 from typing import Any
 
 from qnverify.formats.claims import Given
+from qnverify.formats.models import Model, as_network
 from qnverify.formats.results import CONSTANTS, RESULT_KEYS, known_keys, read_results
 from qnverify.model.errors import InputError, quoted
 from qnverify.model.network import Network
@@ -15,7 +16,10 @@ from qnverify.model.solution import Measure, Solution
 
 BY_CHAIN = ("throughput", "cycle_time")
 BY_QUEUE = ("queue_length", "utilization", "response_time", "residence_time")
-REPLY_KEYS = (*BY_CHAIN, *BY_QUEUE, *CONSTANTS, "result")
+MEASURE_KEYS = (*BY_CHAIN, *BY_QUEUE, *CONSTANTS)
+REPLY_KEYS = (*MEASURE_KEYS, "result")
+NUMBER_KEYS = ("think_times", "demands", "rates", "arrival_rates")
+"""The arrays of a request that are not counts."""
 _REMARKS = ("id", "unsupported", "warning", "error")
 
 
@@ -25,24 +29,28 @@ def _binary64(value: Fraction, place: str) -> float:
     return float(value)
 
 
-def flat_arrays(network: Network) -> dict[str, Any]:
-    """The request without `id` and `model`. An open chain's population is `None`, as is a closed one's rate."""
+def flat_arrays(network: Model, number: Callable[[Fraction], Any] | None = None) -> dict[str, Any]:
+    """The request without `id` and `model`. An open chain's population is `None`, as is a closed one's rate.
+
+    Each number must be exactly a binary64, unless there is another way to make a `number` of it.
+    """
+    network = as_network(network)
+
+    def held(value: Fraction, place: str) -> Any:
+        return _binary64(value, place) if number is None else number(value)
+
     chains = [chain.name for chain in network.chains]
     queues = [station for station in network.stations if station.kind != "delay"]
     delays = [station.name for station in network.stations if station.kind == "delay"]
     thinking = [sum((network.demand(delay, chain) for delay in delays), Fraction(0)) for chain in chains]
     return {
         "populations": [chain.population for chain in network.chains],
-        "think_times": [_binary64(time, "a think time") for time in thinking],
-        "demands": [
-            [_binary64(network.demand(q.name, c), f"a demand at {quoted(q.name)}") for c in chains] for q in queues
-        ],
+        "think_times": [held(time, "a think time") for time in thinking],
+        "demands": [[held(network.demand(q.name, c), f"a demand at {quoted(q.name)}") for c in chains] for q in queues],
         "servers": [queue.servers for queue in queues],
-        "rates": [
-            q.rates and [_binary64(numeric(rate), f"a rate of {quoted(q.name)}") for rate in q.rates] for q in queues
-        ],
+        "rates": [q.rates and [held(numeric(rate), f"a rate of {quoted(q.name)}") for rate in q.rates] for q in queues],
         "arrival_rates": [
-            None if c.arrival_rate is None else _binary64(c.arrival_rate, "an arrival rate") for c in network.chains
+            None if c.arrival_rate is None else held(c.arrival_rate, "an arrival rate") for c in network.chains
         ],
     }
 

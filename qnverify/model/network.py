@@ -6,6 +6,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from qnverify.model.demands import model_of_arrays
 from qnverify.model.errors import InputError, quoted, unknown
 from qnverify.model.numbers import decimal_text, short_text
 from qnverify.model.parts import Chain, Parameter, Station, Symbol, numeric
@@ -53,6 +54,17 @@ class Network:
         network._require_work()
         network._require_stability()
         return network.written_as(Source(_copied(data)))
+
+    @classmethod
+    def from_demands(cls, populations: Any, demands: Any, think_times: Any = None, servers: Any = None) -> "Network":
+        """From lists or NumPy arrays. `demands` is station by chain, and `servers` by station.
+
+        The chains are c1, c2, ..., the stations q1, q2, ..., and the delay is `think`.
+
+        >>> Network.from_demands(3, [0.5, "1/3"], think_times=2).demand("q2", "c1")
+        Fraction(1, 3)
+        """
+        return cls.from_dict(model_of_arrays(populations, demands, think_times, servers))
 
     def written_as(self, source: Source) -> "Network":
         """This network, which now remembers its source. A changed copy does not inherit that."""

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from qnverify.model.errors import InputError
 from qnverify.model.numbers import Real, fraction_text, read_result
+from qnverify.model.showing import Shown
 
 FORMAT = 1
 CHAIN_MEASURES = ("throughput", "cycle_time")
@@ -67,7 +68,7 @@ def exact_text(value: Real) -> str:
 
 
 @dataclass(frozen=True, repr=False)
-class Solution:
+class Solution(Shown):
     """All the measures, in the number type of the arithmetic. What has no value is `None`."""
 
     algorithm: str

@@ -1,7 +1,7 @@
 """Self-contained HTML pages: the verdict, then a plot, then each finding with its model and replay command."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,8 +11,9 @@ import jinja2
 from qnverify.evidence.grading import DEFAULT_RTOL, PASSING, digits_of_tolerance, shown_digits
 from qnverify.render import searches, verdicts
 from qnverify.render.coverage import coverage_sentences
-from qnverify.render.plots import Points, digits_plot
+from qnverify.render.plots import digits_plot
 from qnverify.uses.check.checking import Check
+from qnverify.uses.verify.curves import verification_curves
 from qnverify.uses.verify.verification import Verification
 from qnverify.version import __version__
 
@@ -70,11 +71,15 @@ def audit_page(report: "Audit") -> str:
     )
 
 
-def verification_page(report: Verification, curves: Mapping[str, Points], replay: str) -> str:
-    """`replay` is the command for this model; a run's options are added to it."""
+def verification_page(report: Verification) -> str:
+    curves, own = verification_curves(report), {solver.name for solver in report.solvers}
     sections = [_Section("Correct digits of each run's worst number", table=verdicts.run_grid(report))]
     for run in verdicts.remarkable_runs(report):
-        command = f"{replay} --algorithm {run.algorithm} --arithmetic {run.arithmetic}"
+        command = (
+            f"{report.replay} --algorithm {run.algorithm} --arithmetic {run.arithmetic}"
+            if report.replay and run.algorithm not in own
+            else None
+        )
         sections.append(
             _Section(f"{run.algorithm} in {run.arithmetic}: {run.verdict}", verdicts.run_details(run), replay=command)
         )
@@ -90,12 +95,12 @@ def verification_page(report: Verification, curves: Mapping[str, Points], replay
     )
 
 
-def check_page(report: Check, required: float | None, replay: str) -> str:
+def check_page(report: Check) -> str:
     dots: dict[str, list[tuple[int, float]]] = {}
     for block in report.blocks:
         for grade in block.grades:
             dots.setdefault(grade.measure.name, []).append((block.network.population, shown_digits(grade.digits, 17)))
-    sections = [_Section("What was compared", table=verdicts.block_rows(report), replay=replay)]
+    sections = [_Section("What was compared", table=verdicts.block_rows(report), replay=report.replay)]
     for block in (block for block in report.blocks if block.findings):
         shown = sorted(block.findings, key=lambda grade: grade.digits)[:_MOST_ROWS]
         lines = [f"The worst {len(shown)} of {len(block.findings)}."] * (len(shown) < len(block.findings))
@@ -112,7 +117,7 @@ def check_page(report: Check, required: float | None, replay: str) -> str:
             *coverage_sentences(report.coverage),
             *(f"Note: {remark}." for remark in (*report.conventions, *report.notes)),
         ],
-        plot=digits_plot({}, {name: sorted(set(points)) for name, points in dots.items()}, required),
+        plot=digits_plot({}, {name: sorted(set(points)) for name, points in dots.items()}, report.required_digits),
         caption="Each number that was compared, at the population of its model.",
         sections=sections,
     )

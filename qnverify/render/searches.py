@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from qnverify.uses.audit.report import Audit, Finding
     from qnverify.uses.identities.identity import Identity
     from qnverify.uses.identities.running import IdentityReport
+    from qnverify.uses.vectors.reading import VectorCheck
+    from qnverify.uses.vectors.writing import Written
 
 
 def model_lines(network: Network) -> list[str]:
@@ -41,9 +43,8 @@ def audit_headline(report: "Audit") -> str:
 
 
 def audit_settings(report: "Audit") -> str:
-    return (
-        f"Solver {report.solver}; families {', '.join(report.families)}; seed {report.seed}; tolerance {report.rtol:g}."
-    )
+    solver = report.solver + f" in {report.arithmetic}" * (report.arithmetic != "float64")
+    return f"Solver {solver}; families {', '.join(report.families)}; seed {report.seed}; tolerance {report.rtol:g}."
 
 
 def finding_title(finding: "Finding") -> str:
@@ -58,6 +59,9 @@ def finding_details(finding: "Finding") -> list[str]:
     details = [f"{counted(finding.count, 'model')} failed this way; this one ({origin}) is {state}."]
     if onset:
         details.append(f"With these numbers the solver first leaves the tolerance at population {onset}.")
+    at = f" at {finding.where}" if finding.where else ""
+    details.append(f"Cause: {finding.cause}{at}; {finding.diagnosis.evidence}.")
+    details += [f"A suggestion, not a diagnosis: {finding.suggestion}."] if finding.suggestion else []
     if finding.trial.worst:
         warning = finding.trial.warning
         details.append(f"The solver warned: {warning}" if warning else "The solver gave no warning.")
@@ -97,7 +101,8 @@ def identity_lines(report: "IdentityReport") -> list[str]:
     for scope, names in scopes.items():
         details += ["", *paragraph(f"Proved as rational functions {scope}: {', '.join(names)}.")]
     demand = f"a relative residual up to {report.rtol:.1e} passes" if report.rtol else "both sides must be equal"
-    head = [f"In {report.arithmetic}; {demand}.", ""]
+    most = max(outcome.max_population for outcome in report.identities)
+    head = [f"In {report.arithmetic}, with up to {counted(most, 'customer')}; {demand}.", ""]
     return head + table(["identity", "checked", "failed", "residual", ""], rows, right=[1, 2, 3]) + details
 
 
@@ -112,3 +117,15 @@ def catalogue_lines(identities: Sequence["Identity"]) -> list[str]:
             "",
         ]
     return lines[:-1]
+
+
+def vector_check_lines(report: "VectorCheck") -> list[str]:
+    headline = f"{counted(report.cases, 'case')} recomputed, {len(report.faults)} wrong."
+    return [headline, *(safe(f"{case}: {fault}") for case, fault in report.faults.items())]
+
+
+def written_lines(written: "Written") -> list[str]:
+    parts = [f"Wrote {counted(written.cases, 'case')} to {written.path}"]
+    parts += [f"{written.resumed} from an interrupted run"] * bool(written.resumed)
+    parts += [f"{written.left_out} left out"] * bool(written.left_out)
+    return [safe(f"{', '.join(parts)}.")]

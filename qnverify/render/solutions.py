@@ -6,7 +6,7 @@ from typing import Any
 
 from qnverify.algorithms.costs import SATURATION
 from qnverify.arithmetic.registry import get_arithmetic
-from qnverify.model.errors import safe
+from qnverify.model.errors import InputError, safe
 from qnverify.model.limits import duration_text, size_text
 from qnverify.model.numbers import decimal_text
 from qnverify.model.solution import CHAIN_MEASURES, VISIT_MEASURES, Solution
@@ -56,11 +56,26 @@ def solution_lines(solution: Solution, title: str, number: Callable[[Any], str])
     return lines
 
 
+def plain_solution_lines(solution: Solution) -> list[str]:
+    """A solution that was read back, or is in a user's own arithmetic, knows best how to write its numbers."""
+    return solution_lines(
+        solution, "", number_writer(solution, None) if solution.arithmetic == "exact" else solution.text
+    )
+
+
+def plain_solution_csv(solution: Solution, digits: int | None) -> str:
+    from qnverify.formats.tables import solution_csv
+
+    if digits is not None and not 1 <= digits <= 100_000:
+        raise InputError(f"digits: must be from 1 to 100,000, found {digits}")
+    return solution_csv(solution, number_writer(solution, digits, default=17))
+
+
 def _count(value: int) -> str:
     return "over 1e+100" if value >= SATURATION else f"{value:,}" if value < 10**12 else f"{value:.2e}"
 
 
-def plan_lines(plan: Plan, title: str) -> list[str]:
+def plan_lines(plan: Plan, title: str = "") -> list[str]:
     rows, reasons = [], dict[str, list[str]]()
     for name, entry in plan.algorithms.items():
         if entry.multiplications is None or entry.cells is None:

@@ -13,6 +13,12 @@ def _width(text: str) -> int:
     return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
 
 
+class TableLine(str):
+    """It remembers its cells, from which a notebook gets a real table."""
+
+    cells: Sequence[str] = ()
+
+
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], right: Sequence[int] = ()) -> list[str]:
     """Aligned columns. No cell is wrapped or cut, so that a number can always be copied whole."""
     cells = [[safe(cell) for cell in row] for row in (header, *rows)]
@@ -23,7 +29,10 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], right: Sequen
         padding = " " * (widths[column] - _width(cell))
         return padding + cell if column in right else cell + padding
 
-    return ["  ".join(padded(column, cell) for column, cell in enumerate(row)).rstrip() for row in cells]
+    lines = [TableLine("  ".join(padded(column, cell) for column, cell in enumerate(row)).rstrip()) for row in cells]
+    for line, row in zip(lines, cells, strict=True):
+        line.cells = row
+    return list(lines)
 
 
 def paragraph(text: str, indent: str = "") -> list[str]:

@@ -71,6 +71,8 @@ def _diagnosis(run: Run) -> tuple[str, ...]:
     """The cause without its figures, so that one failure in several arithmetics or algorithms is told once."""
     if run.method_error is not None:
         return run.algorithm, run.arithmetic
+    if run.reason is None:
+        return run.algorithm, run.verdict
     return (re.sub(r" lost [\d.]+ digits|,? population \d+", "", run.reason or run.verdict),)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
-from qnverify.model.editing import with_total_population
+from qnverify.model.editing import with_populations, with_total_population
 from qnverify.model.errors import InputError, unknown
 from qnverify.model.network import Network
 from qnverify.model.numbers import log10, read_number
@@ -27,6 +27,7 @@ _BOUNDS = {
     "mixed": (3, 3, 40, 100),
     "large": (5, 4, 10_000, 10**9),
 }
+_VECTORS_EACH = 4
 _SMALL_NUMBERS = [Fraction(n, d) for n in range(1, 11) for d in (1, 1, 2, 4)]
 
 
@@ -38,9 +39,26 @@ def family_names(names: Iterable[str] | str, everything: Iterable[str] = FAMILIE
     return list(dict.fromkeys(family for name in chosen for family in (everything if name == "all" else [name])))
 
 
-def within_bounds(network: Network, family: str) -> bool:
+def within_bounds(network: Network, family: str, most: int | None = None) -> bool:
+    """`most` is the user's own bound on the customers, in place of the family's."""
     _, _, customers, vectors = _BOUNDS[family]
-    return network.population <= customers and math.prod((c.population or 0) + 1 for c in network.chains) <= vectors
+    vectors = max(vectors, _VECTORS_EACH * ((most or 0) + 1))
+    return (
+        network.population <= (most or customers)
+        and math.prod((c.population or 0) + 1 for c in network.chains) <= vectors
+    )
+
+
+def _stretched(network: Network, family: str, most: int, chance: random.Random) -> Network:
+    """At most `most` customers. Where the family has fewer, a third of its models grow, in one of their chains."""
+    closed = [chain.name for chain in network.chains if chain.population]
+    if network.population > most:
+        return with_total_population(network, chance.randint((most + 1) // 2, most))
+    if most <= _BOUNDS[family][2] or not closed or chance.random() > 1 / 3:
+        return network
+    total = most if chance.random() < 0.4 else round(most * (_BOUNDS[family][2] / most) ** chance.random() or 1)
+    others = {name: int(at < 2) for at, name in enumerate(closed[1:])}
+    return with_populations(network, {closed[0]: total - sum(others.values()), **others})
 
 
 def _short(value: Fraction) -> Fraction:
@@ -188,7 +206,7 @@ class _Draft:
         return Network.from_dict({"chains": chains, "stations": stations})
 
 
-def generate(family: str, seed: int, number: int, attempt: int = 0) -> Network:
+def generate(family: str, seed: int, number: int, attempt: int = 0, most: int | None = None) -> Network:
     """The same arguments always give the same model. The first of a family are tiny; later ones vary."""
     chance = random.Random(f"{family} {seed} {number} {attempt}")
     scale = min(1.0, chance.uniform(0, 1.3), number / 5)
@@ -198,10 +216,10 @@ def generate(family: str, seed: int, number: int, attempt: int = 0) -> Network:
     if family in ("multi-server", "load-dependent") and draft.happens(0.4):
         draft.saturate()
     draft.separate(random.Random(chance.random()))
-    return draft.network()
+    return draft.network() if most is None else _stretched(draft.network(), family, most, chance)
 
 
-def mutate(network: Network, family: str, chance: random.Random) -> Network | None:
+def mutate(network: Network, family: str, chance: random.Random, most: int | None = None) -> Network | None:
     """A neighbour in the family: more customers, more servers, or one station faster or slower."""
     model = network.to_dict()
     station, factor = chance.choice(model["stations"]), Fraction(2) ** chance.choice([-2, -1, 1, 2])
@@ -217,4 +235,4 @@ def mutate(network: Network, family: str, chance: random.Random) -> Network | No
     except InputError:
         return None
     grown = with_total_population(changed, math.ceil(changed.population * chance.uniform(1.1, 2)))
-    return grown if within_bounds(grown, family) else changed
+    return grown if within_bounds(grown, family, most) else changed

@@ -18,6 +18,7 @@ from qnverify.model.errors import DeadlineError, InputError, LimitError, quoted
 from qnverify.solving.pricing import threads
 
 MAX_JOBS = 1024
+_WORKER_SECONDS = 10
 Result = TypeVar("Result")
 
 
@@ -102,6 +103,14 @@ def _connect(scheduler: str) -> Any:
     except ImportError:
         raise InputError('--scheduler needs Dask; install it with: pip install "dask[distributed]"') from None
     try:
-        return Client(scheduler, timeout=10, set_as_default=False)
+        client = Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"scheduler {quoted(scheduler)}: cannot connect: {error}") from None
+    try:
+        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+    except TimeoutError:
+        client.close()
+        raise InputError(
+            f"scheduler {quoted(scheduler)}: it has no workers after {_WORKER_SECONDS} s; start one with `dask worker`"
+        ) from None
+    return client

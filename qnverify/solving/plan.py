@@ -6,8 +6,10 @@ from typing import Any
 from qnverify.algorithms.tree.job import TreeConvolution
 from qnverify.algorithms.tree.layout import describe
 from qnverify.arithmetic.base import Arithmetic
+from qnverify.formats.models import Model, as_network
+from qnverify.model.calling import checked
 from qnverify.model.errors import LimitError, UnsupportedError
-from qnverify.model.network import Network
+from qnverify.model.showing import Shown
 from qnverify.solving.advice import choose
 from qnverify.solving.planning import JOBS, Estimate, Request
 
@@ -28,7 +30,7 @@ class AlgorithmPlan:
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(Shown):
     """What `auto` would take, or `None` if nothing fits; each algorithm's cost; and the planted tree."""
 
     arithmetic: str
@@ -47,14 +49,15 @@ def _entry(estimate: Estimate) -> AlgorithmPlan:
     return AlgorithmPlan(*counts, price.engine, estimate.job.subtracts, estimate.fits, reason)
 
 
-def plan(network: Network, arithmetic: str | Arithmetic[Any] = "exact", **options: Any) -> Plan:
+@checked(model="network")
+def plan(network: Model, arithmetic: str | Arithmetic[Any] = "exact", **options: Any) -> Plan:
     """What each algorithm would cost, from the network's shape alone. The options are those of `solve`.
 
     >>> import qnverify
     >>> qnverify.plan(qnverify.load("example:packet-network")).chosen
     'tree'
     """
-    request = Request(network, arithmetic, **options)
+    request = Request(as_network(network, options.pop("encoding", None)), arithmetic, **options)
     try:
         chosen = choose(request).algorithm
     except LimitError:

@@ -23,6 +23,7 @@ from qnverify.algorithms.tree.planting import PLANTERS
 from qnverify.arithmetic.arrays import Arrays, N
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.arithmetic.registry import get_arithmetic
+from qnverify.model.calling import CallError, checked
 from qnverify.model.errors import InputError, UnsupportedError, quoted, unknown
 from qnverify.model.limits import Limits, duration_text, size_text
 from qnverify.model.network import Network
@@ -45,6 +46,7 @@ JOBS: dict[str, type[Job]] = {
     "schweitzer": Schweitzer,
     "linearizer": Linearizer,
 }
+_KEYWORDS = ("planter", "tree", "leaves", "seed", "max_iterations")
 ENGINES = ("auto", "elements", "integers", "residues", "without-residues")
 
 
@@ -82,6 +84,7 @@ class Estimate:
 class Request:
     """A network with everything that the user chose, except the algorithm."""
 
+    @checked()
     def __init__(
         self,
         network: Network,
@@ -105,6 +108,10 @@ class Request:
         if engine not in ENGINES:
             raise unknown("engine", engine, ENGINES)
         self.shape = shape_of(network, distributions)
+        for keyword in options.keys() - {*_KEYWORDS, "plantings"}:
+            raise CallError(
+                str(unknown("keyword", keyword, [*_KEYWORDS, "distributions", "max_memory", "max_seconds"]))
+            )
         self.options = Options(max_seconds=self.limits.seconds, spill=None if spill is None else Path(spill), **options)
         self._check_options()
         self._start()

@@ -9,9 +9,11 @@ from typing import Any
 
 from qnverify.algorithms.moments.local_systems import SingularError
 from qnverify.arithmetic.base import Arithmetic
+from qnverify.formats.files import PathLike, require_writable
+from qnverify.formats.models import Model, as_network
+from qnverify.model.calling import checked
 from qnverify.model.errors import ModelWarning, UnsupportedError, unknown
 from qnverify.model.limits import Limits, Progress, deadline, duration_text
-from qnverify.model.network import Network
 from qnverify.model.solution import Solution, flatten, map_numbers
 from qnverify.solving.advice import choose, timed
 from qnverify.solving.engines import run_kernel
@@ -76,8 +78,9 @@ def _explaining_zeros(algorithm: str, arithmetic: str) -> Iterator[None]:
         ) from None
 
 
+@checked(model="network")
 def solve(
-    network: Network,
+    network: Model,
     algorithm: str = "auto",
     arithmetic: str | Arithmetic[Any] = "exact",
     *,
@@ -91,6 +94,9 @@ def solve(
     seed: int = 0,
     max_iterations: int = 20_000,
     engine: str = "auto",
+    encoding: str | None = None,
+    csv: PathLike | None = None,
+    digits: int | None = None,
     progress: Progress | None = None,
 ) -> Solution:
     """G and the mean measures of `network`, and with `distributions` each station's queue-length distribution.
@@ -98,7 +104,7 @@ def solve(
     `planter`, `tree`, `leaves`, `spill` and `seed` guide tree convolution, `max_iterations` bounds the
     approximations, and `engine` overrides how `exact` holds its numbers; docs/algorithms.md has the choices.
     Raises `LimitError` before starting a job beyond the limits, and `UnsupportedError` if the algorithm does
-    not apply.
+    not apply. `csv` names a file for the means, with `digits` digits.
 
     >>> import qnverify
     >>> qnverify.solve(qnverify.load("example:four-centres"), "recal").normalizing_constant
@@ -107,7 +113,9 @@ def solve(
     options: dict[str, Any] = {"planter": planter, "tree": tree, "leaves": leaves, "spill": spill, "seed": seed}
     options |= {"max_memory": max_memory, "max_seconds": max_seconds, "max_iterations": max_iterations}
     name = algorithm_name(algorithm)
+    require_writable(csv)
     with deadline(Limits.of(None, max_seconds).seconds):
+        network = as_network(network, encoding, require_product_form=name != "markov-chain")
         request = Request(network, arithmetic, distributions=distributions, engine=engine, **options)
         try:
             solution = run(request, name, None, progress)
@@ -118,4 +126,5 @@ def solve(
             solution = run(request.changed(without_moments=True), name, None, progress)
         if request.options.rounds:
             warn_if_not_finite(request, solution, run)
+    solution._save(csv=csv, digits=digits)
     return solution

@@ -9,6 +9,7 @@ from qnverify.evidence.accounting import account_for_solver
 from qnverify.evidence.conventions import conventions
 from qnverify.evidence.grading import DEFAULT_RTOL, Tolerance, worst
 from qnverify.formats.claims import Given, warn_of
+from qnverify.formats.models import Model, as_network
 from qnverify.formats.protocol import read_reply
 from qnverify.model.network import Network
 from qnverify.model.solution import Solution
@@ -21,7 +22,7 @@ Numbers = Mapping[str, Any] | Solution
 
 
 def assert_matches(
-    network: Network, numbers: Numbers, *, rtol: float = DEFAULT_RTOL, strict: bool = False, ignore: Iterable[str] = ()
+    network: Model, numbers: Numbers, *, rtol: float = DEFAULT_RTOL, strict: bool = False, ignore: Iterable[str] = ()
 ) -> None:
     """Assert that `numbers` are within `rtol` of the truth; `rtol=0` asks for equality.
 
@@ -32,7 +33,7 @@ def assert_matches(
     >>> assert_matches(qnverify.load("example:four-centres"), {"normalizing_constant": 27.984375})
     """
     __tracebackhide__ = True
-    tolerance = Tolerance.of(rtol)
+    network, tolerance = as_network(network), Tolerance.of(rtol)
     account = account_for_solver(read_reply(Given.ignoring(ignore), numbers, network), network, tolerance)
     lines = []
     if account.findings:
@@ -65,9 +66,10 @@ def _assert_holds(identity: Identity, network: Network, lab: Lab, rtol: float) -
     return False
 
 
-def assert_identity(identity: Identity | str, network: Network, arithmetic: str | Arithmetic[Any] = "exact") -> bool:
+def assert_identity(identity: Identity | str, network: Model, arithmetic: str | Arithmetic[Any] = "exact") -> bool:
     """Assert an identity on qnverify's own numbers. Returns whether the network met its preconditions."""
     __tracebackhide__ = True
+    network = as_network(network)
     lab = Lab(arithmetic, network.symbols)
     rtol = residual_allowed(lab.arithmetic)
     checked = [_assert_holds(chosen, network, lab, rtol) for chosen in select(identity)]
@@ -75,7 +77,7 @@ def assert_identity(identity: Identity | str, network: Network, arithmetic: str 
 
 
 def assert_identities(
-    network: Network,
+    network: Model,
     solver: Callable[[Network], Numbers],
     *,
     only: Iterable[Identity | str] | None = None,
@@ -87,7 +89,7 @@ def assert_identities(
     networks: with a customer less, rescaled, reordered. Returns the names of the identities checked.
     """
     __tracebackhide__ = True
-    lab = SolverLab(solver)
+    network, lab = as_network(network), SolverLab(solver)
     checked = [
         chosen.name for chosen in select(only) if chosen.means_only and _assert_holds(chosen, network, lab, rtol)
     ]

@@ -12,7 +12,9 @@ import numpy
 
 import qnverify
 from qnverify import Network, Solution
-from qnverify.uses.audit.octave import Octave, matrix, multichain_code
+from qnverify.uses.solvers.arguments import arguments as arguments_for
+from qnverify.uses.solvers.octave import Octave
+from qnverify.uses.solvers.ready import TARGETS
 from reports.benchmarks.measuring import peak_bytes, require, timed
 
 
@@ -60,18 +62,15 @@ def line(network: Network, truth: Solution, routine: str = "pfqn_mva") -> Timing
 
 def octave(network: Network, truth: Solution) -> Timing:
     arrays, name = _arrays(network), "qncmmva" if len(network.chains) > 1 else "qncsmva"
-    code = multichain_code(arrays)
-    if name == "qncsmva":
-        times, ones = matrix([[row[0] for row in arrays["demands"]]]), matrix([arrays["servers"]])
-        arguments = f"{network.population}, {times}, {ones}, {ones}, {arrays['think_times'][0]}"
-        code = f"[U R Q X] = qncsmva({arguments}); out = X(1)"
+    target: Any = TARGETS[f"octave:{name}"]
+    code = target.function.program(*arguments_for(target.takes, arrays, float))
     session = Octave()
     try:
         resident = 'str2double(regexp(fileread("/proc/self/status"), "VmHWM:\\\\s*(\\\\d+)", "tokens"){1}{1})'
         (before,), _ = session.run(f"out = {resident}")
         runs: list[float] = []
         while sum(runs) < 3 and len(runs) < 5:
-            (seconds, after, *numbers), _ = session.run(f"tic; {code}; out = [toc; {resident}; out]")
+            (seconds, after, _, _, *numbers), _ = session.run(f"tic; {code}; out = [toc; {resident}; out]")
             runs.append(seconds)
     finally:
         session.close()

@@ -1,17 +1,18 @@
 """The audit of Octave queueing and of LINE."""
 
 import subprocess
+from collections import Counter
 from collections.abc import Iterator
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import qnverify
 from qnverify import Network
-from reports.pages import panels, plot, table, text
+from qnverify.uses.solvers.ready import TARGETS
+from reports.pages import table, text
 
-_TARGETS = [f"octave:{name}" for name in ("qncsmva", "qncsmvald", "qncsconv", "qncmmva")]
-_TARGETS += [f"line:pfqn_{name}" for name in ("mva", "ca", "mvald", "recal")]
-_MODELS = 200
+_MODELS = 100
 
 
 def versions() -> str:
@@ -21,7 +22,10 @@ def versions() -> str:
 
 
 def _described(network: Network) -> str:
-    parts = [f"population {', '.join(str(chain.population) for chain in network.chains)}"]
+    parts = [
+        f"population {', '.join(str(chain.population) for chain in network.chains if not chain.is_open) or 'open'}"
+    ]
+    parts += [f"arrival rate {chain.arrival_rate}" for chain in network.chains if chain.is_open]
     for station in network.stations:
         demands = ", ".join(str(network.demand(station.name, chain.name)) for chain in network.chains)
         kind = "delay" if station.kind == "delay" else f"{station.servers} servers" if station.servers > 1 else "queue"
@@ -31,43 +35,41 @@ def _described(network: Network) -> str:
     return "; ".join(parts)
 
 
-def _finding_row(finding: Any) -> list[str]:
+def _causes(report: Any) -> str:
+    causes = Counter[str]()
+    for finding in report.findings:
+        causes[finding.cause] += finding.count
+    return ", ".join(f"{cause} {count}" for cause, count in causes.most_common())
+
+
+def _first_finding(report: Any) -> list[str]:
+    """A fault of logic comes first, and then the fewest customers."""
+    if not report.findings:
+        return ["", ""]
+    finding = min(report.findings, key=lambda finding: (finding.cause != "logic", finding.network.population))
     entry = finding.to_dict()
     seen = entry["message"] or f"{entry['measure']} {entry['got']} for {entry['expected']}"
-    warned = "yes" if entry["solver_warning"] else "no"
-    return [entry["verdict"], str(entry["count"]), _described(finding.network), seen, warned]
+    where = f" at `{Path(finding.where).name}`" if finding.where else ""
+    cause = "" if finding.cause == "unknown" else f" ({finding.cause}{where})"
+    return [_described(finding.network), seen[:90].replace("|", "/") + cause]
 
 
-def parts() -> Iterator[str]:
-    reports = {target: qnverify.audit(target=target, models=_MODELS, seed=0, timeout=60) for target in _TARGETS}
+def parts(quick: bool) -> Iterator[str]:
+    targets, models = (["octave:qnom", "line:pfqn_comomrm"], 10) if quick else (list(TARGETS), _MODELS)
+    reports = {target: qnverify.audit(target=target, models=models, timeout=3, max_seconds=20) for target in targets}
     yield text(
-        f"""{versions()}. Each routine was given {_MODELS} models of its families (seed 0, tolerance 1e-9) by
-        `qnverify audit --target NAME`. The search aims at weak spots and steers toward error, so the share of
-        failures says nothing about everyday models. Most findings are limits of the textbook algorithms in
-        binary64, which qnverify's own float runs share, and not slips in these packages."""
+        f"""{versions()}. `qnverify audit --target NAME` gave each routine up to {models} models that its
+        documentation covers (seed 0, tolerance 1e-9, 3 s for a model and 20 s in all). The search aims at weak spots,
+        so the share of failures says nothing about everyday models. `range` and `rounding` are limits of binary64,
+        which qnverify's own float runs share. `logic` means that the code is as wrong with hundreds of digits; a
+        threshold or a fallback that it chooses on purpose counts too. A cause is found for the smallest model of each
+        group of failures, and counted for the group. Octave code cannot be run on other numbers, so its causes are
+        `unknown`, as is a timeout's."""
     )
     yield text(
-        """Octave's manual says that MVA is unstable with several servers or load-dependent rates, and `qncsmva`
-        and `qncmmva` warn when they see negative values. LINE's `pfqn_mvald` returns a stability flag, shown here
-        as a warning. A model that a routine's documentation does not cover counts as unsupported, as do those
-        too large for `pfqn_recal` to finish quickly. The constants that the MVA routines return are not graded."""
+        """Octave's manual warns that MVA is unstable with several servers or rates. `qnmix` documents an `m` for each
+        centre and accepts only one for each class, so it is sent no delays. The constants that MVA routines return
+        are not graded. Approximations, bounds and sampling routines are not targets."""
     )
-    rows = [
-        [f"`{t}`", ", ".join(r.families), r.answered, r.unsupported, r.failed, len(r.findings)]
-        for t, r in reports.items()
-    ]
-    yield table(["Routine", "Families", "Answered", "Unsupported", "Failed", "Findings"], rows)
-    figure, axes = panels(2, 4, height=2.6)
-    for panel, (target, report) in zip(axes, reports.items(), strict=True):
-        panel.semilogx(*zip(*report.points, strict=True), ".", markersize=4)
-        panel.axhline(9, color="black", linestyle="--", linewidth=0.8)
-        panel.set(title=target, xlabel="population", ylabel="correct digits", ylim=(-0.5, 17.5))
-    figure.set_figwidth(13)
-    yield plot(figure, "audits", "Correct digits of each answer against population")
-    for target, report in reports.items():
-        if report.findings:
-            yield f"## `{target}`"
-            yield table(
-                ["Verdict", "Models", "Smallest model found (demands by chain)", "There", "Warned"],
-                map(_finding_row, report.findings),
-            )
+    header = ["Routine", "Models", "Failed", "Causes", "Smallest model of one finding (demands by chain)", "There"]
+    yield table(header, [[f"`{t}`", r.models, r.failed, _causes(r), *_first_finding(r)] for t, r in reports.items()])

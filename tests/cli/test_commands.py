@@ -14,7 +14,7 @@ import qnverify
 from qnverify import Network
 from qnverify.searching.families import FAMILIES
 from qnverify.solving.solve import ALGORITHMS
-from qnverify.uses.audit.targets import TARGETS
+from qnverify.uses.solvers.ready import TARGETS
 from reports.models import dense
 from tests.formats import samples
 from tests.helpers import PUBLISHED, heed_ctrl_c
@@ -121,8 +121,8 @@ def test_each_command_has_help_with_an_example_and_a_function(cli, command):
 
 def test_help_names_every_choice(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "1000")
-    shown = cli("solve", "--help").out + cli("audit", "--help").out
-    assert all(name.rpartition(":")[2].removeprefix("pfqn_") in shown for name in (*ALGORITHMS, *FAMILIES, *TARGETS))
+    shown = cli("solve", "--help").out + cli("audit", "--help").out + cli("audit", "--list-targets").out
+    assert all(name in shown for name in (*ALGORITHMS, *FAMILIES, *TARGETS))
     assert cli("--version").out == f"qnverify {qnverify.__version__}\n"
 
 

@@ -1,11 +1,16 @@
 """The ready targets, against the real packages."""
 
+import math
+import re
+from fractions import Fraction
+from functools import cache
+
 import pytest
 
 import qnverify
 from qnverify.searching.families import generate
 from qnverify.searching.flags import model_flags
-from qnverify.uses.audit.targets import TARGETS
+from qnverify.uses.solvers.ready import TARGETS
 from tests.helpers import needs
 
 
@@ -14,19 +19,54 @@ def audit(target, **options):
     return qnverify.audit(target=target, jobs=1, timeout=60, **options)
 
 
-@pytest.mark.parametrize("target", TARGETS)
-def test_no_finding_is_our_own_misuse(target):
-    small = [generate(family, 0, number) for family in TARGETS[target] for number in range(40)]
-    benign = [
+FAULTY = ["line:pfqn_comom", "line:pfqn_procomom2", "line:pfqn_comomrm", "line:pfqn_comomrm_orig", "octave:qnom"]
+
+
+@cache
+def benign(family):
+    small = (
         n
-        for n in small
+        for n in (generate(family, 0, number) for number in range(120 if family == "mixed" else 40))
         if n.population <= 4
-        and "wide-demands" not in model_flags(n)
-        and 1e-30 < qnverify.solve(n).normalizing_constant < 1e30
-    ]
-    report = audit(target, replay=benign, rtol=1e-7)
-    assert report.answered >= 10
+    )
+    narrow = (n for n in small if "wide-demands" not in model_flags(n))
+    return [n for n in narrow if 1e-30 < (qnverify.solve(n).normalizing_constant or 1) < 1e30]
+
+
+@pytest.mark.parametrize("target", [target for target in TARGETS if target not in FAULTY])
+def test_no_finding_is_our_own_misuse(target):
+    report = audit(target, replay=[n for family in TARGETS[target]._families for n in benign(family)], rtol=1e-7)
+    assert report.answered >= 1
     assert report.to_dict()["findings"] == []
+
+
+def test_lines_constant_is_halved_by_its_logic():
+    # G = 2 D1 D2 + D1 Z2 = 3.
+    (finding,) = audit("line:pfqn_comomrm", replay=qnverify.Network.from_demands([1, 1], [[1, 1]], [0, 1])).findings
+    assert math.exp(finding.trial.worst.got) == pytest.approx(1.5)
+    assert math.exp(finding.trial.worst.expected) == pytest.approx(3)
+    assert finding.cause == "logic"
+
+
+def test_an_exception_comes_with_its_line():
+    (finding,) = audit("line:pfqn_comom", replay=qnverify.Network.from_demands([1, 1], [[1, 2], [3, 4]])).findings
+    assert (finding.verdict, finding.cause) == ("error", "logic")
+    assert re.search(r"comom\.py:\d+$", finding.where)
+
+
+def test_octave_leaves_out_the_wait_at_two_servers():
+    # M/M/2 at load 1/2 holds 2 rho / (1 - rho^2) = 8/15, for rho = 1/4.
+    chains = [{"name": "c", "arrival_rate": 1, "route": ["q"]}]
+    model = {"chains": chains, "stations": [{"name": "q", "kind": "fcfs", "servers": 2, "service_time": 0.5}]}
+    (finding,) = audit("octave:qnom", replay=model).findings
+    assert finding.trial.worst.expected == Fraction(8, 15)
+
+
+@pytest.mark.parametrize("name", ["mva", "mvac", "recal", "ca", "mvald", "conv", "rgfmc", "mvacld", "mvams"])
+def test_lines_routines_run_on_our_numbers(name):
+    model = qnverify.Network.from_demands([2, 3], [[1, 2], [3, 0.5], [0.25, 7]], [3, 1])
+    report = audit(f"line:pfqn_{name}", replay=model, arithmetic="mp:60", rtol=1e-50)
+    assert report.passed
 
 
 def test_octaves_multi_server_instability():

@@ -3,10 +3,19 @@
 from argparse import ArgumentParser, Namespace
 
 import qnverify
-from qnverify.cli.options import FAMILIES, add_findings, add_reports, add_workers, emit, keywords
+from qnverify.cli.options import (
+    FAMILIES,
+    add_findings,
+    add_function,
+    add_reports,
+    add_workers,
+    emit,
+    emit_report,
+    keywords,
+)
 from qnverify.cli.progress import shown
-from qnverify.formats.files import write_text
 from qnverify.model.errors import InputError
+from qnverify.render.text import table
 
 EXAMPLE = "--python my_solver:solve --family multi-chain"
 
@@ -14,10 +23,12 @@ EXAMPLE = "--python my_solver:solve --family multi-chain"
 def add_flags(command: ArgumentParser) -> None:
     flag, solver = command.add_argument, command.add_mutually_exclusive_group(required=True).add_argument
     solver("--command", metavar="CMD", help="a program that speaks the audit protocol; run without a shell")
-    solver("--python", metavar="MOD:FUNC", help="a function from a request to a reply")
-    solver(
-        "--target", metavar="NAME", help="octave:{qncsmva,qncsmvald,qncsconv,qncmmva} or line:pfqn_{mva,ca,mvald,recal}"
-    )
+    solver("--python", metavar="MOD:FUNC", help="a function, in a module or in path/to/file.py")
+    solver("--target", metavar="NAME", help="a routine of Octave queueing or LINE, such as octave:qncsmva")
+    solver("--list-targets", action="store_true", help="print the ready targets, and audit nothing")
+    add_function(command)
+    flag("--arithmetic", metavar="N", help="run Python code in exact, mp:D, ball:D, wide64 or float32")
+    flag("--max-population", type=int, metavar="K", help="search up to so many customers (default: each family's own)")
     flag("--family", dest="families", action="append", metavar="F", help=f"{FAMILIES} (default: those that fit)")
     flag("--models", type=int, metavar="N", help="how many to try (default 200)")
     flag("--seed", type=int, metavar="S", help="the same seed gives the same run")
@@ -33,20 +44,18 @@ def add_flags(command: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    from qnverify.render.junit import audit_junit
-    from qnverify.render.searches import audit_lines
+    if options.list_targets:
+        from qnverify.uses.solvers.ready import TARGETS
 
+        entries = [{"name": name, "families": list(t._families), "needs": list(t.needs)} for name, t in TARGETS.items()]
+        rows = [[name, ", ".join(target._families), "; ".join(target.needs)] for name, target in TARGETS.items()]
+        emit(options, lambda: {"format": 1, "targets": entries}, lambda: table(["target", "families", "needs"], rows))
+        return 0
     with shown("auditing") as progress:
-        report = qnverify.audit(progress=progress, **keywords(options))
-    emit(options, report.to_dict, lambda: audit_lines(report))
-    if options.junit:
-        write_text(options.junit, audit_junit(report))
-    if options.html:
-        from qnverify.render.pages import audit_page
-
-        write_text(options.html, audit_page(report))
+        report = qnverify.audit(progress=progress, **keywords(options, "list_targets"))
+    status = emit_report(options, report)
     if report.interrupted:
         raise KeyboardInterrupt
     if not (report.findings or report.answered or report.is_unfinished or options.min_answered):
         raise InputError("the solver gave no numbers for any model, so nothing was audited; try another --family")
-    return int(not report.passed)
+    return status

@@ -19,7 +19,7 @@ def add_flags(command: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
-    qnverify.convert(qnverify.load(options.model, encoding=options.encoding), **keywords(options, "model", "encoding"))
+    qnverify.convert(**keywords(options))
     if options.output != "-":
         emit(options, lambda: {"format": 1, "path": options.output}, lambda: [safe(f"Wrote {options.output}.")])
     return 0

@@ -10,6 +10,7 @@ from qnverify.cli.options import (
     add_findings,
     add_limits,
     emit,
+    emit_report,
     keywords,
     within_limit,
 )
@@ -24,14 +25,15 @@ def add_flags(command: ArgumentParser) -> None:
     flag("--only", action="append", metavar="NAME", help="an identity, or the start of several names")
     flag("--list", action="store_true", help="print the catalogue, and check nothing")
     flag("--models", type=int, metavar="N", help="generated for each identity (default 20)")
+    flag("--max-population", type=int, metavar="K", help="of the generated models (default 40, where it can be)")
     flag("--seed", type=int, metavar="S", help="of the generated models")
     add_arithmetic(command)
     flag("--rtol", type=float, metavar="X", help="the residual that passes in an inexact arithmetic")
     flag("--no-preconditions", dest="preconditions", action="store_false", help="seek counterexamples outside them")
     flag("--prove", action="store_true", help="for all demands, at the model's shape or the one below")
     flag("--stations", type=int, metavar="N", help="for --prove (default 3)")
-    flag("--chains", type=int, default=3, metavar="R", help="for --prove (default 3)")
-    flag("--population", type=int, default=1, metavar="K", help="of each chain, for --prove (default 1)")
+    flag("--chains", type=int, metavar="R", help="for --prove (default 3)")
+    flag("--population", type=int, metavar="K", help="of each chain, for --prove (default 1)")
     add_findings(command)
     add_limits(command)
     add_encoding(command)
@@ -39,7 +41,7 @@ def add_flags(command: ArgumentParser) -> None:
 
 @within_limit
 def run(options: Namespace) -> int:
-    from qnverify.render.searches import catalogue_lines, identity_lines
+    from qnverify.render.searches import catalogue_lines
     from qnverify.uses.identities.catalogue import select
     from qnverify.uses.identities.running import Outcome
 
@@ -48,10 +50,6 @@ def run(options: Namespace) -> int:
         entries = [Outcome(identity).to_dict() for identity in chosen]
         emit(options, lambda: {"format": 1, "identities": entries}, lambda: catalogue_lines(chosen))
         return 0
-    network = qnverify.load(options.model, encoding=options.encoding) if options.model else None
-    settings = keywords(options, "model", "encoding", "list", "chains", "population")
     with shown("checking identities") as progress:
-        populations = [options.population] * min(options.chains, 100)
-        report = qnverify.identities(network, populations=populations, progress=progress, **settings)
-    emit(options, report.to_dict, lambda: identity_lines(report))
-    return int(not report.passed)
+        report = qnverify.identities(progress=progress, **keywords(options, "list"))
+    return emit_report(options, report)

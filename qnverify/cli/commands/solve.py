@@ -17,7 +17,7 @@ from qnverify.cli.options import (
     within_limit,
 )
 from qnverify.cli.progress import shown
-from qnverify.formats.files import require_writable, write_text
+from qnverify.formats.files import require_writable
 from qnverify.model.errors import InputError
 from qnverify.model.numbers import short_text
 
@@ -41,7 +41,7 @@ def add_flags(command: ArgumentParser) -> None:
 @within_limit
 def run(options: Namespace) -> int:
     from qnverify.formats.models import Step
-    from qnverify.render.solutions import number_writer, solution_lines
+    from qnverify.render.solutions import number_writer, plain_solution_csv, solution_lines
 
     if options.model is None:
         # In `solve --csv model.json` the model was taken for the CSV file's name.
@@ -63,13 +63,10 @@ def run(options: Namespace) -> int:
     with shown("solving") as progress:
         solutions = [qnverify.solve(step.network, progress=progress, **settings) for step in steps]
     if options.csv:
-        from qnverify.formats.tables import solution_csv
-
-        text = solution_csv(solutions[0], number_writer(solutions[0], options.digits, default=17))
         if options.csv == "-":
-            sys.stdout.write(text)
+            sys.stdout.write(plain_solution_csv(solutions[0], options.digits))
             return 0
-        write_text(options.csv, text, "utf-8-sig")  # Spreadsheets need the mark to see UTF-8.
+        solutions[0]._save(csv=options.csv, digits=options.digits)
     values = [None if step.value is None else short_text(step.value) for step in steps]
 
     def document() -> Any:

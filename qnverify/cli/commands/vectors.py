@@ -3,10 +3,8 @@
 from argparse import ArgumentParser, Namespace
 
 import qnverify
-from qnverify.cli.options import FAMILIES, add_limits, add_workers, emit, keywords
+from qnverify.cli.options import FAMILIES, add_limits, add_workers, emit_report, keywords
 from qnverify.cli.progress import shown
-from qnverify.model.errors import safe
-from qnverify.render.text import counted
 
 EXAMPLE = "--count 16 --seed 1 --output vectors.json"
 
@@ -29,13 +27,7 @@ def run(options: Namespace) -> int:
         settings = keywords(options, "verify", "models", "families", "count", "seed", "sweep")
         with shown("recomputing") as progress:
             report = qnverify.verify_vectors(options.verify, progress=progress, **settings)
-        lines = [f"{counted(report.cases, 'case')} recomputed, {len(report.faults)} wrong."]
-        emit(options, report.to_dict, lambda: lines + [safe(f"{case}: {at}") for case, at in report.faults.items()])
-        return int(not report.passed)
+        return emit_report(options, report)
     with shown("computing cases") as progress:
         written = qnverify.vectors(progress=progress, **keywords(options))
-    parts = [f"Wrote {counted(written.cases, 'case')} to {written.path}"]
-    parts += [f"{written.resumed} from an interrupted run"] * bool(written.resumed)
-    parts += [f"{written.left_out} left out"] * bool(written.left_out)
-    emit(options, written.to_dict, lambda: [safe(f"{', '.join(parts)}.")])
-    return 0
+    return emit_report(options, written)

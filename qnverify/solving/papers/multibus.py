@@ -7,15 +7,15 @@ from qnverify.algorithms.msccc.recursion import BusRecursion
 from qnverify.algorithms.multibus import Multibus
 from qnverify.algorithms.series import Series
 from qnverify.arithmetic.base import Arithmetic
+from qnverify.formats.models import Model, as_network
 from qnverify.model.errors import UnsupportedError, quoted, unknown
-from qnverify.model.network import Network
 from qnverify.solving.advice import choose
 from qnverify.solving.planning import Request
 from qnverify.solving.problems import problem_of
 
 
 def group_means(
-    network: Network, station: str, group: str, arithmetic: str | Arithmetic[Any] = "exact"
+    network: Model, station: str, group: str, arithmetic: str | Arithmetic[Any] = "exact"
 ) -> dict[str, Any]:
     """The mean number of class (group, r) for each chain r that joins the group, by the multichain algorithm.
 
@@ -24,14 +24,13 @@ def group_means(
     return _means(network, station, group, arithmetic, by_chain=True)
 
 
-def group_total(network: Network, station: str, group: str, arithmetic: str | Arithmetic[Any] = "exact") -> Any:
+def group_total(network: Model, station: str, group: str, arithmetic: str | Arithmetic[Any] = "exact") -> Any:
     """The mean number of the group's customers, by the paper's simpler version, which has no table by chain."""
     return _means(network, station, group, arithmetic, by_chain=False)[group]
 
 
-def _means(
-    network: Network, station: str, group: str, name: str | Arithmetic[Any], *, by_chain: bool
-) -> dict[str, Any]:
+def _means(network: Model, station: str, group: str, name: str | Arithmetic[Any], *, by_chain: bool) -> dict[str, Any]:
+    network = as_network(network)
     request, record = Request(network, name), network.station(station)
     if record.kind != "msccc" or record.rates or not network.is_closed:
         raise UnsupportedError(f"station {quoted(station)}: needs an msccc station without rates in a closed network")

@@ -12,6 +12,7 @@ from qnverify.algorithms.recal.simplex import Simplex
 from qnverify.algorithms.shape import Centre
 from qnverify.arithmetic.arrays import N
 from qnverify.arithmetic.base import Arithmetic
+from qnverify.formats.models import Model, as_network
 from qnverify.model.errors import InputError, UnsupportedError, quoted
 from qnverify.model.network import Network
 from qnverify.solving.advice import choose
@@ -108,9 +109,10 @@ class RecalTables(Generic[N]):
 
 
 def joint_distribution(
-    network: Network, chain: str, arithmetic: str | Arithmetic[Any] = "exact"
+    network: Model, chain: str, arithmetic: str | Arithmetic[Any] = "exact"
 ) -> dict[tuple[int, ...], Any]:
     """P(the chain has k_i customers at station i), for each k in the order of the network's stations."""
+    network = as_network(network)
     if not network.chain(chain).population:
         raise InputError(f"chain {quoted(chain)}: a joint distribution needs a closed chain with customers")
     numbers = Request(network, arithmetic).arithmetic

@@ -15,8 +15,8 @@ from qnverify.algorithms.tree.leaves import LeafSolver
 from qnverify.algorithms.tree.schedule import Step, upward
 from qnverify.algorithms.tree.subnets import Tree
 from qnverify.arithmetic.base import Arithmetic
+from qnverify.formats.models import Model, as_network
 from qnverify.model.errors import InputError, UnsupportedError, quoted
-from qnverify.model.network import Network
 from qnverify.solving.advice import choose
 from qnverify.solving.planning import Request
 from qnverify.solving.problems import problem_of
@@ -37,7 +37,8 @@ class TreeConstants:
     numbers more cheaply, by its downward pass. The options are those of `solve`.
     """
 
-    def __init__(self, network: Network, arithmetic: str | Arithmetic[Any] = "exact", **options: Any) -> None:
+    def __init__(self, network: Model, arithmetic: str | Arithmetic[Any] = "exact", **options: Any) -> None:
+        network = as_network(network)
         if not network.is_closed or not network.population:
             raise UnsupportedError("the tree's constants need a closed network with at least one customer")
         self._network, self._request = network, Request(network, arithmetic, **options)

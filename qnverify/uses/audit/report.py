@@ -8,6 +8,7 @@ from typing import Any
 from qnverify.evidence.accounting import Coverage, Covering
 from qnverify.model.network import Network
 from qnverify.searching.flags import model_flags
+from qnverify.uses.audit.causes import Cause, suggestion
 from qnverify.uses.audit.trials import Trial
 
 
@@ -23,6 +24,19 @@ class Finding:
     shrunk: bool = False
     path: Path | None = None
     replay: str | None = None
+    diagnosis: Cause = field(default_factory=lambda: Cause(evidence="the audit ended before it was looked for"))
+
+    @property
+    def cause(self) -> str:
+        return self.diagnosis.name
+
+    @property
+    def where(self) -> str | None:
+        return self.diagnosis.where or self.trial.where
+
+    @property
+    def suggestion(self) -> str | None:
+        return suggestion(self.trial, self.curve) if self.cause == "unknown" else None
 
     @property
     def verdict(self) -> str:
@@ -39,6 +53,10 @@ class Finding:
             **(trial.worst.to_dict() if trial.worst else {}),
             "verdict": trial.verdict,
             "message": trial.message,
+            "cause": self.cause,
+            "where": self.where,
+            "cause_evidence": self.diagnosis.evidence,
+            "suggestion": self.suggestion,
             "solver_warning": trial.warning,
             "family": trial.case.family,
             "case": trial.case.name,
@@ -72,6 +90,7 @@ class Audit(Covering):
     interrupted: bool = False
     coverage: Coverage = field(default_factory=Coverage)
     min_answered: float = 0.0
+    arithmetic: str = "float64"
     is_unfinished: bool = False
     """Whether the time ended while some answers were still to come."""
 

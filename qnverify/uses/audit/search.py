@@ -1,52 +1,36 @@
 """The audit's search. It goes in rounds of a fixed size, so the workers cannot change its course."""
 
-import math
 import random
 import shlex
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 from itertools import count, islice
-from typing import Any
 
-from qnverify.evidence.accounting import Coverage
-from qnverify.evidence.grading import DEFAULT_RTOL, digits_of_tolerance
-from qnverify.formats.claims import Given, Ungraded
-from qnverify.formats.files import PathLike, label, naming
-from qnverify.formats.models import load
-from qnverify.formats.protocol import flat_arrays
-from qnverify.model.errors import DeadlineError, InputError, quoted
-from qnverify.model.limits import Progress, deadline
+from qnverify.formats.files import PathLike
+from qnverify.model.limits import Progress
 from qnverify.model.network import Network
-from qnverify.searching.families import EVERYDAY, FAMILIES, family_names, generate, mutate
+from qnverify.searching.families import FAMILIES, generate, mutate
 from qnverify.searching.flags import model_flags
 from qnverify.searching.shrinking import fingerprint, save_model, size
 from qnverify.searching.workers import Workers
-from qnverify.uses.audit.process import stop_solvers
+from qnverify.uses.audit.pursuit import Pursuit, pursue
 from qnverify.uses.audit.report import Audit, Finding
-from qnverify.uses.audit.targets import Target, find_target
-from qnverify.uses.audit.trials import Case, Examiner, Pursuit, Trial
-from qnverify.uses.vectors.reading import read_vectors
+from qnverify.uses.audit.trials import Case, Examiner, Trial
 
 _ROUND = 8
 _MOST_TIMEOUTS, _MOST_RESTARTS, _MOST_SILENT = 5, 40, 10
-_CAUSES_PER_KIND = 3
+_CAUSES_PER_KIND = 4
 _SEARCH_SHARE = 0.7
 """Of `max_seconds`; the rest is kept for shrinking."""
 
 
-class _Search:
+class Search:
     def __init__(
-        self,
-        report: Audit,
-        target: Target,
-        examiner: Examiner,
-        workers: Workers,
-        output: PathLike | None,
-        progress: Progress,
+        self, report: Audit, examiner: Examiner, workers: Workers, output: PathLike | None, progress: Progress
     ) -> None:
-        self.report, self._target, self._examiner, self._workers = report, target, examiner, workers
+        self.report, self._target, self._examiner, self._workers = report, examiner.target, examiner, workers
         self._output, self._progress = output, progress
         self._seconds = examiner.end - time.time()
         self._reserve = (1 - _SEARCH_SHARE) * self._seconds
@@ -67,11 +51,14 @@ class _Search:
             network = None
             if turn % 2 and turn > 3 * _ROUND and self._nearest:
                 parent = chance.choice(self._nearest).case
-                family, network = parent.family, mutate(parent.network, parent.family, chance)
+                family, network = parent.family, mutate(parent.network, parent.family, chance, self._examiner.most)
             if network is None:
                 number, at = divmod(next(fresh), len(report.families))
-                family, network = report.families[at], generate(report.families[at], report.seed, number)
-            if fingerprint(network) not in seen and not self._would_hang(network):
+                family, network = (
+                    report.families[at],
+                    generate(report.families[at], report.seed, number, most=self._examiner.most),
+                )
+            if fingerprint(network) not in seen and not self._would_hang(network) and not self._target.refusal(network):
                 seen.add(fingerprint(network))
                 misses = 0
                 yield Case(network, family)
@@ -138,6 +125,7 @@ class _Search:
             finding.path = save_model(finding.network, self._output, finding.verdict)
         if finding.path and self._target.option:
             settings = ["--rtol", repr(self._examiner.rtol), "--timeout", f"{self._examiner.timeout:g}"]
+            settings += ["--arithmetic", self._examiner.arithmetic] if self._examiner.arithmetic else []
             settings += [part for name in sorted(self._examiner.ignore) for part in ("--ignore", name)]
             finding.replay = shlex.join(
                 ["qnverify", "audit", *self._target.option, "--replay", str(finding.path), *settings]
@@ -151,15 +139,15 @@ class _Search:
 
     def pursue(self) -> None:
         """Shrink the smallest failure of each kind. Failures that lack its remaining features get their own turn."""
-        waiting = {kind: trials for kind, trials in self._failures.items() if trials[0].case.family in FAMILIES}
+        waiting = dict(self._failures)
         for _ in range(_CAUSES_PER_KIND):
             smallest = [min(trials, key=lambda trial: size(trial.case.network)) for trials in waiting.values()]
             self._progress("shrinking", self.report.models, self.report.models)
-            pursuits = self._workers.map(self._examiner.pursue, smallest, self._start + self._seconds + 10)
+            pursuits = self._workers.map(partial(pursue, self._examiner), smallest, self._start + self._seconds + 10)
             for (kind, trials), start, pursuit in zip(list(waiting.items()), smallest, pursuits, strict=True):
                 flags = model_flags(pursuit.trial.case.network)
                 others = [t for t in trials if t is not start and not flags <= model_flags(t.case.network)]
-                waiting[kind] = [] if start.crashed else others
+                waiting[kind] = [] if start.crashed or start.case.family not in FAMILIES else others
                 self._settle(pursuit, len(trials) - len(waiting[kind]), waiting[kind])
             waiting = {kind: trials for kind, trials in waiting.items() if trials}
 
@@ -169,86 +157,11 @@ class _Search:
         twins = [
             f for f in self.report.findings if f.shrunk and (f.trial.kind, model_flags(f.network)) == (kind, flags)
         ]
-        if twins:
+        if twins and twins[0].cause == pursuit.cause.name:
             twins[0].count += explained
         else:
-            self._keep(Finding(pursuit.trial, explained, pursuit.curve, pursuit.first_failing_population, True))
+            found = pursuit.curve, pursuit.first_failing_population, pursuit.trial.case.family in FAMILIES
+            self._keep(Finding(pursuit.trial, explained, *found, diagnosis=pursuit.cause))
         self._forget(self._provisional.pop(kind))
         if others:
             self._provisional[kind] = self._keep(Finding(min(others, key=lambda t: size(t.case.network)), len(others)))
-
-
-def _given_cases(
-    replay: Iterable[Network | PathLike], vectors: PathLike | None, families: Iterable[str] | None
-) -> list[Case]:
-    cases = []
-    for model in replay:
-        network = model if isinstance(model, Network) else load(model)
-        with naming("replay" if isinstance(model, Network) else label(model)):
-            flat_arrays(network)
-        cases.append(Case(network, "replay"))
-    if vectors is not None:
-        names = family_names(families or FAMILIES)
-        chosen = [v for v in read_vectors(vectors) if v.family in names or set(names) == set(FAMILIES)]
-        if not chosen:
-            raise InputError(f"{label(vectors)}: it has no case of the family {' or '.join(names)}")
-        cases += [Case(vector.network, "vectors", vector.truth, vector.id) for vector in chosen]
-    return cases
-
-
-def audit(
-    python: str | Callable[[dict[str, Any]], Any] | None = None,
-    *,
-    command: str | Sequence[str] | None = None,
-    target: str | None = None,
-    families: Iterable[str] | None = None,
-    models: int = 200,
-    seed: int = 0,
-    rtol: float = DEFAULT_RTOL,
-    strict: bool = False,
-    ignore: Iterable[str] = (),
-    min_answered: float = 0.0,
-    timeout: float = 10.0,
-    max_seconds: float = 300.0,
-    replay: Iterable[Network | PathLike] = (),
-    vectors: PathLike | None = None,
-    output: PathLike | None = None,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    progress: Progress | None = None,
-) -> Audit:
-    """Search for models on which a solver fails, and shrink them; docs/audit.md has the protocol.
-
-    The solver is a Python function (or `"module:function"`), a `command`, or a ready `target`. With `replay`
-    or `vectors` it gets those models and no search. Findings are saved as model files in the folder `output`.
-    With `strict`, anything `ungraded` fails, unless it is under a key in `ignore`. A solver fails too if it calls
-    more than 1 - `min_answered` of the models unsupported.
-    On Ctrl-C the report so far is returned, with `interrupted` set.
-    """
-    digits_of_tolerance(rtol)
-    for name, value in (("models", models), ("timeout", timeout), ("max-seconds", max_seconds)):
-        if not 0 < value < math.inf:
-            raise InputError(f"{name}: must be above zero, found {quoted(value)}")
-    if not 0 <= min_answered <= 1:
-        raise InputError(f"min-answered: must be a share from 0 to 1, found {quoted(min_answered)}")
-    with deadline(max_seconds):
-        solver, given = find_target(command, python, target), _given_cases(replay, vectors, families)
-    names = sorted({case.family for case in given}) or family_names(families or solver.families, EVERYDAY)
-    report = Audit(solver.name, names, seed, rtol, coverage=Coverage(strict), min_answered=min_answered)
-    examiner = Examiner(solver.solver, rtol, timeout, time.time() + max_seconds, Given.ignoring(ignore).ignore)
-    try:
-        with Workers(1 if len(given) == 1 else jobs, scheduler, partial(stop_solvers, solver.solver.token)) as workers:
-            search = _Search(report, solver, examiner, workers, output, progress or (lambda *_: None))
-            search.explore(iter(given) if given else search.generated(), len(given) or models)
-            search.pursue()
-    except KeyboardInterrupt:
-        report.interrupted = True
-        report.notes.append("the audit was interrupted; these are its findings so far")
-    except DeadlineError as error:
-        report.is_unfinished = True
-        report.notes.append(str(error))
-    if len(given) > report.models:
-        report.coverage.passed_over[Ungraded("a given model", "the audit ended first")] = len(given) - report.models
-    if not report.answered:
-        report.notes.append("the solver gave no numbers for any model, so this is not a pass")
-    return report

@@ -1,5 +1,7 @@
 """`check`: grade numbers that someone already has."""
 
+import os
+import shlex
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -12,10 +14,11 @@ from qnverify.evidence.grading import DEFAULT_RTOL, Grade, Tolerance, shown_digi
 from qnverify.evidence.truth import Truth, digits_needed
 from qnverify.formats.claims import Given, Ungraded, warn_of
 from qnverify.formats.documents import parse_json
-from qnverify.formats.files import MAX_RESULT_BYTES, PathLike, label, naming, read_text
-from qnverify.formats.models import load, read_source
+from qnverify.formats.files import MAX_RESULT_BYTES, PathLike, label, naming, read_text, require_writable
+from qnverify.formats.models import Model, as_network, read_source
 from qnverify.formats.results import read_results
 from qnverify.formats.tables import read_table_of_results
+from qnverify.model.calling import checked
 from qnverify.model.errors import InputError
 from qnverify.model.network import Network
 from qnverify.model.numbers import short_text
@@ -53,6 +56,9 @@ class Check(Covering):
     coverage: Coverage
     conventions: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    required_digits: float | None = None
+    replay: str | None = None
+    """The command, if there is one."""
 
     @property
     def compared(self) -> int:
@@ -79,8 +85,9 @@ class Check(Covering):
         }
 
 
+@checked()
 def check(
-    model: Network | PathLike,
+    model: Model,
     results: Mapping[str, Any] | Solution | PathLike | None = None,
     *,
     rtol: float | None = None,
@@ -90,6 +97,8 @@ def check(
     encoding: str | None = None,
     max_memory: int | str | None = None,
     max_seconds: float | None = None,
+    html: PathLike | None = None,
+    junit: PathLike | None = None,
 ) -> Check:
     """Grade `results`: a JSON, CSV or TSV file, or any subset of the result form.
 
@@ -107,10 +116,11 @@ def check(
         Tolerance.of(DEFAULT_RTOL if rtol is None else rtol, as_printed=as_printed),
         Given.ignoring(ignore),
     )
+    require_writable(html, junit)
     if results is None:
         report = _check_stored(model, given.ignore, tolerance, Coverage(strict), encoding, limits)
     else:
-        network = model if isinstance(model, Network) else load(model, encoding=encoding)
+        network = as_network(model, encoding)
         source = _read(given, results, network, encoding)
         warn_of(given.ungraded)
         if given.arithmetic == "exact" and rtol is None and not as_printed:
@@ -125,6 +135,13 @@ def check(
     if not report.compared:
         reasons = "".join(f"; {entry['what']}: {entry['reason']}" for entry in report.ungraded[:5])
         raise InputError(f"nothing could be compared: the results hold no number that can be graded{reasons}")
+    flags = ["--as-printed"] if as_printed else [] if rtol is None else ["--rtol", repr(rtol)]
+    files = [os.fspath(path) for path in (model, results) if isinstance(path, str | os.PathLike)]
+    replay = shlex.join(["qnverify", "check", *files, *flags]) if len(files) == 1 + (results is not None) else None
+    report = replace(
+        report, replay=replay, required_digits=None if as_printed or not tolerance.rtol else tolerance.digits
+    )
+    report._save(html=html, junit=junit)
     return report
 
 
@@ -153,7 +170,7 @@ def _hints(account: Account, tolerance: Tolerance) -> list[str]:
 
 
 def _check_stored(
-    model: Network | PathLike,
+    model: Model,
     ignore: Iterable[str],
     tolerance: Tolerance,
     coverage: Coverage,
@@ -163,7 +180,7 @@ def _check_stored(
     from qnverify.formats.jmva.reading import JmvaFile
 
     missing = InputError("give the results to grade; only a JMVA file holds its own")
-    if isinstance(model, Network):
+    if isinstance(model, Network | Mapping):
         raise missing
     with naming(label(model)):
         kind, text = read_source(model, encoding)

@@ -1,7 +1,10 @@
 """An identity as data."""
 
+import ast
 import inspect
+import linecache
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, overload
 
@@ -38,6 +41,21 @@ class Identity:
     means_only: bool = False
 
 
+def _in_words(condition: Callable[[Network], bool]) -> str:
+    """Its docstring, its name, or for a lambda its own text."""
+    name = getattr(condition, "__name__", "<lambda>")
+    if name != "<lambda>":
+        return inspect.getdoc(condition) or name.replace("_", " ").strip()
+    with suppress(AttributeError, SyntaxError, ValueError):
+        code = condition.__code__
+        nodes = ast.walk(ast.parse("".join(linecache.getlines(code.co_filename))))
+        bodies = [node.body for node in nodes if isinstance(node, ast.Lambda) and node.lineno == code.co_firstlineno]
+        starts = {(line, column) for line, _, column, _ in code.co_positions()}
+        (body,) = bodies if len(bodies) == 1 else (body for body in bodies if (body.lineno, body.col_offset) in starts)
+        return ast.unparse(body)
+    return "its own precondition holds"
+
+
 @overload
 def identity(check: Check, /) -> Identity: ...
 @overload
@@ -64,8 +82,7 @@ def identity(
 
     def decorate(function: Check) -> Identity:
         conditions = tuple(
-            given if isinstance(given, Precondition) else Precondition(inspect.getdoc(given) or given.__name__, given)
-            for given in requires
+            given if isinstance(given, Precondition) else Precondition(_in_words(given), given) for given in requires
         )
         statement = " ".join((inspect.getdoc(function) or "").split())
         return Identity(

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
-from itertools import count, takewhile
+from itertools import count, cycle, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -20,18 +20,23 @@ from qnverify.arithmetic.base import Arithmetic
 from qnverify.arithmetic.registry import get_arithmetic
 from qnverify.evidence.grading import digits_of_tolerance
 from qnverify.formats.files import PathLike
-from qnverify.model.editing import by_visits
+from qnverify.formats.models import Model, as_network
+from qnverify.model.calling import checked
+from qnverify.model.editing import by_visits, with_populations, with_total_population
 from qnverify.model.errors import InputError, LimitError, UnsupportedError, quoted
 from qnverify.model.limits import Progress, deadline, time_left
 from qnverify.model.network import Network
+from qnverify.model.showing import Shown
 from qnverify.searching.shrinking import save_model, shrink
 from qnverify.searching.strategies import networks
 from qnverify.uses.identities.catalogue import select
 from qnverify.uses.identities.evaluating import Evaluation, conditions, evaluate, residual_allowed, unmet
 from qnverify.uses.identities.identity import Identity, Precondition
 from qnverify.uses.identities.lab import Lab, NotApplicableError
+from qnverify.uses.identities.needs import SMALL
 
 _SHRINKING_TRIALS = 300
+_USUAL_MOST = 40
 _MOST_PROVED = 12
 """Stations, chains or customers of a chain in a shape to prove."""
 
@@ -44,6 +49,7 @@ class Outcome:
     checked: int = 0
     failed: int = 0
     residual: float = 0.0
+    max_population: int = 0
     skipped: str | None = None
     """Why no model was checked."""
     proved: str | None = None
@@ -62,7 +68,10 @@ class Outcome:
             "statement": self.identity.statement,
             "source": self.identity.source,
             "preconditions": [condition.description for condition in self.identity.preconditions],
-            **{key: getattr(self, key) for key in ("checked", "failed", "skipped", "proved", "detail")},
+            **{
+                key: getattr(self, key)
+                for key in ("checked", "failed", "max_population", "skipped", "proved", "detail")
+            },
             "residual": self.residual if math.isfinite(self.residual) else None,
             "counterexample": self.counterexample and self.counterexample.to_dict(),
             "file": self.path and str(self.path),
@@ -70,7 +79,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class IdentityReport:
+class IdentityReport(Shown):
     arithmetic: str
     rtol: float
     identities: list[Outcome] = field(default_factory=list)
@@ -116,6 +125,7 @@ class _Runner:
             outcome.skipped = None if outcome.checked else str(error)
             return False
         outcome.checked, outcome.skipped = outcome.checked + 1, None
+        outcome.max_population = max(outcome.max_population, network.population)
         outcome.residual = max(outcome.residual, evaluation.residual)
         if not evaluation.holds:
             outcome.failed += 1
@@ -123,7 +133,11 @@ class _Runner:
                 outcome.counterexample, outcome.detail = network, evaluation.detail
         return True
 
-    def check_generated(self, outcome: Outcome, models: int, seed: int) -> None:
+    def check_generated(self, outcome: Outcome, models: int, seed: int, most: int | None) -> None:
+        """Every fourth model is given more customers, up to `most`, unless the identity sums over every state."""
+        top = most or (_USUAL_MOST if SMALL not in outcome.identity.preconditions else 0)
+        totals = cycle([top, 0, 0, 0, top // 4, 0, 0, 0, top // 2, 0, 0, 0])
+        next(totals)
         bounds: dict[str, Any] = {}
         for condition in conditions(outcome.identity, self._preconditions):
             bounds |= condition.bounds
@@ -140,6 +154,13 @@ class _Runner:
         )
         @hypothesis.given(networks(**bounds))
         def explore(network: Network) -> None:
+            total = min(network.population, most or network.population)
+            if total and not unmet(outcome.identity, network, self._preconditions):
+                larger = max(next(totals), total)
+                # Only one chain grows far, so that the population vectors stay few.
+                if larger > total and self.check(outcome, _grown(network, larger)):
+                    return
+            network = with_total_population(network, total) if total < network.population else network
             hypothesis.assume(self.check(outcome, network) or time.monotonic() > self._end)
 
         outcome.skipped = "--max-seconds was spent"
@@ -157,6 +178,12 @@ class _Runner:
 
         trials = count()
         outcome.counterexample = shrink(network, fails, lambda: next(trials) < _SHRINKING_TRIALS)
+
+
+def _grown(network: Network, total: int) -> Network:
+    network = with_total_population(network, max(network.population, min(total, 12)))
+    first = next(chain for chain in network.chains if chain.population)
+    return with_populations(network, {first.name: (first.population or 0) + total - network.population})
 
 
 @contextmanager
@@ -214,10 +241,11 @@ def _scope(network: Network) -> str:
     return f"for all positive demands{stable}, with stations ({kinds}) and populations ({populations}) only"
 
 
+@checked(model="network")
 def identities(
-    network: Network | None = None,
+    network: Model | None = None,
     *,
-    only: Iterable[str | Identity] | None = None,
+    only: Iterable[str | Identity] | Identity | None = None,
     models: int = 20,
     seed: int = 0,
     arithmetic: str | Arithmetic[Any] = "exact",
@@ -226,6 +254,11 @@ def identities(
     prove: bool = False,
     stations: int = 3,
     populations: Sequence[int] = (1, 1, 1),
+    chains: int | None = None,
+    population: int | None = None,
+    no_preconditions: bool = False,
+    max_population: int | None = None,
+    encoding: str | None = None,
     output: PathLike | None = None,
     max_memory: int | str | None = None,
     max_seconds: float | None = None,
@@ -234,11 +267,20 @@ def identities(
     """Check identities on `network`, or on `models` generated ones each. Failures are shrunk and saved in `output`.
 
     Exact arithmetics must give equality, and the others a residual within `rtol`. With `prove`, the demands
-    of `network`, or of a shape with these `stations` and `populations`, become symbols.
+    of `network`, or of a shape with these `stations` and `populations`, become symbols. Generated models
+    have up to `max_population` customers; by default 40, or a few for an identity that sums over every state.
 
     >>> identities(only=["recal-theorem-3a"], prove=True).identities[0].proved
     'for all positive demands, with stations (ps, ps, ps) and populations (1, 1, 1) only'
     """
+    network, preconditions = (
+        None if network is None else as_network(network, encoding),
+        preconditions and not no_preconditions,
+    )
+    if chains is not None or population is not None:
+        populations = [1 if population is None else population] * min(3 if chains is None else chains, 100)
+    if max_population is not None and max_population < 1:
+        raise InputError(f"max-population: must be at least 1, found {quoted(max_population)}")
     if models < 1:
         raise InputError(f"models: must be at least 1, found {quoted(models)}")
     if prove and not all(1 <= size <= _MOST_PROVED for size in (stations, len(populations), *populations)):
@@ -259,7 +301,7 @@ def identities(
             shape = max(shapes, key=partial(_conditions_met, conditions(outcome.identity, preconditions)))
             outcome.proved = _scope(shape) if runner.check(outcome, shape) and not outcome.failed else None
         elif network is None:
-            runner.check_generated(outcome, models, seed)
+            runner.check_generated(outcome, models, seed, max_population)
         else:
             runner.check(outcome, network)
         if outcome.counterexample is not None:

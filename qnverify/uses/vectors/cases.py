@@ -9,11 +9,12 @@ from typing import Any
 from qnverify.evidence.reference import Reference
 from qnverify.evidence.truth import Truth, natural_log
 from qnverify.evidence.witnesses import LAWS, TWIN, Evidence, gather_evidence
-from qnverify.formats.protocol import flat_arrays
+from qnverify.formats.claims import Claim
+from qnverify.formats.protocol import BY_CHAIN, flat_arrays
 from qnverify.model.errors import LimitError, QnverifyError, UnsupportedError
 from qnverify.model.network import Network
 from qnverify.model.numbers import decimal_text, fraction_text, nearest_float
-from qnverify.model.solution import CONSTANT, FORMAT, map_numbers
+from qnverify.model.solution import CONSTANT, FORMAT, Measure, map_numbers
 from qnverify.searching.families import generate
 from qnverify.searching.flags import FLAGS, model_flags
 from qnverify.searching.shrinking import fingerprint
@@ -77,6 +78,22 @@ def results(reference: Reference) -> dict[str, Any]:
     }
 
 
+def flat_means(network: Network, reference: Reference) -> dict[str, Any]:
+    """As in an audit's reply, in JSON's own numbers. What has no value, or is beyond binary64, is `None`."""
+    truth = Truth(network, reference.values, reference.digits)
+
+    def row(name: str, station: str | None) -> list[float | None]:
+        values = (truth.expected(Claim(Measure(name, chain.name, station), math.nan)) for chain in network.chains)
+        floats = (None if value is None else float(binary64_text(value, reference.digits)) for value in values)
+        return [None if value == math.inf else value for value in floats]
+
+    queues = [station.name for station in network.stations if station.kind != "delay"]
+    by_queue = {
+        name: [row(name, queue) for queue in queues] for name in ("queue_length", "utilization", "residence_time")
+    }
+    return {name: row(name, None) for name in BY_CHAIN} | by_queue
+
+
 def _result_flags(network: Network, reference: Reference) -> set[str]:
     constant, loads = reference.values.get(CONSTANT, 1), defaultdict[Any, Fraction](Fraction)
     for measure, value in reference.values.items():
@@ -114,6 +131,7 @@ def make_case(network: Network, stem: str, flags: frozenset[str] = frozenset(), 
         "evidence": evidence.witnesses,
         "model": network.to_dict(),
         **flat_arrays(network),
+        **flat_means(network, reference),
         **computed,
     }
 

@@ -12,14 +12,16 @@ from qnverify.formats.documents import parse_json
 from qnverify.formats.files import MAX_RESULT_BYTES, PathLike, label, naming, read_text
 from qnverify.formats.protocol import flat_arrays
 from qnverify.formats.results import read_results
+from qnverify.model.calling import checked
 from qnverify.model.errors import InputError, quoted
 from qnverify.model.fields import read_count, read_list, read_name, read_table, require
 from qnverify.model.limits import Progress
 from qnverify.model.network import Network
 from qnverify.model.numbers import nearest_float, read_result
+from qnverify.model.showing import Shown
 from qnverify.model.solution import CONSTANT, map_numbers
 from qnverify.searching.workers import Workers
-from qnverify.uses.vectors.cases import DIGITS, binary64_text, confirmed
+from qnverify.uses.vectors.cases import DIGITS, binary64_text, confirmed, flat_means
 
 FORMAT = 1
 
@@ -78,7 +80,7 @@ def _vector(case: Mapping[str, Any], place: str) -> Vector:
 
 
 @dataclass(frozen=True)
-class VectorCheck:
+class VectorCheck(Shown):
     """`faults` has an entry, by case id, for each case that differs from its recomputation."""
 
     cases: int
@@ -113,7 +115,8 @@ def _differences(vector: Vector, limits: dict[str, Any]) -> Iterator[str]:
             log.unit, Fraction(1, 10**15)
         ):
             yield "log_normalizing_constant is wrong"
-    for key, array in flat_arrays(vector.network).items():
+    means = {key: array for key, array in flat_means(vector.network, reference).items() if key in fields}
+    for key, array in (flat_arrays(vector.network) | means).items():
         if map_numbers(lambda text: nearest_float(read_result(str(text))), require(fields, key, "the case")) != array:
             yield f"{key} does not match the model"
 
@@ -123,6 +126,7 @@ def _fault(vector: Vector, limits: dict[str, Any]) -> str | None:
         return next(_differences(vector, limits), None)
 
 
+@checked()
 def verify_vectors(
     path: PathLike,
     *,

@@ -2,9 +2,10 @@
 
 import hashlib
 import json
+import os
 import re
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -12,11 +13,13 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from qnverify.formats.files import PathLike, label, naming, require_writable, writing
-from qnverify.formats.models import load_sweep
+from qnverify.formats.models import Model, as_network, load_sweep
 from qnverify.formats.tables import cell_text, csv_text
+from qnverify.model.calling import checked
 from qnverify.model.errors import InputError, LimitError, ModelWarning, UnsupportedError, quoted
 from qnverify.model.limits import Limits, Progress, deadline
 from qnverify.model.network import Network
+from qnverify.model.showing import Shown
 from qnverify.model.solution import flatten
 from qnverify.searching.families import FAMILIES, family_names
 from qnverify.searching.flags import FLAGS
@@ -34,7 +37,7 @@ Task = Callable[[], dict[str, Any]]
 
 
 @dataclass(frozen=True)
-class Written:
+class Written(Shown):
     """`cases` are in the file. `resumed` of the models came from an interrupted run, and `left_out` are not in it."""
 
     path: Path
@@ -60,10 +63,11 @@ def _perform(task: Task) -> str:
 
 
 def _own_tasks(
-    models: Iterable[Network | PathLike], sweep: Sweep | None, limits: dict[str, Any]
+    models: Iterable[Model], sweep: Sweep | None, limits: dict[str, Any]
 ) -> tuple[Iterator[Task], int, list[str]]:
     bases: list[tuple[str, Network]] = []
-    for model in models:
+    for given in models:
+        model = given if isinstance(given, str | os.PathLike) else as_network(given)
         stem = "model" if isinstance(model, Network) else Path(label(model).removeprefix("example:")).stem
         with deadline(Limits.of(**limits).seconds):
             steps = [model] if isinstance(model, Network) else [step.network for step in load_sweep(model)]
@@ -77,13 +81,14 @@ def _own_tasks(
     )
 
 
+@checked(family="families", model="models")
 def vectors(
     output: PathLike,
     *,
     families: Iterable[str] | None = None,
     count: int = 100,
     seed: int = 0,
-    models: Iterable[Network | PathLike] = (),
+    models: Iterable[Model] | Model = (),
     sweep: str | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -96,7 +101,7 @@ def vectors(
     The same arguments give the same bytes, whatever the workers. Called again after an interruption, it
     goes on where it stopped.
     """
-    path, models = Path(output), list(models)
+    path, models = Path(output), [models] if isinstance(models, Network | Mapping | str | os.PathLike) else list(models)
     require_writable(path)
     if not 1 <= count <= MAX_CASES:
         raise InputError(f"count: must be from 1 to {MAX_CASES:,}, found {quoted(count)}")

@@ -1,10 +1,11 @@
 """One algorithm in one arithmetic, graded against the reference."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache, partial
+from itertools import islice
 from typing import Any
 
 from qnverify.arithmetic.base import Arithmetic
@@ -26,7 +27,7 @@ from qnverify.solving.solve import run
 from qnverify.uses.verify.diagnosis import diagnose
 
 _REMEDIES = ("float64", "wide64", "mp:30", "mp:100", "ball:30")
-_REMEDY_SECONDS = 1.0
+_REMEDY_SECONDS, _FUNCTION_SECONDS = 1.0, 10.0
 
 
 @dataclass(frozen=True)
@@ -99,9 +100,11 @@ class Grader:
         reference: Reference,
         seconds: float,
         options: dict[str, Any],
-        ignore: Iterable[str] = (),
+        ignore: frozenset[str] = frozenset(),
+        functions: Mapping[str, Callable[..., Run]] | None = None,
     ) -> None:
         self._truth, self._seconds = Truth(network, reference.values, reference.digits), seconds
+        self._functions, self._ignore = functions or {}, ignore
         self._account = partial(account_for_run, ignore=ignore, max_memory=options.get("max_memory"))
         self.request = cache(lambda arithmetic: Request(network, arithmetic, **options))
         self.graded = cache(self._graded)
@@ -114,11 +117,17 @@ class Grader:
     def seconds(self, algorithm: str, arithmetic: Arithmetic[Any]) -> float:
         """Zero for a pair that has no estimate; grading it is then quick, or an oracle's own affair."""
         try:
-            return 0 if algorithm in ORACLES else self._estimate(algorithm, arithmetic).price.seconds
+            return (
+                0 if algorithm in (*ORACLES, *self._functions) else self._estimate(algorithm, arithmetic).price.seconds
+            )
         except UnsupportedError:
             return 0
 
     def _graded(self, algorithm: str, arithmetic: Arithmetic[Any]) -> Run:
+        if algorithm in self._functions:
+            return self._functions[algorithm](
+                arithmetic, self._truth, max(self._seconds, _FUNCTION_SECONDS), self._ignore
+            )
         unfinished, request = partial(Run, algorithm, arithmetic.name), self.request(arithmetic)
         try:
             if algorithm in ORACLES:
@@ -177,6 +186,9 @@ class Grader:
         if not result.is_graded or result.verdict in (*PASSING, "mismatch") or result.method_error is not None:
             return result
         request, algorithm = self.request(arithmetic), result.algorithm
+        if algorithm in self._functions:
+            names = (name for name in _REMEDIES[1:-1] if self._avoids((algorithm, named_arithmetic(name))))
+            return replace(result, avoided_by=tuple(f"{algorithm} in {name}" for name in islice(names, 1)))
         estimate = choose(request, algorithm)
 
         def passes(other: Arithmetic[Any]) -> bool:
@@ -198,9 +210,7 @@ class Grader:
         return self.seconds(*pair) <= _REMEDY_SECONDS and self.graded(*pair).verdict in PASSING
 
 
-@cache
-def named_arithmetic(name: str) -> Arithmetic[Any]:
-    return get_arithmetic(name)
+named_arithmetic = cache(get_arithmetic)
 
 
 def too_long(algorithm: str, arithmetic: Arithmetic[Any], seconds: float) -> Run:

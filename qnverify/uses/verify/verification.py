@@ -1,22 +1,33 @@
 """`verify`: run algorithms in arithmetics, and grade each run against a reference."""
 
 import math
+import os
+import shlex
 import time
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.evidence.accounting import Account, Coverage, Covering
+from qnverify.evidence.grading import PASSING
 from qnverify.evidence.witnesses import Evidence, gather_evidence
 from qnverify.formats.claims import Given, Ungraded
+from qnverify.formats.files import PathLike, require_writable
+from qnverify.formats.models import Model, as_network
+from qnverify.model.calling import checked
 from qnverify.model.errors import DeadlineError, InputError, LimitError, UnsupportedError, quoted
 from qnverify.model.limits import Limits, Progress, deadline, time_left
 from qnverify.model.network import Network
 from qnverify.model.solution import Solution
 from qnverify.solving.planning import JOBS
 from qnverify.solving.solve import algorithm_name
+from qnverify.uses.solvers.functions import Solver
+from qnverify.uses.solvers.process import stop_solvers
+from qnverify.uses.solvers.targets import find_target
+from qnverify.uses.verify.functions import function_run
 from qnverify.uses.verify.runs import Grader, Run, named_arithmetic, too_long
 
 ARITHMETICS = ("exact", "float64", "float32", "wide64", "log64", "mp:30", "ball:30")
@@ -39,17 +50,24 @@ class Verification(Covering):
     coverage: Coverage = field(default_factory=Coverage)
     options: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
     """Those of `solve` that the runs had."""
+    solvers: list[Solver] = field(default_factory=list, repr=False, compare=False)
+    arithmetics: dict[str, Arithmetic[Any]] = field(default_factory=dict, repr=False, compare=False)
+    replay: str | None = None
+    """The command, to which a run's own options can be added."""
 
     @property
     def failures(self) -> list[Run]:
-        """The runs that make the exit status 1: a mismatch, or fewer digits than required."""
+        """The runs that make the exit status 1: a mismatch, a function that is wrong in `exact`, or too few digits."""
 
         def falls_short(run: Run) -> bool:
             if self.required_digits is None or run.verdict in ("exact", "skipped"):
                 return False
             return (run.correct_digits or 0) < self.required_digits
 
-        return [run for run in self.runs if run.verdict == "mismatch" or falls_short(run)]
+        def is_wrong_logic(run: Run) -> bool:
+            return run.arithmetic == "exact" and run.is_graded and run.verdict not in PASSING
+
+        return [run for run in self.runs if run.verdict == "mismatch" or falls_short(run) or is_wrong_logic(run)]
 
     @property
     def passed(self) -> bool:
@@ -69,18 +87,39 @@ class Verification(Covering):
 
 
 def _listed(names: Any) -> list[Any]:
-    return [names] if isinstance(names, str | Arithmetic) else list(dict.fromkeys(names or ()))
+    return [names] if isinstance(names, str | Arithmetic | Solver) else list(dict.fromkeys(names or ()))
 
 
+@contextmanager
+def own_functions(solvers: Sequence[Solver], network: Network) -> Iterator[dict[str, Callable[..., Run]]]:
+    """By name, each ready to be run. Their processes end with the block."""
+    for solver in solvers:
+        if reason := solver._refusal(network):
+            raise UnsupportedError(f"{solver.name} cannot be verified: {reason}")
+    targets = {solver.name: find_target(python=solver) for solver in solvers}
+    try:
+        yield {name: partial(function_run, name, target) for name, target in targets.items()}
+    finally:
+        for target in targets.values():
+            stop_solvers(target.program.token)
+
+
+@checked(model="network", algorithm="algorithms", arithmetic="arithmetics")
 def verify(
-    network: Network,
-    algorithms: Iterable[str] | None = None,
-    arithmetics: Iterable[str | Arithmetic[Any]] | None = None,
+    network: Model,
+    algorithms: Iterable[str | Solver] | Solver | None = None,
+    arithmetics: Iterable[str | Arithmetic[Any]] | Arithmetic[Any] | None = None,
     *,
     require_digits: float | None = None,
     distributions: bool = False,
     strict: bool = False,
     ignore: Iterable[str] = (),
+    python: str | Callable[..., Any] | None = None,
+    takes: Iterable[str] | None = None,
+    returns: Iterable[str] | None = None,
+    encoding: str | None = None,
+    html: PathLike | None = None,
+    junit: PathLike | None = None,
     max_memory: int | str | None = None,
     max_seconds: float | None = None,
     progress: Progress | None = None,
@@ -88,6 +127,7 @@ def verify(
 ) -> Verification:
     """Grade every pair of `algorithms` and `arithmetics` against an exact reference.
 
+    An algorithm may be a `Solver`, which `python`, `takes` and `returns` also make.
     With neither given, slow pairs are skipped so that the whole takes seconds. `max_seconds` is for all of it,
     and pairs that do not fit are skipped.
     With `strict`, anything `ungraded` fails; `ignore` names measures to leave out.
@@ -100,27 +140,48 @@ def verify(
     """
     if require_digits is not None and not 0 <= require_digits < math.inf:
         raise InputError(f"require-digits: must be zero or more, found {quoted(require_digits)}")
-    names = [algorithm_name(name) for name in _listed(algorithms)]
+    require_writable(html, junit)
+    if python is None and (takes or returns):
+        raise InputError("--takes and --returns describe a function given by --python")
+    chosen = [Solver(a) if callable(a) else a for a in _listed(algorithms)] + (
+        [Solver(python, takes, returns)] if python else []
+    )
+    solvers, end = (
+        [a for a in chosen if isinstance(a, Solver)],
+        time.monotonic()
+        + min(time_left(), Limits.of(None, max_seconds).seconds if max_seconds is not None else math.inf),
+    )
+    names = [a.name if isinstance(a, Solver) else algorithm_name(a) for a in chosen]
+    for solver in (solver for solver in solvers if names.count(solver.name) > 1):
+        raise InputError(f"two rows would both be named {quoted(solver.name)}; rename the function, or leave one out")
+    replay = (
+        shlex.join(["qnverify", "verify", os.fspath(network), *["--distributions"] * distributions])
+        if isinstance(network, str | os.PathLike)
+        else None
+    )
+    with deadline(end - time.monotonic() if max_seconds is None else max_seconds):
+        network = as_network(network, encoding)
     numbers = [named_arithmetic(n) if isinstance(n, str) else n for n in _listed(arithmetics) or ARITHMETICS]
+    if not all(isinstance(arithmetic, Arithmetic) for arithmetic in numbers):
+        raise InputError("arithmetics: each is a name or an Arithmetic")
     if network.symbols or any(arithmetic.holds_symbols for arithmetic in numbers):
         raise UnsupportedError("verify compares numbers; for a model with symbols use `identities --prove`")
     asked = bool(names or arithmetics or max_seconds)
     options |= {"distributions": distributions, "max_memory": max_memory, "max_seconds": max_seconds, "plantings": {}}
     report = progress or (lambda *_: None)
     report("building the reference", 0, 1)
-    end = time.monotonic() + min(time_left(), Limits.of(None, max_seconds).seconds if max_seconds else math.inf)
     digits = 15 + math.ceil(max(arithmetic.precision or 0 for arithmetic in numbers) * math.log10(2))
     with deadline(max_seconds or math.inf):
         evidence = gather_evidence(network, max(digits, 45), **options)
     # A reference that took long is worth longer runs.
     each = max(_ASKED_SECONDS if asked else _UNASKED_SECONDS, evidence.seconds / 4)
-    grader = Grader(network, evidence.reference, max_seconds or each, options, Given.ignoring(ignore).ignore)
-    pairs = [
-        (name, n)
-        for name in names or [name for name in JOBS if name in grader.request(named_arithmetic("exact")).candidates()]
-        for n in numbers
-    ]
-    runs = _run_cheapest_first(grader, pairs, math.inf if asked else max(_UNASKED_TOTAL_SECONDS, 2 * each), end, report)
+    with own_functions(solvers, network) as functions:
+        grader = Grader(
+            network, evidence.reference, max_seconds or each, options, Given.ignoring(ignore).ignore, functions
+        )
+        names = names or [name for name in JOBS if name in grader.request(named_arithmetic("exact")).candidates()]
+        budget = math.inf if asked else max(_UNASKED_TOTAL_SECONDS, 2 * each)
+        runs = _run_cheapest_first(grader, [(name, n) for name in names for n in numbers], budget, end, report)
     runs = _in_view_of_dissent(runs, evidence)
     if not any(result.verdict != "skipped" for result in runs) and require_digits is not None:
         raise LimitError(f"no run could be graded, so no digits can be required: {runs[0].reason}")
@@ -131,7 +192,10 @@ def verify(
         )
         coverage.add(result.account or Account(network, ungraded=unfinished), is_new_model=False)
     found = (evidence.reference.solution, evidence.shared, evidence.dissent, coverage, options)
-    return Verification(network, evidence.witnesses, evidence.statement, runs, require_digits, *found)
+    given = solvers, {arithmetic.name: arithmetic for arithmetic in numbers}, replay
+    verification = Verification(network, evidence.witnesses, evidence.statement, runs, require_digits, *found, *given)
+    verification._save(html=html, junit=junit)
+    return verification
 
 
 def _in_view_of_dissent(runs: list[Run], evidence: Evidence) -> list[Run]:

@@ -22,7 +22,7 @@ _GUARDIAN = "import os, sys; sys.stdin.read(); os.killpg(int(sys.argv[1]), 9)"
 
 
 @dataclass(frozen=True)
-class Solver:
+class Program:
     """How to start a solver. One with a `greeting` is ours: it reads that line, and answers when it has loaded."""
 
     arguments: tuple[str, ...]
@@ -39,7 +39,7 @@ class SolverError(Exception):
 
 
 class _Process:
-    def __init__(self, solver: Solver) -> None:
+    def __init__(self, solver: Program) -> None:
         pipe, folder = subprocess.PIPE, solver.folder if os.path.isdir(solver.folder) else None
         try:
             self._child = subprocess.Popen(
@@ -128,7 +128,7 @@ _start_seconds: dict[str, float] = {}
 _lock = threading.Lock()
 
 
-def ask(solver: Solver, request: dict[str, Any], seconds: float) -> dict[str, Any]:
+def ask(solver: Program, request: dict[str, Any], seconds: float) -> dict[str, Any]:
     """The reply, from a process that is kept for the next request. After a `SolverError` a new one starts."""
     with _lock:
         process = _idle[solver.token].pop() if _idle.get(solver.token) else None
@@ -169,7 +169,7 @@ def _greet(process: _Process, greeting: str) -> None:
 def stop_solvers(token: str | None = None) -> None:
     """Those of one audit, or all."""
     with _lock:
-        tokens = list(_idle) if token is None else [token]
+        tokens = [key for key in _idle if key.startswith(token or "")]
         idle = [process for key in tokens for process in _idle.pop(key, [])]
     for process in idle:
         process.stop(gently=True)

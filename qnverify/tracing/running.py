@@ -1,0 +1,67 @@
+"""One run of a user's function in a named arithmetic."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import gmpy2
+import numpy
+
+from qnverify.tracing import kinds
+from qnverify.tracing.numbers import Run, Traced, traced, users_line
+from qnverify.tracing.rewriting import callee, install_hooks
+
+_MOST_BALL_TRIES = 6
+_SOME_DIGITS = 0.5
+Work = Callable[[Callable[[Any], Any], Callable[[Any], Any]], Any]
+"""Makes a reply, given a way to make a number and a way to exchange the user's function."""
+
+
+def _kind(name: str, tries: int) -> kinds.Rounded:
+    """Beside the public names there are `wide32`, and `watch:NAME` for finding where a run goes wrong."""
+    family, _, rest = name.partition(":")
+    if family == "watch":
+        return kinds.Watched(_kind(rest, tries), users_line)
+    if family in ("mp", "ball"):
+        bits = round((int(rest) + 1) * math.log2(10))
+        return kinds.wide(bits) if family == "mp" else kinds.Balls(int(rest), (bits + 64) << tries)
+    if family == "exact":
+        return kinds.Rationals()
+    floats = kinds.Rounded(gmpy2.ieee(int(family[-2:])))
+    return floats if family[:-2] == "float" else kinds.wide(floats.bits)
+
+
+def _as_text(value: Any, loose: list[Traced]) -> Any:
+    if isinstance(value, dict):
+        return {key: _as_text(entry, loose) for key, entry in value.items()}
+    if isinstance(value, numpy.ndarray):
+        return _as_text(value.tolist(), loose)
+    if isinstance(value, list | tuple):
+        return [_as_text(entry, loose) for entry in value]
+    if not isinstance(value, Traced | float | numpy.floating):
+        return value
+    number = traced(value)
+    loose += [] if Run.kind.is_settled(number.held) else [number]
+    return number.text()
+
+
+def run_traced(work: Work, arithmetic: str, failure: Callable[[Exception], dict[str, Any]]) -> dict[str, Any]:
+    """The reply with its numbers as text, and under `trace` what became known. It spoils the process for other runs."""
+    for tries in range(_MOST_BALL_TRIES):
+        Run.kind, loose = _kind(arithmetic, tries), list[Traced]()
+        install_hooks()
+        try:
+            reply = _as_text(work(lambda value: traced(Fraction(value)), callee), loose)
+        except Exception as error:
+            reply = failure(error)
+        if not loose:
+            break
+    trace: dict[str, Any] = {"unread": Run.unread}
+    trace["leak"], trace["where"] = Run.leak or (None, None)
+    if isinstance(Run.kind, kinds.Watched):
+        trace["range"] = Run.kind.out_of_range.get("overflow") or Run.kind.out_of_range.get("underflow")
+        trace["rounding"] = next(
+            (line for line, lost in Run.kind.digits_lost.most_common(1) if lost > _SOME_DIGITS), None
+        )
+    return {**reply, "trace": trace}

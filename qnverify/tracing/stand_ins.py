@@ -1,0 +1,231 @@
+"""What solvers use of NumPy, SciPy and `math`, for traced numbers. Arrays of floats become object arrays.
+
+Most of NumPy works on those as it is, and only needs its `dtype` and its result looked at.
+"""
+
+import functools
+import math
+import operator
+import sys
+from collections.abc import Callable
+from fractions import Fraction
+from types import SimpleNamespace
+from typing import Any
+
+import numpy
+
+from qnverify.tracing.numbers import Run, Traced, function, traced
+
+FLOAT_TYPES = (float, numpy.float64, numpy.float32, numpy.float16, numpy.longdouble)
+_traced_each = numpy.frompyfunc(traced, 1, 1)
+
+
+def lifted(value: Any) -> Any:
+    """A number or an array of numbers as ours, and anything else as it is."""
+    if isinstance(value, numpy.ndarray) and value.dtype.kind in "biufO":
+        return numpy.asarray(_traced_each(value), object)
+    return traced(value) if isinstance(value, int | float | numpy.integer | numpy.floating) else value
+
+
+def _is_float_type(kind: Any) -> bool:
+    if isinstance(kind, str):
+        return kind in ("float", "float64", "float32", "double", "f8", "f4", "d")
+    return kind.kind == "f" if isinstance(kind, numpy.dtype) else any(kind is known for known in FLOAT_TYPES)
+
+
+def _floats_lifted(result: Any) -> Any:
+    if type(result) is tuple:
+        return tuple(map(_floats_lifted, result))
+    is_float = isinstance(result, numpy.ndarray) and result.dtype.kind in "fO"
+    try:
+        return lifted(result) if is_float or isinstance(result, float | numpy.floating) else result
+    except TypeError:
+        return result
+
+
+def library(original: Callable[..., Any]) -> Callable[..., Any]:
+    """A function or method of NumPy."""
+
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        wants_floats = any(map(_is_float_type, (*arguments, *keywords.values())))
+        if wants_floats:
+            arguments = tuple(object if _is_float_type(given) else given for given in arguments)
+            keywords = {key: object if _is_float_type(given) else given for key, given in keywords.items()}
+        if original is numpy.empty:
+            return (
+                _floats_lifted(numpy.zeros(*arguments, **keywords))
+                if wants_floats or "dtype" not in keywords
+                else original(*arguments, **keywords)
+            )
+        result = original(*arguments, **keywords)
+        # An object array that is handed back must stay the same array, since it may be written to.
+        is_view = (
+            isinstance(result, numpy.ndarray)
+            and result.dtype == object
+            and (not result.size or type(result.flat[0]) is Traced)
+        )
+        return result if is_view else _floats_lifted(result)
+
+    return call
+
+
+def _each(operation: Callable[..., Any], count: int = 1, kind: Any = object) -> Callable[..., Any]:
+    def call(*arguments: Any, out: Any = None, where: Any = True) -> Any:
+        arrays = [lifted(numpy.asarray(argument)) for argument in arguments[:count]]
+        result = numpy.asarray(numpy.frompyfunc(operation, count, 1)(*arrays), kind)
+        if out is not None:
+            numpy.copyto(out, result, where=where)
+        return out if out is not None else result[()]
+
+    return call
+
+
+def _is_close(a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8, **_: Any) -> Any:
+    return _each(lambda x, y: x == y or (y.is_finite() and abs(x - y) <= abs(y) * rtol + atol), 2, bool)(a, b)
+
+
+def _log_sum(logs: Any, axis: int | None = None) -> Any:
+    def total(row: Any) -> Any:
+        largest = max(row, default=traced(-math.inf))
+        return largest + _log(sum(_exp(log - largest) for log in row)) if largest.is_finite() else largest
+
+    logs = lifted(numpy.asarray(logs))
+    return (
+        total(logs.ravel()) if axis is None else numpy.frompyfunc(lambda a, b: total([a, b]), 2, 1).reduce(logs, axis)
+    )
+
+
+def _eliminated(matrix: Any, right: Any) -> tuple[Any, Any]:
+    """The solution and the determinant, with partial pivoting as in LAPACK."""
+    size, determinant = len(matrix), traced(1)
+    if numpy.shape(matrix) != (size, size):
+        raise numpy.linalg.LinAlgError("Last 2 dimensions of the array must be square")
+    rows = lifted(numpy.column_stack([matrix, right]))
+    for column in range(size):
+        pivot = column + int(numpy.argmax(abs(rows[column:, column])))
+        rows[[column, pivot]], determinant = (
+            rows[[pivot, column]],
+            determinant * rows[pivot, column] * (1 if pivot == column else -1),
+        )
+        if not determinant:
+            return None, determinant
+        rows[column] = rows[column] / rows[column, column]
+        for other in (other for other in range(size) if other != column and rows[other, column]):
+            rows[other] = rows[other] - rows[column] * rows[other, column]
+    return rows[:, size:].reshape(numpy.shape(right)), determinant
+
+
+def _solve(matrix: Any, right: Any) -> Any:
+    if (solution := _eliminated(matrix, right)[0]) is None:
+        raise numpy.linalg.LinAlgError("Singular matrix")
+    return solution
+
+
+def _exponent(x: Traced) -> int:
+    if not x or not x.is_finite():
+        return 0
+    above, below = map(int, abs(x).point.as_integer_ratio())
+    guess = above.bit_length() - below.bit_length()
+    return guess + (Fraction(above, below) >= Fraction(2) ** guess)
+
+
+def _limits(*_: Any) -> Any:
+    tiny = traced(Fraction(1, 2**1022))
+    largest, eps = traced(sys.float_info.max), traced(Fraction(2, 2**Run.kind.bits))
+    return SimpleNamespace(eps=eps, resolution=eps * 4, tiny=tiny, smallest_normal=tiny, max=largest, min=-largest)
+
+
+def _to_float(value: Any = 0) -> Any:
+    if isinstance(value, str):
+        return traced(float(value))
+    if isinstance(value, numpy.ndarray | list | tuple):
+        return lifted(numpy.asarray(value)) if numpy.size(value) != 1 else traced(numpy.asarray(value).flat[0])
+    return traced(value if isinstance(value, Traced | int | Fraction | numpy.number | numpy.bool_) else float(value))
+
+
+def _is_instance(value: Any, kinds: Any) -> bool:
+    return isinstance(value, kinds) or (type(value) is Traced and isinstance(numpy.float64(0), kinds))
+
+
+def _scaled(x: Any, power: Any) -> Any:
+    return traced(x) * Fraction(2) ** int(power)
+
+
+def _rounding(operation: Callable[[Traced], int]) -> Callable[..., Any]:
+    return _each(lambda x: traced(operation(x)) if x.is_finite() else x)
+
+
+def _factorial(n: Traced) -> Traced:
+    return traced(math.factorial(int(n)) if n >= 0 else 0) if n.is_integer() else function("gamma")(n + 1)
+
+
+def _choose(n: Traced, k: Traced) -> Traced:
+    if n.is_integer() and k.is_integer():
+        return traced(math.comb(int(n), int(k)) if 0 <= k <= n else 0)
+    return _factorial(n) / (_factorial(k) * _factorial(n - k))  # type: ignore[no-any-return]
+
+
+_log, _exp = function("log"), function("exp")
+_ELEMENTARY = ("log", "log2", "log10", "log1p", "exp", "expm1", "sqrt")
+_TESTS: dict[str, Callable[[Traced], Any]] = {
+    "isfinite": Traced.is_finite,
+    "isnan": lambda x: x != x,
+    "isinf": lambda x: x == x and not x.is_finite(),
+}
+
+
+@functools.cache
+def stand_ins(*, with_scipy: bool) -> dict[Any, Callable[..., Any]]:
+    """By the function that each stands in for."""
+    table: dict[Any, Callable[..., Any]] = dict.fromkeys(FLOAT_TYPES, _to_float)
+    for name in _ELEMENTARY:
+        table |= {getattr(math, name): function(name), getattr(numpy, name): _each(function(name))}
+    for name, test in _TESTS.items():
+        table |= {getattr(math, name): _each(test, 1, bool), getattr(numpy, name): _each(test, 1, bool)}
+    table |= {
+        isinstance: _is_instance,
+        math.log: lambda x, base=None: _log(x) if base is None else _log(x) / _log(base),
+        math.lgamma: function("lgamma"),
+        math.gamma: lambda x: _factorial(traced(x) - 1),
+        math.pow: function("pow"),
+        math.fabs: lambda x: abs(traced(x)),
+        math.fsum: lambda values: sum(map(traced, values), traced(0)),
+        math.copysign: lambda x, sign: abs(traced(x)) * (-1 if sign < 0 else 1),
+        math.isclose: lambda a, b, rel_tol=1e-9, abs_tol=0: abs(a - b) <= max(rel_tol * max(abs(a), abs(b)), abs_tol),
+        math.ldexp: _scaled,
+        math.frexp: lambda x: (_scaled(x, -_exponent(traced(x))), _exponent(traced(x))),
+        numpy.ldexp: _each(_scaled, 2),
+        numpy.frexp: lambda x: (_each(lambda y: _scaled(y, -_exponent(y)))(x), _each(_exponent, 1, int)(x)),
+        numpy.finfo: _limits,
+        numpy.floor: _rounding(math.floor),
+        numpy.ceil: _rounding(math.ceil),
+        numpy.rint: _rounding(round),
+        numpy.fabs: _each(abs),
+        numpy.sign: _each(lambda x: traced(int(x > 0) - int(x < 0))),
+        numpy.divide: _each(operator.truediv, 2),
+        numpy.reciprocal: _each(lambda x: 1 / x),
+        numpy.float_power: _each(operator.pow, 2),
+        numpy.logaddexp: _each(lambda a, b: _log_sum([a, b]), 2),
+        numpy.isclose: _is_close,
+        numpy.allclose: lambda *given, **more: bool(numpy.all(_is_close(*given, **more))),
+        numpy.nan_to_num: lambda x, nan=0, **_: _each(lambda y: traced(nan) if y != y else y)(x),
+        numpy.linalg.solve: _solve,
+        numpy.linalg.inv: lambda matrix: _solve(matrix, numpy.identity(len(matrix), int)),
+        numpy.linalg.det: lambda matrix: _eliminated(matrix, numpy.zeros(len(matrix), int))[1],
+    }
+    for rounds in (numpy.round, numpy.around):
+        table[rounds] = lambda x, decimals=0: (
+            x if numpy.asarray(x).dtype.kind in "iu" else _each(lambda y: round(y, decimals))(x)
+        )
+    if with_scipy:
+        from scipy import special
+
+        table |= {
+            special.gammaln: _each(function("lgamma")),
+            special.gamma: _each(lambda x: _factorial(x - 1)),
+            special.logsumexp: _log_sum,
+            special.binom: _each(_choose, 2),
+            special.comb: lambda n, k, exact=False: math.comb(int(n), int(k)) if exact else _each(_choose, 2)(n, k),
+            special.factorial: lambda n, exact=False: math.factorial(int(n)) if exact else _each(_factorial)(n),
+        }
+    return table

@@ -1,0 +1,100 @@
+"""The words of `--takes`: what each gives a function, and which models they can express together."""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any
+
+import numpy
+
+from qnverify.model.network import Network
+
+BY_CHAIN = ("populations", "think_times", "arrival_rates")
+SINGLE = ("population", "think_time", "arrival_rate")
+TAKES = (*BY_CHAIN, *SINGLE, "demands", "demands.T", "servers", "rates")
+_USUAL_NAMES = {
+    "populations": "n k pop pops population populations customers jobs users nk",
+    "demands": "d l s demand demands loads service_demands service_times",
+    "think_times": "z think think_time think_times thinking delay",
+    "servers": "m c servers",
+    "rates": "mu rates alpha",
+    "arrival_rates": "lam lambd lambda_ lambdas arrival_rate arrival_rates arrivals",
+}
+
+
+def proposal(parameters: Sequence[str]) -> str:
+    """`--takes` for a function with these parameters, going by the names that people use."""
+    guesses = []
+    for name in parameters:
+        usual = [word for word, names in _USUAL_NAMES.items() if name.lower() in names.split()]
+        guesses.append(name if name in TAKES else usual[0] if usual else "?")
+    if is_single(guesses):
+        guesses = [guess.removesuffix("s") if guess in BY_CHAIN else guess for guess in guesses]
+    return ",".join(guesses)
+
+
+def is_single(takes: Collection[str]) -> bool:
+    return any(word in takes for word in SINGLE)
+
+
+def _has(takes: Collection[str], singular: str) -> bool:
+    return singular in takes or f"{singular}s" in takes
+
+
+def fitting_families(takes: Collection[str]) -> tuple[str, ...]:
+    closed, opened, several = _has(takes, "population"), _has(takes, "arrival_rate"), not is_single(takes)
+    fits = {
+        "single-chain": closed,
+        "multi-chain": closed and several,
+        "multi-server": closed and ("servers" in takes or "rates" in takes),
+        "load-dependent": closed and "rates" in takes,
+        "open": opened,
+        "mixed": closed and opened and several,
+    }
+    return tuple(family for family, does in fits.items() if does)
+
+
+def inexpressible(takes: Collection[str], network: Network) -> str | None:
+    """What the model has that these arguments cannot say."""
+    queues = [station for station in network.stations if station.kind != "delay"]
+    delays = [station.name for station in network.stations if station.kind == "delay"]
+    by_rates = [queue for queue in queues if "servers" not in takes or queue.rates]
+    faults = {
+        "an msccc station": any(queue.kind == "msccc" for queue in queues),
+        "no queue": not queues,
+        "several chains": is_single(takes) and len(network.chains) > 1,
+        "a closed chain": not _has(takes, "population") and any(not chain.is_open for chain in network.chains),
+        "an open chain": not _has(takes, "arrival_rate") and not network.is_closed,
+        "a think time": not _has(takes, "think_time")
+        and any(network.demand(d, c.name) for d in delays for c in network.chains),
+        "several servers or rates": "rates" not in takes
+        and any(queue.rates or queue.servers > 1 for queue in by_rates),
+        "rates beyond its population": any(
+            network.open_load(q.name) and q.steady_from > max(network.population, 1) for q in by_rates
+        ),
+    }
+    return next((fault for fault, has in faults.items() if has), None)
+
+
+def arguments(takes: Sequence[str], request: Mapping[str, Any], number: Callable[[Any], Any]) -> list[Any]:
+    """An open chain's population is infinite, and a closed chain's arrival rate zero."""
+
+    def array(values: Any) -> Any:
+        return numpy.array([array(value) if isinstance(value, list) else number(value) for value in values])
+
+    counts, single = request["populations"], is_single(takes)
+    present = range(1, max(sum(filter(None, counts)), 1) + 1)
+    makers: dict[str, Callable[[], Any]] = {
+        "populations": lambda: numpy.array([math.inf if count is None else count for count in counts]),
+        "think_times": lambda: array(request["think_times"]),
+        "arrival_rates": lambda: array([rate or 0 for rate in request["arrival_rates"]]),
+        "demands": lambda: array([row[0] for row in request["demands"]] if single else request["demands"]),
+        "demands.T": lambda: makers["demands"]().T.copy(),
+        "servers": lambda: numpy.array(request["servers"]),
+        "rates": lambda: array(
+            [
+                [rates[min(n, len(rates)) - 1] if rates else min(n, servers) for n in present]
+                for rates, servers in zip(request["rates"], request["servers"], strict=True)
+            ]
+        ),
+    }
+    return [makers[f"{word}s"]().tolist()[0] if word in SINGLE else makers[word]() for word in takes]
