@@ -44,7 +44,7 @@ class Station:
         self.model, self.i = model, i
         self.is_msccc = model.stations[i]["kind"] == "msccc"
         # An open chain's weight has its load where a closed chain's has its demand.
-        flows = [rate if "arrival_rate" in c else 1 for c, rate in zip(model.chains, model.arrival_rates, strict=True)]
+        flows = [rate or 1 for rate in model.arrival_rates]
         loads = [flow * demand for flow, demand in zip(flows, model.demands[i], strict=True)]
         shares = model.shares[i] if self.is_msccc else [[Fraction(1)] * len(loads)]
         self.loads = [[load * share for load, share in zip(loads, row, strict=True)] for row in shares]
@@ -96,8 +96,16 @@ class Station:
 
 
 def placements(model: Model, populations: Sequence[int]) -> Iterator[tuple[Vector, ...]]:
-    """For each station, its customers by chain. One with no demand there never is there."""
-    by_chain = [splits(count, [bool(row[r]) for row in model.demands]) for r, count in enumerate(populations)]
+    """For each station, its customers by chain. One with no demand there never is there.
+
+    A bounded chain has any number of customers up to its entry in `populations`.
+    """
+
+    def spreads(r: int, count: int) -> list[Vector]:
+        totals = range(count + 1) if r in model.bounded else [count]
+        return [spread for total in totals for spread in splits(total, [bool(row[r]) for row in model.demands])]
+
+    by_chain = [spreads(r, count) for r, count in enumerate(populations)]
     return (tuple(zip(*placement, strict=True)) for placement in product(*by_chain))
 
 
@@ -132,6 +140,7 @@ def state_count(written: Written) -> int:
     for r, population in enumerate(model.populations):
         groups = [sum(bool(row[r]) for row in shares) or 1 for shares in model.shares]
         places = sum(number for number, row in zip(groups, model.demands, strict=True) if row[r])
+        places += r in model.bounded
         count = min(count * math.comb(population + max(places, 1) - 1, population), 10**100)
     return count
 

@@ -15,7 +15,7 @@ import flint
 from oracles.factors import Buses, Queue, each_left_out, exponential
 from oracles.fields import PRIMES, Balls, Field, Residues
 from oracles.model import Model, OutOfReachError
-from oracles.power_series import Tables
+from oracles.power_series import Form, Tables
 from oracles.reading import Data, Written
 
 CHANCE = 1e-9
@@ -41,12 +41,18 @@ def solve(model: Model, field: Field, lengths: Mapping[str, int]) -> dict[str, A
 
     def pooled(chosen: list[Queue]) -> Any:
         # An open load at a delay gives the factor exp(u), which cancels from every measure.
-        return exponential(
-            tables, {a: sum(d.form.slopes.get(a, field.number(0)) for d in chosen) for a in axes.values()}
-        )
+        slopes = {a: sum(d.form.slopes.get(a, field.number(0)) for d in chosen) for a in axes.values()}
+        table, one = exponential(tables, slopes), field.number(1)
+        for r in model.bounded:
+            # Dividing by 1 - z sums the coefficients up to the bound.
+            table = tables.over(table, one, Form(None, {axes[r]: one}))
+        return table
 
     def present(factor: Queue, rest: Any) -> dict[Any, Any]:
         length = lengths.get(model.stations[factor.i]["name"])
+        length = max(length, model.servers(factor.i)) if length is not None and model.waiters(factor.i) else length
+        if length and model.waiters(factor.i) and not model.open_load(factor.i):
+            length = sum(model.populations) + 1
         return {("present", n): weight for n, weight in enumerate(factor.presence(rest, length) if length else ())}
 
     whole, sums = pooled(delays), {}
@@ -97,12 +103,17 @@ def result_bits(model: Model, lengths: Mapping[str, int]) -> float:
         rows = zip(model.demands, model.shares, strict=True)
         parts = [demands[r] * share[r] for demands, shares in rows for share in shares or [[1] * len(demands)]]
         bits += (
-            (count + 2) * _length(*parts) + max(_length(e[r]) for e in model.visits) + _length(model.arrival_rates[r])
+            (count + 2) * _length(*parts, *[Fraction(1)] * (r in model.bounded))
+            + max(_length(e[r]) for e in model.visits)
+            + _length(model.bounded.get(r, model.arrival_rates[r]))
         )
     for i, station in enumerate(model.stations):
         load, depth, listed = model.open_load(i), model.depth(i), lengths.get(station["name"], 0)
         speed = model.speed(i, depth)
         loads = [load, *(model.open_load(i, group) for group in model.shares[i])]
+        bits += sum(
+            2 * _length(*part) for r in range(len(model.chains)) for part in model.members.get((i, r), {}).values()
+        )
         bits += sum(_length(model.speed(i, n)) for n in range(1, depth))
         bits += (customers + depth + listed + 2) * sum(
             _length(speed, u) + _length(speed - u) + _length(model.servers(i) * speed - u)
@@ -126,7 +137,9 @@ def first_difference(written: Written | Model, result: Data, digits: int | None 
     """
     model = written if isinstance(written, Model) else Model(written)
     lengths = {
-        name: len(entry["distribution"]) for name, entry in result["stations"].items() if "distribution" in entry
+        name: len(entry.get("distribution", ()))
+        for name, entry in result["stations"].items()
+        if "distribution" in entry or any("waiting_probability" in visit for visit in entry["chains"].values())
     }
 
     def verdicts(field: Field) -> dict[tuple[Any, ...], bool | None]:

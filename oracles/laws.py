@@ -17,18 +17,22 @@ def _laws(model: Model, result: Data) -> Iterator[tuple[str, Any, Any]]:
             visit, at = result["stations"][station["name"]]["chains"].get(name), f"of {name} at {station['name']}"
             yield f"the visits {at}", visit is not None, bool(model.visits[i][r])
             if visit is not None:
-                customers += visit["queue_length"]
+                customers, work = customers + visit["queue_length"], flow * model.visits[i][r] * model.times[i][r]
                 yield f"the flow {at}", visit["throughput"], flow * model.visits[i][r]
                 yield f"Little's law {at}", visit["queue_length"], visit["throughput"] * (visit["response_time"] or 0)
                 if station["kind"] == "delay":
-                    yield f"the thinking {at}", visit["queue_length"], flow * model.demands[i][r]
+                    yield f"the thinking {at}", visit["queue_length"], work
                 elif "rates" not in station:
-                    yield f"the utilization {at}", visit["utilization"] * model.servers(i), flow * model.demands[i][r]
+                    yield f"the utilization {at}", visit["utilization"] * model.servers(i), work
         yield f"Little's law of {name}", customers, flow * (measures["cycle_time"] or 0)
         if "population" in chain:
             yield f"the population of {name}", customers, chain["population"]
         else:
-            yield f"the arrivals of {name}", flow, chain["arrival_rate"]
+            yield (
+                f"the arrivals of {name}",
+                flow + chain["arrival_rate"] * measures.get("loss_probability", 0),
+                chain["arrival_rate"],
+            )
     for i, station in enumerate(model.stations):
         entry, at = result["stations"][station["name"]], f"at {station['name']}"
         if "distribution" in entry:

@@ -1,4 +1,4 @@
-"""Solve a closed network as a Markov chain on its micro-states. Nothing here assumes product form."""
+"""Solve a finite network as a Markov chain on its micro-states. Nothing here assumes product form."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
@@ -77,17 +77,23 @@ class MarkovChain:
             for line, probability in marginal.items():
                 mean["present", len(line)] += probability
                 mean["busy", len(self.dynamics.served(i, line))] += probability
-                for r, _, m in line:
+                for r, step, m in line:
+                    mean["member", self.dynamics.members.get((r, step))] += probability
                     mean["queue", r] += probability
                     mean["class", m, r] += probability
                 for (r, _, _), rate, _ in self.dynamics.completions(i, line):
                     completions[r] += probability * rate
-        visits = [
-            sum(e[r] for e, t in zip(model.visits, model.times, strict=True) if t[r]) for r in range(len(completions))
-        ]
-        return model.result(
-            None, [count and count / e for count, e in zip(completions, visits, strict=True)], list(means)
-        )
+        flows = []
+        for r, count in enumerate(completions):
+            if r in model.bounded:
+                flows.append(
+                    sum((p for state, p in distribution.items() if self.dynamics.admits(state, r)), Fraction(0))
+                )
+                continue
+            rows = enumerate(zip(model.visits, model.times, strict=True))
+            parts = (model.members.get((i, r), {"": (e[r], t[r])}).values() for i, (e, t) in rows)
+            flows.append(count and count / sum(ratio for part in parts for ratio, time in part if time))
+        return model.result(None, flows, list(means))
 
     def solve(self) -> dict[str, Any]:
         """The measures, if every closed class has the same ones."""

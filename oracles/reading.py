@@ -48,11 +48,33 @@ class _Names(dict[str, str]):
         return self.get(composed) or self._loose[" ".join(composed.casefold().split())]
 
 
-def _probabilities(row: Data, names: Mapping[str, str]) -> dict[str, Fraction]:
+def _probabilities(row: Data, names: Mapping[Any, Any]) -> dict[Any, Fraction]:
     """A row that misses one by under 1e-12 was meant to sum to one."""
     shares = {names[name]: number(share) for name, share in row.items()}
     total = sum(shares.values(), Fraction(0))
     return {name: share / total for name, share in shares.items()} if abs(total - 1) * 10**12 < 1 else shares
+
+
+def _switches(row: Data, stations: _Names, classes: _Names, own: str) -> dict[str, dict[str, Fraction]]:
+    """Station -> class -> probability."""
+    tables = {name: value if isinstance(value, Mapping) else {own: value} for name, value in row.items()}
+    given: Any = {(stations[s], classes[c]): share for s, table in tables.items() for c, share in table.items()}
+    switches: dict[str, Any] = {}
+    for (station, name), share in _probabilities(given, {pair: pair for pair in given}).items():
+        switches.setdefault(station, {})[name] = share
+    return switches
+
+
+def _classes(chain: dict[str, Any], stations: _Names) -> None:
+    members = [_keys(member) for member in chain["classes"]]
+    names = [member["name"].strip() for member in members]
+    classes = _Names(names)
+    chain["classes"] = [
+        {"name": own, "routing": {stations[s]: _switches(row, stations, classes, own) for s, row in rows.items()}}
+        for own, rows in zip(names, (member["routing"] for member in members), strict=True)
+    ]
+    if "entry" in chain:
+        chain["entry"] = _switches(chain["entry"], stations, classes, names[0])
 
 
 def _chain(chain: dict[str, Any], stations: _Names) -> None:
@@ -66,13 +88,17 @@ def _chain(chain: dict[str, Any], stations: _Names) -> None:
         chain["route"] = [stations[name] for name in chain["route"]]
     if "routing" in chain:
         chain["routing"] = {stations[name]: _probabilities(row, stations) for name, row in chain["routing"].items()}
-    if "entry" in chain:
+    if "max_population" in chain:
+        chain["max_population"] = int(number(chain["max_population"]))
+    if "classes" in chain:
+        _classes(chain, stations)
+    elif "entry" in chain:
         chain["entry"] = _probabilities(chain["entry"], stations)
     if "reference" in chain:
         chain["reference"] = stations[chain["reference"]]
 
 
-def _station(station: dict[str, Any], chains: _Names) -> None:
+def _station(station: dict[str, Any], chains: _Names, customers: _Names) -> None:
     def by_chain(value: Any) -> dict[str, Any]:
         given = value if isinstance(value, Mapping) else dict.fromkeys(chains.values(), value)
         return dict.fromkeys(chains.values(), 0) | {chains[name]: entry for name, entry in given.items()}
@@ -81,7 +107,7 @@ def _station(station: dict[str, Any], chains: _Names) -> None:
     station["servers"] = int(number(station.get("servers", 1)))
     time = station["service_time"]
     if isinstance(time, Mapping):
-        station["service_time"] = {chains[name]: _parameter(entry) for name, entry in time.items()}
+        station["service_time"] = {customers[name]: _parameter(entry) for name, entry in time.items()}
     else:
         station["service_time"] = _parameter(time)
     if "rates" in station:
@@ -106,8 +132,9 @@ def read(written: Written) -> dict[str, Any]:
     chain_names, station_names = (_Names(part["name"] for part in parts) for parts in (chains, stations))
     for chain in chains:
         _chain(chain, station_names)
+    customers = _Names(part["name"] for chain in chains for part in (chain, *chain.get("classes", ())))
     for station in stations:
-        _station(station, chain_names)
+        _station(station, chain_names, customers)
     given = [chain.get("visits", {}) for chain in chains]
     given += [station.get(key, ()) for station in stations for key in ("service_time", "rates")]
     values = (v for g in given for v in (g.values() if isinstance(g, dict) else g if isinstance(g, list) else [g]))

@@ -103,8 +103,9 @@ def bounds(written: Written, most_open: int) -> tuple[dict[str, Any], dict[str, 
     for end, result in enumerate((lower, upper)):
         crossed = model.result(None, flows[1 - end], list(means[end]))
         for name, chain in result["chains"].items():
-            chain["cycle_time"] = crossed["chains"][name]["cycle_time"]
+            chain |= {key: value for key, value in crossed["chains"][name].items() if key != "throughput"}
         for station, entry in result["stations"].items():
-            for name, visit in entry["chains"].items():
-                visit["response_time"] = crossed["stations"][station]["chains"][name]["response_time"]
+            for key in entry.keys() & {"chains", "classes"}:
+                for name, visit in entry[key].items():
+                    visit["response_time"] = crossed["stations"][station][key][name]["response_time"]
     return lower, upper

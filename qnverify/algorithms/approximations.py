@@ -95,7 +95,9 @@ class Schweitzer(Job):
     def __init__(self, shape: Shape, options: Options) -> None:
         super().__init__(shape, options)
         for centre in shape.centres:
-            if centre.kind not in ("fixed", "delay") or centre.distribution:
+            if centre.kind not in ("fixed", "delay") or (
+                centre.distribution and (centre.is_open or shape.distributions)
+            ):
                 raise UnsupportedError(
                     f"station {quoted(centre.name)}: {self.name} gives only mean measures, and only for single "
                     "servers and delays; use an exact algorithm such as convolution"

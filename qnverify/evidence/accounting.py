@@ -1,6 +1,7 @@
 """The one place that decides whether a given number is right, a finding, or not graded."""
 
 import math
+import sys
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -13,7 +14,7 @@ from qnverify.formats.claims import Claim, Given, Ungraded
 from qnverify.model.network import Network
 from qnverify.model.numbers import log10
 from qnverify.model.showing import Shown
-from qnverify.model.solution import CONSTANT
+from qnverify.model.solution import CONSTANT, LOSS, WAITING
 
 _NEAR_RANGE_END = 290
 """With G beyond ten to this power either way, a solver's NaN is put down to the range of binary64."""
@@ -66,6 +67,8 @@ _NO_VALUE = {
     "response_time": "no customer of that chain comes there",
     "residence_time": "that chain has no customers",
     "cycle_time": "that chain has no customers",
+    LOSS: "only an open chain with a max_population has one",
+    WAITING: "only an open chain without a max_population has one, at an fcfs station",
     "normalizing_constant": "a network with an open chain has no G",
     "log_normalizing_constant": "a network with an open chain has no G",
 }
@@ -91,11 +94,19 @@ def account_for_solver(
     is_enough = known and known.has_digits(tolerance) and known.has_entries(given.claims)
     truth = known if known and is_enough else Truth.of(network, given.claims, tolerance, **limits)
     account = account_for(given, truth, tolerance)
+    if tolerance.rounded is not None:
+        account = replace(account, grades=list(map(_in_view_of_underflow, account.grades)))
     size = log10(truth.values[CONSTANT]) if CONSTANT in truth.values else 0
     if abs(size) < _NEAR_RANGE_END or tolerance.is_proof:
         return account
     excused = tolerance.rounded is not None and any(g.passes for g in account.grades if g.measure == LOG_CONSTANT)
     return replace(account, grades=[_in_view_of_range(grade, size, excused) for grade in account.grades])
+
+
+def _in_view_of_underflow(grade: Grade) -> Grade:
+    """Below the normal floats, even Erlang's stable recursion stalls at the smallest one, or jumps to zero."""
+    is_tiny = grade.measure.name in (LOSS, WAITING) and 0 < grade.expected < sys.float_info.min
+    return replace(grade, verdict="accurate") if is_tiny and 0 <= grade.got < sys.float_info.min else grade
 
 
 def _in_view_of_range(grade: Grade, size: float, log_is_right: bool) -> Grade:
@@ -131,7 +142,7 @@ class Coverage:
         self.ignored |= account.ignored
         if account.grades:
             self.models = self.models + 1 if is_new_model else max(self.models, 1)
-            self.population = max(self.population, account.network.population)
+            self.population = max(self.population, account.network.with_sources.population)
 
     @property
     def falls_short(self) -> bool:

@@ -10,6 +10,7 @@ from oracles import fingerprint
 from oracles.model import Model, OutOfReachError
 from qnverify.evidence.reference import Reference
 from qnverify.model.errors import LimitError, UnsupportedError
+from qnverify.model.solution import WAITING
 from qnverify.solving.advice import choose
 from qnverify.solving.planning import Estimate, Request
 from qnverify.solving.solve import run
@@ -18,7 +19,7 @@ _TWIN_CELLS, _TWIN_CHAINS, _TWIN_POPULATION = 4096, 6, 200
 
 
 def _lengths(reference: Reference) -> Mapping[str, int]:
-    return Counter(measure.station or "" for measure in reference.values if measure.name == "distribution")
+    return Counter(m.station or "" for m in reference.values if m.name in ("distribution", WAITING))
 
 
 def fingerprint_price(model: Model, reference: Reference) -> tuple[float, float]:
@@ -56,7 +57,9 @@ def twins(model: Model, request: Request, estimate: Estimate, seconds: float) ->
     for cut in _twin_populations(populations):
         chains = tuple(c if c.is_open else replace(c, population=cut.get(c.name, 0)) for c in network.chains)
         theirs = copy.copy(model)
-        theirs.populations = tuple(cut.get(chain["name"], 0) for chain in model.chains)
+        theirs.populations = tuple(
+            model.populations[r] if r in model.bounded else cut.get(c["name"], 0) for r, c in enumerate(model.chains)
+        )
         try:
             twin = Request(replace(network, chains=chains), request.arithmetic, distributions=request.distributions)
             planned = choose(twin, estimate.algorithm)

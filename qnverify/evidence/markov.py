@@ -23,7 +23,7 @@ def markov_chain(network: Model, *, max_states: int = MAX_STATES) -> MarkovChain
         for chain in network.visitors(station.name):
             network.demand(station.name, chain.name)  # Refuses a model with symbols.
     with within_reach():
-        if network.population > 1000 or state_count(network.source.content) > max_states:
+        if network.with_sources.population > 1000 or state_count(network.source.content) > max_states:
             raise LimitError(f"the Markov chain has more than max_states = {max_states:,} micro-states")
         return MarkovChain(network.source.content)
 
@@ -41,7 +41,7 @@ def prove_product_form(network: Model, *, max_states: int = MAX_STATES) -> Proof
     """Check the product-form weights against the chain, which is far cheaper than solving it."""
     network = as_network(network, require_product_form=False)
     chain = markov_chain(network, max_states=max_states)
-    local = cache(lambda i, state: _station_weight(network, i, state))
+    local = cache(lambda i, state: _station_weight(network, i, state, chain.dynamics.members))
 
     def weight(state: State) -> Fraction:
         return Fraction(prod(local(i, part) for i, part in enumerate(state)))
@@ -50,12 +50,14 @@ def prove_product_form(network: Model, *, max_states: int = MAX_STATES) -> Proof
     return Proof(len(chain.states), reason is None, reason)
 
 
-def _station_weight(network: Network, i: int, line: Line) -> Fraction:
+def _station_weight(network: Network, i: int, line: Line, members: dict[tuple[int, int], str]) -> Fraction:
     station, weight, groups = network.stations[i], Fraction(1), set()
-    for present, (r, _, m) in enumerate(line, 1):
+    for present, (r, step, m) in enumerate(line, 1):
         chain = network.chains[r]
         # On a route each step is a class of its own, with one visit.
-        load = numeric(station.time(chain.name)) if chain.route else network.demand(station.name, chain.name)
+        name = members.get((r, step), chain.name)
+        visits = 1 if chain.route else numeric(network.visits(name)[station.name])
+        load = (chain.arrival_rate or 1) * visits * numeric(station.time(name))
         weight *= load / numeric(station.rate(present))
         if station.kind == "msccc":
             # Summed over the orders that have the same customers in service, this is eq. 2-2.

@@ -13,7 +13,7 @@ from qnverify.evidence.reference import quick_reference
 from qnverify.formats.claims import Claim
 from qnverify.model.network import Network
 from qnverify.model.numbers import log10, to_fraction, to_mpq
-from qnverify.model.solution import CONSTANT, Measure
+from qnverify.model.solution import CONSTANT, WAITING, Measure
 
 _SPARE_DIGITS = 12
 _MOST_BALL_DIGITS = 10_000
@@ -54,7 +54,9 @@ class Truth:
     def of(cls, network: Network, claims: Sequence[Claim], tolerance: Tolerance, **options: Any) -> "Truth":
         """With as many digits, and as long lists, as the claims need."""
         lengths = listed_lengths(claims)
-        options |= {"distributions": bool(lengths) or any(c.after is not None for c in claims), "lengths": lengths}
+        lists = bool(lengths) or any(claim.after is not None for claim in claims)
+        waits = any(claim.measure.name == WAITING for claim in claims) and not network.is_closed
+        options |= {"distributions": lists or waits, "lists": lists, "lengths": lengths}
         reference = quick_reference(network, digits_needed(claims, tolerance), **options)
         return cls(network, reference.values, reference.digits)
 
@@ -70,7 +72,7 @@ class Truth:
         return self.digits is None or self.digits >= tolerance.digits + _SPARE_DIGITS
 
     def has_entries(self, claims: Sequence[Claim]) -> bool:
-        return all(
+        return all(c.measure in self.values for c in claims if c.measure.name == WAITING) and all(
             length <= self._lengths[station] or (self._lengths[station] and self._tail(station) is None)
             for station, length in listed_lengths(claims).items()
         )
@@ -82,7 +84,7 @@ class Truth:
         """Whether it is about a chain at a station where that chain never comes."""
         if measure.chain is None or measure.station is None:
             return False
-        return measure.station not in self.network.chain(measure.chain).visits
+        return measure.station not in self.network.visits(measure.chain)
 
     def expected(self, claim: Claim, digits: int | None = None) -> Fraction | None:
         """With the zeros that a solution leaves out; `None` if the measure has no value."""
@@ -98,10 +100,10 @@ class Truth:
         if measure == LOG_CONSTANT:
             return natural_log(self.values[CONSTANT], (digits or 1000) + 30) if CONSTANT in self.values else None
         if measure.name == "residence_time":
-            flow = self.values[Measure("throughput", measure.chain)]
+            flow = self.values[Measure("throughput", self.network.owner(measure.chain or "").name)]
             queue = self.values.get(measure._replace(name="queue_length"), Fraction(0))
             return to_fraction(to_mpq(queue) / to_mpq(flow)) if flow else None
         if self.is_absent(measure):
-            return None if measure.name == "response_time" else Fraction(0)
+            return None if measure.name in ("response_time", WAITING) else Fraction(0)
         is_cut = measure.name == "distribution" and self._tail(measure.station) is not None
         return Fraction(0) if measure._replace(item=0) in self.values and not is_cut else None

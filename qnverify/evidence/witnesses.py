@@ -129,7 +129,8 @@ def _hear_markov_chain(evidence: Evidence, request: Request) -> None:
         )
         return
     # It has every distribution, and no G.
-    values = {m: value for m, value in flatten(chain.solve()) if request.distributions or m.name != "distribution"}
+    has_lists = request.distributions and request.lists
+    values = {m: value for m, value in flatten(chain.solve()) if has_lists or m.name != "distribution"}
     constant = {measure: value for measure, value in evidence.reference.values.items() if measure == CONSTANT}
     evidence.hear("markov-chain", evidence.reference.difference(values | constant))
 
@@ -207,7 +208,7 @@ def _hear_partial_witnesses(
     on_series = {_family(first.algorithm), _family(second or first.algorithm)} <= _ON_SERIES
     common = {
         "the model reader": True,
-        "the routing": any(chain.routing for chain in network.chains),
+        "the routing": any(chain.routing or chain.classes for chain in network.chains),
         "the problem's demands and rates": True,
         "the open load": not network.is_closed,
         "the stations' tables in series.py": on_series,
@@ -219,7 +220,10 @@ def _hear_partial_witnesses(
 
 
 def _hear_bounds(evidence: Evidence, network: Network, most_states: int) -> None:
-    bounds, reference = None if network.is_closed else truncated_bounds(network, most_states), evidence.reference
+    bounds, reference = (
+        None if network.with_sources.is_closed else truncated_bounds(network, most_states),
+        evidence.reference,
+    )
     if bounds is None:
         return
     slack = 0 if reference.digits is None else Fraction(1, 10**reference.digits)

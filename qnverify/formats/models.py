@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 from qnverify.formats.documents import json_text, parse_json, parse_toml
 from qnverify.formats.files import MAX_MODEL_BYTES, PathLike, label, naming, read_text, write_text
 from qnverify.model.calling import checked
-from qnverify.model.errors import InputError, quoted, unknown
+from qnverify.model.errors import InputError, UnsupportedError, quoted, unknown
 from qnverify.model.network import Network, Source
 
 FORMATS = ("json", "toml", "jmva", "qn")
@@ -102,6 +102,10 @@ def load_sweep(source: PathLike, *, encoding: str | None = None) -> list[Step]:
 
 
 def model_text(network: Network, kind: str, *, scale: bool = False) -> str:
+    for chain in network.chains if kind in ("jmva", "qn") else ():
+        if chain.max_population or chain.classes:
+            what = "a max_population" if chain.max_population else "class switching"
+            raise UnsupportedError(f"chain {quoted(chain.name)}: .{kind} cannot express {what}; use JSON or TOML")
     if kind == "jmva":
         from qnverify.formats.jmva.writing import jmva_text
 

@@ -12,10 +12,10 @@ from qnverify.model.errors import InputError, quoted
 from qnverify.model.network import Network
 from qnverify.model.numbers import nearest_float
 from qnverify.model.parts import numeric
-from qnverify.model.solution import Measure, Solution
+from qnverify.model.solution import LOSS, WAITING, Measure, Solution
 
-BY_CHAIN = ("throughput", "cycle_time")
-BY_QUEUE = ("queue_length", "utilization", "response_time", "residence_time")
+BY_CHAIN = ("throughput", "cycle_time", LOSS)
+BY_QUEUE = ("queue_length", "utilization", "response_time", "residence_time", WAITING)
 MEASURE_KEYS = (*BY_CHAIN, *BY_QUEUE, *CONSTANTS)
 REPLY_KEYS = (*MEASURE_KEYS, "result")
 NUMBER_KEYS = ("think_times", "demands", "rates", "arrival_rates")
@@ -42,6 +42,7 @@ def flat_arrays(network: Model, number: Callable[[Fraction], Any] | None = None)
     chains = [chain.name for chain in network.chains]
     queues = [station for station in network.stations if station.kind != "delay"]
     delays = [station.name for station in network.stations if station.kind == "delay"]
+    bounds = [chain.max_population for chain in network.chains]
     thinking = [sum((network.demand(delay, chain) for delay in delays), Fraction(0)) for chain in chains]
     return {
         "populations": [chain.population for chain in network.chains],
@@ -52,6 +53,7 @@ def flat_arrays(network: Model, number: Callable[[Fraction], Any] | None = None)
         "arrival_rates": [
             None if c.arrival_rate is None else held(c.arrival_rate, "an arrival rate") for c in network.chains
         ],
+        **({"max_populations": bounds} if any(bounds) else {}),
     }
 
 

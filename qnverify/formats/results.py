@@ -7,7 +7,7 @@ from qnverify.formats.claims import Given
 from qnverify.model.errors import InputError, quoted
 from qnverify.model.fields import Names, plain_key, read_list, read_table
 from qnverify.model.network import Network
-from qnverify.model.solution import CHAIN_MEASURES, VISIT_MEASURES, Measure, Solution
+from qnverify.model.solution import CHAIN_MEASURES, LOSS, VISIT_MEASURES, WAITING, Measure, Solution
 
 CONSTANTS = ("normalizing_constant", "log_normalizing_constant")
 RESULT_KEYS = (*CONSTANTS, "chains", "stations", "format", "algorithm", "arithmetic", "$schema")
@@ -32,15 +32,16 @@ def read_results(given: Given, result: object, network: Network) -> Given:
     top = known_keys(given, result.to_dict() if isinstance(result, Solution) else result, RESULT_KEYS, "results")
     chains = Names("chain", (chain.name for chain in network.chains))
     stations = Names("station", (station.name for station in network.stations))
+    classes = Names("class", network.class_names)
     if isinstance(top.get("arithmetic"), str):
         given.arithmetic = plain_key(top["arithmetic"])
     for name in (name for name in CONSTANTS if name in top):
         given.add(Measure(name), top[name])
     for chain, entry in _parts(given, chains, top, "chains", "chains").items():
-        for name, value in known_keys(given, entry, CHAIN_MEASURES, f"chain {quoted(chain)}").items():
+        for name, value in known_keys(given, entry, (*CHAIN_MEASURES, LOSS), f"chain {quoted(chain)}").items():
             given.add(Measure(name, chain), value)
     for station, entry in _parts(given, stations, top, "stations", "stations").items():
-        _read_station(given, entry, station, chains, Names("group", network.station(station).groups or ()))
+        _read_station(given, entry, station, chains, classes, Names("group", network.station(station).groups or ()))
     return given
 
 
@@ -49,11 +50,14 @@ def _parts(given: Given, names: Names, parent: dict[str, Any], key: str, place: 
     return names.table({name: entry for name, entry in table.items() if not given.ignores(str(name))}, place)
 
 
-def _read_station(given: Given, entry: object, station: str, chains: Names, groups: Names) -> None:
+def _read_station(given: Given, entry: object, station: str, chains: Names, classes: Names, groups: Names) -> None:
     place = f"station {quoted(station)}"
-    parts = known_keys(given, entry, ("chains", "groups", "distribution_tail", *_LISTS), place)
-    for chain, visit in _parts(given, chains, parts, "chains", place).items():
-        for name, value in known_keys(given, visit, VISIT_MEASURES, f"{place}, chain {quoted(chain)}").items():
+    parts = known_keys(given, entry, ("chains", "classes", "groups", "distribution_tail", *_LISTS), place)
+    visits = _parts(given, chains, parts, "chains", place) | _parts(given, classes, parts, "classes", place)
+    for chain, visit in visits.items():
+        for name, value in known_keys(
+            given, visit, (*VISIT_MEASURES, WAITING), f"{place}, chain {quoted(chain)}"
+        ).items():
             given.add(Measure(name, chain, station), value)
     lengths = {}
     for name in (name for name in _LISTS if name in parts):

@@ -7,10 +7,14 @@ from qnverify.model.network import Network
 
 
 def by_visits(network: Network) -> dict[str, Any]:
-    """The file form with `visits` for every chain, so that stations can be removed or reordered."""
+    """The file form with `visits` for every chain and no classes, so that stations can be removed or reordered."""
     model = network.to_dict()
+    for entry, station in zip(model["stations"], network.stations, strict=True):
+        if network.class_names and isinstance(entry["service_time"], dict):
+            times = {chain.name: station.time(chain.name) for chain in network.visitors(station.name)}
+            entry["service_time"] = {name: getattr(time, "name", time) for name, time in times.items()}
     for entry, chain in zip(model["chains"], network.chains, strict=True):
-        for key in ("route", "routing", "reference", "entry"):
+        for key in ("route", "routing", "reference", "entry", "classes"):
             entry.pop(key, None)
         entry["visits"] = {station: getattr(e, "name", e) for station, e in chain.visits.items()}
     return model

@@ -1,13 +1,17 @@
 """Tables and names in plain data, read the way that people type them."""
 
 import unicodedata
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
-from qnverify.model.errors import InputError, quoted, unknown
-from qnverify.model.numbers import NumberText, read_number
+from qnverify.model.errors import InputError, ModelWarning, quoted, unknown
+from qnverify.model.numbers import NumberText, decimal_text, read_number
 
 MAX_NAME_LENGTH = 1000
+PRINTING_SLACK = Fraction(1, 10**12)
+_MISPLACED = ("capacity", "buffer", "buffer_size", "queue_capacity", "max_population")
 
 
 def plain_key(text: str) -> str:
@@ -34,6 +38,11 @@ def read_keys(value: object, allowed: Sequence[str], place: str) -> dict[str, An
     found: dict[str, Any] = {}
     for written, entry in read_table(value, place).items():
         key = plain_key(written) if isinstance(written, str) else written
+        if key not in allowed and key in _MISPLACED:
+            raise InputError(
+                f"{place}: unknown key {quoted(written)}; a bound belongs to an open chain, as 'max_population', "
+                "and counts its customers in the whole network. Blocking at one of several stations has no product form"
+            )
         if key not in allowed:
             raise unknown("key", written, allowed, place)
         if key in found:
@@ -105,3 +114,21 @@ class Names:
                 raise InputError(f"{place}: duplicate {self.what} {quoted(name)}; keep one")
             found[name] = entry
         return found
+
+
+def non_negative(value: object, place: str) -> Fraction:
+    number = read_number(value, place)
+    if number < 0:
+        raise InputError(f"{place}: must not be negative, found {decimal_text(number, 15, trim=True)}")
+    return number
+
+
+def summing_to_one(row: dict[Any, Fraction], place: str, *, may_lack: bool) -> dict[Any, Fraction]:
+    total = sum(row.values(), Fraction(0))
+    if total == 1 or (may_lack and total <= 1 - PRINTING_SLACK):
+        return row
+    shown = decimal_text(total, 20, trim=True)
+    if abs(total - 1) >= PRINTING_SLACK:
+        raise InputError(f"{place}: the probabilities sum to {shown}, {'above' if may_lack else 'not'} 1")
+    warnings.warn(f"{place}: the probabilities sum to {shown}; rescaled to 1", ModelWarning, stacklevel=2)
+    return {key: share / total for key, share in row.items()}

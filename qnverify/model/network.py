@@ -1,7 +1,7 @@
 """A validated queueing network."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -93,6 +93,39 @@ class Network:
             raise unknown("chain", name, self._chains)
         return self._chains[name]
 
+    def owner(self, name: str) -> Chain:
+        """The chain with this name, or with a class of this name."""
+        return self._owners.get(name) or self.chain(name)
+
+    def visits(self, name: str) -> Mapping[str, Parameter]:
+        """The positive visit ratios of a chain or a class."""
+        owner = self.owner(name)
+        return next((member.visits for member in owner.classes or () if member.name == name), owner.visits)
+
+    @property
+    def class_names(self) -> list[str]:
+        return list(self._owners)
+
+    @cached_property
+    def sources(self) -> dict[str, str]:
+        """For each chain that can lose arrivals, a name for its source that no station has."""
+        marks = "'" * max(len(name) - len(name.rstrip("'")) + name.startswith("source of ") for name in self._stations)
+        return {c.name: f"source of {c.name}{marks}" for c in self.chains if c.max_population and c.arrival_rate}
+
+    @cached_property
+    def with_sources(self) -> "Network":
+        """Lam and Lien's windows: a bounded chain is closed, and whoever is outside queues at its source."""
+        chains = tuple(
+            Chain(c.name, c.max_population, None, {self.sources[c.name]: Fraction(1), **c.visits})
+            if c.name in self.sources
+            else c
+            for c in self.chains
+        )
+        sources = (
+            Station(name, "ps", 1 / (self.chain(c).arrival_rate or Fraction(1))) for c, name in self.sources.items()
+        )
+        return replace(self, chains=chains, stations=(*sources, *self.stations)) if self.sources else self
+
     def station(self, name: str) -> Station:
         if name not in self._stations:
             raise unknown("station", name, self._stations)
@@ -108,8 +141,8 @@ class Network:
         return numeric(visits) * numeric(self.station(station).time(chain)) if visits else Fraction(0)
 
     def open_load(self, station: str) -> Fraction:
-        """The work that the open chains bring to `station` in a unit of time."""
-        rates = ((chain.name, chain.arrival_rate) for chain in self.visitors(station))
+        """The work that the open chains without a bound bring to `station` in a unit of time."""
+        rates = ((chain.name, chain.unbounded_rate) for chain in self.visitors(station))
         return sum((rate * self.demand(station, chain) for chain, rate in rates if rate), Fraction(0))
 
     @property
@@ -132,9 +165,10 @@ class Network:
     def require_product_form(self) -> None:
         """Raise `InputError` if chains share an FCFS or MSCCC station with different service times."""
         for station in self.stations:
-            visitors = [chain.name for chain in self.visitors(station.name)]
             if station.kind not in ("fcfs", "msccc"):
                 continue
+            parts = ([m.name for m in c.members(station.name)] or [c.name] for c in self.visitors(station.name))
+            visitors = [name for part in parts for name in part]
             for other in visitors[1:]:
                 if station.time(other) != station.time(visitors[0]):
                     times = " and ".join(
@@ -142,7 +176,7 @@ class Network:
                     )
                     raise InputError(
                         f"station {quoted(station.name)}: no product form, because an {station.kind} station "
-                        f"needs one service time for all its chains and this has {times}; "
+                        f"needs one service time for all its chains and classes, and this has {times}; "
                         "make them equal, or use kind 'ps'"
                     )
 
@@ -156,7 +190,7 @@ class Network:
 
     def _require_stability(self) -> None:
         for station in self.stations:
-            arriving = [chain for chain in self.visitors(station.name) if chain.arrival_rate]
+            arriving = [chain for chain in self.visitors(station.name) if chain.unbounded_rate]
             speed = station.rate(station.steady_from)
             parameters = [p for c in arriving for p in (c.visits[station.name], station.time(c.name))]
             if station.kind == "delay" or any(isinstance(p, Symbol) for p in (speed, *parameters)):
@@ -173,6 +207,10 @@ class Network:
     @cached_property
     def _chains(self) -> dict[str, Chain]:
         return {chain.name: chain for chain in self.chains}
+
+    @cached_property
+    def _owners(self) -> dict[str, Chain]:
+        return {member.name: chain for chain in self.chains for member in chain.classes or ()}
 
     @cached_property
     def _stations(self) -> dict[str, Station]:
@@ -203,5 +241,5 @@ def _require_below(load: Fraction, capacity: Fraction, place: str) -> None:
         raise InputError(
             f"{place}: unstable, because the open chains bring a load of {decimal_text(load, 12, trim=True)} "
             f"and it must be below {decimal_text(capacity, 12, trim=True)}; "
-            "lower the arrival rate or the service time"
+            "lower the arrival rate or the service time, or give the chain a 'max_population'"
         )

@@ -1,7 +1,7 @@
 """Chains and stations, after validation."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -26,7 +26,8 @@ class SymbolName(str):
 
 
 Parameter = Fraction | Symbol
-Routing = Mapping[str, Mapping[str, Fraction]]
+Routing = Mapping[Any, Mapping[Any, Fraction]]
+"""Between stations, or between pairs of station and class."""
 
 
 def numeric(parameter: Parameter) -> Fraction:
@@ -45,6 +46,8 @@ def _written(value: Any) -> Any:
         return [_written(entry) for entry in value]
     if isinstance(value, Symbol):
         return value.name
+    if isinstance(value, CustomerClass):
+        return _file_form(value, visits=None)
     return short_text(value) if isinstance(value, Fraction) else value
 
 
@@ -54,8 +57,17 @@ def _file_form(part: Any, **changes: Any) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
+class CustomerClass:
+    """One class of a chain. A destination in its `routing` has a probability, or class -> probability."""
+
+    name: str
+    routing: dict[str, Any]
+    visits: dict[str, Fraction]
+
+
+@dataclass(frozen=True)
 class Chain:
-    """A class of customers. `visits` holds its positive visit ratios, however the file gave them."""
+    """Customers of one kind. `visits` holds its positive visit ratios, however the file gave them."""
 
     name: str
     population: int | None
@@ -64,14 +76,26 @@ class Chain:
     route: tuple[str, ...] | None = None
     routing: Routing | None = None
     reference: str | None = None
-    entry: Mapping[str, Fraction] | None = None
+    entry: Mapping[str, Any] | None = None
+    max_population: int | None = None
+    classes: tuple[CustomerClass, ...] | None = None
 
     @property
     def is_open(self) -> bool:
         return self.population is None
 
+    @property
+    def unbounded_rate(self) -> Fraction | None:
+        """The arrival rate, if no arrival is ever lost."""
+        return None if self.max_population else self.arrival_rate
+
+    def members(self, station: str) -> list[CustomerClass]:
+        """Its classes that visit `station`."""
+        return [member for member in self.classes or () if station in member.visits]
+
     def to_dict(self) -> dict[str, Any]:
-        return _file_form(self, visits=self.visits if self.route is None and self.routing is None else None)
+        is_derived = self.classes or self.route is not None or self.routing is not None
+        return _file_form(self, visits=None if is_derived else self.visits)
 
 
 @dataclass(frozen=True)
@@ -84,11 +108,13 @@ class Station:
     servers: int = 1
     rates: tuple[Parameter, ...] | None = None
     groups: Mapping[str, Fraction | Mapping[str, Fraction]] | None = None
+    folded: Mapping[str, Parameter] = field(default_factory=dict, repr=False)
+    """The times that follow from `service_time` for the chains with classes, and for those classes."""
 
     def time(self, chain: str) -> Parameter:
-        """The mean time of one visit by `chain`."""
+        """The mean time of one visit by a chain or a class."""
         if isinstance(self.service_time, Mapping):
-            return self.service_time.get(chain, Fraction(0))
+            return self.folded[chain] if chain in self.folded else self.service_time.get(chain, Fraction(0))
         return self.service_time
 
     def share(self, group: str, chain: str) -> Fraction:
@@ -118,4 +144,4 @@ class Station:
         return 1 if self.kind == "msccc" else self.servers
 
     def to_dict(self) -> dict[str, Any]:
-        return _file_form(self, servers=self.servers if self.servers != 1 else None)
+        return _file_form(self, servers=self.servers if self.servers != 1 else None, folded=None)

@@ -1,16 +1,27 @@
 """From the plain data of a model file to chains and stations, with errors that name their place."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from qnverify.model.errors import InputError, ModelWarning, quoted, unknown
-from qnverify.model.fields import Names, plain_key, read_count, read_keys, read_list, read_name, read_table, require
-from qnverify.model.numbers import NumberText, decimal_text, read_number
+from qnverify.model.classes import folded_times, with_classes
+from qnverify.model.errors import InputError, quoted, unknown
+from qnverify.model.fields import (
+    Names,
+    non_negative,
+    plain_key,
+    read_count,
+    read_keys,
+    read_list,
+    read_name,
+    read_table,
+    require,
+    summing_to_one,
+)
+from qnverify.model.numbers import NumberText
 from qnverify.model.parts import KINDS, Chain, Parameter, Station, Symbol, SymbolName
 
 FORMAT = 1
@@ -20,10 +31,10 @@ MAX_COUNT = 10**9
 """Largest population, and most servers."""
 MAX_LIST = 10**6
 """Most `rates`, and most steps in a `route`."""
-PRINTING_SLACK = Fraction(1, 10**12)
 
 _MODEL_KEYS = ("format", "name", "symbols", "chains", "stations", "$schema")
-_CHAIN_KEYS = ("name", "population", "arrival_rate", "visits", "route", "routing", "reference", "entry")
+_PATHS = ("visits", "route", "routing", "classes")
+_CHAIN_KEYS = ("name", "population", "arrival_rate", "max_population", *_PATHS, "reference", "entry")
 _STATION_KEYS = ("name", "kind", "service_time", "servers", "rates", "groups")
 _SYMBOL_NAME = re.compile(r"[^\W\d]\w{0,63}")
 
@@ -47,10 +58,13 @@ class ModelReader:
         self._chain_names = Names("chain", (name for name, _ in chains))
         self._station_names = Names("station", (name for name, _ in stations))
         self.chains = tuple(self._chain(*part) for part in chains)
-        self._visitors: dict[str, list[str]] = {name: [] for name, _ in stations}
+        members = [member.name for chain in self.chains for member in chain.classes or ()]
+        what = "chain or class" if members else "chain"
+        self._customer_names = Names(what, [*(name for name, _ in chains), *members])
+        self._visitors: dict[str, list[Chain]] = {name: [] for name, _ in stations}
         for chain in self.chains:
             for station in chain.visits:
-                self._visitors[station].append(chain.name)
+                self._visitors[station].append(chain)
         self.stations = tuple(self._station(*part) for part in stations)
 
     def _declare(self, name: object, place: str) -> Symbol:
@@ -77,23 +91,28 @@ class ModelReader:
             if value.strip() not in self.symbols:
                 raise unknown("symbol", value, self.symbols, place)
             return Symbol(value.strip())
-        return _non_negative(value, place)
+        return non_negative(value, place)
 
     def _chain(self, name: str, fields: dict[str, Any]) -> Chain:
         place = f"chain {quoted(name)}"
         if ("population" in fields) == ("arrival_rate" in fields):
             raise InputError(f"{place}: give either 'population' (closed) or 'arrival_rate' (open)")
-        if sum(key in fields for key in ("visits", "route", "routing")) != 1:
-            raise InputError(f"{place}: give exactly one of 'visits', 'route' and 'routing'")
+        if sum(key in fields for key in _PATHS) != 1:
+            raise InputError(f"{place}: give exactly one of 'visits', 'route' and 'routing', or else 'classes'")
         if "population" in fields:
             population = read_count(fields["population"], f"{place}, population", 0, MAX_COUNT)
             chain = Chain(name, population, None, {})
         else:
-            chain = Chain(name, None, _non_negative(fields["arrival_rate"], f"{place}, arrival_rate"), {})
+            chain = Chain(name, None, non_negative(fields["arrival_rate"], f"{place}, arrival_rate"), {})
+        if "max_population" in fields:
+            if not chain.is_open:
+                raise InputError(f"{place}: 'max_population' belongs to an open chain")
+            most = read_count(fields["max_population"], f"{place}, max_population", 1, MAX_COUNT)
+            chain = replace(chain, max_population=most)
         for key, is_open in (("reference", False), ("entry", True)):
-            if key in fields and ("routing" not in fields or chain.is_open != is_open):
+            if key in fields and ("visits" in fields or "route" in fields or chain.is_open != is_open):
                 owner = "an open" if is_open else "a closed"
-                raise InputError(f"{place}: {quoted(key)} belongs to {owner} chain given by 'routing'")
+                raise InputError(f"{place}: {quoted(key)} belongs to {owner} chain given by 'routing' or 'classes'")
         if "visits" in fields:
             visits = {
                 station: self._parameter(value, f"{place}, visits to {quoted(station)}")
@@ -105,6 +124,9 @@ class ModelReader:
             route = tuple(self._station_names.find(step, f"{place}, route") for step in steps)
             counts = Counter(route)
             chain = replace(chain, route=route, visits={step: Fraction(counts[step]) for step in counts})
+        elif "classes" in fields:
+            parts = _named_parts(fields, "class", ("name", "routing"), place)
+            chain = with_classes(chain, fields, parts, self._station_names)
         else:
             chain = self._routed(chain, fields, place)
         if not chain.visits:
@@ -132,10 +154,10 @@ class ModelReader:
 
     def _row(self, value: object, place: str, *, may_lack: bool) -> dict[str, Fraction]:
         row = {
-            target: _non_negative(share, f"{place}, to {quoted(target)}")
+            target: non_negative(share, f"{place}, to {quoted(target)}")
             for target, share in self._station_names.table(value, place).items()
         }
-        return _summing_to_one(row, place, may_lack=may_lack)
+        return summing_to_one(row, place, may_lack=may_lack)
 
     def _station(self, name: str, fields: dict[str, Any]) -> Station:
         place = f"station {quoted(name)}"
@@ -151,24 +173,30 @@ class ModelReader:
             raise InputError(f"{place}: give 'servers' or 'rates', not both; only msccc takes both")
         if kind != "msccc" and "groups" in fields:
             raise InputError(f"{place}: 'groups' belongs to kind 'msccc'")
-        time = self._service_time(name, require(fields, "service_time", place), f"{place}, service_time")
+        time = self._service_time(require(fields, "service_time", place), f"{place}, service_time")
         rates = self._rates(fields["rates"], f"{place}, rates") if "rates" in fields else None
-        station = Station(name, kind, time, servers, rates)
+        station = self._with_times(Station(name, kind, time, servers, rates), f"{place}, service_time")
         if kind == "msccc":
             return self._with_groups(station, require(fields, "groups", place), f"{place}, groups")
         return station
 
-    def _service_time(self, station: str, value: object, place: str) -> Parameter | dict[str, Parameter]:
+    def _service_time(self, value: object, place: str) -> Parameter | dict[str, Parameter]:
         if not isinstance(value, Mapping):
             return self._parameter(value, place)
-        times = {
-            chain: self._parameter(time, f"{place} of {quoted(chain)}")
-            for chain, time in self._chain_names.table(value, place).items()
+        return {
+            name: self._parameter(time, f"{place} of {quoted(name)}")
+            for name, time in self._customer_names.table(value, place).items()
         }
-        for chain in self._visitors[station]:
-            if chain not in times:
-                raise InputError(f"{place}: chain {quoted(chain)} visits this station and has no time here")
-        return times
+
+    def _with_times(self, station: Station, place: str) -> Station:
+        def missing(who: str) -> InputError:
+            return InputError(f"{place}: {who} visits this station and has no time here")
+
+        visitors, given = self._visitors[station.name], station.service_time
+        for chain in visitors:
+            if isinstance(given, Mapping) and not chain.classes and chain.name not in given:
+                raise missing(f"chain {quoted(chain.name)}")
+        return replace(station, folded=folded_times(station, visitors, missing))
 
     def _rates(self, value: object, place: str) -> tuple[Parameter, ...]:
         rates = tuple(
@@ -187,13 +215,13 @@ class ModelReader:
             where = f"{place}, {quoted(group)}"
             if isinstance(share, Mapping):
                 shares = self._chain_names.table(share, where)
-                groups[group] = {chain: _non_negative(entry, where) for chain, entry in shares.items()}
+                groups[group] = {chain: non_negative(entry, where) for chain, entry in shares.items()}
             else:
-                groups[group] = _non_negative(share, where)
+                groups[group] = non_negative(share, where)
         station = replace(station, groups=groups)
-        given = {chain: station.shares(chain) for chain in self._visitors[station.name]}
+        given = {chain.name: station.shares(chain.name) for chain in self._visitors[station.name]}
         rescaled = {
-            chain: _summing_to_one(shares, f"{place} of chain {quoted(chain)}", may_lack=False)
+            chain: summing_to_one(shares, f"{place} of chain {quoted(chain)}", may_lack=False)
             for chain, shares in given.items()
         }
         if rescaled == given:
@@ -201,10 +229,13 @@ class ModelReader:
         return replace(station, groups={g: {chain: rescaled[chain][g] for chain in given} for g in groups})
 
 
-def _named_parts(model: dict[str, Any], what: str, keys: tuple[str, ...]) -> list[tuple[str, dict[str, Any]]]:
-    entries = read_list(require(model, f"{what}s", "model"), f"{what}s", MAX_PARTS)
+def _named_parts(
+    parent: dict[str, Any], what: str, keys: tuple[str, ...], owner: str = "a model"
+) -> list[tuple[str, dict[str, Any]]]:
+    plural = "classes" if what == "class" else f"{what}s"
+    entries = read_list(require(parent, plural, "model"), plural, MAX_PARTS)
     if not entries:
-        raise InputError(f"{what}s: a model needs at least one {what}")
+        raise InputError(f"{plural}: {owner} needs at least one {what}")
     parts = []
     for number, entry in enumerate(entries, 1):
         name = read_table(entry, f"{what} {number}").get("name")
@@ -212,21 +243,3 @@ def _named_parts(model: dict[str, Any], what: str, keys: tuple[str, ...]) -> lis
         fields = read_keys(entry, keys, place)
         parts.append((read_name(require(fields, "name", place), f"{what} {number}"), fields))
     return parts
-
-
-def _non_negative(value: object, place: str) -> Fraction:
-    number = read_number(value, place)
-    if number < 0:
-        raise InputError(f"{place}: must not be negative, found {decimal_text(number, 15, trim=True)}")
-    return number
-
-
-def _summing_to_one(row: dict[str, Fraction], place: str, *, may_lack: bool) -> dict[str, Fraction]:
-    total = sum(row.values(), Fraction(0))
-    if total == 1 or (may_lack and total <= 1 - PRINTING_SLACK):
-        return row
-    shown = decimal_text(total, 20, trim=True)
-    if abs(total - 1) >= PRINTING_SLACK:
-        raise InputError(f"{place}: the probabilities sum to {shown}, {'above' if may_lack else 'not'} 1")
-    warnings.warn(f"{place}: the probabilities sum to {shown}; rescaled to 1", ModelWarning, stacklevel=2)
-    return {key: share / total for key, share in row.items()}

@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from fractions import Fraction
+from typing import Any
 
 import flint
 
@@ -24,7 +25,7 @@ _SMALL, _QUICK = 20, 300
 _SECONDS_FOR_A_THOUSAND = 4.0
 
 
-def closed_visits(routing: Routing, reference: str, place: str) -> dict[str, Fraction]:
+def closed_visits(routing: Routing, reference: Any, place: str) -> dict[Any, Fraction]:
     """Solve e = eP with e = 1 at `reference`, for a routing that is irreducible."""
 
     def check_graph() -> None:
@@ -45,7 +46,7 @@ def closed_visits(routing: Routing, reference: str, place: str) -> dict[str, Fra
     return _visits(stations, one_cycle, entry, place, check_graph)
 
 
-def open_visits(routing: Routing, entry: Mapping[str, Fraction], place: str) -> dict[str, Fraction]:
+def open_visits(routing: Routing, entry: Mapping[Any, Fraction], place: str) -> dict[Any, Fraction]:
     """Solve e = entry + eP, for a routing in which every station can be reached and left."""
 
     def check_graph() -> None:
@@ -56,14 +57,14 @@ def open_visits(routing: Routing, entry: Mapping[str, Fraction], place: str) -> 
     return _visits(_stations(routing, entry), routing, entry, place, check_graph)
 
 
-def _stations(routing: Routing, entry: Mapping[str, Fraction]) -> list[str]:
+def _stations(routing: Routing, entry: Mapping[Any, Fraction]) -> list[Any]:
     targets = (target for row in (*routing.values(), entry) for target, share in row.items() if share)
     return list(dict.fromkeys([*routing, *targets]))
 
 
 def _visits(
-    stations: list[str], routing: Routing, entry: Mapping[str, Fraction], place: str, check_graph: Callable[[], None]
-) -> dict[str, Fraction]:
+    stations: list[Any], routing: Routing, entry: Mapping[Any, Fraction], place: str, check_graph: Callable[[], None]
+) -> dict[Any, Fraction]:
     if len(stations) <= _SMALL:
         with suppress(ZeroDivisionError):
             visits = _traffic(stations, routing, entry)
@@ -86,7 +87,7 @@ def _visits(
         return interruptibly(lambda: _traffic(stations, routing, entry))
 
 
-def _traffic(stations: list[str], routing: Routing, entry: Mapping[str, Fraction]) -> dict[str, Fraction]:
+def _traffic(stations: list[Any], routing: Routing, entry: Mapping[Any, Fraction]) -> dict[Any, Fraction]:
     size, position = len(stations), {station: index for index, station in enumerate(stations)}
     matrix, arrivals = flint.fmpq_mat(size, size), flint.fmpq_mat(size, 1)
     for station, column in position.items():

@@ -14,10 +14,12 @@ from qnverify.model.showing import Shown
 FORMAT = 1
 CHAIN_MEASURES = ("throughput", "cycle_time")
 VISIT_MEASURES = ("throughput", "utilization", "queue_length", "response_time")
+LOSS, WAITING = "loss_probability", "waiting_probability"
+"""A result has these only where they apply."""
 
 
 class Measure(NamedTuple):
-    """Names one number of a solution. `item` is a count in a distribution, or a group."""
+    """Names one number of a solution. `chain` may name a class; `item` is a count in a distribution, or a group."""
 
     name: str
     chain: str | None = None
@@ -42,6 +44,7 @@ CONSTANT = Measure("normalizing_constant")
 class ChainMeasures:
     throughput: Any
     cycle_time: Any
+    loss_probability: Any = None
 
 
 @dataclass(frozen=True)
@@ -52,6 +55,7 @@ class VisitMeasures:
     utilization: Any
     queue_length: Any
     response_time: Any
+    waiting_probability: Any = None
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,7 @@ class StationMeasures:
     distribution_tail: Any = None
     busy_servers: list[Any] | None = None
     groups: Mapping[str, Mapping[str, Any]] | None = None
+    classes: Mapping[str, VisitMeasures] | None = None
 
 
 def exact_text(value: Real) -> str:
@@ -85,6 +90,10 @@ class Solution(Shown):
         """Every measure that has a value."""
         return flatten(self.to_dict(lambda value: value))
 
+    def visits(self, table: str) -> list[tuple[list[str], Any]]:
+        """The station and the visitor of each entry in the stations' `chains` or `classes`."""
+        return [([at, name], v) for at, s in self.stations.items() for name, v in (getattr(s, table) or {}).items()]
+
     def to_dict(self, text: Callable[[Any], Any] | None = None) -> dict[str, Any]:
         """The result file's form, with each number written by `text` or by the arithmetic."""
         return {
@@ -95,7 +104,7 @@ class Solution(Shown):
                 text or self.text,
                 {
                     "normalizing_constant": self.normalizing_constant,
-                    "chains": {name: vars(chain) for name, chain in self.chains.items()},
+                    "chains": {name: _present(chain) for name, chain in self.chains.items()},
                     "stations": {name: _station_dict(station) for name, station in self.stations.items()},
                 },
             ),
@@ -136,8 +145,9 @@ class Solution(Shown):
         """Build a solution from the result form with numbers in place of text."""
         stations = {}
         for name, station in data["stations"].items():
-            visits = {chain: VisitMeasures(**visit) for chain, visit in station["chains"].items()}
-            stations[name] = StationMeasures(**{**station, "chains": visits})
+            tables = {key: station[key] for key in ("chains", "classes") if key == "chains" or key in station}
+            visits = {key: {c: VisitMeasures(**visit) for c, visit in table.items()} for key, table in tables.items()}
+            stations[name] = StationMeasures(**{**station, **visits})
         chains = {name: ChainMeasures(**chain) for name, chain in data["chains"].items()}
         return cls(algorithm, arithmetic, data["normalizing_constant"], chains, stations, text)
 
@@ -146,9 +156,14 @@ def _as_read(texts: Mapping[Real, str], value: Real) -> str:
     return texts.get(value) or exact_text(value)
 
 
+def _present(measures: ChainMeasures | VisitMeasures) -> dict[str, Any]:
+    return {key: value for key, value in vars(measures).items() if value is not None or key not in (LOSS, WAITING)}
+
+
 def _station_dict(station: StationMeasures) -> dict[str, Any]:
     present = {key: value for key, value in vars(station).items() if value is not None}
-    return {**present, "chains": {chain: vars(visit) for chain, visit in station.chains.items()}}
+    tables = (key for key in ("chains", "classes") if key in present)
+    return present | {key: {name: _present(visit) for name, visit in present[key].items()} for key in tables}
 
 
 def map_numbers(function: Callable[[Any], Any], data: Any) -> Any:
@@ -166,7 +181,7 @@ def flatten(result: Mapping[str, Any]) -> Iterator[tuple[Measure, Any]]:
     for chain, measures in result.get("chains", {}).items():
         found += [(Measure(name, chain), value) for name, value in measures.items()]
     for station, entry in result.get("stations", {}).items():
-        for chain, measures in entry.get("chains", {}).items():
+        for chain, measures in (entry.get("chains", {}) | entry.get("classes", {})).items():
             found += [(Measure(name, chain, station), value) for name, value in measures.items()]
         for name in ("distribution", "busy_servers"):
             found += [(Measure(name, None, station, n), p) for n, p in enumerate(entry.get(name, ()))]

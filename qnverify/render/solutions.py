@@ -9,7 +9,7 @@ from qnverify.arithmetic.registry import get_arithmetic
 from qnverify.model.errors import InputError, safe
 from qnverify.model.limits import duration_text, size_text
 from qnverify.model.numbers import decimal_text
-from qnverify.model.solution import CHAIN_MEASURES, VISIT_MEASURES, Solution
+from qnverify.model.solution import CHAIN_MEASURES, LOSS, VISIT_MEASURES, WAITING, Solution
 from qnverify.render.text import paragraph, table
 from qnverify.solving.plan import Plan
 
@@ -36,13 +36,14 @@ def solution_lines(solution: Solution, title: str, number: Callable[[Any], str])
         whole, rounded = solution.text(constant), number(constant)
         shows_both = solution.arithmetic == "exact" and len(whole) <= 60 and whole != rounded
         lines.append(f"G = {whole} (about {rounded})" if shows_both else f"G = {rounded}")
-    chains = ([name, *cells(chain, CHAIN_MEASURES)] for name, chain in solution.chains.items())
-    visits = (
-        [name, chain, *cells(visit, VISIT_MEASURES)]
-        for name, station in solution.stations.items()
-        for chain, visit in station.chains.items()
-    )
-    lines += ["", *table(["chain", *CHAIN_MEASURES], chains), "", *table(["station", "chain", *VISIT_MEASURES], visits)]
+    for labels, measures, extra, entries in (
+        (["chain"], CHAIN_MEASURES, LOSS, [([name], chain) for name, chain in solution.chains.items()]),
+        (["station", "chain"], VISIT_MEASURES, WAITING, solution.visits("chains")),
+        (["station", "class"], VISIT_MEASURES, WAITING, solution.visits("classes")),
+    ):
+        columns = (*measures, *[extra] * any(getattr(entry, extra) is not None for _, entry in entries))
+        rows = [[*names, *cells(entry, columns)] for names, entry in entries]
+        lines += ["", *table([*labels, *columns], rows)] if rows else []
     for name, station in solution.stations.items():
         for heading, values in (("busy servers", station.busy_servers), ("present", station.distribution)):
             if values is not None:

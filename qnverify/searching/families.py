@@ -10,10 +10,12 @@ from qnverify.model.editing import with_populations, with_total_population
 from qnverify.model.errors import InputError, unknown
 from qnverify.model.network import Network
 from qnverify.model.numbers import log10, read_number
+from qnverify.searching.feature_families import class_switching, erlang
 
 EVERYDAY = ("single-chain", "multi-chain", "multi-server", "load-dependent", "sparse", "msccc", "open", "mixed")
 """Those that any general solver can be given."""
-FAMILIES = (*EVERYDAY, "large")
+_FEATURES = {"erlang": erlang, "class-switching": class_switching}
+FAMILIES = (*EVERYDAY, "large", *_FEATURES)
 
 # For each family: the most chains, queues, customers, and population vectors.
 _BOUNDS = {
@@ -26,6 +28,7 @@ _BOUNDS = {
     "open": (3, 4, 0, 1),
     "mixed": (3, 3, 40, 100),
     "large": (5, 4, 10_000, 10**9),
+    "class-switching": (2, 4, 24, 200),
 }
 _VECTORS_EACH = 4
 _SMALL_NUMBERS = [Fraction(n, d) for n in range(1, 11) for d in (1, 1, 2, 4)]
@@ -206,21 +209,38 @@ class _Draft:
         return Network.from_dict({"chains": chains, "stations": stations})
 
 
+def _heavily_loaded(network: Network, utilization: Fraction) -> Network:
+    """All the arrival rates scaled so that the busiest queue has just under this utilization."""
+    busiest = max(network.open_load(s.name) / s.servers for s in network.stations if s.kind != "delay")
+    model = network.to_dict()
+    for entry, chain in zip(model["chains"], network.chains, strict=True):
+        if chain.arrival_rate and busiest:
+            entry["arrival_rate"] = _short(chain.arrival_rate * utilization / busiest)
+    return Network.from_dict(model)
+
+
 def generate(family: str, seed: int, number: int, attempt: int = 0, most: int | None = None) -> Network:
     """The same arguments always give the same model. The first of a family are tiny; later ones vary."""
     chance = random.Random(f"{family} {seed} {number} {attempt}")
     scale = min(1.0, chance.uniform(0, 1.3), number / 5)
+    if family in _FEATURES:
+        return _FEATURES[family](chance, scale, most)
     draft = _Draft(family, chance, 0.6 + 0.4 * scale if family == "large" else scale)
     draft.aim()
     draft.equip()
     if family in ("multi-server", "load-dependent") and draft.happens(0.4):
         draft.saturate()
     draft.separate(random.Random(chance.random()))
-    return draft.network() if most is None else _stretched(draft.network(), family, most, chance)
+    network = draft.network()
+    if draft.open_count and draft.happens(0.3):
+        network = _heavily_loaded(network, 1 - Fraction(1, 2 ** chance.choice([5, 7, 10])))
+    return network if most is None else _stretched(network, family, most, chance)
 
 
 def mutate(network: Network, family: str, chance: random.Random, most: int | None = None) -> Network | None:
     """A neighbour in the family: more customers, more servers, or one station faster or slower."""
+    if family in _FEATURES:
+        return None
     model = network.to_dict()
     station, factor = chance.choice(model["stations"]), Fraction(2) ** chance.choice([-2, -1, 1, 2])
     times = station["service_time"]

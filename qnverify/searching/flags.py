@@ -23,6 +23,8 @@ FLAGS = {
     "load-dependent": "A queue has `rates`.",
     "msccc": "There is an MSCCC station, whose groups only `model` gives.",
     "open": "There is an open chain.",
+    "bounded": "An open chain loses arrivals at its entry in `max_populations`.",
+    "class-switching": "A chain has classes, which only `model` gives; the arrays have the chain's demands.",
     "heavy-load": "Some queue's utilization is above 0.95.",
     "light-load": "Every queue's utilization is below 0.01.",
     "no-oracle": "No oracle reaches the model; `evidence` has the methods that agree, which share some code.",
@@ -57,5 +59,7 @@ def model_flags(network: Network) -> set[str]:
         "load-dependent": any(queue.rates for queue in queues),
         "msccc": any(queue.kind == "msccc" for queue in queues),
         "open": not network.is_closed,
+        "bounded": any(chain.max_population for chain in network.chains),
+        "class-switching": bool(network.class_names),
     }
     return {flag for flag, holds in found.items() if holds}

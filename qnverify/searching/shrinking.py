@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from functools import partial, reduce
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +39,9 @@ def save_model(network: Network, folder: PathLike, stem: str) -> Path:
 def size(network: Network) -> tuple[int, int]:
     """Parts first, then customers."""
     groups = sum(len(station.groups or ()) for station in network.stations)
-    return len(network.chains) + len(network.stations) + groups, network.population
+    servers = sum(station.servers for station in network.stations if network.open_load(station.name))
+    customers = network.with_sources.population or servers
+    return len(network.chains) + len(network.stations) + groups + len(network.class_names), customers
 
 
 def shrink(network: Network, fails: Callable[[Network], bool], more: Callable[[], bool]) -> Network:
@@ -47,10 +50,11 @@ def shrink(network: Network, fails: Callable[[Network], bool], more: Callable[[]
     The result is a local minimum. Numbers stay exact in binary64 if they were.
     """
     tried = {fingerprint(network)}
-    improved = True
+    steps = [_fewer_parts, _smaller_systems, _other_time_units, _rounder_numbers, _fewer_customers]
+    steps, improved = [*steps, _plainer_stations, _detours], True
     while improved:
         improved = False
-        for step in (_fewer_parts, _other_time_units, _rounder_numbers, _fewer_customers, _plainer_stations, _detours):
+        for step in steps:
             candidates = step(network)
             while (model := next(candidates, None)) is not None:
                 try:
@@ -84,7 +88,41 @@ def _fewer_parts(network: Network) -> Iterator[Model]:
     model = by_visits(network)
     yield from (without(model, chains=[chain.name]) for chain in network.chains)
     yield from (without(model, stations=[station.name]) for station in network.stations)
-    if any(chain.routing for chain in network.chains):
+    if any(chain.routing or chain.classes for chain in network.chains):
+        yield model
+    if network.class_names:
+        yield from _fewer_classes(network)
+
+
+def _fewer_classes(network: Network) -> Iterator[Model]:
+    """Without a chain, or with a class merged into the first of its chain. The other classes stay."""
+    for at, chain in enumerate(network.chains):
+        names = [member.name for member in chain.classes or ()]
+        for gone in ([chain.name, *names], *([name] for name in names[1:])):
+            model = network.to_dict()
+            entry = model["chains"].pop(at) if chain.name in gone else model["chains"][at]
+            entry["classes"] = [member for member in entry.get("classes", ()) if member["name"] not in gone]
+            rows = [entry.get("entry", {}), *(row for member in entry["classes"] for row in member["routing"].values())]
+            for shares in (s for row in rows for s in row.values() if isinstance(s, dict) and gone[0] in s):
+                shares[names[0]] = read_number(shares.pop(gone[0]), "") + read_number(shares.get(names[0], 0), "")
+            for times in (s["service_time"] for s in model["stations"] if isinstance(s["service_time"], dict)):
+                for name in gone:
+                    times.pop(name, None)
+            yield model
+
+
+def _smaller_systems(network: Network) -> Iterator[Model]:
+    """Where open chains come: servers, bounds and arrival rates cut together, which keeps the kind of system."""
+    most = max(station.servers for station in network.stations)
+    for servers, keeps_load in product(() if network.is_closed else _smaller_counts(most, 1), (False, True)):
+        model = network.to_dict()
+        for station in (station for station in model["stations"] if station.get("servers") == most):
+            station["servers"] = servers
+        for entry, chain in zip(model["chains"], network.chains, strict=True):
+            if chain.max_population:
+                entry["max_population"] = max(chain.max_population - most + servers, 1)
+            if chain.arrival_rate and not keeps_load:
+                entry["arrival_rate"] = Fraction(max(math.floor(chain.arrival_rate * servers / most * 64), 1), 64)
         yield model
 
 
@@ -99,6 +137,10 @@ def _fewer_customers(network: Network) -> Iterator[Model]:
     for at, chain in enumerate(network.chains):
         for population in _smaller_counts(chain.population or 0, 1):
             yield _changed(model, ("chains", at, "population"), population)
+        for bound in _smaller_counts(chain.max_population or 0, 1):
+            yield _changed(model, ("chains", at, "max_population"), bound)
+        if chain.max_population:
+            yield _changed(model, ("chains", at, "max_population"), None)
 
 
 def _plainer_stations(network: Network) -> Iterator[Model]:

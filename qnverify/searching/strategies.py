@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from string import ascii_lowercase
 from typing import Any
 
 from hypothesis import strategies as st
@@ -121,12 +122,15 @@ def networks(
     magnitude: int = 0,
     binary64: bool = False,
     zero_demands: bool = True,
+    bounded: bool = False,
+    max_classes: int = 1,
 ) -> Network:
     """Valid networks, by default closed and small enough for the oracles.
 
     The bounds on chains and populations are for the closed chains; `max_customers` bounds their sum, and
     defaults to twice `max_population`. Open chains load no station beyond `max_load` of one server. With
     `binary64`, every demand, rate and probability is exactly a float, and so no chain is given by `routing`.
+    With `bounded`, open chains may have a `max_population`. A chain given by `routing` may have up to `max_classes`.
     """
     ways = [way for way in routing if not (binary64 and way == "routing")]
     for what, given, known in (("kind", kinds, KINDS), ("routing", routing, ROUTINGS)):
@@ -162,11 +166,34 @@ def networks(
         chains.append({"name": name, "population": population, **draw(_paths(within[name], ways, False, binary64))})
         _give_work(chains[-1], parts)
     chains += [{"name": name, "arrival_rate": 0, **draw(_paths(within[name], ways, True, binary64))} for name in opened]
+    for chain in chains:
+        if bounded and "arrival_rate" in chain and (most := draw(st.integers(0, max(max_population, 1)))):
+            chain["max_population"] = most
+        if max_classes > 1 and "routing" in chain and (count := draw(st.integers(1, max_classes))) > 1:
+            _split_into_classes(draw, chain, count, parts)
     model = {"chains": chains, "stations": list(parts.values())}
     for chain in chains[len(closed) :]:
         share = draw(st.sampled_from([Fraction(1, 2), Fraction(1), Fraction(1, 4), Fraction(3, 4)]))
         chain["arrival_rate"] = share * _largest_rate(Network.from_dict(model), chain["name"], max_load / len(opened))
     return Network.from_dict(model)
+
+
+def _split_into_classes(draw: st.DrawFn, chain: dict[str, Any], count: int, parts: dict[str, dict[str, Any]]) -> None:
+    """Each step into the first station may change the class, to the next one at least. Classes have their own times."""
+    names, routing = [f"{chain['name']}{letter}" for letter in ascii_lowercase[:count]], chain.pop("routing")
+    first, chain["classes"] = next(iter(routing)), []
+    for at, name in enumerate(names):
+        shares = {other: share / 2 for other, share in draw(probability_rows(names)).items()}
+        shares[names[(at + 1) % len(names)]] += Fraction(1, 2)
+        rows = {
+            source: {to: {other: p * q for other, q in shares.items()} if to == first else p for to, p in row.items()}
+            for source, row in routing.items()
+        }
+        chain["classes"].append({"name": name, "routing": rows})
+        for station in (parts[source] for source in routing if isinstance(parts[source]["service_time"], dict)):
+            station["service_time"] = {**station["service_time"], name: draw(times())}
+    if "entry" in chain:
+        chain["entry"] = {first: dict.fromkeys(names, Fraction(1, len(names)))}
 
 
 def _give_work(chain: dict[str, Any], parts: dict[str, dict[str, Any]]) -> None:

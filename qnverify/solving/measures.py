@@ -8,7 +8,8 @@ from qnverify.algorithms.job import REMOVED, TOTAL
 from qnverify.algorithms.msccc.station import class_keys
 from qnverify.arithmetic.arrays import N
 from qnverify.arithmetic.base import Arithmetic
-from qnverify.model.parts import Chain, Station
+from qnverify.model.parts import Chain, CustomerClass, Station, numeric
+from qnverify.model.solution import LOSS, WAITING
 from qnverify.solving.engines import Outcome
 from qnverify.solving.open_load import OpenQueue, chain_load
 from qnverify.solving.open_tails import bus_probabilities, cut, expected_length
@@ -21,11 +22,12 @@ class Measures(Generic[N]):
     def __init__(
         self, request: Request, outcome: Outcome[N], open_queues: dict[str, OpenQueue[N]], arithmetic: Arithmetic[N]
     ) -> None:
-        self._network = network = request.network
+        self._written, self._network = request.network, (network := request.network.with_sources)
         self._request, self._open_queues, self._arithmetic = request, open_queues, arithmetic
         self._mark = arithmetic.primitives().mark
         self._mark()
-        self._constant = outcome.constant(arithmetic) if network.is_closed and not outcome.job.approximate else None
+        has_constant = request.network.is_closed and not outcome.job.approximate
+        self._constant = outcome.constant(arithmetic) if has_constant else None
         self._problem, self._sums, self._shape = outcome.problem, outcome.sums, outcome.problem.shape
         self._zero, (self._total,) = arithmetic.integer(0), outcome.sums[TOTAL]
         self._position = {centre.name: index for index, centre in enumerate(self._shape.centres)}
@@ -41,10 +43,10 @@ class Measures(Generic[N]):
         return None if sums is None else [value / self._total for value in sums]
 
     def result(self) -> dict[str, Any]:
-        stations = {station.name: self._station(station) for station in self._network.stations}
+        stations = {station.name: self._station(station) for station in self._written.stations}
         self._mark()
         chains = {}
-        for chain in self._network.chains:
+        for chain in self._written.chains:
             throughput, cycle_time = self._throughputs.get(chain.name, self._zero), None
             if chain.population:
                 cycle_time = self._arithmetic.integer(chain.population) / throughput
@@ -52,7 +54,16 @@ class Measures(Generic[N]):
                 queues = (stations[name]["chains"][chain.name]["queue_length"] for name in chain.visits)
                 cycle_time = reduce(add, queues) / throughput
             chains[chain.name] = {"throughput": throughput, "cycle_time": cycle_time}
+            chains[chain.name] |= {LOSS: self._loss(chain, throughput)} if chain.max_population else {}
         return {"normalizing_constant": self._constant, "chains": chains, "stations": stations}
+
+    def _loss(self, chain: Chain, throughput: N) -> N:
+        """An arrival is lost when the source is empty. An algorithm with no distribution there must subtract."""
+        if not chain.arrival_rate:
+            return self._zero
+        if sums := self._sums.get(("distribution", self._position[self._written.sources[chain.name]])):
+            return sums[0] / self._total
+        return self._arithmetic.integer(1) - throughput / self._arithmetic.convert(chain.arrival_rate)
 
     def _station(self, station: Station) -> dict[str, Any]:
         self._mark(station.name)
@@ -67,7 +78,19 @@ class Measures(Generic[N]):
         else:
             queues = {} if station.kind == "delay" else self._queues(station, index, closed)
         entry["chains"] = {chain.name: self._visit(station, chain, queues.get(chain.name)) for chain in visitors}
-        if self._request.distributions:
+        if switching := [chain for chain in self._written.visitors(station.name) if chain.classes]:
+            entry["classes"] = {
+                member.name: self._member(station, chain, member, entry["chains"][chain.name]["queue_length"])
+                for chain in switching
+                for member in chain.members(station.name)
+            }
+        arriving = [c.name for c in self._written.visitors(station.name) if c.is_open and not c.max_population]
+        if self._request.distributions and station.kind == "fcfs" and arriving:
+            queue, closed = self._open_queues.get(station.name), closed or []
+            waiting = queue.waiting(closed) if queue else reduce(add, closed[station.servers :], self._zero)
+            for name in arriving:
+                entry["chains"][name][WAITING] = waiting
+        if self._request.distributions and self._request.lists:
             entry |= self._distribution(station, index, closed or [])
         return entry
 
@@ -103,8 +126,17 @@ class Measures(Generic[N]):
                     groups[name][visitor.name] = load * mean
         return groups
 
-    def _visit(self, station: Station, chain: Chain, queue: N | None) -> dict[str, N | None]:
-        arithmetic, visits, time = self._arithmetic, chain.visits[station.name], station.time(chain.name)
+    def _member(self, station: Station, chain: Chain, member: CustomerClass, queue: N) -> dict[str, N | None]:
+        """The classes share their chain's queue as they share its demand."""
+        share, time, mean = member.visits[station.name], station.time(member.name), station.time(chain.name)
+        share *= (1 if time == mean else numeric(time) / numeric(mean)) / numeric(chain.visits[station.name])
+        return self._visit(station, chain, queue * self._arithmetic.convert(share), member)
+
+    def _visit(
+        self, station: Station, chain: Chain, queue: N | None, member: CustomerClass | None = None
+    ) -> dict[str, N | None]:
+        visitor = member or chain
+        arithmetic, visits, time = self._arithmetic, visitor.visits[station.name], station.time(visitor.name)
         flow = self._throughputs.get(chain.name, self._zero)
         throughput, work = flow * arithmetic.parameter(visits), flow * arithmetic.parameter(visits, time)
         queue = work if station.kind == "delay" else self._zero if queue is None else queue

@@ -99,3 +99,22 @@ class OpenQueue(Generic[N]):
             if total < len(closed_distribution):
                 none_open = none_open * self._closed_rate(total) / self._rate(total)
                 joint = arrays.concatenate([joint, arrays.scalar(closed_distribution[total] * none_open)])
+
+    def waiting(self, closed_distribution: Sequence[N]) -> N:
+        """P(all m servers are busy), which is what an arrival sees."""
+        arithmetic, servers = self._arithmetic, self.station.servers
+        one, count = arithmetic.integer(1), arithmetic.integer
+        if self.station.rates:
+            return one - closed_distribution[0] / self._constant
+        # The terms of H from m on are T = W / (1 - (u + x) / m), where W is the m-th. With j closed customers,
+        # `full` is W's share of H's coefficient and `tail` is T's, so nothing is subtracted.
+        full = one / self._constant
+        for present in range(1, servers + 1):
+            full = full * (self.load / count(present))
+        spare = spare_capacity(count(servers), self.load, self._arrays)
+        tails = [count(servers) * full / spare]
+        for closed in range(1, min(servers, len(closed_distribution))):
+            full = full * self._closed_rate(closed) * count(servers - closed + 1) / (count(closed) * self.load)
+            tails.append((count(servers) * full + tails[-1] * self._closed_rate(closed)) / spare)
+        waits = (p * tail for p, tail in zip(closed_distribution, tails, strict=False))
+        return reduce(add, [*waits, *closed_distribution[servers:]])

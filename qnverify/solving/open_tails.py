@@ -25,6 +25,7 @@ _SLACK = 4
 
 def expected_length(network: Network, station: Station, digits: int = 12) -> int:
     """Roughly where the tail falls below 10^-digits."""
+    network = network.with_sources
     closed = sum(chain.population or 0 for chain in network.visitors(station.name))
     load = network.open_load(station.name)
     if station.kind == "delay":
@@ -44,7 +45,7 @@ def open_price(
     network: Network, shape: Shape, arithmetic: Arithmetic[N], lengths: Mapping[str, int] | None
 ) -> tuple[float, float]:
     """The seconds and bytes that the open chains add to any algorithm. Without `lengths` there are no distributions."""
-    exact = arithmetic.is_rational
+    exact, network = arithmetic.is_rational, network.with_sources
 
     def each(bits: float) -> float:
         return rational_seconds(bits) if exact else arithmetic.seconds_per_operation

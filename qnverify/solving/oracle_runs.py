@@ -17,7 +17,7 @@ from qnverify.model.isolation import interruptibly
 from qnverify.model.limits import duration_text, size_text
 from qnverify.model.network import Network
 from qnverify.model.parts import SymbolName
-from qnverify.model.solution import Measure, Solution, exact_text, flatten, map_numbers
+from qnverify.model.solution import WAITING, Measure, Solution, exact_text, flatten, map_numbers
 from qnverify.solving.advice import refusal, timed
 from qnverify.solving.open_tails import expected_length
 from qnverify.solving.planning import Request
@@ -49,10 +49,12 @@ def oracle_price(oracle: str, request: Request) -> OraclePrice:
     if request.arithmetic.name not in allowed:
         raise UnsupportedError(f"{oracle} is an oracle and works only in --arithmetic {' or '.join(allowed)}")
     stations, chains = len(network.stations), len(network.chains)
-    if network.population > _MOST_CUSTOMERS or stations * chains > 20_000:
+    if network.with_sources.population > _MOST_CUSTOMERS or stations * chains > 20_000:
         return OraclePrice(SATURATION, SATURATION, SATURATION)
     # The oracles' own elimination for a routing is cubic, and their fractions take a gcd at every step.
-    routing = sum(len(chain.visits) ** 3 * 4e-6 for chain in network.chains if chain.routing)
+    routing = sum(
+        sum(len(p.visits) for p in c.classes or [c]) ** 3 * 4e-6 for c in network.chains if c.routing or c.classes
+    )
     if routing > 1:
         return OraclePrice(SATURATION, SATURATION, SATURATION)
     step = 3e-6 + 4e-8 * (request.shape.bits / 100) ** 1.8
@@ -92,8 +94,11 @@ def solve_by_oracle(oracle: str, request: Request) -> Solution:
     with timed(request, None, max(price.seconds, 1e-3 * price.states * (oracle == "markov-chain"))):
         is_long = price.seconds > 0.2 or (oracle == "markov-chain" and price.states > 100)
         result = interruptibly(work) if is_long else work()
-    for station in () if request.distributions else result["stations"].values():
-        del station["distribution"]
+    for station in result["stations"].values():
+        if not (request.distributions and request.lists):
+            del station["distribution"]
+        for visit in () if request.distributions else station["chains"].values():
+            visit.pop(WAITING, None)
     if own := {str(name): name.symbol for name in network.symbols if isinstance(name, SymbolName)}:
         # The oracle has only the names of the caller's symbols.
         result = map_numbers(
@@ -119,7 +124,7 @@ def truncated_bounds(network: Network, most_states: int) -> dict[Measure, tuple[
     """Proved bounds on an open or mixed network's measures, if so many states reach into its tails."""
     data, loaded = network.source.content, [station for station in network.stations if network.open_load(station.name)]
     most_open = max((expected_length(network, station, digits=8) for station in loaded), default=0)
-    if network.population > 200 or most_open > 500 or len(network.stations) * len(network.chains) > 400:
+    if network.with_sources.population > 200 or most_open > 500 or len(network.stations) * len(network.chains) > 400:
         return None
     states = 5 * enumeration.state_count(data) + truncation.state_count(data, most_open)
     loads = (part for station in loaded for part in network.open_load(station.name).as_integer_ratio())

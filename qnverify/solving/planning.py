@@ -92,6 +92,7 @@ class Request:
         *,
         distributions: bool = False,
         lengths: Mapping[str, int] | None = None,
+        lists: bool = True,
         max_memory: int | str | None = None,
         max_seconds: float | None = None,
         engine: str = "auto",
@@ -99,6 +100,8 @@ class Request:
         **options: Any,
     ) -> None:
         self.network, self.distributions, self.engine = network, distributions, engine
+        self.lists = lists
+        """Without them, `distributions` gives only the waiting probabilities."""
         self.lengths = lengths or {}
         """For some stations with open load, the fewest entries that their distributions may have."""
         self.arithmetic = get_arithmetic(arithmetic, network.symbols)
@@ -129,14 +132,14 @@ class Request:
             cell_bytes=cell_bytes,
         )
         self._open_price = open_price(
-            self.network, self.shape, arithmetic, self.lengths if self.distributions else None
+            self.network, self.shape, arithmetic, self.lengths if self.distributions and self.lists else None
         )
         self._estimates: dict[str, Estimate] = {}
 
     @property
     def is_irrational(self) -> bool:
         """Whether it asks for the probabilities at a delay with open load."""
-        return self.distributions and any(
+        return (self.distributions and self.lists) and any(
             s.kind == "delay" and self.network.open_load(s.name) for s in self.network.stations
         )
 
@@ -156,7 +159,7 @@ class Request:
             raise unknown("planter", self.options.planter, PLANTERS)
         if self.options.max_iterations < 1:
             raise InputError(f"max-iterations: must be at least 1, found {quoted(self.options.max_iterations)}")
-        known = {station.name for station in self.network.stations}
+        known = {station.name for station in self.network.with_sources.stations}
         for name in station_names(self.options.tree) if self.options.tree is not None else ():
             if name not in known:
                 raise unknown("station", name, known, "tree")

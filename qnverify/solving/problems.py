@@ -12,7 +12,7 @@ from qnverify.solving.open_load import OpenQueue, open_load
 
 def problem_of(network: Network, shape: Shape, arithmetic: Arithmetic[N]) -> tuple[Problem[N], dict[str, OpenQueue[N]]]:
     """The closed problem, and the stations whose open load has been folded into its rates."""
-    arrays = arithmetic.primitives()
+    arrays, network = arithmetic.primitives(), network.with_sources
     customers = {centre.name: centre.customers for centre in shape.centres}
     open_queues = {
         station.name: OpenQueue(station, load, customers.get(station.name, 0), arithmetic)

@@ -13,6 +13,8 @@ from qnverify.model.parts import Parameter, Station, Symbol
 
 
 def shape_of(network: Network, distributions: bool = False) -> Shape:
+    # A source's distribution gives the loss without a subtraction.
+    sources, network = set(network.sources.values()), network.with_sources
     closed = {chain.name: chain.population for chain in network.chains if chain.population}
     position = {name: index for index, name in enumerate(closed)}
     centres, open_steps = [], 0
@@ -32,7 +34,7 @@ def shape_of(network: Network, distributions: bool = False) -> Shape:
             head = (station.name, "msccc", chains, customers, depth, distributions, is_open)
             centres.append(Centre(*head, servers=servers, groups=groups))  # type: ignore[arg-type]
         elif chains:
-            centres.append(_plain_centre(station, chains, customers, distributions, is_open))
+            centres.append(_plain_centre(station, chains, customers, distributions or station.name in sources, is_open))
     return _with_lengths(
         network, Shape(tuple(closed), tuple(closed.values()), tuple(centres), 0, 0, 0, distributions, open_steps)
     )

@@ -21,10 +21,10 @@ from qnverify.formats.claims import Given, Ungraded
 from qnverify.formats.documents import MAX_NESTING
 from qnverify.formats.files import naming
 from qnverify.model.errors import InputError, ModelWarning, quoted, unknown
-from qnverify.model.fields import plain_key, read_count
+from qnverify.model.fields import PRINTING_SLACK, plain_key, read_count
 from qnverify.model.network import Network, Source
 from qnverify.model.numbers import nearest_float, read_number, short_text
-from qnverify.model.reading import MAX_COUNT, MAX_LIST, MAX_PARTS, PRINTING_SLACK
+from qnverify.model.reading import MAX_COUNT, MAX_LIST, MAX_PARTS
 from qnverify.model.solution import Measure
 
 _STATION_TAGS = ("listation", "delaystation", "ldstation")

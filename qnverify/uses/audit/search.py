@@ -102,7 +102,7 @@ class Search:
             report.coverage.add(trial.account)
         if trial.digits is not None:
             report.answered += 1
-            report.points.append((network.population, trial.digits))
+            report.points.append((size(network)[1], trial.digits))
         if trial.verdict == "accurate":
             self._nearest = sorted([*self._nearest, trial], key=lambda passing: passing.digits or 0)[:4]
         if trial.crashed:

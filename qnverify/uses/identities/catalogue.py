@@ -1,13 +1,21 @@
 """All the built-in identities, by name."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from qnverify.model.errors import unknown
 from qnverify.uses.identities import balance, general, multibus, recal, tree
-from qnverify.uses.identities.identity import Identity
+from qnverify.uses.identities.identity import Identity, Precondition
 
+_WITH_FEATURES = ("littles-law", "conservation", "relabelling", "carried-load")
+"""The others are stated for chains of one class that lose nobody."""
+_PLAIN = Precondition(
+    "no chain has classes or a max_population",
+    lambda n: not any(chain.classes or chain.max_population for chain in n.chains),
+    structural=True,
+)
 CATALOGUE: dict[str, Identity] = {
-    value.name: value
+    value.name: value if value.name in _WITH_FEATURES else replace(value, preconditions=(_PLAIN, *value.preconditions))
     for module in (recal, tree, multibus, balance, general)
     for value in vars(module).values()
     if isinstance(value, Identity)

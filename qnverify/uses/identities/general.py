@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
 
 from qnverify.model.editing import by_visits, with_total_population, without
 from qnverify.model.errors import UnsupportedError
 from qnverify.model.network import Network
-from qnverify.model.parts import Symbol, numeric
-from qnverify.model.solution import Measure
+from qnverify.model.parts import Chain, Symbol, numeric
+from qnverify.model.solution import LOSS, Measure
+from qnverify.solving.oracle_runs import within_reach
 from qnverify.solving.planning import JOBS
 from qnverify.uses.identities.definitions import Definition, one_fewer, without_customer
 from qnverify.uses.identities.identity import Precondition, Sides, identity
@@ -17,6 +20,8 @@ from qnverify.uses.identities.needs import (
     ANY_KIND,
     CLOSED,
     CLOSED_OF_ANY_KIND,
+    NO_MSCCC,
+    NUMERIC,
     SMALL,
     is_fixed_rate,
     working,
@@ -197,3 +202,60 @@ def algorithms_agree(network: Network, lab: Lab) -> Sides:
         left |= {(algorithm, str(measure)): measured[measure] for measure in truth}
         right |= {(algorithm, str(measure)): value for measure, value in truth.items()}
     return left, right
+
+
+def _in_phases(network: Network, chain: Chain) -> Network:
+    """Each visit to a `ps` or delay station gets a Coxian time: half the mean, then one time in four twice the mean."""
+    model, places = by_visits(network), {name: numeric(e) for name, e in chain.visits.items()}
+    one, two = (f"phase {n}" + "'" * max(len(c.name) for c in network.chains) for n in (1, 2))
+    afresh = {name: {one: e / sum(places.values())} for name, e in places.items()}
+    phased = [name for name in places if network.station(name).kind in ("ps", "delay")]
+    first: dict[str, Any] = dict.fromkeys(places, afresh)
+    for name in phased:
+        first[name] = {to: {one: shares[one] * 3 / 4} for to, shares in afresh.items()}
+        first[name][name][two] = Fraction(1, 4)
+        mean, times = numeric(network.station(name).time(chain.name)), network.station(name).time
+        entry = next(station for station in model["stations"] if station["name"] == name)
+        entry["service_time"] = {c.name: times(c.name) for c in network.chains} | {one: mean / 2, two: 2 * mean}
+    classes = [{"name": one, "routing": first}, {"name": two, "routing": dict.fromkeys(phased, afresh)}]
+    phases = {"name": chain.name, "population": chain.population, "classes": classes[: 1 + bool(phased)]}
+    model["chains"] = [phases if entry["name"] == chain.name else entry for entry in model["chains"]]
+    return Network.from_dict(model)
+
+
+_FEW_STATES = Precondition(
+    "there are at most 3 customers, on at most 3 stations, one of them ps or a delay",
+    lambda n: n.population <= 3 and len(n.stations) <= 3 and any(s.kind in ("ps", "delay") for s in working(n)),
+    {"max_stations": 3, "max_customers": 3, "max_chains": 2, "kinds": ("ps", "delay", "fcfs")},
+    structural=True,
+)
+
+
+@identity(source="Baskett, Chandy, Muntz and Palacios (1975)", requires=[CLOSED, NUMERIC, NO_MSCCC, _FEW_STATES])
+def insensitivity(network: Network, lab: Lab) -> Sides:
+    """At ps and delay stations only the mean time matters. A Markov chain with classes as phases shows it."""
+    from oracles.markov_chain import solve
+
+    phased = _in_phases(network, next(chain for chain in network.chains if chain.population))
+    with within_reach():
+        stations = solve(phased.source.content)["stations"]
+    visits = [(name, chain.name) for chain in network.chains for name in chain.visits]
+    return [_queue(network, lab, s, c) for s, c in visits], [
+        lab.exact(stations[s]["chains"][c]["queue_length"]) for s, c in visits
+    ]
+
+
+_BOUNDED = Precondition(
+    "some open chain has a max_population",
+    lambda n: bool(n.sources),
+    {"min_chains": 0, "max_chains": 1, "min_open_chains": 1, "max_open_chains": 2, "bounded": True, "max_classes": 2},
+    structural=True,
+)
+
+
+@identity(source="conservation of flow", requires=[_BOUNDED])
+def carried_load(network: Network, lab: Lab) -> Sides:
+    """A bounded chain's throughput and its lost arrivals add up to its arrival rate."""
+    rates = {name: lab.exact(network.chain(name).arrival_rate) for name in network.sources}
+    losses = {name: lab.measure(network, Measure(LOSS, name), "tree") for name in rates}
+    return {name: _flow(network, lab, name, "convolution") + losses[name] * rate for name, rate in rates.items()}, rates

@@ -7,15 +7,19 @@ from typing import Any
 import numpy
 
 from qnverify.model.network import Network
+from qnverify.model.solution import LOSS, WAITING
 
 BY_CHAIN = ("populations", "think_times", "arrival_rates")
 SINGLE = ("population", "think_time", "arrival_rate")
-TAKES = (*BY_CHAIN, *SINGLE, "demands", "demands.T", "servers", "rates")
+ERLANG = ("server_count", "load", "capacity")
+TAKES = (*BY_CHAIN, *SINGLE, *ERLANG, "demands", "demands.T", "servers", "rates")
 _USUAL_NAMES = {
     "populations": "n k pop pops population populations customers jobs users nk",
     "demands": "d l s demand demands loads service_demands service_times",
     "think_times": "z think think_time think_times thinking delay",
     "servers": "m c servers",
+    "load": "a e load rho traffic erlangs offered offered_load",
+    "capacity": "capacity room",
     "rates": "mu rates alpha",
     "arrival_rates": "lam lambd lambda_ lambdas arrival_rate arrival_rates arrivals",
 }
@@ -27,13 +31,21 @@ def proposal(parameters: Sequence[str]) -> str:
     for name in parameters:
         usual = [word for word, names in _USUAL_NAMES.items() if name.lower() in names.split()]
         guesses.append(name if name in TAKES else usual[0] if usual else "?")
+    if "load" in guesses:
+        counts = ("servers", "populations", "demands")
+        guesses = ["server_count" if guess in counts else guess for guess in guesses]
+        guesses = ["capacity" if g == "server_count" in guesses[:at] else g for at, g in enumerate(guesses)]
     if is_single(guesses):
         guesses = [guess.removesuffix("s") if guess in BY_CHAIN else guess for guess in guesses]
     return ",".join(guesses)
 
 
 def is_single(takes: Collection[str]) -> bool:
-    return any(word in takes for word in SINGLE)
+    return any(word in takes for word in (*SINGLE, *ERLANG))
+
+
+def is_erlang(takes: Collection[str]) -> bool:
+    return any(word in takes for word in ERLANG)
 
 
 def _has(takes: Collection[str], singular: str) -> bool:
@@ -41,6 +53,8 @@ def _has(takes: Collection[str], singular: str) -> bool:
 
 
 def fitting_families(takes: Collection[str]) -> tuple[str, ...]:
+    if is_erlang(takes):
+        return ("erlang",)
     closed, opened, several = _has(takes, "population"), _has(takes, "arrival_rate"), not is_single(takes)
     fits = {
         "single-chain": closed,
@@ -53,14 +67,36 @@ def fitting_families(takes: Collection[str]) -> tuple[str, ...]:
     return tuple(family for family, does in fits.items() if does)
 
 
-def inexpressible(takes: Collection[str], network: Network) -> str | None:
+def _beyond_erlang(takes: Collection[str], returns: Collection[str], network: Network) -> str | None:
+    """Without `capacity`, what a function returns tells a loss system from one with unbounded waiting."""
+    chain, station = network.chains[0], network.stations[0]
+    is_loss = "capacity" not in takes and LOSS in returns
+    faults = {
+        "more than one open chain at one queue": (len(network.chains), len(network.stations)) != (1, 1)
+        or not chain.is_open
+        or station.kind not in ("fcfs", "ps", "lcfs")
+        or station.rates,
+        "a demand other than 1": not station.time(chain.name) == chain.visits.get(station.name) == 1,
+        "several servers": "server_count" not in takes and station.servers > 1,
+        "no bound": ("capacity" in takes or is_loss) and not chain.max_population,
+        "a bound": "capacity" not in takes and chain.max_population and returns and not is_loss,
+        "a waiting room": "capacity" not in takes and chain.max_population not in (None, station.servers),
+        "no fcfs station": WAITING in returns and station.kind != "fcfs",
+    }
+    return next((fault for fault, has in faults.items() if has), None)
+
+
+def inexpressible(takes: Collection[str], returns: Collection[str], network: Network) -> str | None:
     """What the model has that these arguments cannot say."""
+    if is_erlang(takes):
+        return _beyond_erlang(takes, returns, network)
     queues = [station for station in network.stations if station.kind != "delay"]
     delays = [station.name for station in network.stations if station.kind == "delay"]
     by_rates = [queue for queue in queues if "servers" not in takes or queue.rates]
     faults = {
         "an msccc station": any(queue.kind == "msccc" for queue in queues),
         "no queue": not queues,
+        "a max_population": any(chain.max_population for chain in network.chains),
         "several chains": is_single(takes) and len(network.chains) > 1,
         "a closed chain": not _has(takes, "population") and any(not chain.is_open for chain in network.chains),
         "an open chain": not _has(takes, "arrival_rate") and not network.is_closed,
@@ -89,6 +125,9 @@ def arguments(takes: Sequence[str], request: Mapping[str, Any], number: Callable
         "arrival_rates": lambda: array([rate or 0 for rate in request["arrival_rates"]]),
         "demands": lambda: array([row[0] for row in request["demands"]] if single else request["demands"]),
         "demands.T": lambda: makers["demands"]().T.copy(),
+        "server_count": lambda: request["servers"][0],
+        "load": lambda: number(request["arrival_rates"][0]),
+        "capacity": lambda: request["max_populations"][0],
         "servers": lambda: numpy.array(request["servers"]),
         "rates": lambda: array(
             [

@@ -74,7 +74,7 @@ class Solver:
 
     def _refusal(self, network: Network) -> str | None:
         """Why the model cannot be sent."""
-        fault = self.takes and inexpressible(self.takes, network)
+        fault = self.takes and inexpressible(self.takes, [word.partition("=")[0] for word in self.returns], network)
         return f"the model has {fault}, which its arguments cannot express" if fault else None
 
     @cached_property

@@ -7,6 +7,10 @@ from typing import Any
 
 import numpy
 
+from qnverify.model.network import Network
+from qnverify.model.parts import numeric
+from qnverify.model.solution import LOSS, WAITING
+
 INSTALL = "install Octave and its queueing package; on Debian or Ubuntu: apt-get install octave octave-queueing"
 _VARIABLES = {
     "population": "N",
@@ -15,8 +19,11 @@ _VARIABLES = {
     "server": "m",
     "rate": "mu",
     "arrival_rate": "lambda",
+    "load": "A",
+    "server_count": "m",
+    "capacity": "K",
 }
-_RESULTS = {"throughput": "X", "queue_length": "Q", "normalizing_constant": "G"}
+_RESULTS = {"throughput": "X", "queue_length": "Q", "normalizing_constant": "G", LOSS: "P", WAITING: "P"}
 _MARK = "qnverify:"
 
 
@@ -85,3 +92,37 @@ class OctaveFunction:
             results.append(numpy.reshape(numbers[: int(rows * columns)], (int(rows), int(columns)), order="F"))
             numbers = numbers[int(rows * columns) :]
         return tuple(results)
+
+
+class ClassSwitching(OctaveFunction):
+    """`qncmmva(N, S, P, r, m)`, with every pair of class and station in its routing. It takes a whole request."""
+
+    def __init__(self) -> None:
+        pass
+
+    def __call__(self, request: dict[str, Any]) -> Any:
+        network = Network.from_dict(request["model"])
+        members = [(chain, member) for chain in network.chains for member in chain.classes or ()]
+        names, places = [member.name for _, member in members], [station.name for station in network.stations]
+        routing = numpy.zeros((len(names), len(places)) * 2)
+        for own, (_, member) in enumerate(members):
+            for source, row in member.routing.items():
+                for target, shares in row.items():
+                    for name, share in (shares if isinstance(shares, dict) else {member.name: shares}).items():
+                        routing[own, places.index(source), names.index(name), places.index(target)] = share
+        inputs = {
+            "N": [chain.population if member is (chain.classes or ())[0] else 0 for chain, member in members],
+            "S": [[float(numeric(station.time(name))) for station in network.stations] for name in names],
+            "m": [0 if station.kind == "delay" else station.servers for station in network.stations],
+            "P": routing.ravel("F"),
+        }
+        code = "".join(f"{name} = {matrix(value)}; " for name, value in inputs.items())
+        code += "[U R Q X] = qncmmva(N, S, reshape(P, [size(S) size(S)]), 1, m); out = [Q(:); X(:)]"
+        numbers, warning = self._octave.run(code)
+        if warning:
+            warnings.warn(warning, stacklevel=2)
+        means = numpy.reshape(numbers, (2, len(places), len(names))).transpose(1, 2, 0).tolist()
+        tables = (
+            {c: {"queue_length": q, "throughput": x} for c, (q, x) in zip(names, row, strict=True)} for row in means
+        )
+        return {"stations": {place: {"classes": table} for place, table in zip(places, tables, strict=True)}}

@@ -11,7 +11,7 @@ from typing import Any
 
 from qnverify.model.network import Network
 from qnverify.uses.solvers.functions import Solver
-from qnverify.uses.solvers.octave import OctaveFunction
+from qnverify.uses.solvers.octave import ClassSwitching, OctaveFunction
 
 
 def _queues(network: Network) -> list[Any]:
@@ -35,6 +35,9 @@ NEEDS: dict[str, Callable[[Network], Any]] = {
     "no zero demand": lambda n: all(n.demand(q.name, c.name) for q in _queues(n) for c in n.chains),
     "only the first queue load-dependent": lambda n: not any(q.rates or q.servers > 1 for q in _queues(n)[1:]),
     "no think time in an open chain": lambda n: not any(s.kind == "delay" and n.open_load(s.name) for s in n.stations),
+    "closed chains with classes": lambda n: n.is_closed and all(chain.classes for chain in n.chains),
+    "single servers": lambda n: all(q.servers == 1 and not q.rates and q.kind != "msccc" for q in _queues(n)),
+    "a bound of at most 500": lambda n: n.with_sources.population <= 500,
     # `pfqn_mvald` documents the first. The others keep a routine to what it finishes in seconds.
     "at most 100,000 population vectors": lambda n: _vectors(n) <= 100_000,
     "at most 300 population vectors": lambda n: _vectors(n) <= 300,
@@ -45,7 +48,7 @@ NEEDS: dict[str, Callable[[Network], Any]] = {
 
 
 class Ready(Solver):
-    def __init__(self, function: Any, takes: str, returns: str, *needs: str, families: tuple[str, ...] = ()) -> None:
+    def __init__(self, function: Any, takes: Any, returns: Any, *needs: str, families: tuple[str, ...] = ()) -> None:
         super().__init__(function, takes, returns)
         self.needs, self._own_families = needs, families
 
@@ -184,6 +187,17 @@ _OCTAVE: dict[str, tuple[str, ...]] = {
         "N(isinf(N)) = 0; [U R Q X] = qnmix(lambda(:)', N(:)', D', ones(size(D'))); X = X(:, 1); Q = Q'",
         *("both kinds of chain", "no empty chain", "no zero demand"),
     ),
+    "erlangb": ("load,server_count", "loss_probability", "P = erlangb(A, m)"),
+    "erlangc": ("load,server_count", "waiting_probability", "P = erlangc(A, m)"),
+    "qsmmm": ("load,server_count", _XQ + ",waiting_probability", "[U R Q X p0 P] = qsmmm(A, 1, m)"),
+    "qsmm1k": ("load,capacity", _XQ + ",loss_probability", "[U R Q X p0 P] = qsmm1k(A, 1, K)"),
+    # It solves a dense Markov chain.
+    "qsmmmk": (
+        "load,server_count,capacity",
+        _XQ + ",loss_probability",
+        "[U R Q X p0 P] = qsmmmk(A, 1, m, K)",
+        "a bound of at most 500",
+    ),
 }
 _FAMILIES = {
     "line:pfqn_mva": _SPARSE,
@@ -203,3 +217,6 @@ TARGETS = {
     )
     for name, row in _LINE.items()
 }
+TARGETS["octave:qncmmva-classes"] = Ready(
+    ClassSwitching(), (), (), "closed chains with classes", "single servers", families=("class-switching",)
+)

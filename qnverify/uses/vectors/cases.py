@@ -10,11 +10,11 @@ from qnverify.evidence.reference import Reference
 from qnverify.evidence.truth import Truth, natural_log
 from qnverify.evidence.witnesses import LAWS, TWIN, Evidence, gather_evidence
 from qnverify.formats.claims import Claim
-from qnverify.formats.protocol import BY_CHAIN, flat_arrays
+from qnverify.formats.protocol import flat_arrays
 from qnverify.model.errors import LimitError, QnverifyError, UnsupportedError
 from qnverify.model.network import Network
 from qnverify.model.numbers import decimal_text, fraction_text, nearest_float
-from qnverify.model.solution import CONSTANT, FORMAT, Measure, map_numbers
+from qnverify.model.solution import CHAIN_MEASURES, CONSTANT, FORMAT, LOSS, Measure, map_numbers
 from qnverify.searching.families import generate
 from qnverify.searching.flags import FLAGS, model_flags
 from qnverify.searching.shrinking import fingerprint
@@ -44,7 +44,7 @@ def confirmed(network: Network, **limits: Any) -> Evidence:
         raise DisagreementError(f"{witness} and {evidence.witnesses[0]} differ in {place}; this is a fault in qnverify")
     if len(set(evidence.witnesses) - {LAWS, TWIN}) < 2:
         raise UnsupportedError(f"only {evidence.witnesses[0]} reaches this model, and a case needs two methods")
-    if any(chain.arrival_rate for chain in network.chains) and not evidence.has_oracle:
+    if any(chain.unbounded_rate for chain in network.chains) and not evidence.has_oracle:
         # All the algorithms treat open load by the same code, so two of them are not independent on it.
         raise UnsupportedError("no oracle reaches this open model, and a case needs two independent methods")
     return evidence
@@ -91,7 +91,7 @@ def flat_means(network: Network, reference: Reference) -> dict[str, Any]:
     by_queue = {
         name: [row(name, queue) for queue in queues] for name in ("queue_length", "utilization", "residence_time")
     }
-    return {name: row(name, None) for name in BY_CHAIN} | by_queue
+    return {name: row(name, None) for name in (*CHAIN_MEASURES, *[LOSS] * bool(network.sources))} | by_queue
 
 
 def _result_flags(network: Network, reference: Reference) -> set[str]:

@@ -13,7 +13,10 @@ from qnverify.model.numbers import nearest_float, read_number
 from qnverify.model.parts import numeric
 
 MAX_STEPS = 10**6
-_KEYS = {"population": "chains", "arrival_rate": "chains", "service_time": "stations", "servers": "stations"}
+_KEYS = dict.fromkeys(("population", "arrival_rate", "max_population"), "chains") | {
+    "service_time": "stations",
+    "servers": "stations",
+}
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,20 @@ from qnverify.version import __version__
 
 MAX_CASES = 10**7
 _ARRAYS = ("populations", "think_times", "demands", "servers", "rates", "arrival_rates")
-_COLUMNS = ("id", "flags", "evidence", *_ARRAYS, "measure", "chain", "station", "item", "exact", "expected", "binary64")
+_COLUMNS = (
+    "id",
+    "flags",
+    "evidence",
+    *_ARRAYS,
+    "measure",
+    "chain",
+    "station",
+    "item",
+    "exact",
+    "expected",
+    "binary64",
+    "max_populations",
+)
 Task = Callable[[], dict[str, Any]]
 
 
