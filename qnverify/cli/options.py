@@ -6,18 +6,20 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import qnverify
 from qnverify.formats.documents import json_text, parse_json
-from qnverify.formats.files import MAX_MODEL_BYTES, naming, read_text
+from qnverify.formats.files import MAX_MODEL_BYTES, naming, print_document, read_text
 from qnverify.model.limits import Limits, deadline
 
-MODEL = "a JSON, TOML, JMVA or .qn file; - for standard input; or example:NAME"
+MODEL = "a JSON, TOML, JMVA, LINE or .qn file, or a table of demands; - for standard input; or example:NAME"
 ALGORITHMS = (
     "auto, convolution, mva, lbanc, recal, recal-chains, tree, moments, multibus, multibus-stable, multibus-single, "
     "schweitzer, linearizer, enumeration, generating-function or markov-chain"
 )
 ARITHMETICS = "exact, mp:D, ball:D, float64, float32, float16, wide64, log64 or symbolic"
 FAMILIES = (
-    "single-chain, multi-chain, multi-server, load-dependent, sparse, msccc, open, mixed, large or all; may be repeated"
+    "single-chain, multi-chain, multi-server, load-dependent, sparse, msccc, open, mixed, large, erlang, "
+    "class-switching or all; may be repeated"
 )
 
 
@@ -30,6 +32,19 @@ def add_encoding(command: ArgumentParser) -> None:
     command.add_argument("--encoding", metavar="NAME", help="of the files read, if not UTF-8 or UTF-16")
 
 
+def add_rows(command: ArgumentParser) -> None:
+    flag = command.add_argument_group("a table of demands").add_argument
+    for name in ("population", "think-time"):
+        meaning = "give or replace this row, as 3,2 or as NAME=3; may be repeated"
+        flag(f"--{name}", dest=f"row_{name.replace('-', '_')}", action="append", metavar="VALUES", help=meaning)
+
+
+def with_rows(options: Namespace, model: str) -> Any:
+    """The model as it was named, or loaded with the rows that the flags give."""
+    rows: dict[str, Any] = {name: getattr(options, f"row_{name}", None) for name in ("population", "think_time")}
+    return qnverify.load(model, encoding=getattr(options, "encoding", None), **rows) if any(rows.values()) else model
+
+
 def add_arithmetic(command: ArgumentParser) -> None:
     command.add_argument("--arithmetic", metavar="N", help=f"{ARITHMETICS} (default exact)")
 
@@ -37,6 +52,7 @@ def add_arithmetic(command: ArgumentParser) -> None:
 def add_planning(command: ArgumentParser) -> None:
     command.add_argument("--distributions", action="store_true", help="also each station's queue-length distribution")
     add_encoding(command)
+    add_rows(command)
     flag = command.add_argument_group("tree convolution").add_argument
     flag("--planter", metavar="NAME", help="search (default), sequential, superset or balanced")
     flag("--tree", metavar="JSON", help='your own tree, such as [["a","b"],"c"], or a file that holds it')
@@ -75,7 +91,9 @@ def keywords(options: Namespace, *others: str) -> dict[str, Any]:
     if tree := given.get("tree"):
         with naming("--tree"):
             given["tree"] = parse_json(tree if tree.lstrip().startswith("[") else read_text(tree, MAX_MODEL_BYTES))
-    return {name: value for name, value in given.items() if name not in ("run", "json")}
+    if "model" in given:
+        given["model"] = with_rows(options, given["model"])
+    return {name: value for name, value in given.items() if name not in ("run", "json") and name[:4] != "row_"}
 
 
 def within_limit(run: Callable[[Namespace], int]) -> Callable[[Namespace], int]:
@@ -89,7 +107,10 @@ def within_limit(run: Callable[[Namespace], int]) -> Callable[[Namespace], int]:
 
 
 def emit(options: Namespace, document: Callable[[], Any], lines: Callable[[], Iterable[str]]) -> None:
-    sys.stdout.write(json_text(document()) if options.json else "".join(f"{line}\n" for line in lines()))
+    if options.json:
+        print_document(json_text(document()))
+    else:
+        sys.stdout.write("".join(f"{line}\n" for line in lines()))
 
 
 def emit_report(options: Namespace, report: Any) -> int:

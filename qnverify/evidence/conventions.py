@@ -16,7 +16,7 @@ def conventions(account: Account, tolerance: Tolerance) -> list[str]:
     """For each column that fails, the one factor that would make all of it pass, if there is one."""
     columns = defaultdict(list)
     for grade in account.grades:
-        if grade.measure.chain is not None and grade.expected:
+        if grade.measure.chain is not None and grade.expected and not grade.measure.name.startswith("total"):
             columns[grade.measure.name, grade.measure.station is None].append(grade)
     found = []
     for (name, of_chains), column in columns.items():
@@ -35,7 +35,7 @@ def conventions(account: Account, tolerance: Tolerance) -> list[str]:
 def _named_factor(column: Sequence[Grade], network: Network, tolerance: Tolerance, of_chains: bool) -> str | None:
     @cache
     def visits(chain: str, station: str) -> Fraction:
-        return numeric(network.chain(chain).visits.get(station, Fraction(1)))
+        return numeric(network.visits(chain).get(station, Fraction(1)))
 
     factors: dict[str, Callable[[str, str], Fraction]] = {}
     if of_chains:

@@ -13,13 +13,13 @@ from qnverify.arithmetic.base import Arithmetic
 from qnverify.formats.claims import Claim
 from qnverify.model.errors import InputError, quoted
 from qnverify.model.numbers import Real, decimal_text, log10, nearest_float
-from qnverify.model.solution import CONSTANT, Measure
+from qnverify.model.solution import CONSTANT, LOSS, WAITING, Measure
 
 DEFAULT_RTOL = 1e-9
 PASSING = ("exact", "accurate")
 LOG_CONSTANT = Measure("log_normalizing_constant")
 _SEVERITY = ("exact", "accurate", "inaccurate", "underflow", "overflow", "invalid", "mismatch")
-_PROBABILITIES = ("distribution", "busy_servers", "distribution_tail")
+_PROBABILITIES = ("distribution", "busy_servers", "distribution_tail", LOSS, WAITING)
 
 
 def required_digits(precision: float) -> float:

@@ -88,6 +88,9 @@ class Truth:
 
     def expected(self, claim: Claim, digits: int | None = None) -> Fraction | None:
         """With the zeros that a solution leaves out; `None` if the measure has no value."""
+        if claim.parts is not None:
+            parts = [self.expected(Claim(part, claim.value)) for part in claim.parts]
+            return None if None in parts else exact_sum(part for part in parts if part)
         measure = claim.measure._replace(name=claim.meaning or claim.measure.name)
         if measure.name == "distribution_tail":
             if claim.after is None:

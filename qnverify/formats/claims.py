@@ -35,6 +35,8 @@ class Claim:
     """The measure that it stands for, if the source uses the name in another sense."""
     after: int | None = None
     """For a tail, the length of the list that it follows."""
+    parts: tuple[Measure, ...] | None = None
+    """For a total, what it adds up."""
 
     @classmethod
     def of(cls, measure: Measure, given: Any, place: str) -> "Claim":
@@ -78,6 +80,13 @@ class Given:
     ignored: set[str] = field(default_factory=set)
     arithmetic: str | None = None
     """That which the source says it was computed in."""
+    readings: dict[str, None] = field(default_factory=dict)
+    """How each column was read, where its heading is not our own name for it."""
+    others: dict[tuple[tuple[str, int], ...], "Given"] = field(default_factory=dict)
+    """The claims about the same model with other populations."""
+
+    def at(self, populations: tuple[tuple[str, int], ...]) -> "Given":
+        return self.others.setdefault(populations, Given(self.ignore)) if populations else self
 
     @classmethod
     def ignoring(cls, names: Iterable[str] | str) -> "Given":

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO, TypeAlias
 
+from qnverify.formats.recognition import refuse_foreign
 from qnverify.model.errors import InputError, ModelWarning, quoted
 from qnverify.model.limits import size_text
 
@@ -44,35 +45,78 @@ def naming(place: str) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
-def read_text(source: PathLike, most_bytes: int, encoding: str | None = None) -> str:
-    """The text of a file, or of standard input for `-`, with newlines as \\n."""
+class Text(str):
+    """A file's text. For a workbook that is its first sheet."""
+
+    sheets: dict[str, str] | None = None
+    guessed: str | None = None
+    """The encoding, if it had to be guessed."""
+
+
+def _read_bytes(source: PathLike, most_bytes: int) -> bytes:
     try:
         if source == "-":
             data = sys.stdin.buffer.read(most_bytes + 1)
         else:
             with open(source, "rb") as file:
-                too_large = os.fstat(file.fileno()).st_size > most_bytes
-                data = b"" if too_large else file.read(most_bytes + 1)
-            if too_large:
-                raise _too_large(most_bytes)
+                if os.fstat(file.fileno()).st_size > most_bytes:
+                    raise _too_large(most_bytes)
+                data = file.read(most_bytes + 1)
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}") from None
     if len(data) > most_bytes:
         raise _too_large(most_bytes)
-    text = decode(data, encoding).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return data
+
+
+def read_text(source: PathLike, most_bytes: int, encoding: str | None = None) -> Text:
+    """The text of a file, or of standard input for `-`, with newlines as \\n."""
+    data = _read_bytes(source, most_bytes)
+    if data.startswith(b"PK\x03\x04"):
+        from qnverify.formats.tables.workbooks import workbook_sheets
+
+        sheets = workbook_sheets(data)
+        text = Text(next(iter(sheets.values())))
+        text.sheets = sheets
+        return text
+    refuse_foreign(os.fspath(source), data[:8000].replace(b"\0", b""))
+    decoded, guessed = _decoded(data, encoding)
+    text = Text(decoded.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a"))
     if "\0" in text:
         raise InputError("not a text file; save it as plain text")
     if not text.strip():
         raise InputError("the file is empty")
+    text.guessed = guessed
     return text
+
+
+@contextmanager
+def opened(source: PathLike, most_bytes: int, encoding: str | None, name: str | None = None) -> Iterator[Text]:
+    """Any input error within names the file, and the encoding if that was guessed."""
+    with naming(name or label(source)):
+        text = read_text(source, most_bytes, encoding)
+        try:
+            yield text
+        except InputError as error:
+            doubt = f" (the file was read as {text.guessed}, by a guess; try --encoding)" * bool(text.guessed)
+            raise InputError(f"{error}{doubt}") from None
+
+
+def print_document(text: str) -> None:
+    """As UTF-8, whatever the console's encoding."""
+    sys.stdout.flush()
+    if hasattr(sys.stdout, "buffer"):
+        sys.stdout.buffer.write(text.encode(errors="backslashreplace"))
+    else:
+        sys.stdout.write(text)
 
 
 def _too_large(most_bytes: int) -> InputError:
     return InputError(f"the file is larger than the limit of {size_text(most_bytes)}")
 
 
-def decode(data: bytes, encoding: str | None = None) -> str:
-    """By the given or marked encoding; else UTF-8; else a legacy code page, with a warning."""
+def _decoded(data: bytes, encoding: str | None) -> tuple[str, str | None]:
+    """By the given or marked encoding; else UTF-8; else a legacy code page, which is named too."""
     encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
     start = data[:200]
     if encoding is None and start.count(0) > len(start) // 4:
@@ -81,7 +125,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     if encoding is None and declared and not declared[1].lower().startswith(b"utf"):
         encoding = declared[1].decode()
     try:
-        return data.decode(encoding or "utf-8")
+        return data.decode(encoding or "utf-8"), None
     except LookupError:
         raise InputError(f"unknown text encoding {quoted(encoding)}") from None
     except UnicodeError as error:
@@ -101,7 +145,7 @@ def _plausible_code_pages(data: bytes) -> list[str]:
     return [name for name in _CODE_PAGES if name in chaos and chaos[name] <= min(chaos.values()) + 0.05] or ["cp1252"]
 
 
-def _from_code_page(data: bytes) -> str:
+def _from_code_page(data: bytes) -> tuple[str, str]:
     for name in () if b"\0" in data else _plausible_code_pages(data):
         try:
             text = data.decode(name)
@@ -109,7 +153,7 @@ def _from_code_page(data: bytes) -> str:
             continue
         message = f"the file is not UTF-8 and was read as {name}; if names look wrong, give --encoding"
         warnings.warn(message, ModelWarning, stacklevel=2)
-        return text
+        return text, name
     raise InputError("not text in any usual encoding; save it as UTF-8, or give --encoding")
 
 

@@ -95,6 +95,9 @@ class Names:
             self._exact[composed] = name
             self._loose.setdefault(" ".join(composed.casefold().split()), []).append(name)
 
+    def has(self, mention: str) -> bool:
+        return " ".join(unicodedata.normalize("NFC", mention).casefold().split()) in self._loose
+
     def find(self, mention: object, place: str) -> str:
         if isinstance(mention, str):
             composed = unicodedata.normalize("NFC", mention.strip())

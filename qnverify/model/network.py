@@ -99,6 +99,8 @@ class Network:
 
     def visits(self, name: str) -> Mapping[str, Parameter]:
         """The positive visit ratios of a chain or a class."""
+        if name in self._chains:
+            return self._chains[name].visits
         owner = self.owner(name)
         return next((member.visits for member in owner.classes or () if member.name == name), owner.visits)
 
@@ -137,7 +139,7 @@ class Network:
 
     def demand(self, station: str, chain: str) -> Fraction:
         """Visit ratio times service time."""
-        visits = self.chain(chain).visits.get(station, Fraction(0))
+        visits = self.visits(chain).get(station, Fraction(0))
         return numeric(visits) * numeric(self.station(station).time(chain)) if visits else Fraction(0)
 
     def open_load(self, station: str) -> Fraction:

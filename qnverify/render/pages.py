@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 
 from qnverify.evidence.grading import DEFAULT_RTOL, PASSING, digits_of_tolerance, shown_digits
+from qnverify.model.errors import safe
 from qnverify.render import searches, verdicts
 from qnverify.render.coverage import coverage_sentences
 from qnverify.render.plots import digits_plot
@@ -36,6 +37,7 @@ def _page(**parts: Any) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
+        finalize=lambda value: value if hasattr(value, "__html__") else safe(value),
         trim_blocks=True,
         undefined=jinja2.StrictUndefined,
     )

@@ -65,7 +65,7 @@ def plain_solution_lines(solution: Solution) -> list[str]:
 
 
 def plain_solution_csv(solution: Solution, digits: int | None) -> str:
-    from qnverify.formats.tables import solution_csv
+    from qnverify.formats.tables.writing import solution_csv
 
     if digits is not None and not 1 <= digits <= 100_000:
         raise InputError(f"digits: must be from 1 to 100,000, found {digits}")

@@ -15,7 +15,7 @@ from qnverify import InputError, ModelWarning, Network, QnverifyError
 from qnverify.formats.claims import Given
 from qnverify.formats.files import MAX_MODEL_BYTES, writing
 from qnverify.formats.models import model_text, parse_model
-from qnverify.formats.tables import read_table_of_results
+from qnverify.formats.tables.results import read_table_of_results
 from qnverify.testing import networks
 from tests.formats import samples
 from tests.helpers import ALL_KINDS, ROOT, cycle, example

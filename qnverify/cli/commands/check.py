@@ -3,7 +3,16 @@
 from argparse import ArgumentParser, Namespace
 
 import qnverify
-from qnverify.cli.options import MODEL, add_encoding, add_limits, add_reports, emit_report, keywords, within_limit
+from qnverify.cli.options import (
+    MODEL,
+    add_encoding,
+    add_limits,
+    add_reports,
+    add_rows,
+    emit_report,
+    keywords,
+    within_limit,
+)
 from qnverify.cli.progress import shown
 from qnverify.model.errors import InputError
 
@@ -19,6 +28,7 @@ def add_flags(command: ArgumentParser) -> None:
     add_reports(command)
     add_limits(command)
     add_encoding(command)
+    add_rows(command)
 
 
 @within_limit

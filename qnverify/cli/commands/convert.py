@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 import qnverify
-from qnverify.cli.options import MODEL, add_encoding, emit, keywords
+from qnverify.cli.options import MODEL, add_encoding, add_rows, emit, keywords
 from qnverify.model.errors import safe
 
 EXAMPLE = "example:interactive interactive.jmva"
@@ -12,10 +12,11 @@ EXAMPLE = "example:interactive interactive.jmva"
 def add_flags(command: ArgumentParser) -> None:
     flag = command.add_argument
     flag("model", metavar="MODEL", help=MODEL)
-    flag("output", metavar="OUTPUT", help="ending in .json, .toml, .jmva, .xml or .qn; or - with --to")
-    flag("--to", metavar="FORMAT", help="json, toml, jmva or qn, whatever the name")
+    flag("output", metavar="OUTPUT", help="ending in .json, .toml, .jmva, .xml, .qn, .csv or .tsv; or - with --to")
+    flag("--to", metavar="FORMAT", help="json, toml, jmva, qn, csv, tsv or line, whatever the name")
     flag("--scale", action="store_true", help="for .qn: change the unit of time to make demands whole")
     add_encoding(command)
+    add_rows(command)
 
 
 def run(options: Namespace) -> int:

@@ -3,7 +3,16 @@
 from argparse import ArgumentParser, Namespace
 
 import qnverify
-from qnverify.cli.options import MODEL, add_arithmetic, add_limits, add_planning, emit, keywords, within_limit
+from qnverify.cli.options import (
+    MODEL,
+    add_arithmetic,
+    add_limits,
+    add_planning,
+    emit,
+    keywords,
+    with_rows,
+    within_limit,
+)
 from qnverify.cli.progress import shown
 
 EXAMPLE = "example:four-centres"
@@ -18,9 +27,10 @@ def add_flags(command: ArgumentParser) -> None:
 
 @within_limit
 def run(options: Namespace) -> int:
+    from qnverify.formats.models import as_network
     from qnverify.render.solutions import plan_lines
 
-    network = qnverify.load(options.model, encoding=options.encoding)
+    network = as_network(with_rows(options, options.model), options.encoding)
     with shown("planning"):
         result = qnverify.plan(network, **keywords(options, "model", "encoding"))
     emit(options, result.to_dict, lambda: plan_lines(result, network.name))

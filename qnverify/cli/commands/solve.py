@@ -1,6 +1,5 @@
 """Compute a model's measures."""
 
-import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterable
 from typing import Any
@@ -14,10 +13,11 @@ from qnverify.cli.options import (
     add_planning,
     emit,
     keywords,
+    with_rows,
     within_limit,
 )
 from qnverify.cli.progress import shown
-from qnverify.formats.files import require_writable
+from qnverify.formats.files import print_document, require_writable
 from qnverify.model.errors import InputError
 from qnverify.model.numbers import short_text
 
@@ -40,7 +40,7 @@ def add_flags(command: ArgumentParser) -> None:
 
 @within_limit
 def run(options: Namespace) -> int:
-    from qnverify.formats.models import Step
+    from qnverify.formats.models import Step, as_network
     from qnverify.render.solutions import number_writer, plain_solution_csv, solution_lines
 
     if options.model is None:
@@ -55,16 +55,17 @@ def run(options: Namespace) -> int:
     if options.csv and options.csv != "-":
         require_writable(options.csv)
     needs_form = (options.algorithm or "").strip().lower() != "markov-chain"
-    if options.what_if:
+    model = with_rows(options, options.model)
+    if options.what_if and model is options.model:
         steps = qnverify.load_sweep(options.model, encoding=options.encoding)
     else:
-        steps = [Step(None, qnverify.load(options.model, encoding=options.encoding, require_product_form=needs_form))]
+        steps = [Step(None, as_network(model, options.encoding, require_product_form=needs_form))]
     settings = keywords(options, "model", "encoding", "digits", "csv", "latex", "what_if")
     with shown("solving") as progress:
         solutions = [qnverify.solve(step.network, progress=progress, **settings) for step in steps]
     if options.csv:
         if options.csv == "-":
-            sys.stdout.write(plain_solution_csv(solutions[0], options.digits))
+            print_document(plain_solution_csv(solutions[0], options.digits))
             return 0
         solutions[0]._save(csv=options.csv, digits=options.digits)
     values = [None if step.value is None else short_text(step.value) for step in steps]

@@ -1,31 +1,22 @@
-"""JMVA's XML: the model, its what-if sweep, and the results stored with it.
+"""JMVA's XML: the model and its what-if sweep.
 
 As in JMVA's own reader, everything that is given for each class goes by position and not by name.
 """
 
-import copy
-import io
-import re
 import warnings
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
-from xml.etree.ElementTree import Element, ParseError
+from xml.etree.ElementTree import Element
 
-import defusedxml
-import defusedxml.ElementTree
-
-from qnverify.formats.claims import Given, Ungraded
-from qnverify.formats.documents import MAX_NESTING
 from qnverify.formats.files import naming
-from qnverify.model.errors import InputError, ModelWarning, quoted, unknown
-from qnverify.model.fields import PRINTING_SLACK, plain_key, read_count
+from qnverify.formats.jmva.elements import attribute, child, counted, parse_xml
+from qnverify.model.editing import without
+from qnverify.model.errors import InputError, ModelWarning, listed, quoted, unknown
+from qnverify.model.fields import PRINTING_SLACK, Names, plain_key, read_count
 from qnverify.model.network import Network, Source
 from qnverify.model.numbers import nearest_float, read_number, short_text
 from qnverify.model.reading import MAX_COUNT, MAX_LIST, MAX_PARTS
-from qnverify.model.solution import Measure
 
 _STATION_TAGS = ("listation", "delaystation", "ldstation")
 _SWEEPS = {
@@ -34,87 +25,59 @@ _SWEEPS = {
     "customer_numbers": "population",
     "service_demands": "demand",
     "population_mix": "mix",
+    "number_of_servers": "servers",
+    "service_time": "time",
+    "think_time": "think",
 }
-_MEASURES = {
-    "number_of_customers": "queue_length",
-    "queue_length": "queue_length",
-    "throughput": "throughput",
-    "residence_time": "residence_time",
-    "utilization": "utilization",
-}
-
-
-@dataclass(frozen=True)
-class StoredResults:
-    """One algorithm's numbers at one step."""
-
-    algorithm: str
-    step: Fraction | None
-    given: Given
-
-
-def _parse(text: str) -> Element:
-    """With tags and attribute names in lower case and without namespaces."""
-    # The text is already decoded, so a declared encoding no longer applies.
-    events = defusedxml.ElementTree.iterparse(io.StringIO(re.sub(r"\A\s*<\?xml\s[^>]*>", "", text)), ("start", "end"))
-    depth = 0
-    try:
-        for event, element in events:
-            depth += 1 if event == "start" else -1
-            if depth > MAX_NESTING:
-                raise InputError(f"the file is nested more than {MAX_NESTING} deep, which is the limit")
-            if event == "end":
-                element.tag = element.tag.rpartition("}")[2].lower()
-                element.attrib = {key.lower(): value.strip() for key, value in element.attrib.items()}
-    except defusedxml.DefusedXmlException:
-        raise InputError("XML entities are not allowed; remove the DOCTYPE") from None
-    except ParseError as error:
-        raise InputError(f"not valid XML: {error}") from None
-    if element.tag != "model":
-        raise InputError(f"not a JMVA model: the root element is {quoted(element.tag)}, not 'model'")
-    return element  # type: ignore[no-any-return]
-
-
-def _child(parent: Element, tag: str, place: str) -> Element:
-    found = parent.findall(tag)
-    if len(found) != 1:
-        raise InputError(f"{place}: needs one <{tag}> element, and has {len(found)}")
-    return found[0]
-
-
-def _counted(parent: Element, tag: str) -> list[Element]:
-    children = list(_child(parent, tag, "<parameters>"))
-    stated = read_count(parent.findall(tag)[0].get("number", len(children)), f"<{tag}> number", 0, MAX_PARTS)
-    if stated != len(children):
-        raise InputError(f"<{tag}>: says number={stated} and holds {len(children)}")
-    return children
-
-
-def _attribute(element: Element, name: str) -> str:
-    if name not in element.attrib:
-        raise InputError(
-            f"<{element.tag[:40]}> {quoted(element.get('name', ''))}: the attribute {quoted(name)} is missing"
-        )
-    return element.attrib[name]
 
 
 class JmvaFile:
     def __init__(self, text: str) -> None:
-        self._root = _parse(text)
-        parameters = _child(self._root, "parameters", "<model>")
-        self._sweeps = self._root.findall("whatif")
-        self._chains = [self._chain(element) for element in _counted(parameters, "classes")]
+        self.root = parse_xml(text)
+        parameters = child(self.root, "parameters", "<model>")
+        self._sweeps, self._bound = self.root.findall("whatif"), dict[str, Fraction]()
+        self._classes, self._stations = counted(parameters, "classes"), counted(parameters, "stations")
+        self.class_names = [attribute(element, "name") for element in self._classes]
+        self.network = _network(self._model(None))
+
+    def _model(self, value: Fraction | None) -> dict[str, Any]:
+        """LQNS may write `$name` for what a sweep sets. It has that sweep's first value, or in the first `value`."""
+        self._bound, self._demands = {}, set[str]()
+        for sweep in reversed(self._sweeps):
+            for name in self._variables(sweep):
+                first = self._numbers(sweep.get("values"), None, "<whatIf> values")[0]
+                self._bound[name] = value if value is not None and sweep is self._sweeps[0] else first
+                self._demands |= {name} if _kind(sweep) == "demand" else set()
+        self._chains = [self._chain(element) for element in self._classes]
         self._customers = sum(chain.get("population", 0) for chain in self._chains)
-        stations = [self._station(element) for element in _counted(parameters, "stations")]
-        self._model: dict[str, Any] = {"chains": self._chains, "stations": stations}
-        if title := " ".join((self._root.findtext("description") or "").split()):
-            self._model["name"] = title if len(title) <= 200 else title[:197] + "..."
-        self.network = _network(self._model)
+        model: dict[str, Any] = {"chains": self._chains, "stations": list(map(self._station, self._stations))}
+        if title := " ".join((self.root.findtext("description") or "").split()):
+            model["name"] = title if len(title) <= 200 else title[:197] + "..."
+        return model
+
+    def _swept_stations(self, sweep: Element) -> list[Element]:
+        if _kind(sweep) == "think" and not sweep.get("stationname"):
+            return [station for station in self._stations if station.tag == "delaystation"]
+        return [station for station in self._stations if station.get("name") == sweep.get("stationname")]
+
+    def _variables(self, sweep: Element) -> set[str]:
+        kind, stations = _kind(sweep), self._swept_stations(sweep)
+        chosen = [at for at, name in enumerate(self.class_names) if sweep.get("classname", "") in ("", name)]
+        if kind in ("population", "arrival_rate"):
+            texts = [self._classes[at].get(kind.removeprefix("arrival_")) for at in chosen]
+        elif kind == "servers":
+            texts = [station.get("servers") for station in stations]
+        else:
+            lists = (times for station in stations for times in station.findall("servicetimes"))
+            texts = [entry.text for times in lists for at, entry in enumerate(times) if at in chosen]
+        return {text.strip() for text in texts if kind and text and text.strip().startswith("$")}
 
     def _numbers(self, text: str | None, exact: str | None, place: str) -> list[Fraction]:
         """A list with `;` between. The exact values that we write beside rounded ones hold while they agree."""
         if (text or "").count(";") > MAX_LIST:
             raise InputError(f"{place}: more values than the limit of {MAX_LIST:,}")
+        if (text or "").strip() in self._bound:
+            return [self._bound[(text or "").strip()]]
         if "$" in (text or ""):
             raise InputError(
                 f"{place}: {quoted(text)} is an LQNS variable that no <whatIf> gives a value; write a number"
@@ -129,22 +92,13 @@ class JmvaFile:
             raise InputError(f"{place}: expected one number, found {quoted(text)}")
         return first
 
-    def _variable(self, text: str | None, swept: str, chain: str, station: str | None = None) -> Fraction | None:
-        """LQNS may write `$name` for a parameter that a sweep sets. It takes the sweep's first value."""
-        for sweep in self._sweeps if (text or "").strip().startswith("$") else ():
-            target = (_SWEEPS.get(plain_key(sweep.get("type", ""))), sweep.get("classname"), sweep.get("stationname"))
-            if target == (swept, chain, station):
-                return self._numbers(sweep.get("values"), None, "<whatIf> values")[0]
-        return None
-
     def _chain(self, element: Element) -> dict[str, Any]:
         if element.tag not in ("closedclass", "openclass"):
             raise unknown("element", element.tag, ("closedclass", "openclass"), "<classes>")
-        name = _attribute(element, "name")
-        key, attribute = ("population", "population") if element.tag == "closedclass" else ("arrival_rate", "rate")
-        text, place = _attribute(element, attribute), f"class {quoted(name)}, {attribute}"
-        value: Any = self._variable(text, key, name)
-        value = self._number(text, element.get("exact"), place) if value is None else value
+        name = attribute(element, "name")
+        key, field = ("population", "population") if element.tag == "closedclass" else ("arrival_rate", "rate")
+        text, place = attribute(element, field), f"class {quoted(name)}, {field}"
+        value = self._number(text, element.get("exact"), place)
         return {
             "name": name,
             "visits": {},
@@ -152,7 +106,7 @@ class JmvaFile:
         }
 
     def _per_class(self, station: Element, tag: str, place: str) -> list[tuple[dict[str, Any], Element]]:
-        entries, names = list(_child(station, tag, place)), [chain["name"] for chain in self._chains]
+        entries, names = list(child(station, tag, place)), [chain["name"] for chain in self._chains]
         if len(entries) != len(names):
             raise InputError(f"{place}: <{tag}> has {len(entries)} entries for {len(names)} classes")
         labels = [entry.get("customerclass") for entry in entries]
@@ -174,15 +128,10 @@ class JmvaFile:
             chain["visits"][name] = self._number(entry.text, entry.get("exact"), f"{place}, visits")
         rows = {}
         for chain, entry in self._per_class(element, "servicetimes", place):
-            demand = self._variable(entry.text, "demand", chain["name"], name)
             where = f"{place}, service time of {quoted(chain['name'])}"
             read = self._numbers if element.tag == "ldstation" else lambda *given: [self._number(*given)]
-            times = (
-                read(entry.text, entry.get("exact"), where)
-                if demand is None
-                else [demand / (chain["visits"][name] or 1)]
-            )
-            rows[chain["name"]] = times
+            visits = chain["visits"][name] if (entry.text or "").strip() in self._demands else 1
+            rows[chain["name"]] = [time / (visits or 1) for time in read(entry.text, entry.get("exact"), where)]
         station: dict[str, Any] = {
             "name": name,
             "kind": "delay",
@@ -190,10 +139,11 @@ class JmvaFile:
         }
         if element.tag == "delaystation":
             return station
+        servers = self._number(element.get("servers", "1"), None, f"{place}, servers")
         # JMVA records no discipline; processor sharing has its product form for any times.
-        station |= {"kind": "ps", "servers": read_count(element.get("servers", 1), f"{place}, servers", 1, MAX_COUNT)}
+        station |= {"kind": "ps", "servers": read_count(servers, f"{place}, servers", 1, MAX_COUNT)}
         single = all(len(row) == 1 for row in rows.values())
-        if element.tag == "listation" or (single and (station["servers"] > 1 or self._customers != 1)):
+        if element.tag == "listation" or (single and (station["servers"] > 1 or self._customers != 1 or self._sweeps)):
             return station
         visiting = {c["name"]: rows[c["name"]] for c in self._chains if c["visits"][name] and any(rows[c["name"]])}
         return station | {"servers": 1, "rates": self._rates(visiting, place)}
@@ -240,87 +190,81 @@ class JmvaFile:
         """The model at one value of the sweep, or the base model for `None`."""
         if value is None:
             return self.network
-        sweep, model = self._sweeps[0], copy.deepcopy(self._model)
+        sweep = self._sweeps[0]
         with naming(f"<whatIf> at {short_text(value)[:30]}"):
-            kind = _SWEEPS.get(plain_key(sweep.get("type", "")))
-            if kind is None:
-                raise unknown(
-                    "type",
-                    sweep.get("type"),
-                    ("Arrival Rates", "Number of Customers", "Service Demands", "Population Mix"),
-                )
-            named = self.network.chain(sweep.attrib["classname"]).name if sweep.get("classname") else None
-            chains = [chain for chain in model["chains"] if named in (None, chain["name"])]
-            if kind == "demand":
-                station = self.network.station(_attribute(sweep, "stationname")).name
-                times = next(s for s in model["stations"] if s["name"] == station)["service_time"]
-                for chain in chains:
-                    per_visit = value / (chain["visits"][station] or 1)
-                    times[chain["name"]] = per_visit if named else times[chain["name"]] * value
-            elif kind == "mix":
-                closed = [chain for chain in model["chains"] if "population" in chain]
-                if named is None or len(closed) != 2 or chains[0] not in closed:
-                    raise InputError("a population mix needs two closed classes, and the name of one")
-                for chain in closed:
-                    chain["population"] = _whole(self._customers * (value if chain["name"] == named else 1 - value))
-            else:
-                if not any(kind in chain for chain in chains):
-                    raise InputError(f"no class that it names has a {kind}")
-                for chain in (chain for chain in chains if kind in chain):
-                    changed = value if named else chain[kind] * value
-                    chain[kind] = _whole(changed) if kind == "population" else changed
-            if kind == "population" and any("rates" in station for station in model["stations"]):
-                raise InputError(
-                    "the population cannot be swept with an ldstation, whose times end at the base population"
-                )
+            if _kind(sweep) is None:
+                raise unknown("type", sweep.get("type"), (name.replace("_", " ").title() for name in _SWEEPS))
+            model = self._model(value)
+            if not self._variables(sweep):
+                self._apply(sweep, model, value)
             return _network(model)
 
-    def stored_results(self, ignore: Iterable[str] = ()) -> Iterator[StoredResults]:
-        for block in self._root.findall("solutions"):
-            step = None
-            if self.sweep_values and "iteration" in block.attrib:
-                step = self.sweep_values[
-                    read_count(block.attrib["iteration"], "iteration", 0, len(self.sweep_values) - 1)
-                ]
-            default = "simulation" if "simulation" in block.get("solutionmethod", "").lower() else "MVA"
-            for algorithm in block.findall("algorithm") or [block]:
-                given = Given.ignoring(ignore)
-                if block.get("ok", "true").lower() == "false":
-                    given.ungraded.append(Ungraded('<solutions ok="false">', "the file marks them as not solved"))
-                else:
-                    self._read_means(given, algorithm)
-                    _read_constant(given, algorithm, is_swept=step is not None)
-                yield StoredResults(default if default == "simulation" else algorithm.get("name", default), step, given)
-
-    def _read_means(self, given: Given, algorithm: Element) -> None:
-        stations = algorithm.findall("stationresults")
-        if len(stations) > len(self.network.stations) or any(len(s) > len(self.network.chains) for s in stations):
-            raise InputError("<solutions>: it has results for more stations or classes than the model; solve it again")
-        for station, results in zip(self.network.stations, stations, strict=False):
-            for chain, entry in zip(self.network.chains, results.findall("classresults"), strict=False):
-                for measure in entry.findall("measure"):
-                    written = measure.get("measuretype", "")
-                    name = _MEASURES.get(plain_key(written), plain_key(written))
-                    if not given.takes("measure", written, name, list(dict.fromkeys(_MEASURES.values()))):
-                        continue
-                    if measure.get("successful", "true").lower() == "false":
-                        given.ungraded.append(Ungraded(f"unsuccessful {name}", "the file marks it so"))
-                    else:
-                        given.add(Measure(name, chain.name, station.name), _attribute(measure, "meanvalue"))
-
-
-def _read_constant(given: Given, algorithm: Element, *, is_swept: bool) -> None:
-    """JMVA writes 0.0 or NaN where it has no constant."""
-    for log in (constant.get("logvalue", "") for constant in algorithm.findall("normconst")):
-        if log.lower() in ("", "nan", "0.0") or given.ignores("normconst", "log_normalizing_constant"):
-            continue
-        if is_swept:
-            given.ungraded.append(Ungraded("normconst", "JMVA keeps one constant for a whole sweep"))
+    def _apply(self, sweep: Element, model: dict[str, Any], value: Fraction) -> None:
+        """Without a class, JMT's own sweeps give a factor."""
+        kind, named = _kind(sweep), sweep.get("classname")
+        named = Names("chain", self.class_names).find(named, "className") if named else None
+        chains = [chain for chain in model["chains"] if named in (None, chain["name"])]
+        if kind in ("demand", "servers", "time", "think"):
+            station = self._swept_station(sweep, model, chains)
+            times = station["service_time"]
+            if kind == "servers":
+                station["servers"] = value
+            elif kind != "demand" and len(chains) > 1:
+                raise InputError("with several classes, a sweep of a time needs a className")
+            for chain in chains if kind != "servers" else ():
+                per_visit = value / (chain["visits"][station["name"]] or 1) if kind == "demand" else value
+                times[chain["name"]] = per_visit if named or kind != "demand" else times[chain["name"]] * value
+        elif kind == "mix":
+            closed = [chain for chain in model["chains"] if "population" in chain]
+            if named is None or len(closed) != 2 or chains[0] not in closed:
+                raise InputError("a population mix needs two closed classes, and the name of one")
+            for chain in closed:
+                chain["population"] = _whole(self._customers * (value if chain["name"] == named else 1 - value))
         else:
-            given.add(Measure("log_normalizing_constant"), log, "normconst")
+            if not any(kind in chain for chain in chains):
+                raise InputError(f"no class that it names has a {kind}")
+            for chain in (chain for chain in chains if kind in chain):
+                changed = value if named else chain[kind] * value
+                chain[kind] = _whole(changed) if kind == "population" else changed
+        customers = sum(chain.get("population", 0) for chain in model["chains"])
+        for station in (station for station in model["stations"] if "rates" in station):
+            if customers > len(station["rates"]) and not _are_servers(station["rates"]):
+                raise InputError(
+                    f"the times of the ldstation {quoted(station['name'])} end at the base population, "
+                    "and are not those of several servers"
+                )
+
+    def _swept_station(self, sweep: Element, model: dict[str, Any], chains: list[dict[str, Any]]) -> Any:
+        if _kind(sweep) == "think" and not sweep.get("stationname"):
+            delays = [s for s in model["stations"] if s["kind"] == "delay" and chains[0]["visits"][s["name"]]]
+            if len(delays) != 1:
+                raise InputError(f"the class visits {len(delays)} delays, so the sweep needs a stationName")
+            return delays[0]
+        name = self.network.station(attribute(sweep, "stationname")).name
+        return next(station for station in model["stations"] if station["name"] == name)
+
+
+def _kind(sweep: Element) -> str | None:
+    return _SWEEPS.get(plain_key(sweep.get("type", "")))
+
+
+def _are_servers(rates: list[Fraction]) -> bool:
+    """Whether they are 1, 2, ..., c, c, to the few digits that exporters print."""
+    is_level = len(rates) > 1 and rates[-1] == rates[-2]
+    return is_level and all(abs(rate - min(n, round(rates[-1]))) * 1000 < rate for n, rate in enumerate(rates, 1))
 
 
 def _network(model: dict[str, Any]) -> Network:
+    """A closed class with no demand is nowhere, so the others are solved without it."""
+
+    def is_idle(chain: dict[str, Any]) -> bool:
+        demands = (chain["visits"][s["name"]] * s["service_time"][chain["name"]] for s in model["stations"])
+        return not any(chain["visits"].values()) or (bool(chain.get("population")) and not any(demands))
+
+    idle = [chain["name"] for chain in model["chains"] if is_idle(chain)]
+    if 0 < len(idle) < len(model["chains"]):
+        warnings.warn(f"left out, with no demand at any station: class {listed(idle)}", ModelWarning, stacklevel=2)
+        model = without(model, chains=idle)
     return Network.from_dict(model).written_as(Source(model, "the JMVA reader"))
 
 

@@ -60,6 +60,12 @@ def jmva_text(network: Network) -> str:
         warnings.warn(
             "JMVA itself only approximates several servers in a closed or mixed model", ModelWarning, stacklevel=2
         )
+    refused = {
+        "a mixed model with rates": not network.is_closed and any(station.rates for station in network.stations),
+        "a population or an arrival rate of zero": any(not (c.population or c.arrival_rate) for c in network.chains),
+    }
+    for cause in (cause for cause, holds in refused.items() if holds):
+        warnings.warn(f"JMVA will refuse to solve this file: it has {cause}", ModelWarning, stacklevel=2)
     indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
 

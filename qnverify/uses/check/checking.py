@@ -14,11 +14,12 @@ from qnverify.evidence.grading import DEFAULT_RTOL, Grade, Tolerance, shown_digi
 from qnverify.evidence.truth import Truth, digits_needed
 from qnverify.formats.claims import Given, Ungraded, warn_of
 from qnverify.formats.documents import parse_json
-from qnverify.formats.files import MAX_RESULT_BYTES, PathLike, label, naming, read_text, require_writable
-from qnverify.formats.models import Model, as_network, read_source
+from qnverify.formats.files import MAX_RESULT_BYTES, PathLike, label, opened, require_writable
+from qnverify.formats.models import Model, as_network, opened_model
 from qnverify.formats.results import read_results
-from qnverify.formats.tables import read_table_of_results
+from qnverify.formats.tables.results import read_table_of_results
 from qnverify.model.calling import checked
+from qnverify.model.editing import with_populations
 from qnverify.model.errors import InputError
 from qnverify.model.network import Network
 from qnverify.model.numbers import short_text
@@ -100,7 +101,7 @@ def check(
     html: PathLike | None = None,
     junit: PathLike | None = None,
 ) -> Check:
-    """Grade `results`: a JSON, CSV or TSV file, or any subset of the result form.
+    """Grade `results`: a JSON file, a table, or any subset of the result form.
 
     Without `results`, `model` is a JMVA file and its stored results are graded. `as_printed` allows one unit
     in each number's last digit. With `strict`, anything `ungraded` fails; `ignore` names keys or columns to leave out.
@@ -128,10 +129,17 @@ def check(
             given.claims = [replace(claim, unit=Fraction(0)) for claim in given.claims]
         elif given.arithmetic in ("float32", "float16"):
             tolerance = replace(tolerance, roundoff=Tolerance.of_arithmetic(get_arithmetic(given.arithmetic)).roundoff)
-        account, coverage = account_for_solver(given, network, tolerance, **limits), Coverage(strict)
-        coverage.add(account)
-        block = Block(source, "exact", network, account.grades)
-        report = Check([block], coverage, conventions(account, tolerance), _hints(account, tolerance))
+        coverage, blocks, remarks = Coverage(strict), [], list[str]()
+        notes = [f"read {'; '.join(given.readings)}"] * bool(given.readings)
+        for populations, part in [((), given), *given.others.items()]:
+            variant = with_populations(network, dict(populations)) if populations else network
+            coverage.add(account := account_for_solver(part, variant, tolerance, **limits))
+            counts = ", ".join(str(chain.population) for chain in variant.chains if not chain.is_open)
+            name = f"{source} at population {counts}" if given.others else source
+            blocks += [Block(name, "exact", variant, account.grades)] * bool(account.grades)
+            remarks, notes = remarks + conventions(account, tolerance), notes + _hints(account, tolerance)
+        blocks.sort(key=lambda block: block.network.population)
+        report = Check(blocks, coverage, list(dict.fromkeys(remarks)), list(dict.fromkeys(notes)))
     if not report.compared:
         reasons = "".join(f"; {entry['what']}: {entry['reason']}" for entry in report.ungraded[:5])
         raise InputError(f"nothing could be compared: the results hold no number that can be graded{reasons}")
@@ -152,8 +160,7 @@ def _read(
     if isinstance(results, Mapping | Solution):
         read_results(given, results, network)
         return "results"
-    with naming(label(results)):
-        text = read_text(results, MAX_RESULT_BYTES, encoding)
+    with opened(results, MAX_RESULT_BYTES, encoding) as text:
         if text.lstrip()[0] != "{" and not label(results).lower().endswith(".json"):
             read_table_of_results(given, text, network)
         else:
@@ -178,21 +185,21 @@ def _check_stored(
     limits: dict[str, Any],
 ) -> Check:
     from qnverify.formats.jmva.reading import JmvaFile
+    from qnverify.formats.jmva.results import stored_results
 
     missing = InputError("give the results to grade; only a JMVA file holds its own")
     if isinstance(model, Network | Mapping):
         raise missing
-    with naming(label(model)):
-        kind, text = read_source(model, encoding)
+    with opened_model(model, encoding) as (kind, text):
         if kind != "jmva":
             raise missing
         file, blocks, notes = JmvaFile(text), [], list[str]()
-        everything, truths = list(file.stored_results(ignore)), dict[Fraction | None, Truth]()
+        everything, truths = list(stored_results(file, ignore)), dict[Fraction | None, Truth]()
         digits = digits_needed([claim for stored in everything for claim in stored.given.claims], tolerance)
         graded_steps = set()
         for stored in everything:
             if stored.step not in truths:
-                truths[stored.step] = jmva_truth(file.step(stored.step), digits, **limits)
+                truths[stored.step] = jmva_truth(stored.network, digits, **limits)
             truth = truths[stored.step]
             account = account_for_solver(stored.given, truth.network, tolerance, truth)
             source = stored.algorithm + ("" if stored.step is None else f" at {short_text(stored.step)}")

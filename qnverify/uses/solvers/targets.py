@@ -4,6 +4,7 @@ import base64
 import json
 import linecache
 import os
+import re
 import shlex
 import sys
 import uuid
@@ -88,9 +89,16 @@ def find_target(
     return _served(name, solver, None if name.startswith("__main__:") or "<" in name else ("--python", name, *flags))
 
 
+def _hidden_backslashes(found: re.Match[str]) -> str:
+    starts_word = found.string[found.start() - 1 : found.start()] in " \"'"
+    return "\0" * len(found[0]) if found[0] == "\\" or (found[0] == "\\\\" and starts_word) else found[0]
+
+
 def _split(command: str) -> tuple[str, ...]:
+    """A backslash escapes only a space, a quote or another backslash, so a Windows path keeps its own."""
+    kept = re.sub(r"""\\[\s"'\\]|\\""", _hidden_backslashes, command)
     try:
-        return tuple(shlex.split(command))
+        return tuple(word.replace("\0", "\\") for word in shlex.split(kept))
     except ValueError as error:
         raise InputError(f"command {quoted(command)}: {error}") from None
 

@@ -14,7 +14,7 @@ from typing import Any, TextIO
 
 from qnverify.formats.files import PathLike, label, naming, require_writable, writing
 from qnverify.formats.models import Model, as_network, load_sweep
-from qnverify.formats.tables import cell_text, csv_text
+from qnverify.formats.tables.writing import cell_text, csv_text
 from qnverify.model.calling import checked
 from qnverify.model.errors import InputError, LimitError, ModelWarning, UnsupportedError, quoted
 from qnverify.model.limits import Limits, Progress, deadline
@@ -133,7 +133,7 @@ def vectors(
     journal = path.with_name(f".{path.name}.partial")
     try:
         resumed = _resume(journal, signature)
-        with journal.open("a", encoding="ascii") as log, Workers(jobs, scheduler) as workers:
+        with journal.open("a", encoding="ascii", newline="") as log, Workers(jobs, scheduler) as workers:
             for done, line in enumerate(workers.map(_perform, islice(tasks, resumed, None)), resumed + 1):
                 print(line, file=log, flush=True)
                 if progress:
@@ -164,12 +164,12 @@ def _resume(journal: Path, signature: str) -> int:
     whole = 0
     with journal.open("a+b") as file:
         file.seek(0)
-        if file.readline() != signature.encode() + b"\n":
+        if file.readline() not in (signature.encode() + b"\n", signature.encode() + b"\r\n"):
             file.truncate(0)
             file.write(signature.encode() + b"\n")
             return 0
         end = file.tell()
-        while (line := file.readline()).endswith(b"}\n") and b"\0" not in line:
+        while (line := file.readline()).endswith((b"}\n", b"}\r\n")) and b"\0" not in line:
             whole, end = whole + 1, file.tell()
         file.truncate(end)
     return whole
@@ -211,5 +211,5 @@ def _write_csv(file: TextIO, lines: Iterable[str]) -> int:
             rows.append([*inputs, *names, str(case["exact"]).lower(), expected, nearest[measure]])
         if log := case["log_normalizing_constant"]:
             rows.append([*inputs, "log_normalizing_constant", None, None, None, "false", log, repr(float(log))])
-        file.write(csv_text(rows))
+        file.write(csv_text([*row, json.dumps(case.get("max_populations"))] for row in rows))
     return count

@@ -1,0 +1,1 @@
+"""LINE's JSON model format."""

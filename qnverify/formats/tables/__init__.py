@@ -1,0 +1,1 @@
+"""Tables as people save them: of demands, which are models, and of results."""
