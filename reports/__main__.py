@@ -1,9 +1,10 @@
-"""Regenerate reports. All but `papers`, `floats`, `approximations` and `vectors` need Octave queueing and LINE."""
+"""Regenerate reports. `benchmarks` and `audits` need Octave queueing and LINE."""
 
 import argparse
 import os
 import platform
 import re
+import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
@@ -11,10 +12,11 @@ import qnverify
 from qnverify.searching.families import FAMILIES
 from reports import pages
 from reports.benchmarks import algorithms, calibration, estimates, measuring, speed
-from reports.studies import approximations, audits, floats, mutation, papers
+from reports.campaign import running
+from reports.studies import approximations, audits, dependencies, floats, mutation, papers
 
 
-def _benchmarks() -> Iterator[str]:
+def _benchmarks(quick: bool) -> Iterator[str]:
     measuring.load_everything()
     processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()) or [platform.machine()]
     yield pages.text(
@@ -23,37 +25,56 @@ def _benchmarks() -> Iterator[str]:
         in a process that has loaded its libraries; loading Numba for the first job on residues adds most of a
         second. Memory is the rise in a fresh process's peak. Answers were compared before any time was reported."""
     )
-    sections = [
-        speed.against_peers,
-        speed.large_populations,
-        speed.growth,
-        algorithms.scaled_integers,
-        algorithms.rings,
-        algorithms.multibus,
-    ]
-    for section in (*sections, algorithms.markov, calibration.planner, calibration.memory, estimates.spread):
+    yield from speed.against_peers(quick)
+    sections = [speed.large_populations, speed.growth, algorithms.scaled_integers, algorithms.rings]
+    sections += [algorithms.multibus, algorithms.markov, calibration.planner, calibration.memory]
+    for section in () if quick else sections:
         yield from section()
+    yield from estimates.spread(1 if quick else 10)
 
 
-PAGES: dict[str, tuple[str, Callable[[], Iterable[str]]]] = {
-    "benchmarks": ("Benchmarks", _benchmarks),
-    "papers": ("The papers reproduced", papers.parts),
-    "floats": ("Where floats fail", floats.parts),
-    "audits": ("Octave queueing and LINE, audited", lambda: audits.parts(False)),
-    "mutation": ("Faults planted in qnverify", mutation.parts),
-    "approximations": ("Schweitzer and Linearizer against the exact packet network", approximations.parts),
+def _campaign(options: argparse.Namespace) -> Iterator[str]:
+    models = 400 if options.quick else options.models
+    batches = running.collected(models, options.seed, pages.FOLDER, options.jobs, options.scheduler)
+    yield from running.parts(batches, options.seed, 1 if options.quick else 12)
+    options.faults = sum(len(batch["faults"]) for batch in batches)
+
+
+PAGES: dict[str, tuple[str, Callable[[argparse.Namespace], Iterable[str]]]] = {
+    "campaign": ("The campaign", _campaign),
+    "benchmarks": ("Benchmarks", lambda options: _benchmarks(options.quick)),
+    "papers": ("The papers reproduced", lambda _: papers.parts()),
+    "floats": ("Where floats fail", lambda options: floats.parts(options.quick)),
+    "audits": ("Octave queueing and LINE, audited", lambda options: audits.parts(options.quick)),
+    "mutation": ("Faults planted in qnverify", lambda options: mutation.parts(1 if options.quick else None)),
+    "approximations": ("Schweitzer and Linearizer against the exact packet network", lambda _: approximations.parts()),
+    "dependencies": ("What an install costs", lambda _: dependencies.parts()),
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m reports", description=__doc__)
-    parser.add_argument("name", choices=[*PAGES, "studies", "vectors"], help="studies: all the pages but benchmarks")
-    name = parser.parse_args().name
-    if name == "vectors":
-        qnverify.vectors(pages.FOLDER / "vectors" / "standard.json", count=40 * len(FAMILIES), seed=1)
-    for page, (title, parts) in PAGES.items():
-        if name == page or (name == "studies" and page != "benchmarks"):
-            pages.write(page, title, list(parts()))
+    names = [*PAGES, "vectors"]
+    flag = parser.add_argument
+    flag("name", choices=[*names, "studies", "all"], help="studies: the pages but campaign and benchmarks")
+    flag("--quick", action="store_true", help="a small form, written to a temporary folder")
+    flag("--models", type=int, default=100_000, help="different models in the campaign")
+    flag("--seed", type=int, default=0, help="of the campaign")
+    flag("--jobs", type=int, help="local workers for the campaign")
+    flag("--scheduler", help="a Dask cluster for the campaign; its workers need this checkout")
+    options = parser.parse_args(namespace=argparse.Namespace(faults=0))
+    with tempfile.TemporaryDirectory() as scratch:
+        pages.FOLDER = Path(scratch) if options.quick else pages.FOLDER
+        for name in {"all": names, "studies": names[2:-1]}.get(options.name, [options.name]):
+            if name == "vectors":
+                (pages.FOLDER / "vectors").mkdir(exist_ok=True)
+                count = len(FAMILIES) * (1 if options.quick else 40)
+                qnverify.vectors(pages.FOLDER / "vectors" / "standard.json", count=count, seed=1)
+            else:
+                pages.write(name, PAGES[name][0], list(PAGES[name][1](options)))
+            print(f"wrote {name}", flush=True)
+    if options.faults:
+        raise SystemExit(f"the campaign found {options.faults} disagreements or crashes")
 
 
 if __name__ == "__main__":

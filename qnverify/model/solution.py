@@ -44,6 +44,11 @@ CONSTANT = Measure("normalizing_constant")
 class ChainMeasures:
     throughput: Any
     cycle_time: Any
+    loss_probability = None
+
+
+@dataclass(frozen=True)
+class _BoundedChainMeasures(ChainMeasures):
     loss_probability: Any = None
 
 
@@ -55,6 +60,11 @@ class VisitMeasures:
     utilization: Any
     queue_length: Any
     response_time: Any
+    waiting_probability = None
+
+
+@dataclass(frozen=True)
+class _WaitingMeasures(VisitMeasures):
     waiting_probability: Any = None
 
 
@@ -104,7 +114,7 @@ class Solution(Shown):
                 text or self.text,
                 {
                     "normalizing_constant": self.normalizing_constant,
-                    "chains": {name: _present(chain) for name, chain in self.chains.items()},
+                    "chains": {name: vars(chain) for name, chain in self.chains.items()},
                     "stations": {name: _station_dict(station) for name, station in self.stations.items()},
                 },
             ),
@@ -146,9 +156,9 @@ class Solution(Shown):
         stations = {}
         for name, station in data["stations"].items():
             tables = {key: station[key] for key in ("chains", "classes") if key == "chains" or key in station}
-            visits = {key: {c: VisitMeasures(**visit) for c, visit in table.items()} for key, table in tables.items()}
+            visits = {key: {c: _visit(visit) for c, visit in table.items()} for key, table in tables.items()}
             stations[name] = StationMeasures(**{**station, **visits})
-        chains = {name: ChainMeasures(**chain) for name, chain in data["chains"].items()}
+        chains = {n: (_BoundedChainMeasures if LOSS in c else ChainMeasures)(**c) for n, c in data["chains"].items()}
         return cls(algorithm, arithmetic, data["normalizing_constant"], chains, stations, text)
 
 
@@ -156,14 +166,14 @@ def _as_read(texts: Mapping[Real, str], value: Real) -> str:
     return texts.get(value) or exact_text(value)
 
 
-def _present(measures: ChainMeasures | VisitMeasures) -> dict[str, Any]:
-    return {key: value for key, value in vars(measures).items() if value is not None or key not in (LOSS, WAITING)}
+def _visit(numbers: Mapping[str, Any]) -> VisitMeasures:
+    return (_WaitingMeasures if WAITING in numbers else VisitMeasures)(**numbers)
 
 
 def _station_dict(station: StationMeasures) -> dict[str, Any]:
     present = {key: value for key, value in vars(station).items() if value is not None}
     tables = (key for key in ("chains", "classes") if key in present)
-    return present | {key: {name: _present(visit) for name, visit in present[key].items()} for key in tables}
+    return present | {key: {name: vars(visit) for name, visit in present[key].items()} for key in tables}
 
 
 def map_numbers(function: Callable[[Any], Any], data: Any) -> Any:

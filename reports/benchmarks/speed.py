@@ -47,7 +47,7 @@ def _start_up_rows() -> Iterator[list[str]]:
         yield [f"`qnverify solve example:{example}`, whole process", *cells, *_ratio(ours, theirs, 3)]
 
 
-def against_peers() -> Iterator[str]:
+def against_peers(quick: bool) -> Iterator[str]:
     jobs: list[tuple[str, Network, str, list[tuple[Peer, float | None]]]] = [
         (
             "first 7 chains of `ten-chains`",
@@ -67,7 +67,7 @@ def against_peers() -> Iterator[str]:
         ),
     ]
     rows = []
-    for name, network, arithmetic, rivals in jobs:
+    for name, network, arithmetic, rivals in jobs[1:2] if quick else jobs:
         ours, solution = peers.ours(network, arithmetic)
         for rival, target in rivals:
             theirs = rival(network, solution)
@@ -88,7 +88,9 @@ def against_peers() -> Iterator[str]:
         gave the same G exactly; qnverify's residues use every core. Models have 3 queues and a delay, with whole
         demands up to 1,000, unless the row says otherwise."""
     )
-    yield table(["Job", "qnverify", "Peer", "Peer's", "qnverify is", "Target"], [*rows, *_start_up_rows()])
+    yield table(
+        ["Job", "qnverify", "Peer", "Peer's", "qnverify is", "Target"], [*rows, *(() if quick else _start_up_rows())]
+    )
     yield text(
         """`pfqn_mva` and `qncmmva` visit every population vector, so they cannot reach 30 chains or the larger
         rings, and they were not run on the million vectors of 3 chains of 100. On the 7 chains LINE's fastest

@@ -22,9 +22,9 @@ def versions() -> str:
 
 
 def _described(network: Network) -> str:
-    parts = [
-        f"population {', '.join(str(chain.population) for chain in network.chains if not chain.is_open) or 'open'}"
-    ]
+    counts = ", ".join(str(chain.population) for chain in network.chains if not chain.is_open)
+    parts = [f"population {counts}"] * bool(counts)
+    parts += [f"at most {chain.max_population}" for chain in network.chains if chain.max_population]
     parts += [f"arrival rate {chain.arrival_rate}" for chain in network.chains if chain.is_open]
     for station in network.stations:
         demands = ", ".join(str(network.demand(station.name, chain.name)) for chain in network.chains)
@@ -48,7 +48,11 @@ def _first_finding(report: Any) -> list[str]:
         return ["", ""]
     finding = min(report.findings, key=lambda finding: (finding.cause != "logic", finding.network.population))
     entry = finding.to_dict()
-    seen = entry["message"] or f"{entry['measure']} {entry['got']} for {entry['expected']}"
+    seen = (
+        "no reply in 3 s" * (finding.verdict == "timeout")
+        or entry["message"]
+        or f"{entry['measure']} {entry['got']} for {entry['expected']}"
+    )
     where = f" at `{Path(finding.where).name}`" if finding.where else ""
     cause = "" if finding.cause == "unknown" else f" ({finding.cause}{where})"
     return [_described(finding.network), seen[:90].replace("|", "/") + cause]
@@ -64,7 +68,7 @@ def parts(quick: bool) -> Iterator[str]:
         which qnverify's own float runs share. `logic` means that the code is as wrong with hundreds of digits; a
         threshold or a fallback that it chooses on purpose counts too. A cause is found for the smallest model of each
         group of failures, and counted for the group. Octave code cannot be run on other numbers, so its causes are
-        `unknown`, as is a timeout's."""
+        `unknown`. A routine with no reply in 3 s is slow, and not shown to be wrong."""
     )
     yield text(
         """Octave's manual warns that MVA is unstable with several servers or rates. `qnmix` documents an `m` for each

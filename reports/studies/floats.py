@@ -9,7 +9,7 @@ from qnverify import Network
 from reports import models
 from reports.pages import panels, plot, table, text
 
-_ALGORITHMS = ("convolution", "mva", "lbanc", "recal", "tree", "multibus")
+_ALGORITHMS = ("convolution", "mva", "lbanc", "recal", "tree", "moments", "multibus")
 _ARITHMETICS = ("float64", "wide64", "log64", "float32", "float16", "mp:30")
 
 
@@ -25,7 +25,7 @@ def _curves(name: str, populations: Sequence[int], description: str) -> Iterator
     runs = _digits(qnverify.load(f"example:{name}"), populations)
 
     def draw(panel: Any, arithmetic: str) -> None:
-        for algorithm, style in zip(_ALGORITHMS, ("-", "-", "--", "-", ":", "-."), strict=True):
+        for algorithm, style in zip(_ALGORITHMS, ("-", "-", "--", "-", ":", "-.", "-."), strict=True):
             panel.plot(
                 populations, [run.correct_digits or 0 for run in runs[algorithm, arithmetic]], style, label=algorithm
             )
@@ -91,11 +91,13 @@ def _boundary() -> Iterator[str]:
     )
 
 
-def parts() -> Iterator[str]:
+def parts(quick: bool) -> Iterator[str]:
     yield text("Each point is the worst number of one run, graded by `verify` against an exact reference.")
-    yield from _curves("eight-servers", range(5, 125, 5), "Cancellation: a delay of 10, and 8 servers of time 4")
-    yield from _curves("overflow", range(10, 310, 10), "Range: two queues with demands 30 and 20")
-    yield from _boundary()
+    yield from _curves(
+        "eight-servers", range(5, 125, 60 if quick else 5), "Cancellation: a delay of 10, and 8 servers of time 4"
+    )
+    yield from _curves("overflow", range(10, 310, 150 if quick else 10), "Range: two queues with demands 30 and 20")
+    yield from () if quick else _boundary()
     yield "## What to use instead"
     yield table(
         ["Trouble", "Does not help", "Helps"],
@@ -115,6 +117,7 @@ def parts() -> Iterator[str]:
                 "",
                 "`multibus`, which carries throughputs and has no subtraction without an MSCCC station",
             ],
+            ["`moments` in floats, which solves linear systems", "a wider exponent", "`exact` or `ball:D`"],
             ["P(all buses busy) at light load", "a wider exponent", "`multibus-stable`"],
             ["The digits must be certain", "`mp:D`, which proves nothing", "`ball:D` or `exact`"],
         ],

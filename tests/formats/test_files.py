@@ -263,7 +263,9 @@ def test_files_of_format_1_open_whole():
             (folder / f"{name}.result.format1.json").read_text(),
         )
         stored = qnverify.Solution.from_dict(json.loads(text))
-        assert stored == qnverify.solve(network, stored.algorithm, distributions=True)
+        fresh = qnverify.solve(network, stored.algorithm, distributions=True).items()
+        assert dict(stored.items()) == {m: value for m, value in fresh if m.name != "waiting_probability"}
+        assert stored.to_dict() == json.loads(text)
     assert qnverify.verify_vectors(folder / "vectors.format1.json", jobs=1).to_dict() == {
         "format": 1,
         "passed": True,

@@ -11,7 +11,7 @@ _WORDS = {
     "population": "n k customers users jobs pop numberofusers",
     "measure": "metric index quantity",
     "value": "",
-    "throughput": "x tput thruput",
+    "throughput": "x tput",
     "utilization": "u util utilisation rho \N{GREEK SMALL LETTER RHO}",
     "queue_length": "q qlen numberofcustomers numberofjobs",
     "response_time": "r respt resptime response",

@@ -57,7 +57,7 @@ def workbook_sheets(data: bytes) -> dict[str, str]:
     except (InputError, MemoryError):
         raise
     except Exception as error:  # A damaged file can raise almost anything in the libraries.
-        raise InputError(f"the workbook is damaged ({type(error).__name__}); save it again, or as CSV") from None
+        raise InputError(f"the workbook is damaged ({type(error).__name__}); save it again, or as CSV text") from None
     if not sheets:
         raise InputError("the workbook is empty")
     return sheets
