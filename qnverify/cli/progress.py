@@ -1,55 +1,39 @@
-"""A progress line on a terminal. Short work never shows it, or pays to import it."""
+"""A progress line on a terminal. Short work never shows it."""
 
+import shutil
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from qnverify.model.errors import safe
 from qnverify.model.limits import Progress
 
-_QUIET_SECONDS = 0.7
-
-
-class _Display:
-    def __init__(self, what: str) -> None:
-        self._state: dict[str, Any] = {"description": what, "total": None}
-        self._bar: Any = None
-
-    def show(self) -> None:
-        from rich import console, progress
-
-        columns = [
-            progress.TextColumn("{task.description}", markup=False),
-            progress.BarColumn(),
-            progress.TimeElapsedColumn(),
-        ]
-        bar = progress.Progress(*columns, console=console.Console(stderr=True), transient=True, redirect_stdout=False)
-        self._task = bar.add_task(**self._state)
-        bar.start()
-        self._bar = bar
-
-    def update(self, what: str, done: int, total: int) -> None:
-        self._state = {"description": safe(what), "completed": done, "total": total if total > 1 else None}
-        if self._bar is not None:
-            self._bar.update(self._task, **self._state)
-
-    def hide(self) -> None:
-        if self._bar is not None:
-            self._bar.stop()
+_QUIET_SECONDS, _REFRESH_SECONDS, _BAR = 0.7, 0.2, 20
 
 
 @contextmanager
 def shown(what: str) -> Iterator[Progress]:
-    display = _Display(what)
-    timer = threading.Timer(_QUIET_SECONDS, display.show)
+    state, start, finished = [what], time.monotonic(), threading.Event()
+
+    def update(what: str, done: int, total: int) -> None:
+        filled = _BAR * min(done, total) // max(total, 1)
+        state[0] = safe(what) + f" [{'#' * filled:{_BAR}}] {done}/{total}" * (total > 1)
+
+    def draw() -> None:
+        width = 0
+        while not finished.wait(_REFRESH_SECONDS if width else _QUIET_SECONDS):
+            line = f"{time.monotonic() - start:.0f} s: {state[0]}"[: shutil.get_terminal_size().columns - 1]
+            print(f"\r{line:{(width := max(width, len(line)))}}\r", end="", file=sys.stderr, flush=True)
+        print(f"\r{'':{width}}\r" * bool(width), end="", file=sys.stderr, flush=True)
+
+    drawing = threading.Thread(target=draw, daemon=True)
     if sys.stderr.isatty():
-        timer.start()
+        drawing.start()
     try:
-        yield display.update
+        yield update
     finally:
-        timer.cancel()
-        if timer.is_alive():
-            timer.join()
-        display.hide()
+        finished.set()
+        if drawing.is_alive():
+            drawing.join()

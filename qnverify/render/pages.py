@@ -12,7 +12,7 @@ from qnverify.evidence.grading import DEFAULT_RTOL, PASSING, digits_of_tolerance
 from qnverify.model.errors import safe
 from qnverify.render import searches, verdicts
 from qnverify.render.coverage import coverage_sentences
-from qnverify.render.plots import digits_plot
+from qnverify.render.plots import bars_plot, digits_plot
 from qnverify.uses.check.checking import Check
 from qnverify.uses.verify.curves import verification_curves
 from qnverify.uses.verify.verification import Verification
@@ -21,7 +21,7 @@ from qnverify.version import __version__
 if TYPE_CHECKING:
     from qnverify.uses.audit.report import Audit
 
-_MOST_ROWS = 500
+_MOST_ROWS, _MOST_BARS = 500, 24
 
 
 @dataclass(frozen=True)
@@ -97,11 +97,22 @@ def verification_page(report: Verification) -> str:
     )
 
 
-def check_page(report: Check) -> str:
-    dots: dict[str, list[tuple[int, float]]] = {}
-    for block in report.blocks:
-        for grade in block.grades:
+def _check_plot(report: Check) -> tuple[str, str]:
+    graded = [(block, grade) for block in report.blocks for grade in block.grades]
+    if len({block.network.population for block in report.blocks}) > 1:
+        dots: dict[str, list[tuple[int, float]]] = {}
+        for block, grade in graded:
             dots.setdefault(grade.measure.name, []).append((block.network.population, shown_digits(grade.digits, 17)))
+        return digits_plot({}, dots, report.required_digits), "Each number, at the population of its model."
+    numbers = [(str(g.measure), shown_digits(g.digits, 17), g.passes or block.kind != "exact") for block, g in graded]
+    worst = sorted(numbers, key=lambda number: (number[2], number[1]))[:_MOST_BARS]
+    which = "Each number" if len(worst) == len(numbers) else f"The worst {len(worst)} of {len(numbers):,} numbers"
+    line = "" if report.required_digits is None else " The dashed line is the tolerance."
+    return bars_plot(worst, report.required_digits), f"{which}, worst first.{line}"
+
+
+def check_page(report: Check) -> str:
+    plot, caption = _check_plot(report)
     sections = [_Section("What was compared", table=verdicts.block_rows(report), replay=report.replay)]
     for block in (block for block in report.blocks if block.findings):
         shown = sorted(block.findings, key=lambda grade: grade.digits)[:_MOST_ROWS]
@@ -119,7 +130,7 @@ def check_page(report: Check) -> str:
             *coverage_sentences(report.coverage),
             *(f"Note: {remark}." for remark in (*report.conventions, *report.notes)),
         ],
-        plot=digits_plot({}, {name: sorted(set(points)) for name, points in dots.items()}, report.required_digits),
-        caption="Each number that was compared, at the population of its model.",
+        plot=plot,
+        caption=caption,
         sections=sections,
     )
