@@ -34,11 +34,15 @@ def parameters(function):
         yield f"({stars}{parameter.name}{default}{f' at {place}' * is_placed})"
 
 
+INTERNAL = {"Network": ("class_names", "owner", "sources", "visits", "with_sources"), "Solution": ("visits",)}
+"""Members that the manual does not name, and that are no promise."""
+
+
 def members(owner):
     if issubclass(owner, qnverify.Arithmetic):
         return ARITHMETIC
     names = {*dir(owner), *getattr(owner, "__dataclass_fields__", ())} - set(dir(tuple)) - set(dir(Exception))
-    return [name for name in names if not name.startswith("_")]
+    return [name for name in names if not name.startswith("_") and name not in INTERNAL.get(owner.__name__, ())]
 
 
 def surface():
