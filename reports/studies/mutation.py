@@ -147,7 +147,7 @@ def parts(most: int | None = None) -> Iterator[str]:
         `exact`. Wherever its answer changed, its own `verify` had to fail. A mutant that crashes, hangs or changes
         nothing gives no wrong answer. The small models are within enumeration's reach, the medium ones have 25
         customers, and the large ones have 24 chains and are beyond every oracle. Faults in the oracles, in the
-        arithmetics, and those that need two changes are not covered."""
+        arithmetics, in loss, waiting and class switching, and those that need two changes are not covered."""
     )
     rows = []
     for part in PARTS:

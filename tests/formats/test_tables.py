@@ -59,6 +59,8 @@ def is_meant(network):
         .replace("0.1,0.5", "100,500")
         .replace("e,buy", "e (ms),buy (ms)")
         .replace("time", "time (s)"),
+        "".join(",".join([r[3], r[1], r[2], r[0]]) + "\n" for r in (line.split(",") for line in DEMANDS.splitlines())),
+        DEMANDS.replace("servers", "servers,Remarks").replace("0.5,1", "0.5,1,measured"),
         DEMANDS.replace("popul", "Total,0.35,1,\npopul"),
         "".join(f"| {line.replace(',', ' | ')} |\n" for line in DEMANDS.splitlines()),
     ],

@@ -217,7 +217,7 @@ def test_the_families_reach_the_weak_spots():
     assert set().union(*map(model_flags, networks)) == {
         *("empty-chain", "zero-demand", "equal-stations", "nearly-equal-stations", "think-time", "partial-think-time"),
         *("wide-demands", "several-servers", "load-dependent", "msccc", "open"),
-        *("disjoint-chains", "private-station", "single-rate"),
+        *("disjoint-chains", "private-station", "single-rate", "bounded", "class-switching"),
     }
     assert {1, 2} <= {network.population for network in networks}
     assert max(network.population for network in networks) > 400

@@ -24,11 +24,8 @@ FAULTY = ["line:pfqn_comom", "line:pfqn_procomom2", "line:pfqn_comomrm", "line:p
 
 @cache
 def benign(family):
-    small = (
-        n
-        for n in (generate(family, 0, number) for number in range(120 if family == "mixed" else 40))
-        if n.population <= 4
-    )
+    count, most = {"mixed": (120, None), "erlang": (40, 12)}.get(family, (40, None))
+    small = (n for n in (generate(family, 0, number, most=most) for number in range(count)) if n.population <= 4)
     narrow = (n for n in small if "wide-demands" not in model_flags(n))
     return [n for n in narrow if 1e-30 < (qnverify.solve(n).normalizing_constant or 1) < 1e30]
 

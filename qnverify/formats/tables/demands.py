@@ -24,6 +24,7 @@ _WORDS = {
     _ARRIVALS: "arrivalrate arrivalrates lambda",
     _SERVERS: "servers numberofservers",
     "total": " ".join(TOTALS[:3]),
+    "remarks": "remark remarks note notes comment comments description",
     "other": "visits visitratio servicetime kind type",
 }
 _SPECIAL = {word: name for name, words in _WORDS.items() for word in words.split()}
@@ -37,7 +38,7 @@ def _special(label: str) -> str | None:
 
 def _is_data(row: Row) -> bool:
     label, *others = filter(None, row.cells)
-    return meaning(label) != "station" and any(map(NUMBER.fullmatch, others))
+    return squashed(label) != "station" and bool(others) and any(map(NUMBER.fullmatch, row.cells))
 
 
 def _layout(text: str) -> tuple[str, int]:
@@ -67,17 +68,19 @@ def _cells(text: str) -> tuple[list[str], list[tuple[int, str, list[str]]]]:
     for row in (row for row in rows if row.line < line and _is_data(row)):
         _warn(f"line {row.line} is above the header, and its numbers were not read")
     table = [(row.line, row.under(header)) for row in body if not row.cells[0].startswith("# ")]
-    start = min(next(at for at, cell in enumerate(cells) if cell) for _, cells in table)
-    headings = header.cells[start + 1 :]
+    first = min(next(at for at, cell in enumerate(cells) if cell) for _, cells in table)
+    start = next((at for at, heading in enumerate(header.cells) if squashed(heading) == "station"), first)
+    headings = {at: heading for at, heading in enumerate(header.cells) if heading and at != start}
     for number, cells in table:
-        if any(cell and not any(headings[at : at + 1]) for at, cell in enumerate(cells[start + 1 :])):
+        if any(cell and at != start and at not in headings for at, cell in enumerate(cells)):
             raise InputError(f"line {number}: a cell has no heading; quote a number that has a decimal comma")
-        if not cells[start]:
+        if not any(cells[start : start + 1]):
             raise InputError(f"line {number}: the row has no name")
-    kept = [start + 1 + at for at, heading in enumerate(headings) if heading]
-    placed = [("".join(cells[at : at + 1]).removeprefix("'"), f"line {n}") for n, cells in table for at in kept]
+    for at in [at for at, heading in headings.items() if _special(heading) == "remarks"]:
+        _warn(f"the column {quoted(headings.pop(at))} was not read")
+    placed = [("".join(cells[at : at + 1]).removeprefix("'"), f"line {n}") for n, cells in table for at in headings]
     points = iter(grids.with_decimal_points(placed, delimiter))
-    return list(filter(None, headings)), [(n, cells[start], [next(points) for _ in kept]) for n, cells in table]
+    return list(headings.values()), [(n, cells[start], [next(points) for _ in headings]) for n, cells in table]
 
 
 def _named_unit(label: str) -> tuple[str, Fraction | None]:
@@ -120,7 +123,11 @@ def _model(text: str, population: Any, think_time: Any) -> dict[str, Any]:
     for line, label, cells in table:
         kind, (name, own) = _special(label), _named_unit(label)
         servers = cells[kinds.index(_SERVERS)] if _SERVERS in kinds else ""
-        if kind in special or kind in (_SERVERS, "other") or (kind and kind != "total" and servers.strip("-")):
+        if (
+            kind in special
+            or kind in (_SERVERS, "other", "remarks")
+            or (kind and kind != "total" and servers.strip("-"))
+        ):
             raise InputError(f"line {line}: the row {quoted(label)} is a duplicate, or has no place here")
         values: dict[str, Any] = {}
         for at, (chain, unit) in columns.items():
