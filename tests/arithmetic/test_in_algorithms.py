@@ -11,7 +11,7 @@ from hypothesis import given, settings
 import qnverify
 from qnverify import InputError, Network, UnsupportedError, get_arithmetic
 from qnverify.testing import networks
-from qnverify.uses.identities.running import with_symbols
+from qnverify.uses.identities.proofs import with_symbols
 from tests.arithmetic.decimals import Decimals
 from tests.helpers import ALL_KINDS, ORDINARY, WITH_BUSES, cycle, delay, example, truth, values
 

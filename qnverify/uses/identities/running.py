@@ -7,9 +7,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from fractions import Fraction
-from functools import partial
-from itertools import count, cycle, takewhile
+from itertools import count, cycle
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +20,7 @@ from qnverify.evidence.grading import digits_of_tolerance
 from qnverify.formats.files import PathLike
 from qnverify.formats.models import Model, as_network
 from qnverify.model.calling import checked
-from qnverify.model.editing import by_visits, with_populations, with_total_population
+from qnverify.model.editing import with_populations, with_total_population
 from qnverify.model.errors import InputError, LimitError, UnsupportedError, quoted
 from qnverify.model.limits import Progress, deadline, time_left
 from qnverify.model.network import Network
@@ -31,9 +29,10 @@ from qnverify.searching.shrinking import save_model, shrink
 from qnverify.searching.strategies import networks
 from qnverify.uses.identities.catalogue import select
 from qnverify.uses.identities.evaluating import Evaluation, conditions, evaluate, residual_allowed, unmet
-from qnverify.uses.identities.identity import Identity, Precondition
+from qnverify.uses.identities.identity import Identity
 from qnverify.uses.identities.lab import Lab, NotApplicableError
 from qnverify.uses.identities.needs import SMALL
+from qnverify.uses.identities.proofs import proof_scope, proof_shape
 
 _SHRINKING_TRIALS = 300
 _USUAL_MOST = 40
@@ -197,50 +196,6 @@ def _no_files_left() -> Iterator[None]:
             hypothesis.configuration.set_hypothesis_home_dir(None)
 
 
-def with_symbols(network: Network) -> Network:
-    """The same shape, with the symbol D{i}_{r} for each demand that is not zero."""
-    model = by_visits(network)
-    working = [
-        (i, r, station, chain)
-        for r, chain in enumerate(network.chains)
-        for i, station in enumerate(network.stations)
-        if station.name in chain.visits and station.time(chain.name)
-    ]
-    model["symbols"] = [*network.symbols, *(f"D{i + 1}_{r + 1}" for i, r, _, _ in working)]
-    for i, r, station, _ in working:
-        model["chains"][r]["visits"][station.name] = f"D{i + 1}_{r + 1}"
-    for entry, station in zip(model["stations"], network.stations, strict=True):
-        entry["service_time"] = {chain.name: int(bool(station.time(chain.name))) for chain in network.chains}
-    return Network.from_dict(model)
-
-
-def _shapes(stations: int, populations: Sequence[int]) -> Iterator[Network]:
-    """Queues only, then with a delay, then with an MSCCC station, closed and open; last a single chain."""
-    names = [f"s{i + 1}" for i in range(stations)]
-    bus = {"kind": "msccc", "servers": 2, "groups": {"a": Fraction(1, 2), "b": Fraction(1, 3), "c": Fraction(1, 6)}}
-    closed: list[dict[str, Any]] = [{"population": population} for population in populations]
-    opened: list[dict[str, Any]] = [{"arrival_rate": Fraction(1, 2 * len(populations))}] * len(populations)
-    for last, chains in (({}, closed), ({"kind": "delay"}, closed), (bus, closed), (bus, opened), ({}, closed[:1])):
-        parts = [{"name": name, "kind": "ps", "service_time": 1} for name in names]
-        parts[-1] |= last
-        routed = [{"name": f"c{r + 1}", "route": names, **chain} for r, chain in enumerate(chains)]
-        yield Network.from_dict({"chains": routed, "stations": parts})
-
-
-def _conditions_met(required: Sequence[Precondition], network: Network) -> int:
-    """How many hold before the first that does not; a later one may rely on an earlier."""
-    return len(list(takewhile(lambda condition: condition.holds(network), required)))
-
-
-def _scope(network: Network) -> str:
-    kinds = ", ".join(
-        s.kind + f" x{s.servers}" * (s.servers > 1) + " with its rates" * bool(s.rates) for s in network.stations
-    )
-    populations = ", ".join("open" if chain.is_open else str(chain.population) for chain in network.chains)
-    stable = "" if network.is_closed else " that are stable"
-    return f"for all positive demands{stable}, with stations ({kinds}) and populations ({populations}) only"
-
-
 @checked(model="network")
 def identities(
     network: Model | None = None,
@@ -297,9 +252,8 @@ def identities(
             progress(outcome.name, done, len(chosen))
         report.identities.append(outcome)
         if prove:
-            shapes = map(with_symbols, _shapes(stations, populations) if network is None else [network])
-            shape = max(shapes, key=partial(_conditions_met, conditions(outcome.identity, preconditions)))
-            outcome.proved = _scope(shape) if runner.check(outcome, shape) and not outcome.failed else None
+            shape = proof_shape(network, stations, populations, conditions(outcome.identity, preconditions))
+            outcome.proved = proof_scope(shape) if runner.check(outcome, shape) and not outcome.failed else None
         elif network is None:
             runner.check_generated(outcome, models, seed, max_population)
         else:
