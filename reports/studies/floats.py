@@ -1,6 +1,7 @@
 """Where floats fail, and what to use instead."""
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -60,7 +61,8 @@ def _first_out_of_range(demand: float, algorithm: str, arithmetic: str) -> int:
         chain = {"name": "jobs", "population": population, "route": ["a", "b"]}
         stations = [{"name": n, "kind": "ps", "service_time": t} for n, t in (("a", demand), ("b", demand / 2))]
         network = Network.from_dict({"chains": [chain], "stations": stations})
-        return not 0 < qnverify.solve(network, algorithm, arithmetic).normalizing_constant < math.inf
+        with warnings.catch_warnings(action="ignore", category=qnverify.ModelWarning):
+            return not 0 < qnverify.solve(network, algorithm, arithmetic).normalizing_constant < math.inf
 
     low, high = 0, 1
     while not fails(high):
