@@ -20,7 +20,7 @@ def _benchmarks(quick: bool) -> Iterator[str]:
     measuring.load_everything()
     processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()) or [platform.machine()]
     yield pages.text(
-        f"""One run on {os.cpu_count()} cores of an {processor[0]} machine, with Python {platform.python_version()},
+        f"""Each section is one run on {os.cpu_count()} cores of an {processor[0]} machine, with Python {platform.python_version()},
         {audits.versions()}. Read the ratios: the times belong to this machine. Each time is the best of a few runs
         in a process that has loaded its libraries; loading Numba for the first job on residues adds most of a
         second. Memory is the rise in a fresh process's peak. Answers were compared before any time was reported."""
@@ -34,9 +34,9 @@ def _benchmarks(quick: bool) -> Iterator[str]:
 
 
 def _campaign(options: argparse.Namespace) -> Iterator[str]:
-    models = 400 if options.quick else options.models
+    models = 200 if options.quick else options.models
     batches = running.collected(models, options.seed, pages.FOLDER, options.jobs, options.scheduler)
-    yield from running.parts(batches, options.seed, 1 if options.quick else 12)
+    yield from running.parts(batches, options.seed, 0 if options.quick else 12)
     options.faults = sum(len(batch["faults"]) for batch in batches)
 
 
@@ -47,7 +47,10 @@ PAGES: dict[str, tuple[str, Callable[[argparse.Namespace], Iterable[str]]]] = {
     "floats": ("Where floats fail", lambda options: floats.parts(options.quick)),
     "audits": ("Octave queueing and LINE, audited", lambda options: audits.parts(options.quick)),
     "mutation": ("Faults planted in qnverify", lambda options: mutation.parts(1 if options.quick else None)),
-    "approximations": ("Schweitzer and Linearizer against the exact packet network", lambda _: approximations.parts()),
+    "approximations": (
+        "Schweitzer and Linearizer against the exact packet network",
+        lambda options: approximations.parts(options.quick),
+    ),
     "dependencies": ("What an install costs", lambda _: dependencies.parts()),
 }
 

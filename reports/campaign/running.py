@@ -77,6 +77,8 @@ def parts(batches: list[dict[str, Any]], seed: int, timed_batches: int) -> Itera
     yield "## Models"
     yield table(["Source", "Models"], group("family ").items())
     yield table(["Feature", "Models"], group("feature ").items())
+    if not timed_batches:
+        return
     one, two = _rate(1, timed_batches), _rate(2, timed_batches)
     seconds = [batch["seconds"] for batch in batches]
     size = sum(len(json.dumps(batch)) for batch in batches) / len(batches) / 1000

@@ -11,10 +11,10 @@ _METHODS = ("schweitzer", "linearizer")
 _NETWORKS = {"packet-network": "window = path length", "packet-network-window3": "window = 3"}
 
 
-def parts() -> Iterator[str]:
+def parts(quick: bool) -> Iterator[str]:
     figure, axes = panels(2, 1, height=2.8)
     rows = []
-    for panel, (name, window) in zip(axes, _NETWORKS.items(), strict=True):
+    for panel, (name, window) in zip(axes[: 1 if quick else None], _NETWORKS.items(), strict=False):
         network = qnverify.load(f"example:{name}")
         truth = dict(qnverify.solve(network).items())
         for offset, run in zip((-0.2, 0.2), qnverify.verify(network, _METHODS, ["float64"]).runs, strict=True):
