@@ -20,8 +20,9 @@ def _benchmarks(quick: bool) -> Iterator[str]:
     measuring.load_everything()
     processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()) or [platform.machine()]
     yield pages.text(
-        f"""Each section is one run on {os.cpu_count()} cores of an {processor[0]} machine, with Python {platform.python_version()},
-        {audits.versions()}. Read the ratios: the times belong to this machine. Each time is the best of a few runs
+        f"""Each section is one run on {os.cpu_count()} cores of an {processor[0]} machine, with
+        Python {platform.python_version()}, {audits.versions()}.
+        Read the ratios: the times belong to this machine. Each time is the best of a few runs
         in a process that has loaded its libraries; loading Numba for the first job on residues adds most of a
         second. Memory is the rise in a fresh process's peak. Answers were compared before any time was reported."""
     )
