@@ -91,7 +91,7 @@ def flat_means(network: Network, reference: Reference) -> dict[str, Any]:
     by_queue = {
         name: [row(name, queue) for queue in queues] for name in ("queue_length", "utilization", "residence_time")
     }
-    return {name: row(name, None) for name in (*CHAIN_MEASURES, *[LOSS] * bool(network.sources))} | by_queue
+    return {name: row(name, None) for name in (*CHAIN_MEASURES, LOSS)} | by_queue
 
 
 def _result_flags(network: Network, reference: Reference) -> set[str]:
@@ -131,6 +131,8 @@ def make_case(network: Network, stem: str, flags: frozenset[str] = frozenset(), 
         "evidence": evidence.witnesses,
         "model": network.to_dict(),
         **flat_arrays(network),
+        # Octave and R make a table of the cases only if they all have the same keys.
+        "max_populations": [chain.max_population for chain in network.chains],
         **flat_means(network, reference),
         **computed,
     }
