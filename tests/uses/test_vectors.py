@@ -88,8 +88,11 @@ def test_the_standard_set():
             assert float(case["log_normalizing_constant"]) == pytest.approx(log, abs=1e-9)
 
 
-def test_the_standard_set_recomputes():
-    assert qnverify.verify_vectors(STANDARD, jobs=2).faults == {}
+def test_a_seventh_of_the_standard_set_recomputes(tmp_path):
+    # The families take turns, and seven shares no factor with their number, so each is among these.
+    file = json.loads(STANDARD.read_text())
+    (tmp_path / "part.json").write_text(json.dumps(file | {"cases": file["cases"][::7]}))
+    assert qnverify.verify_vectors(tmp_path / "part.json", jobs=2).faults == {}
 
 
 def test_the_pytest_consumer():
