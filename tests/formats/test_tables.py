@@ -176,6 +176,12 @@ def test_what_is_ambiguous_is_not_guessed():
         qnverify.check(MEANT, saved("chain,N,X\nc1,7,1\n"))
 
 
+@pytest.mark.parametrize("row", ["disk;0.9", "disk:0.9", "disk;nan"])
+def test_a_row_with_another_delimiter_is_not_taken_for_a_title(row):
+    with pytest.raises(InputError, match="line 3"):
+        qnverify.check(SHOP, saved(f"Station,U\ncpu,0.194\n{row}\n"), as_printed=True)
+
+
 def test_results_in_a_workbook():
     name = workbook([["Station", "Utilization"], ["cpu", 0.194]], (3, 2))
     book = openpyxl.load_workbook(name)

@@ -99,9 +99,8 @@ class _Reader:
     def _is_remark(self, row: Row, columns: list[Column]) -> bool:
         """A lone cell of words, such as the title of the next table."""
         first, *others = filter(None, row.cells)
-        return (
-            len(columns) > 1 and not others and not any(self._is_name(w) or NUMBER.fullmatch(w) for w in first.split())
-        )
+        may_be_data = re.search(r"[\d;|\t]", first) or any(map(self._is_name, first.split()))
+        return len(columns) > 1 and not others and not may_be_data
 
     def _pass_over(self, what: str, reason: str) -> None:
         if Ungraded(what, reason) not in self._given.ungraded[-100:]:
