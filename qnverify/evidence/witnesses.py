@@ -12,7 +12,7 @@ from qnverify.algorithms.tree.job import TreeConvolution
 from qnverify.evidence.fingerprints import fingerprint_difference, fingerprint_price, twins
 from qnverify.evidence.reference import Reference, cheapest
 from qnverify.model.errors import DeadlineError, LimitError, UnsupportedError
-from qnverify.model.limits import DEFAULT_SECONDS, time_left
+from qnverify.model.limits import DEFAULT_SECONDS, deadline, time_left
 from qnverify.model.network import Network
 from qnverify.model.numbers import decimal_text
 from qnverify.model.solution import CONSTANT, flatten
@@ -27,6 +27,9 @@ _FAMILIES = {"lbanc": "mva", "recal-chains": "recal", "multibus": "convolution",
 _TITLES = {"tree": "tree convolution"}
 _ON_SERIES = {"convolution", "tree"}
 _WITNESS_SECONDS, _TWIN_SECONDS = 15.0, 5.0
+_SECOND_SHARE = 0.7
+"""Of the time that is left, for a second method that outruns its estimate."""
+_BOUNDS = "truncated enumeration"
 
 
 @dataclass
@@ -86,16 +89,21 @@ def gather_evidence(
     if is_enumerated:
         evidence.hear(first, evidence.reference.difference(computed.values))
         return evidence
+    # The cheap witnesses go first, so that a second method which uses up the time cannot silence them.
+    _hear_bounds(evidence, network, int(6000 * oracle_seconds))
+    stands_alone = not evidence.has_oracle and not evidence.dissent
+    if stands_alone:
+        _hear_partial_witnesses(evidence, model, request, estimate)
     second = None
+    second_seconds = min(allowed, share) if evidence.has_oracle else allowed
     try:
-        second = _hear_second(
-            evidence, model, request, estimate, min(allowed, share) if evidence.has_oracle else allowed
-        )
+        with deadline(_SECOND_SHARE * time_left()):
+            second = _hear_second(evidence, model, request, estimate, second_seconds)
     except DeadlineError:
         evidence.remarks.append("A second method ran out of time.")
-    _hear_bounds(evidence, network, int(6000 * oracle_seconds))
-    if not evidence.has_oracle and not evidence.dissent:
-        _hear_partial_witnesses(evidence, model, request, estimate, second)
+    if stands_alone:
+        _note_common_code(evidence, request, estimate, second)
+    evidence.witnesses.sort(key=lambda witness: witness in (_BOUNDS, LAWS, TWIN))
     return evidence
 
 
@@ -186,10 +194,8 @@ def _hear_second(evidence: Evidence, model: Model, request: Request, first: Esti
     return None
 
 
-def _hear_partial_witnesses(
-    evidence: Evidence, model: Model, request: Request, first: Estimate, second: str | None
-) -> None:
-    network, reference = request.network, evidence.reference
+def _hear_partial_witnesses(evidence: Evidence, model: Model, request: Request, first: Estimate) -> None:
+    reference = evidence.reference
     evidence.hear(LAWS, laws.first_broken(model, reference.numbers, reference.digits))
     heard = list(twins(model, request, first, min(_TWIN_SECONDS, time_left() / 3)))
     if heard:
@@ -199,6 +205,11 @@ def _hear_partial_witnesses(
         "No oracle reaches this model"
         + (f", but one confirms the same code on twins that keep {reach}." if heard else ".")
     )
+
+
+def _note_common_code(evidence: Evidence, request: Request, first: Estimate, second: str | None) -> None:
+    """Without an oracle, say what one fault could fool."""
+    network = request.network
     if second is None:
         evidence.remarks.append("No second method is within the limits, so nothing has confirmed it.")
     elif second == first.algorithm:
@@ -230,9 +241,9 @@ def _hear_bounds(evidence: Evidence, network: Network, most_states: int) -> None
     shared = {measure: bounds[measure] for measure in bounds if measure in reference.values}
     for measure, (lower, upper) in shared.items():
         if not lower * (1 - slack) <= reference.values[measure] <= upper * (1 + slack):
-            evidence.hear("truncated enumeration", measure)
+            evidence.hear(_BOUNDS, measure)
             return
     width = max((upper - lower) / max(lower, Fraction(1)) for lower, upper in shared.values())
     if width < Fraction(1, 10**6):
-        evidence.hear("truncated enumeration", None)
+        evidence.hear(_BOUNDS, None)
         evidence.remarks.append(f"The truncated sums bound each mean to within {decimal_text(width, 1)}.")

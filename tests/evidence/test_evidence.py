@@ -8,8 +8,10 @@ from hypothesis import Phase, find, settings
 
 import qnverify
 from qnverify.algorithms.problem import Problem
+from qnverify.evidence import witnesses
 from qnverify.formats import documents
 from qnverify.model import routing
+from qnverify.model.errors import DeadlineError
 from qnverify.model.parts import Station
 from qnverify.searching.flags import model_flags
 from qnverify.solving.measures import Measures
@@ -103,3 +105,15 @@ def test_the_strategies_reach(flag):
         lambda network: flag in model_flags(network),
         settings=settings(phases=[Phase.generate], max_examples=200),
     )
+
+
+def test_the_cheap_witnesses_speak_before_a_second_method_uses_up_the_time(monkeypatch):
+    def spend_everything(*_):
+        monkeypatch.setattr(witnesses, "time_left", lambda: 0.0)
+        raise DeadlineError("stopped")
+
+    monkeypatch.setattr(witnesses, "_hear_second", spend_everything)
+    model = qnverify.Network.from_dict(json.loads(mutation.MODELS["large", "closed"]))
+    evidence = witnesses.gather_evidence(model, engine="without-residues")
+    assert evidence.witnesses[1:] == ["conservation laws", "a smaller twin"]
+    assert "A second method ran out of time" in evidence.statement
