@@ -65,19 +65,31 @@ class Grade:
     def passes(self) -> bool:
         return self.verdict in PASSING
 
+    def is_within(self, distance: Fraction) -> bool:
+        """Whether the number is at most `distance` from the truth."""
+        return not isinstance(self.got, float) and _within(self.got, self.expected, 0, distance)
+
     @property
     def relative_error(self) -> float:
-        if isinstance(self.got, float):
-            return math.inf
-        return nearest_float(abs(self.got - self.expected) / (abs(self.expected) or 1))
+        return self._error_in(abs(self.expected) or Fraction(1))
 
     @property
     def ulps(self) -> float:
         """The error in units of the last place of the binary64 nearest to the truth."""
         unit = math.ulp(nearest_float(self.expected))
-        if isinstance(self.got, float) or math.isinf(unit):
+        return math.inf if math.isinf(unit) else self._error_in(Fraction(unit))
+
+    def _error_in(self, unit: Fraction) -> float:
+        """|got - expected| / unit, with no gcd of long numbers."""
+        if isinstance(self.got, float):
             return math.inf
-        return nearest_float(abs(self.got - self.expected) / Fraction(unit))
+        got, expected = self.got, self.expected
+        gap = gmpy2.mpz(got.numerator) * expected.denominator - gmpy2.mpz(expected.numerator) * got.denominator
+        scale = gmpy2.mpz(got.denominator) * expected.denominator * unit.numerator
+        try:
+            return int(abs(gap) * unit.denominator) / int(scale)
+        except OverflowError:
+            return math.inf
 
     def to_dict(self) -> dict[str, Any]:
         errors = {"relative_error": self.relative_error, "ulps": self.ulps}

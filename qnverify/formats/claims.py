@@ -21,6 +21,17 @@ _NOT_A_NUMBER = re.compile(r"#[\w/]+[!?]|err:\d+|[+-]?(?:[qs]?nan[qs]?(?:\(\w*\)
 _INFINITE = re.compile(r"([+-]?)(?:1\.#inf0*|\u221e)")
 
 
+def _word(text: str) -> str:
+    return text.strip().casefold() if len(text) < 40 else "long"
+
+
+def blank_kind(text: str) -> Literal["null", "empty"] | None:
+    """Which way of writing no number this is, if it is one."""
+    if _NULL.fullmatch(_word(text)):
+        return "null"
+    return "empty" if _EMPTY.fullmatch(_word(text)) else None
+
+
 @dataclass(frozen=True)
 class Claim:
     """What someone gives for a measure."""
@@ -53,9 +64,9 @@ class Claim:
 
     @classmethod
     def _written(cls, measure: Measure, text: str, place: str) -> "Claim":
-        word = text.strip().casefold() if len(text) < 40 else "long"
-        if _EMPTY.fullmatch(word) or _NULL.fullmatch(word):
-            return cls(measure, math.nan, blank="null" if _NULL.fullmatch(word) else "empty")
+        if blank := blank_kind(text):
+            return cls(measure, math.nan, blank=blank)
+        word = _word(text)
         if _NOT_A_NUMBER.fullmatch(word):
             return cls(measure, math.nan)
         if infinite := _INFINITE.fullmatch(word):

@@ -5,6 +5,7 @@ import numbers
 import re
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import gmpy2
@@ -56,11 +57,17 @@ def fraction_text(value: Fraction | int) -> str:
     return numerator if value.denominator == 1 else f"{numerator}/{gmpy2.mpz(value.denominator)}"
 
 
+@lru_cache(maxsize=8)
+def _power_of_ten(exponent: int) -> Any:
+    """10^exponent in GMP. Reading a number and printing it need the same few, which may be long."""
+    return gmpy2.mpq(10) ** exponent
+
+
 def decimal_exponent(value: Fraction) -> int:
     """The e with 10^e <= |value| < 10^(e+1)."""
     size = abs(to_mpq(value))
     exponent = math.floor(log10(value))
-    power = gmpy2.mpq(10) ** exponent
+    power = _power_of_ten(exponent)
     return exponent - int(power > size) + int(power * 10 <= size)
 
 
@@ -76,7 +83,14 @@ def decimal_text(value: Real, digits: int, *, trim: bool = False) -> str:
     if not value:
         return "0"
     exponent = decimal_exponent(value)
-    figures = str(round(abs(to_mpq(value)) * gmpy2.mpq(10) ** (digits - 1 - exponent)))
+    # Cross-multiplying spares the gcd that a product of long fractions would take.
+    power = _power_of_ten(exponent)
+    above = gmpy2.mpz(abs(value.numerator)) * power.denominator * gmpy2.mpz(10) ** (digits - 1)
+    below = gmpy2.mpz(value.denominator) * power.numerator
+    nearest, remainder = divmod(above, below)
+    if 2 * remainder > below or (2 * remainder == below and nearest % 2):
+        nearest += 1
+    figures = str(nearest)
     if len(figures) > digits:
         figures, exponent = figures[:-1], exponent + 1
     positional = -5 <= exponent < digits
@@ -113,7 +127,7 @@ def _parse(text: str, place: str, max_exponent: int) -> Fraction:
     sign, whole, part, exponent = decimal[1], decimal[2], decimal[3] or "", gmpy2.mpz(decimal[4] or "0")
     if abs(exponent) > max_exponent:
         raise InputError(f"{place}: the exponent of {quoted(text)} is beyond the limit of {max_exponent:,}")
-    return to_fraction(gmpy2.mpz(sign + whole + part) * gmpy2.mpq(10) ** int(exponent - len(part)))
+    return to_fraction(gmpy2.mpz(sign + whole + part) * _power_of_ten(int(exponent - len(part))))
 
 
 def _too_long(place: str) -> InputError:
@@ -152,7 +166,7 @@ def last_digit_unit(text: str) -> Fraction:
     decimal = _DECIMAL.fullmatch(text.strip().replace("\N{MINUS SIGN}", "-"))
     if not decimal:
         return Fraction(0)
-    return to_fraction(gmpy2.mpq(10) ** (int(gmpy2.mpz(decimal[4] or "0")) - len(decimal[3] or "")))
+    return to_fraction(_power_of_ten(int(gmpy2.mpz(decimal[4] or "0")) - len(decimal[3] or "")))
 
 
 def nearest_float(value: Real) -> float:

@@ -18,6 +18,10 @@ from tests.uses.test_audit import audit, command
 
 CASES = ROOT / "tests" / "cases" / "verdicts"
 MM2 = qnverify.load(CASES / "mm2.json")
+THREE = {
+    "chains": [{"name": "jobs", "population": 3, "route": ["cpu", "disk"]}],
+    "stations": [{"name": "cpu", "kind": "ps", "service_time": 1}, {"name": "disk", "kind": "ps", "service_time": 2}],
+}
 
 
 @pytest.mark.parametrize(
@@ -255,3 +259,32 @@ def test_an_approximation_is_not_counted_as_graded(tmp_path):
     (tmp_path / "m.jmva").write_text(stored("Chow", 4, 9))
     report = qnverify.check(tmp_path / "m.jmva", strict=True)
     assert (report.passed, report.findings, report.graded) == (False, [], {})
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "N,X,R\n3,0.4666666666666667,#N/A\n",
+        "station,queue_length\ncpu,0.7333333333333333\ndisk,2.2666666666666666\nTotal,#N/A\n",
+        "station,cycle_time\ncpu,6.428571428571429\ndisk,#N/A\n",
+        "station,cycle_time\ncpu,#N/A\ndisk,6.428571428571429\n",
+    ],
+)
+def test_not_available_is_a_finding_wherever_it_stands(tmp_path, table):
+    # G(n) = 2^(n + 1) - 1, so X = 7/15 and the cpu holds (7 + 3 + 1) / 15.
+    (tmp_path / "r.csv").write_text(table)
+    (finding,) = qnverify.check(qnverify.Network.from_dict(THREE), tmp_path / "r.csv").findings
+    assert math.isnan(finding.got)
+
+
+def test_na_may_fill_the_gaps_of_a_chains_own_row(tmp_path):
+    table = "station,throughput,queue_length,response_time\n,0.4666666666666667,NA,NA\n"
+    (tmp_path / "r.csv").write_text(table)
+    assert qnverify.check(qnverify.Network.from_dict(THREE), tmp_path / "r.csv", strict=True).passed
+
+
+def test_a_number_with_an_exponent_of_millions():
+    report = qnverify.check(qnverify.Network.from_dict(THREE), CASES / "tiny-exponent.json")
+    (finding,) = report.to_dict()["findings"]
+    assert (finding["got"], finding["relative_error"]) == ("1e-9999999", 1)
+    assert report.findings[0].expected == Fraction(7, 15)

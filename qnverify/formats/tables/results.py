@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import pairwise
 
-from qnverify.formats.claims import Claim, Given, Ungraded
+from qnverify.formats.claims import Claim, Given, Ungraded, blank_kind
 from qnverify.formats.tables import grids
 from qnverify.formats.tables.columns import SYSTEM, TOTAL, Column, Vocabulary
 from qnverify.formats.tables.grids import NUMBER, NoTableError, Row
@@ -30,14 +30,20 @@ class _Cell:
     factor: Fraction = Fraction(1)
 
     @property
-    def is_blank(self) -> bool:
-        return "," not in self.text and bool(Claim.of(Measure(""), self.text, self.place).blank)
+    def is_empty(self) -> bool:
+        """Whether it claims nothing. A null, such as #N/A, claims that there is no value."""
+        return blank_kind(self.text) == "empty"
+
+    @property
+    def is_filler(self) -> bool:
+        """Whether it may only fill a gap, as R's NA does. A spreadsheet's #N/A comes from a formula that failed."""
+        return bool(blank_kind(self.text)) and "#" not in self.text
 
 
 class _Reader:
     def __init__(self, given: Given, network: Network) -> None:
         self._given, self._network, self._words = given, network, Vocabulary(network)
-        self._cells: dict[tuple[Populations, Measure], _Cell] = {}
+        self._cells: dict[tuple[Populations, Measure], list[_Cell]] = {}
 
     def _columns(self, row: Row, following: Row | None) -> list[Column]:
         """None unless the row can be a header."""
@@ -155,7 +161,7 @@ class _Reader:
             where = f"{place}, {source.name}"
             cell = _with_factor(text.removeprefix("'"), source, where)
             about = Measure(source.name, column.chain or chain, column.station or station)
-            if measure := self._measure(about, cell, any(c.name == "chain" for c in columns)):
+            if measure := self._measure(about, cell, {c.name for c in columns}):
                 self._keep(populations, measure, cell, may_repeat=measure.station != about.station)
 
     def _is_source(self, labels: dict[str, str], pairs: list[tuple[Column, str]]) -> bool:
@@ -184,15 +190,20 @@ class _Reader:
                 )
         return tuple((name, count) for name, count in counts.items() if count != closed.get(name))
 
-    def _measure(self, about: Measure, cell: _Cell, has_chains: bool) -> Measure | None:
+    def _measure(self, about: Measure, cell: _Cell, headings: set[str | None]) -> Measure | None:
         name, chain, station, _ = about
         if name.endswith("constant"):
             return Measure(name)
-        if cell.is_blank and station in (None, TOTAL, SYSTEM) and name not in _OF_CHAINS:
-            return None  # A chain's own row has no such measure.
+        if name not in _OF_CHAINS and cell.is_empty and station in (None, TOTAL, SYSTEM):
+            return None
+        if name not in _OF_CHAINS and blank_kind(cell.text) and station is None and "station" in headings:
+            # A chain's own row, in a table by station, has no such measure.
+            if not cell.is_filler:
+                self._pass_over(f"{quoted(cell.text)} at {cell.place}", f"a row with no station has no {name}")
+            return None
         if len(self._network.chains) == 1 and chain in (None, TOTAL, SYSTEM):
             chain = self._network.chains[0].name
-        if chain is None and (station is None or (has_chains and station not in (TOTAL, SYSTEM))):
+        if chain is None and (station is None or ("chain" in headings and station not in (TOTAL, SYSTEM))):
             raise InputError(
                 f"{cell.place}: the model has several chains, so the row must name one in a column 'chain'"
             )
@@ -201,31 +212,36 @@ class _Reader:
         if name in _OF_CHAINS and (name != "throughput" or station in (TOTAL, SYSTEM)):
             station = None
         if station is None and chain in self._network.class_names:
-            if not cell.is_blank:
+            if not cell.is_filler:
                 self._pass_over(f"{name} of the class {quoted(chain)}", "only its chain has one")
             return None
         return Measure(name, chain or TOTAL, station or (None if name in _OF_CHAINS else SYSTEM))
 
     def _keep(self, populations: Populations, measure: Measure, cell: _Cell, *, may_repeat: bool = False) -> None:
         """A table by chain and station may repeat a chain's own measure on each of its rows, or leave it out."""
-        earlier = self._cells.get((populations, measure))
-        if earlier and may_repeat and (cell.is_blank or earlier.text == cell.text):
+        kept = self._cells.setdefault((populations, measure), [])
+        if kept and not may_repeat:
+            raise InputError(f"{cell.place}: duplicate of {kept[0].place}; keep one")
+        if kept and (cell.is_filler or any(earlier.text == cell.text for earlier in kept)):
             return
-        if earlier and not (may_repeat and earlier.is_blank):
-            raise InputError(f"{cell.place}: duplicate of {earlier.place}; keep one")
-        self._cells[populations, measure] = cell
+        kept[:] = [earlier for earlier in kept if not earlier.is_filler]
+        numbers = [earlier for earlier in kept if not blank_kind(earlier.text)]
+        if numbers and not blank_kind(cell.text):
+            raise InputError(f"{cell.place}: duplicate of {numbers[0].place}; keep one")
+        kept.append(cell)
 
     def _claim(self, delimiter: str) -> None:
-        texts = grids.with_decimal_points(((cell.text, cell.place) for cell in self._cells.values()), delimiter)
+        cells = [(about, cell) for about, kept in self._cells.items() for cell in kept]
+        texts = grids.with_decimal_points(((cell.text, cell.place) for _, cell in cells), delimiter)
         listed = {measure.station for _, measure in self._cells}
-        for ((populations, measure), cell), text in zip(self._cells.items(), texts, strict=True):
+        for ((populations, measure), cell), text in zip(cells, texts, strict=True):
             claim = Claim.of(measure, text, cell.place)
             if cell.factor != 1 and isinstance(claim.value, Fraction):
                 claim = replace(claim, value=claim.value * cell.factor, unit=claim.unit * cell.factor)
             found = total_of(claim, self._network, listed) if {TOTAL, SYSTEM} & set(measure) else claim
             if isinstance(found, Claim):
                 self._given.at(populations).claims.append(found)
-            elif not claim.blank:
+            elif not cell.is_filler:
                 self._pass_over(*found)
 
 

@@ -169,9 +169,7 @@ def _read(
 
 
 def _hints(account: Account, tolerance: Tolerance) -> list[str]:
-    near = sum(
-        0 < grade.unit >= abs(Fraction(grade.got) - grade.expected) for grade in account.findings if grade.digits > 0
-    )
+    near = sum(grade.is_within(grade.unit) for grade in account.findings if grade.unit and grade.digits > 0)
     is_rounded = 2 * near > len(account.findings) and not tolerance.as_printed
     return ["most findings are within one unit of their last printed digit; --as-printed allows that"] * is_rounded
 
