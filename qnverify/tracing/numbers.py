@@ -1,5 +1,6 @@
 """The number that a user's code gets in place of a float, and the record of one run."""
 
+import functools
 import math
 import numbers
 import operator
@@ -8,7 +9,7 @@ import sys
 import sysconfig
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
+from typing import Any, ClassVar
 
 import gmpy2
 import numpy
@@ -18,8 +19,10 @@ from qnverify.tracing.kinds import Rounded, wide
 _PACKAGES = tuple(os.path.dirname(path) + os.sep for path in (numpy.__file__, os.path.dirname(__file__)))
 _LIBRARY, _INSTALLED = sysconfig.get_path("stdlib"), ("site-packages", "dist-packages")
 _SHORT_DIGITS, _SHORT_BITS = 11, 32
+_FLOAT = type(gmpy2.mpfr())
 
 
+@functools.cache
 def is_users(filename: str) -> bool:
     """Whether a file is neither ours, nor Python's, nor that of a numerical library."""
     is_standard = filename.startswith((_LIBRARY, "<frozen")) and not any(part in filename for part in _INSTALLED)
@@ -42,6 +45,12 @@ class Run:
     """The first way in which the run fell back to floats, and where."""
     unread: str | None = None
     """A function that had to run as it was, because its source is not at hand."""
+    wrapped: str | None = None
+    """The first line at which one of NumPy's integers would have wrapped round."""
+    narrow: tuple[str, str | None] | None = None
+    """The first float type narrower than binary64 that the code asked for, and where."""
+    singular: ClassVar[set[str | None]] = set()
+    """The lines that divided by zero, or left a function's domain. Python's own floats raise there."""
 
     @classmethod
     def leaked(cls, how: str) -> None:
@@ -75,7 +84,18 @@ def traced(value: Any) -> "Traced":
 
 
 def function(name: str) -> Callable[..., "Traced"]:
-    return lambda *operands: Traced(Run.kind.apply(name, *(traced(operand).held for operand in operands)))
+    """The operation that has this name in GMP."""
+
+    def total(*operands: Any) -> "Traced":
+        return Traced(Run.kind.apply(name, *(traced(operand).held for operand in operands)))
+
+    def partial(*operands: Any) -> "Traced":
+        result = total(*operands)
+        if not result.is_finite() and all(traced(operand).is_finite() for operand in operands):
+            Run.singular.add(users_line())
+        return result
+
+    return total if name in ("add", "sub", "mul") else partial
 
 
 def _binary(operation: Callable[[Any, Any], Any]) -> tuple[Any, Any]:
@@ -89,8 +109,22 @@ def _binary(operation: Callable[[Any, Any], Any]) -> tuple[Any, Any]:
     return method, lambda right, left: method(left, right)
 
 
+def _are_one_float(left: Any, right: Any) -> bool:
+    """Whether they are a binary64 and the decimal that it prints as, such as an input and a literal 0.1."""
+    value = float(gmpy2.mpfr(left))
+    if value != float(gmpy2.mpfr(right)) or not math.isfinite(value):
+        return False
+    return {left, right} == {value, traced(Fraction(repr(value))).point}
+
+
 def _comparison(operation: Callable[[Any, Any], bool]) -> Any:
-    compare = _binary(lambda left, right: numpy.bool_(operation(left.point, right.point)))[0]
+    def outcome_of(left: Any, right: Any) -> Any:
+        points = left.point, right.point
+        if points[0] != points[1] and _are_one_float(*points):
+            return numpy.bool_(operation(0, 0))
+        return numpy.bool_(operation(*points))
+
+    compare = _binary(outcome_of)[0]
 
     def method(left: Any, right: Any) -> Any:
         # A threshold only steers the code, so its rounding reaches no result.
@@ -165,7 +199,8 @@ class Traced:
     real = property(item)
 
     def is_finite(self) -> bool:
-        return isinstance(self.point, numbers.Rational) or bool(gmpy2.is_finite(self.point))
+        point = self.point
+        return type(point) is not _FLOAT or bool(gmpy2.is_finite(point))
 
     def is_integer(self) -> bool:
         return self.is_finite() and bool(self == int(self))

@@ -1,13 +1,16 @@
-"""Copies of the user's functions, compiled from their source with three changes.
+"""Copies of the user's functions, compiled from their source with four changes.
 
-A float literal and a quotient become traced numbers, and whatever is called is first exchanged for its own copy or its
-stand-in. A copy shares the original's globals and closure, and keeps its line numbers.
+A float literal and a quotient become traced numbers, a product of NumPy's integers does not wrap round, and whatever is
+called is first exchanged for its own copy or its stand-in. A copy shares the original's globals and closure, and keeps
+its line numbers.
 """
 
 import ast
 import builtins
+import copy
 import functools
 import linecache
+import operator
 import sys
 from collections.abc import Callable, Iterator
 from fractions import Fraction
@@ -16,12 +19,24 @@ from typing import Any
 
 import numpy
 
+from qnverify.tracing.integers import unwrapped, wide_factor
 from qnverify.tracing.numbers import Run, is_users, traced
+from qnverify.tracing.scipy_stand_ins import scipy_stand_in
 from qnverify.tracing.stand_ins import library, lifted, stand_ins
 
 
 def _through(hook: str, *arguments: ast.expr) -> ast.Call:
     return ast.copy_location(ast.Call(ast.Name(f"__qnverify_{hook}__", ast.Load()), list(arguments), []), arguments[0])
+
+
+_OPERATORS: dict[type, str] = {ast.Div: "divide", ast.Pow: "power", ast.Mult: "multiply", ast.Add: "add"}
+
+
+def _is_plain(target: ast.expr) -> bool:
+    """Whether it can be evaluated twice, because it calls nothing but our own hooks for operators."""
+    hooks = {f"__qnverify_{name}__" for name in _OPERATORS.values()}
+    calls = (node for node in ast.walk(target) if isinstance(node, ast.Call))
+    return all(getattr(call.func, "id", None) in hooks for call in calls)
 
 
 class _Rewriter(ast.NodeTransformer):
@@ -31,8 +46,12 @@ class _Rewriter(ast.NodeTransformer):
         self.generic_visit(node)
         if isinstance(node, ast.Constant) and type(node.value) is float:
             return _through("literal", node)
-        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Div | ast.Pow):
-            return _through("divide" if isinstance(node.op, ast.Div) else "power", node.left, node.right)
+        if isinstance(node, ast.BinOp) and type(node.op) in _OPERATORS:
+            return _through(_OPERATORS[type(node.op)], node.left, node.right)
+        if isinstance(node, ast.AugAssign) and isinstance(node.op, ast.Mult) and _is_plain(node.target):
+            present = copy.copy(node.target)
+            present.ctx = ast.Load()
+            node.value = _through("factor", present, node.value)
         if isinstance(node, ast.AugAssign) and isinstance(node.op, ast.Div):
             node.value = _through("lifted", node.value)
         if isinstance(node, ast.Call):
@@ -68,9 +87,9 @@ def _copy(function: FunctionType) -> FunctionType | None:
     matches = [code for code in _codes(function.__code__.co_filename) if key(code) == key(function.__code__)]
     if len(matches) != 1:
         return None
-    copy = FunctionType(matches[0], function.__globals__, None, function.__defaults__, function.__closure__)
-    copy.__kwdefaults__ = function.__kwdefaults__
-    return copy
+    twin = FunctionType(matches[0], function.__globals__, None, function.__defaults__, function.__closure__)
+    twin.__kwdefaults__ = function.__kwdefaults__
+    return twin
 
 
 def _compiled(original: Any) -> Callable[..., Any]:
@@ -94,14 +113,14 @@ def _constructed(kind: Any, *arguments: Any, **keywords: Any) -> Any:
 
 @functools.cache
 def _exchanged(original: Any) -> Any:
-    if stand_in := stand_ins(with_scipy="scipy.special" in sys.modules).get(original):
+    if stand_in := stand_ins().get(original) or scipy_stand_in(original):
         return stand_in
     if original in (map, functools.reduce, numpy.vectorize):
         return lambda function, *more, **keywords: original(callee(function), *more, **keywords)
     if isinstance(original, FunctionType) and is_users(original.__code__.co_filename):
-        if (copy := _copy(original)) is None and original.__code__.co_name != "__init__":
+        if (twin := _copy(original)) is None and original.__code__.co_name != "__init__":
             Run.unread = f"{original.__code__.co_filename}:{original.__code__.co_firstlineno}"
-        return copy or original
+        return twin or original
     if isinstance(original, functools.partial):
         return functools.partial(callee(original.func), *original.args, **original.keywords)
     if hasattr(original, "cache_info") and (inner := callee(original.__wrapped__)) is not original.__wrapped__:
@@ -131,6 +150,8 @@ def callee(original: Any) -> Any:
     if type(original) is FunctionType and id(original.__code__) in _rewritten:
         return original
     if type(original) is MethodType:
+        if law := scipy_stand_in(original):
+            return law
         return MethodType(callee(original.__func__), original.__self__)
     if type(original) is BuiltinMethodType and not isinstance(original.__self__, type(sys) | type(None)):
         owner = original.__self__
@@ -149,11 +170,22 @@ def _divide(left: Any, right: Any) -> Any:
 
 
 def _power(base: Any, exponent: Any) -> Any:
-    return (lifted(base) if isinstance(exponent, int) and exponent < 0 else base) ** exponent
+    if isinstance(exponent, int) and exponent < 0:
+        return lifted(base) ** exponent
+    return unwrapped(operator.pow, base, exponent)
 
 
 def install_hooks() -> None:
     """They go among the built-ins, so that no module of the user's gains a name."""
     literal = functools.cache(lambda value: traced(Fraction(repr(value)) if value < float("inf") else value))
-    hooks = {"literal": literal, "divide": _divide, "power": _power, "lifted": lifted, "callee": callee}
+    hooks = {
+        "literal": literal,
+        "add": functools.partial(unwrapped, operator.add),
+        "multiply": functools.partial(unwrapped, operator.mul),
+        "factor": wide_factor,
+        "divide": _divide,
+        "power": _power,
+        "lifted": lifted,
+        "callee": callee,
+    }
     vars(builtins).update({f"__qnverify_{name}__": hook for name, hook in hooks.items()})

@@ -1,15 +1,18 @@
 """One run of a user's function in a named arithmetic."""
 
 import math
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
+from types import FrameType
 from typing import Any
 
 import gmpy2
 import numpy
 
 from qnverify.tracing import kinds
-from qnverify.tracing.numbers import Run, Traced, traced, users_line
+from qnverify.tracing.numbers import Run, Traced, is_users, traced, users_line
 from qnverify.tracing.rewriting import callee, install_hooks
 
 _MOST_BALL_TRIES = 6
@@ -19,7 +22,7 @@ Work = Callable[[Callable[[Any], Any], Callable[[Any], Any]], Any]
 
 
 def _kind(name: str, tries: int) -> kinds.Rounded:
-    """Beside the public names there are `wide32`, and `watch:NAME` for finding where a run goes wrong."""
+    """Beside the public names there are `wide32` and `wide16`, and `watch:NAME` for finding where a run goes wrong."""
     family, _, rest = name.partition(":")
     if family == "watch":
         return kinds.Watched(_kind(rest, tries), users_line)
@@ -57,11 +60,38 @@ def run_traced(work: Work, arithmetic: str, failure: Callable[[Exception], dict[
             reply = failure(error)
         if not loose:
             break
-    trace: dict[str, Any] = {"unread": Run.unread}
+    return {**reply, "trace": _trace()}
+
+
+def _trace() -> dict[str, Any]:
+    """What became known of the run: each entry is a line of the user's, or a word and a line."""
+    trace: dict[str, Any] = {
+        "unread": Run.unread,
+        "wrapped": Run.wrapped,
+        "narrow": Run.narrow,
+        "singular": sorted(filter(None, Run.singular)),
+    }
     trace["leak"], trace["where"] = Run.leak or (None, None)
     if isinstance(Run.kind, kinds.Watched):
-        trace["range"] = Run.kind.out_of_range.get("overflow") or Run.kind.out_of_range.get("underflow")
-        trace["rounding"] = next(
-            (line for line, lost in Run.kind.digits_lost.most_common(1) if lost > _SOME_DIGITS), None
-        )
-    return {**reply, "trace": trace}
+        trace["range"] = Run.kind.out_of_range
+        losses = Run.kind.digits_lost.most_common(1)
+        trace["rounding"] = next((line for line, lost in losses if lost > _SOME_DIGITS), None)
+    return trace
+
+
+def lines_run(work: Callable[[], Any]) -> list[str]:
+    """The user's lines that `work` runs in its own floats, whether or not it raises."""
+    seen: set[tuple[str, int]] = set()
+
+    def on_line(frame: FrameType, event: str, _: Any) -> Any:
+        if event == "line":
+            seen.add((frame.f_code.co_filename, frame.f_lineno))
+        return on_line
+
+    sys.settrace(lambda frame, *_: on_line if is_users(frame.f_code.co_filename) else None)
+    try:
+        with suppress(Exception):
+            work()
+    finally:
+        sys.settrace(None)
+    return [f"{filename}:{line}" for filename, line in sorted(seen)]

@@ -1,4 +1,4 @@
-"""What solvers use of NumPy, SciPy and `math`, for traced numbers. Arrays of floats become object arrays.
+"""What solvers use of NumPy and `math`, for traced numbers. Arrays of floats become object arrays.
 
 Most of NumPy works on those as it is, and only needs its `dtype` and its result looked at.
 """
@@ -14,7 +14,8 @@ from typing import Any
 
 import numpy
 
-from qnverify.tracing.numbers import Run, Traced, function, traced
+from qnverify.tracing.integers import GROWING, unwrapped
+from qnverify.tracing.numbers import Run, Traced, function, traced, users_line
 
 FLOAT_TYPES = (float, numpy.float64, numpy.float32, numpy.float16, numpy.longdouble)
 _traced_each = numpy.frompyfunc(traced, 1, 1)
@@ -33,6 +34,11 @@ def _is_float_type(kind: Any) -> bool:
     return kind.kind == "f" if isinstance(kind, numpy.dtype) else any(kind is known for known in FLOAT_TYPES)
 
 
+def _note_width(kind: Any) -> None:
+    if _is_float_type(kind) and numpy.dtype(kind).itemsize < 8:
+        Run.narrow = Run.narrow or (numpy.dtype(kind).name, users_line())
+
+
 def _floats_lifted(result: Any) -> Any:
     if type(result) is tuple:
         return tuple(map(_floats_lifted, result))
@@ -43,12 +49,25 @@ def _floats_lifted(result: Any) -> Any:
         return result
 
 
+def _growing(original: Any, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+    """A product or a sum, as a function or as an array's method."""
+    if isinstance(owner := getattr(original, "__self__", None), numpy.ndarray):
+        original = getattr(numpy, original.__name__)
+        arguments = (owner, *arguments)
+    count = GROWING[original.__name__]
+    if len(arguments) < count:
+        return original(*arguments, **keywords)
+    return unwrapped(lambda *operands: original(*operands, *arguments[count:], **keywords), *arguments[:count])
+
+
 def library(original: Callable[..., Any]) -> Callable[..., Any]:
     """A function or method of NumPy."""
 
     def call(*arguments: Any, **keywords: Any) -> Any:
         wants_floats = any(map(_is_float_type, (*arguments, *keywords.values())))
         if wants_floats:
+            for given in (*arguments, *keywords.values()):
+                _note_width(given)
             arguments = tuple(object if _is_float_type(given) else given for given in arguments)
             keywords = {key: object if _is_float_type(given) else given for key, given in keywords.items()}
         if original is numpy.empty:
@@ -57,7 +76,10 @@ def library(original: Callable[..., Any]) -> Callable[..., Any]:
                 if wants_floats or "dtype" not in keywords
                 else original(*arguments, **keywords)
             )
-        result = original(*arguments, **keywords)
+        if getattr(original, "__name__", "") in GROWING:
+            result = _growing(original, arguments, keywords)
+        else:
+            result = original(*arguments, **keywords)
         # An object array that is handed back must stay the same array, since it may be written to.
         is_view = (
             isinstance(result, numpy.ndarray)
@@ -69,7 +91,7 @@ def library(original: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
-def _each(operation: Callable[..., Any], count: int = 1, kind: Any = object) -> Callable[..., Any]:
+def each(operation: Callable[..., Any], count: int = 1, kind: Any = object) -> Callable[..., Any]:
     def call(*arguments: Any, out: Any = None, where: Any = True) -> Any:
         arrays = [lifted(numpy.asarray(argument)) for argument in arguments[:count]]
         result = numpy.asarray(numpy.frompyfunc(operation, count, 1)(*arrays), kind)
@@ -81,10 +103,10 @@ def _each(operation: Callable[..., Any], count: int = 1, kind: Any = object) -> 
 
 
 def _is_close(a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8, **_: Any) -> Any:
-    return _each(lambda x, y: x == y or (y.is_finite() and abs(x - y) <= abs(y) * rtol + atol), 2, bool)(a, b)
+    return each(lambda x, y: x == y or (y.is_finite() and abs(x - y) <= abs(y) * rtol + atol), 2, bool)(a, b)
 
 
-def _log_sum(logs: Any, axis: int | None = None) -> Any:
+def log_sum(logs: Any, axis: int | None = None) -> Any:
     def total(row: Any) -> Any:
         largest = max(row, default=traced(-math.inf))
         return largest + _log(sum(_exp(log - largest) for log in row)) if largest.is_finite() else largest
@@ -143,6 +165,11 @@ def _to_float(value: Any = 0) -> Any:
     return traced(value if isinstance(value, Traced | int | Fraction | numpy.number | numpy.bool_) else float(value))
 
 
+def _cast(kind: Any, value: Any = 0) -> Any:
+    _note_width(kind)
+    return _to_float(value)
+
+
 def _is_instance(value: Any, kinds: Any) -> bool:
     return isinstance(value, kinds) or (type(value) is Traced and isinstance(numpy.float64(0), kinds))
 
@@ -152,17 +179,11 @@ def _scaled(x: Any, power: Any) -> Any:
 
 
 def _rounding(operation: Callable[[Traced], int]) -> Callable[..., Any]:
-    return _each(lambda x: traced(operation(x)) if x.is_finite() else x)
+    return each(lambda x: traced(operation(x)) if x.is_finite() else x)
 
 
-def _factorial(n: Traced) -> Traced:
+def factorial(n: Traced) -> Traced:
     return traced(math.factorial(int(n)) if n >= 0 else 0) if n.is_integer() else function("gamma")(n + 1)
-
-
-def _choose(n: Traced, k: Traced) -> Traced:
-    if n.is_integer() and k.is_integer():
-        return traced(math.comb(int(n), int(k)) if 0 <= k <= n else 0)
-    return _factorial(n) / (_factorial(k) * _factorial(n - k))  # type: ignore[no-any-return]
 
 
 _log, _exp = function("log"), function("exp")
@@ -175,18 +196,18 @@ _TESTS: dict[str, Callable[[Traced], Any]] = {
 
 
 @functools.cache
-def stand_ins(*, with_scipy: bool) -> dict[Any, Callable[..., Any]]:
+def stand_ins() -> dict[Any, Callable[..., Any]]:
     """By the function that each stands in for."""
-    table: dict[Any, Callable[..., Any]] = dict.fromkeys(FLOAT_TYPES, _to_float)
+    table: dict[Any, Callable[..., Any]] = {kind: functools.partial(_cast, kind) for kind in FLOAT_TYPES}
     for name in _ELEMENTARY:
-        table |= {getattr(math, name): function(name), getattr(numpy, name): _each(function(name))}
+        table |= {getattr(math, name): function(name), getattr(numpy, name): each(function(name))}
     for name, test in _TESTS.items():
-        table |= {getattr(math, name): _each(test, 1, bool), getattr(numpy, name): _each(test, 1, bool)}
+        table |= {getattr(math, name): each(test, 1, bool), getattr(numpy, name): each(test, 1, bool)}
     table |= {
         isinstance: _is_instance,
         math.log: lambda x, base=None: _log(x) if base is None else _log(x) / _log(base),
         math.lgamma: function("lgamma"),
-        math.gamma: lambda x: _factorial(traced(x) - 1),
+        math.gamma: lambda x: factorial(traced(x) - 1),
         math.pow: function("pow"),
         math.fabs: lambda x: abs(traced(x)),
         math.fsum: lambda values: sum(map(traced, values), traced(0)),
@@ -194,38 +215,27 @@ def stand_ins(*, with_scipy: bool) -> dict[Any, Callable[..., Any]]:
         math.isclose: lambda a, b, rel_tol=1e-9, abs_tol=0: abs(a - b) <= max(rel_tol * max(abs(a), abs(b)), abs_tol),
         math.ldexp: _scaled,
         math.frexp: lambda x: (_scaled(x, -_exponent(traced(x))), _exponent(traced(x))),
-        numpy.ldexp: _each(_scaled, 2),
-        numpy.frexp: lambda x: (_each(lambda y: _scaled(y, -_exponent(y)))(x), _each(_exponent, 1, int)(x)),
+        numpy.ldexp: each(_scaled, 2),
+        numpy.frexp: lambda x: (each(lambda y: _scaled(y, -_exponent(y)))(x), each(_exponent, 1, int)(x)),
         numpy.finfo: _limits,
         numpy.floor: _rounding(math.floor),
         numpy.ceil: _rounding(math.ceil),
         numpy.rint: _rounding(round),
-        numpy.fabs: _each(abs),
-        numpy.sign: _each(lambda x: traced(int(x > 0) - int(x < 0))),
-        numpy.divide: _each(operator.truediv, 2),
-        numpy.reciprocal: _each(lambda x: 1 / x),
-        numpy.float_power: _each(operator.pow, 2),
-        numpy.logaddexp: _each(lambda a, b: _log_sum([a, b]), 2),
+        numpy.fabs: each(abs),
+        numpy.sign: each(lambda x: traced(int(x > 0) - int(x < 0))),
+        numpy.divide: each(operator.truediv, 2),
+        numpy.reciprocal: each(lambda x: 1 / x),
+        numpy.float_power: each(operator.pow, 2),
+        numpy.logaddexp: each(lambda a, b: log_sum([a, b]), 2),
         numpy.isclose: _is_close,
         numpy.allclose: lambda *given, **more: bool(numpy.all(_is_close(*given, **more))),
-        numpy.nan_to_num: lambda x, nan=0, **_: _each(lambda y: traced(nan) if y != y else y)(x),
+        numpy.nan_to_num: lambda x, nan=0, **_: each(lambda y: traced(nan) if y != y else y)(x),
         numpy.linalg.solve: _solve,
         numpy.linalg.inv: lambda matrix: _solve(matrix, numpy.identity(len(matrix), int)),
         numpy.linalg.det: lambda matrix: _eliminated(matrix, numpy.zeros(len(matrix), int))[1],
     }
     for rounds in (numpy.round, numpy.around):
         table[rounds] = lambda x, decimals=0: (
-            x if numpy.asarray(x).dtype.kind in "iu" else _each(lambda y: round(y, decimals))(x)
+            x if numpy.asarray(x).dtype.kind in "iu" else each(lambda y: round(y, decimals))(x)
         )
-    if with_scipy:
-        from scipy import special
-
-        table |= {
-            special.gammaln: _each(function("lgamma")),
-            special.gamma: _each(lambda x: _factorial(x - 1)),
-            special.logsumexp: _log_sum,
-            special.binom: _each(_choose, 2),
-            special.comb: lambda n, k, exact=False: math.comb(int(n), int(k)) if exact else _each(_choose, 2)(n, k),
-            special.factorial: lambda n, exact=False: math.factorial(int(n)) if exact else _each(_factorial)(n),
-        }
     return table
