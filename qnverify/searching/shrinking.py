@@ -3,10 +3,9 @@
 import copy
 import hashlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from decimal import Decimal
 from fractions import Fraction
-from functools import partial, reduce
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -16,23 +15,38 @@ from qnverify.model.editing import by_visits, with_total_population, without
 from qnverify.model.errors import InputError
 from qnverify.model.network import Network
 from qnverify.model.numbers import log10, read_number
+from qnverify.searching import values
 
 Model = dict[str, Any]
 Place = tuple[str | int, ...]
 
+_CROWD = 600
+_FEW = 6
+_MOST_NUMBERS = 24
+_LONG = 12
+"""The bits of a binary fraction that is as hard to read as any decimal."""
+
+
+def _digest(document: Model) -> str:
+    return hashlib.sha256(json_text(document).encode()).hexdigest()[:8]
+
 
 def fingerprint(network: Network) -> str:
-    return hashlib.sha256(json_text(network.to_dict()).encode()).hexdigest()[:8]
+    return _digest(network.to_dict())
 
 
 def save_model(network: Network, folder: PathLike, stem: str) -> Path:
-    """The name holds a hash of the model, so one finding never overwrites another."""
-    path = Path(folder) / f"{stem}-{fingerprint(network)}.json"
+    return save_document(network.to_dict(), folder, stem)
+
+
+def save_document(document: Model, folder: PathLike, stem: str) -> Path:
+    """The name holds a hash of the content, so one finding never overwrites another."""
+    path = Path(folder) / f"{stem}-{_digest(document)}.json"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot make the folder: {error.strerror}") from None
-    write_text(path, json_text(network.to_dict()))
+    write_text(path, json_text(document))
     return path
 
 
@@ -50,8 +64,17 @@ def shrink(network: Network, fails: Callable[[Network], bool], more: Callable[[]
     The result is a local minimum. Numbers stay exact in binary64 if they were.
     """
     tried = {fingerprint(network)}
-    steps = [_fewer_parts, _smaller_systems, _other_time_units, _rounder_numbers, _fewer_customers]
-    steps, improved = [*steps, _plainer_stations, _detours], True
+    steps = [
+        _far_fewer_customers,
+        _fewer_parts,
+        _smaller_systems,
+        _other_time_units,
+        _rounder_numbers,
+        _fewer_customers,
+        _plainer_stations,
+        _detours,
+    ]
+    improved = True
     while improved:
         improved = False
         for step in steps:
@@ -67,27 +90,60 @@ def shrink(network: Network, fails: Callable[[Network], bool], more: Callable[[]
                     return network
                 tried.add(fingerprint(candidate))
                 if fails(candidate):
-                    network, improved, candidates = candidate, True, step(candidate)
+                    network = candidate
+                    improved = True
+                    candidates = step(candidate)
     return network
 
 
-def _changed(model: Model, path: Place, value: Any) -> Model:
+def _put(model: Model, path: Place, value: Any) -> None:
     """`None` removes the entry."""
-    result = copy.deepcopy(model)
-    parent: Any = result
+    parent: Any = model
     for key in path[:-1]:
         parent = parent[key]
     if value is None:
         del parent[path[-1]]
     else:
         parent[path[-1]] = value
+
+
+def _all_changed(model: Model, paths: Iterable[Place], value: Any) -> Model:
+    result = copy.deepcopy(model)
+    for path in paths:
+        _put(result, path, value)
     return result
+
+
+def _changed(model: Model, path: Place, value: Any) -> Model:
+    return _all_changed(model, [path], value)
+
+
+def _far_fewer_customers(network: Network) -> Iterator[Model]:
+    """First of all, since every other try on a crowded model is slow."""
+    if network.population > _CROWD:
+        for total in _smaller_counts(network.population, 1)[:3]:
+            yield with_total_population(network, total).to_dict()
+
+
+def _stretches(names: list[str]) -> Iterator[list[str]]:
+    """Of many names, the last half, quarter, and so on. Then each alone, or a few if there are very many."""
+    length = len(names) // 2
+    while length > 1 and len(names) > _FEW:
+        yield names[-length:]
+        yield names[:length]
+        length //= 2
+    for name in names[: 2 * _FEW]:
+        yield [name]
 
 
 def _fewer_parts(network: Network) -> Iterator[Model]:
     model = by_visits(network)
-    yield from (without(model, chains=[chain.name]) for chain in network.chains)
-    yield from (without(model, stations=[station.name]) for station in network.stations)
+    for chains in _stretches([chain.name for chain in network.chains]):
+        yield without(model, chains=chains)
+    # A delay is listed last, and must not be among the many that are never tried alone.
+    stations = sorted(network.stations, key=lambda station: station.kind != "delay")
+    for names in _stretches([station.name for station in stations]):
+        yield without(model, stations=names)
     if any(chain.routing or chain.classes for chain in network.chains):
         yield model
     if network.class_names:
@@ -113,17 +169,26 @@ def _fewer_classes(network: Network) -> Iterator[Model]:
 
 def _smaller_systems(network: Network) -> Iterator[Model]:
     """Where open chains come: servers, bounds and arrival rates cut together, which keeps the kind of system."""
+    if network.is_closed:
+        return
     most = max(station.servers for station in network.stations)
-    for servers, keeps_load in product(() if network.is_closed else _smaller_counts(most, 1), (False, True)):
-        model = network.to_dict()
-        for station in (station for station in model["stations"] if station.get("servers") == most):
-            station["servers"] = servers
-        for entry, chain in zip(model["chains"], network.chains, strict=True):
-            if chain.max_population:
-                entry["max_population"] = max(chain.max_population - most + servers, 1)
-            if chain.arrival_rate and not keeps_load:
-                entry["arrival_rate"] = Fraction(max(math.floor(chain.arrival_rate * servers / most * 64), 1), 64)
-        yield model
+    for servers in _smaller_counts(most, 1):
+        share = Fraction(servers, most)
+        for new_rate in (_in_sixty_fourths, values.at_most, None):
+            model = network.to_dict()
+            for station in model["stations"]:
+                if station.get("servers") == most:
+                    station["servers"] = servers
+            for entry, chain in zip(model["chains"], network.chains, strict=True):
+                if chain.max_population:
+                    entry["max_population"] = max(chain.max_population - most + servers, 1)
+                if chain.arrival_rate and new_rate:
+                    entry["arrival_rate"] = new_rate(chain.arrival_rate * share)
+            yield model
+
+
+def _in_sixty_fourths(rate: Fraction) -> Fraction:
+    return Fraction(max(math.floor(rate * 64), 1), 64)
 
 
 def _smaller_counts(count: int, least: int) -> list[int]:
@@ -164,27 +229,46 @@ def _plainer_stations(network: Network) -> Iterator[Model]:
 
 
 def _roundness(value: Fraction) -> tuple[int, float]:
-    """Smaller is rounder: by significant digits, then by distance from one."""
-    digits = len(str(value.numerator).rstrip("0")) if value.denominator == 1 else value.numerator.bit_length()
-    is_binary = value.denominator & (value.denominator - 1) == 0
-    return digits + (not is_binary), abs(log10(value)) + (value < 1)
+    """Smaller is rounder: by length, then by distance from one. 0.1 comes after the short binary fractions."""
+    if value.denominator == 1:
+        length = len(str(value.numerator).rstrip("0"))
+    else:
+        length = value.numerator.bit_length()
+        if value.denominator & (value.denominator - 1):
+            length += 1
+        elif abs(log10(value)) < 300 and value == values.nearest(value):
+            length = min(length, _LONG + len(Decimal(repr(float(value))).normalize().as_tuple().digits))
+    return length, abs(log10(value)) + (value < 1)
 
 
 def _rounder(value: Fraction) -> list[Fraction]:
-    """Short whole numbers and binary fractions near `value`, or nearer to one."""
+    """Short whole numbers and binary fractions near `value` or nearer to one, and then decimals."""
     if not value:
         return [Fraction(1)]
     twos = math.floor(log10(value) / math.log10(2))
     options = {Fraction(n) for n in (1, 2, 4, 10)} | {Fraction(2) ** power for power in (twos // 2, twos, twos + 1)}
     for digits in range(3):
-        unit = (
-            Fraction(10) ** (math.floor(log10(value)) - digits)
-            if 1 <= value < 10**15
-            else Fraction(2) ** (twos - 1 - digits)
-        )
+        if 1 <= value < 10**15:
+            unit = Fraction(10) ** (math.floor(log10(value)) - digits)
+        else:
+            unit = Fraction(2) ** (twos - 1 - digits)
         if unit >= 1 or unit.denominator % 5:
             options |= {value // unit * unit, (value // unit + 1) * unit}
+    if abs(log10(value)) < 300 and value == values.nearest(value):
+        options |= _decimals_near(value)
     return sorted((option for option in options if _roundness(option) < _roundness(value)), key=_roundness)
+
+
+def _decimals_near(value: Fraction) -> set[Fraction]:
+    """As binary64s: 0.1, the value to a few digits, and a whole number beside it plus or minus a power of ten."""
+    decimals = {Fraction(1, 10), *(Fraction(f"{float(value):.{digits}g}") for digits in (1, 2, 4, 8))}
+    anchor = round(value)
+    distance = value - anchor
+    if anchor and 0 < abs(distance) < Fraction(1, 100):
+        sign = 1 if distance > 0 else -1
+        power = math.floor(log10(abs(distance)))
+        decimals |= {anchor + sign * Fraction(10) ** (power + more) for more in (0, 1, 3)}
+    return {values.nearest(decimal) for decimal in decimals if decimal > 0}
 
 
 def _numbers(network: Network, model: Model, part: str, keys: tuple[str, ...]) -> Iterator[tuple[Place, Fraction]]:
@@ -205,25 +289,37 @@ def _rounder_numbers(network: Network) -> Iterator[Model]:
         places: dict[Fraction, list[Place]] = {}
         for path, value in _numbers(network, model, part, keys):
             places.setdefault(value, []).append(path)
-        for value, paths in places.items():
-            for chosen in [paths, *([path] for path in paths)]:
+        if len(places) > _FEW:
+            yield _all_changed(model, [path for paths in places.values() for path in paths], Fraction(1))
+        for value, paths in list(places.items())[:_MOST_NUMBERS]:
+            for chosen in [paths, *([path] for path in paths[:_MOST_NUMBERS])]:
                 for option in _rounder(value):
-                    yield reduce(partial(_changed, value=option), chosen, model)
+                    yield _all_changed(model, chosen, option)
 
 
 def _other_time_units(network: Network) -> Iterator[Model]:
-    """Every time scaled by one power of two, so that the shortest comes near one."""
+    """Every time scaled so that the shortest comes near one by a power of two, or so that one of them is 1."""
     model = network.to_dict()
     times = list(_numbers(network, model, "stations", ("service_time",)))
-    shortest = min((time for _, time in times if time), default=Fraction(1))
-    if network.symbols or 1 <= shortest < 16:
+    positive = sorted({time for _, time in times if time})
+    if network.symbols or not positive:
         return
-    factor = Fraction(2) ** -math.floor(log10(shortest) / math.log10(2))
-    for path, time in times:
-        model = _changed(model, path, time * factor)
-    for path, rate in list(_numbers(network, model, "chains", ("arrival_rate",))):
-        model = _changed(model, path, rate / factor)
-    yield model
+    rates = list(_numbers(network, model, "chains", ("arrival_rate",)))
+
+    def scaled(factor: Fraction, rounded: Callable[[Fraction], Fraction]) -> Model:
+        result = copy.deepcopy(model)
+        for path, time in times:
+            _put(result, path, rounded(time * factor))
+        for path, rate in rates:
+            _put(result, path, rounded(rate / factor))
+        return result
+
+    if not 1 <= positive[0] < 16:
+        yield scaled(Fraction(2) ** -math.floor(log10(positive[0]) / math.log10(2)), Fraction)
+    # Nearly equal times cannot be made round one at a time.
+    are_long = all(_roundness(time)[0] > _LONG and abs(log10(time)) < 100 for time in positive)
+    if are_long and all(time == values.nearest(time) for time in positive):
+        yield scaled(1 / positive[0], values.nearest)
 
 
 def _detours(network: Network) -> Iterator[Model]:

@@ -27,6 +27,7 @@ MAX_FRACTION_TEXT = 5000
 """A case whose fractions have more characters than this in all gets decimals."""
 _BALL_DIGITS = 60
 _ATTEMPTS = 200
+_ATTEMPTS_EACH = 4
 
 
 class DisagreementError(QnverifyError):
@@ -139,10 +140,11 @@ def make_case(network: Network, stem: str, flags: frozenset[str] = frozenset(), 
 
 
 def generated_case(family: str, seed: int, number: int) -> dict[str, Any]:
-    """A model that no two methods reach gives way to the next attempt."""
+    """A model that no two methods reach gives way to the next attempt, and in time to the next hardship."""
     for attempt in range(_ATTEMPTS):
+        network = generate(family, seed, number + attempt // _ATTEMPTS_EACH, attempt)
         try:
-            return make_case(generate(family, seed, number, attempt), f"{family}-{number}")
+            return make_case(network, f"{family}-{number}")
         except (UnsupportedError, LimitError):
             continue
     raise LimitError(f"no model of the family {family} was confirmed in {_ATTEMPTS} attempts")

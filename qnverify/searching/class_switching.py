@@ -1,4 +1,4 @@
-"""The families that are not rows of demands: single stations of Erlang's kinds, and class switching."""
+"""The family `class-switching`. Its numbers are short, since a demand is a product that must be a binary64."""
 
 import math
 import random
@@ -6,23 +6,6 @@ from fractions import Fraction
 from typing import Any
 
 from qnverify.model.network import Network
-
-MOST_SERVERS = 50_000
-
-
-def erlang(chance: random.Random, scale: float, most: int | None) -> Network:
-    """Loss, a finite waiting room, or waiting without bound. The time is 1, so the arrival rate is the load."""
-    top, kind = most or MOST_SERVERS, chance.choice(["loss", "loss", "room", "waiting", "waiting"])
-    servers = max(1, round(top ** min(1.0, 1.05 * scale * chance.random() ** 0.6)))
-    if kind == "room":
-        servers = 1 if chance.random() < 0.5 else min(servers, 200)
-    loads = [1 / 64, 1 / 4, 1 / 2, 7 / 8, 31 / 32, 1 - 2**-10, *([] if kind == "waiting" else [1, 9 / 8, 3 / 2, 16])]
-    chain: dict[str, Any] = {"name": "c1", "arrival_rate": servers * Fraction(chance.choice(loads)), "route": ["q1"]}
-    if kind != "waiting":
-        room = round(3000 ** (scale * chance.random())) if kind == "room" else 0
-        chain["max_population"] = min(servers + room, max(top, servers))
-    station = {"name": "q1", "kind": "fcfs", "servers": servers, "service_time": 1}
-    return Network.from_dict({"chains": [chain], "stations": [station]})
 
 
 def _eighths(chance: random.Random, count: int) -> list[Fraction]:

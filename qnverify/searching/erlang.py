@@ -1,0 +1,103 @@
+"""The family `erlang`: one station with loss, a waiting room, or waiting without bound.
+
+The service time is 1, so the arrival rate is the offered load.
+"""
+
+import random
+from fractions import Fraction
+from typing import Any
+
+from qnverify.model.network import Network
+from qnverify.searching import values
+from qnverify.searching.aims import Aim
+
+MOST_SERVERS = 5000
+MOST_ROOM = 3000
+ROTA = (
+    "plain",
+    "plain",
+    "just under critical load",
+    "overload",
+    "critical load",
+    "just over critical load",
+    "light load",
+    "plain",
+    "just under critical load",
+    "overload",
+    "just over critical load",
+    "huge load",
+)
+_MOST_SERVERS_WITH_ROOM = 200
+_STABLE = (Fraction(1, 64), Fraction(1, 4), Fraction(1, 2), Fraction(7, 8), Fraction(31, 32))
+_UNSTABLE = (Fraction(9, 8), Fraction(3, 2), Fraction(2), Fraction(16))
+
+
+def erlang(
+    aim: Aim,
+    chance: random.Random,
+    *,
+    style: str,
+    scale: float,
+    most: int | None,
+) -> Network:
+    """One station. `most` bounds its servers and its capacity."""
+    top = most or MOST_SERVERS
+    kind = chance.choice(["loss", "loss", "room", "room", "waiting", "waiting"])
+    servers = max(1, round(top ** min(1.0, 1.05 * scale * chance.random() ** 0.6)))
+    room = round(MOST_ROOM ** min(1.0, 1.2 * scale * chance.random() ** 0.6))
+    if aim.what == "customers":
+        kind = "room"
+        servers = chance.randint(1, min(4, int(aim.value)))
+        room = int(aim.value) - servers
+        top = int(aim.value)
+    elif aim.what == "servers":
+        servers = int(aim.value)
+        room = chance.randint(1, 20)
+        top = most or servers + room
+    elif kind == "room":
+        servers = 1 if chance.random() < 0.5 else min(servers, _MOST_SERVERS_WITH_ROOM)
+    load = _load(aim, servers, chance, style)
+    if kind == "waiting" and load >= servers:
+        kind = "loss"
+    chain: dict[str, Any] = {"name": "c1", "arrival_rate": load, "route": ["q1"]}
+    if kind == "loss":
+        chain["max_population"] = servers
+    elif kind == "room":
+        chain["max_population"] = max(servers, min(servers + room, top))
+    station = {"name": "q1", "kind": "fcfs", "servers": servers, "service_time": 1}
+    return Network.from_dict({"chains": [chain], "stations": [station]})
+
+
+def _load(aim: Aim, servers: int, chance: random.Random, style: str) -> Fraction:
+    critical = Fraction(servers)
+    match aim.what:
+        case "critical load":
+            return critical
+        case "just under critical load":
+            return values.beside(critical, -aim.value)
+        case "just over critical load":
+            return values.beside(critical, aim.value)
+        case "gap":
+            return values.beside(critical, chance.choice([-1, 1]) * aim.value)
+        case "light load":
+            return values.shortened(critical * Fraction(float(aim.value) ** 1.2), style)
+        case "huge load":
+            return values.shortened(critical / aim.value, style)
+        case "overload":
+            return values.shortened(critical * chance.choice(_UNSTABLE) * _wobble(chance, style), style)
+        case "value":
+            return values.nearest(aim.value)
+        case "utilization":
+            return values.nearest(critical * aim.value)
+        case "servers":
+            # Within a standard deviation of the servers, neither loss nor waiting is negligible.
+            return values.nearest(servers * (1 - chance.uniform(0.2, 0.9) / servers**0.5))
+        case "customers":
+            # So near to critical load that the far end of the room is still felt.
+            return values.nearest(servers * (1 - chance.uniform(0.3, 0.9) / int(aim.value)))
+    return values.shortened(critical * chance.choice(_STABLE) * _wobble(chance, style), style)
+
+
+def _wobble(chance: random.Random, style: str) -> Fraction:
+    """A factor a little under one, which fills a number's digits."""
+    return Fraction(1) if style == "short" else Fraction(chance.uniform(0.9, 1))

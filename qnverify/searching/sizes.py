@@ -1,0 +1,82 @@
+"""How large a model is, and the same model at another size."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+from qnverify.model.editing import with_total_population
+from qnverify.model.network import Network
+from qnverify.model.parts import numeric
+from qnverify.searching import values
+
+
+class Extent(NamedTuple):
+    """The counts on which a solver's time may depend."""
+
+    customers: int
+    """Those of the closed chains, and the bounds of the open ones."""
+    stations: int
+    chains: int
+    servers: int
+    """The most at one station."""
+    vectors: int
+    """Population vectors."""
+    backlog: int
+    """load / (1 - load) at the busiest queue of the open chains: about how many terms a series needs."""
+
+    @classmethod
+    def of(cls, network: Network) -> "Extent":
+        closed = network.with_sources
+        backlog = Fraction(0)
+        for station in network.stations:
+            load = network.open_load(station.name) / numeric(station.rate(station.steady_from))
+            if station.kind != "delay" and load < 1:
+                backlog = max(backlog, load / (1 - load))
+        return cls(
+            customers=closed.population,
+            stations=len(network.stations),
+            chains=len(network.chains),
+            servers=max(station.servers for station in network.stations),
+            vectors=math.prod((chain.population or 0) + 1 for chain in closed.chains),
+            backlog=math.floor(backlog),
+        )
+
+    def __str__(self) -> str:
+        """Its counts above one, as in "120 customers and 3 stations"."""
+        names = ("customers", "stations", "chains", "servers")
+        parts = [f"{count:,} {name}" for name, count in zip(names, self, strict=False) if count > 1]
+        return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]])) or "one queue"
+
+    @property
+    def work(self) -> int:
+        """About the operations of MVA, or of a single queue's recurrence."""
+        return max(self.vectors * self.stations * self.chains, self.servers)
+
+    def covers(self, other: "Extent") -> bool:
+        """Whether it is at least as large in every way."""
+        return all(own >= theirs for own, theirs in zip(self, other, strict=True))
+
+
+def headcount(network: Network) -> int:
+    """The one number by which `resized` goes: the customers, or else the bounds, or else the servers."""
+    servers = max(station.servers for station in network.stations)
+    return network.population or network.with_sources.population or servers
+
+
+def resized(network: Network, count: int) -> Network:
+    """The model with about this `headcount`. Open chains keep their load for each server."""
+    if network.population:
+        return with_total_population(network, count)
+    factor = Fraction(count, headcount(network))
+    model = network.to_dict()
+    capacity = Fraction(1)
+    for entry, station in zip(model["stations"], network.stations, strict=True):
+        if station.servers > 1:
+            entry["servers"] = math.ceil(station.servers * factor)
+            capacity = min(capacity, Fraction(entry["servers"], station.servers))
+    for entry, chain in zip(model["chains"], network.chains, strict=True):
+        if chain.max_population:
+            entry["max_population"] = math.ceil(chain.max_population * factor)
+        if chain.arrival_rate:
+            entry["arrival_rate"] = values.at_most(chain.arrival_rate * capacity)
+    return Network.from_dict(model)
