@@ -29,6 +29,8 @@ class Account:
     grades: list[Grade] = field(default_factory=list)
     ungraded: list[Ungraded] = field(default_factory=list)
     ignored: frozenset[str] = frozenset()
+    excused: list[Ungraded] = field(default_factory=list)
+    """What was not graded through no fault of the source's, and so does not count against `strict`."""
 
     @property
     def findings(self) -> list[Grade]:
@@ -110,7 +112,7 @@ def _in_view_of_underflow(grade: Grade) -> Grade:
 
 
 def _in_view_of_range(grade: Grade, size: float, log_is_right: bool) -> Grade:
-    if grade.passes:
+    if grade.passes or grade.is_null:
         return grade
     if grade.measure == CONSTANT and log_is_right:
         # The solver keeps G as a logarithm, and binary64 can do no better for G itself.
@@ -135,19 +137,30 @@ class Coverage:
     ignored: set[str] = field(default_factory=set)
     models: int = 0
     population: int = 0
+    stations: int = 0
+    chains: int = 0
+    servers: int = 0
+    excused: set[Ungraded] = field(default_factory=set)
+    """Those of `passed_over` that do not count against `strict`."""
 
     def add(self, account: Account, *, is_new_model: bool = True) -> None:
         self.graded.update(grade.measure.name for grade in account.grades)
         self.passed_over.update(account.ungraded)
+        self.passed_over.update(account.excused)
+        self.excused.update(account.excused)
         self.ignored |= account.ignored
         if account.grades:
+            network = account.network
             self.models = self.models + 1 if is_new_model else max(self.models, 1)
-            self.population = max(self.population, account.network.with_sources.population)
+            self.population = max(self.population, network.with_sources.population)
+            self.stations = max(self.stations, len(network.stations))
+            self.chains = max(self.chains, len(network.chains))
+            self.servers = max(self.servers, *(station.servers for station in network.stations))
 
     @property
     def falls_short(self) -> bool:
         """Whether `strict` turns a pass into a failure."""
-        return self.strict and bool(self.passed_over)
+        return self.strict and not self.excused.issuperset(self.passed_over)
 
     @property
     def ungraded(self) -> list[dict[str, str]]:
@@ -157,7 +170,13 @@ class Coverage:
         ]
 
     def to_dict(self) -> dict[str, Any]:
-        scope = {"models": self.models, "max_population": self.population}
+        scope = {
+            "models": self.models,
+            "max_population": self.population,
+            "max_stations": self.stations,
+            "max_chains": self.chains,
+            "max_servers": self.servers,
+        }
         return {
             "graded": dict(self.graded),
             "ungraded": self.ungraded,

@@ -60,6 +60,8 @@ class Grade:
     """As `agreeing_digits`; infinite for a number that is right to the last place that its type has."""
     unit: Fraction = Fraction(0)
     """As the claim's."""
+    is_null: bool = False
+    """Whether the source wrote that there is no value. `got` is then NaN."""
 
     @property
     def passes(self) -> bool:
@@ -97,7 +99,7 @@ class Grade:
         shown = 17 if self.passes or self.digits < 15 else int(min(self.digits, 1000)) + 4
         return {
             **self.measure.to_dict(),
-            "got": decimal_text(self.got, shown, trim=True),
+            "got": "null" if self.is_null else decimal_text(self.got, shown, trim=True),
             "expected": decimal_text(self.expected, shown, trim=True),
             "verdict": self.verdict,
             **{key: error if math.isfinite(error) else None for key, error in errors.items()},
@@ -148,7 +150,7 @@ class Tolerance:
     def grade(self, claim: Claim, expected: Fraction, slack: Fraction = Fraction(0)) -> Grade | None:
         """`slack` is an absolute error that also passes. `None` if a printed number is right and shows no digit."""
         got, measure = claim.value, claim.measure
-        graded = partial(Grade, measure, got, expected, unit=claim.unit)
+        graded = partial(Grade, measure, got, expected, unit=claim.unit, is_null=claim.blank == "null")
         digits = agreeing_digits(got, expected)
         if digits == math.inf:
             return graded("exact", digits)

@@ -12,6 +12,9 @@ from qnverify.solving.advice import choose
 from qnverify.solving.planning import Estimate, Request
 from qnverify.solving.solve import run
 
+QUICK_EXACT_SECONDS = 0.01
+"""A quick reference is exact if that takes no longer than this."""
+
 
 @dataclass(frozen=True)
 class Reference:
@@ -60,5 +63,5 @@ def cheapest(network: Network, digits: int | None, exact_seconds: float, **optio
 
 def quick_reference(network: Network, digits: int | None = 30, **options: Any) -> Reference:
     """From the one cheapest method: exact, or a proved ball where that is cheaper."""
-    request, estimate = cheapest(network, digits, 0.05, **options)
+    request, estimate = cheapest(network, digits, QUICK_EXACT_SECONDS, **options)
     return Reference.of(run(request, estimate), request)

@@ -76,6 +76,8 @@ def verification_junit(report: "Verification") -> str:
             cases.append(
                 _Case(name, "failure" if run in failures else None, cell, [cell, *run_details(run)], run.verdict)
             )
+    if not report.passed and not failures and not report.coverage.falls_short:
+        cases.append(_Case("something is graded", "error", verification_headline(report)))
     return _document(
         "verify",
         f"qnverify verify {report.network.name}".strip(),

@@ -20,6 +20,8 @@ _MOST_FINDINGS = 40
 def grade_sentence(grade: Grade) -> str:
     digits = min(17, max(7, int(min(max(grade.digits, 0), 17)) + 3))
     got, expected = (decimal_text(value, digits) for value in (grade.got, grade.expected))
+    if grade.is_null:
+        return f"{grade.measure} is given as None or null, and should be {expected}"
     return f"{grade.measure} is {got}, and should be {expected}"
 
 
@@ -60,6 +62,7 @@ def verification_headline(report: Verification) -> str:
     ]
     if report.dissent:
         return f"{report.statement} {parts[0]}"
+    parts += [f"{name} gave no number in any run." for name in report.silent]
     if any(run.verdict == "mismatch" for run in ran):
         parts.append("A mismatch is a fault in qnverify itself: trust no result for this model.")
     elif report.required_digits is not None:
@@ -108,6 +111,7 @@ def verification_lines(report: Verification) -> list[str]:
     lines = [safe(verification_headline(report)), *paragraph(report.network.name)]
     lines += [] if report.dissent else paragraph(report.statement)
     lines += ["", "Correct digits of each run's worst number:", *table(*run_grid(report)), *_failure_lines(report)]
+    lines += [line for note in report.notes for line in ("", *paragraph(f"Note: {note}."))]
     # Skipped runs are told in fewer words than one line each.
     skipped = [run for run in report.runs if run.verdict == "skipped"]
     named = {f"{run.algorithm} in {run.arithmetic}" for run in skipped}

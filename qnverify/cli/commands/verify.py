@@ -16,6 +16,7 @@ from qnverify.cli.options import (
     within_limit,
 )
 from qnverify.cli.progress import shown
+from qnverify.model.errors import LimitError
 
 EXAMPLE = "example:eight-servers"
 
@@ -38,4 +39,7 @@ def add_flags(command: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     with shown("verifying") as progress:
         report = qnverify.verify(progress=progress, **keywords(options))
-    return emit_report(options, report)
+    status = emit_report(options, report)
+    if not report.has_graded and not report.failures:
+        raise LimitError(f"no run could be graded: {report.runs[0].reason}")
+    return status

@@ -111,8 +111,18 @@ def inexpressible(takes: Collection[str], returns: Collection[str], network: Net
     return next((fault for fault, has in faults.items() if has), None)
 
 
-def arguments(takes: Sequence[str], request: Mapping[str, Any], number: Callable[[Any], Any]) -> list[Any]:
-    """An open chain's population is infinite, and a closed chain's arrival rate zero."""
+def takes_arrays(takes: Collection[str]) -> bool:
+    return any(word not in (*SINGLE, *ERLANG) for word in takes)
+
+
+def arguments(
+    takes: Sequence[str],
+    request: Mapping[str, Any],
+    number: Callable[[Any], Any],
+    *,
+    as_lists: bool = False,
+) -> list[Any]:
+    """What the function gets. An open chain's population is infinite, and a closed chain's arrival rate zero."""
 
     def array(values: Any) -> Any:
         return numpy.array([array(value) if isinstance(value, list) else number(value) for value in values])
@@ -136,4 +146,8 @@ def arguments(takes: Sequence[str], request: Mapping[str, Any], number: Callable
             ]
         ),
     }
-    return [makers[f"{word}s"]().tolist()[0] if word in SINGLE else makers[word]() for word in takes]
+    if as_lists:
+        # An array with one infinity would turn the other counts into floats.
+        makers["populations"] = lambda: [math.inf if count is None else count for count in counts]
+    given = [numpy.asarray(makers[f"{word}s"]()).tolist()[0] if word in SINGLE else makers[word]() for word in takes]
+    return [value.tolist() if as_lists and isinstance(value, numpy.ndarray) else value for value in given]

@@ -20,7 +20,11 @@ _PASSED_OVER = ("_", "...")
 
 
 class UsageError(InputError):
-    """The flags do not fit the function, which is no fault of the function's."""
+    """The flags do not fit the function, or what it returned for one model."""
+
+
+class NoAnswerError(Exception):
+    """The function returned `None`."""
 
 
 def _words(given: Iterable[str] | str | None, what: str) -> tuple[str, ...]:
@@ -77,6 +81,16 @@ class Solver:
         fault = self.takes and inexpressible(self.takes, [word.partition("=")[0] for word in self.returns], network)
         return f"the model has {fault}, which its arguments cannot express" if fault else None
 
+    def _call(self, request: dict[str, Any], *, as_lists: bool = False) -> str | None:
+        """The call with literal arguments, as Python."""
+        if not self.takes:
+            return None
+        given = arguments(self.takes, request, float, as_lists=True)
+        texts = [repr(value).replace("inf", "float('inf')") for value in given]
+        if not as_lists:
+            texts = [f"numpy.array({text})" if text.startswith("[") else text for text in texts]
+        return f"{self.name}({', '.join(texts)})"
+
     @cached_property
     def _loaded(self) -> Callable[..., Any]:
         """Raises `UsageError` if the parameters do not fit."""
@@ -104,16 +118,21 @@ class Solver:
         request: dict[str, Any],
         number: Callable[[Any], Any] = float,
         exchange: Callable[[Any], Any] = lambda f: f,
+        *,
+        as_lists: bool = False,
     ) -> dict[str, Any]:
         """`number` makes each input, and `exchange` gives what to call in the function's place."""
         if self.takes:
-            result = exchange(self._loaded)(*arguments(self.takes, request, number))
+            given = arguments(self.takes, request, number, as_lists=as_lists)
         else:
-            result = exchange(self._loaded)(request | {key: _mapped(number, request[key]) for key in NUMBER_KEYS})
-            if not self.returns and not isinstance(result, dict):
+            given = [request | {key: _mapped(number, request[key]) for key in NUMBER_KEYS}]
+        result = exchange(self._loaded)(*given)
+        if result is None:
+            raise NoAnswerError("it returns None")
+        if not self.takes and not self.returns:
+            if not isinstance(result, dict):
                 raise TypeError(f"the function returned {type(result).__name__}, and a reply is a dict")
-            if not self.returns:
-                return result  # type: ignore[no-any-return]
+            return result
         shape = len(request["demands"]), len(request["populations"])
         return {
             word.removesuffix(".T"): _shaped(word, value, shape) for word, value in self._named_parts(result).items()
@@ -173,11 +192,13 @@ def _shaped(word: str, value: Any, shape: tuple[int, int]) -> Any:
     measure = word.removesuffix(".T")
     if measure not in MEASURE_KEYS:
         return None if measure.startswith("unnamed") else value
-    array = numpy.asarray(value, object).squeeze()
-    array = array.T if word.endswith(".T") else array
     wanted = shape if measure in BY_QUEUE else () if "constant" in measure else shape[1:]
+    array = numpy.asarray(numpy.full(wanted, None) if value is None else value, object).squeeze()
+    array = array.T if word.endswith(".T") and value is not None else array
     if array.shape == tuple(length for length in wanted if length != 1):
-        return array.reshape(wanted).tolist()
+        # JSON's null stands for NaN in other languages, so Python's None goes by its name.
+        entries = ["None" if entry is None else entry for entry in array.flat]
+        return numpy.fromiter(entries, object).reshape(wanted).tolist()
     hint = f"; if it is chain by station, write {measure}.T" * (array.shape == wanted[::-1])
     raise UsageError(f"--returns {word}: it has the shape {numpy.shape(value)}, and {wanted} is needed{hint}")
 

@@ -75,7 +75,7 @@ class _Process:
             talker.join(min(0.1, max(0.0, end - time.monotonic())))
         talker.join(0 if self._child.poll() is None else 0.2)
         if not received and self._child.poll() is None:
-            raise SolverError("timeout", "no reply in time; is the solver's output flushed after each line?")
+            raise SolverError("timeout", f"no reply in {seconds:.3g} s")
         if not any(received):
             raise SolverError("error", self._obituary())
         text = received[0].decode(errors="replace").strip()
@@ -128,8 +128,11 @@ _start_seconds: dict[str, float] = {}
 _lock = threading.Lock()
 
 
-def ask(solver: Program, request: dict[str, Any], seconds: float) -> dict[str, Any]:
-    """The reply, from a process that is kept for the next request. After a `SolverError` a new one starts."""
+def ask(solver: Program, request: dict[str, Any], seconds: float) -> tuple[dict[str, Any], float]:
+    """The reply and the seconds that it took, from a process that is kept for the next request.
+
+    After a `SolverError` a new one starts.
+    """
     with _lock:
         process = _idle[solver.token].pop() if _idle.get(solver.token) else None
     is_new, started = process is None, time.monotonic()
@@ -141,7 +144,10 @@ def ask(solver: Program, request: dict[str, Any], seconds: float) -> dict[str, A
         elif is_new:
             # Starting up is not the first model's fault.
             seconds += _start_seconds.get(solver.token, min(5.0, 1 + 2 * seconds))
-        reply = process.exchange(json.dumps(request), seconds)
+        line = json.dumps(request)
+        asked = time.monotonic()
+        reply = process.exchange(line, seconds)
+        taken = time.monotonic() - asked
         if "id" in reply and str(reply["id"]).removesuffix(".0") != str(request["id"]):
             raise SolverError("error", f"answered with the id {quoted(reply['id'])}, which is not the request's")
     except BaseException:
@@ -153,7 +159,7 @@ def ask(solver: Program, request: dict[str, Any], seconds: float) -> dict[str, A
         if is_new:
             _start_seconds.setdefault(solver.token, 0.5 + 2 * (time.monotonic() - started))
         _idle.setdefault(solver.token, []).append(process)
-    return reply
+    return reply, taken
 
 
 def _greet(process: _Process, greeting: str) -> None:

@@ -1,6 +1,12 @@
 """Runs in the solver's process: speaks the audit protocol for a Python function or a ready target.
 
-A request may also have `arithmetic`, to run the function on other numbers, and then its reply has `trace`.
+Beside the protocol's keys, a request may have these.
+
+| Key          | Meaning                                                             |
+|--------------|---------------------------------------------------------------------|
+| `lists`      | The function gets lists in place of arrays                          |
+| `arithmetic` | It runs on other numbers, and the reply has `trace`                 |
+| `wanted`     | `lines` for the lines that it runs, or `constants` for its numbers  |
 """
 
 import base64
@@ -9,10 +15,9 @@ import linecache
 import os
 import pickle
 import sys
-import traceback
-import warnings
 from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 
@@ -26,36 +31,38 @@ def _plain(value: Any) -> Any:
     return float(value) if hasattr(value, "__float__") else f"a {type(value).__name__}"
 
 
-def _failure(error: Exception) -> dict[str, Any]:
-    from qnverify.tracing.numbers import is_users
-    from qnverify.uses.solvers.functions import UsageError
-
-    if isinstance(error, UsageError):
-        return {"usage": str(error)}
-    lines = [f"{at.filename}:{at.lineno}" for at in traceback.extract_tb(error.__traceback__) if is_users(at.filename)]
-    return {"error": f"{type(error).__name__}: {error}", "raised_at": lines[-1] if lines else None}
-
-
 def _reply(solver: Any, request: dict[str, Any]) -> dict[str, Any]:
-    if arithmetic := request.pop("arithmetic", None):
-        from qnverify.model.isolation import interruptibly
-        from qnverify.tracing.running import run_traced
+    from qnverify.uses.solvers.remarks import failure
 
-        # In a fork, so that nothing of one run is left in the user's caches for the next.
-        return interruptibly(lambda: run_traced(lambda *ways: solver._reply(request, *ways), arithmetic, _failure))
-    return dict(solver._reply(request))
+    wanted = request.pop("wanted", None)
+    arithmetic = request.pop("arithmetic", None)
+    work = partial(solver._reply, request, as_lists=request.pop("lists", False))
+    if wanted == "constants":
+        from qnverify.uses.solvers.constants import constants_of_function
+
+        return {"constants": constants_of_function(solver._loaded)}
+    if wanted is None and arithmetic is None:
+        return dict(work())
+    from qnverify.model.isolation import interruptibly
+    from qnverify.tracing.running import lines_run, run_traced
+
+    # In a fork, so that nothing of one run is left in the user's caches for the next.
+    if wanted == "lines":
+        return {"lines": interruptibly(partial(lines_run, work))}
+    return interruptibly(partial(run_traced, work, arithmetic, partial(failure, function=solver._loaded)))
 
 
 def _answer(solver: Any, request: dict[str, Any]) -> str:
+    from qnverify.uses.solvers.remarks import failure, overheard
+
     identifier = request["id"]
+    remarks: dict[str, str] = {}
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+        with overheard(remarks):
             reply = _reply(solver, request)
-        said = {"warning": str(caught[0].message)} if caught else {}
-        return json.dumps({"id": identifier, **said, **reply}, default=_plain)
+        return json.dumps({"id": identifier, **remarks, **reply}, default=_plain)
     except Exception as error:
-        return json.dumps({"id": identifier, **_failure(error)})
+        return json.dumps({"id": identifier, **remarks, **failure(error, solver._loaded)})
 
 
 def main() -> None:
@@ -67,11 +74,13 @@ def main() -> None:
     sys.path[:0] = greeting["path"]
     # A notebook's cells are in no file.
     linecache.cache.update({name: (0, None, lines, name) for name, lines in greeting["sources"].items()})
+    from qnverify.uses.solvers.remarks import failure
+
     try:
         solver = pickle.loads(base64.b64decode(greeting["pickled"]))
         solver._loaded  # noqa: B018
     except Exception as error:
-        problem = _failure(error).get("usage") or f"cannot load {greeting['name']}: {error}"
+        problem = failure(error, None).get("usage") or f"cannot load {greeting['name']}: {error}"
         print(json.dumps({"problem": problem}), file=replies, flush=True)
         return
     print("{}", file=replies, flush=True)

@@ -1,8 +1,10 @@
 """The three ways to name a solver: a command, a Python function, or a ready target."""
 
 import base64
+import io
 import json
 import linecache
+import marshal
 import os
 import re
 import shlex
@@ -11,13 +13,15 @@ import uuid
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 from qnverify.arithmetic.registry import get_arithmetic
 from qnverify.model.errors import InputError, quoted, unknown
 from qnverify.model.network import Network
+from qnverify.uses.solvers.constants import constants_of_command
 from qnverify.uses.solvers.functions import Solver
-from qnverify.uses.solvers.process import Program, ask
+from qnverify.uses.solvers.process import Program, SolverError, ask
 from qnverify.uses.solvers.ready import TARGETS
 
 _TRACED = ("exact", "mp", "ball", "wide64", "float32", "float16", "float64")
@@ -30,17 +34,27 @@ class Target:
     families: tuple[str, ...]
     option: tuple[str, ...] | None
     """How the command line names it, if it can."""
-    refusal: Callable[[Network], str | None] = lambda _: None
-    """Why a model cannot be sent to it."""
+    solver: Solver | None = None
+    """`None` for a command."""
     is_python: bool = False
 
-    def ask(self, request: dict[str, Any], seconds: float, arithmetic: str | None = None) -> dict[str, Any]:
-        """With an `arithmetic`, a process that has never run floats answers, so that it has cached none."""
-        program = replace(self.program, token=self.program.token + "-traced" * bool(arithmetic))
-        reply = ask(program, request | ({"arithmetic": arithmetic} if arithmetic else {}), seconds)
-        if self.program.greeting and "usage" in reply:
-            raise InputError(reply["usage"])
-        return reply
+    def refusal(self, network: Network) -> str | None:
+        """Why a model cannot be sent to it."""
+        return self.solver._refusal(network) if self.solver else None
+
+    def in_own_processes(self, name: str) -> "Target":
+        """The same solver, in processes that have answered nothing under any other name."""
+        return replace(self, program=replace(self.program, token=f"{self.program.token}-{name}"))
+
+    def constants(self, seconds: float) -> list[float]:
+        """The telling numbers in its source, as far as that is at hand."""
+        if self.solver is None:
+            return constants_of_command(self.program.arguments)
+        try:
+            reply, _ = ask(self.program, {"id": 0, "wanted": "constants"}, seconds)
+        except SolverError:
+            return []
+        return [float(number) for number in reply.get("constants", ())]
 
     def traced_name(self, arithmetic: str | None) -> str | None:
         """`None` for the function's own floats."""
@@ -103,32 +117,38 @@ def _split(command: str) -> tuple[str, ...]:
         raise InputError(f"command {quoted(command)}: {error}") from None
 
 
-def _sources(function: Any) -> dict[str, list[str]]:
-    """The text of the function and of its neighbours, where it is in no file."""
-    neighbours = [function, *list(getattr(function, "__globals__", {}).values())]
-    names = {
-        code.co_filename
-        for value in neighbours
-        if isinstance(code := getattr(value, "__code__", None), type(_sources.__code__))
-    }
-    return {name: linecache.getlines(name) for name in names if not os.path.exists(name)}
+def _pickled(solver: Solver) -> tuple[bytes, dict[str, list[str]]]:
+    """The solver, and the text of those of its functions that are in no file, such as a notebook's."""
+    import cloudpickle
+
+    filenames: set[str] = set()
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, value: Any) -> Any:
+            if not isinstance(value, CodeType):
+                return super().reducer_override(value)
+            # cloudpickle drops the name of a function's file, which its lines and its source go by.
+            filenames.add(value.co_filename)
+            return marshal.loads, (marshal.dumps(value),)
+
+    buffer = io.BytesIO()
+    try:
+        Pickler(buffer).dump(solver)
+    except Exception as error:
+        raise InputError(f"the function runs in a process of its own, and cannot be sent there: {error}") from None
+    return buffer.getvalue(), {name: linecache.getlines(name) for name in filenames if not os.path.exists(name)}
 
 
 def _served(name: str, solver: Solver, option: tuple[str, ...] | None) -> Target:
-    import cloudpickle
-
-    try:
-        pickled = base64.b64encode(cloudpickle.dumps(solver)).decode()
-    except Exception as error:
-        raise InputError(f"the function runs in a process of its own, and cannot be sent there: {error}") from None
+    pickled, sources = _pickled(solver)
     home = str(Path(__file__).parents[3])
     greeting = {
         "name": name,
         "path": [os.getcwd(), *sys.path, home],
-        "pickled": pickled,
-        "sources": _sources(solver.function),
+        "pickled": base64.b64encode(pickled).decode(),
+        "sources": sources,
     }
     # -P keeps this folder's modules from hiding the solver's own imports.
     arguments = (sys.executable, "-P", str(Path(__file__).with_name("serve.py")))
     program = Program(arguments, os.getcwd(), uuid.uuid4().hex, json.dumps(greeting))
-    return Target(name, program, solver._families, option, solver._refusal, is_python=True)
+    return Target(name, program, solver._families, option, solver, is_python=True)

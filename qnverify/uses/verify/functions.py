@@ -1,63 +1,98 @@
 """A user's own function as a row of `verify`."""
 
 import math
+import time
 from dataclasses import replace
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 from qnverify.arithmetic.base import Arithmetic
-from qnverify.evidence.accounting import account_for_solver
-from qnverify.evidence.grading import Tolerance, shown_digits, worst
+from qnverify.evidence.accounting import Account
+from qnverify.evidence.grading import DEFAULT_RTOL, Tolerance, shown_digits
 from qnverify.evidence.truth import Truth
-from qnverify.formats.claims import Given
-from qnverify.formats.protocol import flat_arrays, read_reply
-from qnverify.model.errors import InputError, QnverifyError
+from qnverify.model.errors import QnverifyError
 from qnverify.model.limits import time_left
-from qnverify.model.numbers import fraction_text, nearest_float
-from qnverify.uses.solvers.process import SolverError
+from qnverify.uses.solvers.causes import Inquiry
+from qnverify.uses.solvers.fitting import require_fit, wants_lists
 from qnverify.uses.solvers.targets import Target
+from qnverify.uses.solvers.trials import Case, Examiner, Trial
 from qnverify.uses.verify.runs import Run, named_arithmetic
 
 _EXACT_ENOUGH = "mp:100"
 """A run in rationals that took a logarithm or a root is held to what these digits must give."""
 
 
-def function_run(
-    name: str, target: Target, arithmetic: Arithmetic[Any], truth: Truth, seconds: float, ignore: frozenset[str]
-) -> Run:
-    network, unfinished = truth.network, Run(name, arithmetic.name, "skipped")
-    try:
-        traced = target.traced_name(arithmetic.name)
-    except QnverifyError as error:
-        return replace(unfinished, reason=str(error))
-    arrays = flat_arrays(network, fraction_text if traced else nearest_float)
-    try:
-        reply = target.ask({"id": 0, **arrays, "model": network.to_dict()}, min(seconds, time_left()), traced)
-    except SolverError as error:
-        return replace(unfinished, verdict=error.verdict, reason=str(error))
-    trace, where = reply.pop("trace", {}), reply.get("raised_at")
-    if trace.get("leak"):
-        return replace(
-            unfinished, verdict="error", reason=f"not run in {arithmetic.name}: {trace['leak']} at {trace['where']}"
+class OwnFunction:
+    """A function's runs. Its numbers are graded as our own algorithms' are, with no excuse for conditioning."""
+
+    def __init__(self, name: str, target: Target) -> None:
+        self.name = name
+        self.target = target
+        self.as_lists = False
+
+    def run(self, arithmetic: Arithmetic[Any], truth: Truth, seconds: float, ignore: frozenset[str]) -> Run:
+        try:
+            examiner = self._examiner(arithmetic, seconds, ignore)
+        except QnverifyError as error:
+            return Run(self.name, arithmetic.name, "skipped", reason=str(error))
+        case = Case(truth.network, "given", truth)
+        trial = examiner.trial(case)
+        if trial.failed and wants_lists(examiner, trial, passed=()):
+            self.as_lists = True
+            examiner = replace(examiner, as_lists=True)
+            trial = examiner.trial(case)
+        if trial.is_misfit:
+            require_fit(replace(examiner, arithmetic=None), trial)
+        return self._as_run(trial, arithmetic)
+
+    def cause(self, failure: Run, arithmetic: Arithmetic[Any], truth: Truth, seconds: float) -> str:
+        """In words, for a run that gave wrong numbers."""
+        account = failure.account or Account(truth.network)
+        examiner = self._examiner(arithmetic, seconds, account.ignored)
+        examiner = replace(examiner, end=time.time() + examiner.timeout)
+        case = Case(truth.network, "given", truth)
+        rerun = cache(lambda name: replace(examiner, arithmetic=name).trial(case))
+        trial = Trial(case, failure.verdict, account=account)
+        return f"cause: {Inquiry(trial, account.findings, rerun, examiner.arithmetic).cause()}"
+
+    def _examiner(self, arithmetic: Arithmetic[Any], seconds: float, ignore: frozenset[str]) -> Examiner:
+        traced = self.target.traced_name(arithmetic.name)
+        if arithmetic.proved_digits:
+            tolerance = Tolerance(Fraction(1, 10**arithmetic.proved_digits))
+        elif traced:
+            tolerance = Tolerance.of_arithmetic(_held_to(arithmetic))
+        else:
+            tolerance = Tolerance.of(DEFAULT_RTOL)
+        return Examiner(
+            target=self.target,
+            tolerance=tolerance,
+            timeout=min(seconds, time_left()),
+            ignore=ignore,
+            arithmetic=traced,
+            as_lists=self.as_lists,
+            excuses_conditioning=False,
         )
-    if reply.get("error"):
-        return replace(unfinished, verdict="error", reason=f"{reply['error']}{f' at {where}' * bool(where)}")
-    if reply.get("unsupported") is True:
-        return replace(unfinished, reason="it calls the model unsupported")
-    held = arithmetic if arithmetic.precision else named_arithmetic(_EXACT_ENOUGH)
-    tolerance = Tolerance.of_arithmetic(held) if traced else Tolerance.of(1e-9)
-    if arithmetic.proved_digits:
-        tolerance = Tolerance(Fraction(1, 10**arithmetic.proved_digits))
-    try:
-        account = account_for_solver(read_reply(Given(ignore), reply, network), network, tolerance, truth)
-    except InputError as error:
-        return replace(unfinished, verdict="error", reason=f"malformed reply: {error}")
-    if not account.grades:
-        return replace(unfinished, verdict="error", reason="it gave no number to grade", account=account)
-    failing = worst(account.grades)
-    if arithmetic.precision is None and failing.verdict == "exact":
-        return replace(unfinished, verdict="exact", account=account)
-    digits = shown_digits(min(grade.digits for grade in account.grades), (held.precision or 0) * math.log10(2))
-    return Run(
-        name, arithmetic.name, "accurate" if failing.passes else failing.verdict, digits, failing, account=account
-    )
+
+    def _as_run(self, trial: Trial, arithmetic: Arithmetic[Any]) -> Run:
+        if trial.worst is None:
+            verdict = {"unsupported": "skipped", "timeout": "timeout"}.get(trial.verdict, "error")
+            at = f" at {trial.where}" if trial.where else ""
+            account = trial.account if trial.verdict == "ungraded" else None
+            return Run(self.name, arithmetic.name, verdict, reason=f"{trial.message}{at}", account=account)
+        if arithmetic.precision is None and trial.worst.verdict == "exact":
+            return Run(self.name, arithmetic.name, "exact", account=trial.account)
+        most = (_held_to(arithmetic).precision or 0) * math.log10(2)
+        return Run(
+            algorithm=self.name,
+            arithmetic=arithmetic.name,
+            verdict=trial.verdict,
+            correct_digits=shown_digits(min(grade.digits for grade in trial.grades), most),
+            worst=trial.worst,
+            reason=f"it warned: {trial.warning}" if trial.failed and trial.warning else None,
+            account=trial.account,
+        )
+
+
+def _held_to(arithmetic: Arithmetic[Any]) -> Arithmetic[Any]:
+    return arithmetic if arithmetic.precision else named_arithmetic(_EXACT_ENOUGH)

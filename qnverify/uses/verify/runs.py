@@ -1,17 +1,18 @@
 """One algorithm in one arithmetic, graded against the reference."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cache, partial
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.arithmetic.floats import Wide
 from qnverify.arithmetic.registry import get_arithmetic
 from qnverify.evidence.accounting import Account, account_for
+from qnverify.evidence.diagnosis import helps
 from qnverify.evidence.grading import PASSING, Grade, Tolerance, shown_digits, worst
 from qnverify.evidence.reference import Reference
 from qnverify.evidence.truth import Truth
@@ -25,6 +26,9 @@ from qnverify.solving.oracle_runs import ORACLES
 from qnverify.solving.planning import Estimate, Request
 from qnverify.solving.solve import run
 from qnverify.uses.verify.diagnosis import diagnose
+
+if TYPE_CHECKING:
+    from qnverify.uses.verify.functions import OwnFunction
 
 _REMEDIES = ("float64", "wide64", "mp:30", "mp:100", "ball:30")
 _REMEDY_SECONDS, _FUNCTION_SECONDS = 1.0, 10.0
@@ -101,7 +105,7 @@ class Grader:
         seconds: float,
         options: dict[str, Any],
         ignore: frozenset[str] = frozenset(),
-        functions: Mapping[str, Callable[..., Run]] | None = None,
+        functions: Mapping[str, "OwnFunction"] | None = None,
     ) -> None:
         self._truth, self._seconds = Truth(network, reference.values, reference.digits), seconds
         self._functions, self._ignore = functions or {}, ignore
@@ -125,7 +129,7 @@ class Grader:
 
     def _graded(self, algorithm: str, arithmetic: Arithmetic[Any]) -> Run:
         if algorithm in self._functions:
-            return self._functions[algorithm](
+            return self._functions[algorithm].run(
                 arithmetic, self._truth, max(self._seconds, _FUNCTION_SECONDS), self._ignore
             )
         unfinished, request = partial(Run, algorithm, arithmetic.name), self.request(arithmetic)
@@ -188,16 +192,20 @@ class Grader:
         request, algorithm = self.request(arithmetic), result.algorithm
         if algorithm in self._functions:
             names = (name for name in _REMEDIES[1:-1] if self._avoids((algorithm, named_arithmetic(name))))
-            return replace(result, avoided_by=tuple(f"{algorithm} in {name}" for name in islice(names, 1)))
+            avoided_by = tuple(f"{algorithm} in {name}" for name in islice(names, 1))
+            cause = self._functions[algorithm].cause(result, arithmetic, self._truth, _FUNCTION_SECONDS)
+            reason = f"{cause}; {result.reason}" if result.reason else cause
+            return replace(result, reason=reason, avoided_by=avoided_by)
         estimate = choose(request, algorithm)
 
-        def passes(other: Arithmetic[Any]) -> bool:
-            if self.seconds(algorithm, other) > self._seconds:
-                return False
-            solution, with_constant = run(request, estimate, other), estimate.job.needs_constant
-            return not self._account(solution, other, self._truth, with_constant=with_constant).findings
+        def is_helped_by(other: Arithmetic[Any]) -> bool | None:
+            if result.account is None or self.seconds(algorithm, other) > self._seconds:
+                return None
+            solution = run(request, estimate, other)
+            account = self._account(solution, other, self._truth, with_constant=estimate.job.needs_constant)
+            return helps(result.account.grades, account.grades)
 
-        verdict, cause = diagnose(request, estimate, result.verdict, passes)
+        verdict, cause = diagnose(request, estimate, result.verdict, is_helped_by)
         neighbours = [
             [(other.algorithm, arithmetic) for other in request.ranked()],
             [(algorithm, named_arithmetic(name)) for name in _REMEDIES],

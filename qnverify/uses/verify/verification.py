@@ -7,7 +7,6 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 from qnverify.arithmetic.base import Arithmetic
@@ -24,10 +23,11 @@ from qnverify.model.network import Network
 from qnverify.model.solution import Solution
 from qnverify.solving.planning import JOBS
 from qnverify.solving.solve import algorithm_name
+from qnverify.uses.solvers.fitting import GIVEN_LISTS
 from qnverify.uses.solvers.functions import Solver
 from qnverify.uses.solvers.process import stop_solvers
 from qnverify.uses.solvers.targets import find_target
-from qnverify.uses.verify.functions import function_run
+from qnverify.uses.verify.functions import OwnFunction
 from qnverify.uses.verify.runs import Grader, Run, named_arithmetic, too_long
 
 ARITHMETICS = ("exact", "float64", "float32", "wide64", "log64", "mp:30", "ball:30")
@@ -55,23 +55,40 @@ class Verification(Covering):
     replay: str | None = None
     """The command, to which a run's own options can be added."""
 
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def silent(self) -> list[str]:
+        """The user's functions that gave no number in any run."""
+        answered = {run.algorithm for run in self.runs if run.is_graded}
+        return [solver.name for solver in self.solvers if solver.name not in answered]
+
     @property
     def failures(self) -> list[Run]:
-        """The runs that make the exit status 1: a mismatch, a function that is wrong in `exact`, or too few digits."""
+        """The runs that make the exit status 1.
 
-        def falls_short(run: Run) -> bool:
-            if self.required_digits is None or run.verdict in ("exact", "skipped"):
+        They are a mismatch, too few digits, and a function that is wrong in `exact` or never gave a number.
+        """
+        silent = self.silent
+
+        def fails(run: Run) -> bool:
+            if run.verdict in ("exact", "skipped"):
                 return False
-            return (run.correct_digits or 0) < self.required_digits
-
-        def is_wrong_logic(run: Run) -> bool:
+            if run.verdict == "mismatch" or run.algorithm in silent:
+                return True
+            if self.required_digits is not None and (run.correct_digits or 0) < self.required_digits:
+                return True
             return run.arithmetic == "exact" and run.is_graded and run.verdict not in PASSING
 
-        return [run for run in self.runs if run.verdict == "mismatch" or falls_short(run) or is_wrong_logic(run)]
+        return list(filter(fails, self.runs))
+
+    @property
+    def has_graded(self) -> bool:
+        return any(run.is_graded for run in self.runs)
 
     @property
     def passed(self) -> bool:
-        return not self.failures and not self.coverage.falls_short
+        return self.has_graded and not self.failures and not self.silent and not self.coverage.falls_short
 
     def to_dict(self) -> dict[str, Any]:
         runs = [run.to_dict() for run in self.runs]
@@ -83,6 +100,7 @@ class Verification(Covering):
             "statement": self.statement,
             **self.coverage.to_dict(),
             "runs": runs,
+            "notes": self.notes,
         }
 
 
@@ -91,14 +109,14 @@ def _listed(names: Any) -> list[Any]:
 
 
 @contextmanager
-def own_functions(solvers: Sequence[Solver], network: Network) -> Iterator[dict[str, Callable[..., Run]]]:
+def own_functions(solvers: Sequence[Solver], network: Network) -> Iterator[dict[str, OwnFunction]]:
     """By name, each ready to be run. Their processes end with the block."""
     for solver in solvers:
         if reason := solver._refusal(network):
             raise UnsupportedError(f"{solver.name} cannot be verified: {reason}")
     targets = {solver.name: find_target(python=solver) for solver in solvers}
     try:
-        yield {name: partial(function_run, name, target) for name, target in targets.items()}
+        yield {name: OwnFunction(name, target) for name, target in targets.items()}
     finally:
         for target in targets.values():
             stop_solvers(target.program.token)
@@ -191,9 +209,22 @@ def verify(
             not result.is_graded
         )
         coverage.add(result.account or Account(network, ungraded=unfinished), is_new_model=False)
-    found = (evidence.reference.solution, evidence.shared, evidence.dissent, coverage, options)
-    given = solvers, {arithmetic.name: arithmetic for arithmetic in numbers}, replay
-    verification = Verification(network, evidence.witnesses, evidence.statement, runs, require_digits, *found, *given)
+    verification = Verification(
+        network=network,
+        evidence=evidence.witnesses,
+        statement=evidence.statement,
+        runs=runs,
+        required_digits=require_digits,
+        reference=evidence.reference.solution,
+        shared=evidence.shared,
+        dissent=evidence.dissent,
+        coverage=coverage,
+        options=options,
+        solvers=solvers,
+        arithmetics={arithmetic.name: arithmetic for arithmetic in numbers},
+        replay=replay,
+        notes=[f"{name} {GIVEN_LISTS}" for name, function in functions.items() if function.as_lists],
+    )
     verification._save(html=html, junit=junit)
     return verification
 

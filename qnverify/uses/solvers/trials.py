@@ -1,0 +1,243 @@
+"""The one path from a model, through someone else's solver, to a verdict."""
+
+import math
+import re
+import time
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import Any
+
+from qnverify.arithmetic.registry import get_arithmetic
+from qnverify.evidence.accounting import Account, account_for_solver
+from qnverify.evidence.conditioning import excuse_ill_conditioned, is_on_the_edge
+from qnverify.evidence.grading import Grade, Tolerance, shown_digits, worst
+from qnverify.evidence.truth import Truth
+from qnverify.formats.claims import Given, Ungraded
+from qnverify.formats.protocol import REPLY_KEYS, flat_arrays, read_reply
+from qnverify.model.errors import InputError, QnverifyError, quoted
+from qnverify.model.network import Network
+from qnverify.model.numbers import fraction_text, nearest_float
+from qnverify.searching.shrinking import fingerprint
+from qnverify.searching.sizes import Extent
+from qnverify.uses.solvers.process import SolverError, ask, stop_solvers
+from qnverify.uses.solvers.targets import Target
+
+_MOST_CHARACTERS = 300
+_CALLS_IT_UNSTABLE = re.compile(r"stab(?:le|ility)|overload|utili[sz]ation", re.IGNORECASE)
+_CLEARLY_STABLE = 99
+"""A backlog below this is a utilization under 0.99."""
+
+
+@dataclass(frozen=True)
+class Case:
+    """A model to put to a solver."""
+
+    network: Network
+    family: str
+    truth: Truth | None = None
+    """From a vector file or from `verify`; otherwise the reference is computed."""
+    name: str | None = None
+    earlier: tuple[Network, ...] = ()
+    """The models that a fresh process gets first, for a failure that depends on earlier calls."""
+    is_outsize: bool = False
+    """Whether it is larger than its family's models usually are, to find the solver's limit."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """What came of one case.
+
+    `verdict` is `accurate`, a failure's, `unsupported`, `ungraded`, or `untried` if the time was up.
+    """
+
+    case: Case
+    verdict: str
+    digits: float | None = None
+    """Of the worst number; `None` if the solver gave no numbers."""
+    worst: Grade | None = None
+    message: str | None = None
+    warning: str | None = None
+    crashed: bool = False
+    account: Account | None = None
+    where: str | None = None
+    """The line that raised, or that fell back to floats."""
+    trace: Mapping[str, Any] = field(default_factory=dict)
+    seconds: float = 0.0
+    """That the solver took, or that it was waited for."""
+    is_misfit: bool = False
+    """Whether what it returned does not fit `--returns`, which may be the fault of either."""
+
+    @property
+    def failed(self) -> bool:
+        return self.verdict not in ("accurate", "unsupported", "ungraded", "untried")
+
+    @property
+    def grades(self) -> list[Grade]:
+        return self.account.grades if self.account else []
+
+
+@dataclass(frozen=True)
+class Examiner:
+    """A solver with the terms on which it is tried. It is all that a worker needs."""
+
+    target: Target
+    tolerance: Tolerance
+    timeout: float
+    end: float = math.inf
+    """A wall-clock time, since workers may be on other machines."""
+    ignore: frozenset[str] = frozenset()
+    arithmetic: str | None = None
+    """For a Python function, in place of its own floats."""
+    as_lists: bool = False
+    excuses_conditioning: bool = True
+
+    @property
+    def seconds_left(self) -> float:
+        return self.end - time.time()
+
+    def trial(self, case: Case, reserve: float = 0.0) -> Trial:
+        """Ask and grade. It starts only if over `reserve` seconds are left, and leaves half of those."""
+        left = self.seconds_left
+        if left <= reserve:
+            return Trial(case, "untried")
+        if reason := self.target.refusal(case.network):
+            return Trial(case, "unsupported", message=reason)
+        if case.earlier:
+            return self.trial_afresh(case)
+        patience = min(self.timeout, left - reserve / 2)
+        try:
+            reply, seconds = self._ask(case.network, patience)
+        except SolverError as error:
+            if error.verdict != "timeout":
+                return Trial(case, error.verdict, message=str(error), crashed=True)
+            if patience < self.timeout and not reserve:
+                return Trial(case, "untried")
+            return Trial(case, "timeout", message=f"no reply in {patience:.3g} s", crashed=True, seconds=patience)
+        warning = str(reply["warning"])[:_MOST_CHARACTERS] if reply.get("warning") else None
+        trace = reply.pop("trace", {}) if self.arithmetic else {}
+        return replace(self._judged(case, reply, trace), warning=warning, trace=trace, seconds=seconds)
+
+    def trial_afresh(self, case: Case) -> Trial:
+        """The trial in a process that has answered nothing but the case's `earlier` models."""
+        with self.fresh_process() as fresh:
+            for network in case.earlier:
+                with suppress(SolverError):
+                    fresh._ask(network, min(self.timeout, self.seconds_left))
+            return replace(fresh.trial(replace(case, earlier=())), case=case)
+
+    @contextmanager
+    def fresh_process(self) -> Iterator["Examiner"]:
+        target = self.target.in_own_processes(uuid.uuid4().hex)
+        try:
+            yield replace(self, target=target)
+        finally:
+            stop_solvers(target.program.token)
+
+    def lines(self, network: Network) -> list[str] | None:
+        """The lines of a Python function that run for this model, or `None` if they cannot be had."""
+        native = replace(self, arithmetic=None)
+        try:
+            reply, _ = native._ask(network, min(self.timeout, self.seconds_left), wanted="lines")
+        except SolverError:
+            return None
+        return reply.get("lines")
+
+    def call(self, network: Network) -> str | None:
+        """For a Python function with `--takes`, the call with literal arguments."""
+        if self.target.solver is None or not self.target.is_python:
+            return None
+        return self.target.solver._call(flat_arrays(network, nearest_float), as_lists=self.as_lists)
+
+    def _ask(self, network: Network, seconds: float, **more: str) -> tuple[dict[str, Any], float]:
+        arrays = flat_arrays(network, fraction_text if self.arithmetic else nearest_float)
+        request = {"id": int(fingerprint(network)[:7], 16), **arrays, "model": network.to_dict(), **more}
+        if self.as_lists:
+            request["lists"] = True
+        if self.arithmetic:
+            request["arithmetic"] = self.arithmetic
+        # A process that never runs the function itself has cached none of its floats.
+        target = self.target.in_own_processes("traced") if self.arithmetic or more else self.target
+        return ask(target.program, request, seconds)
+
+    @property
+    def _roundoff(self) -> Fraction:
+        """The solver's unit roundoff, or zero if rounding its inputs is no excuse."""
+        name = (self.arithmetic or "float64").removeprefix("watch:").replace("wide", "float")
+        arithmetic = get_arithmetic(name)
+        if not self.excuses_conditioning or arithmetic.precision is None or arithmetic.proved_digits:
+            return Fraction(0)
+        roundoff = Fraction(1, 2 ** math.floor(arithmetic.precision))
+        # Whoever asks for more digits than the type has wants to hear of every rounding.
+        return roundoff if roundoff <= self.tolerance.rtol else Fraction(0)
+
+    def _judged(self, case: Case, reply: Mapping[str, Any], trace: Mapping[str, Any]) -> Trial:
+        is_ours = self.target.solver is not None
+        if trace.get("leak"):
+            return Trial(case, "leaked", message=f"not run in {self.arithmetic}: {trace['leak']}", where=trace["where"])
+        if is_ours and "usage" in reply:
+            return Trial(case, "error", message=reply["usage"], is_misfit=True)
+        if reply.get("error"):
+            return self._raised(
+                case,
+                message=str(reply["error"])[:_MOST_CHARACTERS],
+                where=reply.get("raised_at") if self.target.is_python else None,
+                is_documented=is_ours and reply.get("refused") is True,
+            )
+        if reply.get("unsupported") is True:
+            keys = (key for key in REPLY_KEYS if reply.get(key))
+            dropped = [Ungraded(f"key {quoted(key)}", "the reply says unsupported") for key in keys]
+            account = Account(case.network, ungraded=dropped)
+            return Trial(case, "unsupported", message="it calls the model unsupported", account=account)
+        return self._graded(case, reply)
+
+    def _raised(self, case: Case, *, message: str, where: str | None, is_documented: bool) -> Trial:
+        network = case.network
+        if is_on_the_edge(network, self._roundoff):
+            excuse = Ungraded("an error at critical load", "ill-conditioned: rounding could make the model unstable")
+            return Trial(case, "ungraded", message=message, account=Account(network, excused=[excuse]))
+        # To call a stable model unstable is a wrong answer, however well it is documented.
+        is_untrue = (
+            any(chain.unbounded_rate for chain in network.chains)
+            and _CALLS_IT_UNSTABLE.search(message)
+            and Extent.of(network).backlog < _CLEARLY_STABLE
+        )
+        if is_documented and not is_untrue:
+            # Without its figures, one refusal is listed once.
+            refusal = Ungraded("models that it refuses, as it documents", re.sub(r"(?<=\s)-?\d[\d.e+-]*", "#", message))
+            return Trial(case, "unsupported", message=message, account=Account(network, excused=[refusal]))
+        return Trial(case, "error", message=message, where=where)
+
+    def _graded(self, case: Case, reply: Mapping[str, object]) -> Trial:
+        network = case.network
+        try:
+            given = read_reply(Given(self.ignore), reply, network)
+        except InputError as error:
+            return Trial(case, "error", message=f"malformed reply: {error}")
+        try:
+            account = account_for_solver(given, network, self.tolerance, case.truth)
+        except QnverifyError:
+            account = Account(network, ungraded=[Ungraded("a whole reply", "no reference is within the limits")])
+        if not given.claims and not given.ignored and not set(reply) & set(REPLY_KEYS):
+            return Trial(case, "error", message=f"empty reply: it has none of {', '.join(REPLY_KEYS)}", account=account)
+        if account.findings:
+            account = excuse_ill_conditioned(account, given.claims, self.tolerance, self._roundoff)
+        if not account.grades:
+            if not account.ungraded and not account.excused:
+                account = replace(account, ungraded=[Ungraded("a whole reply", "it holds no number to grade")])
+            return Trial(case, "ungraded", message="it gave no number to grade", account=account)
+        return self.with_verdict(Trial(case, "accurate", account=account), account.grades)
+
+    def with_verdict(self, trial: Trial, grades: list[Grade]) -> Trial:
+        """The trial as these of its grades would have it."""
+        gravest = worst(grades)
+        # A number that passes by another rule, such as zero for what no float can hold, has no digits to count.
+        counted = [grade.digits for grade in grades if not grade.passes or grade.digits >= self.tolerance.digits]
+        return replace(
+            trial,
+            verdict="accurate" if gravest.passes else gravest.verdict,
+            digits=shown_digits(min(counted, default=math.inf), 17),
+            worst=gravest,
+        )
