@@ -7,15 +7,24 @@ _MOST_UNGRADED = 40
 
 
 def scope_sentence(coverage: Coverage) -> str:
-    """For the first line."""
-    size = f" of {'up to ' * (coverage.models > 1)}{counted(coverage.population, 'customer')}" * bool(
-        coverage.population
-    )
-    scope = f"Covers {', '.join(coverage.graded)} on {counted(coverage.models, 'model')}{size}"
-    left_out = f"; {counted(len(coverage.passed_over), 'thing')} not graded" * bool(coverage.passed_over)
-    return (
-        f"{scope if coverage.graded else 'Covers nothing'}{left_out}{', which --strict fails' * coverage.falls_short}."
-    )
+    """For a report's first line: "Covers throughput on 3 models of up to 20 customers; 1 thing not graded"."""
+    sentence = "Covers nothing"
+    if coverage.graded:
+        sentence = f"Covers {', '.join(coverage.graded)} on {counted(coverage.models, 'model')}{_sizes(coverage)}"
+    if coverage.passed_over:
+        sentence += f"; {counted(len(coverage.passed_over), 'thing')} not graded"
+    if coverage.falls_short:
+        sentence += ", which --strict fails"
+    return sentence + "."
+
+
+def _sizes(coverage: Coverage) -> str:
+    sizes = [counted(coverage.population, "customer")] if coverage.population else []
+    if coverage.models == 1:
+        return f" of {sizes[0]}" if sizes else ""
+    others = {"station": coverage.stations, "chain": coverage.chains, "server": coverage.servers}
+    sizes += [counted(count, noun) for noun, count in others.items() if count > 1]
+    return f" of up to {', '.join(sizes)}" if sizes else ""
 
 
 def coverage_sentences(coverage: Coverage) -> list[str]:

@@ -56,6 +56,7 @@ def audit_page(report: "Audit") -> str:
         summary=[
             searches.audit_settings(report),
             *coverage_sentences(report.coverage),
+            *searches.reach_sentences(report),
             *(f"Note: {note}." for note in report.notes),
         ],
         plot=report.points and digits_plot(curves, dots, required if math.isfinite(required) else None),

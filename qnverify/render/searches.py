@@ -9,6 +9,7 @@ from qnverify.model.network import Network
 from qnverify.render.coverage import coverage_lines, scope_sentence
 from qnverify.render.text import counted, paragraph, table
 from qnverify.render.verdicts import grade_sentence
+from qnverify.searching.sizes import Extent
 
 if TYPE_CHECKING:
     from qnverify.uses.audit.report import Audit, Finding
@@ -16,6 +17,9 @@ if TYPE_CHECKING:
     from qnverify.uses.identities.running import IdentityReport
     from qnverify.uses.vectors.reading import VectorCheck
     from qnverify.uses.vectors.writing import Written
+
+_LONGEST_CALL = 400
+_LONGEST_MODEL = 24
 
 
 def model_lines(network: Network) -> list[str]:
@@ -49,33 +53,103 @@ def audit_settings(report: "Audit") -> str:
 
 def finding_title(finding: "Finding") -> str:
     trial = finding.trial
-    return f"{trial.verdict}: {grade_sentence(trial.worst) if trial.worst else trial.message}"
+    onset = finding.first_failing_population
+    if trial.worst is not None:
+        return f"{trial.verdict}: {grade_sentence(trial.worst)}"
+    if onset and onset == finding.network.population:
+        return f"{trial.verdict}: {trial.message}, from {counted(onset, 'customer')}"
+    return f"{trial.verdict}: {trial.message}"
 
 
 def finding_details(finding: "Finding") -> list[str]:
-    case, onset = finding.trial.case, finding.first_failing_population
-    origin = f"case {case.name}" if case.name else f"family {case.family}"
+    trial = finding.trial
+    origin = f"case {trial.case.name}" if trial.case.name else f"family {trial.case.family}"
     state = "shrunk" if finding.shrunk else "not shrunk"
-    details = [f"{counted(finding.count, 'model')} failed this way; this one ({origin}) is {state}."]
-    if onset:
+    confirmed = "failed again in a fresh process" if finding.confirmed else "was not confirmed in a fresh process"
+    details = [f"{counted(finding.count, 'model')} failed this way; this one ({origin}) is {state}, and {confirmed}."]
+    if finding.first_failing_population and trial.worst:
+        onset = finding.first_failing_population
         details.append(f"With these numbers the solver first leaves the tolerance at population {onset}.")
     at = f" at {finding.where}" if finding.where else ""
     details.append(f"Cause: {finding.cause}{at}; {finding.diagnosis.evidence}.")
-    details += [f"A suggestion, not a diagnosis: {finding.suggestion}."] if finding.suggestion else []
-    if finding.trial.worst:
-        warning = finding.trial.warning
-        details.append(f"The solver warned: {warning}" if warning else "The solver gave no warning.")
+    if finding.needs:
+        details.append(f"It needs {', '.join(finding.needs)}.")
+    if finding.lines:
+        details.append(f"Run for the failing models, and for no passing one that was traced: {_places(finding.lines)}.")
+    if finding.suggestion and finding.pattern:
+        details.append(f"Throughout, {finding.pattern}.")
+    elif finding.suggestion:
+        details.append(f"A suggestion, not a diagnosis: {finding.suggestion}.")
+    details += _worst_case(finding)
+    if trial.warning:
+        details.append(f"The solver warned: {trial.warning}")
+    elif trial.worst:
+        details.append("The solver gave no warning.")
+    if trial.case.earlier:
+        details.append(
+            f"The model comes after {counted(len(trial.case.earlier), 'earlier call')}, which are saved too."
+        )
     return details
+
+
+def _places(lines: Sequence[str]) -> str:
+    """As in "mva.py:12, 13"."""
+    by_file: dict[str, list[str]] = {}
+    for place in lines:
+        filename, _, number = place.rpartition(":")
+        by_file.setdefault(filename, []).append(number)
+    return "; ".join(f"{filename}:{', '.join(numbers)}" for filename, numbers in by_file.items())
+
+
+def _worst_case(finding: "Finding") -> list[str]:
+    worst = finding.worst
+    if worst is None or worst.worst is None or worst.case.network == finding.network:
+        return []
+    return [f"At worst, on a model of {Extent.of(worst.case.network)}, {grade_sentence(worst.worst)}."]
+
+
+def reach_sentences(report: "Audit") -> list[str]:
+    """How far each climb went, and what ended it."""
+    by_limit: dict[str, list[str]] = {}
+    for climb in report.climbs:
+        if climb.reached:
+            family = f" ({climb.family})" if len(report.families) > 1 else ""
+            by_limit.setdefault(climb.limit, []).append(f"{climb.reached:,} {climb.axis}{family}")
+    return [f"Reached {', '.join(sizes)}: {limit}." for limit, sizes in by_limit.items()]
+
+
+def _twin(report: "Audit", finding: "Finding") -> int | None:
+    """The number of an earlier finding with the same model and cause."""
+    for number, other in enumerate(report.findings, 1):
+        if other is finding:
+            break
+        if (other.trial.case, other.diagnosis, other.needs) == (finding.trial.case, finding.diagnosis, finding.needs):
+            return number
+    return None
+
+
+def _finding_lines(report: "Audit", finding: "Finding") -> list[str]:
+    if twin := _twin(report, finding):
+        details = [f"The model and the cause are those of {twin}; {counted(finding.count, 'model')} failed this way."]
+        return [line for detail in details + _worst_case(finding) for line in paragraph(detail, "   ")]
+    lines = [line for detail in finding_details(finding) for line in paragraph(detail, "   ")]
+    if finding.call and len(finding.call) < _LONGEST_CALL:
+        lines.append(safe(f"   Call: {finding.call}"))
+    model = model_lines(finding.network)
+    if len(model) > _LONGEST_MODEL and finding.path:
+        model = [*model[: _LONGEST_MODEL // 2], "  ... and so on, in the saved file"]
+    lines += [f"   {line}" for line in model]
+    if finding.replay:
+        lines.append(safe(f"   Replay: {finding.replay}"))
+    return lines
 
 
 def audit_lines(report: "Audit") -> list[str]:
     lines = [safe(audit_headline(report)), *paragraph(audit_settings(report))]
     for number, finding in enumerate(report.findings, 1):
-        lines += ["", *paragraph(f"{number}. {finding_title(finding)}")]
-        lines += [line for detail in finding_details(finding) for line in paragraph(detail, "   ")]
-        lines += [f"   {line}" for line in model_lines(finding.network)]
-        lines += [safe(f"   Replay: {finding.replay}")] if finding.replay else []
+        lines += ["", *paragraph(f"{number}. {finding_title(finding)}"), *_finding_lines(report, finding)]
     lines += coverage_lines(report.coverage)
+    lines += [line for sentence in reach_sentences(report) for line in paragraph(sentence)]
     return lines + [line for note in report.notes for line in ("", *paragraph(f"Note: {note}."))]
 
 

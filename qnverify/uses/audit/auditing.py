@@ -4,11 +4,13 @@ import math
 import os
 import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from qnverify.evidence.accounting import Coverage
-from qnverify.evidence.grading import DEFAULT_RTOL, digits_of_tolerance
+from qnverify.evidence.grading import DEFAULT_RTOL, Tolerance
+from qnverify.formats.calls import load_calls
 from qnverify.formats.claims import Given, Ungraded
 from qnverify.formats.files import PathLike, label, naming, require_writable
 from qnverify.formats.models import Model, as_network
@@ -19,24 +21,38 @@ from qnverify.model.limits import Progress, deadline
 from qnverify.model.network import Network
 from qnverify.searching.families import EVERYDAY, FAMILIES, family_names
 from qnverify.searching.workers import Workers
+from qnverify.uses.audit.climbing import Ceiling
 from qnverify.uses.audit.report import Audit
-from qnverify.uses.audit.search import Search
-from qnverify.uses.audit.trials import Case, Examiner
+from qnverify.uses.audit.search import Search, WantsListsError
+from qnverify.uses.solvers.fitting import GIVEN_LISTS
 from qnverify.uses.solvers.functions import Solver
 from qnverify.uses.solvers.process import stop_solvers
 from qnverify.uses.solvers.targets import find_target
+from qnverify.uses.solvers.trials import Case, Examiner
 from qnverify.uses.vectors.reading import read_vectors
 
 
-def _given_cases(
-    replay: Iterable[Model] | Model, vectors: PathLike | None, families: Iterable[str] | None
-) -> list[Case]:
-    cases = []
-    for model in [replay] if isinstance(replay, Network | Mapping | str | os.PathLike) else replay:
-        network = as_network(model)
-        with naming("replay" if isinstance(model, Network | Mapping) else label(model)):
+def _replayed(model: Model) -> Case:
+    """A model, or the last of a saved finding's calls."""
+    if isinstance(model, str | os.PathLike):
+        networks = load_calls(model)
+        place = label(model)
+    else:
+        networks = [as_network(model)]
+        place = "replay"
+    with naming(place):
+        for network in networks:
             flat_arrays(network)
-        cases.append(Case(network, "replay"))
+    return Case(networks[-1], "replay", earlier=tuple(networks[:-1]))
+
+
+def _given_cases(
+    replay: Iterable[Model] | Model,
+    vectors: PathLike | None,
+    families: Iterable[str] | None,
+) -> list[Case]:
+    models = [replay] if isinstance(replay, Network | Mapping | str | os.PathLike) else replay
+    cases = [_replayed(model) for model in models]
     if vectors is not None:
         names = family_names(families or FAMILIES)
         chosen = [v for v in read_vectors(vectors) if v.family in names or set(names) == set(FAMILIES)]
@@ -83,7 +99,7 @@ def audit(
     more than 1 - `min_answered` of the models unsupported.
     On Ctrl-C the report so far is returned, with `interrupted` set.
     """
-    digits_of_tolerance(rtol)
+    tolerance = Tolerance.of(rtol)
     for name, value in (
         ("models", models),
         ("timeout", timeout),
@@ -96,24 +112,52 @@ def audit(
         raise InputError(f"min-answered: must be a share from 0 to 1, found {quoted(min_answered)}")
     require_writable(html, junit)
     with deadline(max_seconds):
-        solver, given = find_target(command, python, target, takes, returns), _given_cases(replay, vectors, families)
+        solver = find_target(command, python, target, takes, returns)
+        given = _given_cases(replay, vectors, families)
     names = sorted({case.family for case in given}) or family_names(families or solver.families, EVERYDAY)
-    report = Audit(solver.name, names, seed, rtol, coverage=Coverage(strict), min_answered=min_answered)
-    traced = solver.traced_name(arithmetic)
-    report.arithmetic = traced or "float64"
     examiner = Examiner(
-        solver, rtol, timeout, time.time() + max_seconds, Given.ignoring(ignore).ignore, traced, max_population
+        target=solver,
+        tolerance=tolerance,
+        timeout=timeout,
+        end=time.time() + max_seconds,
+        ignore=Given.ignoring(ignore).ignore,
+        arithmetic=solver.traced_name(arithmetic),
     )
+    notes = []
     if max_population and (larger := [case for case in given if case.network.population > max_population]):
         given = [case for case in given if case.network.population <= max_population]
-        report.notes.append(f"{len(larger)} of the given models are beyond --max-population, and were left out")
+        notes.append(f"{len(larger)} of the given models are beyond --max-population, and were left out")
         if not given:
-            raise InputError(report.notes[-1])
+            raise InputError(notes[-1])
+
+    def blank_report() -> Audit:
+        return Audit(
+            solver=solver.name,
+            families=names,
+            seed=seed,
+            rtol=rtol,
+            notes=list(notes),
+            coverage=Coverage(strict),
+            min_answered=min_answered,
+            arithmetic=examiner.arithmetic or "float64",
+        )
+
+    report = blank_report()
     try:
         with Workers(1 if len(given) == 1 else jobs, scheduler, partial(stop_solvers, solver.program.token)) as workers:
-            search = Search(report, examiner, workers, output, progress or (lambda *_: None))
-            search.explore(iter(given) if given else search.generated(), len(given) or models)
-            search.pursue()
+            search = partial(
+                Search,
+                ceiling=Ceiling(max_population, max_seconds),
+                workers=workers,
+                output=output,
+                progress=progress or (lambda *_: None),
+            )
+            try:
+                search(report, examiner).run(given, models)
+            except WantsListsError:
+                notes.append(f"the function {GIVEN_LISTS}")
+                report = blank_report()
+                search(report, replace(examiner, as_lists=True)).run(given, models)
     except KeyboardInterrupt:
         report.interrupted = True
         report.notes.append("the audit was interrupted; these are its findings so far")

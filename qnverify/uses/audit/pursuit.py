@@ -1,91 +1,62 @@
-"""Pursue one failure: shrink it, trace it through the populations, and find its cause."""
+"""From one failure to a small model that fails in the same way, and its course through the populations."""
 
-import time
 from dataclasses import dataclass, field, replace
 
 from qnverify.formats.protocol import flat_arrays
 from qnverify.model.editing import with_total_population
 from qnverify.model.errors import InputError
 from qnverify.model.network import Network
-from qnverify.searching.families import FAMILIES, within_bounds
+from qnverify.searching.families import within_bounds
 from qnverify.searching.shrinking import shrink
-from qnverify.uses.audit.causes import Cause, find_cause
-from qnverify.uses.audit.trials import Examiner, Trial
+from qnverify.searching.sizes import Extent
+from qnverify.uses.audit.bench import Bench
+from qnverify.uses.audit.symptoms import Symptom
+from qnverify.uses.solvers.trials import Trial
 
-_SHRINKING_TRIALS, _MOST_TRACED, _MOST_RESTARTS = 500, 250, 60
-_IMPATIENT_SECONDS, _SLOWDOWN = 0.2, 6
-
-
-@dataclass(frozen=True)
-class Pursuit:
-    """A failure after shrinking, with its correct digits against population."""
-
-    trial: Trial
-    curve: list[tuple[int, float]] = field(default_factory=list)
-    first_failing_population: int | None = None
-    cause: Cause = field(default_factory=Cause)
+_MOST_TRIALS = 500
+_MOST_WORK = 2_000_000
+_MOST_RESTARTS = 60
+_STRAY_CRASH = 12
+"""A crash of another kind counts as so many restarts, since it leads nowhere."""
+_IMPATIENT_SECONDS = 0.2
+_MOST_POINTS = 250
+_WORK_OF_CURVE = 150_000
 
 
-def pursue(examiner: Examiner, found: Trial) -> Pursuit:
-    """A model that was given, and not generated, stays as it is."""
-    pursuit = Pursuit(found)
-    if found.case.family in FAMILIES:
-        best = _shrunk(examiner, found)
-        pursuit = _trace(examiner, best) if best.digits is not None and best.case.network.population else Pursuit(best)
-    if not examiner.target.is_python:
-        return pursuit
-    patient, case = replace(examiner, timeout=_SLOWDOWN * examiner.timeout), pursuit.trial.case
-    cause = find_cause(pursuit.trial, lambda name: replace(patient, arithmetic=name).trial(case), examiner.arithmetic)
-    return replace(pursuit, cause=cause)
+def shrinking_steps(bench: Bench, symptom: Symptom, start: Trial, *, afresh: bool = False) -> list[Trial]:
+    """Ever smaller models that show the symptom, beginning with `start`.
 
-
-def _shrunk(examiner: Examiner, found: Trial) -> Trial:
-    """A hang is chased with little patience, and what that leads to is then given the full timeout."""
-    hangs, steps, trials, restarts = found.verdict == "timeout", [found], 0, 0
-    quick = replace(examiner, timeout=min(examiner.timeout, _IMPATIENT_SECONDS)) if hangs else examiner
+    With `afresh` each is tried in a process of its own. A hang is chased with little patience, so the steps of one
+    have yet to be confirmed.
+    """
+    steps = [start]
+    timeout = min(bench.examiner.timeout, _IMPATIENT_SECONDS) if start.verdict == "timeout" else None
+    trials = 0
+    work = 0
+    restarts = 0
 
     def fails(network: Network) -> bool:
-        nonlocal trials, restarts
+        nonlocal trials, work, restarts
         if not _has_flat_form(network):
             return False
-        result = quick.trial(replace(found.case, network=network))
-        trials, restarts = trials + 1, restarts + result.crashed * (1 if result.kind == found.kind else 12)
-        steps.extend([result] * (result.kind == found.kind))
-        return result.kind == found.kind
+        case = replace(start.case, network=network)
+        trial = bench.afresh(case) if afresh else bench.trial(case, timeout)
+        is_shown = bench.shows(trial, symptom)
+        trials += 1
+        work += Extent.of(network).work
+        if trial.crashed and not is_shown:
+            restarts += _STRAY_CRASH
+        elif trial.crashed or afresh:
+            restarts += 1
+        if is_shown:
+            steps.append(trial)
+        return is_shown
 
-    shrink(
-        found.case.network,
-        fails,
-        lambda: trials < _SHRINKING_TRIALS and restarts < _MOST_RESTARTS and time.time() < examiner.end,
-    )
-    confirmed = replace(examiner, timeout=min(examiner.timeout, (examiner.end - time.time()) / 2))
-    while hangs and len(steps) > 1 and confirmed.trial(steps[-1].case).verdict != "timeout":
-        del steps[(len(steps) + 1) // 2 :]
-    return steps[-1]
+    def may_go_on() -> bool:
+        return trials < _MOST_TRIALS and work < _MOST_WORK and restarts < _MOST_RESTARTS and bench.has_time
 
-
-def _trace(examiner: Examiner, failure: Trial) -> Pursuit:
-    """Every smaller population, or an even choice of them and then a bisection to where it begins to fail."""
-    network, results = failure.case.network, dict[int, Trial]()
-    top = network.population
-
-    def attempt(total: int) -> bool:
-        case = replace(failure.case, network=with_total_population(network, total))
-        if total <= top or within_bounds(case.network, case.family, examiner.most):
-            results[total] = examiner.trial(case)
-        return total in results and results[total].digits is not None
-
-    for total in [*range(1, top, -(-top // _MOST_TRACED)), *range(top, 3 * top + 4, max(1, top // 10))]:
-        if not attempt(total):
-            break
-    onset = min((total for total, result in results.items() if result.failed and not result.crashed), default=0)
-    passing = max((total for total in results if total < onset), default=onset)
-    while onset - passing > 1 and attempt(middle := (onset + passing) // 2):
-        passing, onset = (passing, middle) if results[middle].failed else (middle, onset)
-    curve = [(total, result.digits) for total, result in sorted(results.items()) if result.digits is not None]
-    alike = [result for total, result in sorted(results.items()) if total < top and result.kind == failure.kind]
-    # A solver that is wrong from the first customer has a fault that does not come from size.
-    return Pursuit(alike[0] if alike else failure, curve, onset if onset > 1 else None)
+    shrink(start.case.network, fails, may_go_on)
+    return steps
 
 
 def _has_flat_form(network: Network) -> bool:
@@ -94,3 +65,67 @@ def _has_flat_form(network: Network) -> bool:
     except InputError:
         return False
     return True
+
+
+@dataclass(frozen=True)
+class Course:
+    """One model's numbers at other populations.
+
+    Attributes
+    ----------
+    smallest
+        The trial of the least population that shows the symptom.
+    curve
+        Correct digits against population.
+    onset
+        The first population that fails, unless that is one.
+    """
+
+    smallest: Trial
+    curve: list[tuple[int, float]] = field(default_factory=list)
+    onset: int | None = None
+
+
+def course(bench: Bench, symptom: Symptom, failure: Trial, most: int | None) -> Course:
+    """Every smaller population, or an even choice of them and then a bisection to where it begins to fail."""
+    network = failure.case.network
+    top = network.population
+    if not top or failure.verdict == "timeout":
+        return Course(failure)
+    results = {top: bench.focused(failure, symptom)}
+
+    def attempt(total: int) -> Trial:
+        case = replace(failure.case, network=with_total_population(network, total))
+        results[total] = bench.focused(bench.trial(case), symptom)
+        return results[total]
+
+    points = max(4, min(_MOST_POINTS, _WORK_OF_CURVE // Extent.of(network).work))
+    for total in range(1, top, -(-top // points)):
+        if attempt(total).digits is None:
+            break
+    step = max(1, top // 10)
+    for total in range(top + step, 3 * top + 4, step):
+        is_usual = within_bounds(with_total_population(network, total), failure.case.family, most)
+        if symptom.measure is None or not is_usual or attempt(total).digits is None:
+            break
+
+    def is_wrong(trial: Trial) -> bool:
+        if symptom.measure is None or symptom.pattern or symptom.measure in bench.patterns:
+            return bench.shows(trial, symptom)
+        return trial.failed and trial.worst is not None
+
+    onset = min(total for total, trial in results.items() if is_wrong(trial))
+    passing = max((total for total in results if total < onset), default=onset)
+    while onset - passing > 1 and bench.has_time:
+        middle = (onset + passing) // 2
+        if is_wrong(attempt(middle)):
+            onset = middle
+        else:
+            passing = middle
+    ordered = sorted(results.items())
+    return Course(
+        smallest=next(trial for _, trial in ordered if bench.shows(trial, symptom)),
+        curve=[(total, trial.digits) for total, trial in ordered if trial.digits is not None],
+        # A solver that is wrong from the first customer has a fault that does not come from size.
+        onset=onset if onset > 1 else None,
+    )

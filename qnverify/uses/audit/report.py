@@ -1,6 +1,7 @@
 """What an audit found."""
 
-from dataclasses import dataclass, field
+import statistics
+from dataclasses import asdict, dataclass, field
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -8,23 +9,51 @@ from typing import Any
 from qnverify.evidence.accounting import Coverage, Covering
 from qnverify.model.network import Network
 from qnverify.searching.flags import model_flags
-from qnverify.uses.audit.causes import Cause, suggestion
-from qnverify.uses.audit.trials import Trial
+from qnverify.uses.audit.climbing import Climb
+from qnverify.uses.solvers.causes import Cause
+from qnverify.uses.solvers.trials import Trial
+
+UNEXAMINED = Cause(evidence="the audit ended before it was looked for")
 
 
 @dataclass
 class Finding:
-    """One kind of failure, on the smallest model found for it. `count` models failed in this way."""
+    """One measure that is wrong for one cause, or one kind of error, on the smallest model found for it.
+
+    Attributes
+    ----------
+    count
+        How many models of the search failed in this way.
+    curve
+        Correct digits against total population, for this model's numbers.
+    worst
+        The trial with the largest error among those failures.
+    confirmed
+        Whether it failed again in a fresh process.
+    pattern
+        In words, the convention or the rounding of the output that explains it.
+    needs
+        What a model must have to fail so, such as "a think time" or "3 chains".
+    lines
+        Those of a Python function that ran only for failing models.
+    call
+        The failing call, as Python.
+    """
 
     trial: Trial
     count: int = 1
     curve: list[tuple[int, float]] = field(default_factory=list)
-    """Correct digits against total population, for this model's numbers."""
     first_failing_population: int | None = None
     shrunk: bool = False
     path: Path | None = None
     replay: str | None = None
-    diagnosis: Cause = field(default_factory=lambda: Cause(evidence="the audit ended before it was looked for"))
+    diagnosis: Cause = UNEXAMINED
+    worst: Trial | None = None
+    confirmed: bool = False
+    pattern: str | None = None
+    needs: list[str] = field(default_factory=list)
+    lines: list[str] = field(default_factory=list)
+    call: str | None = None
 
     @property
     def cause(self) -> str:
@@ -32,11 +61,25 @@ class Finding:
 
     @property
     def where(self) -> str | None:
-        return self.diagnosis.where or self.trial.where
+        return self.diagnosis.where or self.trial.where or next(iter(self.lines), None)
 
     @property
     def suggestion(self) -> str | None:
-        return suggestion(self.trial, self.curve) if self.cause == "unknown" else None
+        """What the errors look like, for a solver that cannot be run on other numbers."""
+        if self.cause != "unknown" or self.trial.worst is None or self.trial.worst.is_null:
+            return None
+        if self.pattern:
+            return self.pattern
+        digits = [correct for _, correct in self.curve]
+        if self.verdict in ("overflow", "underflow"):
+            return "a number seems to leave the range of binary64; scaling or logarithms may avoid it"
+        if len(digits) > 2 and min(digits) >= 4.5 and 5.5 <= statistics.median(digits) <= 8.9:
+            return "about 7 digits everywhere looks like single precision, or like numbers printed with few digits"
+        if digits and max(digits[:3]) > 12 and sum(2 < correct < 12 for correct in digits) > 1:
+            return "digits that fall as the population grows look like cancellation"
+        if (self.trial.digits or 0) < 3 and self.network.population <= 10:
+            return "so large an error on so small a model looks like a fault of logic, or another convention"
+        return None
 
     @property
     def verdict(self) -> str:
@@ -48,14 +91,17 @@ class Finding:
 
     def to_dict(self) -> dict[str, Any]:
         trial = self.trial
+        worst = self.worst or trial
         return {
-            **dict.fromkeys(("measure", "chain", "station", "got", "expected")),
-            **(trial.worst.to_dict() if trial.worst else {}),
+            **_wrong_number(trial),
             "verdict": trial.verdict,
             "message": trial.message,
             "cause": self.cause,
             "where": self.where,
             "cause_evidence": self.diagnosis.evidence,
+            "pattern": self.pattern,
+            "needs": self.needs,
+            "lines": self.lines,
             "suggestion": self.suggestion,
             "solver_warning": trial.warning,
             "family": trial.case.family,
@@ -63,12 +109,21 @@ class Finding:
             "flags": sorted(model_flags(self.network)),
             "count": self.count,
             "shrunk": self.shrunk,
+            "confirmed": self.confirmed,
             "first_failing_population": self.first_failing_population,
             "curve": [list(point) for point in self.curve],
             "model": self.network.to_dict(),
+            "earlier_calls": [network.to_dict() for network in trial.case.earlier],
+            "call": self.call,
+            "worst": {**_wrong_number(worst), "model": worst.case.network.to_dict()},
             "file": self.path and str(self.path),
             "replay": self.replay,
         }
+
+
+def _wrong_number(trial: Trial) -> dict[str, Any]:
+    blank = dict.fromkeys(("measure", "chain", "station", "got", "expected", "relative_error"))
+    return blank | (trial.worst.to_dict() if trial.worst else {})
 
 
 @dataclass
@@ -93,6 +148,8 @@ class Audit(Covering):
     arithmetic: str = "float64"
     is_unfinished: bool = False
     """Whether the time ended while some answers were still to come."""
+    climbs: list[Climb] = field(default_factory=list)
+    """How far the search went in customers, stations, chains and servers."""
 
     @property
     def shortfall(self) -> str | None:
@@ -114,5 +171,5 @@ class Audit(Covering):
 
     def to_dict(self) -> dict[str, Any]:
         fields = {key: value for key, value in vars(self).items() if key not in ("points", "coverage", "is_unfinished")}
-        fields |= {**self.coverage.to_dict(), "shortfall": self.shortfall}
+        fields |= {**self.coverage.to_dict(), "shortfall": self.shortfall, "climbs": list(map(asdict, self.climbs))}
         return {"format": 1, "passed": self.passed, **fields, "findings": [f.to_dict() for f in self.findings]}

@@ -1,167 +1,262 @@
 """The audit's search. It goes in rounds of a fixed size, so the workers cannot change its course."""
 
-import random
-import shlex
 import time
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from itertools import count, islice
+from itertools import islice
+from typing import TypeVar
 
+from qnverify.evidence.accounting import Account
+from qnverify.formats.claims import Ungraded
 from qnverify.formats.files import PathLike
 from qnverify.model.limits import Progress
 from qnverify.model.network import Network
-from qnverify.searching.families import FAMILIES, generate, mutate
-from qnverify.searching.flags import model_flags
-from qnverify.searching.shrinking import fingerprint, save_model, size
+from qnverify.searching.shrinking import size
+from qnverify.searching.sizes import Extent
 from qnverify.searching.workers import Workers
-from qnverify.uses.audit.pursuit import Pursuit, pursue
+from qnverify.uses.audit.climbing import TOO_SLOW, Ceiling
+from qnverify.uses.audit.investigation import investigate
+from qnverify.uses.audit.keeping import Keeper
 from qnverify.uses.audit.report import Audit, Finding
-from qnverify.uses.audit.trials import Case, Examiner, Trial
+from qnverify.uses.audit.schedule import Schedule
+from qnverify.uses.audit.silence import Frontier, Silence, has_been_slow, is_like_quick_ones, probe
+from qnverify.uses.audit.symptoms import Symptom, symptoms_of
+from qnverify.uses.solvers.fitting import require_fit, wants_lists
+from qnverify.uses.solvers.trials import Case, Examiner, Trial
 
+_FIRST_ROUND = 2
 _ROUND = 8
-_MOST_TIMEOUTS, _MOST_RESTARTS, _MOST_SILENT = 5, 40, 10
-_CAUSES_PER_KIND = 4
+_MOST_HANGS = 5
+_MOST_RESTARTS = 40
+_MOST_SILENT = 10
+_MOST_TRIES_OF_LISTS = 3
 _SEARCH_SHARE = 0.7
-"""Of `max_seconds`; the rest is kept for shrinking."""
+"""Of `max_seconds`; the rest is kept for the investigation."""
+_GRACE_SECONDS = 10
+_EXHAUSTED = ("RecursionError", "MemoryError", "_ArrayMemoryError", "was killed by signal 9")
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class WantsListsError(Exception):
+    """The function was written for lists, so the search must begin again."""
 
 
 class Search:
+    """One pass over the models, which fills in a report."""
+
     def __init__(
-        self, report: Audit, examiner: Examiner, workers: Workers, output: PathLike | None, progress: Progress
+        self,
+        report: Audit,
+        examiner: Examiner,
+        *,
+        ceiling: Ceiling,
+        workers: Workers,
+        output: PathLike | None,
+        progress: Progress,
     ) -> None:
-        self.report, self._target, self._examiner, self._workers = report, examiner.target, examiner, workers
-        self._output, self._progress = output, progress
-        self._seconds = examiner.end - time.time()
-        self._reserve = (1 - _SEARCH_SHARE) * self._seconds
-        self._start = time.monotonic()
-        self._failures: dict[tuple[str, str], list[Trial]] = {}
-        self._provisional: dict[tuple[str, str], Finding] = {}
-        self._nearest: list[Trial] = []
-        """The passing models with the fewest digits, from which the search steers."""
-        self._restarts: Counter[str] = Counter()
-        self._hangs: tuple[int, set[str]] | None = None
-        """The least population and the common flags of the models that timed out. Such models are left out."""
+        self._report = report
+        self._examiner = examiner
+        self._ceiling = ceiling
+        self._workers = workers
+        self._progress = progress
+        self._keeper = Keeper(report, examiner, output)
+        self._reserve = (1 - _SEARCH_SHARE) * ceiling.max_seconds
+        self._until = time.monotonic() + examiner.seconds_left + _GRACE_SECONDS
+        self._schedule: Schedule | None = None
+        self._frontier = Frontier()
+        self._trials: list[Trial] = []
+        self._provisional: dict[Symptom, Finding] = {}
+        self._doubtful: list[Silence] = []
+        self._hangs = 0
+        self._restarts = 0
+        self._tries_of_lists = 0
+        self._is_known_to_fit = False
 
-    def generated(self) -> Iterator[Case]:
-        """Fresh models, and after the first few rounds every other one a neighbour of a nearly failing one."""
-        report, seen = self.report, set()
-        chance, fresh, misses = random.Random(f"steering {report.seed}"), count(), 0
-        for turn in count():
-            network = None
-            if turn % 2 and turn > 3 * _ROUND and self._nearest:
-                parent = chance.choice(self._nearest).case
-                family, network = parent.family, mutate(parent.network, parent.family, chance, self._examiner.most)
-            if network is None:
-                number, at = divmod(next(fresh), len(report.families))
-                family, network = (
-                    report.families[at],
-                    generate(report.families[at], report.seed, number, most=self._examiner.most),
-                )
-            if fingerprint(network) not in seen and not self._would_hang(network) and not self._target.refusal(network):
-                seen.add(fingerprint(network))
-                misses = 0
-                yield Case(network, family)
-            elif (misses := misses + 1) > 200:
-                return
+    def run(self, given: Sequence[Case], models: int) -> None:
+        """Try the given cases, or if there are none so many generated ones. Then look into the failures."""
+        if given:
+            self._explore(iter(given), len(given))
+        else:
+            self._schedule = self._scheduled()
+            self._report.climbs = [ladder.climb for ladder in self._schedule.ladders]
+            self._explore(iter(self._schedule), models)
+        self._settle_doubts()
+        self._list_what_was_too_slow()
+        if self._report.failed:
+            self._progress("shrinking", self._report.models, self._report.models)
+            job = partial(investigate, self._examiner, self._ceiling.most)
+            self._keeper.replace_all(self._on_a_worker(job, self._trials))
 
-    def _would_hang(self, network: Network) -> bool:
-        return (
-            self._hangs is not None and network.population >= self._hangs[0] and self._hangs[1] <= model_flags(network)
+    def _on_a_worker(self, job: Callable[[Item], Result], item: Item) -> Result:
+        (result,) = self._workers.map(job, [item], self._until)
+        return result
+
+    def _scheduled(self) -> Schedule:
+        examiner = self._examiner
+        return Schedule(
+            self._report.families,
+            seed=self._report.seed,
+            ceiling=self._ceiling,
+            timeout=examiner.timeout,
+            constants=self._on_a_worker(examiner.target.constants, examiner.timeout),
+            objection=self._objection,
         )
 
-    def explore(self, cases: Iterator[Case], total: int) -> None:
-        report, until = self.report, self._start + self._seconds + 10
-        # Small rounds come first and follow each timeout, so that a hanging solver shows itself cheaply.
-        width, attempt = 2, partial(self._examiner.trial, reserve=self._reserve)
-        while batch := list(islice(cases, min(width, total - report.models))):
-            timeouts = self._restarts["timeout"]
-            for trial in self._workers.map(attempt, batch, until):
-                self._record(trial)
+    def _objection(self, network: Network) -> str | None:
+        if self._frontier.is_too_slow(network):
+            return TOO_SLOW
+        if self._frontier.would_hang(network):
+            return "the solver hangs on such models"
+        return self._examiner.target.refusal(network)
+
+    def _explore(self, cases: Iterator[Case], total: int) -> None:
+        report = self._report
+        attempt = partial(self._examiner.trial, reserve=self._reserve)
+        width = _FIRST_ROUND
+        reason = None
+        while report.models < total and reason is None:
+            batch = list(islice(cases, min(width, total - report.models)))
+            if not batch:
+                reason = "no other model of these families is one that the solver can be given"
+                break
+            silent = []
+            for trial in self._workers.map(attempt, batch, self._until):
+                if self._schedule is not None:
+                    self._schedule.learn(trial)
+                if trial.verdict == "timeout":
+                    silent.append(trial)
+                else:
+                    self._record(trial)
                 self._progress(f"{len(report.findings)} kinds of failure so far", report.models, total)
-            width = min(2 * width, _ROUND) if timeouts == self._restarts["timeout"] else 2
-            if report.models < total and (reason := self._reason_to_stop()):
-                report.notes.append(f"the search ended after {report.models} of {total} models, because {reason}")
-                return
+            self._question_the_call()
+            for trial in sorted(silent, key=lambda trial: Extent.of(trial.case.network).work):
+                self._record_silence(trial)
+            # Small rounds come first and follow each timeout, so that a hanging solver shows itself cheaply.
+            width = _FIRST_ROUND if silent else min(2 * width, _ROUND)
+            reason = self._reason_to_stop()
+        if report.models < total and report.models:
+            report.notes.append(f"the search ended after {report.models} of {total} models, because {reason}")
 
     def _reason_to_stop(self) -> str | None:
-        report, timeouts = self.report, self._restarts["timeout"]
-        if not report.answered and (self._restarts.total() >= _MOST_SILENT or timeouts >= 2):
+        silences = self._hangs + len(self._doubtful)
+        if not self._report.answered and (self._restarts >= _MOST_SILENT or silences >= 2):
             return "the solver answered nothing"
-        if timeouts >= _MOST_TIMEOUTS or self._restarts.total() >= _MOST_RESTARTS:
+        if self._hangs >= _MOST_HANGS or self._restarts >= _MOST_RESTARTS:
             return "the solver kept hanging or crashing"
-        return "--max-seconds was nearly spent" if self._examiner.end - time.time() <= self._reserve else None
+        if self._examiner.seconds_left <= self._reserve:
+            return "--max-seconds was nearly spent"
+        return None
+
+    def _question_the_call(self) -> None:
+        """Rule out that the new kinds of failure come from the way that we call the function."""
+        firsts = [finding.trial for finding in self._provisional.values()]
+        for trial in firsts[self._tries_of_lists : _MOST_TRIES_OF_LISTS]:
+            self._tries_of_lists += 1
+            passed = [other.case for other in self._trials if other.verdict == "accurate"]
+            if self._on_a_worker(partial(wants_lists, self._examiner, passed=passed[:_ROUND]), trial):
+                self._keeper.replace_all([])
+                raise WantsListsError
+        misfits = [trial for trial in firsts if trial.is_misfit]
+        if misfits and not self._is_known_to_fit:
+            outdated = list(self._report.findings)
+            self._keeper.replace_all([])
+            self._on_a_worker(partial(require_fit, self._examiner), misfits[0])
+            self._keeper.replace_all(outdated)
+            self._is_known_to_fit = True
 
     def _record(self, trial: Trial) -> None:
-        report, network = self.report, trial.case.network
+        report = self._report
         if trial.verdict == "untried":
             return
         report.models += 1
-        report.unsupported += trial.verdict == "unsupported"
+        if trial.crashed:
+            self._restarts += 1
+        if trial.case.is_outsize and (trial.message or "").startswith(_EXHAUSTED):
+            self._pass_over(trial, f"the solver ran out of stack or memory: {trial.message}")
+            return
+        self._trials.append(trial)
+        if trial.verdict == "unsupported":
+            report.unsupported += 1
         if trial.account is not None:
             report.coverage.add(trial.account)
         if trial.digits is not None:
             report.answered += 1
-            report.points.append((size(network)[1], trial.digits))
-        if trial.verdict == "accurate":
-            self._nearest = sorted([*self._nearest, trial], key=lambda passing: passing.digits or 0)[:4]
-        if trial.crashed:
-            self._restarts[trial.verdict] += 1
-        if trial.verdict == "timeout":
-            least, flags = self._hangs or (network.population, model_flags(network))
-            self._hangs = min(least, network.population), flags & model_flags(network)
+            report.points.append((size(trial.case.network)[1], trial.digits))
         if trial.failed:
-            report.failed += 1
-            self._failures.setdefault(trial.kind, []).append(trial)
-            if trial.kind in self._provisional:
-                self._provisional[trial.kind].count += 1
-            else:
-                # It is saved at once, so that even a killed audit leaves it behind.
-                self._provisional[trial.kind] = self._keep(Finding(trial))
+            self._record_failure(trial)
 
-    def _keep(self, finding: Finding) -> Finding:
-        self.report.findings.append(finding)
-        if self._output is not None:
-            finding.path = save_model(finding.network, self._output, finding.verdict)
-        if finding.path and self._target.option:
-            settings = ["--rtol", repr(self._examiner.rtol), "--timeout", f"{self._examiner.timeout:g}"]
-            settings += ["--arithmetic", self._examiner.arithmetic] if self._examiner.arithmetic else []
-            settings += [part for name in sorted(self._examiner.ignore) for part in ("--ignore", name)]
-            finding.replay = shlex.join(
-                ["qnverify", "audit", *self._target.option, "--replay", str(finding.path), *settings]
-            )
-        return finding
-
-    def _forget(self, finding: Finding) -> None:
-        self.report.findings[:] = [other for other in self.report.findings if other is not finding]
-        if finding.path and all(other.path != finding.path for other in self.report.findings):
-            finding.path.unlink(missing_ok=True)
-
-    def pursue(self) -> None:
-        """Shrink the smallest failure of each kind. Failures that lack its remaining features get their own turn."""
-        waiting = dict(self._failures)
-        for _ in range(_CAUSES_PER_KIND):
-            smallest = [min(trials, key=lambda trial: size(trial.case.network)) for trials in waiting.values()]
-            self._progress("shrinking", self.report.models, self.report.models)
-            pursuits = self._workers.map(partial(pursue, self._examiner), smallest, self._start + self._seconds + 10)
-            for (kind, trials), start, pursuit in zip(list(waiting.items()), smallest, pursuits, strict=True):
-                flags = model_flags(pursuit.trial.case.network)
-                others = [t for t in trials if t is not start and not flags <= model_flags(t.case.network)]
-                waiting[kind] = [] if start.crashed or start.case.family not in FAMILIES else others
-                self._settle(pursuit, len(trials) - len(waiting[kind]), waiting[kind])
-            waiting = {kind: trials for kind, trials in waiting.items() if trials}
-
-    def _settle(self, pursuit: Pursuit, explained: int, others: list[Trial]) -> None:
-        """Every failure stays counted once: under a shrunk finding, or under the provisional one of its kind."""
-        kind, flags = pursuit.trial.kind, model_flags(pursuit.trial.case.network)
-        twins = [
-            f for f in self.report.findings if f.shrunk and (f.trial.kind, model_flags(f.network)) == (kind, flags)
-        ]
-        if twins and twins[0].cause == pursuit.cause.name:
-            twins[0].count += explained
+    def _record_failure(self, trial: Trial) -> None:
+        self._report.failed += 1
+        symptom = symptoms_of(trial, {})[0]
+        if symptom in self._provisional:
+            self._provisional[symptom].count += 1
         else:
-            found = pursuit.curve, pursuit.first_failing_population, pursuit.trial.case.family in FAMILIES
-            self._keep(Finding(pursuit.trial, explained, *found, diagnosis=pursuit.cause))
-        self._forget(self._provisional.pop(kind))
-        if others:
-            self._provisional[kind] = self._keep(Finding(min(others, key=lambda t: size(t.case.network)), len(others)))
+            self._provisional[symptom] = Finding(trial)
+            self._keeper.add(self._provisional[symptom])
+
+    @property
+    def _replies(self) -> list[Trial]:
+        return [trial for trial in self._trials if trial.digits is not None]
+
+    def _record_silence(self, trial: Trial) -> None:
+        self._report.models += 1
+        network = trial.case.network
+        if self._hangs and not has_been_slow(trial, self._replies):
+            self._record_hang(trial)
+            return
+        if self._frontier.is_too_slow(network):
+            self._record_slow(trial)
+            return
+        silence = self._on_a_worker(partial(probe, self._examiner), trial)
+        is_unclear = silence.kind == "unclear"
+        if silence.kind == "hang" or (is_unclear and is_like_quick_ones(silence.smallest, self._replies)):
+            self._record_hang(silence.smallest)
+        elif silence.kind == "slow":
+            self._frontier.add_slow(silence.smallest.case.network)
+            self._record_slow(trial)
+        else:
+            self._doubtful.append(silence)
+
+    def _record_hang(self, trial: Trial) -> None:
+        self._hangs += 1
+        self._frontier.add_hang(trial.case.network)
+        self._trials.append(trial)
+        self._record_failure(trial)
+
+    def _record_slow(self, trial: Trial) -> None:
+        self._pass_over(trial, f"too slow for the solver, which gave no reply in {trial.seconds:.3g} s")
+
+    def _pass_over(self, trial: Trial, reason: str) -> None:
+        """It counts against --strict unless the search went out of its way to find the solver's limit."""
+        network = trial.case.network
+        entry = Ungraded(f"a model of {Extent.of(network)}", reason)
+        if trial.case.is_outsize:
+            self._report.coverage.add(Account(network, excused=[entry]))
+        else:
+            self._report.coverage.add(Account(network, ungraded=[entry]))
+
+    def _settle_doubts(self) -> None:
+        """Decide the silences that their probes left open, now that all the replies are in."""
+        replies = self._replies
+        lapses = sum(silence.kind == "passing" for silence in self._doubtful)
+        for silence in self._doubtful:
+            if silence.kind == "passing" and lapses == 1:
+                # Once, it may have been the machine.
+                self._pass_over(silence.first, "it got no reply in time, and a quick one when it was sent again")
+            elif silence.kind == "passing" or is_like_quick_ones(silence.smallest, replies):
+                self._record_hang(silence.smallest if silence.kind == "unclear" else silence.first)
+            elif silence.kind == "unfinished" and not has_been_slow(silence.first, replies):
+                self._report.is_unfinished = True
+                self._pass_over(silence.first, "the time ended before a reply came")
+            else:
+                self._record_slow(silence.first)
+
+    def _list_what_was_too_slow(self) -> None:
+        for climb in self._report.climbs:
+            if climb.limit == TOO_SLOW and climb.reached:
+                what = f"{climb.family} models of many more than {climb.reached:,} {climb.axis}"
+                entry = Ungraded(what, "too slow for the solver, going by its time on smaller ones")
+                self._report.coverage.passed_over[entry] = 1
+                self._report.coverage.excused.add(entry)

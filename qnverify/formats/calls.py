@@ -1,0 +1,39 @@
+"""A file of calls: the models that a solver is given one after another, in one process."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from qnverify.formats.documents import parse_json
+from qnverify.formats.files import PathLike, naming
+from qnverify.formats.models import opened_model, parse_model
+from qnverify.model.errors import InputError, unknown
+from qnverify.model.fields import read_count, read_list, read_table, require
+from qnverify.model.network import Network
+
+FORMAT = 1
+MOST_CALLS = 10_000
+
+
+def calls_document(networks: Sequence[Network]) -> dict[str, Any]:
+    return {"format": FORMAT, "calls": [network.to_dict() for network in networks]}
+
+
+def load_calls(source: PathLike) -> list[Network]:
+    """The models of a file of calls. Any model file is one call."""
+    with opened_model(source) as (kind, text):
+        is_json_with_calls = '"calls"' in text and text.lstrip().startswith("{")
+        document = parse_json(text) if is_json_with_calls else {}
+        if "calls" not in document:
+            return [parse_model(kind, text)]
+        if read_count(require(document, "format", "the file"), "format", 1, 10**9) != FORMAT:
+            raise InputError(f"format: this version reads format {FORMAT}; upgrade qnverify")
+        for key in document:
+            if key not in ("format", "calls"):
+                raise unknown("key", key, ("format", "calls"))
+        networks = []
+        for number, model in enumerate(read_list(document["calls"], "calls", MOST_CALLS), 1):
+            with naming(f"call {number}"):
+                networks.append(Network.from_dict(read_table(model, "the model")))
+        if not networks:
+            raise InputError("calls: there are none")
+        return networks

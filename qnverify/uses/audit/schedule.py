@@ -1,0 +1,165 @@
+"""Which model the solver gets next."""
+
+import random
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from itertools import count, cycle, zip_longest
+
+from qnverify.model.errors import InputError
+from qnverify.model.network import Network
+from qnverify.searching.aims import AXES, Aim
+from qnverify.searching.families import generate, mutate, scheduled, usual_sizes
+from qnverify.searching.shrinking import fingerprint
+from qnverify.uses.audit.climbing import Ceiling, Ladder, axes_to_climb
+from qnverify.uses.solvers.trials import Case, Trial
+
+_OPENING = 12
+"""So many scheduled models come first, since small models show most faults most clearly."""
+_ATTEMPTS = 60
+_MOST_MISSES = 200
+_PARENTS = 4
+_WORTH_STEERING = 13.5
+"""An answer with more correct digits than this is no nearer to failing than any other."""
+_LARGEST_COUNTS = {"customers": 10**6, "servers": 10**6, "stations": 600, "chains": 17}
+_JUST = Fraction(1, 2**20)
+
+
+class Schedule:
+    """The models of a search, from four sources.
+
+    At least half are the families' own, with each hardship in turn. The others are rungs of the ladders, models that
+    hold a constant of the solver's source, and neighbours of the models that it passed most narrowly.
+    """
+
+    def __init__(
+        self,
+        families: Sequence[str],
+        *,
+        seed: int,
+        ceiling: Ceiling,
+        timeout: float,
+        constants: Sequence[float],
+        objection: Callable[[Network], str | None],
+    ) -> None:
+        self.ladders = [
+            Ladder(family, axis, seed=seed, ceiling=ceiling, timeout=timeout)
+            for family, axis in axes_to_climb(families)
+        ]
+        self._families = families
+        self._seed = seed
+        self._ceiling = ceiling
+        self._objection = objection
+        self._scheduled = self._scheduled_cases()
+        self._aimed = self._aimed_cases(constants)
+        self._chance = random.Random(f"steering {seed}")
+        self._narrowest: list[Trial] = []
+        self._seen: set[str] = set()
+
+    def __iter__(self) -> Iterator[Case]:
+        for turn in count():
+            case = None
+            if turn >= _OPENING and turn % 4 == 1:
+                case = self._rung() or next(self._aimed, None) or self._neighbour()
+            elif turn >= _OPENING and turn % 4 == 3:
+                case = next(self._aimed, None) or self._neighbour()
+            case = case or next(self._scheduled, None)
+            if case is None:
+                return
+            self._seen.add(fingerprint(case.network))
+            yield case
+
+    def learn(self, trial: Trial) -> None:
+        for ladder in self.ladders:
+            ladder.learn(trial)
+        if trial.verdict == "accurate" and not trial.case.is_outsize and (trial.digits or 0) < _WORTH_STEERING:
+            self._narrowest.append(trial)
+            self._narrowest.sort(key=lambda passing: passing.digits or 0)
+            del self._narrowest[_PARENTS:]
+
+    def _admits(self, network: Network) -> bool:
+        return self._objection(network) is None and fingerprint(network) not in self._seen
+
+    def _scheduled_cases(self) -> Iterator[Case]:
+        # Some hardships cannot be had with some arguments, such as a think time without a parameter for it.
+        given_up = Counter[tuple[str, str]]()
+        misses = 0
+        for number in count():
+            for family in self._families:
+                hardship = family, scheduled(family, number)[0]
+                network = self._attempted(family, number) if given_up[hardship] < 2 else None
+                if network is not None:
+                    misses = 0
+                    given_up[hardship] = min(given_up[hardship], 0) - 1
+                    yield Case(network, family)
+                    continue
+                given_up[hardship] += 1
+                misses += 1
+                if misses > _MOST_MISSES:
+                    return
+
+    def _attempted(self, family: str, number: int, aim: Aim | None = None) -> Network | None:
+        for attempt in range(_ATTEMPTS):
+            try:
+                network = generate(family, self._seed, number, attempt, self._ceiling.most, aim)
+            except InputError:
+                # Somebody's constant need not make a valid model.
+                return None
+            if self._admits(network):
+                return network
+        return None
+
+    def _rung(self) -> Case | None:
+        for _ in range(len(self.ladders)):
+            ladder = self.ladders.pop(0)
+            self.ladders.append(ladder)
+            if case := ladder.next_rung(self._objection):
+                return case
+        return None
+
+    def _aimed_cases(self, constants: Sequence[float]) -> Iterator[Case]:
+        """Each constant gets its likeliest use before any gets its second."""
+        families = [family for family in self._families if usual_sizes(family)]
+        uses = [_uses_of(Fraction(constant), families) for constant in constants]
+        ordered = (use for tier in zip_longest(*uses) for use in tier if use is not None)
+        for number, (family, aim) in enumerate(ordered, _OPENING):
+            network = self._attempted(family, number, aim)
+            if network is None or self._ceiling.obstacle(network, family):
+                continue
+            is_outsize = aim.what in AXES and aim.value > usual_sizes(family)[aim.what]
+            yield Case(network, family, is_outsize=is_outsize)
+
+    def _neighbour(self) -> Case | None:
+        if not self._narrowest:
+            return None
+        parent = self._chance.choice(self._narrowest).case
+        network = mutate(parent.network, parent.family, self._chance, self._ceiling.most)
+        if network is None or not self._admits(network):
+            return None
+        return Case(network, parent.family)
+
+
+def _uses_of(constant: Fraction, families: Sequence[str]) -> list[tuple[str, Aim]]:
+    """What a number in the source may be a threshold of, each with a family. The likeliest come first."""
+    aims: list[Aim] = []
+    if constant.denominator == 1:
+        axes = [axis for axis in AXES if constant < _LARGEST_COUNTS[axis]]
+        aims += [Aim(axis, size) for size in (constant + 1, constant) for axis in axes]
+    if constant < Fraction(1, 10):
+        aims += [Aim("gap", constant * Fraction(9, 10)), Aim("gap", constant * Fraction(11, 10))]
+    if constant < 1 - _JUST:
+        aims += [Aim("utilization", (1 + constant) / 2), Aim("utilization", constant)]
+    aims += [Aim("value", constant * factor) for factor in (1 - _JUST, 1 + _JUST, 1)]
+    uses = []
+    turns = cycle(families)
+    for aim in aims:
+        rotated = [next(turns) for _ in range(len(families) + 1)] if families else []
+        fitting = [family for family in rotated if _has_use_for(family, aim)]
+        uses += [(family, aim) for family in fitting[:1]]
+    return uses
+
+
+def _has_use_for(family: str, aim: Aim) -> bool:
+    if aim.what in AXES:
+        return aim.what in usual_sizes(family)
+    return aim.what != "utilization" or family in ("open", "mixed", "erlang")

@@ -1,0 +1,73 @@
+"""Failures that depend on earlier calls: finding the calls that bring one about."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from qnverify.model.network import Network
+from qnverify.searching.sizes import headcount
+from qnverify.uses.audit.bench import Bench
+from qnverify.uses.audit.symptoms import Symptom
+from qnverify.uses.solvers.causes import Cause
+from qnverify.uses.solvers.trials import Trial
+
+_CANDIDATES = 3
+_MOST_RESTARTS = 16
+
+
+def cause_of_state(trial: Trial, *, is_reproduced: bool) -> Cause:
+    count = len(trial.case.earlier)
+    if not is_reproduced:
+        evidence = "it does not fail so in a fresh process, even after the same calls; it may draw random numbers"
+    elif count == 1:
+        evidence = "it does not fail so in a fresh process, but does after one earlier call"
+    else:
+        evidence = f"it does not fail so in a fresh process, but does after {count} earlier calls"
+    return Cause("state", evidence=evidence)
+
+
+def with_earlier_calls(
+    bench: Bench,
+    symptom: Symptom,
+    failures: Sequence[Trial],
+    history: Sequence[Network],
+) -> Trial | None:
+    """A failure that a fresh process repeats after its `earlier` calls, which are as few as could be found.
+
+    `history` has the models that the solver was given, in order.
+    """
+    earliest = sorted(failures, key=lambda failure: len(calls_before(failure, history)))
+    for failure in earliest[:_CANDIDATES]:
+        network = failure.case.network
+        before = calls_before(failure, history)
+        alike = tuple(other for other in before if headcount(other) == headcount(network))
+        # The usual faults are a cache with too short a key, and something that the last call left behind.
+        for earlier in dict.fromkeys([alike[:1], before[-1:], (network,), before]):
+            trial = bench.afresh(replace(failure.case, earlier=earlier))
+            if earlier and bench.shows(trial, symptom) and not bench.shows(bench.afresh(failure.case), symptom):
+                return _with_fewest(bench, symptom, trial)
+    return None
+
+
+def calls_before(failure: Trial, history: Sequence[Network]) -> tuple[Network, ...]:
+    network = failure.case.network
+    return tuple(history[: history.index(network)] if network in history else history)
+
+
+def _with_fewest(bench: Bench, symptom: Symptom, trial: Trial) -> Trial:
+    """Leave out ever shorter stretches of the earlier calls, while the failure stays."""
+    stretch = len(trial.case.earlier) // 2
+    start = 0
+    for _ in range(_MOST_RESTARTS):
+        earlier = trial.case.earlier
+        if start >= len(earlier):
+            stretch //= 2
+            start = 0
+        stretch = min(stretch, len(earlier) // 2)
+        if not stretch:
+            break
+        shorter = bench.afresh(replace(trial.case, earlier=earlier[:start] + earlier[start + stretch :]))
+        if bench.shows(shorter, symptom):
+            trial = shorter
+        else:
+            start += stretch
+    return trial
