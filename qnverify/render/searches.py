@@ -114,7 +114,8 @@ def reach_sentences(report: "Audit") -> list[str]:
     for climb in report.climbs:
         if climb.reached:
             family = f" ({climb.family})" if len(report.families) > 1 else ""
-            by_limit.setdefault(climb.limit, []).append(f"{climb.reached:,} {climb.axis}{family}")
+            axis = "queues" if climb.axis == "stations" else climb.axis
+            by_limit.setdefault(climb.limit, []).append(f"{climb.reached:,} {axis}{family}")
     return [f"Reached {', '.join(sizes)}: {limit}." for limit, sizes in by_limit.items()]
 
 

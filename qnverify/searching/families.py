@@ -138,6 +138,9 @@ def _sized(family: str, aim: Aim, chance: random.Random) -> Draft:
     queues = max(fewest_queues(family), size if aim.what == "stations" else 2)
     draft = Draft(family, chance, style="full", scale=0.2, chains=chains, queues=queues)
     has_think_time = chance.random() < 0.7
+    if family in ("open", "mixed") and draft.happens(0.5):
+        # For the functions that know only single servers.
+        draft.equipment = [{} for _ in draft.equipment]
     draft.populations = [1 if aim.what == "chains" else 2 for _ in draft.populations]
     if aim.what == "servers":
         draft.equipment[0] = {"servers": size}

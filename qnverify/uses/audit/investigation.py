@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from qnverify.model.network import Network
+from qnverify.model.numbers import log10
 from qnverify.searching.families import FAMILIES
 from qnverify.searching.shrinking import size
 from qnverify.searching.sizes import Extent
@@ -21,6 +22,7 @@ _CAUSES_PER_SYMPTOM = 4
 _MOST_RERUN_WORK = 6000
 """A larger model is run on other numbers only if it is the smallest of its kind."""
 _MOST_SAMPLES = 8
+_EVERYDAY_ORDERS = 4
 
 
 @dataclass
@@ -261,9 +263,13 @@ def _merge(faults: list[_Fault], new: _Fault) -> None:
     faults.append(new)
 
 
-def _smallness(trial: Trial) -> tuple[bool, int, int]:
-    """A model of the usual size comes before any larger one, however few its parts."""
-    return trial.case.is_outsize and not _is_light(trial), *size(trial.case.network)
+def _smallness(trial: Trial) -> tuple[bool, bool, int, int]:
+    """A model of the usual size, with numbers that people use, comes before one that only has fewer parts."""
+    network = trial.case.network
+    numbers = [chain.arrival_rate for chain in network.chains]
+    numbers += [network.demand(station.name, chain.name) for station in network.stations for chain in network.chains]
+    is_outlandish = any(abs(log10(number)) > _EVERYDAY_ORDERS for number in numbers if number)
+    return trial.case.is_outsize and not _is_light(trial), is_outlandish, *size(network)
 
 
 def _is_light(trial: Trial) -> bool:

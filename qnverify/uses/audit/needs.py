@@ -102,7 +102,8 @@ def _with_short_numbers(network: Network) -> Network:
 
 def _has_long_number(network: Network) -> int:
     demands = (network.demand(station.name, chain.name) for station in network.stations for chain in network.chains)
-    return int(any(demand.denominator > 1 and demand.numerator.bit_length() > _SHORT_BITS for demand in demands))
+    significands = (f"{demand.numerator:b}".rstrip("0") for demand in demands)
+    return int(any(len(bits) > _SHORT_BITS for bits in significands))
 
 
 def _with_every_chain_filled(network: Network) -> Network:

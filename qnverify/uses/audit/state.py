@@ -41,7 +41,7 @@ def with_earlier_calls(
         before = calls_before(failure, history)
         alike = tuple(other for other in before if headcount(other) == headcount(network))
         # The usual faults are a cache with too short a key, and something that the last call left behind.
-        for earlier in dict.fromkeys([alike[:1], before[-1:], (network,), before]):
+        for earlier in (alike[:1], before[-1:], (network,), before):
             trial = bench.afresh(replace(failure.case, earlier=earlier))
             if earlier and bench.shows(trial, symptom) and not bench.shows(bench.afresh(failure.case), symptom):
                 return _with_fewest(bench, symptom, trial)
