@@ -34,6 +34,11 @@ class Rounded:
     def is_settled(self, value: Any) -> bool:
         return True
 
+    @property
+    def has_left_its_range(self) -> bool:
+        """Even GMP's exponent ends, near 10^(3e8): exp(-1e10) is zero here too."""
+        return bool(self._context.overflow or self._context.underflow)
+
 
 def wide(bits: int) -> Rounded:
     return Rounded(gmpy2.context(precision=bits))
@@ -100,7 +105,10 @@ class Watched(Rounded):
     """Each number twice: as `low` rounds it, which steers the code, and with far more digits and range."""
 
     def __init__(self, low: Rounded, line: Callable[[], str | None]) -> None:
-        self._low, self._high, self._line, self.bits = low, wide(4 * low.bits + 400), line, low.bits
+        super().__init__(low._context)
+        self._low = low
+        self._high = wide(4 * low.bits + 400)
+        self._line = line
         self.out_of_range: dict[str, str | None] = {}
         self.digits_lost: Counter[str | None] = Counter()
 

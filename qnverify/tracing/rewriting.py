@@ -22,7 +22,7 @@ import numpy
 from qnverify.tracing.integers import unwrapped, wide_factor
 from qnverify.tracing.numbers import Run, is_users, traced
 from qnverify.tracing.scipy_stand_ins import scipy_stand_in
-from qnverify.tracing.stand_ins import library, lifted, stand_ins
+from qnverify.tracing.stand_ins import LOG_ADD, library, lifted, stand_ins
 
 
 def _through(hook: str, *arguments: ast.expr) -> ast.Call:
@@ -157,6 +157,8 @@ def callee(original: Any) -> Any:
         owner = original.__self__
         if isinstance(owner, numpy.ndarray) and original.__name__ == "round":
             return functools.partial(callee(numpy.round), owner)
+        if owner is numpy.logaddexp:
+            return getattr(LOG_ADD, original.__name__)
         return library(original) if isinstance(owner, numpy.ndarray | numpy.ufunc) else original
     try:
         return _exchanged(original)
@@ -167,6 +169,13 @@ def callee(original: Any) -> Any:
 def _divide(left: Any, right: Any) -> Any:
     # Python rounds a quotient of two integers once, however long they are.
     return traced(Fraction(left, right)) if type(left) is type(right) is int and right else left / lifted(right)
+
+
+def _combined(operation: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
+    # A library's constant, such as math.pi, is still a float.
+    return unwrapped(
+        operation, traced(left) if type(left) is float else left, traced(right) if type(right) is float else right
+    )
 
 
 def _power(base: Any, exponent: Any) -> Any:
@@ -180,8 +189,8 @@ def install_hooks() -> None:
     literal = functools.cache(lambda value: traced(Fraction(repr(value)) if value < float("inf") else value))
     hooks = {
         "literal": literal,
-        "add": functools.partial(unwrapped, operator.add),
-        "multiply": functools.partial(unwrapped, operator.mul),
+        "add": functools.partial(_combined, operator.add),
+        "multiply": functools.partial(_combined, operator.mul),
         "factor": wide_factor,
         "divide": _divide,
         "power": _power,

@@ -69,6 +69,7 @@ def _trace() -> dict[str, Any]:
         "unread": Run.unread,
         "wrapped": Run.wrapped,
         "narrow": Run.narrow,
+        "out_of_range": Run.kind.has_left_its_range,
         "singular": sorted(filter(None, Run.singular)),
     }
     trace["leak"], trace["where"] = Run.leak or (None, None)

@@ -106,15 +106,20 @@ def _is_close(a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8, **_: Any) -> A
     return each(lambda x, y: x == y or (y.is_finite() and abs(x - y) <= abs(y) * rtol + atol), 2, bool)(a, b)
 
 
-def log_sum(logs: Any, axis: int | None = None) -> Any:
-    def total(row: Any) -> Any:
-        largest = max(row, default=traced(-math.inf))
-        return largest + _log(sum(_exp(log - largest) for log in row)) if largest.is_finite() else largest
+def _log_of_sum(*logs: Any) -> Any:
+    largest = traced(max(logs, default=-math.inf))
+    if not largest.is_finite():
+        return largest
+    return largest + _log(sum(_exp(log - largest) for log in logs))
 
+
+LOG_ADD = numpy.frompyfunc(_log_of_sum, 2, 1)
+"""`numpy.logaddexp`, with its `reduce` and `accumulate`."""
+
+
+def log_sum(logs: Any, axis: int | None = None) -> Any:
     logs = lifted(numpy.asarray(logs))
-    return (
-        total(logs.ravel()) if axis is None else numpy.frompyfunc(lambda a, b: total([a, b]), 2, 1).reduce(logs, axis)
-    )
+    return _log_of_sum(*logs.flat) if axis is None else LOG_ADD.reduce(logs, axis)
 
 
 def _eliminated(matrix: Any, right: Any) -> tuple[Any, Any]:
@@ -187,7 +192,7 @@ def factorial(n: Traced) -> Traced:
 
 
 _log, _exp = function("log"), function("exp")
-_ELEMENTARY = ("log", "log2", "log10", "log1p", "exp", "expm1", "sqrt")
+_ELEMENTARY = ("log", "log2", "log10", "log1p", "exp", "expm1", "sqrt", "sinh", "cosh", "tanh")
 _TESTS: dict[str, Callable[[Traced], Any]] = {
     "isfinite": Traced.is_finite,
     "isnan": lambda x: x != x,
@@ -206,6 +211,8 @@ def stand_ins() -> dict[Any, Callable[..., Any]]:
     table |= {
         isinstance: _is_instance,
         math.log: lambda x, base=None: _log(x) if base is None else _log(x) / _log(base),
+        math.erf: function("erf"),
+        math.erfc: function("erfc"),
         math.lgamma: function("lgamma"),
         math.gamma: lambda x: factorial(traced(x) - 1),
         math.pow: function("pow"),
@@ -226,7 +233,7 @@ def stand_ins() -> dict[Any, Callable[..., Any]]:
         numpy.divide: each(operator.truediv, 2),
         numpy.reciprocal: each(lambda x: 1 / x),
         numpy.float_power: each(operator.pow, 2),
-        numpy.logaddexp: each(lambda a, b: log_sum([a, b]), 2),
+        numpy.logaddexp: each(_log_of_sum, 2),
         numpy.isclose: _is_close,
         numpy.allclose: lambda *given, **more: bool(numpy.all(_is_close(*given, **more))),
         numpy.nan_to_num: lambda x, nan=0, **_: each(lambda y: traced(nan) if y != y else y)(x),

@@ -84,9 +84,10 @@ class Inquiry:
         failure = self._failure
         if self._wrong is None and failure.where in trial.trace.get("singular", ()):
             # Our numbers go on with an infinity where Python's raise.
-            return False
+            return None if trial.trace.get("out_of_range") else False
         if trial.account is not None and trial.verdict != "unsupported":
-            return helps(self._wrong, trial.grades)
+            is_helped = helps(self._wrong, trial.grades)
+            return None if not is_helped and trial.trace.get("out_of_range") else is_helped
         # An error counts against the code only if it raises there on floats as well.
         native = failure if self._arithmetic is None else self._rerun(None)
         return False if native.verdict == "error" and _error_of(trial) == _error_of(native) else None
@@ -135,6 +136,8 @@ class Inquiry:
         for digits in [*(digits for digits in _LADDER if digits < most), most, 2 * most]:
             trial = self._rerun(f"mp:{digits}")
             is_helped = self._helped(trial)
+            if is_helped is None and trial.trace.get("out_of_range"):
+                return nearer or Cause("unknown", None, "one of its numbers is beyond even an exponent of 30 bits")
             if is_helped is None:
                 obstacle = f"it could not be run on other numbers: {trial.message or trial.verdict}"
                 return nearer or Cause("unknown", trial.where, obstacle)
