@@ -6,6 +6,7 @@ is moved by that much, the model is solved again, and the changes add up to what
 
 import math
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -14,7 +15,7 @@ from qnverify.evidence.accounting import Account
 from qnverify.evidence.grading import Grade, Tolerance
 from qnverify.evidence.truth import Truth
 from qnverify.formats.claims import Claim, Ungraded
-from qnverify.model.errors import InputError, QnverifyError
+from qnverify.model.errors import InputError, QnverifyError, UnstableError
 from qnverify.model.network import Network
 from qnverify.model.numbers import read_number
 from qnverify.model.parts import numeric
@@ -30,7 +31,14 @@ ILL_CONDITIONED = f"{ROUNDINGS} roundings of each input move the true value by m
 
 def is_on_the_edge(network: Network, roundoff: Fraction) -> bool:
     """Whether a few roundings of the inputs could make the model unstable, so that any answer may be given."""
-    return bool(roundoff) and not network.is_closed and _everything_moved(network, roundoff) is None
+    if not roundoff or network.is_closed:
+        return False
+    try:
+        _moved(network, roundoff, arrivals=True, stations={station.name for station in network.stations})
+    except InputError as error:
+        # Any other complaint, such as of a number that has become too long, excuses nothing.
+        return isinstance(error, UnstableError)
+    return False
 
 
 def excuse_ill_conditioned(
@@ -111,17 +119,11 @@ def _neighbours(network: Network, roundoff: Fraction) -> Iterator[Network]:
     if not network.is_closed:
         groups.insert(0, (True, []))
     for arrivals, stations in groups:
-        if moved := _moved(network, roundoff, arrivals=arrivals, stations=stations):
-            yield moved
+        with suppress(InputError):
+            yield _moved(network, roundoff, arrivals=arrivals, stations=stations)
 
 
-def _everything_moved(network: Network, roundoff: Fraction) -> Network | None:
-    return _moved(network, roundoff, arrivals=True, stations={station.name for station in network.stations})
-
-
-def _moved(network: Network, roundoff: Fraction, *, arrivals: bool, stations: Collection[str]) -> Network | None:
-    """`None` if it is unstable."""
-
+def _moved(network: Network, roundoff: Fraction, *, arrivals: bool, stations: Collection[str]) -> Network:
     def larger(given: Any) -> Any:
         if isinstance(given, dict):
             return {name: larger(number) for name, number in given.items()}
@@ -134,7 +136,4 @@ def _moved(network: Network, roundoff: Fraction, *, arrivals: bool, stations: Co
     for station in model["stations"]:
         if station["name"] in stations:
             station["service_time"] = larger(station["service_time"])
-    try:
-        return Network.from_dict(model)
-    except InputError:
-        return None
+    return Network.from_dict(model)

@@ -14,6 +14,10 @@ class InputError(QnverifyError, ValueError):
     """A model, a file or an argument is wrong."""
 
 
+class UnstableError(InputError):
+    """Open chains bring a queue more work than it can do."""
+
+
 class UnsupportedError(QnverifyError):
     """The model is valid, but beyond what the chosen algorithm or arithmetic handles."""
 

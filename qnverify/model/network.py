@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from qnverify.model.demands import model_of_arrays
-from qnverify.model.errors import InputError, quoted, unknown
+from qnverify.model.errors import InputError, UnstableError, quoted, unknown
 from qnverify.model.numbers import decimal_text, short_text
 from qnverify.model.parts import Chain, Parameter, Station, Symbol, numeric
 from qnverify.model.reading import FORMAT, ModelReader
@@ -240,7 +240,7 @@ def _shown(parameter: Parameter) -> str:
 
 def _require_below(load: Fraction, capacity: Fraction, place: str) -> None:
     if load >= capacity:
-        raise InputError(
+        raise UnstableError(
             f"{place}: unstable, because the open chains bring a load of {decimal_text(load, 12, trim=True)} "
             f"and it must be below {decimal_text(capacity, 12, trim=True)}; "
             "lower the arrival rate or the service time, or give the chain a 'max_population'"
