@@ -87,7 +87,7 @@ def finding_details(finding: "Finding") -> list[str]:
         details.append("The solver gave no warning.")
     if trial.case.earlier:
         details.append(
-            f"The model comes after {counted(len(trial.case.earlier), 'earlier call')}, which are saved too."
+            f"It comes after {counted(len(trial.case.earlier), 'earlier call')}; a saved finding has them all."
         )
     return details
 

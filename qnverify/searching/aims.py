@@ -16,6 +16,7 @@ class Aim:
     | A hardship     | The relative distance from its special point, if it has one       |
     | One of `AXES`  | How many; `stations` counts the queues                            |
     | `value`        | A demand, a think time or an offered load                         |
+    | `ratio`        | That of one queue's demands to another's                          |
     | `gap`          | The relative distance between two queues, and from critical load  |
     | `utilization`  | That of the busiest queue, under open chains                      |
     """

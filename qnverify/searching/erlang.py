@@ -87,7 +87,7 @@ def _load(aim: Aim, servers: int, chance: random.Random, style: str) -> Fraction
             return values.shortened(critical * chance.choice(_UNSTABLE) * _wobble(chance, style), style)
         case "value":
             return values.nearest(aim.value)
-        case "utilization":
+        case "utilization" | "ratio":
             return values.nearest(critical * aim.value)
         case "servers":
             # Within a standard deviation of the servers, neither loss nor waiting is negligible.

@@ -24,6 +24,7 @@ _SPECIAL = ("erlang", "class-switching")
 FAMILIES = (*EVERYDAY, "large", *_SPECIAL)
 
 _VECTORS_EACH = 4
+_UNCROWDED = 0.25
 _SECOND_HARDSHIP = 0.35
 """The chance that a model has another hardship beside the scheduled one."""
 
@@ -69,11 +70,13 @@ def generate(
     attempt: int = 0,
     most: int | None = None,
     aim: Aim | None = None,
+    nudge: int = 0,
 ) -> Network:
     """A model. The same arguments always give the same one.
 
     The first of a family are tiny. Each `attempt` is another model with the same hardship. `most` is the user's
-    bound on the customers, in place of the family's, and `aim` takes the place of the scheduled hardship.
+    bound on the customers, in place of the family's, and `aim` takes the place of the scheduled hardship. With a
+    `nudge` it is the same model, so many bits nearer to its hardship's special point.
     """
     chance = random.Random(f"{family} {seed} {number} {attempt}")
     scale = min(1.0, chance.uniform(0, 1.3), number / 5)
@@ -84,7 +87,8 @@ def generate(
     style = values.STYLES[(turn + len(name) + seed) % len(values.STYLES)]
     if aim is None:
         bits = values.depth(turn + FAMILIES.index(family) % 4, chance)
-        aim = Aim(name, values.gap(bits, chance, style))
+        distance = values.gap(bits, chance, style) / Fraction(2) ** nudge
+        aim = Aim(name, min(max(distance, Fraction(1, 2**values.ONE_ULP)), Fraction(1, 2)))
     if family == "erlang":
         return erlang.erlang(aim, chance, style=style, scale=scale, most=most)
     if aim.what in AXES:
@@ -107,7 +111,13 @@ def _drafted(family: str, aim: Aim, chance: random.Random, style: str, scale: fl
         chains = 1
     else:
         chains = up_to(bounds.chains, least_chains)
-    queues = up_to(bounds.queues, max(fewest_queues(family), hardship.queues))
+    queues = max(fewest_queues(family), hardship.queues)
+    # Code often has a closed form for the fewest queues, and that is where a feature weighs most.
+    if queues == 1 or chance.random() < 0.5:
+        queues = up_to(bounds.queues, queues)
+    if aim.what in ("value", "ratio"):
+        # In a crowded network only the bottleneck shows.
+        scale = min(scale, _UNCROWDED)
     draft = Draft(family, chance, style=style, scale=scale, chains=chains, queues=queues)
     if aim.what not in HARDSHIPS:
         _place_value(draft, aim)
@@ -125,7 +135,12 @@ def _place_value(draft: Draft, aim: Aim) -> None:
     elif aim.what == "gap":
         two_nearly_equal(draft, aim.value)
         critical_load(draft, aim.value)
+    elif aim.what == "ratio":
+        draft.rows[0] = [demand * aim.value for demand in draft.rows[1]]
+        draft.think_times = [min(time, draft.busiest_demand) for time in draft.think_times]
     else:
+        # The others are a little larger, so that a threshold parts them and yet every one of them counts.
+        draft.rows = [[aim.value * Fraction(draft.chance.uniform(1.1, 2)) for _ in row] for row in draft.rows]
         draft.rows[0] = [aim.value for _ in draft.chains]
         if any(draft.think_times):
             draft.think_times = [aim.value for _ in draft.chains]

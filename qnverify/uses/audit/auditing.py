@@ -168,6 +168,8 @@ def audit(
         report.coverage.passed_over[Ungraded("a given model", "the audit ended first")] = len(given) - report.models
     if not report.models and not report.interrupted:
         report.notes.append("no model of these families fits the solver's arguments")
+    if not report.answered and command and any(finding.verdict == "timeout" for finding in report.findings):
+        report.notes.append("a program that never replies may not be flushing its output after each line")
     if not report.answered:
         report.notes.append("the solver gave no numbers for any model, so this is not a pass")
     report._save(html=html, junit=junit)

@@ -9,7 +9,7 @@ from qnverify.searching.families import FAMILIES
 from qnverify.searching.shrinking import size
 from qnverify.searching.sizes import Extent
 from qnverify.uses.audit.bench import Bench
-from qnverify.uses.audit.needs import Need, needs_of, phrases, telltale_lines
+from qnverify.uses.audit.needs import QUEUES, THINK_TIME, Need, needs_of, phrases, telltale_lines
 from qnverify.uses.audit.patterns import find_pattern, grades_of
 from qnverify.uses.audit.pursuit import Course, course, shrinking_steps
 from qnverify.uses.audit.report import UNEXAMINED, Finding
@@ -57,7 +57,11 @@ class _Fault:
         is_loose = self.cause.name == "logic" and own.measure is not None and "null" not in (own.sign, theirs.sign)
         if own.sign != theirs.sign and not is_loose:
             return False
-        return own.measure is None or self.structure <= other.structure or other.structure <= self.structure
+        if own.measure is None or self.structure <= other.structure or other.structure <= self.structure:
+            return True
+        # A fault that needs a second station of any kind shrinks to a think time here, and to a second queue there.
+        sizes = {len(fault.trial.case.network.stations) for fault in (self, other)}
+        return sizes == {2} and self.structure ^ other.structure == {THINK_TIME, QUEUES}
 
 
 def investigate(examiner: Examiner, most: int | None, trials: Sequence[Trial]) -> list[Finding]:

@@ -144,10 +144,13 @@ def _overload_bits(network: Network) -> int:
     return int(max(loads, default=0)).bit_length()
 
 
+THINK_TIME = Need("a think time", _flagged("think-time"), _without_delays)
+QUEUES = Need("{:,} queues", lambda network: len(_queues(network)), _without_a_queue, least=2)
+
 NEEDS = (
-    Need("a think time", _flagged("think-time"), _without_delays),
+    THINK_TIME,
     Need("{:,} chains", lambda network: len(network.chains), _without_a_chain, least=2),
-    Need("{:,} queues", lambda network: len(_queues(network)), _without_a_queue, least=2),
+    QUEUES,
     Need("{:,} servers", lambda network: Extent.of(network).servers, _with_a_server_fewer, least=2),
     Need("{:,} customers", lambda network: network.population, _with_a_customer_fewer, least=2, is_structural=False),
     Need("two equal queues", _flagged("equal-stations"), _with_unequal_queues),

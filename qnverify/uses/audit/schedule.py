@@ -4,6 +4,7 @@ import random
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
+from functools import partial
 from itertools import count, cycle, zip_longest
 
 from qnverify.model.errors import InputError
@@ -19,6 +20,8 @@ _OPENING = 12
 _ATTEMPTS = 60
 _MOST_MISSES = 200
 _PARENTS = 4
+_NUDGED_SHARE = 0.6
+_LONGEST_NUDGE = 8
 _WORTH_STEERING = 13.5
 """An answer with more correct digits than this is no nearer to failing than any other."""
 _LARGEST_COUNTS = {"customers": 10**6, "servers": 10**6, "stations": 600, "chains": 17}
@@ -55,6 +58,8 @@ class Schedule:
         self._chance = random.Random(f"steering {seed}")
         self._narrowest: list[Trial] = []
         self._seen: set[str] = set()
+        self._recipes: dict[str, partial[Network]] = {}
+        """How each of the families' own models was made, by its fingerprint."""
 
     def __iter__(self) -> Iterator[Case]:
         for turn in count():
@@ -100,12 +105,14 @@ class Schedule:
 
     def _attempted(self, family: str, number: int, aim: Aim | None = None) -> Network | None:
         for attempt in range(_ATTEMPTS):
+            recipe = partial(generate, family, self._seed, number, attempt, self._ceiling.most, aim)
             try:
-                network = generate(family, self._seed, number, attempt, self._ceiling.most, aim)
+                network = recipe()
             except InputError:
                 # Somebody's constant need not make a valid model.
                 return None
             if self._admits(network):
+                self._recipes[fingerprint(network)] = recipe
                 return network
         return None
 
@@ -133,10 +140,27 @@ class Schedule:
         if not self._narrowest:
             return None
         parent = self._chance.choice(self._narrowest).case
-        network = mutate(parent.network, parent.family, self._chance, self._ceiling.most)
+        nudged = self._nudged(parent.network) if self._chance.random() < _NUDGED_SHARE else None
+        network = nudged or mutate(parent.network, parent.family, self._chance, self._ceiling.most)
         if network is None or not self._admits(network):
             return None
         return Case(network, parent.family)
+
+    def _nudged(self, parent: Network) -> Network | None:
+        """The model at another distance from its special point. Cancellation is often worst within a few bits."""
+        recipe = self._recipes.get(fingerprint(parent))
+        if recipe is None:
+            return None
+        step = self._chance.choice([-1, 1]) * self._chance.randint(1, _LONGEST_NUDGE)
+        recipe = partial(recipe, nudge=recipe.keywords.get("nudge", 0) + step)
+        try:
+            network = recipe()
+        except InputError:
+            return None
+        if not self._admits(network):
+            return None
+        self._recipes[fingerprint(network)] = recipe
+        return network
 
 
 def _uses_of(constant: Fraction, families: Sequence[str]) -> list[tuple[str, Aim]]:
@@ -147,6 +171,7 @@ def _uses_of(constant: Fraction, families: Sequence[str]) -> list[tuple[str, Aim
         aims += [Aim(axis, size) for size in (constant + 1, constant) for axis in axes]
     if constant < Fraction(1, 10):
         aims += [Aim("gap", constant * Fraction(9, 10)), Aim("gap", constant * Fraction(11, 10))]
+        aims.append(Aim("ratio", constant * Fraction(9, 10)))
     if constant < 1 - _JUST:
         aims += [Aim("utilization", (1 + constant) / 2), Aim("utilization", constant)]
     aims += [Aim("value", constant * factor) for factor in (1 - _JUST, 1 + _JUST, 1)]
