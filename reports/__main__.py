@@ -13,7 +13,7 @@ from qnverify.searching.families import FAMILIES
 from reports import pages
 from reports.benchmarks import algorithms, calibration, estimates, measuring, speed
 from reports.campaign import running
-from reports.studies import approximations, audits, dependencies, floats, mutation, papers
+from reports.studies import approximations, auditor, audits, dependencies, floats, mutation, papers
 
 
 def _benchmarks(quick: bool) -> Iterator[str]:
@@ -47,6 +47,7 @@ PAGES: dict[str, tuple[str, Callable[[argparse.Namespace], Iterable[str]]]] = {
     "papers": ("The papers reproduced", lambda _: papers.parts()),
     "floats": ("Where floats fail", lambda options: floats.parts(options.quick)),
     "audits": ("Octave queueing and LINE, audited", lambda options: audits.parts(options.quick)),
+    "auditor": ("The audit, measured", lambda options: auditor.parts(options.quick)),
     "mutation": ("Faults planted in qnverify", lambda options: mutation.parts(1 if options.quick else None)),
     "approximations": (
         "Schweitzer and Linearizer against the exact packet network",

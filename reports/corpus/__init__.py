@@ -1,0 +1,1 @@
+"""Small solvers, right and faulty, on which the audit itself is measured."""
