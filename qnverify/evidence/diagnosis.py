@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
-from qnverify.evidence.grading import Grade
+from qnverify.evidence.grading import Grade, agreeing_digits
 
 _MARKED_DIGITS = 2.0
 
@@ -29,6 +29,23 @@ def helps(before: Sequence[Grade] | None, after: Sequence[Grade]) -> bool:
     if worst.measure not in later or later[worst.measure].passes:
         return True
     return _nearness(later[worst.measure]) > _nearness(worst) + _MARKED_DIGITS
+
+
+def is_steady(before: Sequence[Grade] | None, widened: Sequence[Grade], precise: Sequence[Grade] | None = None) -> bool:
+    """Whether the numbers that failed `before` have, with a wide exponent, a digit of what they are without rounding.
+
+    If not, they left the range only because cancellation had already blown them up. `precise` is a run of the same
+    code with many digits; without it the code is taken to be right.
+    """
+    failed = {grade.measure for grade in before or () if not grade.passes}
+    unrounded = {grade.measure: grade.got for grade in precise or ()}
+    for grade in widened:
+        limit = unrounded.get(grade.measure, grade.expected)
+        if grade.passes or isinstance(limit, float) or (before is not None and grade.measure not in failed):
+            continue
+        if agreeing_digits(grade.got, limit) < 1:
+            return False
+    return True
 
 
 def _nearness(grade: Grade) -> float:

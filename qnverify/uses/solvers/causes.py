@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from qnverify.evidence.diagnosis import helps, range_fault
+from qnverify.evidence.diagnosis import helps, is_steady, range_fault
 from qnverify.evidence.grading import Grade, agreeing_digits
 from qnverify.solving.shapes import shape_of
 from qnverify.uses.solvers.trials import Trial
@@ -72,7 +72,7 @@ class Inquiry:
             return True
         widened = self._rerun("wide64")
         if self._arithmetic is None and not widened.trace.get("narrow"):
-            is_range = self._helped(widened)
+            is_range = self._widening_helps("wide64")
             if is_range is None or (cause.name == "range") != is_range:
                 return is_range is None
             if is_range:
@@ -91,6 +91,14 @@ class Inquiry:
         # An error counts against the code only if it raises there on floats as well.
         native = failure if self._arithmetic is None else self._rerun(None)
         return False if native.verdict == "error" and _error_of(trial) == _error_of(native) else None
+
+    def _widening_helps(self, wide: str) -> bool | None:
+        widened = self._rerun(wide)
+        is_helped = self._helped(widened)
+        if not is_helped or is_steady(self._wrong, widened.grades):
+            return is_helped
+        precise = self._rerun(f"mp:{_LADDER[1]}")
+        return not precise.grades or is_steady(self._wrong, widened.grades, precise.grades)
 
     def _is_right(self, trial: Trial) -> bool:
         measures = {grade.measure for grade in self._wrong or trial.grades}
@@ -114,7 +122,7 @@ class Inquiry:
             events = {"overflow": None}
 
         def widening_helps() -> bool | None:
-            is_helped = self._helped(self._rerun(wide))
+            is_helped = self._widening_helps(wide)
             # Python says itself that it overflowed; anything else has to be shown.
             return is_helped if is_helped is not None or has_raised else False
 

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from qnverify.evidence.accounting import account_for
-from qnverify.evidence.grading import Tolerance, to_binary64
+from qnverify.evidence.grading import Tolerance
 from qnverify.evidence.truth import Truth, natural_log
 from qnverify.formats.claims import Claim, Given, warn_of
 from qnverify.formats.documents import parse_json
@@ -23,7 +23,7 @@ from qnverify.model.numbers import nearest_float, read_result
 from qnverify.model.showing import Shown
 from qnverify.model.solution import CONSTANT, map_numbers
 from qnverify.searching.workers import Workers
-from qnverify.uses.vectors.cases import DIGITS, confirmed, flat_means
+from qnverify.uses.vectors.cases import DIGITS, binary64_text, confirmed, flat_means
 
 FORMAT = 1
 
@@ -103,18 +103,18 @@ def _differences(vector: Vector, limits: dict[str, Any]) -> Iterator[str]:
     truth = reference.values
     known = Truth(vector.network, truth, reference.digits)
     floats = _results(fields, "binary64", vector.network).claims
-    # A fraction must be the truth, a decimal must be within its last digit, and a float must be the nearest.
-    is_exact = vector.is_exact and reference.digits is None
-    stored = [replace(claim, unit=Fraction(0)) for claim in vector.claims] if is_exact else vector.claims
-    parts = {
-        "expected": (stored, Tolerance(Fraction(0 if is_exact else 1, 10**40), is_proof=True), "is wrong"),
-        "binary64": (floats, Tolerance(Fraction(0), to_binary64), "is not the correctly rounded value"),
-    }
-    for name, (claims, tolerance, fault) in parts.items():
+    for name, claims in (("expected", vector.claims), ("binary64", floats)):
         if {claim.measure for claim in claims} != set(truth):
             yield f"{name} does not have exactly the model's measures"
-        for grade in account_for(Given(claims=claims), known, tolerance).findings:
-            yield f"{name}: {grade.measure} {fault}"
+    # A fraction must be the truth, and a decimal within its last digit.
+    is_exact = vector.is_exact and reference.digits is None
+    stored = [replace(claim, unit=Fraction(0)) for claim in vector.claims] if is_exact else vector.claims
+    tolerance = Tolerance(Fraction(0 if is_exact else 1, 10**40), is_proof=True)
+    for grade in account_for(Given(claims=stored), known, tolerance).findings:
+        yield f"expected: {grade.measure} is wrong"
+    for claim in floats:
+        if nearest_float(claim.value) != float(binary64_text(truth[claim.measure], reference.digits)):
+            yield f"binary64: {claim.measure} is not the correctly rounded value"
     if CONSTANT in truth:
         log = Claim.of(CONSTANT, require(fields, "log_normalizing_constant", "the case"), "log G")
         if isinstance(log.value, float) or abs(log.value - natural_log(truth[CONSTANT])) > min(

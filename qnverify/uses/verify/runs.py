@@ -12,7 +12,7 @@ from qnverify.arithmetic.base import Arithmetic
 from qnverify.arithmetic.floats import Wide
 from qnverify.arithmetic.registry import get_arithmetic
 from qnverify.evidence.accounting import Account, account_for
-from qnverify.evidence.diagnosis import helps
+from qnverify.evidence.diagnosis import helps, is_steady
 from qnverify.evidence.grading import PASSING, Grade, Tolerance, shown_digits, worst
 from qnverify.evidence.reference import Reference
 from qnverify.evidence.truth import Truth
@@ -203,7 +203,8 @@ class Grader:
                 return None
             solution = run(request, estimate, other)
             account = self._account(solution, other, self._truth, with_constant=estimate.job.needs_constant)
-            return helps(result.account.grades, account.grades)
+            before = result.account.grades
+            return helps(before, account.grades) and is_steady(before, account.grades)
 
         verdict, cause = diagnose(request, estimate, result.verdict, is_helped_by)
         neighbours = [
