@@ -66,8 +66,10 @@ class Schedule:
             case = None
             if turn >= _OPENING and turn % 4 == 1:
                 case = self._rung() or next(self._aimed, None) or self._neighbour()
-            elif turn >= _OPENING and turn % 4 == 3:
+            elif turn >= _OPENING and turn % 8 == 3:
                 case = next(self._aimed, None) or self._neighbour()
+            elif turn >= _OPENING and turn % 8 == 7:
+                case = self._neighbour() or next(self._aimed, None)
             case = case or next(self._scheduled, None)
             if case is None:
                 return

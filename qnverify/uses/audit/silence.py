@@ -48,9 +48,14 @@ def probe(examiner: Examiner, silent: Trial) -> Silence:
     answered = 0
     unanswered = top + 1
     smallest = silent
+    is_restarted = True
     while unanswered - answered > 1:
+        if is_restarted:
+            # A program's first reply takes its start as well, which must not look like slowness.
+            _at_size(hasty, silent, 1)
         size = min(max(2 * answered, 1), top) if unanswered > top else (answered + unanswered) // 2
         trial = _at_size(hasty, silent, size)
+        is_restarted = trial.crashed
         if trial.verdict == "untried":
             return Silence("unfinished", silent, silent)
         if trial.verdict == "timeout":
