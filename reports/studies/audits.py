@@ -1,18 +1,25 @@
 """The audit of Octave queueing and of LINE."""
 
+import math
 import subprocess
 from collections import Counter
 from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 import qnverify
-from qnverify import Network
+from qnverify.model.numbers import nearest_float
+from qnverify.uses.audit.report import Audit, Finding
 from qnverify.uses.solvers.ready import TARGETS
 from reports.pages import table, text
+from reports.studies.direct_calls import direct_call
 
 _MODELS = 100
+_TIMEOUT = 3
+_SECONDS = 60
+_RTOL = 1e-9
+_LONGEST_CALL = 330
+_LONGEST_MESSAGE = 90
 
 
 def versions() -> str:
@@ -21,59 +28,79 @@ def versions() -> str:
     return f"{octave.stdout}, and line-solver {version('line-solver')}"
 
 
-def _described(network: Network) -> str:
-    counts = ", ".join(str(chain.population) for chain in network.chains if not chain.is_open)
-    parts = [f"population {counts}"] * bool(counts)
-    parts += [f"at most {chain.max_population}" for chain in network.chains if chain.max_population]
-    parts += [f"arrival rate {chain.arrival_rate}" for chain in network.chains if chain.is_open]
-    for station in network.stations:
-        demands = ", ".join(str(network.demand(station.name, chain.name)) for chain in network.chains)
-        kind = "delay" if station.kind == "delay" else f"{station.servers} servers" if station.servers > 1 else "queue"
-        parts.append(
-            f"{kind} {demands}" + (f" with rates {' '.join(map(str, station.rates))}" if station.rates else "")
-        )
-    return "; ".join(parts)
+def _is_repeated(finding: Finding, outcome: float | str) -> bool:
+    """Whether the direct call failed as the finding says."""
+    trial = finding.trial
+    if trial.verdict == "timeout":
+        return outcome == "no reply"
+    if trial.worst is None:
+        words = (trial.message or "").removeprefix("RuntimeError: ")
+        return isinstance(outcome, str) and words[:40] in outcome
+    if isinstance(outcome, str):
+        return False
+    got = nearest_float(trial.worst.got)
+    if not math.isfinite(got):
+        return str(got) == str(outcome)
+    expected = nearest_float(trial.worst.expected)
+    # Nearer to the audit's wrong number than to the truth, by far.
+    return outcome == got or abs(outcome - got) < abs(outcome - expected) / 4
 
 
-def _causes(report: Any) -> str:
-    causes = Counter[str]()
-    for finding in report.findings:
-        causes[finding.cause] += finding.count
-    return ", ".join(f"{cause} {count}" for cause, count in causes.most_common())
-
-
-def _first_finding(report: Any) -> list[str]:
-    """A fault of logic comes first, and then the fewest customers."""
-    if not report.findings:
-        return ["", ""]
-    finding = min(report.findings, key=lambda finding: (finding.cause != "logic", finding.network.population))
+def reproduced(target: str, finding: Finding) -> list[str]:
+    """A row of the page. Raises `RuntimeError` unless a direct call fails in the same way."""
+    grade = finding.trial.worst
+    call = direct_call(target, finding.network, grade.measure if grade else None)
+    outcome = call.outcome(_TIMEOUT)
+    if not _is_repeated(finding, outcome):
+        raise RuntimeError(f"{target}: {call.code} gives {outcome!r}, which is not the finding {finding.to_dict()}")
+    code = call.code if len(call.code) <= _LONGEST_CALL else f"{call.code[:_LONGEST_CALL]} ..."
     entry = finding.to_dict()
-    seen = (
-        "no reply in 3 s" * (finding.verdict == "timeout")
-        or entry["message"]
-        or f"{entry['measure']} {entry['got']} for {entry['expected']}"
-    )
     where = f" at `{Path(finding.where).name}`" if finding.where else ""
-    cause = "" if finding.cause == "unknown" else f" ({finding.cause}{where})"
-    return [_described(finding.network), seen[:90].replace("|", "/") + cause]
+    return [
+        f"`{code}`",
+        str(outcome)[:_LONGEST_MESSAGE],
+        f"{entry['measure']} {entry['expected']}" if grade else "",
+        "" if finding.cause == "unknown" else finding.cause + where,
+        "yes" if finding.trial.warning else "",
+    ]
+
+
+def _summary(target: str, report: Audit) -> list[object]:
+    causes = Counter(finding.cause for finding in report.findings)
+    counts = ", ".join(f"{cause} {count}" for cause, count in causes.most_common())
+    return [f"`{target}`", report.models, report.coverage.to_dict()["covers"]["max_population"], report.failed, counts]
+
+
+def _audited(target: str, models: int) -> Audit:
+    return qnverify.audit(target=target, models=models, rtol=_RTOL, timeout=_TIMEOUT, max_seconds=_SECONDS)
 
 
 def parts(quick: bool) -> Iterator[str]:
-    targets, models = (["octave:qnom", "line:pfqn_comomrm"], 10) if quick else (list(TARGETS), _MODELS)
-    reports = {target: qnverify.audit(target=target, models=models, timeout=3, max_seconds=20) for target in targets}
+    targets = ["octave:qsmm1k", "line:pfqn_comomrm"] if quick else list(TARGETS)
+    models = 12 if quick else _MODELS
+    reports = {target: _audited(target, models) for target in targets}
     yield text(
         f"""{versions()}. `qnverify audit --target NAME` gave each routine up to {models} models that its
-        documentation covers (seed 0, tolerance 1e-9, 3 s for a model and 20 s in all). The search aims at weak spots,
-        so the share of failures says nothing about everyday models. `range` and `rounding` are limits of binary64,
-        which qnverify's own float runs share. `logic` means that the code is as wrong with hundreds of digits; a
-        threshold or a fallback that it chooses on purpose counts too. A cause is found for the smallest model of each
-        group of failures, and counted for the group. Octave code cannot be run on other numbers, so its causes are
-        `unknown`. A routine with no reply in 3 s is slow, and not shown to be wrong."""
+        documentation covers (seed 0, tolerance {_RTOL:g}, {_TIMEOUT} s for a model and {_SECONDS} s in all). The
+        search aims at weak spots, so the share of failures says nothing about everyday models. `range` and `rounding`
+        are limits of binary64, which qnverify's own float runs share. `logic` means that the code is as wrong with
+        hundreds of digits; a threshold or a fallback that it chooses on purpose counts too. Octave code cannot be run
+        on other numbers, so its causes are `unknown`. Slowness, a documented refusal, and an error that rounding the
+        inputs would explain are not failures."""
     )
     yield text(
         """Octave's manual warns that MVA is unstable with several servers or rates. `qnmix` documents an `m` for each
-        centre and accepts only one for each class, so it is sent no delays. The constants that MVA routines return
-        are not graded. Approximations, bounds and sampling routines are not targets."""
+        centre and accepts only one for each class, so it is sent no delays. `qnom` is documented for single servers,
+        and is sent no others. The constants that MVA routines return are not graded. Approximations, bounds and
+        sampling routines are not targets."""
     )
-    header = ["Routine", "Models", "Failed", "Causes", "Smallest model of one finding (demands by chain)", "There"]
-    yield table(header, [[f"`{t}`", r.models, r.failed, _causes(r), *_first_finding(r)] for t, r in reports.items()])
+    header = ["Routine", "Models", "Most customers", "Failed", "Findings, by cause"]
+    yield table(header, [_summary(target, report) for target, report in reports.items()])
+    yield "## The findings"
+    yield text(
+        """When this page was written, each call below ran in a new process, and failed as the audit had found. The
+        calls come from [`direct_calls.py`](studies/direct_calls.py), which shares no code with the audit's targets.
+        LINE's need `from numpy import *` and `from line_solver.api.pfqn import *`. A long call is cut short here."""
+    )
+    rows = [reproduced(target, finding) for target, report in reports.items() for finding in report.findings]
+    yield table(["Call", "Gives", "Should be", "Cause", "It warned"], rows)

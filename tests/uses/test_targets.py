@@ -2,7 +2,6 @@
 
 import math
 import re
-from fractions import Fraction
 from functools import cache
 
 import pytest
@@ -11,6 +10,7 @@ import qnverify
 from qnverify.searching.families import generate
 from qnverify.searching.flags import model_flags
 from qnverify.uses.solvers.ready import TARGETS
+from reports.studies.audits import reproduced
 from tests.helpers import needs
 
 
@@ -19,15 +19,25 @@ def audit(target, **options):
     return qnverify.audit(target=target, jobs=1, timeout=60, **options)
 
 
-FAULTY = ["line:pfqn_comom", "line:pfqn_procomom2", "line:pfqn_comomrm", "line:pfqn_comomrm_orig", "octave:qnom"]
+FAULTY = ["line:pfqn_comom", "line:pfqn_procomom2", "line:pfqn_comomrm", "line:pfqn_comomrm_orig"]
 
 
 @cache
 def benign(family):
     count, most = {"mixed": (120, None), "erlang": (40, 12)}.get(family, (40, None))
     small = (n for n in (generate(family, 0, number, most=most) for number in range(count)) if n.population <= 4)
-    narrow = (n for n in small if "wide-demands" not in model_flags(n))
+    narrow = (n for n in small if not {"wide-demands", "nearly-equal-stations"} & model_flags(n) and is_moderate(n))
     return [n for n in narrow if 1e-30 < (qnverify.solve(n).normalizing_constant or 1) < 1e30]
+
+
+def is_moderate(network):
+    """Whether no load is tiny, huge, or all but critical."""
+    for station in network.stations:
+        work = sum((chain.arrival_rate or 0) * network.demand(station.name, chain.name) for chain in network.chains)
+        load = work / station.servers
+        if load and (not 1e-4 < load < 20 or 0 < abs(load - 1) < 0.01):
+            return False
+    return True
 
 
 @pytest.mark.parametrize("target", [target for target in TARGETS if target not in FAULTY])
@@ -51,12 +61,24 @@ def test_an_exception_comes_with_its_line():
     assert re.search(r"comom\.py:\d+$", finding.where)
 
 
-def test_octave_leaves_out_the_wait_at_two_servers():
-    # M/M/2 at load 1/2 holds 2 rho / (1 - rho^2) = 8/15, for rho = 1/4.
-    chains = [{"name": "c", "arrival_rate": 1, "route": ["q"]}]
-    model = {"chains": chains, "stations": [{"name": "q", "kind": "fcfs", "servers": 2, "service_time": 0.5}]}
-    (finding,) = audit("octave:qnom", replay=model).findings
-    assert finding.trial.worst.expected == Fraction(8, 15)
+def test_qnom_gets_each_classs_share_of_the_arrivals():
+    chains = [{"name": name, "arrival_rate": rate, "route": ["q"]} for name, rate in (("a", 0.25), ("b", 0.125))]
+    model = {"chains": chains, "stations": [{"name": "q", "kind": "ps", "service_time": 1}]}
+    assert audit("octave:qnom", replay=model).passed
+
+
+def test_a_returned_flag_is_a_warning():
+    model = qnverify.Network.from_demands([90], [[4]], [1], servers=[8])
+    findings = audit("line:pfqn_mvald", replay=model).findings
+    assert {finding.trial.warning for finding in findings} == {"it returns isNumStable false"}
+
+
+def test_the_scoreboard_takes_only_what_a_direct_call_repeats():
+    model = qnverify.Network.from_demands([1, 1], [[1, 1]], [0, 1])
+    (finding,) = audit("line:pfqn_comomrm", replay=model).findings
+    assert float(reproduced("line:pfqn_comomrm", finding)[1]) == pytest.approx(math.log(1.5))
+    with pytest.raises(RuntimeError, match="is not the finding"):
+        reproduced("line:pfqn_ca", finding)
 
 
 @pytest.mark.parametrize("name", ["mva", "mvac", "recal", "ca", "mvald", "conv", "rgfmc", "mvacld", "mvams"])

@@ -5,6 +5,7 @@ we do is passed over. An MVA routine's G is a by-product that its means have no 
 """
 
 import math
+import warnings
 from collections.abc import Callable
 from functools import cached_property, partial
 from typing import Any
@@ -60,6 +61,11 @@ class Ready(Solver):
         unmet = (f"it needs {need}" for need in self.needs if not NEEDS[need](network))
         return super()._refusal(network) or next(unmet, None)
 
+    def _named_parts(self, result: Any) -> dict[str, Any]:
+        if self.name in _CAUTIONS and (caution := _CAUTIONS[self.name](result)):
+            warnings.warn(caution, stacklevel=1)
+        return super()._named_parts(result)
+
     @cached_property
     def _loaded(self) -> Callable[..., Any]:
         if isinstance(self.function, OctaveFunction):
@@ -84,6 +90,20 @@ _OPEN_AT_QUEUES = "no think time in an open chain"
 
 _KEYWORDS = {"pfqn_ncldmx": {"options": {"method": "exact"}}}
 """Where the default is an approximation."""
+
+_HARMLESS_LOSS = 5
+
+
+def _lost_digits(result: Any) -> str | None:
+    return f"it returns lossDigits {result[3]:.1f}" if result[3] > _HARMLESS_LOSS else None
+
+
+_CAUTIONS: dict[str, Callable[[Any], str | None]] = {
+    "pfqn_mvald": lambda result: None if result[5] else "it returns isNumStable false",
+    "pfqn_explicit": _lost_digits,
+    "pfqn_explicit_ld": _lost_digits,
+}
+"""The routines whose warning is one of the values that they return."""
 
 _LINE: dict[str, tuple[str, ...]] = {
     "mva": (_CLOSED, "throughput,_,queue_length,utilization,..."),
@@ -174,10 +194,12 @@ _OCTAVE: dict[str, tuple[str, ...]] = {
         f"{_VISITS}; [U R Q X] = qnos(lambda, D, V, m(:)'); X = X(1)",
         "no zero demand",
     ),
+    # Its V counts a class's visits for one arrival of any class, so it carries the class's share of the arrivals.
     "qnom": (
-        "arrival_rates,demands,servers",
+        "arrival_rates,demands",
         _XQ,
-        "[U R Q X] = qnom(lambda(:)', ones(size(D')), D', m(:)'); X = X(:, 1) ./ D(1, :)'; Q = Q'",
+        "share = lambda(:) / sum(lambda); [U R Q X] = qnom(lambda(:)', D', share * ones(1, rows(D))); "
+        "X = X(:, 1); Q = Q'",
         "no zero demand",
     ),
     # It refuses an `m` that has an entry for each centre, so it gets no delay.
