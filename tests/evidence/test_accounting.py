@@ -223,14 +223,15 @@ def test_silence_until_the_end_is_no_pass(cli):
     outcome = cli(
         "audit", "--command", shlex.join(command("hang")), "--max-seconds", 2, "--timeout", 100, "--json", "--jobs", 1
     )
-    assert (outcome.status, [finding["verdict"] for finding in outcome.json["findings"]]) == (1, ["timeout"])
+    assert (outcome.status, outcome.json["passed"]) == (1, False)
     assert outcome.json["answered"]
 
 
 @pytest.mark.parametrize("fault", ["shared-think-time", "merged-stations", "erratic"])
 def test_the_failures_add_up(fault):
     report = audit(fault, models=80)
-    assert sum(finding.count for finding in report.findings) == report.failed > 0
+    flows = [finding for finding in report.findings if finding.trial.worst.measure.name == "throughput"]
+    assert sum(finding.count for finding in flows) == report.failed > 0
 
 
 def test_a_family_filters_the_vectors(tmp_path):

@@ -221,7 +221,7 @@ def test_our_csv_is_safe_in_a_spreadsheet_and_reads_back(cli):
         "graded": {"throughput": 7, "cycle_time": 1, "utilization": 6, "queue_length": 6, "response_time": 6},
         "ungraded": [],
         "ignored": [],
-        "covers": {"models": 1, "max_population": 2},
+        "covers": {"models": 1, "max_population": 2, "max_stations": 6, "max_chains": 1, "max_servers": 1},
         "findings": [],
         "conventions": [],
         "notes": [],

@@ -46,7 +46,7 @@ def without_own_service(N, D):
 
 
 def leaking(N, D):
-    return without_own_service(N, D) * math.tanh(100 * D[0])  # leaks
+    return without_own_service(N, D) * math.sin(math.atan(1e300 * D[0]))  # leaks
 
 
 def raising(N, D):

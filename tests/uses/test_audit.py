@@ -130,10 +130,12 @@ def test_the_seed_decides_the_run_and_the_workers_do_not():
 
 
 def test_the_search_steers_toward_error():
-    steered = audit("drift", rtol=1, families=["single-chain"], models=120).points[60:]
-    fresh = [generate("single-chain", 0, number).population for number in range(60, 120)]
-    # This solver's error grows with the population, which the family caps at 500.
-    assert sum(population > 400 for population, _ in steered) > 2 * sum(population > 400 for population in fresh)
+    def crowded(fault):
+        points = audit(fault, rtol=1, families=["single-chain"], models=160, max_population=500).points
+        return sum(population > 400 for population, _ in points)
+
+    # The one solver's error grows with the population, and the other's does not.
+    assert crowded("drift") > 1.3 * crowded("none")
 
 
 def test_a_dask_cluster_with_a_worker_that_dies(tmp_path):

@@ -58,7 +58,7 @@ def test_each_cause_and_its_line(function, model, cause, line):
 
 
 def test_a_leaked_run_is_never_a_precise_one():
-    # With one station the formula is right, and tanh(100) is 1.0, so only the leak can fail it.
+    # With one station the formula is right, and the sine is 1.0, so only the leak can fail it.
     model = Network.from_demands(3, [1])
     assert audit(functions.leaking, replay=model).passed
     assert not audit(functions.leaking, replay=model, arithmetic="mp:60").passed
@@ -83,8 +83,8 @@ def test_digits_against_population():
     assert curve[90] == 0
 
 
-def test_a_fault_beyond_the_usual_sizes_needs_max_population():
-    assert audit(functions.wrong_when_large, TAKES, models=30).passed
+def test_max_population_bounds_the_climb():
+    assert audit(functions.wrong_when_large, TAKES, models=30, max_population=1000).passed
     (finding,) = audit(functions.wrong_when_large, TAKES, models=30, max_population=3000).findings
     assert finding.network.population == 1001
 

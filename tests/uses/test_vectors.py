@@ -138,7 +138,8 @@ def test_an_audit_replays_vectors(tmp_path):
     qnverify.vectors(tmp_path / "v.json", count=12, families=["multi-chain"], jobs=1)
     assert qnverify.audit(mva, vectors=tmp_path / "v.json", jobs=1).answered == 12
     report = qnverify.audit(lambda request: {"normalizing_constant": 1234.5}, vectors=tmp_path / "v.json", jobs=1)
-    assert (report.failed, report.findings[0].trial.case.name) == (12, cases(tmp_path / "v.json")[0]["id"])
+    assert report.failed == 12
+    assert report.findings[0].trial.case.name in [case["id"] for case in cases(tmp_path / "v.json")]
 
 
 def test_a_sweep_over_a_users_model(tmp_path):

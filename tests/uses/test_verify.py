@@ -100,8 +100,10 @@ def test_the_evidence_is_stated(network, options, evidence, remark):
 
 
 def test_slow_pairs_are_skipped_with_a_reason():
-    run = runs(example("ten-chains"), ["mva"], ["exact"], max_seconds=2)["mva"]
+    report = qnverify.verify(example("ten-chains"), ["mva"], ["exact"], max_seconds=2)
+    (run,) = report.runs
     assert (run.verdict, run.reason[:8]) == ("skipped", "too slow")
+    assert not report.passed
 
 
 def test_required_digits():
