@@ -39,6 +39,8 @@ def conventions(account: Account, tolerance: Tolerance) -> list[str]:
 
 def scalable(grades: Sequence[Grade]) -> list[Grade]:
     """The grades of one measure that a factor would change, or none if no factor could give one of them."""
+    if any(not grade.expected and not grade.passes for grade in grades):
+        return []
     column = [grade for grade in grades if grade.measure.chain is not None and grade.expected]
     for grade in column:
         if isinstance(grade.got, float) or abs(log10(grade.got) - log10(grade.expected)) > _MOST_ORDERS:

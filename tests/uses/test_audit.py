@@ -62,6 +62,11 @@ def test_planted_faults_are_found_and_shrunk(fault, verdict, flag, parts):
     assert {network.demand(s.name, c.name) for s in network.stations for c in network.chains} <= {0, 1, 2}
 
 
+def test_no_factor_is_blamed_for_a_wrong_zero():
+    (finding,) = audit("empty-chain", replay=Network.from_demands([0, 1], [[1, 1]])).findings
+    assert finding.pattern is None
+
+
 def test_an_error_that_grows_has_its_first_population():
     (finding,) = audit("drift").findings
     assert finding.first_failing_population == finding.network.population == 17
