@@ -39,6 +39,11 @@ def cycle(population, *stations):
     return Network.from_dict({"chains": [chain], "stations": parts})
 
 
+def loss_system(servers, load, capacity=None):
+    chain = {"name": "calls", "arrival_rate": load, "max_population": capacity or servers, "route": ["lines"]}
+    return {"chains": [chain], "stations": [{"name": "lines", "kind": "fcfs", "servers": servers, "service_time": 1}]}
+
+
 def delay(time):
     return {"kind": "delay", "service_time": time}
 

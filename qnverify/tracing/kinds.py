@@ -4,7 +4,7 @@ import math
 import operator
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import gmpy2
 
@@ -101,6 +101,15 @@ class Balls(Rounded):
         return type(value) is not self._ball or value.is_exact() or bool(value.rel_accuracy_bits() >= self._needed)
 
 
+class _Twin(NamedTuple):
+    """A watched number. `losses` has the digits that each line cost it, along the path of its largest error."""
+
+    low: Any
+    high: Any
+    error: float
+    losses: Counter[str | None]
+
+
 class Watched(Rounded):
     """Each number twice: as `low` rounds it, which steers the code, and with far more digits and range."""
 
@@ -109,29 +118,38 @@ class Watched(Rounded):
         self._low = low
         self._high = wide(4 * low.bits + 400)
         self._line = line
+        self._no_losses = Counter[str | None]()
         self.out_of_range: dict[str, str | None] = {}
-        self.digits_lost: Counter[str | None] = Counter()
+        self.digits_lost = Counter[str | None]()
 
     def of(self, value: Any) -> Any:
-        return self._noted(self._low.of(value), self._high.of(value), ())
+        return self._noted(self._low.of(value), self._high.of(value), 0.0, self._no_losses)
 
     def apply(self, name: str, *values: Any) -> Any:
-        lows, highs, _ = zip(*values, strict=True)
-        return self._noted(self._low.apply(name, *lows), self._high.apply(name, *highs), values)
+        lows, highs, errors, _ = zip(*values, strict=True)
+        if name in ("add", "sub"):
+            # A sum inherits absolute errors, and everything else relative ones.
+            source = max(values, key=lambda value: value.error * abs(value.high))
+        else:
+            source = max(values, key=lambda value: value.error)
+        return self._noted(self._low.apply(name, *lows), self._high.apply(name, *highs), max(errors), source.losses)
 
-    def _noted(self, low: Any, high: Any, operands: Any) -> tuple[Any, Any, float]:
+    def _noted(self, low: Any, high: Any, inherited: float, losses: Counter[str | None]) -> _Twin:
         """With its relative error. A line loses digits where it makes that much larger than its operands' was."""
-        before = max([2.0**-self.bits, *(error for _, _, error in operands)])
+        before = max(2.0**-self.bits, inherited)
         if not gmpy2.is_regular(high):
-            return low, high, before
+            return _Twin(low, high, before, losses)
         error = float(abs(self._high.apply("sub", low, high) / high)) if gmpy2.is_finite(low) else math.inf
         if before < 1e-3 and error > 4 * before:
             alone = self._low.of(high)
             if not gmpy2.is_finite(alone) or abs(self._high.apply("sub", alone, high) / high) > 2.0 ** (2 - self.bits):
                 self.out_of_range.setdefault("overflow" if abs(high) > 1 else "underflow", self._line())
             else:
-                self.digits_lost[self._line()] += math.log10(min(error, 1) / before)  # type: ignore[assignment]
-        return low, high, error
+                loss: Any = {self._line(): math.log10(min(error, 1) / before)}
+                self.digits_lost.update(loss)
+                losses = losses.copy()
+                losses.update(loss)
+        return _Twin(low, high, error, losses)
 
     def real(self, value: Any) -> Any:
-        return value[0]
+        return value.low

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
@@ -35,36 +36,41 @@ def _kind(name: str, tries: int) -> kinds.Rounded:
     return floats if family[:-2] == "float" else kinds.wide(floats.bits)
 
 
-def _as_text(value: Any, loose: list[Traced]) -> Any:
+def _as_text(value: Any, numbers: list[Traced]) -> Any:
+    """Its numbers are added to `numbers`."""
     if isinstance(value, dict):
-        return {key: _as_text(entry, loose) for key, entry in value.items()}
+        return {key: _as_text(entry, numbers) for key, entry in value.items()}
     if isinstance(value, numpy.ndarray):
-        return _as_text(value.tolist(), loose)
+        return _as_text(value.tolist(), numbers)
     if isinstance(value, list | tuple):
-        return [_as_text(entry, loose) for entry in value]
+        return [_as_text(entry, numbers) for entry in value]
     if not isinstance(value, Traced | float | numpy.floating):
         return value
-    number = traced(value)
-    loose += [] if Run.kind.is_settled(number.held) else [number]
-    return number.text()
+    numbers.append(traced(value))
+    return numbers[-1].text()
 
 
 def run_traced(work: Work, arithmetic: str, failure: Callable[[Exception], dict[str, Any]]) -> dict[str, Any]:
     """The reply with its numbers as text, and under `trace` what became known. It spoils the process for other runs."""
     for tries in range(_MOST_BALL_TRIES):
-        Run.kind, loose = _kind(arithmetic, tries), list[Traced]()
+        Run.kind = _kind(arithmetic, tries)
         install_hooks()
+        numbers: dict[str, list[Traced]] = {}
         try:
-            reply = _as_text(work(lambda value: traced(Fraction(value)), callee), loose)
+            parts = work(lambda value: traced(Fraction(value)), callee)
+            reply = {key: _as_text(part, numbers.setdefault(key, [])) for key, part in parts.items()}
         except Exception as error:
             reply = failure(error)
-        if not loose:
+        if all(Run.kind.is_settled(number.held) for part in numbers.values() for number in part):
             break
-    return {**reply, "trace": _trace()}
+    return {**reply, "trace": _trace(numbers)}
 
 
-def _trace() -> dict[str, Any]:
-    """What became known of the run: each entry is a line of the user's, or a word and a line."""
+def _trace(numbers: dict[str, list[Traced]]) -> dict[str, Any]:
+    """What became known of the run: each entry is a line of the user's, or a word and a line.
+
+    `numbers` are those of the reply, by its keys.
+    """
     trace: dict[str, Any] = {
         "unread": Run.unread,
         "wrapped": Run.wrapped,
@@ -75,9 +81,14 @@ def _trace() -> dict[str, Any]:
     trace["leak"], trace["where"] = Run.leak or (None, None)
     if isinstance(Run.kind, kinds.Watched):
         trace["range"] = Run.kind.out_of_range
-        losses = Run.kind.digits_lost.most_common(1)
-        trace["rounding"] = next((line for line, lost in losses if lost > _SOME_DIGITS), None)
+        trace["rounding"] = _costliest_line(Run.kind.digits_lost)
+        worst = {key: max(part, key=lambda number: number.held.error) for key, part in numbers.items() if part}
+        trace["rounding_of"] = {key: _costliest_line(number.held.losses) for key, number in worst.items()}
     return trace
+
+
+def _costliest_line(digits_lost: Counter[str | None]) -> str | None:
+    return next((line for line, lost in digits_lost.most_common(1) if lost > _SOME_DIGITS), None)
 
 
 def lines_run(work: Callable[[], Any]) -> list[str]:

@@ -18,7 +18,7 @@ _MODELS = 100
 _TIMEOUT = 3
 _SECONDS = 60
 _RTOL = 1e-9
-_LONGEST_CALL = 330
+_LONGEST_CALL = 240
 _LONGEST_MESSAGE = 90
 
 
@@ -65,6 +65,14 @@ def reproduced(target: str, finding: Finding) -> list[str]:
     ]
 
 
+def _shown(target: str, report: Audit) -> list[list[str]]:
+    """Every finding is repeated. The shortest call stands for those of one cause and verdict."""
+    rows: dict[tuple[str, str], list[list[str]]] = {}
+    for finding in report.findings:
+        rows.setdefault((finding.cause, finding.verdict), []).append(reproduced(target, finding))
+    return [min(alike, key=lambda row: len(row[0])) for alike in rows.values()]
+
+
 def _summary(target: str, report: Audit) -> list[object]:
     causes = Counter(finding.cause for finding in report.findings)
     counts = ", ".join(f"{cause} {count}" for cause, count in causes.most_common())
@@ -98,9 +106,10 @@ def parts(quick: bool) -> Iterator[str]:
     yield table(header, [_summary(target, report) for target, report in reports.items()])
     yield "## The findings"
     yield text(
-        """When this page was written, each call below ran in a new process, and failed as the audit had found. The
-        calls come from [`direct_calls.py`](studies/direct_calls.py), which shares no code with the audit's targets.
-        LINE's need `from numpy import *` and `from line_solver.api.pfqn import *`. A long call is cut short here."""
+        """When this page was written, each finding was put to its routine directly, in a new process, and failed as
+        the audit had found. Below is the shortest call for each routine, cause and verdict. The calls come from
+        [`direct_calls.py`](studies/direct_calls.py), which shares no code with the audit's targets. LINE's need
+        `from numpy import *` and `from line_solver.api.pfqn import *`. A long call is cut short here."""
     )
-    rows = [reproduced(target, finding) for target, report in reports.items() for finding in report.findings]
+    rows = [row for target, report in reports.items() for row in _shown(target, report)]
     yield table(["Call", "Gives", "Should be", "Cause", "It warned"], rows)

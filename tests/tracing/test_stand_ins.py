@@ -8,6 +8,7 @@ from scipy import special, stats
 
 import qnverify
 from qnverify import Solver
+from tests.helpers import loss_system
 
 
 def by_loggamma(servers, load):
@@ -51,11 +52,6 @@ def in_integers(servers, load):
     factorials = np.cumprod([1, *range(1, servers + 1)])
     terms = load ** np.arange(servers + 1) / factorials
     return terms[-1] / terms.sum()
-
-
-def loss_system(servers, load):
-    chain = {"name": "calls", "arrival_rate": load, "max_population": servers, "route": ["lines"]}
-    return {"chains": [chain], "stations": [{"name": "lines", "kind": "fcfs", "servers": servers, "service_time": 1}]}
 
 
 def audit(function, model, **options):

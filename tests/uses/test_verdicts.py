@@ -1,6 +1,7 @@
 """Small solvers whose right verdict and cause are known, each audited at the default settings."""
 
 import json
+import math
 import subprocess
 import sys
 from fractions import Fraction
@@ -10,7 +11,7 @@ from jupyter_client.manager import run_kernel
 
 import qnverify
 from qnverify import InputError, Network, Solver
-from tests.helpers import ROOT
+from tests.helpers import ROOT, loss_system
 
 CASES = ROOT / "tests" / "cases" / "verdicts"
 SOLVERS = CASES / "solvers.py"
@@ -153,6 +154,41 @@ def test_a_convention_hides_no_fault():
     assert len(findings) == 2
     assert "servers" in by_measure["utilization"].pattern
     assert by_measure["response_time"].network.stations[0].servers == 5
+
+
+def finite_queue(load, capacity):
+    full = (1 - load) * load**capacity / (1 - load ** (capacity + 1))
+    mean = load / (1 - load) - (capacity + 1) * load ** (capacity + 1) / (1 - load ** (capacity + 1))
+    return full, mean
+
+
+def test_each_measure_gets_its_own_line():
+    solver = Solver(finite_queue, "load,capacity", "loss_probability,queue_length")
+    findings = qnverify.audit(solver, replay=loss_system(1, Fraction(1.00000001)), jobs=1).findings
+    first = finite_queue.__code__.co_firstlineno
+    lines = {finding.trial.worst.measure.name: int(finding.where.rpartition(":")[2]) - first for finding in findings}
+    assert lines == {"loss_probability": 1, "queue_length": 2}
+
+
+def finite_servers(load, servers, capacity):
+    below = sum(load**count / math.factorial(count) for count in range(servers))
+    busy = load**servers / math.factorial(servers)
+    ratio = load / servers
+    room = capacity - servers
+    return busy * ratio**room / (below + busy * (1 - ratio ** (room + 1)) / (1 - ratio))
+
+
+@pytest.mark.parametrize(("servers", "cause"), [(5, "logic"), (185, "range")])
+def test_an_overflow_before_a_division_by_zero(servers, cause):
+    solver = Solver(finite_servers, "load,server_count,capacity", "loss_probability")
+    (finding,) = qnverify.audit(solver, replay=loss_system(servers, servers), jobs=1).findings
+    assert finding.cause == cause
+
+
+def test_a_capacity_is_never_below_the_servers():
+    solver = Solver(finite_servers, "load,server_count,capacity", "loss_probability")
+    report = qnverify.audit(solver, replay=[loss_system(3, 1, capacity=2), loss_system(3, 1)], jobs=1)
+    assert (report.passed, report.unsupported) == (True, 1)
 
 
 def refuses_as_documented(population, demands):

@@ -1,5 +1,6 @@
 """From the failures of a search to its findings: each confirmed, made small, explained, and counted once."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -96,7 +97,8 @@ class _Investigation:
                 fault.failures = [trial for trial in waiting if not any(trial is other for other in others)]
                 groups[symptom] = others
                 _merge(faults, fault)
-        return [self._finding(fault) for fault in faults]
+        measures = Counter(fault.symptom.measure for fault in faults)
+        return [self._finding(fault, is_shared=measures[fault.symptom.measure] > 1) for fault in faults]
 
     def _fault(self, symptom: Symptom, failures: Sequence[Trial]) -> _Fault:
         """That of the first of the failures."""
@@ -218,13 +220,22 @@ class _Investigation:
                 others.append(trial)
         return others
 
-    def _finding(self, fault: _Fault) -> Finding:
+    def _worst(self, fault: _Fault, *, is_shared: bool) -> Trial:
+        """Where another fault spoils the same measure, only a failure that is seen to have this one's cause."""
+        symptom = fault.symptom
+        failures = sorted([fault.trial, *fault.failures], key=lambda failure: -_error(failure, symptom))
+        if not is_shared or symptom.measure is None or fault.cause.name == "state":
+            return failures[0]
+        candidates = [failure for failure in failures if _is_light(failure)][: 3 * _MOST_SAMPLES]
+        return next((failure for failure in candidates if self._could_have(failure, symptom, fault.cause)), fault.trial)
+
+    def _finding(self, fault: _Fault, *, is_shared: bool) -> Finding:
         bench = self._bench
         symptom = fault.symptom
         trial = fault.trial
         if trial.verdict == "timeout" and fault.is_confirmed:
             trial = bench.afresh(trial.case)
-        worst = max([trial, *fault.failures], key=lambda failure: _error(failure, symptom))
+        worst = self._worst(fault, is_shared=is_shared)
         failing = [failure.case.network for failure in (trial, *fault.failures)]
         lines = []
         if fault.cause.name == "logic" and not symptom.pattern and not trial.where:

@@ -80,6 +80,7 @@ def _beyond_erlang(takes: Collection[str], returns: Collection[str], network: Ne
         "several servers": "server_count" not in takes and station.servers > 1,
         "no bound": ("capacity" in takes or is_loss) and not chain.max_population,
         "a bound": "capacity" not in takes and chain.max_population and returns and not is_loss,
+        "fewer places than servers": chain.max_population and chain.max_population < station.servers,
         "a waiting room": "capacity" not in takes and chain.max_population not in (None, station.servers),
         "no fcfs station": WAITING in returns and station.kind != "fcfs",
     }

@@ -59,7 +59,7 @@ class Inquiry:
             watched = self._rerun(f"watch:{own}")
         if own in _WIDE and (cause := self._range(watched, _WIDE[own])):
             return cause
-        cause = self._rounding_or_logic(watched.trace.get("rounding"))
+        cause = self._rounding_or_logic(self._cancelling_line(watched))
         if narrow and cause.name == "rounding":
             return Cause("rounding", narrow[1], f"it computes in {narrow[0]}, and {cause.evidence}")
         return cause
@@ -78,6 +78,12 @@ class Inquiry:
             if is_range:
                 return True
         return self._helped(self._rerun(f"mp:{_LADDER[1]}")) is not False
+
+    def _cancelling_line(self, watched: Trial) -> str | None:
+        """The one that cost the wrong measure the most digits, or failing that the whole run."""
+        measure = self._wrong[0].measure.name if self._wrong else None
+        line: str | None = watched.trace.get("rounding_of", {}).get(measure) or watched.trace.get("rounding")
+        return line
 
     def _helped(self, trial: Trial) -> bool | None:
         """Whether the failure is gone from this rerun, or `None` if the code could not be run so."""
@@ -123,6 +129,9 @@ class Inquiry:
 
         def widening_helps() -> bool | None:
             is_helped = self._widening_helps(wide)
+            if has_raised and not is_helped and self._rerun(wide).trace.get("singular"):
+                # Past the overflow, the run met a division by zero, which is another fault.
+                return None
             # Python says itself that it overflowed; anything else has to be shown.
             return is_helped if is_helped is not None or has_raised else False
 
