@@ -27,6 +27,7 @@ _MOST_STATIONS = 6
 """The busiest, which are the ones that matter, are moved one by one."""
 
 ILL_CONDITIONED = f"{ROUNDINGS} roundings of each input move the true value by more than the error"
+ON_THE_EDGE = f"{ROUNDINGS} roundings of each input make the model unstable, so any answer may be given"
 
 
 def is_on_the_edge(network: Network, roundoff: Fraction) -> bool:
@@ -51,7 +52,9 @@ def excuse_ill_conditioned(
     if not roundoff or not account.findings:
         return account
     network = account.network
+    reason = ILL_CONDITIONED
     if is_on_the_edge(network, roundoff):
+        reason = ON_THE_EDGE
         excused = {grade.measure for grade in account.findings if not grade.is_null}
     else:
         # The bound spares a faulty solver's plain errors the cost of solving the model again.
@@ -62,7 +65,7 @@ def excuse_ill_conditioned(
     return replace(
         account,
         grades=[grade for grade in account.grades if grade.measure not in excused],
-        excused=[*account.excused, *(Ungraded(f"ill-conditioned {name}", ILL_CONDITIONED) for name in names)],
+        excused=[*account.excused, *(Ungraded(f"ill-conditioned {name}", reason) for name in names)],
     )
 
 

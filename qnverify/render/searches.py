@@ -66,6 +66,8 @@ def finding_details(finding: "Finding") -> list[str]:
     origin = f"case {trial.case.name}" if trial.case.name else f"family {trial.case.family}"
     state = "shrunk" if finding.shrunk else "not shrunk"
     confirmed = "failed again in a fresh process" if finding.confirmed else "was not confirmed in a fresh process"
+    if finding.confirmed and trial.case.earlier:
+        confirmed += f", after {counted(len(trial.case.earlier), 'earlier call')}"
     details = [f"{counted(finding.count, 'model')} failed this way; this one ({origin}) is {state}, and {confirmed}."]
     if finding.first_failing_population and trial.worst:
         onset = finding.first_failing_population
@@ -73,7 +75,7 @@ def finding_details(finding: "Finding") -> list[str]:
     at = f" at {finding.where}" if finding.where else ""
     details.append(f"Cause: {finding.cause}{at}; {finding.diagnosis.evidence}.")
     if finding.needs:
-        details.append(f"It needs {', '.join(finding.needs)}.")
+        details.append(f"It needs {', '.join(finding.needs)}, going by all the models that failed so.")
     if finding.lines:
         details.append(f"Run for the failing models, and for no passing one that was traced: {_places(finding.lines)}.")
     if finding.suggestion and finding.pattern:
@@ -85,10 +87,6 @@ def finding_details(finding: "Finding") -> list[str]:
         details.append(f"The solver warned: {trial.warning}")
     elif trial.worst:
         details.append("The solver gave no warning.")
-    if trial.case.earlier:
-        details.append(
-            f"It comes after {counted(len(trial.case.earlier), 'earlier call')}; a saved finding has them all."
-        )
     return details
 
 

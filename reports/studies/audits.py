@@ -108,8 +108,8 @@ def parts(quick: bool) -> Iterator[str]:
     yield text(
         """When this page was written, each finding was put to its routine directly, in a new process, and failed as
         the audit had found. Below is the shortest call for each routine, cause and verdict. The calls come from
-        [`direct_calls.py`](studies/direct_calls.py), which shares no code with the audit's targets. LINE's need
-        `from numpy import *` and `from line_solver.api.pfqn import *`. A long call is cut short here."""
+        [`direct_calls.py`](studies/direct_calls.py), which shares no code with the audit's targets. LINE's
+        routines are in `line_solver.api.pfqn`, and the other names in NumPy. A long call is cut short here."""
     )
     rows = [row for target, report in reports.items() for row in _shown(target, report)]
     yield table(["Call", "Gives", "Should be", "Cause", "It warned"], rows)

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from qnverify import Network
 from qnverify.model.solution import Measure
 
-_PYTHON_PRELUDE = "from numpy import array, inf, ravel, reshape; from line_solver.api.pfqn import *"
 _OCTAVE_PRELUDE = "pkg load queueing; warning('off', 'all');"
 _START_SECONDS = 30
 
@@ -102,7 +101,8 @@ def direct_call(target: str, network: Network, measure: Measure | None) -> Direc
         code = _class_switching_call(network, measure) if network.class_names else _octave_call(routine, model, measure)
         return DirectCall(code, ["octave-cli", "--quiet", "--eval", f"{_OCTAVE_PRELUDE} format long e; {code}"])
     code = _line_call(routine.removeprefix("pfqn_"), model, measure)
-    return DirectCall(code, [sys.executable, "-W", "ignore", "-c", f"{_PYTHON_PRELUDE}; print({code})"])
+    program = f"from numpy import array, inf, ravel; from line_solver.api.pfqn import {routine}; print({code})"
+    return DirectCall(code, [sys.executable, "-W", "ignore", "-c", program])
 
 
 def _plain(number: object) -> float:

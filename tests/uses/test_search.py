@@ -8,6 +8,7 @@ import qnverify
 from qnverify import Solver
 from qnverify.searching.families import generate
 from qnverify.searching.flags import model_flags
+from qnverify.searching.siblings import CHANGES, sibling
 from tests.uses import functions
 
 
@@ -39,6 +40,14 @@ def test_critical_load_is_approached_from_both_sides_down_to_an_ulp():
 def test_hard_features_are_scheduled(seed):
     flags = set().union(*(model_flags(generate("multi-chain", seed, number)) for number in range(40)))
     assert flags >= {"equal-stations", "nearly-equal-stations", "empty-chain", "zero-demand", "wide-demands"}
+
+
+@pytest.mark.parametrize("family", ["single-chain", "multi-chain", "sparse"])
+def test_a_sibling_stays_in_its_family(family):
+    elders = [generate(family, 0, number) for number in range(20)]
+    siblings = [model for elder in elders for change in CHANGES if (model := sibling(elder, change))]
+    assert len(siblings) > 40
+    assert not any(station.servers > 1 or station.rates for model in siblings for station in model.stations)
 
 
 def test_the_count_is_met_and_the_climbs_are_reported():

@@ -11,7 +11,11 @@ from jupyter_client.manager import run_kernel
 
 import qnverify
 from qnverify import InputError, Network, Solver
+from qnverify.evidence.grading import Tolerance
+from qnverify.uses.solvers.targets import find_target
+from qnverify.uses.solvers.trials import Case, Examiner
 from tests.helpers import ROOT, loss_system
+from tests.uses import functions
 
 CASES = ROOT / "tests" / "cases" / "verdicts"
 SOLVERS = CASES / "solvers.py"
@@ -191,24 +195,48 @@ def test_a_capacity_is_never_below_the_servers():
     assert (report.passed, report.unsupported) == (True, 1)
 
 
-def refuses_as_documented(population, demands):
-    """Raises ValueError for more than one customer."""
-    if population > 1:
-        raise ValueError("one customer at most")
-    return population / sum(demands)
-
-
-def refuses_unannounced(population, demands):
-    if population > 1:
-        raise ValueError("one customer at most")
-    return population / sum(demands)
-
-
-@pytest.mark.parametrize(("function", "passes"), [(refuses_as_documented, True), (refuses_unannounced, False)])
-def test_a_documented_refusal_is_credited(function, passes):
-    models = [Network.from_demands(population, [1, 2]) for population in (1, 2)]
-    report = qnverify.audit(Solver(function, "population,demands", "throughput"), replay=models, jobs=1)
+@pytest.mark.parametrize(
+    ("docstring", "demands", "passes"),
+    [
+        ("Raises ValueError for more than one customer.", [1, 2], True),
+        ("MVA.\n\nRaises:\n    ValueError: If N is negative or above 1.", [1, 2], True),
+        ("Raises ValueError unless every demand is positive.", [1, 0], True),
+        ("Raises ValueError unless every demand is positive.", [1, 2], False),
+        ("Exact up to 500 customers.\n\nRaises\n------\nValueError\n    If N is negative.", [1, 2], False),
+        ("Raises KeyError for more than one customer.", [1, 2], False),
+        ("It never raises ValueError.", [1, 2], False),
+        ("", [1, 2], False),
+    ],
+)
+def test_a_refusal_is_credited_if_the_docstring_foretells_it(tmp_path, docstring, demands, passes):
+    body = ["def solve(N, D):", repr(docstring), "if N > 1: raise ValueError('no')", "return N / sum(D)"]
+    (tmp_path / "refusing.py").write_text("\n    ".join(body))
+    solver = Solver(f"{tmp_path / 'refusing.py'}:solve", "population,demands", "throughput")
+    report = qnverify.audit(solver, replay=[Network.from_demands(count, demands) for count in (1, 2)], jobs=1)
     assert (report.passed, report.unsupported) == (passes, int(passes))
+    assert ("ValueError" in str(report.ungraded)) == passes
+
+
+_cache = {}
+
+
+def forgets_the_think_time(population, demands, think_time):
+    return _cache.setdefault((population, *demands), functions.mva(population, demands, think_time)[0])
+
+
+def test_a_cache_whose_key_lacks_one_argument():
+    (finding,) = qnverify.audit(Solver(forgets_the_think_time, CLOSED, "throughput"), jobs=2).findings
+    assert (finding.cause, finding.call.count("forgets_the_think_time(")) == ("state", 2)
+
+
+def test_no_earlier_call_is_made_once_the_time_is_up(tmp_path):
+    (tmp_path / "marking.py").write_text(f"open({str(tmp_path / 'started')!r}, 'w')\ndef solve(request): ...")
+    target = find_target(None, f"{tmp_path / 'marking.py'}:solve", None, None, None)
+    (tmp_path / "started").unlink(missing_ok=True)
+    model = Network.from_demands(1, [1])
+    examiner = Examiner(target, Tolerance.of(1e-9), timeout=10, end=0)
+    assert examiner.trial_afresh(Case(model, "replay", earlier=(model,) * 3)).verdict == "untried"
+    assert not (tmp_path / "started").exists()
 
 
 def test_a_function_of_the_running_script():

@@ -12,6 +12,7 @@ from qnverify.uses.audit.symptoms import Symptom
 from qnverify.uses.solvers.causes import Inquiry
 from qnverify.uses.solvers.trials import Case, Examiner, Trial
 
+_IMPATIENT_SECONDS = 0.2
 _SLOWDOWN = 6
 """A run on other numbers gets so many times the usual timeout."""
 
@@ -28,6 +29,10 @@ class Bench:
     @property
     def has_time(self) -> bool:
         return self.examiner.seconds_left > 0
+
+    def patience_with(self, failure: Trial) -> float | None:
+        """The timeout for models like this one: a short one after a hang, and otherwise `None` for the usual."""
+        return min(self.examiner.timeout, _IMPATIENT_SECONDS) if failure.verdict == "timeout" else None
 
     def shows(self, trial: Trial, symptom: Symptom) -> bool:
         return symptom.is_shown_by(trial, self.patterns)

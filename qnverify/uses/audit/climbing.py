@@ -49,13 +49,13 @@ class Ceiling:
             return "--max-population allows no more"
         allowance = self.max_seconds / _USUAL_SECONDS
         if extent.work > _MOST_WORK * max(allowance, 0.1):
-            return "--max-seconds allows no more"
+            return "a larger model would need a longer --max-seconds"
         try:
             _, estimate = cheapest(network, 30, QUICK_EXACT_SECONDS)
         except QnverifyError:
             return "no reference is within the limits"
         if estimate.price.seconds > _MOST_REFERENCE_SECONDS * allowance:
-            return "the reference would take too much of --max-seconds"
+            return "a larger model's reference would need a longer --max-seconds"
         return None
 
 
@@ -108,9 +108,9 @@ class Ladder:
         if trial.verdict == "untried":
             self._end("--max-seconds allows no more")
         elif trial.verdict == "timeout":
-            self._end("the solver gave no reply to the next")
+            self._end("the solver gave no reply to the next size tried")
         elif trial.digits is None or trial.verdict in ("overflow", "underflow", "invalid"):
-            self._end("the solver gave out at the next")
+            self._end("the solver gave out at the next size tried")
         else:
             self.climb.reached = self._rungs.pop(0)
             self._seconds = trial.seconds

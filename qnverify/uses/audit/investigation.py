@@ -122,7 +122,7 @@ class _Investigation:
         if len(steps) > 1 and not self._could_have(start, symptom, cause):
             found, cause = self._before_it_slipped(symptom, steps, found, cause)
         fault = _Fault(symptom, found, cause, is_confirmed=True, is_shrunk=is_generated)
-        if is_generated and cause.name in ("logic", "unknown") and not symptom.pattern and not start.crashed:
+        if is_generated and cause.name in ("logic", "unknown") and not symptom.pattern:
             fault.needs = needs_of(bench, symptom, fault.trial)
         return fault
 

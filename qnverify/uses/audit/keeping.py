@@ -34,7 +34,8 @@ class Keeper:
 
     def _save(self, finding: Finding) -> None:
         case = finding.trial.case
-        finding.call = self._examiner.call(case.network)
+        calls = [self._examiner.call(network) for network in (*case.earlier, case.network)]
+        finding.call = "; ".join(filter(None, calls)) or None
         if self._folder is None:
             return
         if case.earlier:

@@ -176,7 +176,7 @@ def needs_of(bench: Bench, symptom: Symptom, failure: Trial) -> list[Need]:
             continue
         if need.level(lifted) >= need.level(network):
             continue
-        trial = bench.trial(replace(failure.case, network=lifted))
+        trial = bench.trial(replace(failure.case, network=lifted), bench.patience_with(failure))
         if trial.digits is not None and not bench.shows(trial, symptom):
             found.append(need)
     return found

@@ -18,7 +18,6 @@ _MOST_WORK = 2_000_000
 _MOST_RESTARTS = 60
 _STRAY_CRASH = 12
 """A crash of another kind counts as so many restarts, since it leads nowhere."""
-_IMPATIENT_SECONDS = 0.2
 _MOST_POINTS = 250
 _WORK_OF_CURVE = 150_000
 
@@ -30,7 +29,7 @@ def shrinking_steps(bench: Bench, symptom: Symptom, start: Trial, *, afresh: boo
     have yet to be confirmed.
     """
     steps = [start]
-    timeout = min(bench.examiner.timeout, _IMPATIENT_SECONDS) if start.verdict == "timeout" else None
+    timeout = bench.patience_with(start)
     trials = 0
     work = 0
     restarts = 0

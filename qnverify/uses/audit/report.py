@@ -37,7 +37,7 @@ class Finding:
     lines
         Those of a Python function that ran only for failing models.
     call
-        The failing call, as Python.
+        The failing call, as Python, after any earlier ones that it needs.
     """
 
     trial: Trial

@@ -5,13 +5,15 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
-from itertools import count, cycle, zip_longest
+from itertools import count, cycle, product, zip_longest
 
 from qnverify.model.errors import InputError
 from qnverify.model.network import Network
 from qnverify.searching.aims import AXES, Aim
 from qnverify.searching.families import generate, mutate, scheduled, usual_sizes
 from qnverify.searching.shrinking import fingerprint
+from qnverify.searching.siblings import CHANGES, sibling
+from qnverify.searching.sizes import headcount
 from qnverify.uses.audit.climbing import Ceiling, Ladder, axes_to_climb
 from qnverify.uses.solvers.trials import Case, Trial
 
@@ -20,6 +22,9 @@ _OPENING = 12
 _ATTEMPTS = 60
 _MOST_MISSES = 200
 _PARENTS = 4
+_ELDERS = 24
+_ELDERS_TRIED = 3
+_MOST_IN_ELDER = 30
 _NUDGED_SHARE = 0.6
 _LONGEST_NUDGE = 8
 _WORTH_STEERING = 13.5
@@ -29,10 +34,10 @@ _JUST = Fraction(1, 2**20)
 
 
 class Schedule:
-    """The models of a search, from four sources.
+    """The models of a search, from five sources.
 
-    At least half are the families' own, with each hardship in turn. The others are rungs of the ladders, models that
-    hold a constant of the solver's source, and neighbours of the models that it passed most narrowly.
+    Most are the families' own, with each hardship in turn. The others are rungs of the ladders, models that hold a
+    constant of the solver's source, neighbours of the models that it passed most narrowly, and a few siblings.
     """
 
     def __init__(
@@ -57,6 +62,9 @@ class Schedule:
         self._aimed = self._aimed_cases(constants)
         self._chance = random.Random(f"steering {seed}")
         self._narrowest: list[Trial] = []
+        self._changes = [*CHANGES, *CHANGES]
+        self._elders: list[Case] = []
+        """Small models that the solver passed, in which every argument still counts."""
         self._seen: set[str] = set()
         self._recipes: dict[str, partial[Network]] = {}
         """How each of the families' own models was made, by its fingerprint."""
@@ -70,6 +78,8 @@ class Schedule:
                 case = next(self._aimed, None) or self._neighbour()
             elif turn >= _OPENING and turn % 8 == 7:
                 case = self._neighbour() or next(self._aimed, None)
+            elif turn >= _OPENING and turn % 8 == 2:
+                case = self._sibling()
             case = case or next(self._scheduled, None)
             if case is None:
                 return
@@ -79,6 +89,9 @@ class Schedule:
     def learn(self, trial: Trial) -> None:
         for ladder in self.ladders:
             ladder.learn(trial)
+        is_small = 2 <= headcount(trial.case.network) <= _MOST_IN_ELDER
+        if trial.verdict == "accurate" and is_small and not trial.case.is_outsize and len(self._elders) < _ELDERS:
+            self._elders.append(trial.case)
         if trial.verdict == "accurate" and not trial.case.is_outsize and (trial.digits or 0) < _WORTH_STEERING:
             self._narrowest.append(trial)
             self._narrowest.sort(key=lambda passing: passing.digits or 0)
@@ -137,6 +150,15 @@ class Schedule:
                 continue
             is_outsize = aim.what in AXES and aim.value > usual_sizes(family)[aim.what]
             yield Case(network, family, is_outsize=is_outsize)
+
+    def _sibling(self) -> Case | None:
+        elders = self._chance.sample(self._elders, min(len(self._elders), _ELDERS_TRIED))
+        for change, elder in product(self._changes, elders):
+            network = sibling(elder.network, change)
+            if network is not None and self._admits(network):
+                self._changes.remove(change)
+                return Case(network, elder.family, primer=elder.network)
+        return None
 
     def _neighbour(self) -> Case | None:
         if not self._narrowest:

@@ -12,7 +12,7 @@ from qnverify.formats.files import PathLike
 from qnverify.model.limits import Progress
 from qnverify.model.network import Network
 from qnverify.searching.shrinking import size
-from qnverify.searching.sizes import Extent
+from qnverify.searching.sizes import Extent, headcount
 from qnverify.searching.workers import Workers
 from qnverify.uses.audit.climbing import TOO_SLOW, Ceiling
 from qnverify.uses.audit.investigation import investigate
@@ -34,6 +34,8 @@ _SEARCH_SHARE = 0.7
 """Of `max_seconds`; the rest is kept for the investigation."""
 _GRACE_SECONDS = 10
 _EXHAUSTED = ("RecursionError", "MemoryError", "_ArrayMemoryError", "was killed by signal 9")
+_LEAST_EXHAUSTING = 100
+"""With fewer customers, to run out of stack or memory is a fault."""
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -173,8 +175,9 @@ class Search:
         report.models += 1
         if trial.crashed:
             self._restarts += 1
-        if trial.case.is_outsize and (trial.message or "").startswith(_EXHAUSTED):
-            self._pass_over(trial, f"the solver ran out of stack or memory: {trial.message}")
+        is_large = trial.case.is_outsize or headcount(trial.case.network) >= _LEAST_EXHAUSTING
+        if is_large and (trial.message or "").startswith(_EXHAUSTED):
+            self._record_exhaustion(trial)
             return
         self._trials.append(trial)
         if trial.verdict == "unsupported":
@@ -186,6 +189,10 @@ class Search:
             report.points.append((size(trial.case.network)[1], trial.digits))
         if trial.failed:
             self._record_failure(trial)
+
+    def _record_exhaustion(self, trial: Trial) -> None:
+        kind = (trial.message or "").partition(":")[0]
+        self._pass_over(trial, f"the solver ran out of stack or memory: {kind}")
 
     def _record_failure(self, trial: Trial) -> None:
         self._report.failed += 1

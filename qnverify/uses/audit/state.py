@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
+from qnverify.formats.protocol import flat_arrays
 from qnverify.model.network import Network
-from qnverify.searching.sizes import headcount
 from qnverify.uses.audit.bench import Bench
 from qnverify.uses.audit.symptoms import Symptom
 from qnverify.uses.solvers.causes import Cause
 from qnverify.uses.solvers.trials import Trial
 
 _CANDIDATES = 3
+_NEAREST = 2
 _MOST_RESTARTS = 16
 
 
@@ -19,9 +21,9 @@ def cause_of_state(trial: Trial, *, is_reproduced: bool) -> Cause:
     if not is_reproduced:
         evidence = "it does not fail so in a fresh process, even after the same calls; it may draw random numbers"
     elif count == 1:
-        evidence = "it does not fail so in a fresh process, but does after one earlier call"
+        evidence = "it does not fail so on this model alone, but does after one earlier call"
     else:
-        evidence = f"it does not fail so in a fresh process, but does after {count} earlier calls"
+        evidence = f"it does not fail so on this model alone, but does after {count} earlier calls"
     return Cause("state", evidence=evidence)
 
 
@@ -39,13 +41,20 @@ def with_earlier_calls(
     for failure in earliest[:_CANDIDATES]:
         network = failure.case.network
         before = calls_before(failure, history)
-        alike = tuple(other for other in before if headcount(other) == headcount(network))
+        nearest = sorted(before, key=partial(_differences, network))[:_NEAREST]
         # The usual faults are a cache with too short a key, and something that the last call left behind.
-        for earlier in (alike[:1], before[-1:], (network,), before):
+        for earlier in (*((other,) for other in nearest), before[-1:], (network,), before):
             trial = bench.afresh(replace(failure.case, earlier=earlier))
             if earlier and bench.shows(trial, symptom) and not bench.shows(bench.afresh(failure.case), symptom):
                 return _with_fewest(bench, symptom, trial)
     return None
+
+
+def _differences(network: Network, other: Network) -> int:
+    """The number of arguments in which two models differ."""
+    own = flat_arrays(network)
+    theirs = flat_arrays(other)
+    return sum(own[key] != theirs.get(key) for key in own)
 
 
 def calls_before(failure: Trial, history: Sequence[Network]) -> tuple[Network, ...]:

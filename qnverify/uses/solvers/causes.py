@@ -49,7 +49,9 @@ class Inquiry:
 
     def cause(self) -> Cause:
         failure = self._failure
-        if failure.verdict == "leaked" or failure.crashed:
+        if failure.crashed:
+            return Cause("unknown", evidence="a call that never returns cannot be run on other numbers")
+        if failure.verdict == "leaked":
             return Cause("unknown", failure.where, failure.message or "")
         own = self._arithmetic or "float64"
         watched = self._rerun(f"watch:{own}")

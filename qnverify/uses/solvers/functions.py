@@ -12,7 +12,7 @@ from typing import Any
 import numpy
 
 from qnverify.formats.protocol import BY_QUEUE, MEASURE_KEYS, NUMBER_KEYS
-from qnverify.model.errors import InputError, quoted, unknown
+from qnverify.model.errors import InputError, quoted, suggestion, unknown
 from qnverify.model.network import Network
 from qnverify.uses.solvers.arguments import TAKES, arguments, fitting_families, inexpressible, proposal
 
@@ -152,7 +152,7 @@ class Solver:
         }
         if fields is not None and (any(key in fields for key in wanted.values()) or "=" in "".join(self.returns)):
             for key in (key for key in wanted.values() if key not in fields and not hasattr(result, key)):
-                raise UsageError(str(unknown("key", key, map(str, fields), f"what {self.name} returns")))
+                raise UsageError(f"what {self.name} returns has no {quoted(key)}; {suggestion(key, map(str, fields))}")
             others = (
                 {}
                 if "..." in self.returns
@@ -200,7 +200,8 @@ def _shaped(word: str, value: Any, shape: tuple[int, int]) -> Any:
         entries = ["None" if entry is None else entry for entry in array.flat]
         return numpy.fromiter(entries, object).reshape(wanted).tolist()
     hint = f"; if it is chain by station, write {measure}.T" * (array.shape == wanted[::-1])
-    raise UsageError(f"--returns {word}: it has the shape {numpy.shape(value)}, and {wanted} is needed{hint}")
+    needed = wanted[:-1] if wanted[-1:] == (1,) else wanted
+    raise UsageError(f"--returns {word}: it has the shape {numpy.shape(value)}, and {needed} is needed{hint}")
 
 
 def _mapped(number: Callable[[Any], Any], value: Any) -> Any:

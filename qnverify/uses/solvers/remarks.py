@@ -1,23 +1,19 @@
 """What a Python function says beside its numbers: its warnings, its refusals and its errors."""
 
-import dis
-import inspect
 import io
 import logging
 import re
 import traceback
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any, TextIO
 
 from qnverify.tracing.numbers import is_users
 from qnverify.uses.solvers.functions import NoAnswerError, UsageError
+from qnverify.uses.solvers.refusals import promise_of_none, promise_to_raise
 
 _PRINTED_WARNING = re.compile(r"^.*\b(?:warn|caution|unstable|inaccura|unreliab).*$", re.IGNORECASE | re.MULTILINE)
-_PROMISE_TO_RAISE = re.compile(r"\b(?:raise[sd]?|refuse[sd]?|throws?|rejects?)\b", re.IGNORECASE)
-_NAMED_ERROR = re.compile(r"\b[A-Z]\w*(?:Error|Exception)\b")
-_PROMISE_OF_NONE = re.compile(r"\breturns?\b[^.]*\bNone\b|\bNone\b[^.]*\breturned\b", re.IGNORECASE)
 
 
 class _Echo(io.TextIOWrapper):
@@ -62,44 +58,16 @@ def overheard(remarks: dict[str, str]) -> Iterator[None]:
                 remarks["warning"] = said[0]
 
 
-def failure(error: Exception, function: Any) -> dict[str, Any]:
-    """The reply for an exception of `function`. It has `refused` if the documentation foretells it."""
+def failure(error: Exception, function: Any, request: Mapping[str, Any]) -> dict[str, Any]:
+    """The reply for an exception of `function`. Under `refused` is the sentence that foretells it, if any."""
     if isinstance(error, UsageError):
         return {"usage": str(error)}
     if isinstance(error, NoAnswerError):
-        return {"error": str(error), "refused": bool(_PROMISE_OF_NONE.search(_documentation(function)))}
+        return {"error": str(error), "refused": promise_of_none(function, request)}
     frames = traceback.extract_tb(error.__traceback__)
     lines = [f"{frame.filename}:{frame.lineno}" for frame in frames if is_users(frame.filename)]
     return {
         "error": f"{type(error).__name__}: {error}",
         "raised_at": lines[-1] if lines else None,
-        "refused": _is_documented_refusal(error, function),
+        "refused": promise_to_raise(error, function, request),
     }
-
-
-def _documentation(function: Any) -> str:
-    return inspect.getdoc(getattr(function, "func", function)) or ""
-
-
-def _is_documented_refusal(error: Exception, function: Any) -> bool:
-    """Whether a `raise` of the user's own made it, and a docstring on the way there says that it may."""
-    last = error.__traceback__
-    texts = [_documentation(function)]
-    while last is not None:
-        code = last.tb_frame.f_code
-        if is_users(code.co_filename) and code.co_consts and isinstance(code.co_consts[0], str):
-            texts.append(code.co_consts[0])
-        if last.tb_next is None:
-            break
-        last = last.tb_next
-    if last is None or isinstance(error, AssertionError):
-        return False
-    code = last.tb_frame.f_code
-    if not is_users(code.co_filename) or dis.opname[code.co_code[last.tb_lasti]] != "RAISE_VARARGS":
-        return False
-    kinds = {kind.__name__ for kind in type(error).__mro__}
-    for text in texts:
-        named = set(_NAMED_ERROR.findall(text))
-        if named & kinds or (not named and _PROMISE_TO_RAISE.search(text)):
-            return True
-    return False

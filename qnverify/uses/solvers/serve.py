@@ -49,7 +49,9 @@ def _reply(solver: Any, request: dict[str, Any]) -> dict[str, Any]:
     # In a fork, so that nothing of one run is left in the user's caches for the next.
     if wanted == "lines":
         return {"lines": interruptibly(partial(lines_run, work))}
-    return interruptibly(partial(run_traced, work, arithmetic, partial(failure, function=solver._loaded)))
+    return interruptibly(
+        partial(run_traced, work, arithmetic, partial(failure, function=solver._loaded, request=request))
+    )
 
 
 def _answer(solver: Any, request: dict[str, Any]) -> str:
@@ -62,7 +64,7 @@ def _answer(solver: Any, request: dict[str, Any]) -> str:
             reply = _reply(solver, request)
         return json.dumps({"id": identifier, **remarks, **reply}, default=_plain)
     except Exception as error:
-        return json.dumps({"id": identifier, **remarks, **failure(error, solver._loaded)})
+        return json.dumps({"id": identifier, **remarks, **failure(error, solver._loaded, request)})
 
 
 def main() -> None:
@@ -74,13 +76,13 @@ def main() -> None:
     sys.path[:0] = greeting["path"]
     # A notebook's cells are in no file.
     linecache.cache.update({name: (0, None, lines, name) for name, lines in greeting["sources"].items()})
-    from qnverify.uses.solvers.remarks import failure
+    from qnverify.uses.solvers.functions import UsageError
 
     try:
         solver = pickle.loads(base64.b64decode(greeting["pickled"]))
         solver._loaded  # noqa: B018
     except Exception as error:
-        problem = failure(error, None).get("usage") or f"cannot load {greeting['name']}: {error}"
+        problem = str(error) if isinstance(error, UsageError) else f"cannot load {greeting['name']}: {error}"
         print(json.dumps({"problem": problem}), file=replies, flush=True)
         return
     print("{}", file=replies, flush=True)

@@ -4,7 +4,7 @@ import math
 import re
 import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -12,7 +12,7 @@ from typing import Any
 
 from qnverify.arithmetic.registry import get_arithmetic
 from qnverify.evidence.accounting import Account, account_for_solver
-from qnverify.evidence.conditioning import excuse_ill_conditioned, is_on_the_edge
+from qnverify.evidence.conditioning import ON_THE_EDGE, excuse_ill_conditioned, is_on_the_edge
 from qnverify.evidence.grading import Grade, Tolerance, shown_digits, worst
 from qnverify.evidence.truth import Truth
 from qnverify.formats.claims import Given, Ungraded
@@ -44,6 +44,8 @@ class Case:
     """The models that a fresh process gets first, for a failure that depends on earlier calls."""
     is_outsize: bool = False
     """Whether it is larger than its family's models usually are, to find the solver's limit."""
+    primer: Network | None = None
+    """A like model that the same process gets just before. The trial's own case is without it."""
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,9 @@ class Examiner:
             return Trial(case, "unsupported", message=reason)
         if case.earlier:
             return self.trial_afresh(case)
+        if case.primer is not None:
+            self._ask_in_passing([case.primer])
+            return self.trial(replace(case, primer=None), reserve)
         patience = min(self.timeout, left - reserve / 2)
         try:
             reply, seconds = self._ask(case.network, patience)
@@ -123,9 +128,7 @@ class Examiner:
     def trial_afresh(self, case: Case) -> Trial:
         """The trial in a process that has answered nothing but the case's `earlier` models."""
         with self.fresh_process() as fresh:
-            for network in case.earlier:
-                with suppress(SolverError):
-                    fresh._ask(network, min(self.timeout, self.seconds_left))
+            fresh._ask_in_passing(case.earlier)
             return replace(fresh.trial(replace(case, earlier=())), case=case)
 
     @contextmanager
@@ -150,6 +153,13 @@ class Examiner:
         if self.target.solver is None or not self.target.is_python:
             return None
         return self.target.solver._call(flat_arrays(network, nearest_float), as_lists=self.as_lists)
+
+    def _ask_in_passing(self, networks: Sequence[Network]) -> None:
+        for network in networks:
+            if self.seconds_left <= 0:
+                return
+            with suppress(SolverError):
+                self._ask(network, min(self.timeout, self.seconds_left))
 
     def _ask(self, network: Network, seconds: float, **more: str) -> tuple[dict[str, Any], float]:
         arrays = flat_arrays(network, fraction_text if self.arithmetic else nearest_float)
@@ -184,7 +194,7 @@ class Examiner:
                 case,
                 message=str(reply["error"])[:_MOST_CHARACTERS],
                 where=reply.get("raised_at") if self.target.is_python else None,
-                is_documented=is_ours and reply.get("refused") is True,
+                promise=reply.get("refused") if is_ours else None,
             )
         if reply.get("unsupported") is True:
             keys = (key for key in REPLY_KEYS if reply.get(key))
@@ -193,10 +203,11 @@ class Examiner:
             return Trial(case, "unsupported", message="it calls the model unsupported", account=account)
         return self._graded(case, reply)
 
-    def _raised(self, case: Case, *, message: str, where: str | None, is_documented: bool) -> Trial:
+    def _raised(self, case: Case, *, message: str, where: str | None, promise: str | None) -> Trial:
+        """`promise` is the sentence of the function's documentation that foretells the error, if there is one."""
         network = case.network
         if is_on_the_edge(network, self._roundoff):
-            excuse = Ungraded("an error at critical load", "ill-conditioned: rounding could make the model unstable")
+            excuse = Ungraded("an error at critical load", f"ill-conditioned: {ON_THE_EDGE}")
             return Trial(case, "ungraded", message=message, account=Account(network, excused=[excuse]))
         # To call a stable model unstable is a wrong answer, however well it is documented.
         is_untrue = (
@@ -204,9 +215,8 @@ class Examiner:
             and _CALLS_IT_UNSTABLE.search(message)
             and Extent.of(network).backlog < _CLEARLY_STABLE
         )
-        if is_documented and not is_untrue:
-            # Without its figures, one refusal is listed once.
-            refusal = Ungraded("models that it refuses, as it documents", re.sub(r"(?<=\s)-?\d[\d.e+-]*", "#", message))
+        if isinstance(promise, str) and not is_untrue:
+            refusal = Ungraded("models that it refuses", f'its docstring says "{promise[:_MOST_CHARACTERS]}"')
             return Trial(case, "unsupported", message=message, account=Account(network, excused=[refusal]))
         return Trial(case, "error", message=message, where=where)
 
