@@ -11,7 +11,7 @@ from qnverify.searching.families import generate
 from qnverify.searching.flags import model_flags
 from qnverify.uses.solvers.ready import TARGETS
 from reports.studies.audits import reproduced
-from tests.helpers import needs
+from tests.helpers import ROOT, needs
 
 
 def audit(target, **options):
@@ -24,7 +24,7 @@ FAULTY = ["line:pfqn_comom", "line:pfqn_procomom2", "line:pfqn_comomrm", "line:p
 
 @cache
 def benign(family):
-    count, most = {"mixed": (120, None), "erlang": (40, 12)}.get(family, (40, None))
+    count, most = {"mixed": (120, None), "open": (200, None), "erlang": (120, 12)}.get(family, (40, None))
     small = (n for n in (generate(family, 0, number, most=most) for number in range(count)) if n.population <= 4)
     narrow = (n for n in small if not {"wide-demands", "nearly-equal-stations"} & model_flags(n) and is_moderate(n))
     return [n for n in narrow if 1e-30 < (qnverify.solve(n).normalizing_constant or 1) < 1e30]
@@ -68,8 +68,7 @@ def test_qnom_gets_each_classs_share_of_the_arrivals():
 
 
 def test_a_returned_flag_is_a_warning():
-    model = qnverify.Network.from_demands([90], [[4]], [1], servers=[8])
-    findings = audit("line:pfqn_mvald", replay=model).findings
+    findings = audit("line:pfqn_mvald", replay=ROOT / "tests" / "cases" / "verdicts" / "unstable-mva.json").findings
     assert {finding.trial.warning for finding in findings} == {"it returns isNumStable false"}
 
 

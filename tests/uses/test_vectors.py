@@ -80,9 +80,10 @@ def test_the_standard_set():
     for case in file["cases"]:
         assert case["exact"] == ("proved-digits" not in case["flags"]) == (case["expected"]["arithmetic"] == "exact")
         floats = dict(flatten(case["binary64"]))
-        assert all(
-            float(floats[measure]) == nearest_float(Fraction(text)) for measure, text in flatten(case["expected"])
-        )
+        for measure, text in flatten(case["expected"]):
+            # A sum of two floats may lie halfway between two others, where 30 digits cannot say which is right.
+            unit = 0 if case["exact"] else Fraction(text) / 10**29
+            assert float(floats[measure]) in {nearest_float(Fraction(text) + side) for side in (-unit, unit)}
         if constant := case["expected"]["normalizing_constant"]:
             log = math.log(Fraction(constant).numerator) - math.log(Fraction(constant).denominator)
             assert float(case["log_normalizing_constant"]) == pytest.approx(log, abs=1e-9)

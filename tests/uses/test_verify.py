@@ -80,7 +80,8 @@ def test_cancellation_is_not_blamed_on_a_harmless_underflow():
     ("network", "options", "evidence", "remark"),
     [
         (example("shared-bus"), {}, {"enumeration", "markov-chain"}, "agree"),
-        (dense([3] * 7), {}, {"recal", "convolution"}, "agree"),
+        # The cheapest second algorithm depends on whether this process has loaded Numba.
+        (dense([3] * 7), {}, {"recal", "fingerprint"}, "recal, fingerprint and "),
         (ring(80), {}, {"tree", "a second tree", "conservation laws"}, "Only tree convolution reaches"),
         (dense([1] * 40), {}, {"recal"}, "nothing has confirmed it"),
         (cycle({"arrival_rate": "1/8"}, bus(2, ["1/2", "1/2"])), {}, {"truncated enumeration"}, "truncated sums bound"),
