@@ -10,7 +10,7 @@ from qnverify.algorithms.job import REMOVED, TOTAL, Job, Options, Sums
 from qnverify.algorithms.problem import Problem
 from qnverify.algorithms.shape import Shape
 from qnverify.arithmetic.arrays import Array, Arrays, Indices, N
-from qnverify.model.errors import UnsupportedError, quoted
+from qnverify.running.errors import UnsupportedError, quoted
 
 _PATIENCE = 20
 """Iterations without a smaller change after which a change near the rounding level is taken as noise."""

@@ -11,7 +11,7 @@ from qnverify.algorithms.costs import SATURATION, Cost
 from qnverify.algorithms.problem import Problem
 from qnverify.algorithms.shape import Shape
 from qnverify.arithmetic.arrays import Array, Arrays, N
-from qnverify.model.errors import UnsupportedError, quoted
+from qnverify.running.errors import UnsupportedError, quoted
 
 Sums: TypeAlias = dict[tuple[str, int], Array[N]]
 """A kernel's answer: flat arrays of weights, which become measures on division by `TOTAL`.

@@ -18,7 +18,7 @@ from qnverify.algorithms.problem import Problem
 from qnverify.algorithms.series import Series
 from qnverify.algorithms.shape import Shape
 from qnverify.arithmetic.arrays import Array, Arrays, N
-from qnverify.model.errors import UnsupportedError
+from qnverify.running.errors import UnsupportedError
 
 
 class Multibus(Convolution):

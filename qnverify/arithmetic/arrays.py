@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from qnverify.arithmetic.stepping import Stepper
 from qnverify.arithmetic.steps import Plain, Step
 from qnverify.arithmetic.sweeps import Sweep
-from qnverify.model.limits import check_deadline
 from qnverify.model.numbers import Real, nearest_float, to_fraction
+from qnverify.running.limits import check_deadline
 
 
 class Number(Protocol):

@@ -9,9 +9,9 @@ from typing import Any, Generic
 import numpy
 
 from qnverify.arithmetic.arrays import Arrays, N
-from qnverify.model.errors import UnsupportedError
 from qnverify.model.numbers import Real, decimal_text
 from qnverify.model.parts import Parameter, numeric
+from qnverify.running.errors import UnsupportedError
 
 
 class Arithmetic(ABC, Generic[N]):

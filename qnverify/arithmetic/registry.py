@@ -7,7 +7,7 @@ from qnverify.arithmetic.base import Arithmetic
 from qnverify.arithmetic.exact import Exact
 from qnverify.arithmetic.floats import Floats, Wide
 from qnverify.arithmetic.logarithms import Logarithms
-from qnverify.model.errors import InputError, quoted, unknown
+from qnverify.running.errors import InputError, quoted, unknown
 
 NAMES = ("exact", "mp:D", "ball:D", "float64", "float32", "float16", "wide64", "log64", "symbolic")
 MAX_DIGITS = 100_000

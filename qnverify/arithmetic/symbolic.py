@@ -9,9 +9,9 @@ import sympy
 
 from qnverify.arithmetic.arrays import Arrays
 from qnverify.arithmetic.base import Arithmetic
-from qnverify.model.errors import UnsupportedError
 from qnverify.model.numbers import Real, to_fraction
 from qnverify.model.parts import Parameter, Symbol, SymbolName
+from qnverify.running.errors import UnsupportedError
 
 
 class Symbolic(Arithmetic[Any]):

@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from qnverify.cli.supervisor import INTERRUPTED, supervise
-from qnverify.model.errors import ModelWarning, QnverifyError, safe
+from qnverify.running.errors import ModelWarning, QnverifyError, safe
 from qnverify.version import __version__
 
 _MOST_WARNINGS = 20

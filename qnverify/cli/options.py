@@ -9,7 +9,7 @@ from typing import Any
 import qnverify
 from qnverify.formats.documents import json_text, parse_json
 from qnverify.formats.files import MAX_MODEL_BYTES, naming, print_document, read_text
-from qnverify.model.limits import Limits, deadline
+from qnverify.running.limits import Limits, deadline
 
 MODEL = "a JSON, TOML, JMVA, LINE or .qn file, or a table of demands; - for standard input; or example:NAME"
 ALGORITHMS = (

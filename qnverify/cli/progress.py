@@ -7,8 +7,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from qnverify.model.errors import safe
-from qnverify.model.limits import Progress
+from qnverify.running.errors import safe
+from qnverify.running.limits import Progress
 
 _QUIET_SECONDS, _REFRESH_SECONDS, _BAR = 0.7, 0.2, 20
 

@@ -14,9 +14,9 @@ import time
 from contextlib import suppress
 from typing import Any, NoReturn
 
-from qnverify.model import limits
-from qnverify.model.errors import safe
-from qnverify.model.isolation import fork
+from qnverify.running import limits
+from qnverify.running.errors import safe
+from qnverify.running.isolation import fork
 
 INTERRUPTED = 130
 _GRACE_SECONDS = 1.0

@@ -8,9 +8,9 @@ from math import factorial, prod
 from oracles.dynamics import Line, State, state_count
 from oracles.markov_chain import MarkovChain
 from qnverify.formats.models import Model, as_network
-from qnverify.model.errors import LimitError
 from qnverify.model.network import Network
 from qnverify.model.parts import numeric
+from qnverify.running.errors import LimitError
 from qnverify.solving.oracle_runs import within_reach
 
 MAX_STATES = 2_000_000

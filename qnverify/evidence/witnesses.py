@@ -11,11 +11,11 @@ from oracles.model import Model, OutOfReachError
 from qnverify.algorithms.tree.job import TreeConvolution
 from qnverify.evidence.fingerprints import fingerprint_difference, fingerprint_price, twins
 from qnverify.evidence.reference import Reference, cheapest
-from qnverify.model.errors import DeadlineError, LimitError, UnsupportedError
-from qnverify.model.limits import DEFAULT_SECONDS, deadline, time_left
 from qnverify.model.network import Network
 from qnverify.model.numbers import decimal_text
 from qnverify.model.solution import CONSTANT, flatten
+from qnverify.running.errors import DeadlineError, LimitError, UnsupportedError
+from qnverify.running.limits import DEFAULT_SECONDS, deadline, time_left
 from qnverify.solving.oracle_runs import oracle_price, solve_by_oracle, truncated_bounds, within_reach
 from qnverify.solving.planning import Estimate, Request
 from qnverify.solving.solve import run

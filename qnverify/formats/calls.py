@@ -6,9 +6,9 @@ from typing import Any
 from qnverify.formats.documents import parse_json
 from qnverify.formats.files import PathLike, naming
 from qnverify.formats.models import opened_model, parse_model
-from qnverify.model.errors import InputError, unknown
 from qnverify.model.fields import read_count, read_list, read_table, require
 from qnverify.model.network import Network
+from qnverify.running.errors import InputError, unknown
 
 FORMAT = 1
 MOST_CALLS = 10_000

@@ -10,10 +10,10 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
-from qnverify.model.errors import InputError, ModelWarning, quoted, suggestion
 from qnverify.model.fields import plain_key
 from qnverify.model.numbers import Real, from_mpmath, last_digit_unit, read_result, to_fraction
 from qnverify.model.solution import Measure
+from qnverify.running.errors import InputError, ModelWarning, quoted, suggestion
 
 _EMPTY = re.compile(r"[-\u2013\u2014]*")
 _NULL = re.compile(r"null|none|nil|nothing|missing|undefined|#?n[/.]?a\.?|<na>|#nv|na_real_")

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy
 
-from qnverify.model.errors import InputError, quoted
 from qnverify.model.numbers import MAX_DIGITS, NumberText
+from qnverify.running.errors import InputError, quoted
 
 MAX_NESTING = 32
 

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import TextIO, TypeAlias
 
 from qnverify.formats.recognition import refuse_foreign
-from qnverify.model.errors import InputError, ModelWarning, quoted
-from qnverify.model.limits import size_text
+from qnverify.running.errors import InputError, ModelWarning, quoted
+from qnverify.running.limits import size_text
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

@@ -12,9 +12,9 @@ from typing import Any, TypeAlias
 from qnverify.formats.documents import json_text, parse_json, parse_toml
 from qnverify.formats.files import MAX_MODEL_BYTES, PathLike, label, opened, print_document, write_text
 from qnverify.formats.recognition import SUFFIXES, model_format
-from qnverify.model.calling import checked
-from qnverify.model.errors import InputError, UnsupportedError, quoted, unknown
 from qnverify.model.network import Network, Source
+from qnverify.running.calling import checked
+from qnverify.running.errors import InputError, UnsupportedError, quoted, unknown
 
 FORMATS = ("json", "toml", "jmva", "qn", "csv", "tsv", "line")
 _TABLES = {"csv": ",", "tsv": "\t"}

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from qnverify.model.errors import InputError, ModelWarning, UnsupportedError, quoted
 from qnverify.model.fields import read_count
 from qnverify.model.network import Network
 from qnverify.model.numbers import fraction_text, read_number
 from qnverify.model.parts import Station, numeric
 from qnverify.model.reading import MAX_COUNT, MAX_LIST, MAX_PARTS
+from qnverify.running.errors import InputError, ModelWarning, UnsupportedError, quoted
 
 _OPEN = -1
 

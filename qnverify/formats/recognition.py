@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from qnverify.model.errors import InputError
+from qnverify.running.errors import InputError
 
 SUFFIXES = {".json": "json", ".toml": "toml", ".jmva": "jmva", ".xml": "jmva", ".jaba": "jmva", ".qn": "qn"}
 SUFFIXES |= {".csv": "csv", ".tsv": "tsv"}

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from qnverify.formats.claims import Given
-from qnverify.model.errors import InputError, quoted
 from qnverify.model.fields import Names, plain_key, read_list, read_table
 from qnverify.model.network import Network
 from qnverify.model.solution import CHAIN_MEASURES, LOSS, VISIT_MEASURES, WAITING, Measure, Solution
+from qnverify.running.errors import InputError, quoted
 
 CONSTANTS = ("normalizing_constant", "log_normalizing_constant")
 RESULT_KEYS = (*CONSTANTS, "chains", "stations", "format", "algorithm", "arithmetic", "$schema")

@@ -5,9 +5,9 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from qnverify.model.errors import InputError, quoted
 from qnverify.model.fields import Names, non_negative, require, summing_to_one
 from qnverify.model.parts import Chain, CustomerClass, Parameter, Station, Symbol
+from qnverify.running.errors import InputError, quoted
 
 
 class Pair(tuple[str, str]):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from qnverify.model.errors import InputError
+from qnverify.running.errors import InputError
 
 
 def model_of_demands(

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from qnverify.model.errors import InputError, ModelWarning, quoted, unknown
 from qnverify.model.numbers import NumberText, decimal_text, read_number
+from qnverify.running.errors import InputError, ModelWarning, quoted, unknown
 
 MAX_NAME_LENGTH = 1000
 PRINTING_SLACK = Fraction(1, 10**12)

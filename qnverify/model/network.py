@@ -7,10 +7,10 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from qnverify.model.demands import model_of_arrays
-from qnverify.model.errors import InputError, UnstableError, quoted, unknown
 from qnverify.model.numbers import decimal_text, short_text
 from qnverify.model.parts import Chain, Parameter, Station, Symbol, numeric
 from qnverify.model.reading import FORMAT, ModelReader
+from qnverify.running.errors import InputError, UnstableError, quoted, unknown
 
 
 class Source(NamedTuple):

@@ -10,7 +10,7 @@ from typing import Any
 
 import gmpy2
 
-from qnverify.model.errors import InputError, quoted
+from qnverify.running.errors import InputError, quoted
 
 MAX_DIGITS = 4000
 """Most digits in the numerator or the denominator of a model's number."""

@@ -6,8 +6,8 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from qnverify.model.errors import UnsupportedError, quoted
 from qnverify.model.numbers import short_text
+from qnverify.running.errors import UnsupportedError, quoted
 
 KINDS = ("fcfs", "ps", "lcfs", "delay", "msccc")
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import networkx
 
-from qnverify.model.errors import InputError, listed, quoted
 from qnverify.model.parts import Routing
+from qnverify.running.errors import InputError, listed, quoted
 
 
 def require_irreducible(routing: Routing, reference: Any, place: str) -> None:

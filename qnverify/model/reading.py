@@ -8,7 +8,6 @@ from fractions import Fraction
 from typing import Any
 
 from qnverify.model.classes import folded_times, with_classes
-from qnverify.model.errors import InputError, quoted, unknown
 from qnverify.model.fields import (
     Names,
     non_negative,
@@ -23,6 +22,7 @@ from qnverify.model.fields import (
 )
 from qnverify.model.numbers import NumberText
 from qnverify.model.parts import KINDS, Chain, Parameter, Station, Symbol, SymbolName
+from qnverify.running.errors import InputError, quoted, unknown
 
 FORMAT = 1
 MAX_PARTS = 10_000

@@ -14,11 +14,11 @@ from typing import Any
 
 import flint
 
-from qnverify.model.errors import InputError
-from qnverify.model.isolation import interruptibly
-from qnverify.model.limits import deadline, duration_text
 from qnverify.model.numbers import to_fraction
 from qnverify.model.parts import Routing
+from qnverify.running.errors import InputError
+from qnverify.running.isolation import interruptibly
+from qnverify.running.limits import deadline, duration_text
 
 MAX_ROUTED_STATIONS = 2000
 _SMALL, _QUICK = 20, 300

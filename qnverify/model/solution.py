@@ -7,9 +7,9 @@ from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple
 
-from qnverify.model.errors import InputError
 from qnverify.model.numbers import Real, fraction_text, read_result
 from qnverify.model.showing import Shown
+from qnverify.running.errors import InputError
 
 FORMAT = 1
 CHAIN_MEASURES = ("throughput", "cycle_time")

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Literal
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from qnverify.evidence.accounting import Coverage
-from qnverify.model.errors import safe
 from qnverify.render.coverage import coverage_sentences
 from qnverify.render.searches import audit_headline, finding_details, finding_title, model_lines
 from qnverify.render.text import counted
 from qnverify.render.verdicts import check_headline, grade_sentence, run_cell, run_details, verification_headline
+from qnverify.running.errors import safe
 
 if TYPE_CHECKING:
     from qnverify.uses.audit.report import Audit

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 
 from qnverify.evidence.grading import DEFAULT_RTOL, PASSING, digits_of_tolerance, shown_digits
-from qnverify.model.errors import safe
 from qnverify.render import searches, verdicts
 from qnverify.render.coverage import coverage_sentences
 from qnverify.render.plots import bars_plot, digits_plot
+from qnverify.running.errors import safe
 from qnverify.uses.check.checking import Check
 from qnverify.uses.verify.curves import verification_curves
 from qnverify.uses.verify.verification import Verification

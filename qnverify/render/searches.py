@@ -4,11 +4,11 @@ import json
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from qnverify.model.errors import safe
 from qnverify.model.network import Network
 from qnverify.render.coverage import coverage_lines, scope_sentence
 from qnverify.render.text import counted, paragraph, table
 from qnverify.render.verdicts import grade_sentence
+from qnverify.running.errors import safe
 from qnverify.searching.sizes import Extent
 
 if TYPE_CHECKING:

@@ -6,11 +6,11 @@ from typing import Any
 
 from qnverify.algorithms.costs import SATURATION
 from qnverify.arithmetic.registry import get_arithmetic
-from qnverify.model.errors import InputError, safe
-from qnverify.model.limits import duration_text, size_text
 from qnverify.model.numbers import decimal_text
 from qnverify.model.solution import CHAIN_MEASURES, LOSS, VISIT_MEASURES, WAITING, Solution
 from qnverify.render.text import paragraph, table
+from qnverify.running.errors import InputError, safe
+from qnverify.running.limits import duration_text, size_text
 from qnverify.solving.plan import Plan
 
 EXACT_DIGITS = 10

@@ -4,7 +4,7 @@ import textwrap
 import unicodedata
 from collections.abc import Iterable, Sequence
 
-from qnverify.model.errors import safe
+from qnverify.running.errors import safe
 
 
 def _width(text: str) -> int:

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from qnverify.evidence.grading import PASSING, Grade
-from qnverify.model.errors import safe
 from qnverify.model.numbers import decimal_text
 from qnverify.render.coverage import coverage_lines, scope_sentence
 from qnverify.render.text import counted, paragraph, table
+from qnverify.running.errors import safe
 from qnverify.uses.check.checking import Check
 from qnverify.uses.verify.runs import Run
 from qnverify.uses.verify.verification import Verification

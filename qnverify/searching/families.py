@@ -9,9 +9,9 @@ from collections.abc import Iterable
 from fractions import Fraction
 
 from qnverify.model.editing import with_populations, with_total_population
-from qnverify.model.errors import InputError, unknown
 from qnverify.model.network import Network
 from qnverify.model.numbers import read_number
+from qnverify.running.errors import InputError, unknown
 from qnverify.searching import erlang, values
 from qnverify.searching.aims import AXES, Aim
 from qnverify.searching.class_switching import class_switching

@@ -12,9 +12,9 @@ from typing import Any
 from qnverify.formats.documents import json_text
 from qnverify.formats.files import PathLike, write_text
 from qnverify.model.editing import by_visits, with_total_population, without
-from qnverify.model.errors import InputError
 from qnverify.model.network import Network
 from qnverify.model.numbers import log10, read_number
+from qnverify.running.errors import InputError
 from qnverify.searching import values
 
 Model = dict[str, Any]

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-from qnverify.model.errors import InputError
 from qnverify.model.network import Network
 from qnverify.model.numbers import read_number
+from qnverify.running.errors import InputError
 from qnverify.searching import values
 
 Model = dict[str, Any]

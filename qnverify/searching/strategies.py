@@ -7,9 +7,9 @@ from typing import Any
 
 from hypothesis import strategies as st
 
-from qnverify.model.errors import InputError, unknown
 from qnverify.model.network import Network
 from qnverify.model.parts import KINDS, numeric
+from qnverify.running.errors import InputError, unknown
 
 ORDINARY_KINDS = ("ps", "fcfs", "lcfs", "delay")
 ROUTINGS = ("visits", "route", "routing")

@@ -14,7 +14,7 @@ from itertools import islice
 from types import TracebackType
 from typing import Any, TypeVar
 
-from qnverify.model.errors import DeadlineError, InputError, LimitError, quoted
+from qnverify.running.errors import DeadlineError, InputError, LimitError, quoted
 from qnverify.solving.pricing import threads
 
 MAX_JOBS = 1024

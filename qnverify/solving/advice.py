@@ -6,8 +6,8 @@ from contextlib import AbstractContextManager, suppress
 from functools import cache
 
 from qnverify.algorithms.costs import SATURATION
-from qnverify.model.errors import LimitError, UnsupportedError
-from qnverify.model.limits import deadline, duration_text, no_deadline, size_text, time_left
+from qnverify.running.errors import LimitError, UnsupportedError
+from qnverify.running.limits import deadline, duration_text, no_deadline, size_text, time_left
 from qnverify.solving.planning import Estimate, Request
 
 

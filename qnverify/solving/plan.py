@@ -7,9 +7,9 @@ from qnverify.algorithms.tree.job import TreeConvolution
 from qnverify.algorithms.tree.layout import describe
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.formats.models import Model, as_network
-from qnverify.model.calling import checked
-from qnverify.model.errors import LimitError, UnsupportedError
 from qnverify.model.showing import Shown
+from qnverify.running.calling import checked
+from qnverify.running.errors import LimitError, UnsupportedError
 from qnverify.solving.advice import choose
 from qnverify.solving.planning import JOBS, Estimate, Request
 

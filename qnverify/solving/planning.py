@@ -23,11 +23,11 @@ from qnverify.algorithms.tree.planting import PLANTERS
 from qnverify.arithmetic.arrays import Arrays, N
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.arithmetic.registry import get_arithmetic
-from qnverify.model.calling import CallError, checked
-from qnverify.model.errors import InputError, UnsupportedError, quoted, unknown
-from qnverify.model.limits import Limits, duration_text, size_text
 from qnverify.model.network import Network
 from qnverify.model.parts import Symbol, numeric
+from qnverify.running.calling import CallError, checked
+from qnverify.running.errors import InputError, UnsupportedError, quoted, unknown
+from qnverify.running.limits import Limits, duration_text, size_text
 from qnverify.solving.open_tails import open_price
 from qnverify.solving.pricing import Price, number_bytes, prices, result_bytes
 from qnverify.solving.shapes import shape_of

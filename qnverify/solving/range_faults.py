@@ -8,8 +8,8 @@ from typing import Any
 
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.arithmetic.watching import Watching
-from qnverify.model.errors import ModelWarning, QnverifyError
 from qnverify.model.solution import CONSTANT, Solution
+from qnverify.running.errors import ModelWarning, QnverifyError
 from qnverify.solving.planning import Estimate, Request
 
 _TRIAL_SECONDS = 0.005

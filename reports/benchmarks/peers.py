@@ -12,9 +12,9 @@ import numpy
 
 import qnverify
 from qnverify import Network, Solution
-from qnverify.uses.solvers.arguments import arguments as arguments_for
-from qnverify.uses.solvers.octave import Octave
-from qnverify.uses.solvers.ready import TARGETS
+from qnverify.solvers.arguments import arguments as arguments_for
+from qnverify.solvers.octave import Octave
+from qnverify.solvers.ready import TARGETS
 from reports.benchmarks.measuring import peak_bytes, require, timed
 
 

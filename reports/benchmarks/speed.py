@@ -12,7 +12,7 @@ import qnverify
 from oracles import laws
 from oracles.model import Model
 from qnverify import Network, Solution
-from qnverify.model.limits import duration_text, size_text
+from qnverify.running.limits import duration_text, size_text
 from reports import models
 from reports.benchmarks import peers
 from reports.benchmarks.measuring import bytes_text, require, seconds_text, timed

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import qnverify
 from qnverify.model.numbers import nearest_float
+from qnverify.solvers.ready import TARGETS
 from qnverify.uses.audit.report import Audit, Finding
-from qnverify.uses.solvers.ready import TARGETS
 from reports.pages import table, text
 from reports.studies.direct_calls import direct_call
 

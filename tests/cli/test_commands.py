@@ -13,8 +13,8 @@ import pytest
 import qnverify
 from qnverify import Network
 from qnverify.searching.families import FAMILIES
+from qnverify.solvers.ready import TARGETS
 from qnverify.solving.solve import ALGORITHMS
-from qnverify.uses.solvers.ready import TARGETS
 from reports.models import dense
 from tests.formats import samples
 from tests.helpers import PUBLISHED, heed_ctrl_c

@@ -11,8 +11,8 @@ from qnverify.algorithms.problem import Problem
 from qnverify.evidence import witnesses
 from qnverify.formats import documents
 from qnverify.model import routing
-from qnverify.model.errors import DeadlineError
 from qnverify.model.parts import Station
+from qnverify.running.errors import DeadlineError
 from qnverify.searching.flags import model_flags
 from qnverify.solving.measures import Measures
 from qnverify.testing import networks

@@ -11,7 +11,7 @@ import pytest
 
 import qnverify
 from qnverify import InputError, ModelWarning
-from qnverify.uses.solvers.targets import find_target
+from qnverify.solvers.targets import find_target
 from tests.helpers import ROOT, cycle
 
 FILES = ROOT / "tests" / "cases" / "files"

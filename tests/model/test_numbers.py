@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qnverify import InputError
-from qnverify.model.limits import Limits
 from qnverify.model.numbers import decimal_text, fraction_text, last_digit_unit, read_number, read_result, short_text
+from qnverify.running.limits import Limits
 
 
 @pytest.mark.parametrize(

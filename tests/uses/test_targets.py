@@ -9,7 +9,7 @@ import pytest
 import qnverify
 from qnverify.searching.families import generate
 from qnverify.searching.flags import model_flags
-from qnverify.uses.solvers.ready import TARGETS
+from qnverify.solvers.ready import TARGETS
 from reports.studies.audits import reproduced
 from tests.helpers import ROOT, needs
 

@@ -12,8 +12,8 @@ from jupyter_client.manager import run_kernel
 import qnverify
 from qnverify import InputError, Network, Solver
 from qnverify.evidence.grading import Tolerance
-from qnverify.uses.solvers.targets import find_target
-from qnverify.uses.solvers.trials import Case, Examiner
+from qnverify.solvers.targets import find_target
+from qnverify.solvers.trials import Case, Examiner
 from tests.helpers import ROOT, loss_system
 from tests.uses import functions
 

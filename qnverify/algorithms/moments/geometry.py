@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import gmpy2
 import numpy
 
-from qnverify.model.limits import check_deadline
+from qnverify.running.limits import check_deadline
 
 
 class Basis(NamedTuple):

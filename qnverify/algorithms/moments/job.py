@@ -22,7 +22,7 @@ from qnverify.algorithms.moments.walk import Walk
 from qnverify.algorithms.problem import Problem
 from qnverify.algorithms.shape import Shape
 from qnverify.arithmetic.arrays import Array, Arrays, N
-from qnverify.model.errors import UnsupportedError
+from qnverify.running.errors import UnsupportedError
 
 
 class Moments(Job):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy
 
 from qnverify.arithmetic.steps import Plain, Row, Rows, Stage
-from qnverify.model.errors import UnsupportedError
+from qnverify.running.errors import UnsupportedError
 
 
 class SingularError(UnsupportedError):

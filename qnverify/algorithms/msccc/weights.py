@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from itertools import product
 
-from qnverify.model.errors import InputError, LimitError
+from qnverify.running.errors import InputError, LimitError
 
 MAX_PHI_CELLS = 2_000_000
 

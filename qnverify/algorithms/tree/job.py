@@ -24,7 +24,7 @@ from qnverify.algorithms.tree.merger import Covered, merge
 from qnverify.algorithms.tree.schedule import Step, both_passes
 from qnverify.algorithms.tree.subnets import Tree
 from qnverify.arithmetic.arrays import Array, Arrays, N
-from qnverify.model.errors import InputError, quoted, unknown
+from qnverify.running.errors import InputError, quoted, unknown
 
 _MOST_STEPS = 100_000
 

@@ -9,7 +9,7 @@ from qnverify.algorithms.job import Options
 from qnverify.algorithms.shape import Shape
 from qnverify.algorithms.tree.planting import PLANTERS
 from qnverify.algorithms.tree.subnets import Tree
-from qnverify.model.errors import InputError, listed, quoted
+from qnverify.running.errors import InputError, listed, quoted
 
 
 @dataclass(frozen=True)

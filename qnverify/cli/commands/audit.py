@@ -14,8 +14,8 @@ from qnverify.cli.options import (
     keywords,
 )
 from qnverify.cli.progress import shown
-from qnverify.model.errors import InputError
 from qnverify.render.text import table
+from qnverify.running.errors import InputError
 
 EXAMPLE = "--python my_solver:solve --family multi-chain"
 
@@ -45,7 +45,7 @@ def add_flags(command: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     if options.list_targets:
-        from qnverify.uses.solvers.ready import TARGETS
+        from qnverify.solvers.ready import TARGETS
 
         entries = [{"name": name, "families": list(t._families), "needs": list(t.needs)} for name, t in TARGETS.items()]
         rows = [[name, ", ".join(target._families), "; ".join(target.needs)] for name, target in TARGETS.items()]

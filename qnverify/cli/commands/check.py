@@ -14,7 +14,7 @@ from qnverify.cli.options import (
     within_limit,
 )
 from qnverify.cli.progress import shown
-from qnverify.model.errors import InputError
+from qnverify.running.errors import InputError
 
 EXAMPLE = "model.toml results.csv --as-printed"
 

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 import qnverify
 from qnverify.cli.options import MODEL, add_encoding, add_rows, emit, keywords
-from qnverify.model.errors import safe
+from qnverify.running.errors import safe
 
 EXAMPLE = "example:interactive interactive.jmva"
 

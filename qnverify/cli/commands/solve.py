@@ -18,8 +18,8 @@ from qnverify.cli.options import (
 )
 from qnverify.cli.progress import shown
 from qnverify.formats.files import print_document, require_writable
-from qnverify.model.errors import InputError
 from qnverify.model.numbers import short_text
+from qnverify.running.errors import InputError
 
 EXAMPLE = "example:interactive --arithmetic ball:20"
 

@@ -16,7 +16,7 @@ from qnverify.cli.options import (
     within_limit,
 )
 from qnverify.cli.progress import shown
-from qnverify.model.errors import LimitError
+from qnverify.running.errors import LimitError
 
 EXAMPLE = "example:eight-servers"
 

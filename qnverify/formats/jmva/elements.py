@@ -8,9 +8,9 @@ import defusedxml
 import defusedxml.ElementTree
 
 from qnverify.formats.documents import MAX_NESTING
-from qnverify.model.errors import InputError, quoted
 from qnverify.model.fields import read_count
 from qnverify.model.reading import MAX_PARTS
+from qnverify.running.errors import InputError, quoted
 
 
 def parse_xml(text: str) -> Element:

@@ -12,11 +12,11 @@ from xml.etree.ElementTree import Element
 from qnverify.formats.files import naming
 from qnverify.formats.jmva.elements import attribute, child, counted, parse_xml
 from qnverify.model.editing import without
-from qnverify.model.errors import InputError, ModelWarning, listed, quoted, unknown
 from qnverify.model.fields import PRINTING_SLACK, Names, plain_key, read_count
 from qnverify.model.network import Network, Source
 from qnverify.model.numbers import nearest_float, read_number, short_text
 from qnverify.model.reading import MAX_COUNT, MAX_LIST, MAX_PARTS
+from qnverify.running.errors import InputError, ModelWarning, listed, quoted, unknown
 
 _STATION_TAGS = ("listation", "delaystation", "ldstation")
 _SWEEPS = {

@@ -8,10 +8,10 @@ from xml.etree.ElementTree import Element
 from qnverify.formats.claims import Given, Ungraded
 from qnverify.formats.jmva.elements import attribute
 from qnverify.formats.jmva.reading import JmvaFile
-from qnverify.model.errors import InputError, quoted
 from qnverify.model.fields import plain_key, read_count
 from qnverify.model.network import Network
 from qnverify.model.solution import Measure
+from qnverify.running.errors import InputError, quoted
 
 _MEASURES = {
     "number_of_customers": "queue_length",

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from fractions import Fraction
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from qnverify.model.errors import ModelWarning, UnsupportedError, quoted
 from qnverify.model.network import Network
 from qnverify.model.numbers import nearest_float, short_text
 from qnverify.model.parts import Station, numeric
 from qnverify.model.reading import MAX_LIST
+from qnverify.running.errors import ModelWarning, UnsupportedError, quoted
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 

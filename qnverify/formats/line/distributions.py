@@ -7,9 +7,9 @@ from fractions import Fraction
 from itertools import accumulate
 from typing import Any
 
-from qnverify.model.errors import InputError, ModelWarning, quoted
 from qnverify.model.fields import read_list, read_table
 from qnverify.model.numbers import read_number, to_fraction, to_mpq
+from qnverify.running.errors import InputError, ModelWarning, quoted
 
 _MOST_PHASES = 200
 

@@ -8,9 +8,9 @@ from typing import Any
 import networkx
 
 from qnverify.formats.line.distributions import mean_of
-from qnverify.model.errors import InputError, ModelWarning, quoted, unknown
 from qnverify.model.fields import non_negative, read_count, read_list, read_name, read_table, require, summing_to_one
 from qnverify.model.reading import MAX_COUNT, MAX_PARTS
+from qnverify.running.errors import InputError, ModelWarning, quoted, unknown
 
 Pair = tuple[str, str]
 _KINDS = {"PS": "ps", "FCFS": "fcfs", "SIRO": "fcfs", "LCFSPR": "lcfs", "INF": "delay"}

@@ -7,11 +7,11 @@ from fractions import Fraction
 from typing import Any
 
 from qnverify.formats.documents import json_text
-from qnverify.model.errors import ModelWarning, UnsupportedError, quoted
 from qnverify.model.network import Network
 from qnverify.model.numbers import nearest_float
 from qnverify.model.parts import Chain, Parameter, Station, numeric
 from qnverify.model.reading import MAX_LIST
+from qnverify.running.errors import ModelWarning, UnsupportedError, quoted
 
 _SCHEDULING = {"ps": "PS", "fcfs": "FCFS", "lcfs": "LCFSPR", "delay": "INF"}
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from qnverify.formats.tables.headings import LABELS, TOTALS, meaning, squashed, without_unit
 from qnverify.formats.tables.writing import cell_text
-from qnverify.model.errors import InputError, safe
 from qnverify.model.fields import Names
 from qnverify.model.network import Network
+from qnverify.running.errors import InputError, safe
 
 TOTAL, SYSTEM = " total", " system"
 """No name begins with a space. A total is over the rows given, and the system is the whole network."""

@@ -12,10 +12,10 @@ from qnverify.formats.tables.grids import NUMBER, NoTableError, Row
 from qnverify.formats.tables.headings import MEASURES, TOTALS, meaning, squashed, unit_factor, without_unit
 from qnverify.formats.tables.writing import cell_name, cell_text, csv_text
 from qnverify.model.demands import model_of_demands
-from qnverify.model.errors import InputError, ModelWarning, UnsupportedError, quoted
 from qnverify.model.fields import Names, non_negative
 from qnverify.model.network import Network
 from qnverify.model.numbers import short_text
+from qnverify.running.errors import InputError, ModelWarning, UnsupportedError, quoted
 
 _POPULATION, _THINKING, _ARRIVALS, _SERVERS = "population", "think time", "arrival rate", "servers"
 _WORDS = {

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple, TypeVar
 
-from qnverify.model.errors import InputError, quoted
+from qnverify.running.errors import InputError, quoted
 
 SPACES = " "
 NUMBER = re.compile(r"'?[+\-\u2212]?[.,]?[0-9][0-9.,/eE+-]* ?%?")

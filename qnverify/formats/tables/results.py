@@ -11,11 +11,11 @@ from qnverify.formats.tables.columns import SYSTEM, TOTAL, Column, Vocabulary
 from qnverify.formats.tables.grids import NUMBER, NoTableError, Row
 from qnverify.formats.tables.headings import LABELS, MEASURES, squashed, unit_factor
 from qnverify.formats.tables.totals import total_of
-from qnverify.model.errors import InputError, quoted, suggestion
 from qnverify.model.fields import plain_key, read_count
 from qnverify.model.network import Network
 from qnverify.model.reading import MAX_COUNT
 from qnverify.model.solution import LOSS, Measure
+from qnverify.running.errors import InputError, quoted, suggestion
 
 _OF_CHAINS = ("throughput", "cycle_time", LOSS)
 _WITH_UNIT = re.compile(r"(.*[0-9.,])\s*(%|[^\W\d]*(?:/[^\W\d]+)?)")

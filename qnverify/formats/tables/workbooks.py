@@ -7,8 +7,8 @@ import zipfile
 from decimal import Decimal
 from typing import Any
 
-from qnverify.model.errors import InputError, quoted
-from qnverify.model.limits import size_text
+from qnverify.running.errors import InputError, quoted
+from qnverify.running.limits import size_text
 
 MAX_UNPACKED_BYTES = 16 * 2**20
 MAX_CELLS = 2_000_000

@@ -6,8 +6,8 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from qnverify.model.errors import safe
 from qnverify.model.solution import LOSS, VISIT_MEASURES, WAITING, Solution
+from qnverify.running.errors import safe
 
 _ESCAPE = re.compile(r"\\(?:[tnr]|x[0-9a-f]{2}|u[0-9a-f]{4}|U000[0-9a-f]{5})")
 _NOT_PLAIN_TEXT = re.compile(r"\s*[=+\-@'\uff1d\uff0b\uff0d\uff20]|[\t\r]|[\d\s.,:/eE%+-]+\Z")

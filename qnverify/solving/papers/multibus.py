@@ -8,7 +8,7 @@ from qnverify.algorithms.multibus import Multibus
 from qnverify.algorithms.series import Series
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.formats.models import Model, as_network
-from qnverify.model.errors import UnsupportedError, quoted, unknown
+from qnverify.running.errors import UnsupportedError, quoted, unknown
 from qnverify.solving.advice import choose
 from qnverify.solving.planning import Request
 from qnverify.solving.problems import problem_of

@@ -13,8 +13,8 @@ from qnverify.algorithms.shape import Centre
 from qnverify.arithmetic.arrays import N
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.formats.models import Model, as_network
-from qnverify.model.errors import InputError, UnsupportedError, quoted
 from qnverify.model.network import Network
+from qnverify.running.errors import InputError, UnsupportedError, quoted
 from qnverify.solving.advice import choose
 from qnverify.solving.planning import Request
 from qnverify.solving.problems import problem_of

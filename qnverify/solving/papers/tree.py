@@ -16,7 +16,7 @@ from qnverify.algorithms.tree.schedule import Step, upward
 from qnverify.algorithms.tree.subnets import Tree
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.formats.models import Model, as_network
-from qnverify.model.errors import InputError, UnsupportedError, quoted
+from qnverify.running.errors import InputError, UnsupportedError, quoted
 from qnverify.solving.advice import choose
 from qnverify.solving.planning import Request
 from qnverify.solving.problems import problem_of

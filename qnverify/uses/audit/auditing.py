@@ -15,20 +15,20 @@ from qnverify.formats.claims import Given, Ungraded
 from qnverify.formats.files import PathLike, label, naming, require_writable
 from qnverify.formats.models import Model, as_network
 from qnverify.formats.protocol import flat_arrays
-from qnverify.model.calling import checked
-from qnverify.model.errors import DeadlineError, InputError, quoted
-from qnverify.model.limits import Progress, deadline
 from qnverify.model.network import Network
+from qnverify.running.calling import checked
+from qnverify.running.errors import DeadlineError, InputError, quoted
+from qnverify.running.limits import Progress, deadline
 from qnverify.searching.families import EVERYDAY, FAMILIES, family_names
 from qnverify.searching.workers import Workers
+from qnverify.solvers.fitting import GIVEN_LISTS
+from qnverify.solvers.functions import Solver
+from qnverify.solvers.process import stop_solvers
+from qnverify.solvers.targets import find_target
+from qnverify.solvers.trials import Case, Examiner
 from qnverify.uses.audit.climbing import Ceiling
 from qnverify.uses.audit.report import Audit
 from qnverify.uses.audit.search import Search, WantsListsError
-from qnverify.uses.solvers.fitting import GIVEN_LISTS
-from qnverify.uses.solvers.functions import Solver
-from qnverify.uses.solvers.process import stop_solvers
-from qnverify.uses.solvers.targets import find_target
-from qnverify.uses.solvers.trials import Case, Examiner
 from qnverify.uses.vectors.reading import read_vectors
 
 

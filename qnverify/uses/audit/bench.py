@@ -7,10 +7,10 @@ from functools import partial
 from qnverify.evidence.grading import Grade
 from qnverify.model.network import Network
 from qnverify.searching.shrinking import fingerprint
+from qnverify.solvers.causes import Inquiry
+from qnverify.solvers.trials import Case, Examiner, Trial
 from qnverify.uses.audit.patterns import Pattern, grades_of
 from qnverify.uses.audit.symptoms import Symptom
-from qnverify.uses.solvers.causes import Inquiry
-from qnverify.uses.solvers.trials import Case, Examiner, Trial
 
 _IMPATIENT_SECONDS = 0.2
 _SLOWDOWN = 6

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from qnverify.evidence.reference import QUICK_EXACT_SECONDS, cheapest
-from qnverify.model.errors import QnverifyError
 from qnverify.model.network import Network
+from qnverify.running.errors import QnverifyError
 from qnverify.searching.aims import AXES, Aim
 from qnverify.searching.families import generate, usual_sizes
 from qnverify.searching.sizes import Extent
-from qnverify.uses.solvers.trials import Case, Trial
+from qnverify.solvers.trials import Case, Trial
 
 _COUNTS = tuple(4**power + 1 for power in range(3, 11))
 _RUNGS = {

@@ -9,6 +9,8 @@ from qnverify.model.numbers import log10
 from qnverify.searching.families import FAMILIES
 from qnverify.searching.shrinking import size
 from qnverify.searching.sizes import Extent
+from qnverify.solvers.causes import Cause
+from qnverify.solvers.trials import Examiner, Trial
 from qnverify.uses.audit.bench import Bench
 from qnverify.uses.audit.needs import QUEUES, THINK_TIME, Need, needs_of, phrases, telltale_lines
 from qnverify.uses.audit.patterns import find_pattern, grades_of
@@ -16,8 +18,6 @@ from qnverify.uses.audit.pursuit import Course, course, shrinking_steps
 from qnverify.uses.audit.report import UNEXAMINED, Finding
 from qnverify.uses.audit.state import calls_before, cause_of_state, with_earlier_calls
 from qnverify.uses.audit.symptoms import Symptom, symptoms_of
-from qnverify.uses.solvers.causes import Cause
-from qnverify.uses.solvers.trials import Examiner, Trial
 
 _CAUSES_PER_SYMPTOM = 4
 _MOST_RERUN_WORK = 6000

@@ -7,8 +7,8 @@ from pathlib import Path
 from qnverify.formats.calls import calls_document
 from qnverify.formats.files import PathLike
 from qnverify.searching.shrinking import save_document
+from qnverify.solvers.trials import Examiner
 from qnverify.uses.audit.report import Audit, Finding
-from qnverify.uses.solvers.trials import Examiner
 
 
 class Keeper:

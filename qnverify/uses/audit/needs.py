@@ -6,15 +6,15 @@ from fractions import Fraction
 from typing import Any
 
 from qnverify.model.editing import by_visits, with_populations, without
-from qnverify.model.errors import InputError
 from qnverify.model.network import Network
 from qnverify.model.numbers import read_number
+from qnverify.running.errors import InputError
 from qnverify.searching import values
 from qnverify.searching.flags import model_flags
 from qnverify.searching.sizes import Extent, resized
+from qnverify.solvers.trials import Trial
 from qnverify.uses.audit.bench import Bench
 from qnverify.uses.audit.symptoms import Symptom
-from qnverify.uses.solvers.trials import Trial
 
 _FAILING_RUNS = 3
 _PASSING_RUNS = 24

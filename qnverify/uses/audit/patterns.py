@@ -14,7 +14,7 @@ from qnverify.evidence.conventions import named_factors, scalable
 from qnverify.evidence.grading import Grade, Tolerance
 from qnverify.model.network import Network
 from qnverify.model.numbers import decimal_exponent, nearest_float, short_text
-from qnverify.uses.solvers.trials import Trial
+from qnverify.solvers.trials import Trial
 
 _MOST_PLACES = 15
 _MOST_SIGNIFICANT = 12

@@ -4,14 +4,14 @@ from dataclasses import dataclass, field, replace
 
 from qnverify.formats.protocol import flat_arrays
 from qnverify.model.editing import with_total_population
-from qnverify.model.errors import InputError
 from qnverify.model.network import Network
+from qnverify.running.errors import InputError
 from qnverify.searching.families import within_bounds
 from qnverify.searching.shrinking import shrink
 from qnverify.searching.sizes import Extent
+from qnverify.solvers.trials import Trial
 from qnverify.uses.audit.bench import Bench
 from qnverify.uses.audit.symptoms import Symptom
-from qnverify.uses.solvers.trials import Trial
 
 _MOST_TRIALS = 500
 _MOST_WORK = 2_000_000

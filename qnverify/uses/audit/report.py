@@ -9,9 +9,9 @@ from typing import Any
 from qnverify.evidence.accounting import Coverage, Covering
 from qnverify.model.network import Network
 from qnverify.searching.flags import model_flags
+from qnverify.solvers.causes import Cause
+from qnverify.solvers.trials import Trial
 from qnverify.uses.audit.climbing import Climb
-from qnverify.uses.solvers.causes import Cause
-from qnverify.uses.solvers.trials import Trial
 
 UNEXAMINED = Cause(evidence="the audit ended before it was looked for")
 

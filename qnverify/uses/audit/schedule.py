@@ -7,15 +7,15 @@ from fractions import Fraction
 from functools import partial
 from itertools import count, cycle, product, zip_longest
 
-from qnverify.model.errors import InputError
 from qnverify.model.network import Network
+from qnverify.running.errors import InputError
 from qnverify.searching.aims import AXES, Aim
 from qnverify.searching.families import generate, mutate, scheduled, usual_sizes
 from qnverify.searching.shrinking import fingerprint
 from qnverify.searching.siblings import CHANGES, sibling
 from qnverify.searching.sizes import headcount
+from qnverify.solvers.trials import Case, Trial
 from qnverify.uses.audit.climbing import Ceiling, Ladder, axes_to_climb
-from qnverify.uses.solvers.trials import Case, Trial
 
 _OPENING = 12
 """So many scheduled models come first, since small models show most faults most clearly."""

@@ -9,11 +9,13 @@ from typing import TypeVar
 from qnverify.evidence.accounting import Account
 from qnverify.formats.claims import Ungraded
 from qnverify.formats.files import PathLike
-from qnverify.model.limits import Progress
 from qnverify.model.network import Network
+from qnverify.running.limits import Progress
 from qnverify.searching.shrinking import size
 from qnverify.searching.sizes import Extent, headcount
 from qnverify.searching.workers import Workers
+from qnverify.solvers.fitting import require_fit, wants_lists
+from qnverify.solvers.trials import Case, Examiner, Trial
 from qnverify.uses.audit.climbing import TOO_SLOW, Ceiling
 from qnverify.uses.audit.investigation import investigate
 from qnverify.uses.audit.keeping import Keeper
@@ -21,8 +23,6 @@ from qnverify.uses.audit.report import Audit, Finding
 from qnverify.uses.audit.schedule import Schedule
 from qnverify.uses.audit.silence import Frontier, Silence, has_been_slow, is_like_quick_ones, probe
 from qnverify.uses.audit.symptoms import Symptom, symptoms_of
-from qnverify.uses.solvers.fitting import require_fit, wants_lists
-from qnverify.uses.solvers.trials import Case, Examiner, Trial
 
 _FIRST_ROUND = 2
 _ROUND = 8

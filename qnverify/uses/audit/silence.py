@@ -8,11 +8,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from qnverify.model.errors import InputError
 from qnverify.model.network import Network
+from qnverify.running.errors import InputError
 from qnverify.searching.flags import model_flags
 from qnverify.searching.sizes import Extent, headcount, resized
-from qnverify.uses.solvers.trials import Examiner, Trial
+from qnverify.solvers.trials import Examiner, Trial
 
 _QUICK = 1 / 20
 """A reply is quick if it takes less than this share of the time that was waited in vain."""

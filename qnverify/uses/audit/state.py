@@ -6,10 +6,10 @@ from functools import partial
 
 from qnverify.formats.protocol import flat_arrays
 from qnverify.model.network import Network
+from qnverify.solvers.causes import Cause
+from qnverify.solvers.trials import Trial
 from qnverify.uses.audit.bench import Bench
 from qnverify.uses.audit.symptoms import Symptom
-from qnverify.uses.solvers.causes import Cause
-from qnverify.uses.solvers.trials import Trial
 
 _CANDIDATES = 3
 _NEAREST = 2

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from qnverify.evidence.grading import worst
+from qnverify.solvers.trials import Trial
 from qnverify.uses.audit.patterns import Pattern, grades_of
-from qnverify.uses.solvers.trials import Trial
 
 _EXCEPTION = re.compile(r"\w+(?=: )")
 _PARTICULARS = re.compile(r"""-?\d[\d.,e+-]*|'[^']*'|"[^"]*"|\([^)]*\)""")

@@ -18,12 +18,12 @@ from qnverify.formats.files import MAX_RESULT_BYTES, PathLike, label, opened, re
 from qnverify.formats.models import Model, as_network, opened_model
 from qnverify.formats.results import read_results
 from qnverify.formats.tables.results import read_table_of_results
-from qnverify.model.calling import checked
 from qnverify.model.editing import with_populations
-from qnverify.model.errors import InputError
 from qnverify.model.network import Network
 from qnverify.model.numbers import short_text
 from qnverify.model.solution import Solution
+from qnverify.running.calling import checked
+from qnverify.running.errors import InputError
 from qnverify.uses.check.stored import jmva_truth, kind_of, known_defects
 
 

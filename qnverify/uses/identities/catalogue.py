@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from qnverify.model.errors import unknown
+from qnverify.running.errors import unknown
 from qnverify.uses.identities import balance, general, multibus, recal, tree
 from qnverify.uses.identities.identity import Identity, Precondition
 

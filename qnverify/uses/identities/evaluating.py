@@ -8,9 +8,9 @@ from typing import Any
 
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.evidence.grading import agreeing_digits, required_digits
-from qnverify.model.errors import InputError, quoted
 from qnverify.model.network import Network
 from qnverify.model.numbers import decimal_text
+from qnverify.running.errors import InputError, quoted
 from qnverify.uses.identities.identity import Identity, Precondition, Sides
 from qnverify.uses.identities.lab import Lab, NotApplicableError
 

@@ -19,12 +19,12 @@ from qnverify.arithmetic.registry import get_arithmetic
 from qnverify.evidence.grading import digits_of_tolerance
 from qnverify.formats.files import PathLike
 from qnverify.formats.models import Model, as_network
-from qnverify.model.calling import checked
 from qnverify.model.editing import with_populations, with_total_population
-from qnverify.model.errors import InputError, LimitError, UnsupportedError, quoted
-from qnverify.model.limits import Progress, deadline, time_left
 from qnverify.model.network import Network
 from qnverify.model.showing import Shown
+from qnverify.running.calling import checked
+from qnverify.running.errors import InputError, LimitError, UnsupportedError, quoted
+from qnverify.running.limits import Progress, deadline, time_left
 from qnverify.searching.shrinking import save_model, shrink
 from qnverify.searching.strategies import networks
 from qnverify.uses.identities.catalogue import select

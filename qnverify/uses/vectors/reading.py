@@ -14,14 +14,14 @@ from qnverify.formats.documents import parse_json
 from qnverify.formats.files import MAX_RESULT_BYTES, PathLike, label, naming, read_text
 from qnverify.formats.protocol import flat_arrays
 from qnverify.formats.results import read_results
-from qnverify.model.calling import checked
-from qnverify.model.errors import InputError, quoted
 from qnverify.model.fields import read_count, read_list, read_name, read_table, require
-from qnverify.model.limits import Progress
 from qnverify.model.network import Network
 from qnverify.model.numbers import nearest_float, read_result
 from qnverify.model.showing import Shown
 from qnverify.model.solution import CONSTANT, map_numbers
+from qnverify.running.calling import checked
+from qnverify.running.errors import InputError, quoted
+from qnverify.running.limits import Progress
 from qnverify.searching.workers import Workers
 from qnverify.uses.vectors.cases import DIGITS, binary64_text, confirmed, flat_means
 

@@ -7,10 +7,10 @@ from typing import Any
 
 from qnverify.formats.protocol import flat_arrays
 from qnverify.model.editing import by_visits
-from qnverify.model.errors import InputError, quoted, unknown
 from qnverify.model.network import Network
 from qnverify.model.numbers import nearest_float, read_number
 from qnverify.model.parts import numeric
+from qnverify.running.errors import InputError, quoted, unknown
 
 MAX_STEPS = 10**6
 _KEYS = dict.fromkeys(("population", "arrival_rate", "max_population"), "chains") | {

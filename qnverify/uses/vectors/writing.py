@@ -15,12 +15,12 @@ from typing import Any, TextIO
 from qnverify.formats.files import PathLike, label, naming, require_writable, writing
 from qnverify.formats.models import Model, as_network, load_sweep
 from qnverify.formats.tables.writing import cell_text, csv_text
-from qnverify.model.calling import checked
-from qnverify.model.errors import InputError, LimitError, ModelWarning, UnsupportedError, quoted
-from qnverify.model.limits import Limits, Progress, deadline
 from qnverify.model.network import Network
 from qnverify.model.showing import Shown
 from qnverify.model.solution import flatten
+from qnverify.running.calling import checked
+from qnverify.running.errors import InputError, LimitError, ModelWarning, UnsupportedError, quoted
+from qnverify.running.limits import Limits, Progress, deadline
 from qnverify.searching.families import FAMILIES, family_names
 from qnverify.searching.flags import FLAGS
 from qnverify.searching.shrinking import fingerprint

@@ -6,12 +6,12 @@ from typing import Any
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.evidence.reference import quick_reference
 from qnverify.formats.models import Model, as_network
-from qnverify.model.calling import checked
 from qnverify.model.editing import with_total_population
-from qnverify.model.errors import InputError
 from qnverify.model.network import Network
+from qnverify.running.calling import checked
+from qnverify.running.errors import InputError
+from qnverify.solvers.functions import Solver
 from qnverify.solving.solve import algorithm_name
-from qnverify.uses.solvers.functions import Solver
 from qnverify.uses.verify.runs import Grader, named_arithmetic
 from qnverify.uses.verify.verification import Verification, own_functions
 

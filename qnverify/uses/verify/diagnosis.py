@@ -8,7 +8,7 @@ from qnverify.arithmetic.base import Arithmetic
 from qnverify.arithmetic.floats import Wide
 from qnverify.arithmetic.watching import Watching
 from qnverify.evidence.diagnosis import range_fault
-from qnverify.model.errors import QnverifyError
+from qnverify.running.errors import QnverifyError
 from qnverify.solving.planning import Estimate, Request
 from qnverify.solving.solve import run
 

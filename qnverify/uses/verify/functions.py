@@ -11,12 +11,12 @@ from qnverify.arithmetic.base import Arithmetic
 from qnverify.evidence.accounting import Account
 from qnverify.evidence.grading import DEFAULT_RTOL, Tolerance, shown_digits
 from qnverify.evidence.truth import Truth
-from qnverify.model.errors import QnverifyError
-from qnverify.model.limits import time_left
-from qnverify.uses.solvers.causes import Inquiry
-from qnverify.uses.solvers.fitting import require_fit, wants_lists
-from qnverify.uses.solvers.targets import Target
-from qnverify.uses.solvers.trials import Case, Examiner, Trial
+from qnverify.running.errors import QnverifyError
+from qnverify.running.limits import time_left
+from qnverify.solvers.causes import Inquiry
+from qnverify.solvers.fitting import require_fit, wants_lists
+from qnverify.solvers.targets import Target
+from qnverify.solvers.trials import Case, Examiner, Trial
 from qnverify.uses.verify.runs import Run, named_arithmetic
 
 _EXACT_ENOUGH = "mp:100"

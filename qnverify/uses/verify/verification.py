@@ -16,17 +16,17 @@ from qnverify.evidence.witnesses import Evidence, gather_evidence
 from qnverify.formats.claims import Given, Ungraded
 from qnverify.formats.files import PathLike, require_writable
 from qnverify.formats.models import Model, as_network
-from qnverify.model.calling import checked
-from qnverify.model.errors import DeadlineError, InputError, LimitError, UnsupportedError, quoted
-from qnverify.model.limits import Limits, Progress, deadline, time_left
 from qnverify.model.network import Network
 from qnverify.model.solution import Solution
+from qnverify.running.calling import checked
+from qnverify.running.errors import DeadlineError, InputError, LimitError, UnsupportedError, quoted
+from qnverify.running.limits import Limits, Progress, deadline, time_left
+from qnverify.solvers.fitting import GIVEN_LISTS
+from qnverify.solvers.functions import Solver
+from qnverify.solvers.process import stop_solvers
+from qnverify.solvers.targets import find_target
 from qnverify.solving.planning import JOBS
 from qnverify.solving.solve import algorithm_name
-from qnverify.uses.solvers.fitting import GIVEN_LISTS
-from qnverify.uses.solvers.functions import Solver
-from qnverify.uses.solvers.process import stop_solvers
-from qnverify.uses.solvers.targets import find_target
 from qnverify.uses.verify.functions import OwnFunction
 from qnverify.uses.verify.runs import Grader, Run, named_arithmetic, too_long
 

@@ -9,7 +9,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from qnverify.model.errors import DeadlineError, InputError, quoted
+from qnverify.running.errors import DeadlineError, InputError, quoted
 
 DEFAULT_MEMORY = 4 * 2**30
 DEFAULT_SECONDS = 300.0

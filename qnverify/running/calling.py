@@ -9,7 +9,7 @@ import typing
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
-from qnverify.model.errors import InputError, quoted, unknown
+from qnverify.running.errors import InputError, quoted, unknown
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")

@@ -32,18 +32,18 @@ def _plain(value: Any) -> Any:
 
 
 def _reply(solver: Any, request: dict[str, Any]) -> dict[str, Any]:
-    from qnverify.uses.solvers.remarks import failure
+    from qnverify.solvers.remarks import failure
 
     wanted = request.pop("wanted", None)
     arithmetic = request.pop("arithmetic", None)
     work = partial(solver._reply, request, as_lists=request.pop("lists", False))
     if wanted == "constants":
-        from qnverify.uses.solvers.constants import constants_of_function
+        from qnverify.solvers.constants import constants_of_function
 
         return {"constants": constants_of_function(solver._loaded)}
     if wanted is None and arithmetic is None:
         return dict(work())
-    from qnverify.model.isolation import interruptibly
+    from qnverify.running.isolation import interruptibly
     from qnverify.tracing.running import lines_run, run_traced
 
     # In a fork, so that nothing of one run is left in the user's caches for the next.
@@ -55,7 +55,7 @@ def _reply(solver: Any, request: dict[str, Any]) -> dict[str, Any]:
 
 
 def _answer(solver: Any, request: dict[str, Any]) -> str:
-    from qnverify.uses.solvers.remarks import failure, overheard
+    from qnverify.solvers.remarks import failure, overheard
 
     identifier = request["id"]
     remarks: dict[str, str] = {}
@@ -76,7 +76,7 @@ def main() -> None:
     sys.path[:0] = greeting["path"]
     # A notebook's cells are in no file.
     linecache.cache.update({name: (0, None, lines, name) for name, lines in greeting["sources"].items()})
-    from qnverify.uses.solvers.functions import UsageError
+    from qnverify.solvers.functions import UsageError
 
     try:
         solver = pickle.loads(base64.b64decode(greeting["pickled"]))

@@ -11,8 +11,8 @@ from functools import cached_property, partial
 from typing import Any
 
 from qnverify.model.network import Network
-from qnverify.uses.solvers.functions import Solver
-from qnverify.uses.solvers.octave import ClassSwitching, OctaveFunction
+from qnverify.solvers.functions import Solver
+from qnverify.solvers.octave import ClassSwitching, OctaveFunction
 
 
 def _queues(network: Network) -> list[Any]:

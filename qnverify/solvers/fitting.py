@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
-from qnverify.model.errors import InputError
 from qnverify.model.network import Network
+from qnverify.running.errors import InputError
 from qnverify.searching.aims import Aim
 from qnverify.searching.families import generate
-from qnverify.uses.solvers.arguments import takes_arrays
-from qnverify.uses.solvers.ready import Ready
-from qnverify.uses.solvers.trials import Case, Examiner, Trial
+from qnverify.solvers.arguments import takes_arrays
+from qnverify.solvers.ready import Ready
+from qnverify.solvers.trials import Case, Examiner, Trial
 
 GIVEN_LISTS = "was given lists, because it does better with them than with NumPy arrays"
 _CONTROLS = 3

@@ -17,12 +17,12 @@ from types import CodeType
 from typing import Any
 
 from qnverify.arithmetic.registry import get_arithmetic
-from qnverify.model.errors import InputError, quoted, unknown
 from qnverify.model.network import Network
-from qnverify.uses.solvers.constants import constants_of_command
-from qnverify.uses.solvers.functions import Solver
-from qnverify.uses.solvers.process import Program, SolverError, ask
-from qnverify.uses.solvers.ready import TARGETS
+from qnverify.running.errors import InputError, quoted, unknown
+from qnverify.solvers.constants import constants_of_command
+from qnverify.solvers.functions import Solver
+from qnverify.solvers.process import Program, SolverError, ask
+from qnverify.solvers.ready import TARGETS
 
 _TRACED = ("exact", "mp", "ball", "wide64", "float32", "float16", "float64")
 

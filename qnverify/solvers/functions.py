@@ -12,9 +12,9 @@ from typing import Any
 import numpy
 
 from qnverify.formats.protocol import BY_QUEUE, MEASURE_KEYS, NUMBER_KEYS
-from qnverify.model.errors import InputError, quoted, suggestion, unknown
 from qnverify.model.network import Network
-from qnverify.uses.solvers.arguments import TAKES, arguments, fitting_families, inexpressible, proposal
+from qnverify.running.errors import InputError, quoted, suggestion, unknown
+from qnverify.solvers.arguments import TAKES, arguments, fitting_families, inexpressible, proposal
 
 _PASSED_OVER = ("_", "...")
 

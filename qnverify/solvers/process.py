@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import IO, Any
 
 from qnverify.formats.documents import parse_json
-from qnverify.model.errors import InputError, quoted
+from qnverify.running.errors import InputError, quoted
 
 MAX_REPLY_BYTES = 16 * 2**20
 _LOADING_SECONDS = 120.0

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from qnverify.evidence.diagnosis import helps, is_steady, range_fault
 from qnverify.evidence.grading import Grade, agreeing_digits
+from qnverify.solvers.trials import Trial
 from qnverify.solving.shapes import shape_of
-from qnverify.uses.solvers.trials import Trial
 
 _LADDER = (40, 160, 640, 2560)
 _MOST_DIGITS = 20_000

@@ -17,13 +17,13 @@ from qnverify.evidence.grading import Grade, Tolerance, shown_digits, worst
 from qnverify.evidence.truth import Truth
 from qnverify.formats.claims import Given, Ungraded
 from qnverify.formats.protocol import REPLY_KEYS, flat_arrays, read_reply
-from qnverify.model.errors import InputError, QnverifyError, quoted
 from qnverify.model.network import Network
 from qnverify.model.numbers import fraction_text, nearest_float
+from qnverify.running.errors import InputError, QnverifyError, quoted
 from qnverify.searching.shrinking import fingerprint
 from qnverify.searching.sizes import Extent
-from qnverify.uses.solvers.process import SolverError, ask, stop_solvers
-from qnverify.uses.solvers.targets import Target
+from qnverify.solvers.process import SolverError, ask, stop_solvers
+from qnverify.solvers.targets import Target
 
 _MOST_CHARACTERS = 300
 _CALLS_IT_UNSTABLE = re.compile(r"stab(?:le|ility)|overload|utili[sz]ation", re.IGNORECASE)

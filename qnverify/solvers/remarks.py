@@ -9,9 +9,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any, TextIO
 
+from qnverify.solvers.functions import NoAnswerError, UsageError
+from qnverify.solvers.refusals import promise_of_none, promise_to_raise
 from qnverify.tracing.numbers import is_users
-from qnverify.uses.solvers.functions import NoAnswerError, UsageError
-from qnverify.uses.solvers.refusals import promise_of_none, promise_to_raise
 
 _PRINTED_WARNING = re.compile(r"^.*\b(?:warn|caution|unstable|inaccura|unreliab).*$", re.IGNORECASE | re.MULTILINE)
 
