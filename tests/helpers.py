@@ -83,3 +83,12 @@ def needs(tool):
 def heed_ctrl_c():
     """For `preexec_fn`. A shell starts background jobs with SIGINT ignored, and their children inherit that."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+class Stopwatch:
+    """A clock for `timed_by`, which stands still until it is moved."""
+
+    seconds = 0
+
+    def __call__(self):
+        return self.seconds

@@ -12,7 +12,7 @@ from qnverify.arithmetic.stepping import Stepper
 from qnverify.arithmetic.steps import Plain, Step
 from qnverify.arithmetic.sweeps import Sweep
 from qnverify.model.numbers import Real, nearest_float, to_fraction
-from qnverify.running.limits import check_deadline
+from qnverify.running.budget import check_deadline
 
 
 class Number(Protocol):

@@ -7,7 +7,7 @@ import flint
 import gmpy2
 
 from qnverify.arithmetic.steps import Plain, Step, affine_parts, moving_cells
-from qnverify.running.limits import check_deadline
+from qnverify.running.budget import check_deadline
 
 
 class Splitting:

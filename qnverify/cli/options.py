@@ -1,6 +1,5 @@
 """The flags that commands share, and the way from flags to keywords and from a report to the output."""
 
-import math
 import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterable
@@ -9,7 +8,7 @@ from typing import Any
 import qnverify
 from qnverify.formats.documents import json_text, parse_json
 from qnverify.formats.files import MAX_MODEL_BYTES, naming, print_document, read_text
-from qnverify.running.limits import Limits, deadline
+from qnverify.running.budget import Budget
 
 MODEL = "a JSON, TOML, JMVA, LINE or .qn file, or a table of demands; - for standard input; or example:NAME"
 ALGORITHMS = (
@@ -100,7 +99,7 @@ def within_limit(run: Callable[[Namespace], int]) -> Callable[[Namespace], int]:
     """--max-seconds covers the whole command, from loading the model to writing the result."""
 
     def timed(options: Namespace) -> int:
-        with deadline(Limits.of(None, options.max_seconds).seconds if options.max_seconds is not None else math.inf):
+        with Budget.of(options.max_seconds).enforced():
             return run(options)
 
     return timed

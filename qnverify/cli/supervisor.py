@@ -14,7 +14,7 @@ import time
 from contextlib import suppress
 from typing import Any, NoReturn
 
-from qnverify.running import limits
+from qnverify.running import budget
 from qnverify.running.errors import safe
 from qnverify.running.isolation import fork
 
@@ -39,10 +39,10 @@ def supervise() -> None:
         _watch(child, board, reading, stops)
     # A terminal sends Ctrl-C to both processes, and the command must get it only once.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGUSR1, lambda *_: limits.check_deadline())
+    signal.signal(signal.SIGUSR1, lambda *_: budget.check_deadline())
     signal.pthread_sigmask(signal.SIG_UNBLOCK, stops)
     own = os.getpid()
-    limits.watchers.append(lambda end, message: post(end, message) if os.getpid() == own else None)
+    budget.watchers.append(lambda end, message: post(end, message) if os.getpid() == own else None)
 
 
 def _watch(child: int, board: mmap.mmap, ended: int, stops: set[signal.Signals]) -> NoReturn:

@@ -14,8 +14,9 @@ from qnverify.evidence.reference import Reference, cheapest
 from qnverify.model.network import Network
 from qnverify.model.numbers import decimal_text
 from qnverify.model.solution import CONSTANT, flatten
+from qnverify.running.budget import deadline, time_left
 from qnverify.running.errors import DeadlineError, LimitError, UnsupportedError
-from qnverify.running.limits import DEFAULT_SECONDS, deadline, time_left
+from qnverify.running.limits import DEFAULT_SECONDS
 from qnverify.solving.oracle_runs import oracle_price, solve_by_oracle, truncated_bounds, within_reach
 from qnverify.solving.planning import Estimate, Request
 from qnverify.solving.solve import run

@@ -16,9 +16,10 @@ import flint
 
 from qnverify.model.numbers import to_fraction
 from qnverify.model.parts import Routing
+from qnverify.running.budget import deadline
 from qnverify.running.errors import InputError
 from qnverify.running.isolation import interruptibly
-from qnverify.running.limits import deadline, duration_text
+from qnverify.running.limits import duration_text
 
 MAX_ROUTED_STATIONS = 2000
 _SMALL, _QUICK = 20, 300

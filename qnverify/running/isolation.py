@@ -10,8 +10,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
+from qnverify.running.budget import check_deadline
 from qnverify.running.errors import LimitError
-from qnverify.running.limits import check_deadline
 
 Result = TypeVar("Result")
 

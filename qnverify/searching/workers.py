@@ -14,6 +14,7 @@ from itertools import islice
 from types import TracebackType
 from typing import Any, TypeVar
 
+from qnverify.running.budget import UNLIMITED, Budget
 from qnverify.running.errors import DeadlineError, InputError, LimitError, quoted
 from qnverify.solving.pricing import threads
 
@@ -55,8 +56,10 @@ class Workers:
             self._executor = loky.ProcessPoolExecutor(self._count, initializer=_start_worker, initargs=[os.getpid()])
         self._pending: deque[Future[Any]] = deque()
 
-    def map(self, function: Callable[[Any], Result], items: Iterable[Any], until: float = math.inf) -> Iterator[Result]:
-        """Only a few jobs are ahead at any time. Raises `DeadlineError` if one is late at the clock time `until`."""
+    def map(
+        self, function: Callable[[Any], Result], items: Iterable[Any], budget: Budget = UNLIMITED
+    ) -> Iterator[Result]:
+        """Only a few jobs are ahead at any time. Raises `DeadlineError` if one outlasts the `budget`."""
         if self._executor is None:
             yield from map(function, items)
             return
@@ -68,7 +71,8 @@ class Workers:
                 )
                 if not pending:
                     return
-                result = pending[0].result(None if until == math.inf else max(0.0, until - time.monotonic()))
+                patience = max(0.0, budget.seconds_left)
+                result = pending[0].result(None if patience == math.inf else patience)
                 pending.popleft()
                 yield result
         except TimeoutError:

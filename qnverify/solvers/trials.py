@@ -2,7 +2,6 @@
 
 import math
 import re
-import time
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -19,6 +18,7 @@ from qnverify.formats.claims import Given, Ungraded
 from qnverify.formats.protocol import REPLY_KEYS, flat_arrays, read_reply
 from qnverify.model.network import Network
 from qnverify.model.numbers import fraction_text, nearest_float
+from qnverify.running.budget import UNLIMITED, Budget
 from qnverify.running.errors import InputError, QnverifyError, quoted
 from qnverify.searching.shrinking import fingerprint
 from qnverify.searching.sizes import Extent
@@ -88,21 +88,16 @@ class Examiner:
     target: Target
     tolerance: Tolerance
     timeout: float
-    end: float = math.inf
-    """A wall-clock time, since workers may be on other machines."""
+    budget: Budget = UNLIMITED
     ignore: frozenset[str] = frozenset()
     arithmetic: str | None = None
     """For a Python function, in place of its own floats."""
     as_lists: bool = False
     excuses_conditioning: bool = True
 
-    @property
-    def seconds_left(self) -> float:
-        return self.end - time.time()
-
     def trial(self, case: Case, reserve: float = 0.0) -> Trial:
         """Ask and grade. It starts only if over `reserve` seconds are left, and leaves half of those."""
-        left = self.seconds_left
+        left = self.budget.seconds_left
         if left <= reserve:
             return Trial(case, "untried")
         if reason := self.target.refusal(case.network):
@@ -143,7 +138,7 @@ class Examiner:
         """The lines of a Python function that run for this model, or `None` if they cannot be had."""
         native = replace(self, arithmetic=None)
         try:
-            reply, _ = native._ask(network, min(self.timeout, self.seconds_left), wanted="lines")
+            reply, _ = native._ask(network, min(self.timeout, self.budget.seconds_left), wanted="lines")
         except SolverError:
             return None
         return reply.get("lines")
@@ -156,10 +151,10 @@ class Examiner:
 
     def _ask_in_passing(self, networks: Sequence[Network]) -> None:
         for network in networks:
-            if self.seconds_left <= 0:
+            if self.budget.is_spent:
                 return
             with suppress(SolverError):
-                self._ask(network, min(self.timeout, self.seconds_left))
+                self._ask(network, min(self.timeout, self.budget.seconds_left))
 
     def _ask(self, network: Network, seconds: float, **more: str) -> tuple[dict[str, Any], float]:
         arrays = flat_arrays(network, fraction_text if self.arithmetic else nearest_float)

@@ -6,8 +6,9 @@ from contextlib import AbstractContextManager, suppress
 from functools import cache
 
 from qnverify.algorithms.costs import SATURATION
+from qnverify.running.budget import deadline, no_deadline, time_left
 from qnverify.running.errors import LimitError, UnsupportedError
-from qnverify.running.limits import deadline, duration_text, no_deadline, size_text, time_left
+from qnverify.running.limits import duration_text, size_text
 from qnverify.solving.planning import Estimate, Request
 
 

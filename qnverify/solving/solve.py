@@ -12,9 +12,10 @@ from qnverify.arithmetic.base import Arithmetic
 from qnverify.formats.files import PathLike, require_writable
 from qnverify.formats.models import Model, as_network
 from qnverify.model.solution import Solution, flatten, map_numbers
+from qnverify.running.budget import deadline
 from qnverify.running.calling import checked
 from qnverify.running.errors import ModelWarning, UnsupportedError, unknown
-from qnverify.running.limits import Limits, Progress, deadline, duration_text
+from qnverify.running.limits import Limits, Progress, duration_text
 from qnverify.solving.advice import choose, timed
 from qnverify.solving.engines import run_kernel
 from qnverify.solving.measures import Measures

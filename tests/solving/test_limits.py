@@ -1,5 +1,6 @@
 """Limits that hold. A run that must stop is given a job of minutes or more, and the test has ample patience."""
 
+import pickle
 import re
 import signal
 import subprocess
@@ -10,8 +11,9 @@ import pytest
 
 import qnverify
 from qnverify import LimitError, ModelWarning
+from qnverify.running.budget import Budget, check_deadline, deadline, timed_by
 from reports.models import dense
-from tests.helpers import ROOT, cycle, heed_ctrl_c
+from tests.helpers import ROOT, Stopwatch, cycle, heed_ctrl_c
 
 CASES = ROOT / "tests" / "cases" / "limits"
 STUCK = """
@@ -131,5 +133,33 @@ def test_the_first_way_out_works(network, algorithm):
 
 
 def test_verify_shares_one_limit_among_its_runs():
-    report = qnverify.verify(dense([25] * 3), max_seconds=1.5)
-    assert {"exact", "skipped"} <= {run.verdict for run in report.runs}
+    clock = Stopwatch()
+
+    def before_each_run(description, done, total):
+        clock.seconds = 40 * done
+
+    with timed_by(clock):
+        report = qnverify.verify(dense([2, 2]), max_seconds=100, progress=before_each_run)
+    # The runs begin at 0, 40 and 80 seconds, and the fourth is too late.
+    assert sum(run.is_graded for run in report.runs) == 3
+    assert sum(run.verdict == "skipped" for run in report.runs) == len(report.runs) - 3 > 0
+
+
+def test_an_inner_budget_never_outlasts_the_outer():
+    clock = Stopwatch()
+    with timed_by(clock), deadline(10):
+        clock.seconds = 4
+        assert [Budget.of(seconds).seconds_left for seconds in (None, 2, 100)] == [6, 2, 6]
+        assert Budget.of(None).share(0.5).seconds_left == 3
+        check_deadline()
+        clock.seconds = 11
+        with deadline(100), pytest.raises(LimitError, match="the time limit of 10 s"):
+            check_deadline()
+
+
+def test_a_budget_keeps_its_time_on_another_machine():
+    clock = Stopwatch()
+    with timed_by(clock):
+        sent = pickle.dumps(Budget.starting(10**6))
+        clock.seconds = 10**9
+        assert 10**5 < pickle.loads(sent).seconds_left <= 10**6

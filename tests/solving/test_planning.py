@@ -3,7 +3,7 @@ import pytest
 import qnverify
 from qnverify import Counting, LimitError, UnsupportedError, get_arithmetic
 from qnverify.arithmetic.residues import load_loops
-from qnverify.running.limits import deadline
+from qnverify.running.budget import deadline
 from reports.models import dense, multiprocessor
 from tests.helpers import cycle, example
 

@@ -3,9 +3,9 @@
 import json
 import math
 import os
+import signal
 import subprocess
 import sys
-import time
 from itertools import product
 
 
@@ -42,7 +42,7 @@ def raising(request):
 
 
 def main(fault, marker=""):
-    for line in sys.stdin:
+    for number, line in enumerate(sys.stdin):
         request = json.loads(line)
         reply, is_large = mva(request, fault), sum(request["populations"]) > 6
         if fault == "crash" and is_large:
@@ -57,8 +57,9 @@ def main(fault, marker=""):
             reply["throughput"] = ["fast"] * len(reply["throughput"])
         if fault == "wrong-id":
             reply["id"] += 1
-        if fault == "slow-and-wrong":
-            time.sleep(0.2)
+        if fault == "wrong-once" and number:
+            signal.pause()
+        if fault == "wrong-once":
             reply["throughput"] = [flow * 2 for flow in reply["throughput"]]
         if fault == "kill-worker" and is_large and not os.path.exists(marker):
             open(marker, "w").close()

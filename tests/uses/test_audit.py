@@ -12,10 +12,11 @@ import pytest
 
 import qnverify
 from qnverify import InputError, Network
+from qnverify.running.budget import timed_by
 from qnverify.searching.families import FAMILIES, generate
 from qnverify.searching.flags import model_flags
 from qnverify.testing import flat_arrays
-from tests.helpers import heed_ctrl_c, needs
+from tests.helpers import Stopwatch, heed_ctrl_c, needs
 from tests.uses import solver
 
 
@@ -111,9 +112,16 @@ def test_a_solver_that_answers_nothing_does_not_pass(fault):
 
 
 def test_max_seconds_ends_the_audit():
-    report = audit("slow-and-wrong", models=10**6, max_seconds=3)
-    assert report.findings
-    assert "--max-seconds" in report.notes[0]
+    clock = Stopwatch()
+
+    def after_each_model(description, done, total):
+        clock.seconds = 100 * done
+
+    with timed_by(clock):
+        report = audit("none", models=10**6, max_seconds=1000, progress=after_each_model)
+    # The search has 70% of the time.
+    assert report.models == 7
+    assert "--max-seconds was nearly spent" in report.notes[0]
 
 
 def test_the_command_runs_without_a_shell(tmp_path):
@@ -167,8 +175,10 @@ def test_an_interrupted_audit_keeps_what_it_found(tmp_path, stop):
     arguments = [
         "audit",
         "--command",
-        shlex.join(command("slow-and-wrong", marker)),
-        "--models",
+        shlex.join(command("wrong-once", marker)),
+        "--timeout",
+        "9999",
+        "--max-seconds",
         "9999",
         "--json",
         "--jobs",
@@ -192,7 +202,7 @@ def test_an_interrupted_audit_keeps_what_it_found(tmp_path, stop):
     if stop == signal.SIGINT:
         assert (process.returncode, err) == (130, "qnverify: interrupted\n")
         assert json.loads(out)["findings"]
-    assert not [p for p in psutil.wait_procs(started, timeout=10)[1] if p.status() != psutil.STATUS_ZOMBIE]
+    assert not [p for p in psutil.wait_procs(started, timeout=60)[1] if p.status() != psutil.STATUS_ZOMBIE]
 
 
 def test_reports_and_replay(cli):

@@ -12,6 +12,7 @@ from jupyter_client.manager import run_kernel
 import qnverify
 from qnverify import InputError, Network, Solver
 from qnverify.evidence.grading import Tolerance
+from qnverify.running.budget import Budget
 from qnverify.solvers.targets import find_target
 from qnverify.solvers.trials import Case, Examiner
 from tests.helpers import ROOT, loss_system
@@ -234,7 +235,7 @@ def test_no_earlier_call_is_made_once_the_time_is_up(tmp_path):
     target = find_target(None, f"{tmp_path / 'marking.py'}:solve", None, None, None)
     (tmp_path / "started").unlink(missing_ok=True)
     model = Network.from_demands(1, [1])
-    examiner = Examiner(target, Tolerance.of(1e-9), timeout=10, end=0)
+    examiner = Examiner(target, Tolerance.of(1e-9), timeout=10, budget=Budget.starting(-1))
     assert examiner.trial_afresh(Case(model, "replay", earlier=(model,) * 3)).verdict == "untried"
     assert not (tmp_path / "started").exists()
 

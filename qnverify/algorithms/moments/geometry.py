@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import gmpy2
 import numpy
 
-from qnverify.running.limits import check_deadline
+from qnverify.running.budget import check_deadline
 
 
 class Basis(NamedTuple):

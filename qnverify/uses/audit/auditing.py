@@ -2,7 +2,6 @@
 
 import math
 import os
-import time
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -16,9 +15,10 @@ from qnverify.formats.files import PathLike, label, naming, require_writable
 from qnverify.formats.models import Model, as_network
 from qnverify.formats.protocol import flat_arrays
 from qnverify.model.network import Network
+from qnverify.running.budget import Budget, deadline
 from qnverify.running.calling import checked
 from qnverify.running.errors import DeadlineError, InputError, quoted
-from qnverify.running.limits import Progress, deadline
+from qnverify.running.limits import Progress
 from qnverify.searching.families import EVERYDAY, FAMILIES, family_names
 from qnverify.searching.workers import Workers
 from qnverify.solvers.fitting import GIVEN_LISTS
@@ -119,7 +119,7 @@ def audit(
         target=solver,
         tolerance=tolerance,
         timeout=timeout,
-        end=time.time() + max_seconds,
+        budget=Budget.starting(max_seconds),
         ignore=Given.ignoring(ignore).ignore,
         arithmetic=solver.traced_name(arithmetic),
     )

@@ -28,7 +28,7 @@ class Bench:
 
     @property
     def has_time(self) -> bool:
-        return self.examiner.seconds_left > 0
+        return not self.examiner.budget.is_spent
 
     def patience_with(self, failure: Trial) -> float | None:
         """The timeout for models like this one: a short one after a hang, and otherwise `None` for the usual."""

@@ -1,6 +1,5 @@
 """The audit's search. It goes in rounds of a fixed size, so the workers cannot change its course."""
 
-import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import islice
@@ -65,7 +64,7 @@ class Search:
         self._progress = progress
         self._keeper = Keeper(report, examiner, output)
         self._reserve = (1 - _SEARCH_SHARE) * ceiling.max_seconds
-        self._until = time.monotonic() + examiner.seconds_left + _GRACE_SECONDS
+        self._patience = examiner.budget.extended(_GRACE_SECONDS)
         self._schedule: Schedule | None = None
         self._frontier = Frontier()
         self._trials: list[Trial] = []
@@ -92,7 +91,7 @@ class Search:
             self._keeper.replace_all(self._on_a_worker(job, self._trials))
 
     def _on_a_worker(self, job: Callable[[Item], Result], item: Item) -> Result:
-        (result,) = self._workers.map(job, [item], self._until)
+        (result,) = self._workers.map(job, [item], self._patience)
         return result
 
     def _scheduled(self) -> Schedule:
@@ -124,7 +123,7 @@ class Search:
                 reason = "no other model of these families is one that the solver can be given"
                 break
             silent = []
-            for trial in self._workers.map(attempt, batch, self._until):
+            for trial in self._workers.map(attempt, batch, self._patience):
                 if self._schedule is not None:
                     self._schedule.learn(trial)
                 if trial.verdict == "timeout":
@@ -147,7 +146,7 @@ class Search:
             return "the solver answered nothing"
         if self._hangs >= _MOST_HANGS or self._restarts >= _MOST_RESTARTS:
             return "the solver kept hanging or crashing"
-        if self._examiner.seconds_left <= self._reserve:
+        if self._examiner.budget.seconds_left <= self._reserve:
             return "--max-seconds was nearly spent"
         return None
 

@@ -12,7 +12,7 @@ from qnverify.formats.protocol import read_reply
 from qnverify.model.network import Network
 from qnverify.model.parts import Parameter, numeric
 from qnverify.model.solution import Measure, Solution
-from qnverify.running.limits import deadline
+from qnverify.running.budget import deadline
 from qnverify.solving.advice import choose
 from qnverify.solving.engines import run_kernel
 from qnverify.solving.planning import Request

@@ -3,7 +3,6 @@
 import math
 import re
 import tempfile
-import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -22,9 +21,10 @@ from qnverify.formats.models import Model, as_network
 from qnverify.model.editing import with_populations, with_total_population
 from qnverify.model.network import Network
 from qnverify.model.showing import Shown
+from qnverify.running.budget import Budget
 from qnverify.running.calling import checked
 from qnverify.running.errors import InputError, LimitError, UnsupportedError, quoted
-from qnverify.running.limits import Progress, deadline, time_left
+from qnverify.running.limits import Progress
 from qnverify.searching.shrinking import save_model, shrink
 from qnverify.searching.strategies import networks
 from qnverify.uses.identities.catalogue import select
@@ -36,6 +36,8 @@ from qnverify.uses.identities.proofs import proof_scope, proof_shape
 
 _SHRINKING_TRIALS = 300
 _USUAL_MOST = 40
+_CHECKING_SHARE = 0.9
+"""Of the time that is left, so that some remains for the report."""
 _MOST_PROVED = 12
 """Stations, chains or customers of a chain in a shape to prove."""
 
@@ -103,15 +105,15 @@ class _Runner:
         self, arithmetic: str | Arithmetic[Any], rtol: float, preconditions: bool, limits: dict[str, Any]
     ) -> None:
         self._arithmetic, self._rtol, self._preconditions, self._limits = (arithmetic, rtol, preconditions, limits)
-        self._end = time.monotonic() + 0.9 * min(time_left(), limits["max_seconds"] or math.inf)
+        self._budget = Budget.of(limits["max_seconds"]).share(_CHECKING_SHARE)
 
     def _evaluate(self, identity: Identity, network: Network) -> Evaluation:
-        if time.monotonic() > self._end:
+        if self._budget.is_spent:
             raise NotApplicableError("--max-seconds was spent")
         if reason := unmet(identity, network, self._preconditions):
             raise NotApplicableError(f"it needs that {reason}")
         try:
-            with deadline(self._end - time.monotonic()):
+            with self._budget.enforced():
                 return evaluate(identity, network, Lab(self._arithmetic, network.symbols, **self._limits), self._rtol)
         except (UnsupportedError, LimitError) as error:
             raise NotApplicableError(str(error)) from None
@@ -160,11 +162,11 @@ class _Runner:
                 if larger > total and self.check(outcome, _grown(network, larger)):
                     return
             network = with_total_population(network, total) if total < network.population else network
-            hypothesis.assume(self.check(outcome, network) or time.monotonic() > self._end)
+            hypothesis.assume(self.check(outcome, network) or self._budget.is_spent)
 
         outcome.skipped = "--max-seconds was spent"
         with suppress(hypothesis.errors.Unsatisfiable), _no_files_left():
-            if time.monotonic() < self._end:
+            if not self._budget.is_spent:
                 explore()
 
     def shrink(self, outcome: Outcome, network: Network) -> None:

@@ -18,9 +18,10 @@ from qnverify.formats.tables.writing import cell_text, csv_text
 from qnverify.model.network import Network
 from qnverify.model.showing import Shown
 from qnverify.model.solution import flatten
+from qnverify.running.budget import deadline
 from qnverify.running.calling import checked
 from qnverify.running.errors import InputError, LimitError, ModelWarning, UnsupportedError, quoted
-from qnverify.running.limits import Limits, Progress, deadline
+from qnverify.running.limits import Limits, Progress
 from qnverify.searching.families import FAMILIES, family_names
 from qnverify.searching.flags import FLAGS
 from qnverify.searching.shrinking import fingerprint

@@ -1,7 +1,6 @@
 """A user's own function as a row of `verify`."""
 
 import math
-import time
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
@@ -11,8 +10,8 @@ from qnverify.arithmetic.base import Arithmetic
 from qnverify.evidence.accounting import Account
 from qnverify.evidence.grading import DEFAULT_RTOL, Tolerance, shown_digits
 from qnverify.evidence.truth import Truth
+from qnverify.running.budget import Budget, time_left
 from qnverify.running.errors import QnverifyError
-from qnverify.running.limits import time_left
 from qnverify.solvers.causes import Inquiry
 from qnverify.solvers.fitting import require_fit, wants_lists
 from qnverify.solvers.targets import Target
@@ -50,7 +49,7 @@ class OwnFunction:
         """In words, for a run that gave wrong numbers."""
         account = failure.account or Account(truth.network)
         examiner = self._examiner(arithmetic, seconds, account.ignored)
-        examiner = replace(examiner, end=time.time() + examiner.timeout)
+        examiner = replace(examiner, budget=Budget.starting(examiner.timeout))
         case = Case(truth.network, "given", truth)
         rerun = cache(lambda name: replace(examiner, arithmetic=name).trial(case))
         trial = Trial(case, failure.verdict, account=account)

@@ -3,7 +3,6 @@
 import math
 import os
 import shlex
-import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -18,9 +17,10 @@ from qnverify.formats.files import PathLike, require_writable
 from qnverify.formats.models import Model, as_network
 from qnverify.model.network import Network
 from qnverify.model.solution import Solution
+from qnverify.running.budget import Budget
 from qnverify.running.calling import checked
 from qnverify.running.errors import DeadlineError, InputError, LimitError, UnsupportedError, quoted
-from qnverify.running.limits import Limits, Progress, deadline, time_left
+from qnverify.running.limits import Progress
 from qnverify.solvers.fitting import GIVEN_LISTS
 from qnverify.solvers.functions import Solver
 from qnverify.solvers.process import stop_solvers
@@ -164,11 +164,8 @@ def verify(
     chosen = [Solver(a) if callable(a) else a for a in _listed(algorithms)] + (
         [Solver(python, takes, returns)] if python else []
     )
-    solvers, end = (
-        [a for a in chosen if isinstance(a, Solver)],
-        time.monotonic()
-        + min(time_left(), Limits.of(None, max_seconds).seconds if max_seconds is not None else math.inf),
-    )
+    solvers = [algorithm for algorithm in chosen if isinstance(algorithm, Solver)]
+    budget = Budget.of(max_seconds)
     names = [a.name if isinstance(a, Solver) else algorithm_name(a) for a in chosen]
     for solver in (solver for solver in solvers if names.count(solver.name) > 1):
         raise InputError(f"two rows would both be named {quoted(solver.name)}; rename the function, or leave one out")
@@ -177,7 +174,7 @@ def verify(
         if isinstance(network, str | os.PathLike)
         else None
     )
-    with deadline(end - time.monotonic() if max_seconds is None else max_seconds):
+    with budget.enforced():
         network = as_network(network, encoding)
     numbers = [named_arithmetic(n) if isinstance(n, str) else n for n in _listed(arithmetics) or ARITHMETICS]
     if not all(isinstance(arithmetic, Arithmetic) for arithmetic in numbers):
@@ -189,7 +186,7 @@ def verify(
     report = progress or (lambda *_: None)
     report("building the reference", 0, 1)
     digits = 15 + math.ceil(max(arithmetic.precision or 0 for arithmetic in numbers) * math.log10(2))
-    with deadline(max_seconds or math.inf):
+    with budget.enforced():
         evidence = gather_evidence(network, max(digits, 45), **options)
     # A reference that took long is worth longer runs.
     each = max(_ASKED_SECONDS if asked else _UNASKED_SECONDS, evidence.seconds / 4)
@@ -198,8 +195,8 @@ def verify(
             network, evidence.reference, max_seconds or each, options, Given.ignoring(ignore).ignore, functions
         )
         names = names or [name for name in JOBS if name in grader.request(named_arithmetic("exact")).candidates()]
-        budget = math.inf if asked else max(_UNASKED_TOTAL_SECONDS, 2 * each)
-        runs = _run_cheapest_first(grader, [(name, n) for name in names for n in numbers], budget, end, report)
+        allowance = math.inf if asked else max(_UNASKED_TOTAL_SECONDS, 2 * each)
+        runs = _run_cheapest_first(grader, [(name, n) for name in names for n in numbers], allowance, budget, report)
     runs = _in_view_of_dissent(runs, evidence)
     if not any(result.verdict != "skipped" for result in runs) and require_digits is not None:
         raise LimitError(f"no run could be graded, so no digits can be required: {runs[0].reason}")
@@ -243,17 +240,18 @@ def _in_view_of_dissent(runs: list[Run], evidence: Evidence) -> list[Run]:
 
 
 def _run_cheapest_first(
-    grader: Grader, pairs: Sequence[tuple[str, Arithmetic[Any]]], budget: float, end: float, report: Progress
+    grader: Grader, pairs: Sequence[tuple[str, Arithmetic[Any]]], allowance: float, budget: Budget, report: Progress
 ) -> list[Run]:
+    """`allowance` bounds the sum of the runs' estimated seconds, and `budget` their real time."""
     seconds = {pair: grader.seconds(*pair) for pair in pairs}
     runs = {}
     for done, pair in enumerate(sorted(seconds, key=seconds.__getitem__)):
         report(f"{pair[0]} in {pair[1].name}", done, len(seconds))
-        budget -= seconds[pair]
-        left = _RUN_SHARE * (end - time.monotonic())
+        allowance -= seconds[pair]
+        own_budget = budget.share(_RUN_SHARE)
         runs[pair] = too_long(*pair, seconds[pair])
-        with suppress(DeadlineError), deadline(left):
-            if budget >= 0 and seconds[pair] < left:
+        with suppress(DeadlineError), own_budget.enforced():
+            if allowance >= 0 and seconds[pair] < own_budget.seconds_left:
                 runs[pair] = grader.graded(*pair)
                 runs[pair] = grader.explained(runs[pair], pair[1])
     return [runs[pair] for pair in seconds]
