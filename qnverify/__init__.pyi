@@ -10,8 +10,8 @@ from .formats.models import examples as examples
 from .formats.models import load as load
 from .formats.models import load_sweep as load_sweep
 from .formats.models import schema as schema
+from .model.measures import Measure as Measure
 from .model.network import Network as Network
-from .model.solution import Measure as Measure
 from .model.solution import Solution as Solution
 from .running.errors import InputError as InputError
 from .running.errors import LimitError as LimitError

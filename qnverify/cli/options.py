@@ -1,11 +1,12 @@
 """The flags that commands share, and the way from flags to keywords and from a report to the output."""
 
-import sys
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import qnverify
+from qnverify.documents.document import Document
+from qnverify.documents.text import as_text
 from qnverify.formats.documents import json_text, parse_json
 from qnverify.formats.files import MAX_MODEL_BYTES, naming, print_document, read_text
 from qnverify.running.budget import Budget
@@ -105,14 +106,15 @@ def within_limit(run: Callable[[Namespace], int]) -> Callable[[Namespace], int]:
     return timed
 
 
-def emit(options: Namespace, document: Callable[[], Any], lines: Callable[[], Iterable[str]]) -> None:
+def emit(options: Namespace, data: Callable[[], Any], document: Callable[[], Document]) -> None:
+    """Print the data if --json was given, and otherwise the document. Only that one is made."""
     if options.json:
-        print_document(json_text(document()))
+        print_document(json_text(data()))
     else:
-        sys.stdout.write("".join(f"{line}\n" for line in lines()))
+        print(as_text(document()))
 
 
 def emit_report(options: Namespace, report: Any) -> int:
-    """Returns the exit status."""
-    emit(options, report.to_dict, lambda: [str(report)])
-    return int(not getattr(report, "passed", True))
+    """Print a report, and return the exit status."""
+    emit(options, report.to_dict, report._document)
+    return 0 if getattr(report, "passed", True) else 1

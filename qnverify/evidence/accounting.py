@@ -11,10 +11,9 @@ from typing import Any
 from qnverify.evidence.grading import LOG_CONSTANT, Grade, Tolerance, to_binary64
 from qnverify.evidence.truth import Truth, digits_needed, exact_sum
 from qnverify.formats.claims import Claim, Given, Ungraded
+from qnverify.model.measures import CONSTANT, LOSS, WAITING
 from qnverify.model.network import Network
 from qnverify.model.numbers import log10
-from qnverify.model.showing import Shown
-from qnverify.model.solution import CONSTANT, LOSS, WAITING
 
 _NEAR_RANGE_END = 290
 """With G beyond ten to this power either way, a solver's NaN is put down to the range of binary64."""
@@ -183,19 +182,3 @@ class Coverage:
             "ignored": sorted(self.ignored),
             "covers": scope,
         }
-
-
-class Covering(Shown):
-    """For a report that has a `coverage`."""
-
-    coverage: Coverage
-
-    @property
-    def graded(self) -> dict[str, int]:
-        """Measure -> how many of its numbers were held against the truth."""
-        return dict(self.coverage.graded)
-
-    @property
-    def ungraded(self) -> list[dict[str, str]]:
-        """`what` was given and not graded, each with its `reason`."""
-        return self.coverage.ungraded

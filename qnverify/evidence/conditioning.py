@@ -15,10 +15,10 @@ from qnverify.evidence.accounting import Account
 from qnverify.evidence.grading import Grade, Tolerance
 from qnverify.evidence.truth import Truth
 from qnverify.formats.claims import Claim, Ungraded
+from qnverify.model.measures import Measure
 from qnverify.model.network import Network
 from qnverify.model.numbers import read_number
 from qnverify.model.parts import numeric
-from qnverify.model.solution import Measure
 from qnverify.running.errors import InputError, QnverifyError, UnstableError
 
 ROUNDINGS = 4

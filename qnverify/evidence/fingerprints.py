@@ -9,7 +9,7 @@ from dataclasses import replace
 from oracles import fingerprint
 from oracles.model import Model, OutOfReachError
 from qnverify.evidence.reference import Reference
-from qnverify.model.solution import WAITING
+from qnverify.model.measures import WAITING
 from qnverify.running.errors import LimitError, UnsupportedError
 from qnverify.solving.advice import choose
 from qnverify.solving.planning import Estimate, Request

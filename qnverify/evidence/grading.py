@@ -11,8 +11,8 @@ import gmpy2
 
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.formats.claims import Claim
+from qnverify.model.measures import CONSTANT, LOSS, WAITING, Measure
 from qnverify.model.numbers import Real, decimal_text, log10, nearest_float
-from qnverify.model.solution import CONSTANT, LOSS, WAITING, Measure
 from qnverify.running.errors import InputError, quoted
 
 DEFAULT_RTOL = 1e-9

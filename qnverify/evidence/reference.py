@@ -6,8 +6,9 @@ from typing import Any
 
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.evidence.grading import agreeing_digits
+from qnverify.model.measures import Measure
 from qnverify.model.network import Network
-from qnverify.model.solution import Measure, Solution
+from qnverify.model.solution import Solution
 from qnverify.solving.advice import choose
 from qnverify.solving.planning import Estimate, Request
 from qnverify.solving.solve import run

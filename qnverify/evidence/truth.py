@@ -11,9 +11,9 @@ import gmpy2
 from qnverify.evidence.grading import LOG_CONSTANT, Tolerance
 from qnverify.evidence.reference import quick_reference
 from qnverify.formats.claims import Claim
+from qnverify.model.measures import CONSTANT, WAITING, Measure
 from qnverify.model.network import Network
 from qnverify.model.numbers import log10, to_fraction, to_mpq
-from qnverify.model.solution import CONSTANT, WAITING, Measure
 
 _SPARE_DIGITS = 12
 _MOST_BALL_DIGITS = 10_000

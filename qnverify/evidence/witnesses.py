@@ -11,9 +11,10 @@ from oracles.model import Model, OutOfReachError
 from qnverify.algorithms.tree.job import TreeConvolution
 from qnverify.evidence.fingerprints import fingerprint_difference, fingerprint_price, twins
 from qnverify.evidence.reference import Reference, cheapest
+from qnverify.model.measures import CONSTANT
 from qnverify.model.network import Network
 from qnverify.model.numbers import decimal_text
-from qnverify.model.solution import CONSTANT, flatten
+from qnverify.model.solution import flatten
 from qnverify.running.budget import deadline, time_left
 from qnverify.running.errors import DeadlineError, LimitError, UnsupportedError
 from qnverify.running.limits import DEFAULT_SECONDS

@@ -11,8 +11,8 @@ from fractions import Fraction
 from typing import Any, Literal, NamedTuple
 
 from qnverify.model.fields import plain_key
+from qnverify.model.measures import Measure
 from qnverify.model.numbers import Real, from_mpmath, last_digit_unit, read_result, to_fraction
-from qnverify.model.solution import Measure
 from qnverify.running.errors import InputError, ModelWarning, quoted, suggestion
 
 _EMPTY = re.compile(r"[-\u2013\u2014]*")

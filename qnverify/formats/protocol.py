@@ -8,10 +8,11 @@ from typing import Any
 from qnverify.formats.claims import Given
 from qnverify.formats.models import Model, as_network
 from qnverify.formats.results import CONSTANTS, RESULT_KEYS, known_keys, read_results
+from qnverify.model.measures import LOSS, WAITING, Measure
 from qnverify.model.network import Network
 from qnverify.model.numbers import nearest_float
 from qnverify.model.parts import numeric
-from qnverify.model.solution import LOSS, WAITING, Measure, Solution
+from qnverify.model.solution import Solution
 from qnverify.running.errors import InputError, quoted
 
 BY_CHAIN = ("throughput", "cycle_time", LOSS)

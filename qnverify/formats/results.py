@@ -5,8 +5,9 @@ from typing import Any
 
 from qnverify.formats.claims import Given
 from qnverify.model.fields import Names, plain_key, read_list, read_table
+from qnverify.model.measures import CHAIN_MEASURES, LOSS, VISIT_MEASURES, WAITING, Measure
 from qnverify.model.network import Network
-from qnverify.model.solution import CHAIN_MEASURES, LOSS, VISIT_MEASURES, WAITING, Measure, Solution
+from qnverify.model.solution import Solution
 from qnverify.running.errors import InputError, quoted
 
 CONSTANTS = ("normalizing_constant", "log_normalizing_constant")

@@ -5,39 +5,18 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
-from qnverify.model.numbers import Real, fraction_text, read_result
-from qnverify.model.showing import Shown
+from qnverify.documents.described import Described
+from qnverify.documents.document import Document
+from qnverify.model.description import solution_blocks
+from qnverify.model.measures import CONSTANT, LOSS, WAITING, Measure
+from qnverify.model.numbers import Real, decimal_text, fraction_text, read_result
 from qnverify.running.errors import InputError
 
 FORMAT = 1
-CHAIN_MEASURES = ("throughput", "cycle_time")
-VISIT_MEASURES = ("throughput", "utilization", "queue_length", "response_time")
-LOSS, WAITING = "loss_probability", "waiting_probability"
-"""A result has these only where they apply."""
-
-
-class Measure(NamedTuple):
-    """Names one number of a solution. `chain` may name a class; `item` is a count in a distribution, or a group."""
-
-    name: str
-    chain: str | None = None
-    station: str | None = None
-    item: int | str | None = None
-
-    def __str__(self) -> str:
-        item = "" if self.item is None else f"[{self.item}]"
-        chain = "" if self.chain is None else f" of {self.chain}"
-        station = "" if self.station is None else f" at {self.station}"
-        return f"{self.name}{item}{chain}{station}"
-
-    def to_dict(self) -> dict[str, Any]:
-        item = {} if self.item is None else {"item": self.item}
-        return {"measure": self.name, "chain": self.chain, "station": self.station, **item}
-
-
-CONSTANT = Measure("normalizing_constant")
+EXACT_DIGITS = 10
+"""An exact number is printed with so many digits, unless others are asked for."""
 
 
 @dataclass(frozen=True)
@@ -83,7 +62,7 @@ def exact_text(value: Real) -> str:
 
 
 @dataclass(frozen=True, repr=False)
-class Solution(Shown):
+class Solution(Described):
     """All the measures, in the number type of the arithmetic. What has no value is `None`."""
 
     algorithm: str
@@ -95,6 +74,11 @@ class Solution(Shown):
 
     def __repr__(self) -> str:
         return f"<Solution by {self.algorithm} in {self.arithmetic}>"
+
+    def _document(self) -> Document:
+        if self.arithmetic == "exact":
+            return Document(solution_blocks(self, _rounded))
+        return Document(solution_blocks(self, self.text))
 
     def items(self) -> Iterator[tuple[Measure, Any]]:
         """Every measure that has a value."""
@@ -160,6 +144,10 @@ class Solution(Shown):
             stations[name] = StationMeasures(**{**station, **visits})
         chains = {n: (_BoundedChainMeasures if LOSS in c else ChainMeasures)(**c) for n, c in data["chains"].items()}
         return cls(algorithm, arithmetic, data["normalizing_constant"], chains, stations, text)
+
+
+def _rounded(value: Fraction) -> str:
+    return decimal_text(value, EXACT_DIGITS, trim=True)
 
 
 def _as_read(texts: Mapping[Real, str], value: Real) -> str:

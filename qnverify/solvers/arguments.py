@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy
 
+from qnverify.model.measures import LOSS, WAITING
 from qnverify.model.network import Network
-from qnverify.model.solution import LOSS, WAITING
 
 BY_CHAIN = ("populations", "think_times", "arrival_rates")
 SINGLE = ("population", "think_time", "arrival_rate")

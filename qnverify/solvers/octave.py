@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy
 
+from qnverify.model.measures import LOSS, WAITING
 from qnverify.model.network import Network
 from qnverify.model.parts import numeric
-from qnverify.model.solution import LOSS, WAITING
 
 INSTALL = "install Octave and its queueing package; on Debian or Ubuntu: apt-get install octave octave-queueing"
 _VARIABLES = {

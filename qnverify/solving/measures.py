@@ -8,8 +8,8 @@ from qnverify.algorithms.job import REMOVED, TOTAL
 from qnverify.algorithms.msccc.station import class_keys
 from qnverify.arithmetic.arrays import N
 from qnverify.arithmetic.base import Arithmetic
+from qnverify.model.measures import LOSS, WAITING
 from qnverify.model.parts import Chain, CustomerClass, Station, numeric
-from qnverify.model.solution import LOSS, WAITING
 from qnverify.solving.engines import Outcome
 from qnverify.solving.open_load import OpenQueue, chain_load
 from qnverify.solving.open_tails import bus_probabilities, cut, expected_length

@@ -12,9 +12,10 @@ from typing import Any
 from oracles import dynamics, enumeration, truncation
 from oracles.model import OutOfReachError
 from qnverify.algorithms.costs import SATURATION
+from qnverify.model.measures import WAITING, Measure
 from qnverify.model.network import Network
 from qnverify.model.parts import SymbolName
-from qnverify.model.solution import WAITING, Measure, Solution, exact_text, flatten, map_numbers
+from qnverify.model.solution import Solution, exact_text, flatten, map_numbers
 from qnverify.running.errors import ModelWarning, UnsupportedError
 from qnverify.running.isolation import interruptibly
 from qnverify.running.limits import duration_text, size_text

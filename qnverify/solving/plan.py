@@ -3,14 +3,16 @@
 from dataclasses import dataclass
 from typing import Any
 
+from qnverify.algorithms.tree import layout
 from qnverify.algorithms.tree.job import TreeConvolution
-from qnverify.algorithms.tree.layout import describe
 from qnverify.arithmetic.base import Arithmetic
+from qnverify.documents.described import Described
+from qnverify.documents.document import Document
 from qnverify.formats.models import Model, as_network
-from qnverify.model.showing import Shown
 from qnverify.running.calling import checked
 from qnverify.running.errors import LimitError, UnsupportedError
 from qnverify.solving.advice import choose
+from qnverify.solving.description import describe
 from qnverify.solving.planning import JOBS, Estimate, Request
 
 
@@ -30,7 +32,7 @@ class AlgorithmPlan:
 
 
 @dataclass(frozen=True)
-class Plan(Shown):
+class Plan(Described):
     """What `auto` would take, or `None` if nothing fits; each algorithm's cost; and the planted tree."""
 
     arithmetic: str
@@ -40,6 +42,9 @@ class Plan(Shown):
 
     def to_dict(self) -> dict[str, Any]:
         return {**vars(self), "algorithms": {name: dict(vars(entry)) for name, entry in self.algorithms.items()}}
+
+    def _document(self) -> Document:
+        return describe(self)
 
 
 def _entry(estimate: Estimate) -> AlgorithmPlan:
@@ -70,6 +75,6 @@ def plan(network: Model, arithmetic: str | Arithmetic[Any] = "exact", **options:
             algorithms[name] = AlgorithmPlan(reason=str(error))
     job, tree = request.estimate("tree").job, None
     if isinstance(job, TreeConvolution):
-        nodes = describe(request.shape, job.leaves, job.tree)
+        nodes = layout.describe(request.shape, job.leaves, job.tree)
         tree = {"storage": job.storage, "levels_kept": job.keep, "nodes": nodes}
     return Plan(request.arithmetic.name, chosen, algorithms, tree)

@@ -8,7 +8,8 @@ from typing import Any
 
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.arithmetic.watching import Watching
-from qnverify.model.solution import CONSTANT, Solution
+from qnverify.model.measures import CONSTANT
+from qnverify.model.solution import Solution
 from qnverify.running.errors import ModelWarning, QnverifyError
 from qnverify.solving.planning import Estimate, Request
 

@@ -11,6 +11,7 @@ from qnverify.algorithms.moments.local_systems import SingularError
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.formats.files import PathLike, require_writable
 from qnverify.formats.models import Model, as_network
+from qnverify.formats.tables.writing import save_solution_csv
 from qnverify.model.solution import Solution, flatten, map_numbers
 from qnverify.running.budget import deadline
 from qnverify.running.calling import checked
@@ -127,5 +128,6 @@ def solve(
             solution = run(request.changed(without_moments=True), name, None, progress)
         if request.options.rounds:
             warn_if_not_finite(request, solution, run)
-    solution._save(csv=csv, digits=digits)
+    if csv is not None:
+        save_solution_csv(csv, solution, digits)
     return solution

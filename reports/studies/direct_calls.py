@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from qnverify import Network
-from qnverify.model.solution import Measure
+from qnverify.model.measures import Measure
 
 _OCTAVE_PRELUDE = "pkg load queueing; warning('off', 'all');"
 _START_SECONDS = 30

@@ -1,1 +1,1 @@
-"""A module for each command, with `add_flags` and `run`. Renderers are imported late, to keep start-up short."""
+"""A module for each command, with `add_flags` and `run`. Imports are late, to keep start-up short."""

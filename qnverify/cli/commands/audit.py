@@ -14,7 +14,7 @@ from qnverify.cli.options import (
     keywords,
 )
 from qnverify.cli.progress import shown
-from qnverify.render.text import table
+from qnverify.documents.document import Document, Table
 from qnverify.running.errors import InputError
 
 EXAMPLE = "--python my_solver:solve --family multi-chain"
@@ -45,11 +45,7 @@ def add_flags(command: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     if options.list_targets:
-        from qnverify.solvers.ready import TARGETS
-
-        entries = [{"name": name, "families": list(t._families), "needs": list(t.needs)} for name, t in TARGETS.items()]
-        rows = [[name, ", ".join(target._families), "; ".join(target.needs)] for name, target in TARGETS.items()]
-        emit(options, lambda: {"format": 1, "targets": entries}, lambda: table(["target", "families", "needs"], rows))
+        _list_targets(options)
         return 0
     with shown("auditing") as progress:
         report = qnverify.audit(progress=progress, **keywords(options, "list_targets"))
@@ -59,3 +55,15 @@ def run(options: Namespace) -> int:
     if not (report.findings or report.answered or report.is_unfinished or options.min_answered):
         raise InputError("the solver gave no numbers for any model, so nothing was audited; try another --family")
     return status
+
+
+def _list_targets(options: Namespace) -> None:
+    from qnverify.solvers.ready import TARGETS
+
+    entries = []
+    rows = []
+    for name, target in TARGETS.items():
+        entries.append({"name": name, "families": [*target._families], "needs": [*target.needs]})
+        rows.append([name, ", ".join(target._families), "; ".join(target.needs)])
+    table = Table(["target", "families", "needs"], rows)
+    emit(options, lambda: {"format": 1, "targets": entries}, lambda: Document([table]))

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 import qnverify
 from qnverify.cli.options import MODEL, add_encoding, add_rows, emit, keywords
-from qnverify.running.errors import safe
+from qnverify.documents.document import Document, Line
 
 EXAMPLE = "example:interactive interactive.jmva"
 
@@ -22,5 +22,7 @@ def add_flags(command: ArgumentParser) -> None:
 def run(options: Namespace) -> int:
     qnverify.convert(**keywords(options))
     if options.output != "-":
-        emit(options, lambda: {"format": 1, "path": options.output}, lambda: [safe(f"Wrote {options.output}.")])
+        emit(
+            options, lambda: {"format": 1, "path": options.output}, lambda: Document([Line(f"Wrote {options.output}.")])
+        )
     return 0

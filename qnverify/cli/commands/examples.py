@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 import qnverify
 from qnverify.cli.options import emit
-from qnverify.render.text import table
+from qnverify.documents.document import Document, Table
 
 EXAMPLE = ""
 
@@ -19,5 +19,5 @@ def run(options: Namespace) -> int:
         for name, network in qnverify.examples().items()
     ]
     rows = [[f"example:{entry['name']}", entry["title"]] for entry in entries]
-    emit(options, lambda: {"format": 1, "examples": entries}, lambda: table(["MODEL", ""], rows))
+    emit(options, lambda: {"format": 1, "examples": entries}, lambda: Document([Table(["MODEL", ""], rows)]))
     return 0

@@ -28,10 +28,10 @@ def add_flags(command: ArgumentParser) -> None:
 @within_limit
 def run(options: Namespace) -> int:
     from qnverify.formats.models import as_network
-    from qnverify.render.solutions import plan_lines
+    from qnverify.solving.description import describe
 
     network = as_network(with_rows(options, options.model), options.encoding)
     with shown("planning"):
         result = qnverify.plan(network, **keywords(options, "model", "encoding"))
-    emit(options, result.to_dict, lambda: plan_lines(result, network.name))
+    emit(options, result.to_dict, lambda: describe(result, network.name))
     return 0

@@ -1,8 +1,8 @@
 """Compute a model's measures."""
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import qnverify
 from qnverify.cli.options import (
@@ -17,9 +17,16 @@ from qnverify.cli.options import (
     within_limit,
 )
 from qnverify.cli.progress import shown
+from qnverify.documents.document import Document, Section
 from qnverify.formats.files import print_document, require_writable
 from qnverify.model.numbers import short_text
 from qnverify.running.errors import InputError
+
+if TYPE_CHECKING:
+    from qnverify.formats.models import Step
+    from qnverify.model.solution import Solution
+
+Solved = Sequence[tuple["Step", "Solution"]]
 
 EXAMPLE = "example:interactive --arithmetic ball:20"
 
@@ -40,46 +47,74 @@ def add_flags(command: ArgumentParser) -> None:
 
 @within_limit
 def run(options: Namespace) -> int:
-    from qnverify.formats.models import Step, as_network
-    from qnverify.render.solutions import number_writer, plain_solution_csv, solution_lines
+    from qnverify.formats.tables.writing import save_solution_csv, solution_csv
 
-    if options.model is None:
-        # In `solve --csv model.json` the model was taken for the CSV file's name.
-        if options.csv in (None, "-"):
-            raise InputError("solve needs a MODEL; see 'qnverify examples' for bundled ones")
-        options.model, options.csv = options.csv, "-"
-    if options.digits is not None and not 1 <= options.digits <= 100_000:
-        raise InputError(f"digits: must be from 1 to 100,000, found {options.digits}")
-    if options.csv and (options.what_if or options.latex or (options.json and options.csv == "-")):
-        raise InputError("--csv cannot go with --what-if or --latex, nor share standard output with --json")
-    if options.csv and options.csv != "-":
-        require_writable(options.csv)
-    needs_form = (options.algorithm or "").strip().lower() != "markov-chain"
-    model = with_rows(options, options.model)
-    if options.what_if and model is options.model:
-        steps = qnverify.load_sweep(options.model, encoding=options.encoding)
-    else:
-        steps = [Step(None, as_network(model, options.encoding, require_product_form=needs_form))]
+    _settle_flags(options)
+    steps = _steps(options)
     settings = keywords(options, "model", "encoding", "digits", "csv", "latex", "what_if")
     with shown("solving") as progress:
         solutions = [qnverify.solve(step.network, progress=progress, **settings) for step in steps]
+    if options.csv == "-":
+        print_document(solution_csv(solutions[0], options.digits))
+        return 0
     if options.csv:
-        if options.csv == "-":
-            print_document(plain_solution_csv(solutions[0], options.digits))
-            return 0
-        solutions[0]._save(csv=options.csv, digits=options.digits)
-    values = [None if step.value is None else short_text(step.value) for step in steps]
-
-    def document() -> Any:
-        results = [solution.to_latex() if options.latex else solution.to_dict() for solution in solutions]
-        listed = [{"value": value, "result": result} for value, result in zip(values, results, strict=True)]
-        return {"format": 1, "steps": listed} if options.what_if else results[0]
-
-    def lines() -> Iterable[str]:
-        for step, value, solution in zip(steps, values, solutions, strict=True):
-            title = step.network.name if value is None else f"What-if step {value}"
-            number = solution.latex if options.latex else number_writer(solution, options.digits)
-            yield from [""] * (step is not steps[0]) + solution_lines(solution, title, number)
-
-    emit(options, document, lines)
+        save_solution_csv(options.csv, solutions[0], options.digits)
+    solved = list(zip(steps, solutions, strict=True))
+    emit(options, lambda: _data(options, solved), lambda: _document(options, solved))
     return 0
+
+
+def _settle_flags(options: Namespace) -> None:
+    """Raise `InputError` unless they go together."""
+    from qnverify.formats.decimals import require_digits_in_range
+
+    if options.model is None:
+        if options.csv in (None, "-"):
+            raise InputError("solve needs a MODEL; see 'qnverify examples' for bundled ones")
+        # In `solve --csv model.json` the model was taken for the CSV file's name.
+        options.model = options.csv
+        options.csv = "-"
+    require_digits_in_range(options.digits)
+    shares_output = options.json and options.csv == "-"
+    if options.csv and (options.what_if or options.latex or shares_output):
+        raise InputError(
+            "--csv cannot go with --what-if or --latex, nor share standard output with --json",
+        )
+    if options.csv and options.csv != "-":
+        require_writable(options.csv)
+
+
+def _steps(options: Namespace) -> list["Step"]:
+    """Those of a sweep, or the model alone."""
+    from qnverify.formats.models import Step, as_network
+
+    model = with_rows(options, options.model)
+    if options.what_if and model is options.model:
+        return qnverify.load_sweep(options.model, encoding=options.encoding)
+    needs_form = (options.algorithm or "").strip().lower() != "markov-chain"
+    return [Step(None, as_network(model, options.encoding, require_product_form=needs_form))]
+
+
+def _data(options: Namespace, solved: Solved) -> dict[str, Any]:
+    entries: list[dict[str, Any]] = []
+    for step, solution in solved:
+        value = None if step.value is None else short_text(step.value)
+        result = solution.to_latex() if options.latex else solution.to_dict()
+        if not options.what_if:
+            return result
+        entries.append({"value": value, "result": result})
+    return {"format": 1, "steps": entries}
+
+
+def _document(options: Namespace, solved: Solved) -> Document:
+    from qnverify.formats.decimals import number_writer
+    from qnverify.model.description import solution_blocks
+
+    sections = []
+    for step, solution in solved:
+        title = step.network.name
+        if step.value is not None:
+            title = f"What-if step {short_text(step.value)}"
+        write = solution.latex if options.latex else number_writer(solution, options.digits)
+        sections.append(Section(solution_blocks(solution, write, title)))
+    return Document(sections)

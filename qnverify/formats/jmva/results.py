@@ -9,8 +9,8 @@ from qnverify.formats.claims import Given, Ungraded
 from qnverify.formats.jmva.elements import attribute
 from qnverify.formats.jmva.reading import JmvaFile
 from qnverify.model.fields import plain_key, read_count
+from qnverify.model.measures import Measure
 from qnverify.model.network import Network
-from qnverify.model.solution import Measure
 from qnverify.running.errors import InputError, quoted
 
 _MEASURES = {

@@ -3,7 +3,7 @@
 import re
 from fractions import Fraction
 
-from qnverify.model.solution import LOSS, WAITING
+from qnverify.model.measures import LOSS, WAITING
 
 _WORDS = {
     "chain": "class jobclass customerclass workload",

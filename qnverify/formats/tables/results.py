@@ -12,9 +12,9 @@ from qnverify.formats.tables.grids import NUMBER, NoTableError, Row
 from qnverify.formats.tables.headings import LABELS, MEASURES, squashed, unit_factor
 from qnverify.formats.tables.totals import total_of
 from qnverify.model.fields import plain_key, read_count
+from qnverify.model.measures import LOSS, Measure
 from qnverify.model.network import Network
 from qnverify.model.reading import MAX_COUNT
-from qnverify.model.solution import LOSS, Measure
 from qnverify.running.errors import InputError, quoted, suggestion
 
 _OF_CHAINS = ("throughput", "cycle_time", LOSS)

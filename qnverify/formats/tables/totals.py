@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from qnverify.formats.claims import Claim, Ungraded
 from qnverify.formats.tables.columns import SYSTEM, TOTAL
+from qnverify.model.measures import Measure
 from qnverify.model.network import Network
-from qnverify.model.solution import Measure
 
 _SUMS = (TOTAL, SYSTEM)
 

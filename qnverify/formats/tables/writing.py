@@ -3,13 +3,17 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from qnverify.model.solution import LOSS, VISIT_MEASURES, WAITING, Solution
+from qnverify.formats.decimals import number_writer, require_digits_in_range
+from qnverify.formats.files import PathLike, write_text
+from qnverify.model.measures import LOSS, VISIT_MEASURES, WAITING
+from qnverify.model.solution import Solution
 from qnverify.running.errors import safe
 
 _ESCAPE = re.compile(r"\\(?:[tnr]|x[0-9a-f]{2}|u[0-9a-f]{4}|U000[0-9a-f]{5})")
+_PLAIN_NUMBER = re.compile(r"-?[0-9][0-9.e+-]*")
 _NOT_PLAIN_TEXT = re.compile(r"\s*[=+\-@'\uff1d\uff0b\uff0d\uff20]|[\t\r]|[\d\s.,:/eE%+-]+\Z")
 
 
@@ -34,16 +38,30 @@ def csv_text(rows: Iterable[Sequence[Any]], delimiter: str = ",") -> str:
     return buffer.getvalue()
 
 
-def solution_csv(solution: Solution, number: Callable[[Any], str]) -> str:
+def solution_csv(solution: Solution, digits: int | None) -> str:
     """A row for each chain, with no station, and one for each chain or class at each station."""
+    require_digits_in_range(digits)
+    write = number_writer(solution, digits, exact_digits=17)
     entries = [(["", name], chain) for name, chain in solution.chains.items()]
     entries += solution.visits("chains") + solution.visits("classes")
-    extra = (name for name in (LOSS, WAITING) if any(getattr(entry, name, None) is not None for _, entry in entries))
-    columns = (*VISIT_MEASURES, "cycle_time", *extra)
+    columns = [*VISIT_MEASURES, "cycle_time"]
+    for name in (LOSS, WAITING):
+        if any(getattr(entry, name, None) is not None for _, entry in entries):
+            columns.append(name)
 
-    def cells(measures: Any) -> list[str]:
-        texts = ("" if (value := getattr(measures, name, None)) is None else number(value) for name in columns)
-        return [text if re.fullmatch(r"(-?[0-9][0-9.e+-]*)?", text) else cell_text(text) for text in texts]
+    def cell(value: Any) -> str:
+        if value is None:
+            return ""
+        text = write(value)
+        return text if _PLAIN_NUMBER.fullmatch(text) else cell_text(text)
 
-    rows = ([cell_text(chain), station and cell_text(station), *cells(entry)] for (station, chain), entry in entries)
-    return csv_text([["chain", "station", *columns], *rows])
+    rows = [["chain", "station", *columns]]
+    for (station, chain), entry in entries:
+        numbers = [cell(getattr(entry, name, None)) for name in columns]
+        rows.append([cell_text(chain), cell_text(station) if station else "", *numbers])
+    return csv_text(rows)
+
+
+def save_solution_csv(path: PathLike, solution: Solution, digits: int | None) -> None:
+    # Spreadsheets need the byte order mark to see UTF-8.
+    write_text(path, solution_csv(solution, digits), "utf-8-sig")

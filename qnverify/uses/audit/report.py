@@ -6,12 +6,15 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from qnverify.evidence.accounting import Coverage, Covering
+from qnverify.documents.document import Document
+from qnverify.evidence.accounting import Coverage
 from qnverify.model.network import Network
 from qnverify.searching.flags import model_flags
 from qnverify.solvers.causes import Cause
 from qnverify.solvers.trials import Trial
 from qnverify.uses.audit.climbing import Climb
+from qnverify.uses.audit.description import describe
+from qnverify.uses.reporting import GradingReport
 
 UNEXAMINED = Cause(evidence="the audit ended before it was looked for")
 
@@ -127,7 +130,7 @@ def _wrong_number(trial: Trial) -> dict[str, Any]:
 
 
 @dataclass
-class Audit(Covering):
+class Audit(GradingReport):
     """`models` were put to the solver, and it gave numbers for `answered` of them."""
 
     solver: str
@@ -173,3 +176,6 @@ class Audit(Covering):
         fields = {key: value for key, value in vars(self).items() if key not in ("points", "coverage", "is_unfinished")}
         fields |= {**self.coverage.to_dict(), "shortfall": self.shortfall, "climbs": list(map(asdict, self.climbs))}
         return {"format": 1, "passed": self.passed, **fields, "findings": [f.to_dict() for f in self.findings]}
+
+    def _document(self) -> Document:
+        return describe(self)

@@ -3,14 +3,14 @@
 import os
 import shlex
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 from qnverify.arithmetic.registry import get_arithmetic
-from qnverify.evidence.accounting import Account, Coverage, Covering, account_for_solver
+from qnverify.evidence.accounting import Account, Coverage, account_for_solver
 from qnverify.evidence.conventions import conventions
-from qnverify.evidence.grading import DEFAULT_RTOL, Grade, Tolerance, shown_digits
+from qnverify.evidence.grading import DEFAULT_RTOL, Tolerance
 from qnverify.evidence.truth import Truth, digits_needed
 from qnverify.formats.claims import Given, Ungraded, warn_of
 from qnverify.formats.documents import parse_json
@@ -24,66 +24,8 @@ from qnverify.model.numbers import short_text
 from qnverify.model.solution import Solution
 from qnverify.running.calling import checked
 from qnverify.running.errors import InputError
+from qnverify.uses.check.report import Check, Comparison
 from qnverify.uses.check.stored import jmva_truth, kind_of, known_defects
-
-
-@dataclass(frozen=True)
-class Block:
-    """The numbers from one source for one model. Only those of `kind` "exact" can be findings."""
-
-    source: str
-    kind: str
-    """`exact`, `approximation` or `simulation`."""
-    network: Network
-    grades: list[Grade]
-
-    @property
-    def findings(self) -> list[Grade]:
-        return [grade for grade in self.grades if not grade.passes] if self.kind == "exact" else []
-
-    @property
-    def correct_digits(self) -> float:
-        """Of the worst number, up to 17."""
-        return shown_digits(min((grade.digits for grade in self.grades), default=0), 17)
-
-    def to_dict(self) -> dict[str, Any]:
-        counts = {"compared": len(self.grades), "findings": len(self.findings)}
-        return {"source": self.source, "kind": self.kind, **counts, "correct_digits": self.correct_digits}
-
-
-@dataclass(frozen=True)
-class Check(Covering):
-    blocks: list[Block]
-    coverage: Coverage
-    conventions: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    required_digits: float | None = None
-    replay: str | None = None
-    """The command, if there is one."""
-
-    @property
-    def compared(self) -> int:
-        return sum(len(block.grades) for block in self.blocks)
-
-    @property
-    def findings(self) -> list[Grade]:
-        return [grade for block in self.blocks for grade in block.findings]
-
-    @property
-    def passed(self) -> bool:
-        return not self.findings and not self.coverage.falls_short
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "format": 1,
-            "passed": self.passed,
-            "compared": self.compared,
-            **self.coverage.to_dict(),
-            "findings": [{**g.to_dict(), "source": block.source} for block in self.blocks for g in block.findings],
-            "conventions": self.conventions,
-            "notes": self.notes,
-            "blocks": [block.to_dict() for block in self.blocks],
-        }
 
 
 @checked()
@@ -136,7 +78,7 @@ def check(
             coverage.add(account := account_for_solver(part, variant, tolerance, **limits))
             counts = ", ".join(str(chain.population) for chain in variant.chains if not chain.is_open)
             name = f"{source} at population {counts}" if given.others else source
-            blocks += [Block(name, "exact", variant, account.grades)] * bool(account.grades)
+            blocks += [Comparison(name, "exact", variant, account.grades)] * bool(account.grades)
             remarks, notes = remarks + conventions(account, tolerance), notes + _hints(account, tolerance)
         blocks.sort(key=lambda block: block.network.population)
         report = Check(blocks, coverage, list(dict.fromkeys(remarks)), list(dict.fromkeys(notes)))
@@ -201,7 +143,7 @@ def _check_stored(
             truth = truths[stored.step]
             account = account_for_solver(stored.given, truth.network, tolerance, truth)
             source = stored.algorithm + ("" if stored.step is None else f" at {short_text(stored.step)}")
-            blocks.append(Block(source, kind_of(stored.algorithm, truth.network), truth.network, account.grades))
+            blocks.append(Comparison(source, kind_of(stored.algorithm, truth.network), truth.network, account.grades))
             if blocks[-1].kind != "exact":
                 excuse = Ungraded(
                     f"results of {stored.algorithm}", "not known to be exact, so their error is no finding"

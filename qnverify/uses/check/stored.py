@@ -10,9 +10,9 @@ from qnverify.evidence.reference import quick_reference
 from qnverify.evidence.truth import Truth, exact_sum
 from qnverify.model.editing import by_visits
 from qnverify.model.fields import plain_key
+from qnverify.model.measures import Measure
 from qnverify.model.network import Network
 from qnverify.model.parts import numeric
-from qnverify.model.solution import Measure
 from qnverify.running.errors import InputError
 
 _EXACT = ("mva", "mixed_mva", "recal", "comom", "mom", "tree_mva")

@@ -6,9 +6,9 @@ from fractions import Fraction
 from typing import Any
 
 from qnverify.model.editing import by_visits, with_total_population, without
+from qnverify.model.measures import LOSS, Measure
 from qnverify.model.network import Network
 from qnverify.model.parts import Chain, Symbol, numeric
-from qnverify.model.solution import LOSS, Measure
 from qnverify.running.errors import UnsupportedError
 from qnverify.solving.oracle_runs import within_reach
 from qnverify.solving.planning import JOBS

@@ -9,9 +9,10 @@ from qnverify.arithmetic.base import Arithmetic
 from qnverify.arithmetic.registry import get_arithmetic
 from qnverify.formats.claims import Given, warn_of
 from qnverify.formats.protocol import read_reply
+from qnverify.model.measures import Measure
 from qnverify.model.network import Network
 from qnverify.model.parts import Parameter, numeric
-from qnverify.model.solution import Measure, Solution
+from qnverify.model.solution import Solution
 from qnverify.running.budget import deadline
 from qnverify.solving.advice import choose
 from qnverify.solving.engines import run_kernel

@@ -1,13 +1,10 @@
 """`identities`: check the catalogue on one model or on generated ones, or prove it for symbols."""
 
-import math
 import re
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
 from itertools import count, cycle
-from pathlib import Path
 from typing import Any
 
 import hypothesis
@@ -20,7 +17,6 @@ from qnverify.formats.files import PathLike
 from qnverify.formats.models import Model, as_network
 from qnverify.model.editing import with_populations, with_total_population
 from qnverify.model.network import Network
-from qnverify.model.showing import Shown
 from qnverify.running.budget import Budget
 from qnverify.running.calling import checked
 from qnverify.running.errors import InputError, LimitError, UnsupportedError, quoted
@@ -33,6 +29,7 @@ from qnverify.uses.identities.identity import Identity
 from qnverify.uses.identities.lab import Lab, NotApplicableError
 from qnverify.uses.identities.needs import SMALL
 from qnverify.uses.identities.proofs import proof_scope, proof_shape
+from qnverify.uses.identities.report import IdentityReport, Outcome
 
 _SHRINKING_TRIALS = 300
 _USUAL_MOST = 40
@@ -40,64 +37,6 @@ _CHECKING_SHARE = 0.9
 """Of the time that is left, so that some remains for the report."""
 _MOST_PROVED = 12
 """Stations, chains or customers of a chain in a shape to prove."""
-
-
-@dataclass
-class Outcome:
-    """One identity: on how many models it was `checked`, and on how many it `failed`."""
-
-    identity: Identity
-    checked: int = 0
-    failed: int = 0
-    residual: float = 0.0
-    max_population: int = 0
-    skipped: str | None = None
-    """Why no model was checked."""
-    proved: str | None = None
-    """The scope of a proof."""
-    counterexample: Network | None = None
-    detail: str | None = None
-    path: Path | None = None
-
-    @property
-    def name(self) -> str:
-        return self.identity.name
-
-    def to_dict(self) -> dict[str, Any]:
-        return {
-            "name": self.name,
-            "statement": self.identity.statement,
-            "source": self.identity.source,
-            "preconditions": [condition.description for condition in self.identity.preconditions],
-            **{
-                key: getattr(self, key)
-                for key in ("checked", "failed", "max_population", "skipped", "proved", "detail")
-            },
-            "residual": self.residual if math.isfinite(self.residual) else None,
-            "counterexample": self.counterexample and self.counterexample.to_dict(),
-            "file": self.path and str(self.path),
-        }
-
-
-@dataclass(frozen=True)
-class IdentityReport(Shown):
-    arithmetic: str
-    rtol: float
-    identities: list[Outcome] = field(default_factory=list)
-
-    @property
-    def passed(self) -> bool:
-        return not any(outcome.failed for outcome in self.identities)
-
-    def to_dict(self) -> dict[str, Any]:
-        outcomes = [outcome.to_dict() for outcome in self.identities]
-        return {
-            "format": 1,
-            "passed": self.passed,
-            "arithmetic": self.arithmetic,
-            "rtol": self.rtol,
-            "identities": outcomes,
-        }
 
 
 class _Runner:

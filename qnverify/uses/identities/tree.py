@@ -1,8 +1,8 @@
 """The identities of tree convolution."""
 
+from qnverify.model.measures import Measure
 from qnverify.model.network import Network
 from qnverify.model.parts import Station
-from qnverify.model.solution import Measure
 from qnverify.solving.papers.tree import TreeConstants
 from qnverify.uses.identities.definitions import Definition, below, minus
 from qnverify.uses.identities.identity import Precondition, Sides, identity

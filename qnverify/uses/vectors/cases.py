@@ -11,9 +11,10 @@ from qnverify.evidence.truth import Truth, natural_log
 from qnverify.evidence.witnesses import LAWS, TWIN, Evidence, gather_evidence
 from qnverify.formats.claims import Claim
 from qnverify.formats.protocol import flat_arrays
+from qnverify.model.measures import CHAIN_MEASURES, CONSTANT, LOSS, Measure
 from qnverify.model.network import Network
 from qnverify.model.numbers import decimal_text, fraction_text, nearest_float
-from qnverify.model.solution import CHAIN_MEASURES, CONSTANT, FORMAT, LOSS, Measure, map_numbers
+from qnverify.model.solution import FORMAT, map_numbers
 from qnverify.running.errors import LimitError, QnverifyError, UnsupportedError
 from qnverify.searching.families import generate
 from qnverify.searching.flags import FLAGS, model_flags

@@ -6,6 +6,8 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
+from qnverify.documents.described import Described
+from qnverify.documents.document import Document, Line, counted
 from qnverify.evidence.accounting import account_for
 from qnverify.evidence.grading import Tolerance
 from qnverify.evidence.truth import Truth, natural_log
@@ -15,10 +17,10 @@ from qnverify.formats.files import MAX_RESULT_BYTES, PathLike, label, naming, re
 from qnverify.formats.protocol import flat_arrays
 from qnverify.formats.results import read_results
 from qnverify.model.fields import read_count, read_list, read_name, read_table, require
+from qnverify.model.measures import CONSTANT
 from qnverify.model.network import Network
 from qnverify.model.numbers import nearest_float, read_result
-from qnverify.model.showing import Shown
-from qnverify.model.solution import CONSTANT, map_numbers
+from qnverify.model.solution import map_numbers
 from qnverify.running.calling import checked
 from qnverify.running.errors import InputError, quoted
 from qnverify.running.limits import Progress
@@ -82,7 +84,7 @@ def _vector(case: Mapping[str, Any], place: str) -> Vector:
 
 
 @dataclass(frozen=True)
-class VectorCheck(Shown):
+class VectorCheck(Described):
     """`faults` has an entry, by case id, for each case that differs from its recomputation."""
 
     cases: int
@@ -95,6 +97,13 @@ class VectorCheck(Shown):
     def to_dict(self) -> dict[str, Any]:
         findings = [{"id": identifier, "message": message} for identifier, message in self.faults.items()]
         return {"format": 1, "passed": self.passed, "cases": self.cases, "findings": findings}
+
+    def _document(self) -> Document:
+        return Document(
+            [Line(f"{case}: {fault}") for case, fault in self.faults.items()],
+            headline=f"{counted(self.cases, 'case')} recomputed, {len(self.faults)} wrong.",
+            is_good_news=self.passed,
+        )
 
 
 def _differences(vector: Vector, limits: dict[str, Any]) -> Iterator[str]:

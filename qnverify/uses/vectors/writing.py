@@ -12,11 +12,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO
 
+from qnverify.documents.described import Described
+from qnverify.documents.document import Document, counted
 from qnverify.formats.files import PathLike, label, naming, require_writable, writing
 from qnverify.formats.models import Model, as_network, load_sweep
 from qnverify.formats.tables.writing import cell_text, csv_text
 from qnverify.model.network import Network
-from qnverify.model.showing import Shown
 from qnverify.model.solution import flatten
 from qnverify.running.budget import deadline
 from qnverify.running.calling import checked
@@ -51,7 +52,7 @@ Task = Callable[[], dict[str, Any]]
 
 
 @dataclass(frozen=True)
-class Written(Shown):
+class Written(Described):
     """`cases` are in the file. `resumed` of the models came from an interrupted run, and `left_out` are not in it."""
 
     path: Path
@@ -61,6 +62,14 @@ class Written(Shown):
 
     def to_dict(self) -> dict[str, Any]:
         return {"format": 1, **vars(self), "path": str(self.path)}
+
+    def _document(self) -> Document:
+        parts = [f"Wrote {counted(self.cases, 'case')} to {self.path}"]
+        if self.resumed:
+            parts.append(f"{self.resumed} from an interrupted run")
+        if self.left_out:
+            parts.append(f"{self.left_out} left out")
+        return Document([], headline=f"{', '.join(parts)}.")
 
 
 def _own_case(network: Network, stem: str, limits: dict[str, Any]) -> dict[str, Any]:

@@ -12,10 +12,12 @@ from qnverify.running.calling import checked
 from qnverify.running.errors import InputError
 from qnverify.solvers.functions import Solver
 from qnverify.solving.solve import algorithm_name
-from qnverify.uses.verify.runs import Grader, named_arithmetic
-from qnverify.uses.verify.verification import Verification, own_functions
+from qnverify.uses.verify.functions import own_functions
+from qnverify.uses.verify.runs import Grader, Run, named_arithmetic
 
 _POINTS = 12
+_SECONDS_FOR_A_PAGE = 0.5
+"""A point that would take longer is left out of a page's plot."""
 Curve = list[tuple[int, float]]
 
 
@@ -70,16 +72,24 @@ def digits_by_population(
     return curve
 
 
-def verification_curves(report: Verification) -> dict[str, Curve]:
+def curves_of_runs(
+    network: Network,
+    runs: Sequence[Run],
+    arithmetics: Sequence[Arithmetic[Any]],
+    solvers: Sequence[Solver],
+    options: dict[str, Any],
+) -> dict[str, Curve]:
     """For the runs in binary64 if there are any, and otherwise for all that round."""
-    rounded = [
-        run for run in report.runs if run.verdict not in ("skipped", "exact", "mismatch") and run.arithmetic != "exact"
-    ]
-    runs, top = [run for run in rounded if run.arithmetic == "float64"] or rounded, report.network.population
-    if not runs:
+    rounded = [run for run in runs if run.verdict not in ("skipped", "exact", "mismatch") and run.arithmetic != "exact"]
+    chosen = [run for run in rounded if run.arithmetic == "float64"] or rounded
+    if not chosen:
         return {}
-    pairs = list({(run.algorithm, report.arithmetics[run.arithmetic]): None for run in runs})
-    curves = _curves(report.network, pairs, report.solvers, _spread(top)[:-1], 0.5, report.options)
-    for run in runs:
-        curves[f"{run.algorithm} in {run.arithmetic}"].append((top, run.correct_digits or 0))
+    by_name = {arithmetic.name: arithmetic for arithmetic in arithmetics}
+    pairs = list(dict.fromkeys((run.algorithm, by_name[run.arithmetic]) for run in chosen))
+    # The runs themselves are the last point.
+    smaller = _spread(network.population)[:-1]
+    curves = _curves(network, pairs, solvers, smaller, _SECONDS_FOR_A_PAGE, options)
+    for run in chosen:
+        curve = curves[f"{run.algorithm} in {run.arithmetic}"]
+        curve.append((network.population, run.correct_digits or 0))
     return curves

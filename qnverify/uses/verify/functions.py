@@ -1,6 +1,8 @@
 """A user's own function as a row of `verify`."""
 
 import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from fractions import Fraction
 from functools import cache
@@ -10,11 +12,14 @@ from qnverify.arithmetic.base import Arithmetic
 from qnverify.evidence.accounting import Account
 from qnverify.evidence.grading import DEFAULT_RTOL, Tolerance, shown_digits
 from qnverify.evidence.truth import Truth
+from qnverify.model.network import Network
 from qnverify.running.budget import Budget, time_left
-from qnverify.running.errors import QnverifyError
+from qnverify.running.errors import QnverifyError, UnsupportedError
 from qnverify.solvers.causes import Inquiry
 from qnverify.solvers.fitting import require_fit, wants_lists
-from qnverify.solvers.targets import Target
+from qnverify.solvers.functions import Solver
+from qnverify.solvers.process import stop_solvers
+from qnverify.solvers.targets import Target, find_target
 from qnverify.solvers.trials import Case, Examiner, Trial
 from qnverify.uses.verify.runs import Run, named_arithmetic
 
@@ -95,3 +100,17 @@ class OwnFunction:
 
 def _held_to(arithmetic: Arithmetic[Any]) -> Arithmetic[Any]:
     return arithmetic if arithmetic.precision else named_arithmetic(_EXACT_ENOUGH)
+
+
+@contextmanager
+def own_functions(solvers: Sequence[Solver], network: Network) -> Iterator[dict[str, OwnFunction]]:
+    """By name, each ready to be run. Their processes end with the block."""
+    for solver in solvers:
+        if reason := solver._refusal(network):
+            raise UnsupportedError(f"{solver.name} cannot be verified: {reason}")
+    targets = {solver.name: find_target(python=solver) for solver in solvers}
+    try:
+        yield {name: OwnFunction(name, target) for name, target in targets.items()}
+    finally:
+        for target in targets.values():
+            stop_solvers(target.program.token)

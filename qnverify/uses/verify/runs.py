@@ -17,8 +17,9 @@ from qnverify.evidence.grading import PASSING, Grade, Tolerance, shown_digits, w
 from qnverify.evidence.reference import Reference
 from qnverify.evidence.truth import Truth
 from qnverify.formats.claims import Claim, Given, Ungraded
+from qnverify.model.measures import CONSTANT
 from qnverify.model.network import Network
-from qnverify.model.solution import CONSTANT, Solution
+from qnverify.model.solution import Solution
 from qnverify.running.errors import DeadlineError, LimitError, UnsupportedError
 from qnverify.running.limits import duration_text, size_text
 from qnverify.solving.advice import choose

@@ -3,31 +3,27 @@
 import math
 import os
 import shlex
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any
 
 from qnverify.arithmetic.base import Arithmetic
-from qnverify.evidence.accounting import Account, Coverage, Covering
-from qnverify.evidence.grading import PASSING
+from qnverify.evidence.accounting import Account, Coverage
 from qnverify.evidence.witnesses import Evidence, gather_evidence
 from qnverify.formats.claims import Given, Ungraded
 from qnverify.formats.files import PathLike, require_writable
 from qnverify.formats.models import Model, as_network
-from qnverify.model.network import Network
-from qnverify.model.solution import Solution
 from qnverify.running.budget import Budget
 from qnverify.running.calling import checked
 from qnverify.running.errors import DeadlineError, InputError, LimitError, UnsupportedError, quoted
 from qnverify.running.limits import Progress
 from qnverify.solvers.fitting import GIVEN_LISTS
 from qnverify.solvers.functions import Solver
-from qnverify.solvers.process import stop_solvers
-from qnverify.solvers.targets import find_target
 from qnverify.solving.planning import JOBS
 from qnverify.solving.solve import algorithm_name
-from qnverify.uses.verify.functions import OwnFunction
+from qnverify.uses.verify.curves import curves_of_runs
+from qnverify.uses.verify.functions import own_functions
+from qnverify.uses.verify.report import Verification
 from qnverify.uses.verify.runs import Grader, Run, named_arithmetic, too_long
 
 ARITHMETICS = ("exact", "float64", "float32", "wide64", "log64", "mp:30", "ball:30")
@@ -36,90 +32,8 @@ _RUN_SHARE = 0.9
 _UNASKED_SECONDS, _UNASKED_TOTAL_SECONDS, _ASKED_SECONDS = 1.0, 5.0, 30.0
 
 
-@dataclass(frozen=True)
-class Verification(Covering):
-    network: Network
-    evidence: list[str]
-    statement: str
-    runs: list[Run]
-    required_digits: float | None = None
-    reference: Solution | None = field(default=None, repr=False)
-    shared: list[str] = field(default_factory=list)
-    """What all the witnesses have in common, where a fault would fool them all."""
-    dissent: dict[str, str] = field(default_factory=dict)
-    coverage: Coverage = field(default_factory=Coverage)
-    options: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
-    """Those of `solve` that the runs had."""
-    solvers: list[Solver] = field(default_factory=list, repr=False, compare=False)
-    arithmetics: dict[str, Arithmetic[Any]] = field(default_factory=dict, repr=False, compare=False)
-    replay: str | None = None
-    """The command, to which a run's own options can be added."""
-
-    notes: list[str] = field(default_factory=list)
-
-    @property
-    def silent(self) -> list[str]:
-        """The user's functions that gave no number in any run."""
-        answered = {run.algorithm for run in self.runs if run.is_graded}
-        return [solver.name for solver in self.solvers if solver.name not in answered]
-
-    @property
-    def failures(self) -> list[Run]:
-        """The runs that make the exit status 1.
-
-        They are a mismatch, too few digits, and a function that is wrong in `exact` or never gave a number.
-        """
-        silent = self.silent
-
-        def fails(run: Run) -> bool:
-            if run.verdict in ("exact", "skipped"):
-                return False
-            if run.verdict == "mismatch" or run.algorithm in silent:
-                return True
-            if self.required_digits is not None and (run.correct_digits or 0) < self.required_digits:
-                return True
-            return run.arithmetic == "exact" and run.is_graded and run.verdict not in PASSING
-
-        return list(filter(fails, self.runs))
-
-    @property
-    def has_graded(self) -> bool:
-        return any(run.is_graded for run in self.runs)
-
-    @property
-    def passed(self) -> bool:
-        return self.has_graded and not self.failures and not self.silent and not self.coverage.falls_short
-
-    def to_dict(self) -> dict[str, Any]:
-        runs = [run.to_dict() for run in self.runs]
-        return {
-            "format": 1,
-            "passed": self.passed,
-            "evidence": self.evidence,
-            "shared": self.shared,
-            "statement": self.statement,
-            **self.coverage.to_dict(),
-            "runs": runs,
-            "notes": self.notes,
-        }
-
-
 def _listed(names: Any) -> list[Any]:
     return [names] if isinstance(names, str | Arithmetic | Solver) else list(dict.fromkeys(names or ()))
-
-
-@contextmanager
-def own_functions(solvers: Sequence[Solver], network: Network) -> Iterator[dict[str, OwnFunction]]:
-    """By name, each ready to be run. Their processes end with the block."""
-    for solver in solvers:
-        if reason := solver._refusal(network):
-            raise UnsupportedError(f"{solver.name} cannot be verified: {reason}")
-    targets = {solver.name: find_target(python=solver) for solver in solvers}
-    try:
-        yield {name: OwnFunction(name, target) for name, target in targets.items()}
-    finally:
-        for target in targets.values():
-            stop_solvers(target.program.token)
 
 
 @checked(model="network", algorithm="algorithms", arithmetic="arithmetics")
@@ -216,11 +130,10 @@ def verify(
         shared=evidence.shared,
         dissent=evidence.dissent,
         coverage=coverage,
-        options=options,
         solvers=solvers,
-        arithmetics={arithmetic.name: arithmetic for arithmetic in numbers},
         replay=replay,
         notes=[f"{name} {GIVEN_LISTS}" for name, function in functions.items() if function.as_lists],
+        curves={} if html is None else curves_of_runs(network, runs, numbers, solvers, options),
     )
     verification._save(html=html, junit=junit)
     return verification

@@ -1,0 +1,148 @@
+"""A check as a document."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from qnverify.documents.document import (
+    Bar,
+    BarPlot,
+    Block,
+    Case,
+    CurvePlot,
+    Document,
+    Line,
+    Listing,
+    Only,
+    Paragraph,
+    Section,
+    Suite,
+    Table,
+    counted,
+    paragraphs,
+)
+from qnverify.evidence.grading import Grade, shown_digits
+from qnverify.uses.reporting import (
+    coverage_sentences,
+    grade_sentence,
+    grading_suite,
+    model_lines,
+    note_sections,
+    replay_blocks,
+    scope_sentence,
+)
+
+if TYPE_CHECKING:
+    from qnverify.uses.check.report import Check, Comparison
+
+_MOST_IN_TEXT = 40
+"""Findings in all."""
+_MOST_ON_PAGE = 500
+"""Findings of each source."""
+_MOST_BARS = 24
+
+
+def describe(report: "Check") -> Document:
+    blocks: list[Block] = [_plot(report)]
+    blocks.append(Section([_summary(report), Only("page", replay_blocks(report.replay))]))
+    blocks += note_sections([*report.conventions, *report.notes])
+    room = _MOST_IN_TEXT
+    for comparison in report.blocks:
+        if comparison.findings:
+            blocks.append(_findings(comparison, room))
+            room -= len(comparison.findings)
+    if room < 0:
+        blocks.append(Only("text", [Line(f"... and {-room} more; --json lists them all.")]))
+    blocks.append(Section(paragraphs(coverage_sentences(report.coverage))))
+    headline = f"{_tally(report.compared, report.findings)}. {scope_sentence(report.coverage)}"
+    return Document(
+        blocks,
+        headline=headline,
+        title="Check of given results",
+        is_good_news=report.passed,
+        tag="PASSED" if report.passed else "FAILED",
+        suite=_suite(report, headline),
+    )
+
+
+def _tally(compared: int, findings: Sequence[Grade]) -> str:
+    return f"{counted(compared, 'number')} compared, {counted(len(findings), 'finding')}"
+
+
+def _errors(grade: Grade) -> list[str]:
+    """The relative error, and the error in ulps."""
+    entry = grade.to_dict()
+    errors = [entry["relative_error"], entry["ulps"]]
+    return ["-" if error is None else f"{error:.2g}" for error in errors]
+
+
+def _summary(report: "Check") -> Table:
+    rows = []
+    for comparison in report.blocks:
+        outcome = counted(len(comparison.findings), "finding")
+        if comparison.kind != "exact":
+            outcome = f"{comparison.kind}, so no finding"
+        worst = min(comparison.grades, key=lambda grade: grade.digits)
+        digits = f"{comparison.correct_digits:.1f}"
+        rows.append([comparison.source, len(comparison.grades), *_errors(worst), digits, outcome])
+    return Table(["source", "compared", "worst relative error", "ulps", "digits", "outcome"], rows)
+
+
+def _findings(comparison: "Comparison", room: int) -> Block:
+    """Text has `room` for so many more of them."""
+    findings = sorted(comparison.findings, key=lambda grade: grade.digits)
+    on_page: list[Block] = []
+    if len(findings) > _MOST_ON_PAGE:
+        on_page.append(Paragraph(f"The worst {_MOST_ON_PAGE} of {len(findings)}."))
+    on_page += [_table(findings[:_MOST_ON_PAGE]), Listing(model_lines(comparison.network))]
+    title = f"{comparison.source}, worst first:"
+    if room <= 0:
+        return Only("page", [Section(on_page, title)])
+    return Section([Only("text", [_table(findings[:room])]), Only("page", on_page)], title)
+
+
+def _table(findings: Sequence[Grade]) -> Table:
+    rows = []
+    for grade in findings:
+        entry = grade.to_dict()
+        numbers = [entry["got"], entry["expected"], *_errors(grade)]
+        rows.append([grade.measure, *numbers, f"{entry['correct_digits']:.1f}", grade.verdict])
+    header = ["measure", "got", "expected", "relative error", "ulps", "digits", "verdict"]
+    return Table(header, rows)
+
+
+def _plot(report: "Check") -> CurvePlot | BarPlot:
+    """Against population if the results have several, and otherwise a bar for each number."""
+    dots: dict[str, list[tuple[int, float]]] = {}
+    bars = []
+    for comparison in report.blocks:
+        for grade in comparison.grades:
+            digits = shown_digits(grade.digits, 17)
+            dots.setdefault(grade.measure.name, []).append((comparison.network.population, digits))
+            bars.append(Bar(str(grade.measure), digits, grade.passes or comparison.kind != "exact"))
+    if len({comparison.network.population for comparison in report.blocks}) > 1:
+        caption = "Each number, at the population of its model."
+        return CurvePlot(caption, "population", dots=dots, required=report.required_digits)
+    bars.sort(key=lambda bar: (bar.passes, bar.digits))
+    caption = "Each number, worst first."
+    if len(bars) > _MOST_BARS:
+        caption = f"The worst {_MOST_BARS} of {len(bars):,} numbers, worst first."
+    if report.required_digits is not None:
+        caption += " The dashed line is the tolerance."
+    return BarPlot(caption, bars[:_MOST_BARS], report.required_digits)
+
+
+def _suite(report: "Check", headline: str) -> Suite:
+    """A case for each source of numbers."""
+    cases = []
+    for comparison in report.blocks:
+        findings = comparison.findings
+        tally = _tally(len(comparison.grades), findings)
+        details = [tally, *map(grade_sentence, findings)]
+        cases.append(Case(comparison.source, "failure" if findings else None, tally, details))
+    return grading_suite(
+        cases,
+        command="check",
+        name="qnverify check",
+        headline=headline,
+        coverage=report.coverage,
+    )

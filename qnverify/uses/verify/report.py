@@ -1,0 +1,101 @@
+"""What `verify` found."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from qnverify.documents.document import Document
+from qnverify.evidence.accounting import Coverage
+from qnverify.evidence.grading import PASSING
+from qnverify.model.network import Network
+from qnverify.model.solution import Solution
+from qnverify.solvers.functions import Solver
+from qnverify.uses.reporting import GradingReport
+from qnverify.uses.verify.curves import Curve
+from qnverify.uses.verify.description import describe
+from qnverify.uses.verify.runs import Run
+
+
+@dataclass(frozen=True)
+class Verification(GradingReport):
+    """Each run's verdict, and the evidence for the reference that they were held against.
+
+    Attributes
+    ----------
+    evidence
+        The witnesses that agreed on the reference.
+    statement
+        That evidence in words.
+    shared
+        What all the witnesses have in common, where a fault would fool them all.
+    dissent
+        For each witness that disagreed, the first measure in which it did.
+    solvers
+        The user's own functions among the algorithms.
+    replay
+        The command, to which a run's own options can be added.
+    curves
+        Correct digits against population, by run. They are found only for a page.
+    """
+
+    network: Network
+    evidence: list[str]
+    statement: str
+    runs: list[Run]
+    required_digits: float | None = None
+    reference: Solution | None = field(default=None, repr=False)
+    shared: list[str] = field(default_factory=list)
+    dissent: dict[str, str] = field(default_factory=dict)
+    coverage: Coverage = field(default_factory=Coverage)
+    solvers: list[Solver] = field(default_factory=list, repr=False, compare=False)
+    replay: str | None = None
+    notes: list[str] = field(default_factory=list)
+    curves: dict[str, Curve] = field(default_factory=dict, repr=False, compare=False)
+
+    @property
+    def silent(self) -> list[str]:
+        """The user's functions that gave no number in any run."""
+        answered = {run.algorithm for run in self.runs if run.is_graded}
+        return [solver.name for solver in self.solvers if solver.name not in answered]
+
+    @property
+    def failures(self) -> list[Run]:
+        """The runs that make the exit status 1.
+
+        They are a mismatch, too few digits, and a function that is wrong in `exact` or never gave a number.
+        """
+        silent = self.silent
+
+        def fails(run: Run) -> bool:
+            if run.verdict in ("exact", "skipped"):
+                return False
+            if run.verdict == "mismatch" or run.algorithm in silent:
+                return True
+            if self.required_digits is not None and (run.correct_digits or 0) < self.required_digits:
+                return True
+            return run.arithmetic == "exact" and run.is_graded and run.verdict not in PASSING
+
+        return list(filter(fails, self.runs))
+
+    @property
+    def has_graded(self) -> bool:
+        return any(run.is_graded for run in self.runs)
+
+    @property
+    def passed(self) -> bool:
+        return self.has_graded and not self.failures and not self.silent and not self.coverage.falls_short
+
+    def to_dict(self) -> dict[str, Any]:
+        runs = [run.to_dict() for run in self.runs]
+        return {
+            "format": 1,
+            "passed": self.passed,
+            "evidence": self.evidence,
+            "shared": self.shared,
+            "statement": self.statement,
+            **self.coverage.to_dict(),
+            "runs": runs,
+            "notes": self.notes,
+        }
+
+    def _document(self) -> Document:
+        return describe(self)
