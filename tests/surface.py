@@ -34,7 +34,10 @@ def parameters(function):
         yield f"({stars}{parameter.name}{default}{f' at {place}' * is_placed})"
 
 
-INTERNAL = {"Network": ("class_names", "owner", "sources", "visits", "with_sources"), "Solution": ("visits",)}
+INTERNAL = {
+    "Network": ("class_names", "delays", "owner", "queues", "sources", "visits", "with_sources"),
+    "Solution": ("visits",),
+}
 """Members that the manual does not name, and that are no promise."""
 
 

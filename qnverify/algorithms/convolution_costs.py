@@ -9,48 +9,84 @@ from qnverify.algorithms.shape import Shape
 
 
 class ConvolutionPlan:
+    """The centres' positions, by how their measures are found.
+
+    Attributes
+    ----------
+    filtered
+        The fixed-rate queues of which only the means are wanted.
+    singled_out
+        The other queues, whose measures need the network without them.
+    delays_measured
+        The delays whose distributions are wanted.
+    only_gathers
+        Whether no two tables are convolved.
+    """
+
     def __init__(self, shape: Shape) -> None:
-        self.shape, self._costs, self.delays = shape, LatticeCosts(shape.populations), shape.where("delay")
-        self.delays_measured = [index for index in self.delays if shape.centres[index].distribution]
-        self.filtered = [index for index in shape.where("fixed") if not shape.centres[index].distribution]
-        self.singled_out = sorted(set(shape.where("fixed", "dependent", "msccc")) - set(self.filtered))
-        """The queues whose measures need the network without them."""
-        self.subtracts = any(bus_subtracts(shape.centres[index]) for index in shape.where("msccc"))
+        centres = shape.centres
+        self.shape = shape
+        self._costs = LatticeCosts(shape.populations)
+        self.delays = shape.where("delay")
+        self.delays_measured = [index for index in self.delays if centres[index].distribution]
+        self.filtered = [index for index in shape.where("fixed") if not centres[index].distribution]
+        queues = shape.where("fixed", "dependent", "msccc")
+        self.singled_out = sorted(set(queues) - set(self.filtered))
+        self.subtracts = any(bus_subtracts(centres[index]) for index in shape.where("msccc"))
         self.only_gathers = all(map(self.nests, shape.where("dependent", "msccc")))
 
     def nests(self, index: int) -> bool:
-        """Whether Horner's rule, one pass for each rate, is cheaper than the term-by-term product."""
+        """Whether Horner's rule, a pass for each rate, is cheaper than the term-by-term product."""
         centre = self.shape.centres[index]
-        return centre.kind == "dependent" and centre.depth * len(centre.chains) * self._costs.size <= self._costs.pairs
+        by_horner = centre.depth * len(centre.chains) * self._costs.size
+        return centre.kind == "dependent" and by_horner <= self._costs.pairs
 
     def cost(self) -> Cost:
-        costs, centres, singled_out, measured = self._costs, self.shape.centres, self.singled_out, self.delays_measured
-        additions = Counter(self.filtered * 2 + singled_out[:1])
-        for _ in leave_one_out(None, singled_out, lambda _, index: additions.update([index])):
-            pass
-        additions.update(dict.fromkeys(self.filtered + singled_out, len(measured)))
-        total = costs.indices + costs.sweep(costs.chains) * (len(measured) + bool(self.delays))
-        if not self.delays and not self.filtered and singled_out:
+        costs = self._costs
+        delay_tables = len(self.delays_measured) + (1 if self.delays else 0)
+        total = costs.indices + costs.sweep(costs.chains) * delay_tables
+        additions = self._additions()
+        if self.singled_out and not self.delays and not self.filtered:
             # One station starts each half with its own table.
-            for index in {singled_out[0], singled_out[len(singled_out) // 2]}:
+            for index in {self.singled_out[0], self.singled_out[len(self.singled_out) // 2]}:
                 additions[index] -= 1
                 total += self._table_cost(index)
-        total = sum((self._add_cost(index) * times for index, times in additions.items()), total)
-        for index in singled_out + measured:
-            if centres[index].kind == "msccc":
-                total += bus_sums_cost(centres[index], costs)
-            else:
-                total += self._table_cost(index) + costs.product() + costs.shift(len(centres[index].chains))
-        # Each level of the halving holds a table, and adding or measuring a station needs a few more.
-        tables = 3 + (4 + len(singled_out).bit_length()) * bool(singled_out + measured)
+        for index, times in additions.items():
+            total += self._add_cost(index) * times
+        measured = self.singled_out + self.delays_measured
+        for index in measured:
+            total += self._measure_cost(index)
+        # Adding a station needs a few tables. Measuring one needs more, and so does each halving.
+        tables = 3
+        if measured:
+            tables += 4 + len(self.singled_out).bit_length()
         return total + Cost(cells=tables * costs.size)
+
+    def _additions(self) -> Counter[int]:
+        """How often each queue is added to a table."""
+        additions = Counter(self.filtered * 2 + self.singled_out[:1])
+        for _ in leave_one_out(None, self.singled_out, lambda _, index: additions.update([index])):
+            pass
+        queues = self.filtered + self.singled_out
+        additions.update(dict.fromkeys(queues, len(self.delays_measured)))
+        return additions
 
     def _table_cost(self, index: int) -> Cost:
         centre = self.shape.centres[index]
-        return bus_table_cost(centre, self._costs) if centre.kind == "msccc" else self._costs.sweep(len(centre.chains))
+        if centre.kind == "msccc":
+            return bus_table_cost(centre, self._costs)
+        return self._costs.sweep(len(centre.chains))
 
     def _add_cost(self, index: int) -> Cost:
-        centre, costs = self.shape.centres[index], self._costs
+        centre = self.shape.centres[index]
+        chains = len(centre.chains)
         if centre.kind == "fixed" or self.nests(index):
-            return costs.sweep(len(centre.chains)) + costs.shift(len(centre.chains)) * (centre.depth - 1)
-        return self._table_cost(index) + costs.convolution()
+            return self._costs.sweep(chains) + self._costs.shift(chains) * (centre.depth - 1)
+        return self._table_cost(index) + self._costs.convolution()
+
+    def _measure_cost(self, index: int) -> Cost:
+        centre = self.shape.centres[index]
+        if centre.kind == "msccc":
+            return bus_sums_cost(centre, self._costs)
+        means = self._costs.shift(len(centre.chains))
+        return self._table_cost(index) + self._costs.product() + means

@@ -5,21 +5,31 @@ from qnverify.algorithms.costs import Cost
 
 
 class MultibusPlan(ConvolutionPlan):
+    """Convolution's plan, in which a plain MSCCC station is added without convolving."""
+
     def nests(self, index: int) -> bool:
-        # Scaled tables cannot be convolved term by term.
-        return super().nests(index) or (
-            len(self.shape.populations) == 1 and self.shape.centres[index].kind == "dependent"
-        )
+        # One chain may be carried as throughputs, and such tables cannot be convolved.
+        if len(self.shape.populations) == 1:
+            return self.shape.centres[index].kind == "dependent"
+        return super().nests(index)
 
     def is_direct(self, index: int) -> bool:
-        """Rates that depend on the station's own population need its table (the paper's notice 2 is wrong)."""
-        return self.shape.centres[index].kind == "msccc" and self.shape.centres[index].depth == 1
+        """Whether proposition 2 can start from the other stations' constants.
+
+        Rates that depend on the station's own population need its table (the paper's notice 2 is
+        wrong).
+        """
+        centre = self.shape.centres[index]
+        return centre.kind == "msccc" and centre.depth == 1
 
     def _add_cost(self, index: int) -> Cost:
         return self._table_cost(index) if self.is_direct(index) else super()._add_cost(index)
 
     def cost_by_throughputs(self) -> Cost:
-        cost, queues = self.cost(), [centre for centre in self.shape.centres if centre.kind != "delay"]
+        """The throughputs are found first, and then every shift is rescaled by them."""
+        cost = self.cost()
+        queues = [centre for centre in self.shape.centres if centre.is_queue]
         states = sum(centre.depth + centre.servers * len(centre.groups) for centre in queues)
-        scaling = Cost(3 * states, 25 * len(queues)) * self.shape.customers
-        return cost + scaling + Cost(cost.multiplications, 0, 2 * cost.multiplications)
+        finding = Cost(3 * states, calls=25 * len(queues)) * self.shape.customers
+        rescaling = Cost(cost.multiplications, long_products=2 * cost.multiplications)
+        return cost + finding + rescaling

@@ -5,13 +5,17 @@ from qnverify.algorithms.shape import Shape
 
 
 def mva_cost(shape: Shape, widths: dict[int, int], *, divides: bool) -> Cost:
-    costs, columns = LatticeCosts(shape.populations), len(shape.centres)
+    """`widths` has the number of marginal probabilities at each centre that carries any."""
+    lattice = LatticeCosts(shape.populations)
+    columns = len(shape.centres)
+    # A whole distribution grows with the population, and so is half as wide on average.
     carried = sum(width if shape.centres[index].by_servers else width // 2 + 1 for index, width in widths.items())
-    products = costs.size * (costs.chains * (2 * columns + carried + len(widths)) + carried)
-    return costs.indices + Cost(
+    for_each_chain = 2 * columns + carried + len(widths)
+    products = lattice.size * (lattice.chains * for_each_chain + carried)
+    return lattice.indices + Cost(
         multiplications=products,
-        calls=costs.customers * (22 + 25 * len(widths)),
+        calls=lattice.customers * (22 + 25 * len(widths)),
         long_products=products // 2 if divides else 0,
-        cells=costs.widest * (costs.chains + 1) * (3 * columns + 2 * sum(widths.values())),
-        index_bytes=costs.size * (16 * costs.chains + 24),
+        cells=lattice.widest * (lattice.chains + 1) * (3 * columns + 2 * sum(widths.values())),
+        index_bytes=lattice.size * (16 * lattice.chains + 24),
     )

@@ -45,7 +45,7 @@ class Problem(Generic[N]):
 
     def rate_table(self, index: int, length: int, arrays: Arrays[N]) -> Array[N] | None:
         """mu(1), ..., mu(length) at a centre, or `None` if they are all one."""
-        if self.shape.centres[index].kind == "delay":
+        if not self.shape.centres[index].is_queue:
             return arrays.counting(length)
         rates = self.rates[index]
         return arrays.array(rates)[numpy.arange(length).clip(max=len(rates) - 1)] if rates else None

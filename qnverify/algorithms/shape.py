@@ -5,57 +5,96 @@ from functools import cached_property
 from typing import Literal
 
 Kind = Literal["fixed", "delay", "dependent", "msccc"]
+"""A queue with one rate, a delay, a queue whose rate depends on its length, or an MSCCC station."""
+
+SLACK_BITS = 30
+"""An allowance in every estimate of the integers' length."""
 
 
 @dataclass(frozen=True)
 class Centre:
-    """A station as the closed chains see it. Chains are positions in `Shape.populations`."""
+    """A station as the closed chains see it.
+
+    Attributes
+    ----------
+    chains
+        Those with customers and a demand here, as positions in `Shape.populations`.
+    customers
+        The most closed customers that can be present.
+    depth
+        How many rates matter before the last one repeats.
+    distribution
+        Whether the distribution of the closed customers is wanted.
+    is_open
+        Whether open chains bring it work.
+    by_servers
+        Whether the rates are 1, 2, ..., depth, and no distribution is wanted.
+    servers
+        At an MSCCC station, the most that can be busy.
+    groups
+        At an MSCCC station, those that someone joins.
+    likeness
+        A number that is the same for centres with the same demands and last rate.
+    """
 
     name: str
     kind: Kind
     chains: tuple[int, ...]
-    """Those with customers and a demand here."""
     customers: int
-    """The most closed customers that can be present."""
     depth: int
-    """How many rates matter before the last one repeats."""
     distribution: bool
     is_open: bool
     by_servers: bool = False
-    """Whether the rates are 1, 2, ..., depth, and no distribution is wanted."""
     servers: int = 1
-    """At an MSCCC station, the most that can be busy."""
     groups: tuple[str, ...] = ()
-    """At an MSCCC station, those that someone joins."""
     likeness: int = 0
-    """Centres with the same one have the same demands and last rate."""
+
+    @property
+    def is_queue(self) -> bool:
+        """Whether it is anything but a delay."""
+        return self.kind != "delay"
 
 
 @dataclass(frozen=True)
 class Shape:
-    """The closed chains that have customers, and the stations at which they spend time."""
+    """The closed chains that have customers, and the stations at which they spend time.
+
+    Attributes
+    ----------
+    bits
+        About how long the integers of an exact run become.
+    whole_bits
+        The same, if each station had its last rate throughout.
+    spare_bits
+        The length, beyond `bits`, that load-dependent rates add to the integers inside a kernel.
+    distributions
+        Whether the user asked for them.
+    open_steps
+        The operations that fold the open chains into the rates.
+    """
 
     chain_names: tuple[str, ...]
     populations: tuple[int, ...]
     centres: tuple[Centre, ...]
-    bits: float
-    """About how long the integers of an exact run become."""
-    whole_bits: float
-    """The same, if each station had its last rate throughout."""
-    spare_bits: float
-    """What a kernel's tables and a bound on them have beyond `bits`, where factors of the rates do not cancel."""
     distributions: bool
     open_steps: int
-    """Operations that fold the open chains into the rates."""
+    bits: float = 0
+    whole_bits: float = 0
+    spare_bits: float = 0
 
     @cached_property
     def customers(self) -> int:
         return sum(self.populations)
 
     @property
+    def chains(self) -> range:
+        """The positions of all the chains."""
+        return range(len(self.populations))
+
+    @property
     def coefficient_words(self) -> float:
         """About how many machine words a scaled demand has."""
-        return max(1.0, (self.whole_bits - 30) / max(self.customers, 1) / 64)
+        return max(1.0, (self.whole_bits - SLACK_BITS) / max(self.customers, 1) / 64)
 
     def where(self, *kinds: Kind) -> list[int]:
         """The positions of the centres of these kinds."""

@@ -8,8 +8,6 @@ from typing import Any, Generic, Protocol, Self, TypeAlias, TypeVar
 import numpy
 from numpy.typing import NDArray
 
-from qnverify.arithmetic.stepping import Stepper
-from qnverify.arithmetic.steps import Plain, Step
 from qnverify.arithmetic.sweeps import Sweep
 from qnverify.model.numbers import Real, nearest_float, to_fraction
 from qnverify.running.budget import check_deadline
@@ -26,6 +24,8 @@ N = TypeVar("N", bound=Number)
 """The element of one arithmetic."""
 _N_co = TypeVar("_N_co", bound=Number, covariant=True)
 Indices: TypeAlias = NDArray[Any]
+Plain: TypeAlias = NDArray[Any]
+"""A real NumPy array of elements."""
 
 
 class Array(Protocol[_N_co]):
@@ -47,6 +47,7 @@ class Scalars(Protocol[N]):
 
     dtype: Any
     precision: float | None
+    proved_digits: int | None
 
     def convert(self, value: Fraction) -> N: ...
     def integer(self, value: int) -> N: ...
@@ -66,7 +67,6 @@ class Arrays(Generic[N]):
     """Floats are native NumPy arrays, and other numbers object arrays."""
 
     cells_between_marks = 256
-    stepper = Stepper
 
     def __init__(self, scalars: Scalars[N]) -> None:
         self.scalars, self.integer, self._dtype = scalars, scalars.integer, scalars.dtype
@@ -167,17 +167,11 @@ class Arrays(Generic[N]):
             sweep.fill(start, min(start + stride, levels))
         return plain(numpy.fromiter(sweep.cells, self._dtype, offsets[-1]) if sweep.is_narrow else cells[:-1])
 
-    def advance(self, state: Array[N], step: Step, first: int, count: int, before: int = 0) -> Array[N]:
-        """The state after the step for n = first, first + 1, ..., `count` times. It has `before` customers now.
-
-        If the state is whole, so must each later one be, at every stage, once it is multiplied by the counts so far.
-        """
-        cells, steppers = plain(state).copy(), [self.stepper(stage, self.rationals, self.difference) for stage in step]
-        for taken in range(count):
-            self.mark("", before + taken + 1)
-            for stepper in steppers:
-                stepper.apply(cells, first + taken)
-        return cells
+    def running_quotients(self, factors: Array[N], divisors: Array[N] | None) -> Array[N]:
+        """1, f_1 / d_1, f_1 f_2 / (d_1 d_2), ... Without `divisors` they are all one."""
+        one = self.constant(1)
+        before = numpy.arange(-1, len(factors))[None]
+        return self.sweep(one, before, one, range(len(factors) + 2), factors, divisors)
 
     def divide(self, value: Any, divisor: Any) -> Any:
         return value / divisor

@@ -7,15 +7,13 @@ from fractions import Fraction
 from typing import Any
 
 import flint
-import numpy
 
 from qnverify.arithmetic.arrays import Arrays
 from qnverify.arithmetic.base import Arithmetic
-from qnverify.arithmetic.steps import Step, affine_parts, is_affine, moving_cells
 from qnverify.model.numbers import Real, decimal_text, dyadic
+from qnverify.running import timings
 
 _GUARD_BITS = 64
-_BLOCK, _MOST_DENSE_CELLS = 12, 60
 
 
 class Balls(Arithmetic[Any]):
@@ -26,7 +24,7 @@ class Balls(Arithmetic[Any]):
         self.digits = self.proved_digits = digits
         self.precision = digits * math.log2(10)
         self.bits = bits or math.ceil(self.precision) + _GUARD_BITS
-        self.seconds_per_operation = 3e-7 + 1e-11 * self.bits**1.5
+        self.seconds_per_operation = timings.ball_operation(self.bits)
         self.bytes_per_number = 100 + self.bits / 8
 
     def refined_for(self, numbers: list[Any]) -> "Balls | None":
@@ -68,33 +66,6 @@ class Balls(Arithmetic[Any]):
 
 
 class _BallArrays(Arrays[Any]):
-    def advance(self, state: Any, step: Step, first: int, count: int, before: int = 0) -> Any:
-        """A step v' = P v + U u with u = W v / n costs Python one small product, if v is renewed only now and then."""
-        cells, blocks = moving_cells(step), count // _BLOCK
-        if blocks < 8 or len(cells) > _MOST_DENSE_CELLS or not is_affine(step):
-            return super().advance(state, step, first, count, before)
-        parts = affine_parts(step)
-        (steady, into, divided), size, width = map(flint.arb_mat, parts), len(cells), parts[2].nrows()
-        # A column holds v and then each u of the block, and `now` takes it to the current v.
-        unit = numpy.identity(size + _BLOCK * width, int).tolist()
-        now, readers = flint.arb_mat(unit[:size]), []
-        for place in range(size, len(unit), width):
-            readers += [
-                (place + t, flint.arb_mat([row]), (place - size) // width)
-                for t, row in enumerate((divided * now).tolist())
-            ]
-            now = steady * now + into * flint.arb_mat(unit[place : place + width])
-        renewal = flint.arb_mat(now.tolist() + [[0] * len(unit)] * (len(unit) - size))
-        column = flint.arb_mat([[value] for value in (*state[cells], *[0] * (len(unit) - size))])
-        for start in range(first, first + blocks * _BLOCK, _BLOCK):
-            self.mark()
-            for place, reader, later in readers:
-                column[place, 0] = (reader * column)[0, 0] / (start + later)
-            column = renewal * column
-        state = state.copy()
-        state[cells] = column.entries()[:size]
-        return super().advance(state, step, first + blocks * _BLOCK, count % _BLOCK, before + blocks * _BLOCK)
-
     def freeze(self, array: Any) -> Any:
         def parts(point: Any) -> tuple[int, ...]:
             return tuple(map(int, point.man_exp()))

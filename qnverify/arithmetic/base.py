@@ -11,6 +11,7 @@ import numpy
 from qnverify.arithmetic.arrays import Arrays, N
 from qnverify.model.numbers import Real, decimal_text
 from qnverify.model.parts import Parameter, numeric
+from qnverify.running import timings
 from qnverify.running.errors import UnsupportedError
 
 
@@ -29,7 +30,7 @@ class Arithmetic(ABC, Generic[N]):
     name: str
     precision: float | None = None
     """Bits in the significand, or `None` if nothing is ever rounded."""
-    seconds_per_operation = 1e-6
+    seconds_per_operation = timings.ANY_OPERATION
     """Of one multiplication and one addition inside an array operation; the planner's guide."""
     bytes_per_number = 120.0
 

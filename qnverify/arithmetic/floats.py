@@ -11,6 +11,7 @@ import numpy
 
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.model.numbers import Real, to_fraction, to_mpq
+from qnverify.running import timings
 
 
 class Floats(Arithmetic[Any]):
@@ -21,7 +22,7 @@ class Floats(Arithmetic[Any]):
         self.dtype = numpy.dtype(self.name).type
         self.precision = numpy.finfo(self.dtype).nmant + 1
         self.bytes_per_number = width / 8
-        self.seconds_per_operation = 1.5e-8 if width == 16 else 3e-9
+        self.seconds_per_operation = timings.HALF_PRECISION_OPERATION if width == 16 else timings.NATIVE_OPERATION
         self._width = width
 
     def convert(self, value: Fraction) -> Any:
@@ -48,7 +49,7 @@ class Floats(Arithmetic[Any]):
 class Wide(Arithmetic[Any]):
     """A binary significand of fixed length whose exponent reaches 2^30: what dynamic scaling achieves."""
 
-    seconds_per_operation = 2.5e-7
+    seconds_per_operation = timings.WIDE_OPERATION
     bytes_per_number = 110.0
 
     def __init__(self, bits: int = 53) -> None:

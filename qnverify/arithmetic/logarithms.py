@@ -9,6 +9,7 @@ import gmpy2
 
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.model.numbers import Real, nearest_float, to_fraction, to_mpq
+from qnverify.running import timings
 
 _WORKING_BITS = 128
 
@@ -72,7 +73,7 @@ class Logarithms(Arithmetic[Any]):
 
     name = "log64"
     precision = 53
-    seconds_per_operation = 7e-7
+    seconds_per_operation = timings.LOGARITHM_OPERATION
     bytes_per_number = 90.0
 
     def convert(self, value: Fraction) -> Logarithmic:

@@ -8,6 +8,7 @@ import mpmath
 from qnverify.arithmetic.arrays import Arrays
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.model.numbers import Real, decimal_text, from_mpmath
+from qnverify.running import timings
 
 
 class Multiprecision(Arithmetic[Any]):
@@ -19,7 +20,7 @@ class Multiprecision(Arithmetic[Any]):
         self._context = mpmath.mp.clone()
         self._context.dps = digits
         self.precision = self._context.prec
-        self.seconds_per_operation = 2.5e-6 + 4e-11 * digits**1.5
+        self.seconds_per_operation = timings.multiprecision_operation(digits)
         self.bytes_per_number = 250 + digits / 2
 
     def convert(self, value: Fraction) -> Any:

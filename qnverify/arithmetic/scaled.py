@@ -10,10 +10,7 @@ import numpy
 
 from qnverify.arithmetic.arrays import Arrays, Indices
 from qnverify.arithmetic.exact import Exact
-from qnverify.arithmetic.stepping import WholeStepper
-from qnverify.arithmetic.steps import Step, is_affine, moving_cells, objects, splitting_seconds, stepping_seconds
 
-_MOST_SPLIT_CELLS = 40
 LONG_BITS = 700
 """From about this length GMP's integers beat Python's, whose operators cost less to call."""
 
@@ -83,14 +80,9 @@ def _scaled(rationals: Sequence[Any], kind: Any) -> Scaled:
 class _Integers(Arrays[Any]):
     """The default primitives on bare integers, with division only where it leaves no remainder."""
 
-    stepper = WholeStepper
-
     def __init__(self, kind: Any) -> None:
         super().__init__(Exact())
         self.integer = kind
-
-    def rationals(self, values: Sequence[Any]) -> Any:
-        return objects(values)
 
     def divide(self, value: Any, divisor: Any) -> Any:
         quotient = value // divisor
@@ -102,15 +94,23 @@ class _Integers(Arrays[Any]):
 
 
 class ScaledIntegers(Arrays[Any]):
-    """Each primitive runs on the integers and keeps the denominator aside."""
+    """Each primitive runs on the integers and keeps the denominator aside.
+
+    Attributes
+    ----------
+    whole_type
+        Python's integers or GMP's, whichever is faster at the expected length of `bits`.
+    bare
+        The primitives for the numerators alone.
+    """
 
     def __init__(self, bits: float) -> None:
         super().__init__(Exact())
-        self._kind: Any = gmpy2.mpz if bits > LONG_BITS else int
-        self._integers = _Integers(self._kind)
+        self.whole_type: Any = gmpy2.mpz if bits > LONG_BITS else int
+        self.bare = _Integers(self.whole_type)
 
     def array(self, numbers: Sequence[Any]) -> Scaled:
-        return _scaled(numbers, self._kind)
+        return _scaled(numbers, self.whole_type)
 
     def numbers(self, array: Any) -> list[Any]:
         return [gmpy2.mpq(numerator, array.denominator) for numerator in array.numerators]
@@ -120,12 +120,12 @@ class ScaledIntegers(Arrays[Any]):
         return Scaled(numpy.concatenate([array.over(common) for array in arrays], axis), common)
 
     def total(self, array: Any, axis: int = 0) -> Scaled:
-        return Scaled(self._integers.total(array.numerators, axis), array.denominator)
+        return Scaled(self.bare.total(array.numerators, axis), array.denominator)
 
     def combine(self, source: Any, terms: Sequence[tuple[Indices, Any]]) -> Scaled:
         common = _lcm([coefficient.denominator for _, coefficient in terms])
         whole = [(indices, coefficient.over(common)) for indices, coefficient in terms]
-        return Scaled(self._integers.combine(source.numerators, whole), source.denominator * common)
+        return Scaled(self.bare.combine(source.numerators, whole), source.denominator * common)
 
     def sweep(
         self,
@@ -137,50 +137,29 @@ class ScaledIntegers(Arrays[Any]):
         divisors: Any | None = None,
     ) -> Scaled:
         if factors is None and divisors is None and coefficients.denominator == 1:
-            swept = self._integers.sweep(seed.numerators, previous, coefficients.numerators, offsets)
+            swept = self.bare.sweep(seed.numerators, previous, coefficients.numerators, offsets)
             return Scaled(swept, seed.denominator)
         steps = [gmpy2.mpq(1, coefficients.denominator)] * (len(offsets) - 2)
         for table, operation in ((factors, operator.mul), (divisors, operator.truediv)):
             if table is not None:
                 steps = list(map(operation, steps, self.numbers(table)))
-        unit = self._kind(_clearing_unit(steps, from_any_level=len(seed) > 1))
-        numerators = [self._kind(step.numerator) for step in steps]
-        swept = self._integers.sweep(
+        unit = self.whole_type(_clearing_unit(steps, from_any_level=len(seed) > 1))
+        numerators = [self.whole_type(step.numerator) for step in steps]
+        swept = self.bare.sweep(
             seed.numerators * unit,
             previous,
             coefficients.numerators,
             offsets,
-            None if set(numerators) <= {1} else self._integers.array(numerators),
-            self._integers.array([self._kind(step.denominator) for step in steps]),
+            None if set(numerators) <= {1} else self.bare.array(numerators),
+            self.bare.array([self.whole_type(step.denominator) for step in steps]),
         )
         return Scaled(swept, seed.denominator * unit)
 
     def rationals(self, values: Sequence[Any]) -> Any:
         return self.array(values)
 
-    def advance(self, state: Any, step: Step, first: int, count: int, before: int = 0) -> Any:
-        counts, size = (
-            self._kind(gmpy2.comb(first + count - 1, count) * gmpy2.fac(count)),
-            len(moving_cells(step)) if count > 50 else 0,
-        )
-        if 0 < size <= _MOST_SPLIT_CELLS and is_affine(step):
-            from qnverify.arithmetic.splitting import Splitting
-
-            bits, terms = (
-                max(cell.bit_length() for cell in state.numerators),
-                sum(len(s.rows.sources) for s in step) + size,
-            )
-            # Stepping with numbers of about the right length bounds what a product tree could save.
-            plain_seconds = stepping_seconds(count, terms, bits + 1.2 * counts.bit_length())
-            if plain_seconds > 1e-3 + 2e-6 * size**3:
-                splitting = Splitting(step)
-                if splitting_seconds(count, size, bits, splitting.bits + count.bit_length()) < plain_seconds:
-                    splitting.advance(cells := state.numerators.copy(), first, count)
-                    return Scaled(cells, state.denominator * counts)
-        return Scaled(self._integers.advance(state.numerators * counts, step, first, count), state.denominator * counts)
-
     def convolve(self, left: Any, right: Any) -> Scaled:
-        product = self._integers.convolve(left.numerators, right.numerators)
+        product = self.bare.convolve(left.numerators, right.numerators)
         return Scaled(product, left.denominator * right.denominator)
 
 

@@ -11,6 +11,7 @@ from qnverify.arithmetic.arrays import Arrays
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.model.numbers import Real, to_fraction
 from qnverify.model.parts import Parameter, Symbol, SymbolName
+from qnverify.running import timings
 from qnverify.running.errors import UnsupportedError
 
 
@@ -19,7 +20,7 @@ class Symbolic(Arithmetic[Any]):
 
     name = "symbolic"
     holds_symbols = True
-    seconds_per_operation = 2e-5
+    seconds_per_operation = timings.SYMBOLIC_OPERATION
     bytes_per_number = 400.0
 
     def __init__(self, names: Sequence[str]) -> None:

@@ -78,7 +78,7 @@ def _condition_bound(network: Network) -> float:
     customers = float(network.with_sources.population + 2)
     for station in network.stations:
         load = network.open_load(station.name)
-        if load and station.kind != "delay":
+        if load and station.is_queue:
             spare = 1 - load / numeric(station.rate(station.steady_from))
             customers += station.steady_from + (float(1 / spare) if spare > 0 else math.inf)
     return 16 * customers
@@ -115,7 +115,7 @@ def _neighbours(network: Network, roundoff: Fraction) -> Iterator[Network]:
         station = network.station(name)
         speed = numeric(station.rate(station.steady_from))
         demand = max(network.demand(name, chain.name) for chain in network.chains)
-        return (network.open_load(name) / speed if station.kind != "delay" else Fraction(0)), demand / speed
+        return (network.open_load(name) / speed if station.is_queue else Fraction(0)), demand / speed
 
     busiest = sorted((station.name for station in network.stations), key=pressure, reverse=True)
     groups = [(False, [name]) for name in busiest[:_MOST_STATIONS]]

@@ -8,8 +8,10 @@ from dataclasses import replace
 
 from oracles import fingerprint
 from oracles.model import Model, OutOfReachError
+from qnverify.algorithms.traits import Needs
 from qnverify.evidence.reference import Reference
 from qnverify.model.measures import WAITING
+from qnverify.running import timings
 from qnverify.running.errors import LimitError, UnsupportedError
 from qnverify.solving.advice import choose
 from qnverify.solving.planning import Estimate, Request
@@ -27,9 +29,8 @@ def fingerprint_price(model: Model, reference: Reference) -> tuple[float, float]
     cells, calls = fingerprint.work(model, _lengths(reference))
     held = (12 + len(model.stations).bit_length()) * math.prod(min(count + 1.0, 1e9) for count in model.populations)
     held *= max(model.servers(i) * model.depth(i) if shares else 1 for i, shares in enumerate(model.shares))
-    if reference.digits is None:
-        return 3 * (5e-9 * cells + 4e-6 * calls), 8 * held
-    return (2.5e-7 + 1e-10 * reference.digits**1.5) * cells + 4e-6 * calls, (100 + reference.digits) * held
+    cell_bytes = 8 if reference.digits is None else 100 + reference.digits
+    return timings.fingerprint(cells, calls, reference.digits), cell_bytes * held
 
 
 def fingerprint_difference(model: Model, reference: Reference) -> str | None:
@@ -63,7 +64,7 @@ def twins(model: Model, request: Request, estimate: Estimate, seconds: float) ->
         try:
             twin = Request(replace(network, chains=chains), request.arithmetic, distributions=request.distributions)
             planned = choose(twin, estimate.algorithm)
-            if estimate.price.engine != "residues" or planned.job.only_gathers:
+            if estimate.price.engine != "residues" or planned.job.traits.needs is Needs.RESIDUES:
                 planned = replace(planned, price=replace(planned.price, engine=estimate.price.engine))
             ours = Reference.of(run(twin, planned), twin)
             if (seconds := seconds - fingerprint_price(theirs, ours)[0]) < 0:

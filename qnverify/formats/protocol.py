@@ -41,8 +41,8 @@ def flat_arrays(network: Model, number: Callable[[Fraction], Any] | None = None)
         return _binary64(value, place) if number is None else number(value)
 
     chains = [chain.name for chain in network.chains]
-    queues = [station for station in network.stations if station.kind != "delay"]
-    delays = [station.name for station in network.stations if station.kind == "delay"]
+    queues = network.queues
+    delays = [delay.name for delay in network.delays]
     bounds = [chain.max_population for chain in network.chains]
     thinking = [sum((network.demand(delay, chain) for delay in delays), Fraction(0)) for chain in chains]
     return {
@@ -63,7 +63,7 @@ def read_reply(given: Given, reply: Mapping[str, Any] | Solution, network: Netwo
     keys = tuple(dict.fromkeys((*REPLY_KEYS, *RESULT_KEYS, *_REMARKS)))
     fields = known_keys(given, reply.to_dict() if isinstance(reply, Solution) else reply, keys, "reply")
     chains = [chain.name for chain in network.chains]
-    queues = [station.name for station in network.stations if station.kind != "delay"]
+    queues = [queue.name for queue in network.queues]
 
     def add_row(name: str, station: str | None, row: Any) -> None:
         # A flat request has one visit for each demand, so a response time is that of all the visits.

@@ -136,10 +136,10 @@ def _chain(name: str, population: int, rate: Fraction | None, stations: Sequence
 def qn_text(network: Network, *, scale: bool = False) -> str:
     """Keeps G, the chains' throughputs and the queue lengths. Visits are folded into demands, and delays pooled."""
     chains, customers = network.chains, network.population
-    queues = [station for station in network.stations if station.kind != "delay"]
+    queues = network.queues
     for station in queues:
         _require_expressible(network, station)
-    delays = [station for station in network.stations if station.kind == "delay"]
+    delays = network.delays
     thinking = [sum((network.demand(delay.name, chain.name) for delay in delays), Fraction(0)) for chain in chains]
     demands = [[network.demand(queue.name, chain.name) for chain in chains] for queue in queues]
     unit = math.lcm(*(demand.denominator for row in (thinking, *demands) for demand in row))

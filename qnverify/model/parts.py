@@ -111,6 +111,11 @@ class Station:
     folded: Mapping[str, Parameter] = field(default_factory=dict, repr=False)
     """The times that follow from `service_time` for the chains with classes, and for those classes."""
 
+    @property
+    def is_queue(self) -> bool:
+        """Whether it is anything but a delay."""
+        return self.kind != "delay"
+
     def time(self, chain: str) -> Parameter:
         """The mean time of one visit by a chain or a class."""
         if isinstance(self.service_time, Mapping):
@@ -131,7 +136,7 @@ class Station:
             return self.rates[min(present, len(self.rates)) - 1]
         if self.kind == "msccc":
             return Fraction(1)
-        return Fraction(present if self.kind == "delay" else min(present, self.servers))
+        return Fraction(min(present, self.servers) if self.is_queue else present)
 
     @cached_property
     def steady_from(self) -> int:

@@ -35,8 +35,8 @@ FLAGS = {
 
 def model_flags(network: Network) -> set[str]:
     """The flags that can be read from the model without solving it."""
-    queues = [station for station in network.stations if station.kind != "delay"]
-    delays = [station for station in network.stations if station.kind == "delay"]
+    queues = network.queues
+    delays = network.delays
     rows = [[network.demand(queue.name, chain.name) for chain in network.chains] for queue in queues]
     thinks = [any(network.demand(delay.name, chain.name) for delay in delays) for chain in network.chains]
     positive = [demand for row in rows for demand in row if demand]

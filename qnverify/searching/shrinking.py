@@ -27,12 +27,12 @@ _LONG = 12
 """The bits of a binary fraction that is as hard to read as any decimal."""
 
 
-def _digest(document: Model) -> str:
+def _hash(document: Model) -> str:
     return hashlib.sha256(json_text(document).encode()).hexdigest()[:8]
 
 
-def fingerprint(network: Network) -> str:
-    return _digest(network.to_dict())
+def digest(network: Network) -> str:
+    return _hash(network.to_dict())
 
 
 def save_model(network: Network, folder: PathLike, stem: str) -> Path:
@@ -41,7 +41,7 @@ def save_model(network: Network, folder: PathLike, stem: str) -> Path:
 
 def save_document(document: Model, folder: PathLike, stem: str) -> Path:
     """The name holds a hash of the content, so one finding never overwrites another."""
-    path = Path(folder) / f"{stem}-{_digest(document)}.json"
+    path = Path(folder) / f"{stem}-{_hash(document)}.json"
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -63,7 +63,7 @@ def shrink(network: Network, fails: Callable[[Network], bool], more: Callable[[]
 
     The result is a local minimum. Numbers stay exact in binary64 if they were.
     """
-    tried = {fingerprint(network)}
+    tried = {digest(network)}
     steps = [
         _far_fewer_customers,
         _fewer_parts,
@@ -84,11 +84,11 @@ def shrink(network: Network, fails: Callable[[Network], bool], more: Callable[[]
                     candidate = Network.from_dict(model)
                 except InputError:
                     continue
-                if fingerprint(candidate) in tried:
+                if digest(candidate) in tried:
                     continue
                 if not more():
                     return network
-                tried.add(fingerprint(candidate))
+                tried.add(digest(candidate))
                 if fails(candidate):
                     network = candidate
                     improved = True
@@ -141,7 +141,7 @@ def _fewer_parts(network: Network) -> Iterator[Model]:
     for chains in _stretches([chain.name for chain in network.chains]):
         yield without(model, chains=chains)
     # A delay is listed last, and must not be among the many that are never tried alone.
-    stations = sorted(network.stations, key=lambda station: station.kind != "delay")
+    stations = sorted(network.stations, key=lambda station: station.is_queue)
     for names in _stretches([station.name for station in stations]):
         yield without(model, stations=names)
     if any(chain.routing or chain.classes for chain in network.chains):

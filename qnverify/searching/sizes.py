@@ -30,7 +30,7 @@ class Extent(NamedTuple):
         backlog = Fraction(0)
         for station in network.stations:
             load = network.open_load(station.name) / numeric(station.rate(station.steady_from))
-            if station.kind != "delay" and load < 1:
+            if station.is_queue and load < 1:
                 backlog = max(backlog, load / (1 - load))
         return cls(
             customers=closed.population,

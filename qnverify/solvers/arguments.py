@@ -91,8 +91,8 @@ def inexpressible(takes: Collection[str], returns: Collection[str], network: Net
     """What the model has that these arguments cannot say."""
     if is_erlang(takes):
         return _beyond_erlang(takes, returns, network)
-    queues = [station for station in network.stations if station.kind != "delay"]
-    delays = [station.name for station in network.stations if station.kind == "delay"]
+    queues = network.queues
+    delays = [delay.name for delay in network.delays]
     by_rates = [queue for queue in queues if "servers" not in takes or queue.rates]
     faults = {
         "an msccc station": any(queue.kind == "msccc" for queue in queues),

@@ -24,7 +24,7 @@ def _controls(examiner: Examiner) -> Iterator[Case]:
     several = [family for family in families if family in ("multi-chain", "open", "mixed")]
 
     def is_telling(network: Network, family: str, attempt: int) -> bool:
-        queues = sum(station.kind != "delay" for station in network.stations)
+        queues = len(network.queues)
         # A function for one open chain accepts none of the first attempts.
         fewest_chains = 2 if several and attempt < _MOST_ATTEMPTS // 2 else 1
         return family == "erlang" or queues > len(network.chains) >= fewest_chains

@@ -113,7 +113,7 @@ class ClassSwitching(OctaveFunction):
         inputs = {
             "N": [chain.population if member is (chain.classes or ())[0] else 0 for chain, member in members],
             "S": [[float(numeric(station.time(name))) for station in network.stations] for name in names],
-            "m": [0 if station.kind == "delay" else station.servers for station in network.stations],
+            "m": [0 if not station.is_queue else station.servers for station in network.stations],
             "P": routing.ravel("F"),
         }
         code = "".join(f"{name} = {matrix(value)}; " for name, value in inputs.items())

@@ -15,29 +15,25 @@ from qnverify.solvers.functions import Solver
 from qnverify.solvers.octave import ClassSwitching, OctaveFunction
 
 
-def _queues(network: Network) -> list[Any]:
-    return [station for station in network.stations if station.kind != "delay"]
-
-
 def _vectors(network: Network) -> int:
     return math.prod((chain.population or 0) + 1 for chain in network.chains)
 
 
 def _placements(network: Network) -> int:
-    return math.comb(network.population + len(_queues(network)), network.population)
+    return math.comb(network.population + len(network.queues), network.population)
 
 
 NEEDS: dict[str, Callable[[Network], Any]] = {
-    "one queue": lambda n: len(_queues(n)) == 1,
+    "one queue": lambda n: len(n.queues) == 1,
     "one chain": lambda n: len(n.chains) == 1,
     "customers": lambda n: n.population,
     "no empty chain": lambda n: all(chain.population != 0 for chain in n.chains),
     "both kinds of chain": lambda n: n.population and not n.is_closed,
-    "no zero demand": lambda n: all(n.demand(q.name, c.name) for q in _queues(n) for c in n.chains),
-    "only the first queue load-dependent": lambda n: not any(q.rates or q.servers > 1 for q in _queues(n)[1:]),
-    "no think time in an open chain": lambda n: not any(s.kind == "delay" and n.open_load(s.name) for s in n.stations),
+    "no zero demand": lambda n: all(n.demand(q.name, c.name) for q in n.queues for c in n.chains),
+    "only the first queue load-dependent": lambda n: not any(q.rates or q.servers > 1 for q in n.queues[1:]),
+    "no think time in an open chain": lambda n: not any(not s.is_queue and n.open_load(s.name) for s in n.stations),
     "closed chains with classes": lambda n: n.is_closed and all(chain.classes for chain in n.chains),
-    "single servers": lambda n: all(q.servers == 1 and not q.rates and q.kind != "msccc" for q in _queues(n)),
+    "single servers": lambda n: all(q.servers == 1 and not q.rates and q.kind != "msccc" for q in n.queues),
     "a bound of at most 500": lambda n: n.with_sources.population <= 500,
     # `pfqn_mvald` documents the first. The others keep a routine to what it finishes in seconds.
     "at most 100,000 population vectors": lambda n: _vectors(n) <= 100_000,

@@ -20,7 +20,7 @@ from qnverify.model.network import Network
 from qnverify.model.numbers import fraction_text, nearest_float
 from qnverify.running.budget import UNLIMITED, Budget
 from qnverify.running.errors import InputError, QnverifyError, quoted
-from qnverify.searching.shrinking import fingerprint
+from qnverify.searching.shrinking import digest
 from qnverify.searching.sizes import Extent
 from qnverify.solvers.process import SolverError, ask, stop_solvers
 from qnverify.solvers.targets import Target
@@ -158,7 +158,7 @@ class Examiner:
 
     def _ask(self, network: Network, seconds: float, **more: str) -> tuple[dict[str, Any], float]:
         arrays = flat_arrays(network, fraction_text if self.arithmetic else nearest_float)
-        request = {"id": int(fingerprint(network)[:7], 16), **arrays, "model": network.to_dict(), **more}
+        request = {"id": int(digest(network)[:7], 16), **arrays, "model": network.to_dict(), **more}
         if self.as_lists:
             request["lists"] = True
         if self.arithmetic:

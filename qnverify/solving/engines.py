@@ -1,4 +1,4 @@
-"""Run a kernel on what its price names: the arithmetic's own elements, scaled integers, or residues."""
+"""Run a kernel on what its price names: the arithmetic's elements, scaled integers, or residues."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -6,56 +6,82 @@ from typing import Any, Generic
 
 import gmpy2
 
-from qnverify.algorithms.job import CONSTANT, TOTAL, Job
+from qnverify.algorithms.job import Job
 from qnverify.algorithms.problem import Demands, Problem, divided
+from qnverify.algorithms.sums import Sums
+from qnverify.algorithms.traits import Gives, Needs
 from qnverify.arithmetic.arrays import N
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.arithmetic.exact import Exact
 from qnverify.arithmetic.scaled import ScaledIntegers
+from qnverify.model.network import Network
 from qnverify.model.parts import Symbol
 from qnverify.solving.planning import Estimate, Request
 from qnverify.solving.problems import problem_of
 
 
 @dataclass(frozen=True)
-class Outcome(Generic[N]):
-    """A kernel's sums as lists of numbers, for `problem`, in which chain r's demands carry `scales[r]`."""
+class KernelResult(Generic[N]):
+    """A kernel's sums as lists of numbers. In `problem`, chain r's demands carry `scales[r]`."""
 
     job: Job
     problem: Problem[N]
-    sums: dict[tuple[str, int], list[N]]
+    sums: Sums[list[N]]
     scales: list[Any] | None = None
 
     def constant(self, arithmetic: Arithmetic[N]) -> N:
         """G for the demands as the user gave them."""
-        (constant,) = self.sums.get(CONSTANT, self.sums[TOTAL])
+        (constant,) = self.sums.constant or self.sums.total
         for chain, population in enumerate(self.job.shape.populations):
             if self.scales is not None:
                 constant = constant / self.scales[chain] ** population
-            for factor in range(2, population + 1) if self.job.splits_chains else ():
-                constant = constant / arithmetic.integer(factor)
+            if self.job.traits.gives is Gives.SPLIT_CONSTANTS:
+                for factor in range(2, population + 1):
+                    constant = constant / arithmetic.integer(factor)
         return constant
 
 
-def run_kernel(request: Request, estimate: Estimate, problem: Problem[N], arithmetic: Arithmetic[N]) -> Outcome[N]:
-    job, engine, scales = estimate.job, estimate.price.engine, None
-    rates = (rate for station in request.network.stations for rate in station.rates or ())
-    divides_by_symbols = not request.network.is_closed or any(isinstance(rate, Symbol) for rate in rates)
-    arrays = arithmetic.primitives(divides=job.divides_by_results or job.needs_rationals or divides_by_symbols)
-    if job.needs_rationals and not arithmetic.is_rational:
-        problem = replace(problem, rational=problem_of(request.network, request.shape, Exact())[0])
-    if engine != "elements" and arithmetic.is_rational:
-        scales = _whole_number_scales(problem)
-        problem, arrays = problem.scaled(scales), ScaledIntegers(job.bits)
-        if engine == "residues":
-            from qnverify.solving.on_residues import run_on_residues
+def run_kernel(
+    request: Request,
+    estimate: Estimate,
+    problem: Problem[N],
+    arithmetic: Arithmetic[N],
+) -> KernelResult[N]:
+    job = estimate.job
+    if arithmetic.is_rational and estimate.price.engine != "elements":
+        return _on_whole_numbers(estimate, problem)
+    if job.traits.reads_rationals and not arithmetic.is_rational:
+        rational, _ = problem_of(request.network, request.shape, Exact())
+        problem = replace(problem, rational=rational)
+    arrays = arithmetic.primitives(divides=_divides_freely(job, request.network))
+    return KernelResult(job, problem, job.run(problem, arrays).map(arrays.numbers))
 
-            return Outcome(job, problem, run_on_residues(job, problem, estimate.price.workers), scales)
-    return Outcome(job, problem, {key: arrays.numbers(sums) for key, sums in job.run(problem, arrays).items()}, scales)
+
+def _divides_freely(job: Job, network: Network) -> bool:
+    """Whether some divisor may be more than one of the model's plain numbers."""
+    if job.traits.needs is Needs.FRACTIONS or job.traits.reads_rationals or not network.is_closed:
+        return True
+    rates = (rate for station in network.stations for rate in station.rates or ())
+    return any(isinstance(rate, Symbol) for rate in rates)
+
+
+def _on_whole_numbers(estimate: Estimate, problem: Problem[Any]) -> KernelResult[Any]:
+    job = estimate.job
+    scales = _whole_number_scales(problem)
+    problem = problem.scaled(scales)
+    if estimate.price.engine == "residues":
+        # Numba is slow to import.
+        from qnverify.solving.on_residues import run_on_residues
+
+        sums = run_on_residues(job, problem, estimate.price.workers)
+    else:
+        arrays = ScaledIntegers(job.bits)
+        sums = job.run(problem, arrays).map(arrays.numbers)
+    return KernelResult(job, problem, sums, scales)
 
 
 def _whole_number_scales(problem: Problem[Any]) -> list[Any]:
-    """For each chain, the factor that makes its coefficients whole numbers with no common divisor."""
+    """For each chain, the factor that makes its coefficients whole, with no common divisor."""
     numerators = [gmpy2.mpz(0)] * len(problem.shape.populations)
     denominators = [gmpy2.mpz(1)] * len(numerators)
     for demands in _coefficients(problem):
@@ -66,7 +92,7 @@ def _whole_number_scales(problem: Problem[Any]) -> list[Any]:
 
 
 def _coefficients(problem: Problem[Any]) -> Iterator[Demands[Any]]:
-    """What the kernels multiply by, over and over; exact runs scale these to whole numbers."""
+    """What the kernels multiply by, over and over."""
     yield from problem.demands
     for demands, rates in zip(problem.demands, problem.rates, strict=True):
         if rates:

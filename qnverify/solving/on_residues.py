@@ -11,6 +11,8 @@ import numpy
 
 from qnverify.algorithms.job import Job
 from qnverify.algorithms.problem import Problem
+from qnverify.algorithms.sums import Sums
+from qnverify.algorithms.traits import Gives
 from qnverify.arithmetic.lanes import LANES
 from qnverify.arithmetic.residues import Reconstruction, Residues, load_loops, primes_for
 
@@ -41,26 +43,31 @@ def multiplier_and_bound(problem: Problem[Any]) -> tuple[Any, Any]:
     return multiplier, bound
 
 
-def run_on_residues(job: Job, problem: Problem[Any], workers: int) -> dict[tuple[str, int], list[Any]]:
+def run_on_residues(job: Job, problem: Problem[Any], workers: int) -> Sums[list[Any]]:
     """Each thread runs the whole kernel on its own batch of primes."""
     multiplier, bound = multiplier_and_bound(problem)
-    if job.splits_chains:
+    if job.traits.gives is Gives.SPLIT_CONSTANTS:
         multiplier //= math.prod(map(gmpy2.fac, problem.shape.populations))
-    divisors = {part for rates in problem.rates for rate in rates for part in (rate.numerator, rate.denominator)}
-    primes, stop = primes_for(bound, math.prod(divisors)), threading.Event()
+    rates = {rate for centre_rates in problem.rates for rate in centre_rates}
+    divisors = {part for rate in rates for part in (rate.numerator, rate.denominator)}
+    primes = primes_for(bound, math.prod(divisors))
+    stop = threading.Event()
 
-    def batch(start: int) -> dict[tuple[str, int], Any]:
+    def batch(start: int) -> Sums[Any]:
         residues = Residues(primes[start : start + LANES], stop)
-        return {key: residues.plain(sums) for key, sums in job.run(problem, residues).items()}
+        return job.run(problem, residues).map(residues.plain)
 
     load_loops()
     job.prepare()
     with ThreadPoolExecutor(workers) as pool:
         try:
-            starts = range(0, len(primes), LANES)
-            futures = [pool.submit(contextvars.copy_context().run, batch, start) for start in starts]
+            # The context holds the budget.
+            futures = [
+                pool.submit(contextvars.copy_context().run, batch, start) for start in range(0, len(primes), LANES)
+            ]
             batches = [future.result() for future in futures]
         finally:
             stop.set()
     reconstruction = Reconstruction(primes, multiplier, bound)
-    return {key: reconstruction.rationals(numpy.hstack([sums[key] for sums in batches])) for key in batches[0]}
+    by_part = zip(*(sums.parts() for sums in batches), strict=True)
+    return batches[0].map(lambda _: reconstruction.rationals(numpy.hstack(next(by_part))))

@@ -42,7 +42,7 @@ class OpenQueue(Generic[N]):
         self._arrays = arithmetic.primitives()
         self.rates: list[N] = []
         """The rates that the closed chains experience; the last repeats. A delay's do not change."""
-        if station.kind != "delay":
+        if station.is_queue:
             self._arrays.mark(station.name)
             self._expand(min(station.steady_from, customers + 1))
 
@@ -69,20 +69,22 @@ class OpenQueue(Generic[N]):
         self._constant = weights[0]
         self.rates = [spare] if depth == 1 else [before / after * spare for before, after in pairwise(weights)]
 
-    def mean_per_load(self, closed_mean: N, closed_distribution: Sequence[N] | None) -> N:
-        """The mean number of open customers for a unit of their load: E[(n + 1) / rate(n + 1)]."""
-        one = self._arithmetic.integer(1)
-        if self.station.kind == "delay":
-            return one
-        if closed_distribution is None:
-            return (closed_mean + one) / self.rates[0]
-        terms = enumerate(closed_distribution, 1)
-        return reduce(add, (p * self._arithmetic.integer(n) / self._closed_rate(n) for n, p in terms))
+    def mean_at_fixed_rate(self, closed_mean: N) -> N:
+        """The mean number of open customers for a unit of their load: (1 + Q) / (mu - u)."""
+        return (closed_mean + self._arithmetic.integer(1)) / self.rates[0]
+
+    def mean_at_rates(self, closed_distribution: Sequence[N]) -> N:
+        """The same where the rate varies: E[(n + 1) / rate(n + 1)], for n closed customers."""
+        terms = (
+            probability * self._arithmetic.integer(present) / self._closed_rate(present)
+            for present, probability in enumerate(closed_distribution, 1)
+        )
+        return reduce(add, terms)
 
     def probabilities(self, closed_distribution: Sequence[N]) -> Iterator[N]:
         """P(0 present), P(1 present), ... without end, counting open and closed customers."""
         arithmetic, arrays = self._arithmetic, self._arrays
-        if self.station.kind == "delay":
+        if not self.station.is_queue:
             none_open = arithmetic.exp(arithmetic.integer(0) - self.load)
         else:
             none_open = arithmetic.integer(1) / self._constant

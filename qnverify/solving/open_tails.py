@@ -10,13 +10,14 @@ from qnverify.algorithms.lattice import Lattice
 from qnverify.algorithms.msccc.station import BusStation
 from qnverify.algorithms.problem import Problem
 from qnverify.algorithms.series import Series
-from qnverify.algorithms.shape import Shape
+from qnverify.algorithms.shape import Centre, Shape
 from qnverify.arithmetic.arrays import Arrays, N
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.model.network import Network
 from qnverify.model.numbers import log10, nearest_float
 from qnverify.model.parts import Station, numeric
-from qnverify.solving.pricing import CALL_SECONDS, number_bytes, rational_seconds
+from qnverify.running import timings
+from qnverify.solving.pricing import Price, number_bytes
 
 NEGLIGIBLE = 1e-12
 _SLACK = 4
@@ -28,7 +29,7 @@ def expected_length(network: Network, station: Station, digits: int = 12) -> int
     network = network.with_sources
     closed = sum(chain.population or 0 for chain in network.visitors(station.name))
     load = network.open_load(station.name)
-    if station.kind == "delay":
+    if not station.is_queue:
         return closed + digits + math.ceil(load) + 8 * math.isqrt(math.ceil(load))
     if station.kind == "msccc":
         arriving = [(c.name, c.arrival_rate) for c in network.visitors(station.name) if c.arrival_rate]
@@ -42,38 +43,56 @@ def expected_length(network: Network, station: Station, digits: int = 12) -> int
 
 
 def open_price(
-    network: Network, shape: Shape, arithmetic: Arithmetic[N], lengths: Mapping[str, int] | None
-) -> tuple[float, float]:
-    """The seconds and bytes that the open chains add to any algorithm. Without `lengths` there are no distributions."""
-    exact, network = arithmetic.is_rational, network.with_sources
-
-    def each(bits: float) -> float:
-        return rational_seconds(bits) if exact else arithmetic.seconds_per_operation
-
-    loaded = [s for s in network.stations if any(c.arrival_rate and s.time(c.name) for c in network.visitors(s.name))]
-    depth = sum(station.steady_from for station in loaded)
-    seconds = 12 * depth * CALL_SECONDS + 2 * shape.open_steps * arithmetic.seconds_per_operation
-    if exact:
-        seconds = (
-            60 * depth * CALL_SECONDS
-            + shape.open_steps * (3e-7 + 1e-10 * shape.bits)
-            + 8 * len(loaded) * each(shape.bits)
-        )
-    memory, centres = (
-        2000.0 * len(loaded) + 10 * bool(loaded) * number_bytes(arithmetic, shape.bits),
-        {centre.name: centre for centre in shape.centres},
-    )
-    for station in loaded if lengths is not None else ():
-        length = min(max(expected_length(network, station), (lengths or {}).get(station.name, 0)), 10**30)
-        centre = centres.get(station.name)
+    network: Network,
+    shape: Shape,
+    arithmetic: Arithmetic[N],
+    lengths: Mapping[str, int] | None,
+) -> Price:
+    """What the open chains add to any algorithm. Without `lengths` there are no distributions."""
+    network = network.with_sources
+    loaded = [station for station in network.stations if _has_open_load(network, station)]
+    if not loaded:
+        return Price(0, 0)
+    rates = sum(station.steady_from for station in loaded)
+    if arithmetic.is_rational:
+        seconds = 60 * rates * timings.CALL + shape.open_steps * timings.folding_step(shape.bits)
+        seconds += 8 * len(loaded) * timings.rational_operation(shape.bits)
+    else:
+        seconds = 12 * rates * timings.CALL
+        seconds += 2 * shape.open_steps * arithmetic.seconds_per_operation
+    price = Price(seconds, 2000.0 * len(loaded) + 10 * number_bytes(arithmetic, shape.bits))
+    if lengths is None:
+        return price
+    centres = {centre.name: centre for centre in shape.centres}
+    for station in loaded:
+        length = min(max(expected_length(network, station), lengths.get(station.name, 0)), 10**30)
         bits = shape.bits + length * (1 + network.open_load(station.name).denominator.bit_length())
-        width = 1 if centre is None else centre.customers + 1
-        if centre is not None and centre.kind == "msccc":
-            lattice = LatticeCosts([shape.populations[chain] for chain in centre.chains])
-            width = lattice.size * centre.servers * len(centre.groups) * (lattice.chains + 1)
-        seconds += length * (40 * CALL_SECONDS + 3 * width * each(bits))
-        memory += length * (400 + 20 * number_bytes(arithmetic, bits) if exact else 800)
-    return seconds, memory
+        width = _terms_of_one_probability(shape, centres.get(station.name))
+        price = price.plus(_list_price(arithmetic, length=length, width=width, bits=bits))
+    return price
+
+
+def _has_open_load(network: Network, station: Station) -> bool:
+    visitors = network.visitors(station.name)
+    return any(chain.arrival_rate and station.time(chain.name) for chain in visitors)
+
+
+def _terms_of_one_probability(shape: Shape, centre: Centre | None) -> int:
+    if centre is None:
+        return 1
+    if centre.kind != "msccc":
+        return centre.customers + 1
+    lattice = LatticeCosts([shape.populations[chain] for chain in centre.chains])
+    return lattice.size * centre.servers * len(centre.groups) * (lattice.chains + 1)
+
+
+def _list_price(arithmetic: Arithmetic[N], *, length: int, width: int, bits: float) -> Price:
+    operation = arithmetic.seconds_per_operation
+    entry_bytes = 800.0
+    if arithmetic.is_rational:
+        operation = timings.rational_operation(bits)
+        entry_bytes = 400 + 20 * number_bytes(arithmetic, bits)
+    return Price(length * (40 * timings.CALL + 3 * width * operation), length * entry_bytes)
 
 
 def cut(probabilities: Iterable[N], least: int, expected: int, arithmetic: Arithmetic[N]) -> tuple[list[N], N]:

@@ -1,21 +1,21 @@
 """The oracles, behind the same limits and errors as the algorithms."""
 
-import importlib
-import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from oracles import dynamics, enumeration, truncation
 from oracles.model import OutOfReachError
-from qnverify.algorithms.costs import SATURATION
+from qnverify.algorithms.costs import SATURATION, capped_product
 from qnverify.model.measures import WAITING, Measure
 from qnverify.model.network import Network
 from qnverify.model.parts import SymbolName
 from qnverify.model.solution import Solution, exact_text, flatten, map_numbers
+from qnverify.running import timings
 from qnverify.running.errors import ModelWarning, UnsupportedError
 from qnverify.running.isolation import interruptibly
 from qnverify.running.limits import duration_text, size_text
@@ -26,6 +26,10 @@ from qnverify.solving.planning import Request
 ORACLES = ("enumeration", "generating-function", "markov-chain")
 _MOST_CUSTOMERS = 20_000
 """Beyond this an oracle's factorials alone are too slow, and even counting its states takes time."""
+_MOST_VISITS = 20_000
+_QUICK_SECONDS = 0.2
+_QUICK_STATES = 100
+"""A job within these is not worth a process of its own."""
 _TRUNCATION_SECONDS = 4.0
 
 
@@ -46,67 +50,105 @@ def within_reach() -> Iterator[None]:
 
 def oracle_price(oracle: str, request: Request) -> OraclePrice:
     """Raises `UnsupportedError` if the oracle cannot work in the request's arithmetic."""
-    network, allowed = request.network, ["exact", *["symbolic"] * (oracle == "generating-function")]
+    allowed = ["exact", "symbolic"] if oracle == "generating-function" else ["exact"]
     if request.arithmetic.name not in allowed:
-        raise UnsupportedError(f"{oracle} is an oracle and works only in --arithmetic {' or '.join(allowed)}")
-    stations, chains = len(network.stations), len(network.chains)
-    if network.with_sources.population > _MOST_CUSTOMERS or stations * chains > 20_000:
+        names = " or ".join(allowed)
+        raise UnsupportedError(f"{oracle} is an oracle and works only in --arithmetic {names}")
+    network = request.network
+    if _is_hopeless(network):
         return OraclePrice(SATURATION, SATURATION, SATURATION)
-    # The oracles' own elimination for a routing is cubic, and their fractions take a gcd at every step.
-    routing = sum(
-        sum(len(p.visits) for p in c.classes or [c]) ** 3 * 4e-6 for c in network.chains if c.routing or c.classes
-    )
-    if routing > 1:
-        return OraclePrice(SATURATION, SATURATION, SATURATION)
-    step = 3e-6 + 4e-8 * (request.shape.bits / 100) ** 1.8
+    stations = len(network.stations)
+    step = timings.oracle_step(request.shape.bits)
+    if oracle == "generating-function":
+        lattice = capped_product(population + 1 for population in request.shape.populations)
+        seconds = (lattice * stations) ** 2 * step / 4
+        return OraclePrice(lattice, seconds, memory=1e3 * lattice * stations)
     with within_reach():
-        if oracle == "enumeration":
-            states = enumeration.state_count(network.source.content)
-            groups = sum(len(station.groups or ()) for station in network.stations)
-            return OraclePrice(states, states * step * (stations + 3 * groups) * (chains + 3), 1e4 * stations)
         if oracle == "markov-chain":
             states = dynamics.state_count(network.source.content)
-            return OraclePrice(states, states * (100 * step + 1e-8 * states), states * (5000 + 2.0 * states))
-    lattice = min(math.prod(population + 1 for population in request.shape.populations), SATURATION)
-    return OraclePrice(lattice, (lattice * stations) ** 2 * step / 4, 1e3 * lattice * stations)
+            seconds = timings.markov_chain(states, request.shape.bits)
+            return OraclePrice(states, seconds, memory=states * (5000 + 2.0 * states))
+        states = enumeration.state_count(network.source.content)
+    groups = sum(len(station.groups or ()) for station in network.stations)
+    seconds = states * step * (stations + 3 * groups) * (len(network.chains) + 3)
+    return OraclePrice(states, seconds, memory=1e4 * stations)
+
+
+def _is_hopeless(network: Network) -> bool:
+    """Whether even reading the model and counting its states would be slow."""
+    if network.with_sources.population > _MOST_CUSTOMERS:
+        return True
+    if len(network.stations) * len(network.chains) > _MOST_VISITS:
+        return True
+    seconds = 0.0
+    for chain in network.chains:
+        if chain.routing or chain.classes:
+            unknowns = sum(len(visitor.visits) for visitor in chain.classes or [chain])
+            seconds += timings.oracle_elimination(unknowns)
+    return seconds > 1
 
 
 def solve_by_oracle(oracle: str, request: Request) -> Solution:
-    network, limits = request.network, request.limits
+    network = request.network
     if oracle != "markov-chain":
         network.require_product_form()
     price = oracle_price(oracle, request)
-    if price.seconds > limits.seconds or price.memory > limits.memory:
+    if price.seconds > request.limits.seconds or price.memory > request.limits.memory:
         states = "too many" if price.states >= SATURATION else f"{price.states:.3g}"
-        needs = f"{states} states, in about {size_text(price.memory)} and {duration_text(price.seconds)}"
-        raise refusal(request, f"too large: {oracle} would visit {needs}", price.seconds, price.memory)
-    # Two of the oracles need libraries that are slow to import.
-    module, written = importlib.import_module(f"oracles.{oracle.replace('-', '_')}"), network.source.content
-
-    def work() -> dict[str, Any]:
-        with within_reach():
-            return (
-                _by_markov_chain(module.MarkovChain(written))
-                if oracle == "markov-chain"
-                else dict(module.solve(written))
-            )
-
-    # The oracles never look at the clock. The Markov chain's time is the hardest to foresee.
-    with timed(request, None, max(price.seconds, 1e-3 * price.states * (oracle == "markov-chain"))):
-        is_long = price.seconds > 0.2 or (oracle == "markov-chain" and price.states > 100)
+        amounts = f"{size_text(price.memory)} and {duration_text(price.seconds)}"
+        needs = f"too large: {oracle} would visit {states} states, in about {amounts}"
+        raise refusal(request, needs, price.seconds, price.memory)
+    work = partial(_within_reach, _solver(oracle), network.source.content)
+    at_worst = price.seconds
+    is_long = price.seconds > _QUICK_SECONDS
+    if oracle == "markov-chain":
+        at_worst = max(at_worst, timings.MARKOV_STATE_AT_WORST * price.states)
+        is_long = is_long or price.states > _QUICK_STATES
+    # The oracles never look at the clock.
+    with timed(request, None, at_worst):
         result = interruptibly(work) if is_long else work()
-    for station in result["stations"].values():
-        if not (request.distributions and request.lists):
-            del station["distribution"]
-        for visit in () if request.distributions else station["chains"].values():
-            visit.pop(WAITING, None)
-    if own := {str(name): name.symbol for name in network.symbols if isinstance(name, SymbolName)}:
-        # The oracle has only the names of the caller's symbols.
-        result = map_numbers(
-            lambda formula: formula.xreplace({s: own.get(s.name, s) for s in formula.free_symbols}), result
-        )
+    _drop_what_was_not_asked_for(result, request)
     text = request.arithmetic.text if network.symbols else exact_text
+    result = _in_own_symbols(result, network)
     return Solution.from_numbers(oracle, request.arithmetic.name, result, text)
+
+
+def _solver(oracle: str) -> Callable[[Any], Mapping[str, Any]]:
+    """Two of the oracles need libraries that are slow to import."""
+    if oracle == "markov-chain":
+        from oracles.markov_chain import MarkovChain
+
+        return lambda model: _by_markov_chain(MarkovChain(model))
+    if oracle == "generating-function":
+        from oracles import generating_function
+
+        return generating_function.solve
+    return enumeration.solve
+
+
+def _within_reach(solver: Callable[[Any], Mapping[str, Any]], model: Any) -> dict[str, Any]:
+    with within_reach():
+        return dict(solver(model))
+
+
+def _drop_what_was_not_asked_for(result: dict[str, Any], request: Request) -> None:
+    for station in result["stations"].values():
+        if not request.wants_lists:
+            del station["distribution"]
+        if not request.distributions:
+            for visit in station["chains"].values():
+                visit.pop(WAITING, None)
+
+
+def _in_own_symbols(result: dict[str, Any], network: Network) -> Any:
+    """The oracle has only the names of the caller's symbols."""
+    own = {str(name): name.symbol for name in network.symbols if isinstance(name, SymbolName)}
+
+    def replaced(formula: Any) -> Any:
+        symbols = formula.free_symbols
+        return formula.xreplace({symbol: own.get(symbol.name, symbol) for symbol in symbols})
+
+    return map_numbers(replaced, result) if own else result
 
 
 def _by_markov_chain(chain: Any) -> dict[str, Any]:
@@ -131,7 +173,7 @@ def truncated_bounds(network: Network, most_states: int) -> dict[Measure, tuple[
     loads = (part for station in loaded for part in network.open_load(station.name).as_integer_ratio())
     # A weight holds a load to the power of the open customers, and Python's gcd is quadratic.
     bits = most_open * max((part.bit_length() for part in loads), default=0)
-    if states > most_states or states * bits**2 * 5e-11 > _TRUNCATION_SECONDS:
+    if states > most_states or timings.truncated_sums(states, bits) > _TRUNCATION_SECONDS:
         return None
     try:
         lower, upper = (dict(flatten(result)) for result in truncation.bounds(data, most_open))

@@ -51,7 +51,7 @@ def _entry(estimate: Estimate) -> AlgorithmPlan:
     cost, price = estimate.cost, estimate.price
     reason = None if estimate.fits else "beyond the limits"
     counts = (cost.multiplications, cost.cells, price.seconds, int(price.memory))
-    return AlgorithmPlan(*counts, price.engine, estimate.job.subtracts, estimate.fits, reason)
+    return AlgorithmPlan(*counts, price.engine, estimate.job.traits.subtracts, estimate.fits, reason)
 
 
 @checked(model="network")

@@ -1,36 +1,41 @@
-"""The planner: what each algorithm would cost, which one `auto` takes, and what is refused."""
+"""The planner: what each algorithm would cost, and which one `auto` takes."""
 
 import copy
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from qnverify.algorithms.approximations import Linearizer, Schweitzer
 from qnverify.algorithms.convolution import Convolution
 from qnverify.algorithms.costs import SATURATION, Cost, capped_product
-from qnverify.algorithms.job import TOTAL, Job, Options, Sums
+from qnverify.algorithms.job import Job, Options
 from qnverify.algorithms.moments.job import Moments
 from qnverify.algorithms.multibus import Multibus, SingleChainMultibus, StableMultibus
 from qnverify.algorithms.mva import LocalBalance, MeanValues
 from qnverify.algorithms.problem import Problem
 from qnverify.algorithms.recal.jobs import Recal, RecalByChains
+from qnverify.algorithms.sums import Sums
+from qnverify.algorithms.traits import Cancellation, Gives
 from qnverify.algorithms.tree.job import TreeConvolution
 from qnverify.algorithms.tree.layout import station_names
 from qnverify.algorithms.tree.planting import PLANTERS
-from qnverify.arithmetic.arrays import Arrays, N
+from qnverify.arithmetic.arrays import Array, Arrays, N
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.arithmetic.registry import get_arithmetic
 from qnverify.model.network import Network
 from qnverify.model.parts import Symbol, numeric
+from qnverify.running import timings
 from qnverify.running.calling import CallError, checked
 from qnverify.running.errors import InputError, UnsupportedError, quoted, unknown
 from qnverify.running.limits import Limits, duration_text, size_text
 from qnverify.solving.open_tails import open_price
 from qnverify.solving.pricing import Price, number_bytes, prices, result_bytes
 from qnverify.solving.shapes import shape_of
+from qnverify.solving.spilling import shelf_in
 
 JOBS: dict[str, type[Job]] = {
     "convolution": Convolution,
@@ -46,8 +51,12 @@ JOBS: dict[str, type[Job]] = {
     "schweitzer": Schweitzer,
     "linearizer": Linearizer,
 }
-_KEYWORDS = ("planter", "tree", "leaves", "seed", "max_iterations")
 ENGINES = ("auto", "elements", "integers", "residues", "without-residues")
+
+_USUAL = ("convolution", "mva", "lbanc", "recal", "tree", "moments")
+_FOR_BUSES = ("multibus", "multibus-stable")
+"""Without an MSCCC station, these are convolution under another name."""
+_KEYWORDS = ("planter", "tree", "leaves", "seed", "max_iterations")
 
 
 class _NoWork(Job):
@@ -56,8 +65,9 @@ class _NoWork(Job):
     def cost(self) -> Cost:
         return Cost()
 
-    def run(self, problem: Problem[N], arrays: Arrays[N]) -> Sums[N]:
-        return {TOTAL: arrays.constant(1)}
+    def run(self, problem: Problem[N], arrays: Arrays[N]) -> Sums[Array[N]]:
+        one = arrays.constant(1)
+        return Sums(total=one, removed=one[:0])
 
 
 @dataclass(frozen=True)
@@ -71,18 +81,35 @@ class Estimate:
     fits: bool
 
     def __str__(self) -> str:
-        count, needs = (
-            self.cost.multiplications,
-            f"{size_text(self.price.memory)} and {duration_text(self.price.seconds)}",
-        )
+        count = self.cost.multiplications
+        needs = f"{size_text(self.price.memory)} and {duration_text(self.price.seconds)}"
         if not count:
             return f"the open chains need about {needs}"
         shown = f"{count:,}" if count < 10**12 else f"{count:.1e}"
-        return f"{self.algorithm} needs {'over' if count >= SATURATION else 'about'} {shown} multiplications, {needs}"
+        nearness = "over" if count >= SATURATION else "about"
+        return f"{self.algorithm} needs {nearness} {shown} multiplications, {needs}"
+
+
+class _Rank(NamedTuple):
+    """The lowest is best."""
+
+    is_too_large: bool
+    loses_digits: bool
+    seconds: float
 
 
 class Request:
-    """A network with everything that the user chose, except the algorithm."""
+    """A network with everything that the user chose, except the algorithm.
+
+    Parameters
+    ----------
+    lengths
+        For some stations with open load, the fewest entries that their distributions may have.
+    lists
+        Without them, `distributions` gives only the waiting probabilities.
+
+    The others are those of `solve`.
+    """
 
     @checked()
     def __init__(
@@ -99,114 +126,161 @@ class Request:
         spill: str | os.PathLike[str] | None = None,
         **options: Any,
     ) -> None:
-        self.network, self.distributions, self.engine = network, distributions, engine
+        self.network = network
+        self.distributions = distributions
+        self.engine = engine
         self.lists = lists
-        """Without them, `distributions` gives only the waiting probabilities."""
         self.lengths = lengths or {}
-        """For some stations with open load, the fewest entries that their distributions may have."""
         self.arithmetic = get_arithmetic(arithmetic, network.symbols)
         self.limits = Limits.of(max_memory, max_seconds)
+        self._excluded: frozenset[str] = frozenset()
         if network.symbols and not self.arithmetic.holds_symbols:
+            # This raises the error that says so.
             numeric(Symbol(network.symbols[0]))
         if engine not in ENGINES:
             raise unknown("engine", engine, ENGINES)
         self.shape = shape_of(network, distributions)
-        for keyword in options.keys() - {*_KEYWORDS, "plantings"}:
-            raise CallError(
-                str(unknown("keyword", keyword, [*_KEYWORDS, "distributions", "max_memory", "max_seconds"]))
-            )
-        self.options = Options(max_seconds=self.limits.seconds, spill=None if spill is None else Path(spill), **options)
+        if strangers := options.keys() - {*_KEYWORDS, "plantings"}:
+            known = [*_KEYWORDS, "distributions", "max_memory", "max_seconds"]
+            raise CallError(str(unknown("keyword", min(strangers), known)))
+        shelf = None if spill is None else partial(shelf_in, Path(spill))
+        self.options = Options(max_seconds=self.limits.seconds, shelf=shelf, **options)
         self._check_options()
         self._start()
 
+    def _check_options(self) -> None:
+        options = self.options
+        if options.planter not in PLANTERS:
+            raise unknown("planter", options.planter, PLANTERS)
+        if options.max_iterations < 1:
+            found = quoted(options.max_iterations)
+            raise InputError(f"max-iterations: must be at least 1, found {found}")
+        if options.tree is not None:
+            known = {station.name for station in self.network.with_sources.stations}
+            for name in station_names(options.tree):
+                if name not in known:
+                    raise unknown("station", name, known, "tree")
+
     def _start(self) -> None:
-        """What follows from the arithmetic and the shape."""
-        arithmetic, cell_bytes = self.arithmetic, number_bytes(self.arithmetic, self.shape.bits)
+        """Work out what follows from the arithmetic and the shape."""
+        arithmetic = self.arithmetic
+        cell_bytes = number_bytes(arithmetic, self.shape.bits)
+        for_results = min(result_bytes(self.shape, arithmetic), self.limits.memory)
         self.options = replace(
             self.options,
             rounds=arithmetic.precision is not None,
             has_symbols=arithmetic.holds_symbols,
-            max_cells=int(
-                (self.limits.memory - min(result_bytes(self.shape, arithmetic), self.limits.memory)) / cell_bytes
-            ),
+            max_cells=int((self.limits.memory - for_results) / cell_bytes),
             cell_bytes=cell_bytes,
         )
-        self._open_price = open_price(
-            self.network, self.shape, arithmetic, self.lengths if self.distributions and self.lists else None
-        )
+        lengths = self.lengths if self.wants_lists else None
+        self._open_price = open_price(self.network, self.shape, arithmetic, lengths)
         self._estimates: dict[str, Estimate] = {}
+
+    @property
+    def wants_lists(self) -> bool:
+        """Whether the result is to have each station's distribution."""
+        return self.distributions and self.lists
 
     @property
     def is_irrational(self) -> bool:
         """Whether it asks for the probabilities at a delay with open load."""
-        return (self.distributions and self.lists) and any(
-            s.kind == "delay" and self.network.open_load(s.name) for s in self.network.stations
-        )
+        loads = (self.network.open_load(delay.name) for delay in self.network.delays)
+        return self.wants_lists and any(loads)
 
-    def changed(self, arithmetic: str | None = None, distributions: bool | None = None, **options: Any) -> "Request":
+    def changed(
+        self,
+        arithmetic: str | None = None,
+        distributions: bool | None = None,
+        **options: Any,
+    ) -> "Request":
         """The same request in another arithmetic, or with other `Options`."""
         other = copy.copy(self)
         other.options = replace(self.options, **options)
         if arithmetic is not None:
-            other.arithmetic, other.engine = get_arithmetic(arithmetic), "auto"
-        if distributions not in (None, self.distributions):
-            other.distributions, other.shape = bool(distributions), shape_of(self.network, bool(distributions))
+            other.arithmetic = get_arithmetic(arithmetic)
+            other.engine = "auto"
+        if distributions is not None and distributions != self.distributions:
+            other.distributions = distributions
+            other.shape = shape_of(self.network, distributions)
         other._start()
         return other
 
-    def _check_options(self) -> None:
-        if self.options.planter not in PLANTERS:
-            raise unknown("planter", self.options.planter, PLANTERS)
-        if self.options.max_iterations < 1:
-            raise InputError(f"max-iterations: must be at least 1, found {quoted(self.options.max_iterations)}")
-        known = {station.name for station in self.network.with_sources.stations}
-        for name in station_names(self.options.tree) if self.options.tree is not None else ():
-            if name not in known:
-                raise unknown("station", name, known, "tree")
+    def without(self, algorithm: str) -> "Request":
+        """The same request, for which `auto` does not consider the algorithm."""
+        other = self.changed()
+        other._excluded = self._excluded | {algorithm}
+        return other
 
     def estimate(self, algorithm: str) -> Estimate:
         """Raises `UnsupportedError`, with the reason, if the algorithm does not apply."""
         if algorithm not in self._estimates:
-            self._estimates[algorithm] = self._estimate(algorithm)
+            job = self._job(algorithm)
+            cost = job.cost().saturated()
+            offers = self._offers(algorithm, job, cost)
+            price = min(offers, key=lambda offer: (not self._fits(offer), offer.seconds))
+            self._estimates[algorithm] = Estimate(algorithm, job, cost, price, self._fits(price))
         return self._estimates[algorithm]
 
-    def _estimate(self, algorithm: str) -> Estimate:
+    @property
+    def _has_proof(self) -> bool:
+        """Whether its results are exact, or have proved digits."""
+        return not self.options.rounds or bool(self.arithmetic.proved_digits)
+
+    def _job(self, algorithm: str) -> Job:
         self.network.require_product_form()
         kind = JOBS[algorithm]
-        if kind.approximate and (not self.options.rounds or self.arithmetic.proved_digits):
+        if kind.traits.is_approximate and self._has_proof:
             raise UnsupportedError(
-                f"{algorithm} is an approximation, so {self.arithmetic.name} has nothing to prove for it; "
-                "use --arithmetic float64 or mp:30"
+                f"{algorithm} is an approximation, so {self.arithmetic.name} has nothing to prove "
+                "for it; use --arithmetic float64 or mp:30",
             )
-        job = (kind if self.shape.centres else _NoWork)(self.shape, self.options)
-        job.approximate = kind.approximate
-        cost = job.cost().saturated()
-        offers = [
-            replace(price, seconds=price.seconds + self._open_price[0], memory=price.memory + self._open_price[1])
-            for price in prices(job, cost, self.arithmetic, self.limits.memory, len(self.network.symbols))
-        ]
-        if job.cancels and self.arithmetic.proved_digits and self.engine != "elements" and not self.is_irrational:
-            # Balls would need about as many digits as the exact numbers have, so those are found and enclosed.
+        if self.shape.centres:
+            return kind(self.shape, self.options)
+        job = _NoWork(self.shape, self.options)
+        if kind.traits.is_approximate:
+            job.refine(gives=Gives.APPROXIMATION)
+        return job
+
+    def _offers(self, algorithm: str, job: Job, cost: Cost) -> list[Price]:
+        """A price for each engine that is allowed."""
+        may_enclose = self.engine != "elements" and not self.is_irrational
+        cancels = job.traits.cancellation is Cancellation.SEVERE
+        if cancels and self.arithmetic.proved_digits and may_enclose:
+            # Balls would need as many digits as the exact numbers, so those are found and enclosed.
             offers = [self.changed(arithmetic="exact").estimate(algorithm).price]
-        if self.engine != "auto":
-            offers = self._forced(offers, algorithm)
-        price = min(offers, key=lambda offer: (not self._fits(offer), offer.seconds))
-        return Estimate(algorithm, job, cost, price, self._fits(price))
+        else:
+            symbols = len(self.network.symbols)
+            own = prices(job, cost, self.arithmetic, max_memory=self.limits.memory, symbols=symbols)
+            offers = [price.plus(self._open_price) for price in own]
+        return offers if self.engine == "auto" else self._forced(offers, algorithm)
 
     def _forced(self, offers: list[Price], algorithm: str) -> list[Price]:
+        first = offers[0]
         if self.engine == "without-residues":
-            # The price of residues depends on the machine and on what is loaded; the others' do not.
-            return offers[:1]
+            # The price of residues depends on the machine and on what is loaded; no other does.
+            return [first]
         if self.engine == "elements":
             # A rational is two integers.
-            memory = offers[0].memory * (2 if offers[0].engine == "integers" else 1)
-            return [replace(offers[0], engine="elements", memory=memory)]
+            memory = 2 * first.memory if first.engine == "integers" else first.memory
+            return [replace(first, engine="elements", memory=memory)]
         if matching := [offer for offer in offers if offer.engine == self.engine]:
             return matching
-        raise UnsupportedError(f"{algorithm} cannot run this model on {self.engine} in {self.arithmetic.name}")
+        raise UnsupportedError(
+            f"{algorithm} cannot run this model on {self.engine} in {self.arithmetic.name}",
+        )
 
     def _fits(self, price: Price) -> bool:
         return price.memory <= self.limits.memory and price.seconds <= self.limits.seconds
+
+    def candidates(self) -> list[str]:
+        """What `auto` considers. What soon loses every digit is taken only with a proof."""
+        has_buses = bool(self.shape.where("msccc"))
+        names = [*_USUAL, *_FOR_BUSES] if has_buses else list(_USUAL)
+        if has_buses or not self._has_proof:
+            severe = Cancellation.SEVERE
+            names = [name for name in names if JOBS[name].traits.cancellation is not severe]
+        return [name for name in names if name not in self._excluded]
 
     def _applicable(self, algorithms: Iterable[str]) -> Iterator[Estimate]:
         self.network.require_product_form()
@@ -214,24 +288,35 @@ class Request:
             with suppress(UnsupportedError):
                 yield self.estimate(algorithm)
 
-    def _rank(self, estimate: Estimate) -> tuple[bool, bool, float]:
-        is_proved = estimate.algorithm == "moments" and not (
-            estimate.job.cancels and estimate.price.engine == "elements"
+    def _rank(self, estimate: Estimate) -> _Rank:
+        cancellation = estimate.job.traits.cancellation
+        # On any other engine, the result is found exactly.
+        cancels = estimate.price.engine == "elements" and cancellation in (
+            Cancellation.GRADUAL,
+            Cancellation.SEVERE,
         )
-        loses_digits = estimate.fits and self.options.rounds and estimate.job.subtracts and not is_proved
-        return not estimate.fits, loses_digits, estimate.price.seconds
+        return _Rank(
+            is_too_large=not estimate.fits,
+            loses_digits=estimate.fits and self.options.rounds and cancels,
+            seconds=estimate.price.seconds,
+        )
 
     def ranked(self) -> list[Estimate]:
         """The exact algorithms that apply, best first."""
-        return sorted(self._applicable(self.candidates()), key=self._rank) or [self.estimate("convolution")]
+        estimates = sorted(self._applicable(self.candidates()), key=self._rank)
+        # If none applies, this raises the reason.
+        return estimates or [self.estimate("convolution")]
+
+    def is_best(self, estimate: Estimate) -> bool:
+        return self.ranked()[0].algorithm == estimate.algorithm
 
     def best(self) -> Estimate:
-        """What `auto` takes. Planting a tree gets no more effort than the best of the others would cost."""
+        """What `auto` takes. Planting a tree gets a tenth of what the best other would cost."""
         if self.options.tree is not None:
             return self.estimate("tree")
         others = self._applicable(name for name in self.candidates() if name != "tree")
         rival = min(others, key=self._rank, default=None)
-        if rival is None or any(self._rank(rival)[:2]):
+        if rival is None or not rival.fits or self._rank(rival).loses_digits:
             return self.ranked()[0]
         if rival.price.seconds < self._least_tree_seconds():
             return rival
@@ -239,26 +324,9 @@ class Request:
         return min([rival, *trees], key=self._rank)
 
     def _least_tree_seconds(self) -> float:
-        """Any tree must be planted, fills each queue's own array, and has some calls to make for it."""
-        queues = (centre for centre in self.shape.centres if centre.kind != "delay")
-        sizes = (capped_product(self.shape.populations[chain] + 1 for chain in queue.chains) for queue in queues)
-        each = 2e-7 if self.arithmetic.dtype is object else 1e-8
-        return 1e-3 + sum(3e-4 + size * each for size in sizes)
-
-    def candidates(self) -> list[str]:
-        """What `auto` considers. Without an MSCCC station, multibus is convolution under another name."""
-        with_buses = ["multibus", "multibus-stable"] * bool(self.shape.where("msccc"))
-        # Moments soon loses every digit, so it is taken only where the result is exact or proved.
-        has_proof = (not self.options.rounds or bool(self.arithmetic.proved_digits)) and not with_buses
-        return [
-            "convolution",
-            "mva",
-            "lbanc",
-            "recal",
-            "tree",
-            *["moments"] * (has_proof and not self.options.without_moments),
-            *with_buses,
+        sizes = [
+            capped_product(self.shape.populations[chain] + 1 for chain in centre.chains)
+            for centre in self.shape.centres
+            if centre.is_queue
         ]
-
-    def is_best(self, estimate: Estimate) -> bool:
-        return self.ranked()[0].algorithm == estimate.algorithm
+        return timings.least_tree(sizes, is_native=self.arithmetic.dtype is not object)

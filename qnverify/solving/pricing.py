@@ -4,112 +4,185 @@ import math
 import os
 import sys
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
-from qnverify.algorithms.costs import SATURATION, Cost, capped_comb
+from qnverify.algorithms.costs import SATURATION, Cost, Stretch, capped_comb
 from qnverify.algorithms.job import Job
 from qnverify.algorithms.shape import Shape
+from qnverify.algorithms.traits import Cancellation, Needs
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.arithmetic.lanes import LANES, PRIME_LIMIT
 from qnverify.arithmetic.scaled import LONG_BITS
-from qnverify.arithmetic.steps import product_seconds
+from qnverify.running import timings
 
 Engine = Literal["elements", "integers", "residues"]
 """What a kernel's arrays hold: the arithmetic's own elements, scaled integers, or residues."""
 
-CALL_SECONDS = 1e-6
-_BALL_OPERATION_SECONDS, _RESULT_BYTES = 3.2e-7, 400
+_RESULT_BYTES = 400
 _UNCOUNTED_BYTES = 2**20
 """So much of the results is within what the interpreter itself holds spare."""
-_LOADING_SECONDS = 0.7
-"""To import Numba and read the compiled loops."""
 _MOST_RESIDUE_CELLS = 2**31
 """The compiled loops have 32-bit indices."""
 
 
 @dataclass(frozen=True)
 class Price:
+    """The estimated time and bytes of a job, on one engine with so many threads."""
+
     seconds: float
     memory: float
     engine: Engine = "elements"
     workers: int = 1
 
+    def plus(self, other: "Price") -> "Price":
+        """With other work that is done beside it."""
+        return replace(self, seconds=self.seconds + other.seconds, memory=self.memory + other.memory)
+
+
+class _ResultCounts(NamedTuple):
+    means: int
+    probabilities: int
+    """Of the closed customers."""
+
 
 def threads() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def number_bytes(arithmetic: Arithmetic[Any], bits: float) -> float:
-    """In an exact table the average number has about half the final length."""
+    """Of one cell. In an exact table the average number has about half the final length."""
     return 56 + bits / 16 if arithmetic.is_rational else arithmetic.bytes_per_number
 
 
-def rational_seconds(bits: float) -> float:
-    """A multiplication and an addition in lowest terms; the gcds dominate."""
-    limbs = bits / 64
-    return float(3.5e-7 + min(2.5e-7 * limbs + 1.5e-9 * limbs**2, 3.5e-8 * limbs**1.55, 1.2e-6 * limbs**1.2 + 1e-3))
-
-
-def prices(job: Job, cost: Cost, arithmetic: Arithmetic[Any], memory: int, symbols: int) -> list[Price]:
-    """One for each engine that can run the job."""
-    overhead = (cost.calls + cost.level_calls) * CALL_SECONDS + cost.index_bytes * 2e-9
-    (means, probabilities), results = _result_counts(job.shape), result_bytes(job.shape, arithmetic)
-    if not arithmetic.is_rational:
-        # A polynomial in s symbols has up to this many terms.
-        terms = min(capped_comb(job.shape.customers + symbols, symbols), SATURATION) if symbols else 1
-        growth = terms * (terms if job.divides_by_results else 1) / (1 + symbols)
-        seconds = overhead + cost.multiplications * arithmetic.seconds_per_operation * max(1, growth)
-        if arithmetic.dtype is not object:
-            # Native numbers wait for memory, and are many times slower where they are subnormal.
-            seconds *= 1.6
-        if arithmetic.proved_digits and job.cancels:
-            seconds += cost.multiplications * 1e-9 * (job.bits / 128) ** 1.6
-        elif arithmetic.proved_digits and cost.ball_seconds:
-            seconds = cost.ball_seconds * arithmetic.seconds_per_operation / _BALL_OPERATION_SECONDS
-        seconds += (8 * means + probabilities) * (2e-6 + arithmetic.seconds_per_operation)
-        return [Price(seconds, cost.index_bytes + (cost.cells * arithmetic.bytes_per_number + results) * terms)]
-    bits, size = job.bits, cost.cells * number_bytes(arithmetic, job.bits * (1 + job.long_cells))
-    finishing = (means + 1.5 * probabilities) * rational_seconds(job.shape.bits) + 1e-5 * means + 3e-6 * probabilities
-    if job.divides_by_results:
-        seconds = cost.multiplications * rational_seconds(job.shape.bits * 0.8)
-        return [Price(overhead + finishing + seconds, cost.index_bytes + 2 * size + results)]
-    short = 5e-8 + 4e-11 * bits if bits <= LONG_BITS else 1e-7 + 1.8e-11 * bits
-    short *= (job.shape.coefficient_words + job.shape.spare_bits / 200 / max(job.shape.customers, 1)) ** 0.8
-    seconds = cost.multiplications * short + cost.long_products * product_seconds(bits / 2)
-    seconds = 1.3 * cost.integer_seconds or 1.5 * overhead + seconds
-    offers = [Price(finishing + seconds, cost.index_bytes + size, "integers")]
-    if job.only_gathers and cost.cells < _MOST_RESIDUE_CELLS:
-        offers.append(_on_residues(job, cost, memory, finishing))
-    return [replace(offer, memory=offer.memory + results) for offer in offers]
-
-
 def result_bytes(shape: Shape, arithmetic: Arithmetic[Any]) -> float:
-    """A probability is held as an element, as it is exported, and several times as text. Most means are shorter."""
-    means, probabilities = _result_counts(shape)
+    """A probability is held as an element, as it is exported, and as text. A mean is shorter."""
+    counts = _result_counts(shape)
     each = 2 * shape.bits if arithmetic.is_rational else 3 * arithmetic.bytes_per_number
-    return max(0.0, (means / 2 + probabilities) * (_RESULT_BYTES + each) - _UNCOUNTED_BYTES)
+    total = (counts.means / 2 + counts.probabilities) * (_RESULT_BYTES + each)
+    return max(0.0, total - _UNCOUNTED_BYTES)
 
 
-def _result_counts(shape: Shape) -> tuple[int, int]:
-    """The means, and the probabilities of the closed customers."""
-    means = 2 * len(shape.populations) + sum(len(c.chains) * (4 + len(c.groups)) for c in shape.centres)
-    return means + 1, sum(c.distribution * (c.customers + 1) + c.servers * bool(c.groups) for c in shape.centres)
+def prices(
+    job: Job,
+    cost: Cost,
+    arithmetic: Arithmetic[Any],
+    *,
+    max_memory: int,
+    symbols: int,
+) -> list[Price]:
+    """One for each engine that can run the job."""
+    if not arithmetic.is_rational:
+        return [_on_elements(job, cost, arithmetic, symbols)]
+    bits = 2 * job.bits if job.traits.has_long_cells else job.bits
+    tables = cost.cells * number_bytes(arithmetic, bits)
+    if job.traits.needs is Needs.FRACTIONS:
+        operations = cost.multiplications * timings.rational_operation(job.shape.bits * 0.8)
+        # A fraction is two integers.
+        offers = [Price(_overhead(cost) + operations, cost.index_bytes + 2 * tables)]
+    else:
+        offers = [Price(_integer_seconds(job, cost), cost.index_bytes + tables, "integers")]
+    if job.traits.needs is Needs.RESIDUES and cost.cells < _MOST_RESIDUE_CELLS:
+        offers.append(_on_residues(job, cost, max_memory))
+    results = Price(_exact_result_seconds(job.shape), result_bytes(job.shape, arithmetic))
+    return [offer.plus(results) for offer in offers]
 
 
-def _on_residues(job: Job, cost: Cost, memory: int, finishing: float) -> Price:
-    batches = math.ceil(((job.bits + job.shape.spare_bits / 2) / math.log2(PRIME_LIMIT) + 1) / LANES)
+def _overhead(cost: Cost) -> float:
+    """The seconds that do not depend on the kind of number."""
+    return (cost.calls + cost.level_calls) * timings.CALL + cost.index_bytes * timings.INDEX_BYTE
+
+
+def _result_counts(shape: Shape) -> _ResultCounts:
+    means = 1 + 2 * len(shape.populations)
+    probabilities = 0
+    for centre in shape.centres:
+        means += len(centre.chains) * (4 + len(centre.groups))
+        if centre.distribution:
+            probabilities += centre.customers + 1
+        if centre.groups:
+            probabilities += centre.servers
+    return _ResultCounts(means, probabilities)
+
+
+def _exact_result_seconds(shape: Shape) -> float:
+    """Each result is a quotient in lowest terms."""
+    means, probabilities = _result_counts(shape)
+    reducing = (means + 1.5 * probabilities) * timings.rational_operation(shape.bits)
+    return reducing + timings.EXACT_MEAN * means + timings.EXACT_PROBABILITY * probabilities
+
+
+def _on_elements(job: Job, cost: Cost, arithmetic: Arithmetic[Any], symbols: int) -> Price:
+    """In any arithmetic but that of the rationals."""
+    operation = arithmetic.seconds_per_operation
+    # A polynomial in s symbols has up to this many terms, and a quotient of two needs their gcd.
+    terms = min(capped_comb(job.shape.customers + symbols, symbols), SATURATION)
+    growth = (terms**2 if job.traits.needs is Needs.FRACTIONS else terms) / (1 + symbols)
+    seconds = _overhead(cost) + cost.multiplications * operation * max(1, growth)
+    if arithmetic.dtype is not object:
+        seconds *= timings.NATIVE_SLOWDOWN
+    if arithmetic.proved_digits and job.traits.cancellation is Cancellation.SEVERE:
+        seconds += cost.multiplications * timings.long_ball_surcharge(job.bits)
+    elif arithmetic.proved_digits and cost.ball_stretches:
+        stepping = sum(
+            timings.ball_stepping(part.steps, part.size, part.single_steps, part.operations)
+            for part in cost.ball_stretches
+        )
+        calling = cost.calls * timings.CALL
+        seconds = (stepping + calling) * operation / timings.BALL_STEPPING_OPERATION
+    means, probabilities = _result_counts(job.shape)
+    seconds += (8 * means + probabilities) * (timings.ROUNDED_RESULT + operation)
+    numbers = cost.cells * arithmetic.bytes_per_number + result_bytes(job.shape, arithmetic)
+    return Price(seconds, cost.index_bytes + numbers * terms)
+
+
+def _integer_seconds(job: Job, cost: Cost) -> float:
+    shape = job.shape
+    if cost.stretches:
+        stepping = sum(map(_stretch_seconds, cost.stretches))
+        calling = timings.CALL * cost.calls * shape.coefficient_words
+        return timings.INTEGER_JOB_SLOWDOWN * min(stepping + calling, SATURATION)
+    if job.bits <= LONG_BITS:
+        operation = timings.python_integer_operation(job.bits)
+    else:
+        operation = timings.gmp_integer_operation(job.bits)
+    factor_words = shape.coefficient_words + shape.spare_bits / 200 / max(shape.customers, 1)
+    short = cost.multiplications * operation * math.pow(factor_words, 0.8)
+    long = cost.long_products * timings.integer_product(job.bits / 2)
+    return timings.INTEGER_CALLS * _overhead(cost) + short + long
+
+
+def _stretch_seconds(stretch: Stretch) -> float:
+    """By the faster way."""
+    singly = timings.stepping(stretch.steps, stretch.terms, stretch.bits)
+    tree = stretch.tree
+    if tree is None:
+        return singly
+    return min(singly, timings.splitting(stretch.steps, tree.size, tree.bits, tree.growth))
+
+
+def _on_residues(job: Job, cost: Cost, max_memory: int) -> Price:
+    primes = (job.bits + job.shape.spare_bits / 2) / math.log2(PRIME_LIMIT) + 1
+    batches = math.ceil(primes / LANES)
     # Each thread has its own tables, and its own copy of the indices of one step.
-    table = 4 * LANES * cost.cells + cost.index_bytes // 3
-    workers = max(1, min(threads(), batches, (memory - cost.index_bytes) // max(table, 1)))
-    looping = (cost.multiplications * 5e-9 + cost.long_products * 1e-8) * math.ceil(batches / workers)
-    # Python's own work is done for each batch, and threads do not share it. MULTIBUS also inverts at every step.
-    calling = (
-        cost.calls
-        * batches
-        * (14 if job.shape.where("msccc") else 8 if job.shape.where("dependent") else 3.5)
-        * CALL_SECONDS
-    )
-    loading = 0 if "qnverify.arithmetic.residue_loops" in sys.modules else _LOADING_SECONDS
-    primes = batches * (5e-4 + 1e-6 * batches)
-    seconds = loading + primes + looping + calling + finishing + cost.index_bytes * 2e-9
-    return Price(seconds, cost.index_bytes + workers * table, "residues", workers)
+    tables = 4 * LANES * cost.cells + cost.index_bytes // 3
+    fitting = (max_memory - cost.index_bytes) // max(tables, 1)
+    workers = max(1, min(threads(), batches, fitting))
+    one_batch = cost.multiplications * timings.RESIDUE_OPERATION
+    one_batch += cost.long_products * timings.RESIDUE_PRODUCT
+    # Python's own work is done for each batch, and threads do not share it.
+    calling = cost.calls * batches * _residue_calls(job.shape) * timings.CALL
+    seconds = timings.residue_primes(batches) + one_batch * math.ceil(batches / workers) + calling
+    seconds += cost.index_bytes * timings.INDEX_BYTE
+    if "qnverify.arithmetic.residue_loops" not in sys.modules:
+        seconds += timings.RESIDUE_LOADING
+    return Price(seconds, cost.index_bytes + workers * tables, "residues", workers)
+
+
+def _residue_calls(shape: Shape) -> float:
+    if shape.where("msccc"):
+        # MULTIBUS divides at every step.
+        return timings.RESIDUE_CALLS["with inverses"]
+    return timings.RESIDUE_CALLS["with rates" if shape.where("dependent") else "plain"]

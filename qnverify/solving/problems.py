@@ -24,9 +24,9 @@ def problem_of(network: Network, shape: Shape, arithmetic: Arithmetic[N]) -> tup
         arrays.mark(centre.name)
         station = network.station(centre.name)
         speeds: Sequence[N] = ()
-        if centre.kind != "delay" and centre.name in open_queues:
+        if centre.is_queue and centre.name in open_queues:
             speeds = open_queues[centre.name].rates[: centre.depth]
-        elif centre.kind != "delay" and (centre.depth > 1 or station.rates):
+        elif centre.is_queue and (centre.depth > 1 or station.rates):
             speeds = [arithmetic.parameter(station.rate(n)) for n in range(1, centre.depth + 1)]
         if centre.kind == "msccc":
             # Relative to the last rate, all but finitely many weights are those of a plain station.

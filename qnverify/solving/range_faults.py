@@ -40,11 +40,11 @@ def warn_if_not_finite(request: Request, solution: Solution, run: Run) -> None:
             f"{cause}, first by {event.what} {event.place}" if event else "digits cancelled, and a zero was divided by"
         )
     ways = ["--arithmetic ball:30"]
-    if not estimate.job.subtracts and arithmetic.dtype is not object:
+    if not estimate.job.traits.subtracts and arithmetic.dtype is not object:
         ways.insert(0, "--arithmetic wide64")
     with suppress(QnverifyError):
         other = request.estimate("mva")
-        is_safe = not other.job.subtracts and other.price.seconds < 4 * _TRIAL_SECONDS and lost != [CONSTANT]
+        is_safe = not other.job.traits.subtracts and other.price.seconds < 4 * _TRIAL_SECONDS and lost != [CONSTANT]
         if is_safe and set(_not_finite(run(request, other, None), arithmetic)) <= {CONSTANT}:
             ways.insert(0, "--algorithm mva")
     what = "G is not finite, though the means are" if lost == [CONSTANT] else f"{len(lost)} results are not finite"

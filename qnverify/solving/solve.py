@@ -2,12 +2,10 @@
 
 import os
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import count
 from typing import Any
 
-from qnverify.algorithms.moments.local_systems import SingularError
+from qnverify.algorithms.job import SetbackError
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.formats.files import PathLike, require_writable
 from qnverify.formats.models import Model, as_network
@@ -28,56 +26,16 @@ from qnverify.solving.range_faults import warn_if_not_finite
 ALGORITHMS = ("auto", *JOBS, *ORACLES)
 _MOST_BALL_TRIES = 6
 
+Result = dict[str, Any]
+"""The result form, with elements of an arithmetic for numbers."""
+
 
 def algorithm_name(name: str) -> str:
+    """The name as `ALGORITHMS` has it, or an `InputError`."""
     plain = str(name).strip().lower()
     if plain not in ALGORITHMS:
         raise unknown("algorithm", name, ALGORITHMS)
     return plain
-
-
-def run(
-    request: Request,
-    algorithm: str | Estimate = "auto",
-    arithmetic: Arithmetic[Any] | None = None,
-    progress: Progress | None = None,
-) -> Solution:
-    """One solve. `arithmetic` may stand in for the request's, to watch the same run or give it more range."""
-    if isinstance(algorithm, str) and algorithm in ORACLES:
-        return solve_by_oracle(algorithm, request)
-    estimate = choose(request, algorithm) if isinstance(algorithm, str) else algorithm
-    if progress is not None:
-        progress(f"solving by {estimate.algorithm}, estimated at {duration_text(estimate.price.seconds)}", 0, 1)
-    arithmetic = arithmetic or request.arithmetic
-    in_rationals = bool(arithmetic.proved_digits) and estimate.price.engine != "elements"
-    with timed(request, estimate, estimate.price.seconds):
-        for tries in count(1):
-            with arithmetic.context(), _explaining_zeros(estimate.algorithm, arithmetic.name):
-                if in_rationals:
-                    exact = run(request.changed(arithmetic="exact"), estimate.algorithm).to_dict(arithmetic.convert)
-                    result = {key: exact[key] for key in ("normalizing_constant", "chains", "stations")}
-                    break
-                problem, open_queues = problem_of(request.network, request.shape, arithmetic)
-                outcome = run_kernel(request, estimate, problem, arithmetic)
-                result = Measures(request, outcome, open_queues, arithmetic).result()
-                finer = arithmetic.proved_digits and arithmetic.refined_for([number for _, number in flatten(result)])
-            if not finer:
-                break
-            # A zero that comes from cancellation is never tight at any precision, but rationals reach it.
-            arithmetic, in_rationals = finer, tries >= _MOST_BALL_TRIES and not request.is_irrational
-        exported = map_numbers(arithmetic.export, result)
-    return Solution.from_numbers(estimate.algorithm, arithmetic.name, exported, arithmetic.text)
-
-
-@contextmanager
-def _explaining_zeros(algorithm: str, arithmetic: str) -> Iterator[None]:
-    try:
-        yield
-    except ZeroDivisionError:
-        raise UnsupportedError(
-            f"{algorithm} in {arithmetic} divided by a number that had been rounded to zero; "
-            "use more digits, or another algorithm"
-        ) from None
 
 
 @checked(model="network")
@@ -101,33 +59,153 @@ def solve(
     digits: int | None = None,
     progress: Progress | None = None,
 ) -> Solution:
-    """G and the mean measures of `network`, and with `distributions` each station's queue-length distribution.
+    """Find the normalizing constant and the mean measures of a network.
 
-    `planter`, `tree`, `leaves`, `spill` and `seed` guide tree convolution, `max_iterations` bounds the
-    approximations, and `engine` overrides how `exact` holds its numbers; docs/algorithms.md has the choices.
-    Raises `LimitError` before starting a job beyond the limits, and `UnsupportedError` if the algorithm does
-    not apply. `csv` names a file for the means, with `digits` digits.
+    Parameters
+    ----------
+    network
+        A `Network`, a model file, `example:NAME`, or a dictionary in the file's form.
+    algorithm
+        Such as `convolution`, `mva`, `recal` or `tree`. `auto` takes the cheapest exact one.
+    arithmetic
+        Such as `exact`, `float64`, `mp:30`, `ball:30` or `symbolic`, or an `Arithmetic`.
+    distributions
+        Whether to find each station's queue-length distribution too.
+    max_memory
+        Bytes, or text such as `500MB`. By default 4 GiB.
+    max_seconds
+        By default 300.
+    planter
+        How tree convolution gets its tree: `search`, `sequential`, `superset` or `balanced`.
+    tree
+        Your own tree, as nested lists of station names.
+    leaves
+        How the tree's leaves are computed: `auto`, `filter` or `formula`.
+    spill
+        A folder for the tree's arrays that do not fit in memory. Without it they are recomputed.
+    seed
+        Of the search for a tree.
+    max_iterations
+        For `schweitzer` and `linearizer`.
+    engine
+        How `exact` holds its numbers: `auto`, `elements`, `integers` or `residues`.
+    encoding
+        Of a model file that is not in UTF-8 or UTF-16.
+    csv
+        A file to which the means are written too.
+    digits
+        The significant digits in that file.
+    progress
+        Called with a description, the steps done and the steps in all.
+
+    Returns
+    -------
+    Solution
+        The measures, as numbers of the arithmetic.
+
+    Raises
+    ------
+    LimitError
+        Before it starts a job beyond the limits, or when the time has run out.
+    UnsupportedError
+        If the algorithm does not apply.
 
     >>> import qnverify
-    >>> qnverify.solve(qnverify.load("example:four-centres"), "recal").normalizing_constant
+    >>> qnverify.solve("example:four-centres", "recal").normalizing_constant
     Fraction(1791, 64)
     """
-    options: dict[str, Any] = {"planter": planter, "tree": tree, "leaves": leaves, "spill": spill, "seed": seed}
-    options |= {"max_memory": max_memory, "max_seconds": max_seconds, "max_iterations": max_iterations}
     name = algorithm_name(algorithm)
     require_writable(csv)
     with deadline(Limits.of(None, max_seconds).seconds):
-        network = as_network(network, encoding, require_product_form=name != "markov-chain")
-        request = Request(network, arithmetic, distributions=distributions, engine=engine, **options)
-        try:
-            solution = run(request, name, None, progress)
-        except SingularError as error:
-            if name != "auto":
-                raise
-            warnings.warn(str(error), ModelWarning, stacklevel=2)
-            solution = run(request.changed(without_moments=True), name, None, progress)
+        request = Request(
+            as_network(network, encoding, require_product_form=name != "markov-chain"),
+            arithmetic,
+            distributions=distributions,
+            max_memory=max_memory,
+            max_seconds=max_seconds,
+            engine=engine,
+            spill=spill,
+            planter=planter,
+            tree=tree,
+            leaves=leaves,
+            seed=seed,
+            max_iterations=max_iterations,
+        )
+        if name == "auto":
+            solution = _run_the_best(request, progress)
+        else:
+            solution = run(request, name, progress=progress)
         if request.options.rounds:
             warn_if_not_finite(request, solution, run)
     if csv is not None:
         save_solution_csv(csv, solution, digits)
     return solution
+
+
+def _run_the_best(request: Request, progress: Progress | None) -> Solution:
+    estimate = choose(request)
+    try:
+        return run(request, estimate, progress=progress)
+    except SetbackError as error:
+        warnings.warn(str(error), ModelWarning, stacklevel=3)
+        return run(request.without(estimate.algorithm), progress=progress)
+
+
+def run(
+    request: Request,
+    algorithm: str | Estimate = "auto",
+    arithmetic: Arithmetic[Any] | None = None,
+    progress: Progress | None = None,
+) -> Solution:
+    """One solve. `arithmetic` may stand in for the request's, to watch the run or give it range."""
+    if isinstance(algorithm, str) and algorithm in ORACLES:
+        return solve_by_oracle(algorithm, request)
+    estimate = choose(request, algorithm) if isinstance(algorithm, str) else algorithm
+    if progress is not None:
+        expected = duration_text(estimate.price.seconds)
+        progress(f"solving by {estimate.algorithm}, estimated at {expected}", 0, 1)
+    arithmetic = arithmetic or request.arithmetic
+    with timed(request, estimate, estimate.price.seconds):
+        if arithmetic.proved_digits:
+            result = _tight_result(request, estimate, arithmetic)
+        else:
+            result = _result(request, estimate, arithmetic)
+        exported = map_numbers(arithmetic.export, result)
+    return Solution.from_numbers(estimate.algorithm, arithmetic.name, exported, arithmetic.text)
+
+
+def _result(request: Request, estimate: Estimate, arithmetic: Arithmetic[Any]) -> Result:
+    """Build the problem, run the kernel, and measure."""
+    try:
+        with arithmetic.context():
+            problem, open_queues = problem_of(request.network, request.shape, arithmetic)
+            kernel = run_kernel(request, estimate, problem, arithmetic)
+            return Measures(request, kernel, open_queues, arithmetic).result()
+    except ZeroDivisionError:
+        raise UnsupportedError(
+            f"{estimate.algorithm} in {arithmetic.name} divided by a number that had been rounded "
+            "to zero; use more digits, or another algorithm",
+        ) from None
+
+
+def _tight_result(request: Request, estimate: Estimate, balls: Arithmetic[Any]) -> Result:
+    """Double the precision until every ball has its digits."""
+    if estimate.price.engine != "elements":
+        return _enclosed_exact_result(request, estimate, balls)
+    for tries in count(1):
+        result = _result(request, estimate, balls)
+        finer = balls.refined_for([number for _, number in flatten(result)])
+        if finer is None:
+            return result
+        balls = finer
+        if tries >= _MOST_BALL_TRIES and not request.is_irrational:
+            break
+    # A zero that comes from cancellation is never tight at any precision, but rationals reach it.
+    return _enclosed_exact_result(request, estimate, balls)
+
+
+def _enclosed_exact_result(request: Request, estimate: Estimate, balls: Arithmetic[Any]) -> Result:
+    exact = run(request.changed(arithmetic="exact"), estimate.algorithm)
+    with balls.context():
+        result = exact.to_dict(balls.convert)
+    return {key: result[key] for key in ("normalizing_constant", "chains", "stations")}

@@ -23,7 +23,7 @@ from qnverify.solving.planning import JOBS, Request
 from qnverify.solving.solve import run
 
 SIZE = 110
-ALGORITHMS = [name for name, job in JOBS.items() if not job.approximate]
+ALGORITHMS = [name for name, job in JOBS.items() if not job.traits.is_approximate]
 ENGINES = ("elements", "integers", "residues", "ball:20")
 _ENUMERATED = 12
 _STRATEGIES: list[dict[str, Any]] = [
@@ -114,7 +114,7 @@ def trial(network: Network, turn: int) -> tuple[list[str], str | None]:
 def perform(task: tuple[int, int]) -> dict[str, Any]:
     (seed, batch), start, counts, faults, seen = task, time.process_time(), Counter[str](), [], dict[str, None]()
     for turn, (family, network) in enumerate(_models(seed, batch), batch):
-        if (name := shrinking.fingerprint(network)) in seen:
+        if (name := shrinking.digest(network)) in seen:
             continue
         seen[name], (counted, fault) = None, trial(network, turn)
         counts.update([*counted, f"family {family}"])

@@ -11,7 +11,7 @@ import qnverify
 from oracles import fingerprint
 from qnverify import Counting, ModelWarning, Network, UnsupportedError, get_arithmetic
 from qnverify.algorithms.moments import local_systems
-from qnverify.arithmetic import scaled
+from qnverify.running import timings
 from qnverify.testing import networks
 from reports.models import dense
 from tests.helpers import cycle, delay, example, truth, values
@@ -76,8 +76,8 @@ def test_larger_populations_against_the_fingerprint(network):
 def test_a_product_tree_gives_what_single_steps_do(monkeypatch):
     network, found = by_rows([120, 80], [[3, 5], [7, 0]], [2, 9]), []
     for seconds in (0, math.inf):
-        monkeypatch.setattr(scaled, "stepping_seconds", lambda *_: 1)
-        monkeypatch.setattr(scaled, "splitting_seconds", lambda *_, seconds=seconds: seconds)
+        monkeypatch.setattr(timings, "stepping", lambda *_: 1)
+        monkeypatch.setattr(timings, "splitting", lambda *_, seconds=seconds: seconds)
         found.append(values(network, "moments"))
     assert found[0] == found[1] == values(network, "convolution")
 

@@ -1,60 +1,92 @@
-"""The small systems (n + K) y = b, which couple the bases that share a vertex. K does not depend on n."""
+"""The small systems (n + K) y = b, which couple the bases that share a vertex.
+
+K does not depend on n, so each system is inverted once, for all n.
+"""
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy
 
-from qnverify.arithmetic.steps import Plain, Row, Rows, Stage
-from qnverify.running.errors import UnsupportedError
+from qnverify.algorithms.job import SetbackError
+from qnverify.algorithms.moments.stepping.steps import Row, Rows, Stage, Term
+from qnverify.arithmetic.arrays import Plain
+
+Polynomial = list[int]
+"""In n, from the highest power down."""
+Matrix = tuple[tuple[int, ...], ...]
 
 
-class SingularError(UnsupportedError):
+class SingularError(SetbackError):
     """No such system has ever been singular, but that none can be is not proved."""
 
 
-@lru_cache(maxsize=1024)
-def _inverse(matrix: tuple[tuple[int, ...], ...]) -> tuple[dict[tuple[int, int], list[int]], list[int]]:
-    """(n + K)^-1 = S(n) / p(n), for the minimal polynomial p of -K: the entries of S that are not zero, and p.
+class Coupling(NamedTuple):
+    """The term sign * a_form in K[row, column]. Rows and columns are cells of the state."""
 
-    Coefficients start at the highest power. They follow from (n + K) S(n) = p(n), power by power.
-    """
-    import flint
-
-    negated, size = -flint.fmpz_mat([list(row) for row in matrix]), len(matrix)
-    polynomial = [int(coefficient) for coefficient in reversed(negated.minpoly().coeffs())]
-    powers = [flint.fmpz_mat(size, size, [int(i == j) for i in range(size) for j in range(size)])]
-    for coefficient in polynomial[1:-1]:
-        powers.append(negated * powers[-1] + powers[0] * coefficient)
-    entries = enumerate(zip(*(power.entries() for power in powers), strict=True))
-    return {divmod(at, size): list(map(int, entry)) for at, entry in entries if any(entry)}, polynomial
+    row: int
+    column: int
+    sign: int
+    form: int
 
 
-def local_solution(couplings: Iterable[Sequence[tuple[int, int, int, int]]], exponents: Sequence[int]) -> Stage:
+def local_solution(systems: Iterable[Sequence[Coupling]], exponents: Sequence[int]) -> Stage:
     """The stage that takes every b to its y."""
-    rows, weights, divisors = list[Row](), list[list[int]](), []
-    for terms in filter(None, couplings):
-        cells = sorted({at for term in terms for at in term[:2]})
-        place, matrix = {at: i for i, at in enumerate(cells)}, [[0] * len(cells) for _ in cells]
-        for row, column, sign, form in terms:
-            matrix[place[row]][place[column]] += sign * exponents[form]
-        entries, polynomial = _inverse(tuple(map(tuple, matrix)))
-        listed: list[list[tuple[int, int, int]]] = [[] for _ in cells]
-        for (i, j), entry in entries.items():
+    rows: list[Row] = []
+    weights: list[Polynomial] = []
+    divisors: list[Polynomial] = []
+    for couplings in filter(None, systems):
+        cells = sorted({cell for coupling in couplings for cell in (coupling.row, coupling.column)})
+        entries, polynomial = _inverse(_matrix(couplings, cells, exponents))
+        terms: list[list[Term]] = [[] for _ in cells]
+        for (row, column), entry in entries.items():
             weights.append(entry)
-            listed[i].append((cells[j], 1, len(weights)))
-        rows += map(Row, cells, listed)
+            terms[row].append((cells[column], 1, len(weights)))
+        rows += map(Row, cells, terms)
         divisors += [polynomial] * len(cells)
-    degree = max(map(len, divisors))
-    table = numpy.array([[0] * (degree - len(entry)) + entry for entry in weights + divisors], object).T
+    length = max(map(len, divisors))
+    padded = [[0] * (length - len(polynomial)) + polynomial for polynomial in weights + divisors]
+    by_power = numpy.array(padded, object).T
 
     def at_count(count: int) -> tuple[Plain, Plain]:
-        values: Any = table[0]
-        for coefficients in table[1:]:
+        values: Any = by_power[0]
+        for coefficients in by_power[1:]:
             values = values * count + coefficients
         if not values[len(weights) :].all():
-            raise SingularError("moments met a singular system, which has not been seen before; use another algorithm")
+            raise SingularError(
+                "moments met a singular system, which has not been seen before; use another algorithm",
+            )
         return values[: len(weights)], values[len(weights) :]
 
     return Stage(Rows(rows), varying=at_count)
+
+
+def _matrix(couplings: Sequence[Coupling], cells: list[int], exponents: Sequence[int]) -> Matrix:
+    place = {cell: at for at, cell in enumerate(cells)}
+    matrix = [[0] * len(cells) for _ in cells]
+    for row, column, sign, form in couplings:
+        matrix[place[row]][place[column]] += sign * exponents[form]
+    return tuple(map(tuple, matrix))
+
+
+@lru_cache(maxsize=1024)
+def _inverse(matrix: Matrix) -> tuple[dict[tuple[int, int], Polynomial], Polynomial]:
+    """The entries of S that are not zero, and p, where (n + K)^-1 = S(n) / p(n).
+
+    p is the minimal polynomial of -K, and S follows from (n + K) S(n) = p(n), power by power.
+    """
+    import flint
+
+    size = len(matrix)
+    negated = -flint.fmpz_mat([list(row) for row in matrix])
+    polynomial = [int(coefficient) for coefficient in reversed(negated.minpoly().coeffs())]
+    identity = flint.fmpz_mat(numpy.identity(size, int).tolist())
+    powers = [identity]
+    for coefficient in polynomial[1:-1]:
+        powers.append(negated * powers[-1] + identity * coefficient)
+    entries = {}
+    for at, entry in enumerate(zip(*(power.entries() for power in powers), strict=True)):
+        if any(entry):
+            entries[divmod(at, size)] = list(map(int, entry))
+    return entries, polynomial

@@ -1,7 +1,7 @@
 """An MSCCC station inside a network: its table and its measures, with `rates` and open load."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import accumulate
 from operator import add, mul
@@ -9,11 +9,11 @@ from typing import Generic
 
 import numpy
 
-from qnverify.algorithms.job import Sums
 from qnverify.algorithms.lattice import Lattice
 from qnverify.algorithms.msccc.recursion import BusRecursion
 from qnverify.algorithms.problem import Bus, Load, Problem
 from qnverify.algorithms.series import Series
+from qnverify.algorithms.sums import CentreSums
 from qnverify.arithmetic.arrays import Array, N
 
 _OPEN = -1
@@ -84,36 +84,58 @@ class BusStation(Generic[N]):
             tables.append(table)
         return reduce(add, tables)
 
-    def sums(self, outside: Array[N], *, by_subtraction: bool = False, seeded: bool = False) -> Sums[N]:
+    def sums(
+        self,
+        outside: Array[N],
+        *,
+        by_subtraction: bool = False,
+        seeded: bool = False,
+    ) -> CentreSums[Array[N]]:
         """The measures, given the constants of the rest of the network.
 
-        ("busy", i) weighs each number of busy servers, and ("classes", i) has the entries of `class_keys`.
-        With `seeded` the recursion starts from those constants, as the paper's does, and not from one.
+        With `seeded` the recursion starts from those constants, as the paper's does, and not from
+        one. `by_subtraction` is for P(all servers busy).
         """
-        arrays, index = self._arrays, self._index
-        busy, classes = [], []
+        arrays = self._arrays
+        keys = class_keys(self._bus)
+        busy = []
+        classes = []
         for part in self._parts():
-            if seeded and part.weights is None:
-                seed, other = outside, part.series.one()
-            else:
-                seed, other = part.series.one(), self._spread(part.series, outside)
-                other = other if part.weights is None else other * part.weights[::-1]
+            seed, other = self._factors(part, outside, seeded=seeded)
             recursion = BusRecursion(part.series, part.bus, seed, measured=True)
             busy.append(recursion.busy_weights(other, by_subtraction=by_subtraction))
             derivatives = recursion.sensitivities(other)
             open_key = None if part.series is self._series else _OPEN
-            keys = class_keys(self._bus)
-            classes.append(arrays.concatenate([derivatives[m][open_key if r is None else r] for m, r in keys]))
+            by_class = [derivatives[m][open_key if r is None else r] for m, r in keys]
+            classes.append(arrays.concatenate(by_class))
         one = arrays.integer(1)
-        loads = [one if r is None else self._bus.groups[m].demands[r] for m, r in class_keys(self._bus)]
-        sums: Sums[N] = {("busy", index): reduce(add, busy)}
-        sums["classes", index] = reduce(add, classes) * arrays.array(loads)
-        if self._centre.distribution and self._centre.is_open:
-            sums["outside", index] = self._own_chains(outside)
-        elif self._centre.distribution:
-            table = self._table_in(self._series.partner())
-            sums["distribution", index] = self._series.level_totals(table * outside[::-1], self._centre.customers)
-        return sums
+        loads = [one if r is None else self._bus.groups[m].demands[r] for m, r in keys]
+        sums = CentreSums(
+            busy=reduce(add, busy),
+            classes=reduce(add, classes) * arrays.array(loads),
+        )
+        if not self._centre.distribution:
+            return sums
+        if self._centre.is_open:
+            return replace(sums, outside=self._own_chains(outside))
+        weights = self._table_in(self._series.partner()) * outside[::-1]
+        distribution = self._series.level_totals(weights, self._centre.customers)
+        return replace(sums, distribution=distribution)
+
+    def _factors(
+        self,
+        part: _Part[N],
+        outside: Array[N],
+        *,
+        seeded: bool,
+    ) -> tuple[Array[N], Array[N]]:
+        """The table that the recursion starts from, and the one that its result is paired with."""
+        if seeded and part.weights is None:
+            return outside, part.series.one()
+        other = self._spread(part.series, outside)
+        if part.weights is not None:
+            other = other * part.weights[::-1]
+        return part.series.one(), other
 
     def _table_in(self, series: Series[N]) -> Array[N]:
         return self.table() if series is self._series else BusRecursion(series, self._bus, series.one()).product

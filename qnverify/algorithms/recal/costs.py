@@ -6,67 +6,101 @@ from qnverify.algorithms.shape import Shape
 
 
 class RecalCosts:
-    def __init__(self, shape: Shape, coordinates: list[list[int]], rounds: bool) -> None:
-        self.shape, self.coordinates, self._rounds = shape, coordinates, rounds
+    """By customers. Each of `coordinates` lists the centres that share it."""
+
+    def __init__(self, shape: Shape, coordinates: list[list[int]], *, rounds: bool) -> None:
+        self._shape = shape
+        self._coordinates = coordinates
+        self._rounds = rounds
+
+    def cost(self, *, second_pass: bool, distributions: bool) -> Cost:
+        customers = self._shape.customers
+        chains = len(self._shape.populations)
+        coordinates = len(self._coordinates)
+        top = self._size(customers)
+        weights = Cost(
+            multiplications=top * (coordinates - 1),
+            calls=coordinates * (20 + customers),
+            long_products=top * max(coordinates - 2, 0),
+        )
+        total = self._pass_cost()
+        if not self._rounds:
+            total += weights
+        if second_pass:
+            total *= 2
+        if distributions:
+            products = coordinates * self._sizes_below(customers + 1)
+            total += weights + Cost(products, calls=10 * coordinates * customers)
+        index_bytes = top * (24 + 14 * coordinates)
+        return total + Cost(calls=20 * chains + 40, cells=self._cells(), index_bytes=index_bytes)
+
+    def _cells(self) -> int:
+        top = self._size(self._shape.customers)
+        second = self._size(self._shape.customers - 1)
+        last_levels = 2 * self._size(len(self._shape.populations))
+        # Eq. 5.6 overwrites one level in place; array operations need the old one beside the new.
+        if self._rounds:
+            return top + 4 * second + last_levels
+        # F_0 is a product of tables as large as the first level, with two factors beside it.
+        return max(top + 2 * second + last_levels, 3 * top)
 
     def _size(self, total: int) -> int:
-        return capped_comb(total + len(self.coordinates) - 1, total)
+        """The vectors that sum to `total`."""
+        return capped_comb(total + len(self._coordinates) - 1, total)
 
     def _sizes_below(self, total: int) -> int:
-        return capped_comb(total + len(self.coordinates) - 1, total - 1)
+        """The vectors that sum to less."""
+        return capped_comb(total + len(self._coordinates) - 1, total - 1)
 
     def _visits(self) -> list[int]:
         """How many coordinates each chain visits."""
-        visits = [0] * len(self.shape.populations)
-        for centres in self.coordinates:
-            for chain in {chain for index in centres for chain in self.shape.centres[index].chains}:
+        visits = [0] * len(self._shape.populations)
+        for centres in self._coordinates:
+            for chain in {r for index in centres for r in self._shape.centres[index].chains}:
                 visits[chain] += 1
         return visits
 
     def _pass_cost(self) -> Cost:
-        visits, total = self._visits(), self.shape.customers
+        visits = self._visits()
+        total = self._shape.customers
         products = [0]
-        for chain, population in enumerate(self.shape.populations):
+        # All but one customer of each chain.
+        for chain, population in enumerate(self._shape.populations):
             cells = self._sizes_below(total) - self._sizes_below(total - population + 1)
-            products.append(visits[chain] * max(cells, self._size(total - 1) * (population > 1)))
+            if population > 1:
+                # A difference of saturated counts may be zero.
+                cells = max(cells, self._size(total - 1))
+            products.append(visits[chain] * cells)
             total -= population - 1
 
         def step(total: int, chain: int) -> int:
             products.append(visits[chain] * self._size(total - 1))
             return total - 1
 
-        for _ in leave_one_out(total, range(len(visits)), step):
+        for _ in leave_one_out(total, self._shape.chains, step):
             pass
-        steps = self.shape.customers + len(products)
-        return Cost(sum(products), steps * (4 + (6 if self._rounds else 4) * max(visits)))
-
-    def cost(self, *, second_pass: bool, distributions: bool) -> Cost:
-        customers, coordinates, chains = (self.shape.customers, len(self.coordinates), len(self.shape.populations))
-        top = self._size(customers)
-        weights = Cost(top * (coordinates - 1), coordinates * (20 + customers), top * max(coordinates - 2, 0))
-        total = (self._pass_cost() + weights * (not self._rounds)) * (1 + second_pass)
-        if distributions:
-            total += weights + Cost(coordinates * self._sizes_below(customers + 1), 10 * coordinates * customers)
-        # Eq. 5.6 overwrites one level in place; array operations need the old level beside the new.
-        cells = top + (4 if self._rounds else 2) * self._size(customers - 1) + 2 * self._size(chains)
-        # F_0 is a product of tables as large as the first level, and two factors stand beside each result.
-        cells = cells if self._rounds else max(cells, 3 * top)
-        return total + Cost(calls=20 * chains + 40, cells=cells, index_bytes=top * (24 + 14 * coordinates))
+        steps = self._shape.customers + len(products)
+        calls_each = 4 + (6 if self._rounds else 4) * max(visits)
+        return Cost(sum(products), calls=steps * calls_each)
 
 
 class RecalByChainsCosts(RecalCosts):
+    """By whole chains."""
+
     def _pass_cost(self) -> Cost:
-        visits, populations = self._visits(), self.shape.populations
+        visits = self._visits()
         costs = []
 
         def step(total: int, chain: int) -> int:
-            placements = capped_comb(populations[chain] + visits[chain] - 1, populations[chain])
-            products = placements * min(visits[chain], populations[chain])
-            calls = 6 * products + 2 * placements * populations[chain] // visits[chain]
-            costs.append(Cost(products * self._size(total - populations[chain]), calls))
-            return total - populations[chain]
+            population = self._shape.populations[chain]
+            placements = capped_comb(population + visits[chain] - 1, population)
+            products = placements * min(visits[chain], population)
+            calls = 6 * products + 2 * placements * population // visits[chain]
+            costs.append(Cost(products * self._size(total - population), calls))
+            return total - population
 
-        for chain, total in leave_one_out(self.shape.customers, range(len(visits)), step):
+        for chain, total in leave_one_out(self._shape.customers, self._shape.chains, step):
+            # The last chain's placements are also gone through for its means and G(K - 1_r).
             step(total, chain)
             costs.append(costs[-1] * 3)
         return sum(costs, Cost())

@@ -1,4 +1,4 @@
-"""RECAL by customers (Corollary 1) and by whole chains (Theorem 1), with the measures of every chain."""
+"""RECAL by customers (Corollary 1) and by whole chains (Theorem 1), with every chain's measures."""
 
 from collections.abc import Iterator
 from functools import cached_property, reduce
@@ -8,35 +8,49 @@ from operator import add
 import numpy
 
 from qnverify.algorithms.costs import Cost
-from qnverify.algorithms.job import REMOVED, TOTAL, Job, Options, Sums, leave_one_out
+from qnverify.algorithms.job import Job, Options, leave_one_out
 from qnverify.algorithms.problem import Problem
 from qnverify.algorithms.recal.costs import RecalByChainsCosts, RecalCosts
 from qnverify.algorithms.recal.recursion import Level, Recursion
 from qnverify.algorithms.recal.simplex import Simplex
 from qnverify.algorithms.shape import Shape
+from qnverify.algorithms.sums import CentreSums, Sums
+from qnverify.algorithms.traits import Gives, Needs, Traits
 from qnverify.arithmetic.arrays import Array, Arrays, N
 
 
 class Recal(Job):
-    """Each customer is a chain of its own, and one of each real chain comes last in turn (section 4).
+    """Each customer is a chain of its own, and one of each real chain comes last in turn.
 
-    G(K - 1_r) is read from a delay's coordinate (Theorem 3b) or from the sum over fixed-rate queues
-    (Theorem 3a). With neither, a second pass over vectors that sum to one less gives it directly.
+    That is section 4. G(K - 1_r) is read from a delay's coordinate (Theorem 3b) or from the sum
+    over fixed-rate queues (Theorem 3a). With neither, a second pass over vectors that sum to one
+    less gives it directly.
+
+    Attributes
+    ----------
+    coordinates
+        The centres of each. The delays are pooled in the last, unless a distribution is wanted.
     """
 
-    splits_chains = True
+    traits = Traits(gives=Gives.SPLIT_CONSTANTS)
+    costs = RecalCosts
 
     def __init__(self, shape: Shape, options: Options) -> None:
         super().__init__(shape, options)
         self.refuse_msccc("recal")
         delays = shape.where("delay")
         apart = [index for index in delays if shape.centres[index].distribution]
-        pooled = [index for index in delays if index not in apart]
         self.coordinates = [[index] for index in shape.where("fixed", "dependent") + apart]
-        self.coordinates += [pooled] * bool(pooled)
+        if pooled := [index for index in delays if index not in apart]:
+            self.coordinates.append(pooled)
         self._second_pass = not delays and bool(shape.where("dependent"))
-        self._distributions = any(centre.distribution for centre in shape.centres)
-        self.only_gathers = not options.rounds
+        self._has_distributions = any(centre.distribution for centre in shape.centres)
+        if not options.rounds:
+            self.refine(needs=Needs.RESIDUES)
+
+    def cost(self) -> Cost:
+        costs = self.costs(self.shape, self.coordinates, rounds=self.options.rounds)
+        return costs.cost(second_pass=self._second_pass, distributions=self._has_distributions)
 
     @cached_property
     def _simplex(self) -> Simplex:
@@ -45,99 +59,118 @@ class Recal(Job):
     def prepare(self) -> None:
         _ = self._simplex
 
-    def recursion(self, problem: Problem[N], arrays: Arrays[N]) -> Recursion[N]:
-        return Recursion(problem, self.coordinates, self._simplex, arrays, not self.options.rounds)
-
-    def run(self, problem: Problem[N], arrays: Arrays[N]) -> Sums[N]:
-        recursion, customers = self.recursion(problem, arrays), self.shape.customers
-        sums: Sums[N] = {}
-        queues: dict[int, list[Array[N]]] = {coordinate: [] for coordinate in range(len(self.coordinates))}
+    def run(self, problem: Problem[N], arrays: Arrays[N]) -> Sums[Array[N]]:
+        transformed = not self.options.rounds
+        recursion = Recursion(problem, self.coordinates, self._simplex, arrays, transformed)
+        totals = []
         removed = []
-        for chain, level in self.last_levels(recursion, customers):
+        queues: list[list[Array[N]]] = [[] for _ in self.coordinates]
+        for chain, level in self._last_levels(recursion, self.shape.customers):
             total, means = self._last_step(recursion, level, chain)
-            sums.setdefault(TOTAL, total)
+            totals.append(total)
             for coordinate, mean in means.items():
                 queues[coordinate].append(mean)
             if not self._second_pass:
                 removed.append(self._without_one(recursion, self._lowered(recursion, level), chain))
         if self._second_pass:
-            removed = [self._without_one(recursion, *pair[::-1]) for pair in self.last_levels(recursion, customers - 1)]
-        sums[REMOVED] = arrays.concatenate(removed)
+            for chain, level in self._last_levels(recursion, self.shape.customers - 1):
+                removed.append(self._without_one(recursion, level, chain))
+        distributions = self._distributions(recursion) if self._has_distributions else {}
+        centres = {}
         for coordinate, (index, *_) in enumerate(self.coordinates):
-            if self.shape.centres[index].kind != "delay":
-                sums["queue", index] = arrays.concatenate(queues[coordinate])
-        return sums | self._distribution_sums(recursion) if self._distributions else sums
+            is_queue = self.shape.centres[index].is_queue
+            queue = arrays.concatenate(queues[coordinate]) if is_queue else None
+            centres[index] = CentreSums(queue, distributions.get(index))
+        return Sums(totals[0], arrays.concatenate(removed), centres)
 
-    def last_levels(self, recursion: Recursion[N], total: int) -> Iterator[tuple[int, Level[N]]]:
-        """For each chain, the level that lacks only its last customer. All share the levels before."""
+    def _last_levels(self, recursion: Recursion[N], total: int) -> Iterator[tuple[int, Level[N]]]:
+        """For each chain, the level that lacks only its last customer. They share those before."""
         level = recursion.start(total)
         for chain, population in enumerate(self.shape.populations):
             for _ in range(population - 1):
                 level = recursion.add_customer(level, chain)
-        return leave_one_out(level, range(len(self.shape.populations)), recursion.add_customer)
+        return leave_one_out(level, self.shape.chains, recursion.add_customer)
 
-    def _last_step(self, recursion: Recursion[N], level: Level[N], chain: int) -> tuple[Array[N], dict[int, Array[N]]]:
-        """The terms of the last sum are the weights of where that customer is (Corollary 2)."""
+    def _last_step(
+        self,
+        recursion: Recursion[N],
+        level: Level[N],
+        chain: int,
+    ) -> tuple[Array[N], dict[int, Array[N]]]:
+        """G, and the chain's mean number at each coordinate.
+
+        The terms of the last sum are the weights of where that customer is (Corollary 2).
+        """
         recursion.arrays.mark("", self.shape.customers)
-        terms = [level.values[cell] * coefficient for cell, coefficient in recursion.terms(chain, 0)]
+        terms = [level.values[cell] * factor for cell, factor in recursion.terms(chain, 0)]
         population = recursion.arrays.constant(self.shape.populations[chain])
-        means = {c: term * population for c, term in zip(recursion.visited(chain), terms, strict=True)}
+        means = {
+            coordinate: term * population for coordinate, term in zip(recursion.visited(chain), terms, strict=True)
+        }
         return reduce(add, terms), means
 
     def _lowered(self, recursion: Recursion[N], level: Level[N]) -> Level[N]:
         """From vectors that sum to n to those that sum to n - 1, with the same chains."""
-        total, arrays = level.total - 1, recursion.arrays
+        total = level.total - 1
         if self.shape.where("delay"):
-            # A delay's count changes nothing, and it is the implicit one (Theorem 3b).
+            # Theorem 3b: a delay's count changes nothing, and it is the implicit one.
             return Level(level.values[: recursion.simplex.size(total)], total)
-        states = arrays.constant(len(self.coordinates) + self.shape.customers - 1)
-        return Level(arrays.total(level.values) / states, total)
+        # Theorem 3a.
+        states = recursion.arrays.constant(len(self.coordinates) + self.shape.customers - 1)
+        return Level(recursion.arrays.total(level.values) / states, total)
 
     def _without_one(self, recursion: Recursion[N], level: Level[N], chain: int) -> Array[N]:
+        """G(K - 1_r), on the scale of G(K), from the chain's last level with one less in all."""
         return level.values * recursion.arrays.constant(self.shape.populations[chain])
 
-    def _distribution_sums(self, recursion: Recursion[N]) -> Sums[N]:
-        arrays, sums = recursion.arrays, Sums[N]()
+    def _distributions(self, recursion: Recursion[N]) -> dict[int, Array[N]]:
+        """By centre: the weights of the vectors of station totals, summed by its own count."""
+        arrays = recursion.arrays
         weights = self._occupancies(recursion)
+        distributions = {}
         for coordinate, (index, *_) in enumerate(self.coordinates):
             centre = self.shape.centres[index]
-            if centre.distribution:
-                counts = recursion.simplex.counts(coordinate, self.shape.customers)
-                order = numpy.argsort(counts, kind="stable")
-                bounds = pairwise(numpy.searchsorted(counts[order], range(centre.customers + 2)))
-                cells = (order[start:end] for start, end in bounds)
-                totals = [arrays.total(weights[at]) if len(at) else arrays.constant(0) for at in cells]
-                sums["distribution", index] = arrays.concatenate(totals)
-        return sums
+            if not centre.distribution:
+                continue
+            counts = recursion.simplex.counts(coordinate, self.shape.customers)
+            order = numpy.argsort(counts, kind="stable")
+            bounds = numpy.searchsorted(counts[order], range(centre.customers + 2))
+            totals = [
+                arrays.total(weights[order[start:end]]) if start < end else arrays.constant(0)
+                for start, end in pairwise(bounds)
+            ]
+            distributions[index] = arrays.concatenate(totals)
+        return distributions
 
     def _occupancies(self, recursion: Recursion[N]) -> Array[N]:
         return recursion.occupancies(self.shape.populations)
 
-    def cost(self) -> Cost:
-        costs = (RecalCosts if self.splits_chains else RecalByChainsCosts)(
-            self.shape, self.coordinates, self.options.rounds
-        )
-        return costs.cost(second_pass=self._second_pass, distributions=self._distributions)
-
 
 class RecalByChains(Recal):
-    """A whole chain at each step. It costs more, and gives each chain's joint distribution on the way."""
+    """A whole chain at each step. It costs more, and gives each chain's joint distribution."""
 
-    splits_chains = False
+    traits = Traits()
+    costs = RecalByChainsCosts
 
     def __init__(self, shape: Shape, options: Options) -> None:
         super().__init__(shape, options)
         self._second_pass = not shape.where("delay")
-        self.only_gathers = False
+        self.refine(needs=Needs.INTEGERS)
 
-    def last_levels(self, recursion: Recursion[N], total: int) -> Iterator[tuple[int, Level[N]]]:
+    def _last_levels(self, recursion: Recursion[N], total: int) -> Iterator[tuple[int, Level[N]]]:
         def add_chain(level: Level[N], chain: int) -> Level[N]:
             return recursion.add_chain(level, chain, self.shape.populations[chain])
 
-        return leave_one_out(recursion.start(total), range(len(self.shape.populations)), add_chain)
+        return leave_one_out(recursion.start(total), self.shape.chains, add_chain)
 
-    def _last_step(self, recursion: Recursion[N], level: Level[N], chain: int) -> tuple[Array[N], dict[int, Array[N]]]:
-        total, means = recursion.arrays.constant(0), dict[int, Array[N]]()
+    def _last_step(
+        self,
+        recursion: Recursion[N],
+        level: Level[N],
+        chain: int,
+    ) -> tuple[Array[N], dict[int, Array[N]]]:
+        total = recursion.arrays.constant(0)
+        means: dict[int, Array[N]] = {}
         for placed, weight in recursion.placements(level, chain, level.total):
             total = total + weight
             for coordinate, count in placed.items():
@@ -149,6 +182,7 @@ class RecalByChains(Recal):
         return recursion.add_chain(level, chain, level.total).values
 
     def _occupancies(self, recursion: Recursion[N]) -> Array[N]:
+        """Those of the split network, over prod K_r!."""
         weights = super()._occupancies(recursion)
         for population in self.shape.populations:
             for count in range(2, population + 1):

@@ -6,86 +6,123 @@ from qnverify.algorithms.costs import Cost, LatticeCosts, capped_product
 from qnverify.algorithms.msccc.costs import bus_sums_cost, bus_table_cost
 from qnverify.algorithms.shape import Shape
 from qnverify.algorithms.tree.layout import Leaf
-from qnverify.algorithms.tree.schedule import Step
+from qnverify.algorithms.tree.schedule import Step, node_of
 from qnverify.algorithms.tree.subnets import Tree
 
 METHODS = ("auto", "filter", "formula")
 
 
 class LeafPlan:
-    """One leaf, of whose chains `partial` visit other leaves too and the others stay here."""
+    """One leaf, to be computed by one of the `METHODS`.
+
+    Attributes
+    ----------
+    partial
+        Its chains that visit other leaves too.
+    staying
+        Its other chains.
+    by_formula
+        Whether its array comes from eq. 9, and not from filtering.
+    """
 
     def __init__(self, shape: Shape, leaf: Leaf, partial: Collection[int], method: str) -> None:
-        self.shape, self.index, self.centre = shape, leaf.centre, shape.centres[leaf.centre]
+        self._populations = shape.populations
+        self.index = leaf.centre
+        self.centre = shape.centres[leaf.centre]
         self.partial = tuple(chain for chain in leaf.chains if chain in partial)
         self.staying = tuple(chain for chain in leaf.chains if chain not in partial)
         # Filtering needs an axis for each chain that stays, and eq. 9 does not.
-        prefers_formula = method == "formula" or (method == "auto" and self.staying and len(leaf.chains) > 1)
-        self.by_formula = bool(prefers_formula) and self.centre.kind != "msccc"
+        if method == "auto" and self.staying and len(leaf.chains) > 1:
+            method = "formula"
+        self.by_formula = method == "formula" and self.centre.kind != "msccc"
         self._size = capped_product(shape.populations[chain] + 1 for chain in self.partial)
-
-    def costs(self, chains: Sequence[int]) -> LatticeCosts:
-        return LatticeCosts([self.shape.populations[chain] for chain in chains])
 
     def lattices(self) -> list[tuple[int, ...]]:
         """The populations of each lattice that the leaf is computed on."""
         chains = self.partial + self.staying
-        axes = [(chain,) for chain in chains] if self.by_formula else [chains]
-        axes += [self.partial] * self.centre.distribution
-        return [tuple(self.shape.populations[chain] for chain in group) for group in axes]
+        axes: list[tuple[int, ...]] = [(chain,) for chain in chains] if self.by_formula else [chains]
+        if self.centre.distribution:
+            axes.append(self.partial)
+        return [tuple(self._populations[chain] for chain in group) for group in axes]
 
     def array_cost(self) -> Cost:
-        whole = self.costs(self.partial + self.staying)
+        whole = self._costs(self.partial + self.staying)
         if self.centre.kind == "msccc":
             return bus_table_cost(self.centre, whole) + whole.indices
         if not self.by_formula:
             return whole.sweep(whole.chains) + Cost(calls=20, cells=3 * whole.size)
-        products, cells = 3 * whole.customers + len(self.staying), 1
+        products = 3 * whole.customers + len(self.staying)
+        cells = 1
         for chain in self.partial:
-            cells *= self.shape.populations[chain] + 1
+            cells *= self._populations[chain] + 1
             products += cells
-        return Cost(products + cells, 30 * whole.chains + whole.customers // 2, cells=4 * cells + whole.customers)
+        return Cost(
+            multiplications=products + cells,
+            calls=30 * whole.chains + whole.customers // 2,
+            cells=4 * cells + whole.customers,
+        )
 
     def sums_cost(self) -> Cost:
-        own = self.costs(self.partial)
         if self.centre.kind == "msccc":
-            return bus_sums_cost(self.centre, self.costs(self.partial + self.staying))
-        if self.centre.kind == "delay" and not self.centre.distribution:
+            return bus_sums_cost(self.centre, self._costs(self.partial + self.staying))
+        if not self.centre.is_queue and not self.centre.distribution:
             return Cost()
-        counting = sum(self.shape.populations[chain] + 1 for chain in self.partial) + len(self.staying)
-        calls = 12 * own.chains + 3 * own.customers * self.centre.distribution
+        own = self._costs(self.partial)
+        counting = sum(self._populations[chain] + 1 for chain in self.partial) + len(self.staying)
+        calls = 12 * own.chains
+        if self.centre.distribution:
+            calls += 3 * own.customers
         # The weights, their copy with one chain's axis first, and its running totals.
         return own.product() + Cost(counting, calls, cells=3 * own.size)
 
     def removed_cost(self, chain: int) -> Cost:
+        """Of G(N - 1_k)."""
         size = self._size
         if chain in self.staying:
-            return self.array_cost() + Cost(size, 8, size)
-        products = size - size // (self.shape.populations[chain] + 1)
-        return Cost(products, 10, products)
+            return self.array_cost() + Cost(size, calls=8, long_products=size)
+        products = size - size // (self._populations[chain] + 1)
+        return Cost(products, calls=10, long_products=products)
+
+    def _costs(self, chains: Sequence[int]) -> LatticeCosts:
+        return LatticeCosts([self._populations[chain] for chain in chains])
 
 
-def tree_cost(tree: Tree, steps: Iterable[Step], plans: Sequence[LeafPlan], readers: Mapping[int, list[int]]) -> Cost:
+def tree_cost(
+    tree: Tree,
+    steps: Iterable[Step],
+    plans: Sequence[LeafPlan],
+    readers: Mapping[int, list[int]],
+) -> Cost:
     """Section 3.5: time adds up, and space is the most that is held at once."""
-    sizes, held, peak = [tree.cells(covered) for covered in tree.covered], 0, 0
-    products = calls = long_products = 0
+    sizes = [tree.cells(covered) for covered in tree.covered]
+    held = 0
+    peak = 1
+    products = 0
+    long_products = 0
+    calls = 0
     for action, key, inputs in steps:
-        size, parts = sizes[max(key, ~key)], []
+        size = sizes[node_of(key)]
+        parts = []
         if action == "merge":
-            left, right, result = (tree.covered[max(node, ~node)] for node in (*inputs, key))
+            left, right, result = (tree.covered[node_of(array)] for array in (*inputs, key))
             count = tree.merge_cost(left, right, result)
-            products, long_products = products + count, long_products + count // 2
             shifts = tree.cells([chain for chain in result if chain in left and chain in right])
+            products += count
+            long_products += count // 2
             calls += 25 + 8 * shifts
             # Both factors are copied into matrices, and each of the two sums has a term beside it.
-            copies = sum(sizes[max(node, ~node)] for node in inputs)
-            peak = max(peak, held + copies + (2 + (shifts > 1)) * size)
+            copies = sum(sizes[node_of(array)] for array in inputs)
+            peak = max(peak, held + copies + (3 if shifts > 1 else 2) * size)
         elif action == "leaf":
             parts = [plans[key].array_cost()]
         elif action == "measure":
             parts = [plans[key].sums_cost(), *map(plans[key].removed_cost, readers.get(key, ()))]
         for part in parts:
-            products, calls = products + part.multiplications, calls + part.calls + part.level_calls
+            products += part.multiplications
+            calls += part.calls + part.level_calls
             peak = max(peak, held + max(size, part.cells))
-        held += -size if action in ("drop", "spill") else 0 if action == "measure" else size
-    return Cost(products, calls, long_products, cells=max(peak, 1))
+        if action in ("drop", "spill"):
+            held -= size
+        elif action != "measure":
+            held += size
+    return Cost(products, calls=calls, long_products=long_products, cells=peak)

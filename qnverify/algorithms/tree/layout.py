@@ -22,7 +22,7 @@ def leaves_of(shape: Shape, *, split_delays: bool) -> list[Leaf]:
     """A delay's weight is a product over its chains, so with `split_delays` it need not tie them together."""
     leaves = []
     for index, centre in enumerate(shape.centres):
-        if split_delays and centre.kind == "delay" and not centre.distribution:
+        if split_delays and not centre.is_queue and not centre.distribution:
             leaves += [Leaf(index, (chain,)) for chain in centre.chains]
         else:
             leaves.append(Leaf(index, centre.chains))

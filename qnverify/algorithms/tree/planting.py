@@ -12,6 +12,7 @@ from itertools import islice
 from qnverify.algorithms.costs import SATURATION
 from qnverify.algorithms.job import Options
 from qnverify.algorithms.tree.subnets import TooCostlyError, Tree
+from qnverify.running import timings
 
 _NEIGHBOURS = 12
 """Partners considered for each chain of a subnet. It keeps planting linear when a chain visits everything."""
@@ -178,7 +179,8 @@ def search(leaves: Tree, options: Options) -> Tree:
 
 def _trial_seconds(tree: Tree) -> float:
     """A trial's work grows with the chains at the leaves, and with those that the subnets carry."""
-    return 2e-5 * sum(2 + len(chains) for chains in tree.leaves) + 4e-6 * sum(map(len, tree.covered))
+    at_leaves = sum(2 + len(chains) for chains in tree.leaves)
+    return timings.planting_trial(at_leaves, sum(map(len, tree.covered)))
 
 
 def _time(tree: Tree) -> int:
@@ -186,7 +188,7 @@ def _time(tree: Tree) -> int:
 
 
 def _allowance(tree: Tree, options: Options) -> float:
-    job_seconds = 4e-7 * min(tree.multiplications, SATURATION)
+    job_seconds = timings.TREE_OPERATION * min(tree.multiplications, SATURATION)
     fits = job_seconds < options.max_seconds and max(map(tree.cells, tree.covered)) < options.max_cells
     return max(min(job_seconds / 3, 0.6), min(job_seconds / 20, 20) * fits)
 

@@ -78,7 +78,7 @@ def _station(network: Network, station: Station) -> Element:
         raise UnsupportedError(f"{place} rates without 1 to {MAX_LIST:,} closed customers; use JSON or TOML")
     if station.rates and station.steady_from > customers and network.open_load(station.name):
         raise UnsupportedError(f"{place} rates beyond the closed population; use JSON or TOML")
-    if station.kind == "delay":
+    if not station.is_queue:
         element = Element("delaystation", name=station.name)
     else:
         element = Element(

@@ -64,7 +64,7 @@ class _Writer:
             else {"type": "Immediate"}
             for name, time in zip(names, map(station.time, names), strict=True)
         }
-        kind = "Delay" if station.kind == "delay" else "Queue"
+        kind = "Delay" if not station.is_queue else "Queue"
         node: dict[str, Any] = {"name": station.name, "type": kind, "scheduling": _SCHEDULING[station.kind]}
         node |= {"servers": station.servers} if station.servers > 1 else {}
         if station.rates:

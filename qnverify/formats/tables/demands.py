@@ -181,7 +181,7 @@ def demands_text(network: Network, delimiter: str) -> str:
         raise UnsupportedError(
             f"station {quoted(station.name)}: a table cannot express rates or groups; use JSON or TOML"
         )
-    chains, delays = network.chains, [station.name for station in network.stations if station.kind == "delay"]
+    chains, delays = network.chains, [delay.name for delay in network.delays]
     lost = ["visits are folded into demands"] * any(e != 1 for chain in chains for e in chain.visits.values())
     lost += ["the delays become the think time"] * (delays not in ([], ["think"]))
     if lost:
@@ -197,7 +197,7 @@ def demands_text(network: Network, delimiter: str) -> str:
         return [f"'{text}" if "/" in text else text for text in texts]
 
     rows = [["station", *(label(chain.name) for chain in chains), _SERVERS]]
-    for station in (station for station in network.stations if station.kind != "delay"):
+    for station in network.queues:
         rows.append(
             [label(station.name), *numbers([*(network.demand(station.name, c.name) for c in chains), station.servers])]
         )

@@ -21,7 +21,7 @@ def total_of(claim: Claim, network: Network, listed: Collection[str | None]) -> 
     if name not in ("throughput", "queue_length", "utilization") and (len(chains) > 1 or not name.endswith("_time")):
         return Ungraded(what, "such numbers do not add up; give each one")
     if name.endswith("_time") and not stations:
-        if any(s.kind == "delay" and network.demand(s.name, chains[0]) for s in network.stations):
+        if any(not s.is_queue and network.demand(s.name, chains[0]) for s in network.stations):
             return Ungraded(what, "it may or may not include the think time; cycle_time does")
         name = "residence_time"
     visited = [Measure(name, c, s) for c in chains for s in stations or everywhere if s in (None, *network.visits(c))]
@@ -34,4 +34,4 @@ def total_of(claim: Claim, network: Network, listed: Collection[str | None]) -> 
 
 
 def _has_no_utilization(network: Network, name: str) -> bool:
-    return network.station(name).kind == "delay" or bool(network.station(name).rates)
+    return not network.station(name).is_queue or bool(network.station(name).rates)

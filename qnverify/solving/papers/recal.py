@@ -56,7 +56,7 @@ def _with_every_rate(centre: Centre, network: Network) -> Centre:
     """
     station = network.station(centre.name)
     depth = max(min(station.steady_from, network.population), 2 * bool(station.rates))
-    return replace(centre, kind="dependent", depth=depth) if centre.kind != "delay" and depth > 1 else centre
+    return replace(centre, kind="dependent", depth=depth) if centre.is_queue and depth > 1 else centre
 
 
 class RecalTables(Generic[N]):

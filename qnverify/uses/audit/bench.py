@@ -6,7 +6,7 @@ from functools import partial
 
 from qnverify.evidence.grading import Grade
 from qnverify.model.network import Network
-from qnverify.searching.shrinking import fingerprint
+from qnverify.searching.shrinking import digest
 from qnverify.solvers.causes import Inquiry
 from qnverify.solvers.trials import Case, Examiner, Trial
 from qnverify.uses.audit.patterns import Pattern, grades_of
@@ -38,21 +38,21 @@ class Bench:
         return symptom.is_shown_by(trial, self.patterns)
 
     def trial(self, case: Case, timeout: float | None = None) -> Trial:
-        key = fingerprint(case.network), timeout
+        key = digest(case.network), timeout
         if key not in self._answers:
             examiner = replace(self.examiner, timeout=timeout or self.examiner.timeout)
             self._answers[key] = examiner.trial(case)
         return replace(self._answers[key], case=case)
 
     def afresh(self, case: Case, timeout: float | None = None) -> Trial:
-        key = "afresh", *map(fingerprint, (*case.earlier, case.network))
+        key = "afresh", *map(digest, (*case.earlier, case.network))
         if key not in self._answers:
             examiner = replace(self.examiner, timeout=timeout or self.examiner.timeout)
             self._answers[key] = examiner.trial_afresh(case)
         return replace(self._answers[key], case=case)
 
     def lines(self, network: Network) -> list[str] | None:
-        key = fingerprint(network)
+        key = digest(network)
         if key not in self._lines:
             self._lines[key] = self.examiner.lines(network) if self.has_time else None
         return self._lines[key]
@@ -69,7 +69,7 @@ class Bench:
         return Inquiry(failure, wrong, partial(self._rerun, failure.case), self.examiner.arithmetic)
 
     def _rerun(self, case: Case, arithmetic: str | None) -> Trial:
-        key = "rerun", fingerprint(case.network), arithmetic
+        key = "rerun", digest(case.network), arithmetic
         if key not in self._answers:
             timeout = _SLOWDOWN * self.examiner.timeout
             self._answers[key] = replace(self.examiner, arithmetic=arithmetic, timeout=timeout).trial(case)

@@ -52,11 +52,11 @@ def _flagged(flag: str) -> Callable[[Network], int]:
 
 
 def _queues(network: Network) -> list[str]:
-    return [station.name for station in network.stations if station.kind != "delay"]
+    return [queue.name for queue in network.queues]
 
 
 def _without_delays(network: Network) -> Network:
-    delays = [station.name for station in network.stations if station.kind == "delay"]
+    delays = [delay.name for delay in network.delays]
     return Network.from_dict(without(by_visits(network), stations=delays))
 
 

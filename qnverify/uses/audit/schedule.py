@@ -11,7 +11,7 @@ from qnverify.model.network import Network
 from qnverify.running.errors import InputError
 from qnverify.searching.aims import AXES, Aim
 from qnverify.searching.families import generate, mutate, scheduled, usual_sizes
-from qnverify.searching.shrinking import fingerprint
+from qnverify.searching.shrinking import digest
 from qnverify.searching.siblings import CHANGES, sibling
 from qnverify.searching.sizes import headcount
 from qnverify.solvers.trials import Case, Trial
@@ -67,7 +67,7 @@ class Schedule:
         """Small models that the solver passed, in which every argument still counts."""
         self._seen: set[str] = set()
         self._recipes: dict[str, partial[Network]] = {}
-        """How each of the families' own models was made, by its fingerprint."""
+        """How each of the families' own models was made, by its digest."""
 
     def __iter__(self) -> Iterator[Case]:
         for turn in count():
@@ -83,7 +83,7 @@ class Schedule:
             case = case or next(self._scheduled, None)
             if case is None:
                 return
-            self._seen.add(fingerprint(case.network))
+            self._seen.add(digest(case.network))
             yield case
 
     def learn(self, trial: Trial) -> None:
@@ -98,7 +98,7 @@ class Schedule:
             del self._narrowest[_PARENTS:]
 
     def _admits(self, network: Network) -> bool:
-        return self._objection(network) is None and fingerprint(network) not in self._seen
+        return self._objection(network) is None and digest(network) not in self._seen
 
     def _scheduled_cases(self) -> Iterator[Case]:
         # Some hardships cannot be had with some arguments, such as a think time without a parameter for it.
@@ -127,7 +127,7 @@ class Schedule:
                 # Somebody's constant need not make a valid model.
                 return None
             if self._admits(network):
-                self._recipes[fingerprint(network)] = recipe
+                self._recipes[digest(network)] = recipe
                 return network
         return None
 
@@ -172,7 +172,7 @@ class Schedule:
 
     def _nudged(self, parent: Network) -> Network | None:
         """The model at another distance from its special point. Cancellation is often worst within a few bits."""
-        recipe = self._recipes.get(fingerprint(parent))
+        recipe = self._recipes.get(digest(parent))
         if recipe is None:
             return None
         step = self._chance.choice([-1, 1]) * self._chance.randint(1, _LONGEST_NUDGE)
@@ -183,7 +183,7 @@ class Schedule:
             return None
         if not self._admits(network):
             return None
-        self._recipes[fingerprint(network)] = recipe
+        self._recipes[digest(network)] = recipe
         return network
 
 

@@ -58,7 +58,7 @@ def known_defects(algorithm: str, account: Account, truth: Truth, **limits: Any)
         yield "JMVA's RECAL, CoMoM and MoM cut each demand to five or six decimals, which gives these numbers"
     for grade in account.findings:
         measure, station = grade.measure, grade.measure.station and network.station(grade.measure.station)
-        if not station or station.kind != "delay":
+        if not station or station.is_queue:
             continue
         if measure.name == "residence_time" and _is_near(grade, numeric(station.time(measure.chain or ""))):
             yield "JMVA has stored a delay's service time as its residence time, without the visits"

@@ -50,7 +50,7 @@ def _flow(network: Network, lab: Lab, chain: str, algorithm: str = "auto") -> Va
 
 def _visits(network: Network) -> Iterator[tuple[str, str]]:
     """(station, chain) where a chain with customers queues."""
-    queues = (station.name for station in network.stations if station.kind != "delay")
+    queues = (queue.name for queue in network.queues)
     return ((name, c.name) for name in queues for c in network.visitors(name) if c.population or c.arrival_rate)
 
 
@@ -82,7 +82,7 @@ def conservation(network: Network, lab: Lab) -> Sides:
     for chain in closed:
         parts = (
             _flow(network, lab, chain.name) * lab.demand(network, name, chain.name)
-            if network.station(name).kind == "delay"
+            if not network.station(name).is_queue
             else _queue(network, lab, name, chain.name)
             for name in chain.visits
         )
@@ -194,7 +194,7 @@ def algorithms_agree(network: Network, lab: Lab) -> Sides:
                 (p * sum(row[r] for row in x) for x, p in states), definition.zero
             )
     left, right = dict[tuple[str, str], Value](), dict[tuple[str, str], Value]()
-    for algorithm in (name for name, job in JOBS.items() if not job.approximate):
+    for algorithm in (name for name, job in JOBS.items() if not job.traits.is_approximate):
         try:
             measured = dict(lab(network, algorithm).items())
         except UnsupportedError:

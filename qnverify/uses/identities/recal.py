@@ -20,14 +20,14 @@ _NOTE = "the z-transform note on RECAL, "
 _BASE = (CLOSED, NO_MSCCC, SMALL)
 _CONSTANT_SPEED = Precondition(
     "every queue has one server of constant speed",
-    lambda n: all(is_fixed_rate(s) or s.kind == "delay" for s in working(n)),
+    lambda n: all(is_fixed_rate(s) or not s.is_queue for s in working(n)),
     {"max_servers": 1, "rates": False},
 )
 _NO_DELAY = Precondition(
-    "there is no delay", lambda n: all(s.kind != "delay" for s in working(n)), {"kinds": ("ps", "fcfs", "lcfs")}
+    "there is no delay", lambda n: all(s.is_queue for s in working(n)), {"kinds": ("ps", "fcfs", "lcfs")}
 )
 _A_DELAY = Precondition(
-    "there is a delay", lambda n: any(s.kind == "delay" for s in working(n)), {"kinds": ("delay", "ps", "fcfs")}
+    "there is a delay", lambda n: any(not s.is_queue for s in working(n)), {"kinds": ("delay", "ps", "fcfs")}
 )
 
 Table = dict[tuple[int, ...], Value]
@@ -60,7 +60,7 @@ def _with_residents(network: Network, residents: dict[str, int], chains: dict[st
     """Each queue with v customers that never leave, and so the speed mu(n + v) n / (n + v) for the others."""
     model = with_populations(network, {name: chains.get(name, 0) for name in _populations(network)}).to_dict()
     for entry, station in zip(model["stations"], network.stations, strict=True):
-        if station.kind != "delay" and (v := residents.get(station.name)):
+        if station.is_queue and (v := residents.get(station.name)):
             entry["servers"] = 1
             entry["rates"] = [
                 numeric(station.rate(n + v)) * Fraction(n, n + v) for n in range(1, network.population + 1)
@@ -106,7 +106,7 @@ def recal_theorem_3a(network: Network, lab: Lab) -> Sides:
 def recal_theorem_3b(network: Network, lab: Lab) -> Sides:
     """G_{R-1}(0) = G_{R-1}(1_x) for a delay x."""
     last, constants = _with_one_removed(network, lab)
-    delays = [name for name in constants if network.station(name).kind == "delay"] or list(constants)
+    delays = [name for name in constants if not network.station(name).is_queue] or list(constants)
     return [lab.constant(without_customer(network, last))] * len(delays), [constants[name] for name in delays]
 
 

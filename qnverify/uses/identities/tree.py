@@ -11,7 +11,7 @@ from qnverify.uses.identities.needs import A_FIXED_RATE, ANY_KIND, CLOSED_OF_ANY
 
 _PAPER = "Lam and Lien (1982), "
 _A_DELAY = Precondition(
-    "there is a delay", lambda n: any(s.kind == "delay" for s in working(n)), {"kinds": ("delay", "ps", "msccc")}
+    "there is a delay", lambda n: any(not s.is_queue for s in working(n)), {"kinds": ("delay", "ps", "msccc")}
 )
 
 
@@ -59,7 +59,7 @@ def tree_equation_13(network: Network, lab: Lab) -> Sides:
     """At a delay, q_mk = rho_mk G(N - 1_k) / G(N)."""
     constants, definition = TreeConstants(network, lab.arithmetic, **lab.limits), Definition(network, lab)
     means, ratios = [], []
-    for station, chain in _visits(network, [station for station in working(network) if station.kind == "delay"]):
+    for station, chain in _visits(network, [station for station in working(network) if not station.is_queue]):
         states, r = (definition.distribution(station.name, definition.populations), definition.chains.index(chain))
         means.append(sum((p * sum(row[r] for row in x) for x, p in states), definition.zero))
         ratio = lab.lift(constants.constant(chain)) / lab.lift(constants.constant())

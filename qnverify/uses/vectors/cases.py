@@ -18,7 +18,7 @@ from qnverify.model.solution import FORMAT, map_numbers
 from qnverify.running.errors import LimitError, QnverifyError, UnsupportedError
 from qnverify.searching.families import generate
 from qnverify.searching.flags import FLAGS, model_flags
-from qnverify.searching.shrinking import fingerprint
+from qnverify.searching.shrinking import digest
 from qnverify.solving.planning import Request
 from qnverify.solving.solve import run
 from qnverify.uses.verify.runs import account_for_run
@@ -89,7 +89,7 @@ def flat_means(network: Network, reference: Reference) -> dict[str, Any]:
         floats = (None if value is None else float(binary64_text(value, reference.digits)) for value in values)
         return [None if value == math.inf else value for value in floats]
 
-    queues = [station.name for station in network.stations if station.kind != "delay"]
+    queues = [queue.name for queue in network.queues]
     by_queue = {
         name: [row(name, queue) for queue in queues] for name in ("queue_length", "utilization", "residence_time")
     }
@@ -115,7 +115,7 @@ def _cancels(network: Network, reference: Reference) -> bool:
     """Measured and not guessed: the recursion is run, with a wide exponent so that only lost digits count."""
     request = Request(network, "wide64")
     estimate = request.estimate("multibus" if request.shape.where("msccc") else "mva")
-    if not estimate.job.subtracts or not estimate.fits or estimate.price.seconds > 0.5:
+    if not estimate.job.traits.subtracts or not estimate.fits or estimate.price.seconds > 0.5:
         return False
     truth = Truth(network, reference.values, reference.digits)
     return bool(account_for_run(run(request, estimate), request.arithmetic, truth, with_constant=False).findings)
@@ -128,7 +128,7 @@ def make_case(network: Network, stem: str, flags: frozenset[str] = frozenset(), 
     found = flags | model_flags(network) | _result_flags(network, reference)
     found |= set() if evidence.has_oracle else {"no-oracle"}
     return {
-        "id": f"{stem}-{fingerprint(network)}",
+        "id": f"{stem}-{digest(network)}",
         "flags": [flag for flag in FLAGS if flag in found or (flag == "proved-digits" and not computed["exact"])],
         "evidence": evidence.witnesses,
         "model": network.to_dict(),

@@ -70,7 +70,7 @@ def in_binary64(network: Network) -> Network:
     except InputError:
         pass
     model = by_visits(network)
-    delays = [station.name for station in network.stations if station.kind == "delay"]
+    delays = [delay.name for delay in network.delays]
     model["stations"] = [
         _rounded_station(network, entry, delays) for entry in model["stations"] if entry["name"] not in delays[1:]
     ]
@@ -94,11 +94,11 @@ def _rounded_station(network: Network, entry: dict[str, Any], delays: list[str])
         shares = {chain.name: _rounded_shares(station.shares(chain.name)) for chain in network.visitors(station.name)}
         groups = {group: {chain: row[group] for chain, row in shares.items()} for group in station.groups or ()}
         return entry | {"service_time": 1, "groups": groups}
-    pooled = delays if station.kind == "delay" else [station.name]
+    pooled = delays if not station.is_queue else [station.name]
     times = {
         chain: nearest_float(sum((network.demand(name, chain) for name in pooled), Fraction(0))) for chain in chains
     }
-    return entry | {"kind": "delay" if station.kind == "delay" else "ps", "service_time": times}
+    return entry | {"kind": "delay" if not station.is_queue else "ps", "service_time": times}
 
 
 def _rounded_shares(shares: dict[str, Fraction]) -> dict[str, Fraction]:

@@ -25,7 +25,7 @@ from qnverify.running.errors import InputError, LimitError, ModelWarning, Unsupp
 from qnverify.running.limits import Limits, Progress
 from qnverify.searching.families import FAMILIES, family_names
 from qnverify.searching.flags import FLAGS
-from qnverify.searching.shrinking import fingerprint
+from qnverify.searching.shrinking import digest
 from qnverify.searching.workers import Workers
 from qnverify.uses.vectors.cases import generated_case, make_case
 from qnverify.uses.vectors.reading import FORMAT
@@ -100,7 +100,7 @@ def _own_tasks(
     return (
         tasks,
         len(bases) * (sweep.length if sweep else 1),
-        [stem + fingerprint(network) for stem, network in bases],
+        [stem + digest(network) for stem, network in bases],
     )
 
 

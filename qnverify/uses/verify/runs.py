@@ -163,14 +163,14 @@ class Grader:
 
     def _rounded(self, algorithm: str, solution: Solution, request: Request, estimate: Estimate) -> Run:
         arithmetic = request.arithmetic
-        account = self._account(solution, arithmetic, self._truth, with_constant=estimate.job.needs_constant)
+        account = self._account(solution, arithmetic, self._truth, with_constant=estimate.job.traits.needs_constant)
         if not account.grades:
             return Run(algorithm, arithmetic.name, "skipped", reason="every measure is ignored")
         digits = shown_digits(min(g.digits for g in account.grades), (arithmetic.precision or 0) * math.log10(2))
         failing = worst(account.grades)
         verdict = "accurate" if failing.passes else failing.verdict
         result = Run(algorithm, arithmetic.name, verdict, digits, failing, account=account)
-        if estimate.job.approximate:
+        if estimate.job.traits.is_approximate:
             wide = Wide(max(100, int(arithmetic.precision or 0) + 40))
             precise = self._precise(algorithm, wide.precision)
             near = Truth(request.network, precise.values)
@@ -203,7 +203,7 @@ class Grader:
             if result.account is None or self.seconds(algorithm, other) > self._seconds:
                 return None
             solution = run(request, estimate, other)
-            account = self._account(solution, other, self._truth, with_constant=estimate.job.needs_constant)
+            account = self._account(solution, other, self._truth, with_constant=estimate.job.traits.needs_constant)
             before = result.account.grades
             return helps(before, account.grades) and is_steady(before, account.grades)
 

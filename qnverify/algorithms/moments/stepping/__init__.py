@@ -1,0 +1,1 @@
+"""Taking one sparse step many times, in the way that suits the numbers."""
