@@ -36,7 +36,9 @@ def stationary(rates: Rates) -> list[Fraction]:
 def _equations(rates: Rates) -> list[dict[int, int]]:
     """Whole-number rows: the weights sum to one, and every state but the first is balanced."""
     scale = math.lcm(*{rate.denominator for row in rates for rate in row.values()})
-    rows: list[dict[int, int]] = [{state: -int(sum(row.values()) * scale)} for state, row in enumerate(rates)]
+    rows: list[dict[int, int]] = [
+        {state: -int(sum(row.values()) * scale)} for state, row in enumerate(rates)
+    ]
     for source, row in enumerate(rates):
         for target, rate in row.items():
             rows[target][source] = int(rate * scale)
@@ -59,17 +61,25 @@ def _by_refinement(rates: Rates) -> list[int] | None:
     rows, size, step = _equations(rates), len(rates), 20
     if any(abs(entry) >> 500 for row in rows for entry in row.values()):
         return None
-    entries = [(state, source, entry) for state, row in enumerate(rows) for source, entry in row.items()]
+    entries = [
+        (state, source, entry) for state, row in enumerate(rows) for source, entry in row.items()
+    ]
     states, sources, values = (numpy.array(column, object) for column in zip(*entries, strict=True))
     states, sources = states.astype(int), sources.astype(int)
     starts = numpy.searchsorted(states, numpy.arange(size))
     try:
         matrix = scipy.sparse.csc_matrix((values.astype(float), (states, sources)))
-        factors = scipy.sparse.linalg.splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        factors = scipy.sparse.linalg.splu(
+            matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01
+        )
     except RuntimeError:
         return None
     # The invariant: matrix @ scaled + residual = 2^bits times the right side.
-    scaled, residual, bits = numpy.zeros(size, object), numpy.array([1] + [0] * (size - 1), object), 0
+    scaled, residual, bits = (
+        numpy.zeros(size, object),
+        numpy.array([1] + [0] * (size - 1), object),
+        0,
+    )
     hadamard = sum(math.log2(sum(entry * entry for entry in row.values())) for row in rows) + 200
     while bits < 2 * hadamard:
         for _ in range(max(4, bits // step)):
@@ -91,7 +101,9 @@ def _over_one_denominator(scaled: list[int], bits: int) -> list[int] | None:
     for value in scaled:
         miss = value * denominator % 2**bits
         if min(miss, 2**bits - miss) > denominator << 11:
-            denominator *= Fraction(miss, 2**bits).limit_denominator(max(limit // denominator, 1)).denominator
+            denominator *= (
+                Fraction(miss, 2**bits).limit_denominator(max(limit // denominator, 1)).denominator
+            )
             miss = value * denominator % 2**bits
             if min(miss, 2**bits - miss) > denominator << 11:
                 return None

@@ -47,7 +47,9 @@ class Station:
         flows = [rate or 1 for rate in model.arrival_rates]
         loads = [flow * demand for flow, demand in zip(flows, model.demands[i], strict=True)]
         shares = model.shares[i] if self.is_msccc else [[Fraction(1)] * len(loads)]
-        self.loads = [[load * share for load, share in zip(loads, row, strict=True)] for row in shares]
+        self.loads = [
+            [load * share for load, share in zip(loads, row, strict=True)] for row in shares
+        ]
         """By group and chain. Any other station has one group."""
         self._phi: dict[Vector, Fraction] = {(0,) * len(shares): Fraction(1)}
         self._slowness = [Fraction(1)]
@@ -72,13 +74,17 @@ class Station:
     def slowness(self, present: int) -> Fraction:
         """1 / (mu(1) ... mu(n))."""
         while len(self._slowness) <= present:
-            self._slowness.append(self._slowness[-1] / self.model.speed(self.i, len(self._slowness)))
+            self._slowness.append(
+                self._slowness[-1] / self.model.speed(self.i, len(self._slowness))
+            )
         return self._slowness[present]
 
     def sums(self, counts: Vector) -> Sums:
         """Over the states with these customers by chain: at an MSCCC station, one for each split into groups."""
         sums: Sums = defaultdict(Fraction)
-        choices = [splits(count, [bool(row[r]) for row in self.loads]) for r, count in enumerate(counts)]
+        choices = [
+            splits(count, [bool(row[r]) for row in self.loads]) for r, count in enumerate(counts)
+        ]
         for by_chain in product(*choices):
             by_group = list(zip(*by_chain, strict=True))
             weight = self.slowness(sum(counts)) * math.prod(map(orderings, by_group, self.loads))
@@ -88,7 +94,9 @@ class Station:
                 totals = tuple(map(sum, by_group))
                 weight *= self.phi(totals)
                 values[("busy", self.busy(totals))] = 1
-                values |= {("class", m, r): x for m, row in enumerate(by_group) for r, x in enumerate(row)}
+                values |= {
+                    ("class", m, r): x for m, row in enumerate(by_group) for r, x in enumerate(row)
+                }
             for key, value in values.items():
                 if value:
                     sums[key] += weight * value
@@ -103,7 +111,11 @@ def placements(model: Model, populations: Sequence[int]) -> Iterator[tuple[Vecto
 
     def spreads(r: int, count: int) -> list[Vector]:
         totals = range(count + 1) if r in model.bounded else [count]
-        return [spread for total in totals for spread in splits(total, [bool(row[r]) for row in model.demands])]
+        return [
+            spread
+            for total in totals
+            for spread in splits(total, [bool(row[r]) for row in model.demands])
+        ]
 
     by_chain = [spreads(r, count) for r, count in enumerate(populations)]
     return (tuple(zip(*placement, strict=True)) for placement in product(*by_chain))
@@ -115,7 +127,9 @@ def network_sums(
     """G(K), each G(K - 1_r), and each station's sums over the whole network's states."""
 
     def weight(placement: Sequence[Vector]) -> Fraction:
-        return Fraction(math.prod(sums(counts)["weight"] for sums, counts in zip(local, placement, strict=True)))
+        return Fraction(
+            math.prod(sums(counts)["weight"] for sums, counts in zip(local, placement, strict=True))
+        )
 
     masses: list[dict[Vector, Fraction]] = [defaultdict(Fraction) for _ in local]
     for placement in placements(model, model.populations):
@@ -130,7 +144,9 @@ def network_sums(
     removed = []
     for r, population in enumerate(model.populations):
         fewer = [count - (s == r) for s, count in enumerate(model.populations)]
-        removed.append(sum(map(weight, placements(model, fewer)), Fraction(0)) if population else Fraction(0))
+        removed.append(
+            sum(map(weight, placements(model, fewer)), Fraction(0)) if population else Fraction(0)
+        )
     return totals[0]["weight"], removed, totals
 
 
@@ -148,7 +164,13 @@ def state_count(written: Written) -> int:
 def solve(written: Written) -> dict[str, Any]:
     model = Model(written)
     if any(model.arrival_rates):
-        raise OutOfReachError("an open chain has infinitely many states, so enumeration can only bound its measures")
-    constant, removed, totals = network_sums(model, [cache(Station(model, i).sums) for i in range(len(model.stations))])
+        raise OutOfReachError(
+            "an open chain has infinitely many states, so enumeration can only bound its measures"
+        )
+    constant, removed, totals = network_sums(
+        model, [cache(Station(model, i).sums) for i in range(len(model.stations))]
+    )
     means = [{key: value / constant for key, value in total.items()} for total in totals]
-    return model.result(constant if model.is_closed else None, [value / constant for value in removed], list(means))
+    return model.result(
+        constant if model.is_closed else None, [value / constant for value in removed], list(means)
+    )

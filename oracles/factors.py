@@ -13,7 +13,9 @@ from oracles.power_series import CountedTables, Form, Tables, by_total
 Part = TypeVar("Part")
 
 
-def each_left_out(product: Any, parts: Sequence[Part], times: Callable[[Any, Part], Any]) -> Iterator[tuple[Part, Any]]:
+def each_left_out(
+    product: Any, parts: Sequence[Part], times: Callable[[Any, Part], Any]
+) -> Iterator[tuple[Part, Any]]:
     """Each part, with `product` times all the others."""
     if len(parts) == 1:
         yield parts[0], product
@@ -29,22 +31,34 @@ class Queue:
     """H(x) = sum_n w_n x^n with w_n = 1 / (mu(1) ... mu(n)), where x is the open load plus sum_r D_r z_r."""
 
     def __init__(self, model: Model, i: int, tables: Tables, axes: dict[int, int]) -> None:
-        self.model, self.i, self.tables, self.axes, self.number = model, i, tables, axes, tables.field.number
+        self.model, self.i, self.tables, self.axes, self.number = (
+            model,
+            i,
+            tables,
+            axes,
+            tables.field.number,
+        )
         self.form, self.depth = self.form_of(model.demands[i]), model.depth(i)
 
     def form_of(self, demands: Sequence[Fraction]) -> Form:
-        load = sum(rate * demand for rate, demand in zip(self.model.arrival_rates, demands, strict=True))
+        load = sum(
+            rate * demand for rate, demand in zip(self.model.arrival_rates, demands, strict=True)
+        )
         slopes = {axis: self.number(demands[r]) for r, axis in self.axes.items() if demands[r]}
         return Form(self.number(load) if load else None, slopes)
 
     def weights(self, most: int) -> list[Any]:
         speeds = (self.number(self.model.speed(self.i, n)) for n in range(1, most + 1))
-        return list(accumulate(speeds, lambda weight, speed: weight / speed, initial=self.number(1)))
+        return list(
+            accumulate(speeds, lambda weight, speed: weight / speed, initial=self.number(1))
+        )
 
     def _series(self, table: Any, coefficients: Sequence[Any], innermost: Any) -> Any:
         """table (c_0 + c_1 x + ... + c_{d-1} x^(d-1)) + innermost x^d."""
         for coefficient in reversed(coefficients):
-            innermost = self.tables.plus(self.tables.times(innermost, self.form), table, coefficient)
+            innermost = self.tables.plus(
+                self.tables.times(innermost, self.form), table, coefficient
+            )
         return innermost
 
     def _geometric(self, table: Any) -> Any:
@@ -67,13 +81,16 @@ class Queue:
         """By chain, from H'(x) times the rest. An open chain's count is its load times the derivative by it."""
         form, per_load = self.form_of(demands), self.tables.coefficient(derivative)
         return [
-            self.number(rate * demand) * per_load if rate else self.tables.mean(derivative, form, self.axes.get(r))
+            self.number(rate * demand) * per_load
+            if rate
+            else self.tables.mean(derivative, form, self.axes.get(r))
             for r, (rate, demand) in enumerate(zip(self.model.arrival_rates, demands, strict=True))
         ]
 
     def sums(self, rest: Any) -> dict[Any, Any]:
         return {
-            ("queue", r): mean for r, mean in enumerate(self.means(self._derivative(rest), self.model.demands[self.i]))
+            ("queue", r): mean
+            for r, mean in enumerate(self.means(self._derivative(rest), self.model.demands[self.i]))
         }
 
     def presence(self, rest: Any, length: int) -> list[Any]:
@@ -91,7 +108,9 @@ class Queue:
             for _ in range(length):
                 masses.append(field.total(powers[0]))
                 powers[:-1] = tables.plus(powers[1:], powers[:-1], self.form.constant)
-        return [weight * mass for weight, mass in zip(self.weights(length - 1), masses, strict=False)]
+        return [
+            weight * mass for weight, mass in zip(self.weights(length - 1), masses, strict=False)
+        ]
 
 
 def exponential(tables: Tables, slopes: dict[int, Any]) -> Any:
@@ -118,18 +137,27 @@ class Buses(Queue):
         # In units of the rate that repeats, w_n stops changing.
         self._speed = model.speed(i, self.depth)
         self._demands = [
-            [demand * share / self._speed for demand, share in zip(model.demands[i], row, strict=True)]
+            [
+                demand * share / self._speed
+                for demand, share in zip(model.demands[i], row, strict=True)
+            ]
             for row in model.shares[i]
         ]
         self._forms = [self.form_of(row) for row in self._demands]
         self.form = self.form_of([demand / self._speed for demand in model.demands[i]])
 
     def weights(self, most: int) -> list[Any]:
-        return [weight * self.number(self._speed) ** n for n, weight in enumerate(super().weights(most))]
+        return [
+            weight * self.number(self._speed) ** n for n, weight in enumerate(super().weights(most))
+        ]
 
     def _with_group(self, tables: Tables, by_busy: list[Any], m: int) -> list[Any]:
-        gains = [tables.times(tables.over(a, self._one, self._forms[m]), self._forms[m]) for a in by_busy]
-        raised = [tables.plus(a, gain, self._one) for a, gain in zip(by_busy[1:], gains, strict=False)]
+        gains = [
+            tables.times(tables.over(a, self._one, self._forms[m]), self._forms[m]) for a in by_busy
+        ]
+        raised = [
+            tables.plus(a, gain, self._one) for a, gain in zip(by_busy[1:], gains, strict=False)
+        ]
         return [by_busy[0], *raised, gains[-1]][: self._servers]
 
     def _idle_weighted(self, tables: Tables, start: Any, by_busy: list[Any], first: int) -> Any:
@@ -148,12 +176,19 @@ class Buses(Queue):
         """The table times the derivative of the station's series by each x_m."""
         whole, found = self._products(tables, table)[0], {}
         groups = range(len(self._forms))
-        for m, others in each_left_out([table], groups, lambda by_busy, m: self._with_group(tables, by_busy, m)):
-            twice = [tables.over(tables.over(a, self._one, self._forms[m]), self._one, self._forms[m]) for a in others]
+        for m, others in each_left_out(
+            [table], groups, lambda by_busy, m: self._with_group(tables, by_busy, m)
+        ):
+            twice = [
+                tables.over(tables.over(a, self._one, self._forms[m]), self._one, self._forms[m])
+                for a in others
+            ]
             found[m] = self._idle_weighted(tables, whole, twice, 1)
         return [found[m] for m in groups]
 
-    def _with_rates(self, series: Callable[[Tables, Any], list[Any]], table: Any, lost: int = 0) -> list[Any]:
+    def _with_rates(
+        self, series: Callable[[Tables, Any], list[Any]], table: Any, lost: int = 0
+    ) -> list[Any]:
         """The last w_n times the plain series, and a correction for each n before. A derivative has `lost` one x."""
         *early, last = self.weights(self.depth - 1)
         results = [self.tables.scaled(result, last) for result in series(self.tables, table)]
@@ -180,4 +215,7 @@ class Buses(Queue):
     def presence(self, rest: Any, length: int) -> list[Any]:
         counted = CountedTables(self.tables, length)
         parts = self._products(counted, counted.lifted(rest))[0]
-        return [w * self.tables.coefficient(part) for w, part in zip(self.weights(length - 1), parts, strict=True)]
+        return [
+            w * self.tables.coefficient(part)
+            for w, part in zip(self.weights(length - 1), parts, strict=True)
+        ]

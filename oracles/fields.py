@@ -23,7 +23,9 @@ class Residues:
 
     def number(self, value: Fraction | int) -> Any:
         """Raises `ZeroDivisionError` if the prime divides the denominator."""
-        return flint.nmod(value.numerator % self.prime, self.prime) / flint.nmod(value.denominator, self.prime)
+        return flint.nmod(value.numerator % self.prime, self.prime) / flint.nmod(
+            value.denominator, self.prime
+        )
 
     def cell(self, number: Any) -> Any:
         """A number as a table holds it."""
@@ -67,7 +69,10 @@ class Balls:
 
     def agrees(self, number: Any, value: Fraction) -> bool | None:
         """`None` if the ball is too wide to tell. Zero has no digits, so it is held to that many decimals."""
-        gap, allowed = abs(number - self.number(value)), self.number((abs(value) or Fraction(1)) / 10**self._digits)
+        gap, allowed = (
+            abs(number - self.number(value)),
+            self.number((abs(value) or Fraction(1)) / 10**self._digits),
+        )
         return True if gap < allowed else False if gap > allowed else None
 
 

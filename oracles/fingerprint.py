@@ -27,21 +27,33 @@ def _busy_queues(model: Model) -> set[int]:
     """Any other queue is always empty, and its series is 1."""
     moving = [r for r, count in enumerate(model.populations) if count or model.arrival_rates[r]]
     return {
-        i for i, s in enumerate(model.stations) if s["kind"] != "delay" and any(model.demands[i][r] for r in moving)
+        i
+        for i, s in enumerate(model.stations)
+        if s["kind"] != "delay" and any(model.demands[i][r] for r in moving)
     }
 
 
 def solve(model: Model, field: Field, lengths: Mapping[str, int]) -> dict[str, Any]:
     """The result form in the field's numbers, with a distribution of the given length at these stations."""
-    closed = sorted((r for r, count in enumerate(model.populations) if count), key=model.populations.__getitem__)
-    axes, tables = {r: axis for axis, r in enumerate(closed)}, Tables(field, [model.populations[r] for r in closed])
-    factors = [(Buses if s["kind"] == "msccc" else Queue)(model, i, tables, axes) for i, s in enumerate(model.stations)]
+    closed = sorted(
+        (r for r, count in enumerate(model.populations) if count), key=model.populations.__getitem__
+    )
+    axes, tables = (
+        {r: axis for axis, r in enumerate(closed)},
+        Tables(field, [model.populations[r] for r in closed]),
+    )
+    factors = [
+        (Buses if s["kind"] == "msccc" else Queue)(model, i, tables, axes)
+        for i, s in enumerate(model.stations)
+    ]
     delays = [factor for factor in factors if model.stations[factor.i]["kind"] == "delay"]
     queues = [factors[i] for i in sorted(_busy_queues(model))]
 
     def pooled(chosen: list[Queue]) -> Any:
         # An open load at a delay gives the factor exp(u), which cancels from every measure.
-        slopes = {a: sum(d.form.slopes.get(a, field.number(0)) for d in chosen) for a in axes.values()}
+        slopes = {
+            a: sum(d.form.slopes.get(a, field.number(0)) for d in chosen) for a in axes.values()
+        }
         table, one = exponential(tables, slopes), field.number(1)
         for r in model.bounded:
             # Dividing by 1 - z sums the coefficients up to the bound.
@@ -50,10 +62,17 @@ def solve(model: Model, field: Field, lengths: Mapping[str, int]) -> dict[str, A
 
     def present(factor: Queue, rest: Any) -> dict[Any, Any]:
         length = lengths.get(model.stations[factor.i]["name"])
-        length = max(length, model.servers(factor.i)) if length is not None and model.waiters(factor.i) else length
+        length = (
+            max(length, model.servers(factor.i))
+            if length is not None and model.waiters(factor.i)
+            else length
+        )
         if length and model.waiters(factor.i) and not model.open_load(factor.i):
             length = sum(model.populations) + 1
-        return {("present", n): weight for n, weight in enumerate(factor.presence(rest, length) if length else ())}
+        return {
+            ("present", n): weight
+            for n, weight in enumerate(factor.presence(rest, length) if length else ())
+        }
 
     whole, sums = pooled(delays), {}
     for queue, rest in each_left_out(whole, queues, lambda table, factor: factor.multiply(table)):
@@ -61,13 +80,17 @@ def solve(model: Model, field: Field, lengths: Mapping[str, int]) -> dict[str, A
         whole = queue.multiply(rest) if queue is queues[0] else whole
     for delay in delays:
         # exp is its own derivative.
-        sums[delay.i] = {("queue", r): mean for r, mean in enumerate(delay.means(whole, model.demands[delay.i]))}
+        sums[delay.i] = {
+            ("queue", r): mean for r, mean in enumerate(delay.means(whole, model.demands[delay.i]))
+        }
         if model.stations[delay.i]["name"] in lengths:
             rest = pooled([other for other in delays if other is not delay])
             for queue in queues:
                 rest = queue.multiply(rest)
             cancelled = field.exp(model.open_load(delay.i)) if model.open_load(delay.i) else 1
-            sums[delay.i] |= {key: weight / cancelled for key, weight in present(delay, rest).items()}
+            sums[delay.i] |= {
+                key: weight / cancelled for key, weight in present(delay, rest).items()
+            }
     constant = tables.coefficient(whole)
     idle = {("present", 0): constant, ("busy", 0): constant}
     flows = [
@@ -75,14 +98,19 @@ def solve(model: Model, field: Field, lengths: Mapping[str, int]) -> dict[str, A
         for r, rate in enumerate(model.arrival_rates)
     ]
     means: list[Any] = [
-        {key: weight / constant for key, weight in sums.get(i, idle).items()} for i in range(len(factors))
+        {key: weight / constant for key, weight in sums.get(i, idle).items()}
+        for i in range(len(factors))
     ]
     return model.result(constant if model.is_closed else None, flows, means, lengths, field.number)
 
 
-def _pairs(own: Any, given: Any, place: tuple[Any, ...] = ()) -> Iterator[tuple[tuple[Any, ...], Any, Any]]:
+def _pairs(
+    own: Any, given: Any, place: tuple[Any, ...] = ()
+) -> Iterator[tuple[tuple[Any, ...], Any, Any]]:
     """Each number beside the other's. What only one of them has stands beside `None`."""
-    own, given = (dict(enumerate(part)) if isinstance(part, list) else part for part in (own, given))
+    own, given = (
+        dict(enumerate(part)) if isinstance(part, list) else part for part in (own, given)
+    )
     if isinstance(own, dict) and isinstance(given, dict):
         for key in own | given:
             yield from _pairs(own.get(key), given.get(key), (*place, key))
@@ -101,7 +129,11 @@ def result_bits(model: Model, lengths: Mapping[str, int]) -> float:
     customers, bits = sum(model.populations), 0.0
     for r, count in enumerate(model.populations):
         rows = zip(model.demands, model.shares, strict=True)
-        parts = [demands[r] * share[r] for demands, shares in rows for share in shares or [[1] * len(demands)]]
+        parts = [
+            demands[r] * share[r]
+            for demands, shares in rows
+            for share in shares or [[1] * len(demands)]
+        ]
         bits += (
             (count + 2) * _length(*parts, *[Fraction(1)] * (r in model.bounded))
             + max(_length(e[r]) for e in model.visits)
@@ -112,7 +144,9 @@ def result_bits(model: Model, lengths: Mapping[str, int]) -> float:
         speed = model.speed(i, depth)
         loads = [load, *(model.open_load(i, group) for group in model.shares[i])]
         bits += sum(
-            2 * _length(*part) for r in range(len(model.chains)) for part in model.members.get((i, r), {}).values()
+            2 * _length(*part)
+            for r in range(len(model.chains))
+            for part in model.members.get((i, r), {}).values()
         )
         bits += sum(_length(model.speed(i, n)) for n in range(1, depth))
         bits += (customers + depth + listed + 2) * sum(
@@ -130,7 +164,9 @@ def primes_needed(bits: float) -> int:
     return max(2, math.ceil(math.log(CHANCE) / math.log(each)))
 
 
-def first_difference(written: Written | Model, result: Data, digits: int | None = None) -> tuple[Any, ...] | None:
+def first_difference(
+    written: Written | Model, result: Data, digits: int | None = None
+) -> tuple[Any, ...] | None:
     """The keys that lead to a wrong or missing number in `result`, or `None` if every one is confirmed.
 
     `result` has the result form's three parts, with fractions: exact ones, or else right to `digits` digits.
@@ -139,12 +175,16 @@ def first_difference(written: Written | Model, result: Data, digits: int | None 
     lengths = {
         name: len(entry.get("distribution", ()))
         for name, entry in result["stations"].items()
-        if "distribution" in entry or any("waiting_probability" in visit for visit in entry["chains"].values())
+        if "distribution" in entry
+        or any("waiting_probability" in visit for visit in entry["chains"].values())
     }
 
     def verdicts(field: Field) -> dict[tuple[Any, ...], bool | None]:
         pairs = _pairs(solve(model, field, lengths), result)
-        return {at: own is not None and given is not None and field.agrees(own, given) for at, own, given in pairs}
+        return {
+            at: own is not None and given is not None and field.agrees(own, given)
+            for at, own, given in pairs
+        }
 
     def fields() -> Iterator[Field]:
         for doubling in range(0 if digits is None else _MOST_DOUBLINGS):
@@ -152,8 +192,14 @@ def first_difference(written: Written | Model, result: Data, digits: int | None 
             yield Balls(digits or 0)
         yield from (Residues() for _ in range(2 * _MOST_PRIMES * (digits is None)))
 
-    given = max(value.numerator.bit_length() + value.denominator.bit_length() for _, _, value in _pairs(result, result))
-    needed, precision = 1 if digits else primes_needed(given + result_bits(model, lengths)), flint.ctx.prec
+    given = max(
+        value.numerator.bit_length() + value.denominator.bit_length()
+        for _, _, value in _pairs(result, result)
+    )
+    needed, precision = (
+        1 if digits else primes_needed(given + result_bits(model, lengths)),
+        flint.ctx.prec,
+    )
     try:
         for field in fields():
             try:
@@ -167,7 +213,9 @@ def first_difference(written: Written | Model, result: Data, digits: int | None 
                 return None
     finally:
         flint.ctx.prec = precision
-    raise OutOfReachError("the fingerprint could not decide: its balls stayed wide, or its primes divided by zero")
+    raise OutOfReachError(
+        "the fingerprint could not decide: its balls stayed wide, or its primes divided by zero"
+    )
 
 
 def work(model: Model, lengths: Mapping[str, int]) -> tuple[float, float]:
@@ -184,11 +232,17 @@ def work(model: Model, lengths: Mapping[str, int]) -> tuple[float, float]:
         if groups:
             each = min(model.servers(i), groups) * groups
             plain = each * (uses + 3 + groups.bit_length())
-            shifts = 2 * plain * model.depth(i) + 2 * each * lengths.get(model.stations[i]["name"], 0)
+            shifts = 2 * plain * model.depth(i) + 2 * each * lengths.get(
+                model.stations[i]["name"], 0
+            )
         else:
             plain, shifts = uses, uses * (model.depth(i) - 1)
         passes += (plain + shifts) * (len(box) + 2)
         calls += plain * quotient + shifts * 2 * (len(box) + 1)
-    tails = sum(lengths.get(s["name"], 0) for i, s in enumerate(model.stations) if model.open_load(i))
+    tails = sum(
+        lengths.get(s["name"], 0) for i, s in enumerate(model.stations) if model.open_load(i)
+    )
     visits = len(model.stations) * len(model.chains)
-    return cells * passes + tails * sum(box), calls + tails + visits + sum(box) * (1 + 2 * len(lengths))
+    return cells * passes + tails * sum(box), calls + tails + visits + sum(box) * (
+        1 + 2 * len(lengths)
+    )

@@ -28,11 +28,15 @@ class Transform:
 
         self.model = model = Model(written, number)
         if not model.is_closed or any(station["kind"] == "msccc" for station in model.stations):
-            raise OutOfReachError("generating-function covers closed networks without msccc stations")
+            raise OutOfReachError(
+                "generating-function covers closed networks without msccc stations"
+            )
         self.ring, *variables = sympy.ring([sympy.Dummy() for _ in model.chains], self.domain)
         self.stations = []
         for i, demands in enumerate(model.demands):
-            step = sum((z * demand for z, demand in zip(variables, demands, strict=True)), self.ring.zero)
+            step = sum(
+                (z * demand for z, demand in zip(variables, demands, strict=True)), self.ring.zero
+            )
             terms = [self.ring.one]
             for present in range(1, sum(model.populations) + 1):
                 terms.append(self.times(terms[-1], step).quo_ground(model.speed(i, present)))
@@ -41,7 +45,9 @@ class Transform:
     def times(self, left: Any, right: Any) -> Any:
         limits = self.model.populations
         terms = (left * right).items()
-        return self.ring({k: c for k, c in terms if all(a <= b for a, b in zip(k, limits, strict=True))})
+        return self.ring(
+            {k: c for k, c in terms if all(a <= b for a, b in zip(k, limits, strict=True))}
+        )
 
     def product(self, series: Sequence[Any]) -> Any:
         return reduce(self.times, series, self.ring.one)
@@ -50,7 +56,9 @@ class Transform:
         """A `Fraction`, or a sympy expression if the model has symbols."""
         if isinstance(value, dict | list):
             return (
-                [*map(self.export, value)] if isinstance(value, list) else {k: self.export(v) for k, v in value.items()}
+                [*map(self.export, value)]
+                if isinstance(value, list)
+                else {k: self.export(v) for k, v in value.items()}
             )
         if value is None or self.domain != sympy.QQ:
             return None if value is None else self.domain.to_sympy(value)
@@ -62,14 +70,26 @@ def solve(written: Written) -> dict[str, Any]:
     model, zero, populations = transform.model, transform.domain.zero, transform.model.populations
     whole = transform.product(transform.stations)
     constant = whole[populations]
-    fewer = [tuple(k - (s == r) for s, k in enumerate(populations)) for r in range(len(populations))]
+    fewer = [
+        tuple(k - (s == r) for s, k in enumerate(populations)) for r in range(len(populations))
+    ]
     means = []
     for i, series in enumerate(transform.stations):
-        rest, mean = transform.product(transform.stations[:i] + transform.stations[i + 1 :]), dict[Any, Any]()
+        rest, mean = (
+            transform.product(transform.stations[:i] + transform.stations[i + 1 :]),
+            dict[Any, Any](),
+        )
         for counts, weight in series.items():
             others = tuple(total - count for total, count in zip(populations, counts, strict=True))
             probability = weight * rest.get(others, zero) / constant
-            for key, value in [(("present", sum(counts)), 1), *((("queue", r), k) for r, k in enumerate(counts))]:
+            for key, value in [
+                (("present", sum(counts)), 1),
+                *((("queue", r), k) for r, k in enumerate(counts)),
+            ]:
                 mean[key] = mean.get(key, zero) + probability * value
         means.append(mean)
-    return dict(transform.export(model.result(constant, [whole.get(k, zero) / constant for k in fewer], list(means))))
+    return dict(
+        transform.export(
+            model.result(constant, [whole.get(k, zero) / constant for k in fewer], list(means))
+        )
+    )

@@ -14,12 +14,22 @@ def _laws(model: Model, result: Data) -> Iterator[tuple[str, Any, Any]]:
         name, measures = chain["name"], result["chains"][chain["name"]]
         flow, customers = measures["throughput"], Fraction(0)
         for i, station in enumerate(model.stations):
-            visit, at = result["stations"][station["name"]]["chains"].get(name), f"of {name} at {station['name']}"
+            visit, at = (
+                result["stations"][station["name"]]["chains"].get(name),
+                f"of {name} at {station['name']}",
+            )
             yield f"the visits {at}", visit is not None, bool(model.visits[i][r])
             if visit is not None:
-                customers, work = customers + visit["queue_length"], flow * model.visits[i][r] * model.times[i][r]
+                customers, work = (
+                    customers + visit["queue_length"],
+                    flow * model.visits[i][r] * model.times[i][r],
+                )
                 yield f"the flow {at}", visit["throughput"], flow * model.visits[i][r]
-                yield f"Little's law {at}", visit["queue_length"], visit["throughput"] * (visit["response_time"] or 0)
+                yield (
+                    f"Little's law {at}",
+                    visit["queue_length"],
+                    visit["throughput"] * (visit["response_time"] or 0),
+                )
                 if station["kind"] == "delay":
                     yield f"the thinking {at}", visit["queue_length"], work
                 elif "rates" not in station:
@@ -36,15 +46,29 @@ def _laws(model: Model, result: Data) -> Iterator[tuple[str, Any, Any]]:
     for i, station in enumerate(model.stations):
         entry, at = result["stations"][station["name"]], f"at {station['name']}"
         if "distribution" in entry:
-            yield f"the total probability {at}", sum(entry["distribution"]) + entry.get("distribution_tail", 0), 1
+            yield (
+                f"the total probability {at}",
+                sum(entry["distribution"]) + entry.get("distribution_tail", 0),
+                1,
+            )
         if "distribution" in entry and not model.open_load(i):
             mean = sum(n * p for n, p in enumerate(entry["distribution"]))
-            yield f"the mean number {at}", mean, sum(visit["queue_length"] for visit in entry["chains"].values())
+            yield (
+                f"the mean number {at}",
+                mean,
+                sum(visit["queue_length"] for visit in entry["chains"].values()),
+            )
         if station["kind"] == "msccc":
             yield f"the probabilities of busy servers {at}", sum(entry["busy_servers"]), 1
         if station["kind"] == "msccc" and "rates" not in station:
-            work = sum(visit["utilization"] for visit in entry["chains"].values()) * model.servers(i)
-            yield f"the busy servers {at}", sum(b * p for b, p in enumerate(entry["busy_servers"])), work
+            work = sum(visit["utilization"] for visit in entry["chains"].values()) * model.servers(
+                i
+            )
+            yield (
+                f"the busy servers {at}",
+                sum(b * p for b, p in enumerate(entry["busy_servers"])),
+                work,
+            )
 
 
 def first_broken(model: Model, result: Data, digits: int | None = None) -> str | None:
@@ -52,7 +76,9 @@ def first_broken(model: Model, result: Data, digits: int | None = None) -> str |
     slack = 0 if digits is None else Fraction(4, 10**digits)
     try:
         broken = (
-            law for law, left, right in _laws(model, result) if left != right and abs(left - right) > slack * abs(right)
+            law
+            for law, left, right in _laws(model, result)
+            if left != right and abs(left - right) > slack * abs(right)
         )
         return next(broken, None)
     except (KeyError, TypeError):

@@ -29,7 +29,9 @@ class MarkovChain:
                     row[index] = row[index] + rate if index in row else rate
             self.rates.append(row)
         graph = networkx.from_dict_of_lists(dict(enumerate(self.rates)), networkx.DiGraph)
-        self.classes: list[list[int]] = sorted(sorted(part) for part in networkx.attracting_components(graph))
+        self.classes: list[list[int]] = sorted(
+            sorted(part) for part in networkx.attracting_components(graph)
+        )
         """The communicating classes that are never left."""
 
     @property
@@ -45,14 +47,19 @@ class MarkovChain:
             return tuple(tuple(sorted((r, m) for r, _, m in line)) for line in state)
 
         sizes = Counter(map(aggregate, self.states))
-        inside = (Counter(aggregate(self.states[index]) for index in members) for members in self.classes)
+        inside = (
+            Counter(aggregate(self.states[index]) for index in members) for members in self.classes
+        )
         return all(count == sizes[key] for counts in inside for key, count in counts.items())
 
     def distribution(self, which: int = 0) -> dict[State, Fraction]:
         """The stationary distribution on one of `classes`."""
         members = self.classes[which]
         position = {index: place for place, index in enumerate(members)}
-        rates = [{position[target]: rate for target, rate in self.rates[index].items()} for index in members]
+        rates = [
+            {position[target]: rate for target, rate in self.rates[index].items()}
+            for index in members
+        ]
         return dict(zip((self.states[index] for index in members), stationary(rates), strict=True))
 
     def refute(self, weight: Callable[[State], Fraction]) -> str | None:
@@ -63,7 +70,11 @@ class MarkovChain:
         if min(weights) <= 0:
             return "a weight is not positive"
         failures = unbalanced_states(self.rates, weights)
-        return f"balance fails at {len(failures)} states, such as {self.states[failures[0]]}" if failures else None
+        return (
+            f"balance fails at {len(failures)} states, such as {self.states[failures[0]]}"
+            if failures
+            else None
+        )
 
     def measures(self, distribution: Mapping[State, Fraction]) -> dict[str, Any]:
         """The result form. Throughputs are counted from completions."""
@@ -87,17 +98,24 @@ class MarkovChain:
         for r, count in enumerate(completions):
             if r in model.bounded:
                 flows.append(
-                    sum((p for state, p in distribution.items() if self.dynamics.admits(state, r)), Fraction(0))
+                    sum(
+                        (p for state, p in distribution.items() if self.dynamics.admits(state, r)),
+                        Fraction(0),
+                    )
                 )
                 continue
             rows = enumerate(zip(model.visits, model.times, strict=True))
             parts = (model.members.get((i, r), {"": (e[r], t[r])}).values() for i, (e, t) in rows)
-            flows.append(count and count / sum(ratio for part in parts for ratio, time in part if time))
+            flows.append(
+                count and count / sum(ratio for part in parts for ratio, time in part if time)
+            )
         return model.result(None, flows, list(means))
 
     def solve(self) -> dict[str, Any]:
         """The measures, if every closed class has the same ones."""
-        first, *others = (self.measures(self.distribution(which)) for which in range(len(self.classes)))
+        first, *others = (
+            self.measures(self.distribution(which)) for which in range(len(self.classes))
+        )
         if any(other != first for other in others):
             raise OutOfReachError(
                 f"the chain has {len(self.classes)} closed classes with different measures, "

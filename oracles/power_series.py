@@ -40,7 +40,10 @@ class Tables:
     def times(self, table: Any, form: Form) -> Any:
         result = table * 0 if form.constant is None else self.scaled(table, form.constant)
         for axis, slope in form.slopes.items():
-            later, earlier = numpy.moveaxis(result, axis, 0)[1:], numpy.moveaxis(table, axis, 0)[:-1]
+            later, earlier = (
+                numpy.moveaxis(result, axis, 0)[1:],
+                numpy.moveaxis(table, axis, 0)[:-1],
+            )
             later[...] = self.plus(later, earlier, slope)
         return result
 
@@ -62,7 +65,9 @@ class Tables:
     def _along_rows(self, rows: Any, slope: Any) -> Any:
         """q[k] = rows[k] + slope q[k - 1]. The odd cells obey the same law with the slope squared."""
         if rows.shape[1] > 1:
-            rows[:, 1::2] = self._along_rows(self.plus(rows[:, 1::2], rows[:, :-1:2], slope), slope * slope)
+            rows[:, 1::2] = self._along_rows(
+                self.plus(rows[:, 1::2], rows[:, :-1:2], slope), slope * slope
+            )
             rows[:, 2::2] = self.plus(rows[:, 2::2], rows[:, 1:-1:2], slope)
         return rows
 
@@ -75,12 +80,19 @@ class Tables:
         levels = []
         for level in by_total(counts.sum(0)):
             later = [level[count[level] > 0] for count in counts]
-            levels.append((level, [(rows, rows - stride) for rows, stride in zip(later, strides, strict=True)]))
+            levels.append(
+                (
+                    level,
+                    [(rows, rows - stride) for rows, stride in zip(later, strides, strict=True)],
+                )
+            )
         return levels
 
     def coefficient(self, table: Any, lacking: int | None = None) -> Any:
         """Of z^K, or of z^(K - 1_r) for the axis `lacking`."""
-        return self.field.total(table[tuple(-1 - (axis == lacking) for axis in range(len(self.shape)))])
+        return self.field.total(
+            table[tuple(-1 - (axis == lacking) for axis in range(len(self.shape)))]
+        )
 
     def mean(self, derivative: Any, form: Form, axis: int | None) -> Any:
         """The weighted count of one closed chain at a station H(x): z_r dH/dz_r is slope_r z_r H'(x)."""
@@ -104,7 +116,9 @@ class CountedTables(Tables):
     def over(self, table: Any, capacity: Any, form: Form) -> Any:
         parts, one = [table[0] * 0], self.field.number(1)
         for part in table:
-            parts.append(self.scaled(self.plus(part, self._plain.times(parts[-1], form), one), 1 / capacity))
+            parts.append(
+                self.scaled(self.plus(part, self._plain.times(parts[-1], form), one), 1 / capacity)
+            )
         return numpy.stack(parts[1:])
 
 

@@ -22,7 +22,8 @@ class _Truncated:
     def __init__(self, model: Model, i: int, most_open: int) -> None:
         self.station, self.model, self.i, self.most_open = Station(model, i), model, i, most_open
         self.arriving = [
-            bool(rate * demand) for rate, demand in zip(model.arrival_rates, model.demands[i], strict=True)
+            bool(rate * demand)
+            for rate, demand in zip(model.arrival_rates, model.demands[i], strict=True)
         ]
         self.lower = cache(self._lower)
 
@@ -37,18 +38,31 @@ class _Truncated:
 
     def _tail(self, closed: Vector) -> Fraction:
         """At least the omitted states' weights, each times its number of customers."""
-        station, record, n, j = self.station, self.model.stations[self.i], sum(closed), self.most_open + 1
+        station, record, n, j = (
+            self.station,
+            self.model.stations[self.i],
+            sum(closed),
+            self.most_open + 1,
+        )
         loads = [
-            sum(load for load, is_open in zip(row, self.arriving, strict=True) if is_open) for row in station.loads
+            sum(load for load, is_open in zip(row, self.arriving, strict=True) if is_open)
+            for row in station.loads
         ]
         if record["kind"] == "delay":
             steady = j + n
         else:
             steady = (
-                len(record["rates"]) if "rates" in record else 1 if station.is_msccc else self.model.servers(self.i)
+                len(record["rates"])
+                if "rates" in record
+                else 1
+                if station.is_msccc
+                else self.model.servers(self.i)
             )
         speed, groups = self.model.speed(self.i, steady), len(loads)
-        factor = max(station.slowness(count) * speed**count for count in range(min(j + n, steady), steady + 1))
+        factor = max(
+            station.slowness(count) * speed**count
+            for count in range(min(j + n, steady), steady + 1)
+        )
         servers = self.model.servers(self.i) if station.is_msccc else 1
         room = min(speed - max(loads), (servers * speed - sum(loads)) / groups)
         if room <= 0:
@@ -58,9 +72,16 @@ class _Truncated:
         if ratio >= 1:
             raise OutOfReachError("the sums were cut too early to bound their tail")
         slowest = [
-            max(row[r] / (u + room) for row, u in zip(station.loads, loads, strict=True)) for r in range(len(closed))
+            max(row[r] / (u + room) for row, u in zip(station.loads, loads, strict=True))
+            for r in range(len(closed))
         ]
-        first = factor * groups**n * orderings(closed, slowest) * math.comb(j + n + groups - 1, j) * share**j
+        first = (
+            factor
+            * groups**n
+            * orderings(closed, slowest)
+            * math.comb(j + n + groups - 1, j)
+            * share**j
+        )
         return Fraction(first * (j + n) / (1 - ratio))
 
     def upper(self, closed: Vector) -> Sums:
@@ -80,8 +101,14 @@ def state_count(written: Written, most_open: int) -> int:
     model, count = Model(written), 0
     for demands, shares in zip(model.demands, model.shares, strict=True):
         groups = max(len(shares), 1)
-        classes = groups * sum(bool(rate * demand) for rate, demand in zip(model.arrival_rates, demands, strict=True))
-        closed = (math.comb(k + groups, k) for k, demand in zip(model.populations, demands, strict=True) if demand)
+        classes = groups * sum(
+            bool(rate * demand) for rate, demand in zip(model.arrival_rates, demands, strict=True)
+        )
+        closed = (
+            math.comb(k + groups, k)
+            for k, demand in zip(model.populations, demands, strict=True)
+            if demand
+        )
         count += math.prod(closed) * math.comb(most_open + classes, classes)
     return count
 
@@ -97,15 +124,24 @@ def bounds(written: Written, most_open: int) -> tuple[dict[str, Any], dict[str, 
     high = network_sums(model, [cache(station.upper) for station in stations])
     flows, means = [], []
     for (_, removed, totals), (constant, _, _) in ((low, high), (high, low)):
-        flows.append([rate + value / constant for rate, value in zip(model.arrival_rates, removed, strict=True)])
+        flows.append(
+            [
+                rate + value / constant
+                for rate, value in zip(model.arrival_rates, removed, strict=True)
+            ]
+        )
         means.append([{key: value / constant for key, value in total.items()} for total in totals])
     lower, upper = (model.result(None, flows[end], list(means[end])) for end in (0, 1))
     for end, result in enumerate((lower, upper)):
         crossed = model.result(None, flows[1 - end], list(means[end]))
         for name, chain in result["chains"].items():
-            chain |= {key: value for key, value in crossed["chains"][name].items() if key != "throughput"}
+            chain |= {
+                key: value for key, value in crossed["chains"][name].items() if key != "throughput"
+            }
         for station, entry in result["stations"].items():
             for key in entry.keys() & {"chains", "classes"}:
                 for name, visit in entry[key].items():
-                    visit["response_time"] = crossed["stations"][station][key][name]["response_time"]
+                    visit["response_time"] = crossed["stations"][station][key][name][
+                        "response_time"
+                    ]
     return lower, upper

@@ -18,7 +18,9 @@ from reports.studies import approximations, auditor, audits, dependencies, float
 
 def _benchmarks(quick: bool) -> Iterator[str]:
     measuring.load_everything()
-    processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()) or [platform.machine()]
+    processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()) or [
+        platform.machine()
+    ]
     yield pages.text(
         f"""Each section is one run on {os.cpu_count()} cores of an {processor[0]} machine, with
         Python {platform.python_version()}, {audits.versions()}.
@@ -48,7 +50,10 @@ PAGES: dict[str, tuple[str, Callable[[argparse.Namespace], Iterable[str]]]] = {
     "floats": ("Where floats fail", lambda options: floats.parts(options.quick)),
     "audits": ("Octave queueing and LINE, audited", lambda options: audits.parts(options.quick)),
     "auditor": ("The audit, measured", lambda options: auditor.parts(options.quick)),
-    "mutation": ("Faults planted in qnverify", lambda options: mutation.parts(1 if options.quick else None)),
+    "mutation": (
+        "Faults planted in qnverify",
+        lambda options: mutation.parts(1 if options.quick else None),
+    ),
     "approximations": (
         "Schweitzer and Linearizer against the exact packet network",
         lambda options: approximations.parts(options.quick),
@@ -61,7 +66,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m reports", description=__doc__)
     names = [*PAGES, "vectors"]
     flag = parser.add_argument
-    flag("name", choices=[*names, "studies", "all"], help="studies: the pages but campaign and benchmarks")
+    flag(
+        "name",
+        choices=[*names, "studies", "all"],
+        help="studies: the pages but campaign and benchmarks",
+    )
     flag("--quick", action="store_true", help="a small form, written to a temporary folder")
     flag("--models", type=int, default=100_000, help="different models in the campaign")
     flag("--seed", type=int, default=0, help="of the campaign")

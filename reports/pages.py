@@ -12,12 +12,16 @@ FOLDER = Path(__file__).parent
 
 
 def text(words: str) -> str:
-    return textwrap.fill(" ".join(words.split()), 115, break_long_words=False, break_on_hyphens=False)
+    return textwrap.fill(
+        " ".join(words.split()), 115, break_long_words=False, break_on_hyphens=False
+    )
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(str(cell).replace("|", "\\|") for cell in line) + " |" for line in lines)
+    return "\n".join(
+        "| " + " | ".join(str(cell).replace("|", "\\|") for cell in line) + " |" for line in lines
+    )
 
 
 def panels(rows: int, columns: int, *, height: float = 3.2) -> tuple[Figure, list[Any]]:

@@ -13,7 +13,17 @@ from qnverify import Network
 
 ROOT = Path(__file__).parent.parent
 PUBLISHED = ROOT / "reports" / "published"
-ORDINARY = ("convolution", "mva", "lbanc", "recal", "recal-chains", "tree", "moments", "multibus", "multibus-stable")
+ORDINARY = (
+    "convolution",
+    "mva",
+    "lbanc",
+    "recal",
+    "recal-chains",
+    "tree",
+    "moments",
+    "multibus",
+    "multibus-stable",
+)
 WITH_BUSES = ("convolution", "tree", "multibus", "multibus-stable")
 ALL_KINDS = ("msccc", "ps", "fcfs", "lcfs", "delay")
 
@@ -32,7 +42,9 @@ def example(name):
 
 def cycle(population, *stations):
     """One chain, `jobs`, that visits the stations s1, s2, ... once. A number stands for a PS station's time."""
-    parts = [station if isinstance(station, dict) else {"service_time": station} for station in stations]
+    parts = [
+        station if isinstance(station, dict) else {"service_time": station} for station in stations
+    ]
     parts = [{"name": f"s{number}", "kind": "ps", **part} for number, part in enumerate(parts, 1)]
     chain = {"name": "jobs", "route": [part["name"] for part in parts]}
     chain |= population if isinstance(population, dict) else {"population": population}
@@ -40,8 +52,16 @@ def cycle(population, *stations):
 
 
 def loss_system(servers, load, capacity=None):
-    chain = {"name": "calls", "arrival_rate": load, "max_population": capacity or servers, "route": ["lines"]}
-    return {"chains": [chain], "stations": [{"name": "lines", "kind": "fcfs", "servers": servers, "service_time": 1}]}
+    chain = {
+        "name": "calls",
+        "arrival_rate": load,
+        "max_population": capacity or servers,
+        "route": ["lines"],
+    }
+    return {
+        "chains": [chain],
+        "stations": [{"name": "lines", "kind": "fcfs", "servers": servers, "service_time": 1}],
+    }
 
 
 def delay(time):
@@ -57,12 +77,17 @@ def bus(servers, shares, time=1, **more):
 def _has_queueing():
     program = shutil.which("octave-cli")
     return (
-        bool(program) and not subprocess.run([program, "--eval", "pkg load queueing"], capture_output=True).returncode
+        bool(program)
+        and not subprocess.run(
+            [program, "--eval", "pkg load queueing"], capture_output=True
+        ).returncode
     )
 
 
 def _compiles(code):
-    return not subprocess.run(["cc", "-E", "-"], input=code.encode(), capture_output=True).returncode
+    return not subprocess.run(
+        ["cc", "-E", "-"], input=code.encode(), capture_output=True
+    ).returncode
 
 
 def needs(tool):

@@ -44,8 +44,16 @@ INTERNAL = {
 def members(owner):
     if issubclass(owner, qnverify.Arithmetic):
         return ARITHMETIC
-    names = {*dir(owner), *getattr(owner, "__dataclass_fields__", ())} - set(dir(tuple)) - set(dir(Exception))
-    return [name for name in names if not name.startswith("_") and name not in INTERNAL.get(owner.__name__, ())]
+    names = (
+        {*dir(owner), *getattr(owner, "__dataclass_fields__", ())}
+        - set(dir(tuple))
+        - set(dir(Exception))
+    )
+    return [
+        name
+        for name in names
+        if not name.startswith("_") and name not in INTERNAL.get(owner.__name__, ())
+    ]
 
 
 def surface():
@@ -54,16 +62,22 @@ def surface():
             value, path = getattr(module, name), f"{module.__name__}.{name}"
             parts = {path: value}
             if inspect.isclass(value):
-                parts = {f"{path}.{member}": getattr(value, member, None) for member in members(value)}
+                parts = {
+                    f"{path}.{member}": getattr(value, member, None) for member in members(value)
+                }
                 parts[path] = None if issubclass(value, Exception) else value
             for place, part in parts.items():
                 yield place
                 if inspect.isroutine(part) or inspect.isclass(part):
                     yield from (place + parameter for parameter in parameters(part))
-    (commands,) = (action.choices for action in parser()._actions if isinstance(action.choices, dict))
+    (commands,) = (
+        action.choices for action in parser()._actions if isinstance(action.choices, dict)
+    )
     for name, command in commands.items():
         for action in command._actions:
-            yield from (f"qnverify {name} {flag}" for flag in action.option_strings or [action.metavar])
+            yield from (
+                f"qnverify {name} {flag}" for flag in action.option_strings or [action.metavar]
+            )
     yield from (f"identity {name}" for name in qnverify.testing.CATALOGUE)
     yield from (f"example:{name}" for name in qnverify.examples())
 

@@ -22,17 +22,30 @@ from tests.helpers import ROOT, needs
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-WITH_EXAMPLES = sorted(path for path in (ROOT / "qnverify").rglob("*.py") if ">>>" in path.read_text("utf-8"))
+WITH_EXAMPLES = sorted(
+    path for path in (ROOT / "qnverify").rglob("*.py") if ">>>" in path.read_text("utf-8")
+)
 
 
 def run(command):
     # The tests may be run from a clone in which the program itself is not installed.
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     # The manual shows pytest's plain output, whatever the caller prefers.
-    environment = {**os.environ, "PATH": path, "PYTHONPATH": str(ROOT), "PY_COLORS": "0", "PYTEST_ADDOPTS": ""}
+    environment = {
+        **os.environ,
+        "PATH": path,
+        "PYTHONPATH": str(ROOT),
+        "PY_COLORS": "0",
+        "PYTEST_ADDOPTS": "",
+    }
     script = f'qnverify() {{ "{sys.executable}" -m qnverify "$@"; }}; {command}'
     return subprocess.run(
-        script, shell=True, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        script,
+        shell=True,
+        env=environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
     )
 
 
@@ -55,7 +68,11 @@ def test_a_page_shows_what_happens(page, tool, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     for language, title, block in BLOCK.findall(page.read_text("utf-8")):
-        assert title or language in ("console", "pycon", "text") or (language, page.name) == ("sh", "README.md")
+        assert (
+            title
+            or language in ("console", "pycon", "text")
+            or (language, page.name) == ("sh", "README.md")
+        )
         if title:
             Path(title).write_text(block, "utf-8")
         elif language == "pycon" and not tool:
@@ -65,28 +82,40 @@ def test_a_page_shows_what_happens(page, tool, tmp_path, monkeypatch):
         for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE):
             if tool_for(block) == tool:
                 output = run(command).stdout
-                assert doctest.OutputChecker().check_output(shown, output, FLAGS), f"$ {command}\n{output}"
+                assert doctest.OutputChecker().check_output(shown, output, FLAGS), (
+                    f"$ {command}\n{output}"
+                )
 
 
 @pytest.mark.parametrize("path", WITH_EXAMPLES, ids=lambda path: path.stem)
 def test_docstring_examples(path):
-    outcome = doctest.testmod(importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts)))
+    outcome = doctest.testmod(
+        importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
+    )
     assert outcome.attempted
     assert not outcome.failed
 
 
-@pytest.mark.parametrize("page", [*PAGES, *sorted((ROOT / "reports").glob("*.md"))], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [*PAGES, *sorted((ROOT / "reports").glob("*.md"))], ids=lambda page: page.name
+)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         linked = page.parent / target if target else page
         assert linked.exists(), target
-        headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE) if anchor else []
-        assert not anchor or anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings], anchor
+        headings = (
+            re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.MULTILINE) if anchor else []
+        )
+        assert not anchor or anchor in [
+            re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
+        ], anchor
 
 
 def test_the_manual_names_every_public_name():
     manual = "".join(page.read_text("utf-8") for page in PAGES)
-    names = [name for module in (qnverify, qnverify.testing, qnverify.msccc) for name in module.__all__]
+    names = [
+        name for module in (qnverify, qnverify.testing, qnverify.msccc) for name in module.__all__
+    ]
     assert [name for name in names if name not in manual] == ["__version__"]
     assert f"Check {len(qnverify.testing.CATALOGUE)} identities" in manual
 

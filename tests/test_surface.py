@@ -13,7 +13,9 @@ def test_nothing_is_taken_away():
 
 
 def test_everything_is_on_record():
-    assert set(surface()) - RECORDED == set(), "if this is meant to be public, run: python -m tests.surface"
+    assert set(surface()) - RECORDED == set(), (
+        "if this is meant to be public, run: python -m tests.surface"
+    )
 
 
 def test_a_parameter_that_goes_is_noticed(monkeypatch):

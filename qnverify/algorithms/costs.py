@@ -161,7 +161,9 @@ class LatticeCosts:
     def sweep(self, terms: int) -> Cost:
         """Of a recurrence with so many terms in each cell."""
         is_narrow = self.size < NARROW_LEVEL * (self.customers + 1)
-        level_calls = self.size * (terms + 1) // 8 if is_narrow else self.customers * (3 * terms + 2)
+        level_calls = (
+            self.size * (terms + 1) // 8 if is_narrow else self.customers * (3 * terms + 2)
+        )
         return Cost((self.size - 1) * terms, calls=10, level_calls=level_calls)
 
     def shift(self, terms: int) -> Cost:

@@ -35,7 +35,10 @@ class Lattice:
     @cached_property
     def previous(self) -> Indices:
         """A row for each chain r, with the cell of k - 1_r, or -1 where k_r is zero."""
-        cells, result = self.to_box.reshape(self.box), numpy.empty((len(self.box), self.size), self.to_box.dtype)
+        cells, result = (
+            self.to_box.reshape(self.box),
+            numpy.empty((len(self.box), self.size), self.to_box.dtype),
+        )
         for axis in range(len(self.box)):
             before = numpy.roll(cells, 1, axis)
             before[(slice(None),) * axis + (0,)] = -1

@@ -48,7 +48,9 @@ class Multibus(Convolution):
                 "multibus-single needs exactly one closed chain with customers, and no rates or "
                 "open load at an msccc station; use multibus",
             )
-        self._by_throughputs = has_throughput_form and (options.rounds or self.always_by_throughputs)
+        self._by_throughputs = has_throughput_form and (
+            options.rounds or self.always_by_throughputs
+        )
         # The complement's common denominator enters every table that starts from it.
         self.refine(has_long_cells=bool(buses))
         if buses and self.by_subtraction:

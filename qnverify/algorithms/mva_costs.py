@@ -9,7 +9,10 @@ def mva_cost(shape: Shape, widths: dict[int, int], *, divides: bool) -> Cost:
     lattice = LatticeCosts(shape.populations)
     columns = len(shape.centres)
     # A whole distribution grows with the population, and so is half as wide on average.
-    carried = sum(width if shape.centres[index].by_servers else width // 2 + 1 for index, width in widths.items())
+    carried = sum(
+        width if shape.centres[index].by_servers else width // 2 + 1
+        for index, width in widths.items()
+    )
     for_each_chain = 2 * columns + carried + len(widths)
     products = lattice.size * (lattice.chains * for_each_chain + carried)
     return lattice.indices + Cost(

@@ -19,7 +19,11 @@ class Series(Generic[N]):
     """
 
     def __init__(
-        self, lattice: Lattice, chains: Sequence[int], arrays: Arrays[N], throughputs: Array[N] | None = None
+        self,
+        lattice: Lattice,
+        chains: Sequence[int],
+        arrays: Arrays[N],
+        throughputs: Array[N] | None = None,
     ) -> None:
         self.lattice, self.chains, self.arrays = lattice, tuple(chains), arrays
         self.throughputs = throughputs
@@ -35,7 +39,9 @@ class Series(Generic[N]):
         arrays = self.arrays
         return arrays.concatenate([arrays.constant(1), arrays.constant(0, self.lattice.size - 1)])
 
-    def recur(self, start: Array[N] | None, demands: Demands[N], rates: Array[N] | None = None) -> Array[N]:
+    def recur(
+        self, start: Array[N] | None, demands: Demands[N], rates: Array[N] | None = None
+    ) -> Array[N]:
         """The table y with y(k) = start(k) + sum_r D_r y(k - 1_r) / mu(|k|). No `start` is the series 1."""
         if not demands:
             return self.one() if start is None else start
@@ -51,7 +57,9 @@ class Series(Generic[N]):
 
     def shift(self, table: Array[N], demands: Demands[N]) -> Array[N]:
         """Multiply by sum_r D_r z_r."""
-        terms = [(self._previous(chain), self.arrays.scalar(demand)) for chain, demand in demands.items()]
+        terms = [
+            (self._previous(chain), self.arrays.scalar(demand)) for chain, demand in demands.items()
+        ]
         return self._rescaled(self.arrays.combine(self._padded(table), terms))
 
     def times(self, table: Array[N], load: Load[N]) -> Array[N]:
@@ -99,7 +107,9 @@ class Series(Generic[N]):
         if len(self.chains) == 1:
             return table[: most + 1]
         bounds = pairwise(self.lattice.offsets[: most + 2])
-        return self.arrays.concatenate([self.arrays.total(table[start:end]) for start, end in bounds])
+        return self.arrays.concatenate(
+            [self.arrays.total(table[start:end]) for start, end in bounds]
+        )
 
     def to_box(self, table: Array[N]) -> Array[N]:
         """With one axis for each chain, and a last one of length one so that it is never a bare number."""

@@ -112,7 +112,9 @@ class Arrays(Generic[N]):
         try:
             return plain(array).astype(float)
         except (TypeError, OverflowError):
-            return numpy.array([nearest_float(self.scalars.value(n)) for n in plain(array).flat]).reshape(array.shape)
+            return numpy.array(
+                [nearest_float(self.scalars.value(n)) for n in plain(array).flat]
+            ).reshape(array.shape)
 
     def concatenate(self, arrays: Sequence[Array[N]], axis: int = 0) -> Array[N]:
         return plain(numpy.concatenate(plain(arrays), axis))
@@ -159,13 +161,24 @@ class Arrays(Generic[N]):
         only the first.
         """
         cells = plain(self.concatenate([seed, self.constant(0, offsets[-1] + 1 - len(seed))]))
-        sweep = Sweep(cells, len(seed) > 1, previous, plain(coefficients), offsets, factors, divisors, self.divide)
+        sweep = Sweep(
+            cells,
+            len(seed) > 1,
+            previous,
+            plain(coefficients),
+            offsets,
+            factors,
+            divisors,
+            self.divide,
+        )
         levels = len(offsets) - 1
         stride = max(1, self.cells_between_marks // (offsets[-1] // levels))
         for start in range(1, levels, stride):
             self.mark(population=start)
             sweep.fill(start, min(start + stride, levels))
-        return plain(numpy.fromiter(sweep.cells, self._dtype, offsets[-1]) if sweep.is_narrow else cells[:-1])
+        return plain(
+            numpy.fromiter(sweep.cells, self._dtype, offsets[-1]) if sweep.is_narrow else cells[:-1]
+        )
 
     def running_quotients(self, factors: Array[N], divisors: Array[N] | None) -> Array[N]:
         """1, f_1 / d_1, f_1 f_2 / (d_1 d_2), ... Without `divisors` they are all one."""

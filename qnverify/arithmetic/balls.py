@@ -30,7 +30,10 @@ class Balls(Arithmetic[Any]):
     def refined_for(self, numbers: list[Any]) -> "Balls | None":
         """Tight is a radius under a thousandth of a unit in the last printed digit."""
         needed = (self.digits + 3) * math.log2(10) + 1
-        is_tight = all(ball.is_finite() and (ball.is_exact() or ball.rel_accuracy_bits() >= needed) for ball in numbers)
+        is_tight = all(
+            ball.is_finite() and (ball.is_exact() or ball.rel_accuracy_bits() >= needed)
+            for ball in numbers
+        )
         return None if is_tight else Balls(self.digits, 2 * self.bits)
 
     @contextmanager

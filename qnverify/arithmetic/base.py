@@ -52,7 +52,9 @@ class Arithmetic(ABC, Generic[N]):
 
     def text(self, number: Any) -> str:
         """An exported element as a result file holds it."""
-        return decimal_text(self.value(number), math.ceil((self.precision or 53) * math.log10(2)) + 1)
+        return decimal_text(
+            self.value(number), math.ceil((self.precision or 53) * math.log10(2)) + 1
+        )
 
     def exp(self, number: N) -> N:
         """e to the power `number`. Only the distribution of a delay with open load needs it."""

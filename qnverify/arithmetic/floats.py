@@ -22,7 +22,9 @@ class Floats(Arithmetic[Any]):
         self.dtype = numpy.dtype(self.name).type
         self.precision = numpy.finfo(self.dtype).nmant + 1
         self.bytes_per_number = width / 8
-        self.seconds_per_operation = timings.HALF_PRECISION_OPERATION if width == 16 else timings.NATIVE_OPERATION
+        self.seconds_per_operation = (
+            timings.HALF_PRECISION_OPERATION if width == 16 else timings.NATIVE_OPERATION
+        )
         self._width = width
 
     def convert(self, value: Fraction) -> Any:

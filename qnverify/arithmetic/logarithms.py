@@ -19,7 +19,9 @@ def _mixed(operation: Callable[[Any, Any], Any]) -> tuple[Any, Any]:
 
     def method(own: "Logarithmic", other: Any, *, reflected: bool = False) -> Any:
         if type(other) is not Logarithmic:
-            if not isinstance(other, int | float | Fraction) or (isinstance(other, float) and not math.isfinite(other)):
+            if not isinstance(other, int | float | Fraction) or (
+                isinstance(other, float) and not math.isfinite(other)
+            ):
                 return NotImplemented
             other = Logarithms().convert(Fraction(other))
         return operation(other, own) if reflected else operation(own, other)
@@ -78,7 +80,9 @@ class Logarithms(Arithmetic[Any]):
 
     def convert(self, value: Fraction) -> Logarithmic:
         with gmpy2.context(precision=_WORKING_BITS):
-            return Logarithmic(float(gmpy2.log(gmpy2.mpfr(abs(to_mpq(value))))), -1 if value < 0 else 1)
+            return Logarithmic(
+                float(gmpy2.log(gmpy2.mpfr(abs(to_mpq(value))))), -1 if value < 0 else 1
+            )
 
     def value(self, number: Logarithmic) -> Real:
         with gmpy2.context(precision=_WORKING_BITS):

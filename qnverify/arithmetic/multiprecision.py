@@ -24,7 +24,9 @@ class Multiprecision(Arithmetic[Any]):
         self.bytes_per_number = 250 + digits / 2
 
     def convert(self, value: Fraction) -> Any:
-        raw = mpmath.libmp.from_rational(value.numerator, value.denominator, self._context.prec, "n")
+        raw = mpmath.libmp.from_rational(
+            value.numerator, value.denominator, self._context.prec, "n"
+        )
         return self._context.make_mpf(raw)
 
     def value(self, number: Any) -> Real:

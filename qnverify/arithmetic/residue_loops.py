@@ -20,7 +20,9 @@ _TERMS_AT_ONCE = 12
 """Twelve products below 2^60, plus the reduction's own 2^62, fit in 64 bits."""
 
 _WORDS, _HALVES = ir.VectorType(ir.IntType(64), LANES // 2), ir.VectorType(ir.IntType(32), LANES)
-_LOW, _HIGH, _HALF = (ir.Constant(_WORDS, [word] * (LANES // 2)) for word in (2**32 - 1, -(2**32), 32))
+_LOW, _HIGH, _HALF = (
+    ir.Constant(_WORDS, [word] * (LANES // 2)) for word in (2**32 - 1, -(2**32), 32)
+)
 
 
 class _RowType(numba.types.Type):  # type: ignore[misc]
@@ -102,7 +104,14 @@ def _product(left: Any, right: Any, primes: Any, inverses: Any) -> Any:
 
 @_compiled
 def gather_sum(
-    result: Any, source: Any, indices: Any, coefficients: Any, seed: Any, steps: Any, offsets: Any, moduli: Any
+    result: Any,
+    source: Any,
+    indices: Any,
+    coefficients: Any,
+    seed: Any,
+    steps: Any,
+    offsets: Any,
+    moduli: Any,
 ) -> None:
     """result[c] = seed[c] + steps[n] sum_t source[indices[t, c]] coefficients[t], for each c of level n in turn.
 
@@ -121,7 +130,10 @@ def gather_sum(
                         row = _below(_add(row, _reduced(even, odd, primes, inverses)), primes)
                         even, odd, room = zero, zero, _TERMS_AT_ONCE
                     value, factor = _load(source, index), _load(coefficients, term)
-                    even, odd = _add(even, _low_by_low(value, factor)), _add(odd, _high_by_high(value, factor))
+                    even, odd = (
+                        _add(even, _low_by_low(value, factor)),
+                        _add(odd, _high_by_high(value, factor)),
+                    )
                     room -= 1
             row = _below(_add(row, _reduced(even, odd, primes, inverses)), primes)
             if len(steps):

@@ -36,7 +36,10 @@ class Reconstruction:
         self._multiplier, self._bound = multiplier, bound
         self._modulus = math.prod(map(gmpy2.mpz, primes))
         others = [self._modulus // prime for prime in primes]
-        basis = (other * (multiplier % p * gmpy2.invert(other, p) % p) for other, p in zip(others, primes, strict=True))
+        basis = (
+            other * (multiplier % p * gmpy2.invert(other, p) % p)
+            for other, p in zip(others, primes, strict=True)
+        )
         self._basis = numpy.fromiter(basis, object, len(primes))
 
     def rationals(self, residues: Any) -> list[Any]:
@@ -64,17 +67,23 @@ class ResidueArray:
 
     def __getitem__(self, index: Any) -> "ResidueArray":
         gathers = isinstance(index, numpy.ndarray)
-        return ResidueArray(self.rows.take(index, 0) if gathers else self.rows[index], self.arithmetic)
+        return ResidueArray(
+            self.rows.take(index, 0) if gathers else self.rows[index], self.arithmetic
+        )
 
     def __add__(self, other: "ResidueArray") -> "ResidueArray":
         total = self.rows + other.rows
-        return ResidueArray(numpy.minimum(total, total - self.arithmetic.primes, out=total), self.arithmetic)
+        return ResidueArray(
+            numpy.minimum(total, total - self.arithmetic.primes, out=total), self.arithmetic
+        )
 
     def __sub__(self, other: "ResidueArray") -> "ResidueArray":
         return self + ResidueArray(self.arithmetic.primes - other.rows, self.arithmetic)
 
     def __mul__(self, other: "ResidueArray") -> "ResidueArray":
-        left, right = (self.rows, other.rows) if len(self) >= len(other) else (other.rows, self.rows)
+        left, right = (
+            (self.rows, other.rows) if len(self) >= len(other) else (other.rows, self.rows)
+        )
         if left.ndim != 2 or len(right) not in (1, len(left)):
             raise ValueError("residues multiply flat arrays of one length, or by a single element")
         result = _new_rows(len(left))
@@ -103,7 +112,9 @@ class Residues(Arrays[Any]):
         super().__init__(Exact())
         self._primes, self._stop = list(primes), stop
         self.primes = numpy.array(primes, numpy.uint32)
-        self.moduli = numpy.array([primes, [-pow(p, -1, 2**32) % 2**32 for p in primes]], numpy.uint32)
+        self.moduli = numpy.array(
+            [primes, [-pow(p, -1, 2**32) % 2**32 for p in primes]], numpy.uint32
+        )
         self._one = self._from_words(numpy.array([1]))
 
     def mark(self, station: str | None = None, population: int | None = None) -> None:
@@ -119,7 +130,9 @@ class Residues(Arrays[Any]):
     def _from_integers(self, values: Sequence[Any]) -> Any:
         if all(abs(value) < 2**63 for value in values):
             return self._from_words(numpy.array([int(value) for value in values], numpy.int64))
-        return self._from_words(numpy.array([[int(value % p) for p in self._primes] for value in values]))
+        return self._from_words(
+            numpy.array([[int(value % p) for p in self._primes] for value in values])
+        )
 
     def array(self, numbers: Sequence[Any]) -> Any:
         numerators = self._from_integers([number.numerator for number in numbers])
@@ -161,7 +174,16 @@ class Residues(Arrays[Any]):
         coefficients = self.concatenate([coefficient for _, coefficient in terms]).rows
         result = _new_rows(indices.shape[1])
         whole = numpy.array([0, len(result)])
-        loops.gather_sum(result, _dense(source.rows), indices, coefficients, _NO_ROWS, _NO_ROWS, whole, self.moduli)
+        loops.gather_sum(
+            result,
+            _dense(source.rows),
+            indices,
+            coefficients,
+            _NO_ROWS,
+            _NO_ROWS,
+            whole,
+            self.moduli,
+        )
         return ResidueArray(result, self)
 
     def sweep(
@@ -176,10 +198,22 @@ class Residues(Arrays[Any]):
         self.mark()
         if divisors is not None:
             factors = self.inverse(divisors) if factors is None else factors / divisors
-        result, steps = _new_rows(offsets[-1]), _NO_ROWS if factors is None else _dense(factors.rows)
+        result, steps = (
+            _new_rows(offsets[-1]),
+            _NO_ROWS if factors is None else _dense(factors.rows),
+        )
         result[0] = seed.rows[0]
         indices, levels = _dense(previous, numpy.int32), numpy.array(offsets[1:])
-        loops.gather_sum(result, result, indices, coefficients.rows, _dense(seed.rows), steps, levels, self.moduli)
+        loops.gather_sum(
+            result,
+            result,
+            indices,
+            coefficients.rows,
+            _dense(seed.rows),
+            steps,
+            levels,
+            self.moduli,
+        )
         return ResidueArray(result, self)
 
 
@@ -187,4 +221,6 @@ class Residues(Arrays[Any]):
 def load_loops() -> None:
     """Compile each loop, or read it from Numba's cache."""
     residues = Residues(primes_for(gmpy2.mpz(1), 1))
-    residues.combine(residues.inverse(residues.constant(2)), [(numpy.zeros(1, int), residues.constant(1))])
+    residues.combine(
+        residues.inverse(residues.constant(2)), [(numpy.zeros(1, int), residues.constant(1))]
+    )

@@ -32,7 +32,12 @@ class Sweep:
 
     def fill(self, start: int, end: int) -> None:
         """The levels from `start` up to `end`."""
-        is_plain = self.is_driven and len(self._terms) == 1 and self.factors is None and self.divisors is None
+        is_plain = (
+            self.is_driven
+            and len(self._terms) == 1
+            and self.factors is None
+            and self.divisors is None
+        )
         (self._scan if self.is_narrow and is_plain else self._levels)(start, end)
 
     def _scan(self, start: int, end: int) -> None:

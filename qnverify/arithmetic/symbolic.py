@@ -24,7 +24,10 @@ class Symbolic(Arithmetic[Any]):
     bytes_per_number = 400.0
 
     def __init__(self, names: Sequence[str]) -> None:
-        symbols = [name.symbol if isinstance(name, SymbolName) else sympy.Symbol(name) for name in names or ["unused"]]
+        symbols = [
+            name.symbol if isinstance(name, SymbolName) else sympy.Symbol(name)
+            for name in names or ["unused"]
+        ]
         self.field, *generators = sympy.field(symbols, sympy.QQ)
         self._generators = dict(zip(names, generators, strict=False))
 
@@ -32,7 +35,9 @@ class Symbolic(Arithmetic[Any]):
         return self.field(sympy.QQ(value.numerator, value.denominator))
 
     def parameter(self, *factors: Parameter) -> Any:
-        terms = [self._generators[f.name] if isinstance(f, Symbol) else self.convert(f) for f in factors]
+        terms = [
+            self._generators[f.name] if isinstance(f, Symbol) else self.convert(f) for f in factors
+        ]
         return math.prod(terms, start=self.field.one)
 
     def value(self, number: Any) -> Real:

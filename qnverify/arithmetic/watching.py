@@ -28,7 +28,10 @@ class _Counted:
     value: Any
     counter: "Counting"
     __add__, __sub__ = _counted("additions", operator.add), _counted("additions", operator.sub)
-    __mul__, __truediv__ = _counted("multiplications", operator.mul), _counted("divisions", operator.truediv)
+    __mul__, __truediv__ = (
+        _counted("multiplications", operator.mul),
+        _counted("divisions", operator.truediv),
+    )
 
 
 class _Wrapper(Arithmetic[Any]):
@@ -128,8 +131,13 @@ class _Watch(Arrays[Any]):
         """Notes the most leading digits that cancel in any cell. A zero result has lost them all."""
         result = left - right
         with numpy.errstate(all="ignore"):
-            cancelled = self._magnitudes(numpy.broadcast_to(left, result.shape)) - self._magnitudes(result)
-        lost = min((self.scalars.precision or math.inf) * math.log10(2), float(numpy.fmax.reduce(cancelled, initial=0)))
+            cancelled = self._magnitudes(numpy.broadcast_to(left, result.shape)) - self._magnitudes(
+                result
+            )
+        lost = min(
+            (self.scalars.precision or math.inf) * math.log10(2),
+            float(numpy.fmax.reduce(cancelled, initial=0)),
+        )
         if lost > (self.cancellation.digits_lost if self.cancellation else 0):
             self.cancellation = Event(what, self._station, self._population, lost)
         return result
@@ -138,4 +146,6 @@ class _Watch(Arrays[Any]):
         if self._dtype is not object:
             return numpy.log10(numpy.abs(array.astype(float))).ravel()
         values = map(self.scalars.value, array.flat)
-        return numpy.array([math.nan if isinstance(value, float) else log10(value) for value in values])
+        return numpy.array(
+            [math.nan if isinstance(value, float) else log10(value) for value in values]
+        )

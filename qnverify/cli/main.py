@@ -17,7 +17,17 @@ from qnverify.running.errors import ModelWarning, QnverifyError, safe
 from qnverify.version import __version__
 
 _MOST_WARNINGS = 20
-_COMMANDS = ("solve", "verify", "plan", "check", "audit", "identities", "vectors", "convert", "examples")
+_COMMANDS = (
+    "solve",
+    "verify",
+    "plan",
+    "check",
+    "audit",
+    "identities",
+    "vectors",
+    "convert",
+    "examples",
+)
 _STATUS = "exit status: 0 done, 1 a finding, 2 bad input, 3 beyond a limit or an algorithm's reach"
 
 
@@ -29,9 +39,13 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         known = [word for word in self._option_string_actions if word.startswith("--")]
         for action in self._actions:
-            for name, command in (action.choices if isinstance(action.choices, dict) else {}).items():
+            for name, command in (
+                action.choices if isinstance(action.choices, dict) else {}
+            ).items():
                 known += [name, *command._option_string_actions]
-        _, _, rest = message.partition("invalid choice: " if "invalid" in message else "unrecognized arguments: ")
+        _, _, rest = message.partition(
+            "invalid choice: " if "invalid" in message else "unrecognized arguments: "
+        )
         written = rest.split()
         close = difflib.get_close_matches(written[0].strip("'"), known, n=1) if written else []
         hint = f"; did you mean {close[0]}?" if close and close[0] != written[0] else ""
@@ -42,10 +56,16 @@ def parser() -> argparse.ArgumentParser:
     def described(summary: str, example: str) -> dict[str, Any]:
         epilog = f"example:\n  {f'qnverify {example}'.strip()}\n\n{_STATUS}"
         style = argparse.RawDescriptionHelpFormatter
-        return {"description": summary, "epilog": epilog, "formatter_class": style, "allow_abbrev": False}
+        return {
+            "description": summary,
+            "epilog": epilog,
+            "formatter_class": style,
+            "allow_abbrev": False,
+        }
 
     top = _Parser(
-        prog="qnverify", **described("Says how right a queueing-network solver is.", "verify example:eight-servers")
+        prog="qnverify",
+        **described("Says how right a queueing-network solver is.", "verify example:eight-servers"),
     )
     top.add_argument("--version", action="version", version=f"qnverify {__version__}")
     commands = top.add_subparsers(metavar="COMMAND", required=True)
@@ -53,9 +73,13 @@ def parser() -> argparse.ArgumentParser:
         module = importlib.import_module(f"qnverify.cli.commands.{name}")
         summary = module.__doc__ or name
         command = commands.add_parser(
-            name, help=summary[0].lower() + summary[1:-1], **described(summary, f"{name} {module.EXAMPLE}")
+            name,
+            help=summary[0].lower() + summary[1:-1],
+            **described(summary, f"{name} {module.EXAMPLE}"),
         )
-        command.add_argument("--json", action="store_true", help="print one JSON document and nothing else")
+        command.add_argument(
+            "--json", action="store_true", help="print one JSON document and nothing else"
+        )
         command.set_defaults(run=module.run)
         module.add_flags(command)
     return top
@@ -81,7 +105,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     def show(message: Any, *_: Any, **__: Any) -> None:
         if str(message) not in shown and len(shown) <= _MOST_WARNINGS:
             shown.append(str(message))
-            _say(f"warning: {message}" if len(shown) <= _MOST_WARNINGS else "more warnings are not shown")
+            _say(
+                f"warning: {message}"
+                if len(shown) <= _MOST_WARNINGS
+                else "more warnings are not shown"
+            )
 
     try:
         with warnings.catch_warnings(action="always", category=ModelWarning):
@@ -93,7 +121,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _say(str(error))
         return error.exit_status
     except MemoryError:
-        _say("out of memory; lower --max-memory to what this machine has, and the planner will refuse or adapt")
+        _say(
+            "out of memory; lower --max-memory to what this machine has, and the planner will refuse or adapt"
+        )
         return 3
     except KeyboardInterrupt:
         _say("interrupted")

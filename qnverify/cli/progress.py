@@ -24,8 +24,15 @@ def shown(what: str) -> Iterator[Progress]:
     def draw() -> None:
         width = 0
         while not finished.wait(_REFRESH_SECONDS if width else _QUIET_SECONDS):
-            line = f"{time.monotonic() - start:.0f} s: {state[0]}"[: shutil.get_terminal_size().columns - 1]
-            print(f"\r{line:{(width := max(width, len(line)))}}\r", end="", file=sys.stderr, flush=True)
+            line = f"{time.monotonic() - start:.0f} s: {state[0]}"[
+                : shutil.get_terminal_size().columns - 1
+            ]
+            print(
+                f"\r{line:{(width := max(width, len(line)))}}\r",
+                end="",
+                file=sys.stderr,
+                flush=True,
+            )
         print(f"\r{'':{width}}\r" * bool(width), end="", file=sys.stderr, flush=True)
 
     drawing = threading.Thread(target=draw, daemon=True)

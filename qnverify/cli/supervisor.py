@@ -27,7 +27,11 @@ def supervise() -> None:
     """Returns only in the child."""
     if sys.platform != "linux":
         return
-    board, (reading, writing), stops = mmap.mmap(-1, _NOTICE.size), os.pipe(), {signal.SIGINT, signal.SIGTERM}
+    board, (reading, writing), stops = (
+        mmap.mmap(-1, _NOTICE.size),
+        os.pipe(),
+        {signal.SIGINT, signal.SIGTERM},
+    )
 
     def post(end: float, message: str) -> None:
         board[:] = _NOTICE.pack(end, message.encode())
@@ -58,19 +62,28 @@ def _watch(child: int, board: mmap.mmap, ended: int, stops: set[signal.Signals])
             signal.signal(number, interrupt)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, stops)
     asked = None
-    while not (finished := os.waitpid(child, 0 if select.select([ended], [], [], 0.05)[0] else os.WNOHANG))[0]:
+    while not (
+        finished := os.waitpid(child, 0 if select.select([ended], [], [], 0.05)[0] else os.WNOHANG)
+    )[0]:
         (end, message), now = _NOTICE.unpack(board), time.monotonic()
         if now > min([end, *interrupts]) + _GRACE_SECONDS:
             os.kill(child, signal.SIGKILL)
             os.waitpid(child, 0)
             _leave(
-                *((INTERRUPTED, "interrupted") if interrupts else (3, message.rstrip(b"\0").decode(errors="replace")))
+                *(
+                    (INTERRUPTED, "interrupted")
+                    if interrupts
+                    else (3, message.rstrip(b"\0").decode(errors="replace"))
+                )
             )
         if now > end + _GRACE_SECONDS / 4 and asked != end:
             asked = end
             os.kill(child, signal.SIGUSR1)
     if (status := os.waitstatus_to_exitcode(finished[1])) < 0:
-        _leave(3, f"the command was killed by signal {-status}, perhaps for lack of memory; lower --max-memory")
+        _leave(
+            3,
+            f"the command was killed by signal {-status}, perhaps for lack of memory; lower --max-memory",
+        )
     os._exit(status)
 
 

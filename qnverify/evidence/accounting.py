@@ -46,20 +46,34 @@ def account_for(given: Given, truth: Truth, tolerance: Tolerance) -> Account:
         is_nan = isinstance(claim.value, float) and math.isnan(claim.value)
         if expected is None:
             if name == "distribution_tail" and not claim.blank:
-                ungraded.append(Ungraded(name, "no distribution beside it says where the tail begins"))
+                ungraded.append(
+                    Ungraded(name, "no distribution beside it says where the tail begins")
+                )
             elif not is_nan:
-                ungraded.append(Ungraded(f"{name} where it has no value", _NO_VALUE.get(name, "this model has none")))
+                ungraded.append(
+                    Ungraded(
+                        f"{name} where it has no value", _NO_VALUE.get(name, "this model has none")
+                    )
+                )
         elif claim.blank == "empty":
             if claim.measure not in filled and not truth.is_absent(claim.measure):
                 ungraded.append(Ungraded(f"empty {name}", "an empty cell claims nothing"))
         elif claim.blank and claim.measure in (CONSTANT, LOG_CONSTANT):
             ungraded.append(Ungraded(f"null {name}", "a solver need not compute G"))
-        elif claim.blank and (truth.is_absent(claim.measure) or (name == "distribution_tail" and not expected)):
-            ungraded.append(Ungraded(f"null {name}", "nobody is ever there, so a result need not have it"))
-        elif grade := tolerance.grade(claim, expected, _tail_slack(claim, given.claims, expected, tolerance)):
+        elif claim.blank and (
+            truth.is_absent(claim.measure) or (name == "distribution_tail" and not expected)
+        ):
+            ungraded.append(
+                Ungraded(f"null {name}", "nobody is ever there, so a result need not have it")
+            )
+        elif grade := tolerance.grade(
+            claim, expected, _tail_slack(claim, given.claims, expected, tolerance)
+        ):
             grades.append(grade)
         else:
-            ungraded.append(Ungraded(f"{name} with too few decimals", "it rounds right, but confirms no digit"))
+            ungraded.append(
+                Ungraded(f"{name} with too few decimals", "it rounds right, but confirms no digit")
+            )
     return Account(truth.network, grades, ungraded, frozenset(given.ignored))
 
 
@@ -75,12 +89,16 @@ _NO_VALUE = {
 }
 
 
-def _tail_slack(claim: Claim, claims: Sequence[Claim], expected: Fraction, tolerance: Tolerance) -> Fraction:
+def _tail_slack(
+    claim: Claim, claims: Sequence[Claim], expected: Fraction, tolerance: Tolerance
+) -> Fraction:
     """A tail is one minus its list, so within the tolerance it may carry the list's own error, and its rounding."""
     if claim.after is None:
         return Fraction(0)
     listed = (
-        c.value for c in claims if c.measure.name == "distribution" and c.measure.station == claim.measure.station
+        c.value
+        for c in claims
+        if c.measure.name == "distribution" and c.measure.station == claim.measure.station
     )
     error = abs(1 - expected - exact_sum(value for value in listed if isinstance(value, Fraction)))
     return min(tolerance.rtol, error + (claim.after + 2) * tolerance.roundoff)
@@ -100,14 +118,22 @@ def account_for_solver(
     size = log10(truth.values[CONSTANT]) if CONSTANT in truth.values else 0
     if abs(size) < _NEAR_RANGE_END or tolerance.is_proof:
         return account
-    excused = tolerance.rounded is not None and any(g.passes for g in account.grades if g.measure == LOG_CONSTANT)
-    return replace(account, grades=[_in_view_of_range(grade, size, excused) for grade in account.grades])
+    excused = tolerance.rounded is not None and any(
+        g.passes for g in account.grades if g.measure == LOG_CONSTANT
+    )
+    return replace(
+        account, grades=[_in_view_of_range(grade, size, excused) for grade in account.grades]
+    )
 
 
 def _in_view_of_underflow(grade: Grade) -> Grade:
     """Below the normal floats, even Erlang's stable recursion stalls at the smallest one, or jumps to zero."""
     is_tiny = grade.measure.name in (LOSS, WAITING) and 0 < grade.expected < sys.float_info.min
-    return replace(grade, verdict="accurate") if is_tiny and 0 <= grade.got < sys.float_info.min else grade
+    return (
+        replace(grade, verdict="accurate")
+        if is_tiny and 0 <= grade.got < sys.float_info.min
+        else grade
+    )
 
 
 def _in_view_of_range(grade: Grade, size: float, log_is_right: bool) -> Grade:
@@ -118,10 +144,18 @@ def _in_view_of_range(grade: Grade, size: float, log_is_right: bool) -> Grade:
         if isinstance(grade.got, float):
             is_nearest = grade.got == to_binary64(grade.expected)
         else:
-            is_nearest = size < _SUBNORMAL and grade.got >= 0 and abs(grade.got - grade.expected) < Fraction(1, 10**316)
+            is_nearest = (
+                size < _SUBNORMAL
+                and grade.got >= 0
+                and abs(grade.got - grade.expected) < Fraction(1, 10**316)
+            )
         if is_nearest:
             return replace(grade, verdict="accurate")
-    if isinstance(grade.got, float) or not grade.got or (grade.measure == CONSTANT and size < _SUBNORMAL):
+    if (
+        isinstance(grade.got, float)
+        or not grade.got
+        or (grade.measure == CONSTANT and size < _SUBNORMAL)
+    ):
         return replace(grade, verdict="overflow" if size > 0 else "underflow")
     return grade
 

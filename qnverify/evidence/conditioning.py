@@ -27,7 +27,9 @@ _MOST_STATIONS = 6
 """The busiest, which are the ones that matter, are moved one by one."""
 
 ILL_CONDITIONED = f"{ROUNDINGS} roundings of each input move the true value by more than the error"
-ON_THE_EDGE = f"{ROUNDINGS} roundings of each input make the model unstable, so any answer may be given"
+ON_THE_EDGE = (
+    f"{ROUNDINGS} roundings of each input make the model unstable, so any answer may be given"
+)
 
 
 def is_on_the_edge(network: Network, roundoff: Fraction) -> bool:
@@ -35,7 +37,12 @@ def is_on_the_edge(network: Network, roundoff: Fraction) -> bool:
     if not roundoff or network.is_closed:
         return False
     try:
-        _moved(network, roundoff, arrivals=True, stations={station.name for station in network.stations})
+        _moved(
+            network,
+            roundoff,
+            arrivals=True,
+            stations={station.name for station in network.stations},
+        )
     except InputError as error:
         # Any other complaint, such as of a number that has become too long, excuses nothing.
         return isinstance(error, UnstableError)
@@ -61,11 +68,16 @@ def excuse_ill_conditioned(
         largest = ROUNDINGS * float(roundoff) * _condition_bound(network) + float(tolerance.rtol)
         suspects = [grade for grade in account.findings if grade.relative_error <= largest]
         excused = _explained(suspects, network, claims, tolerance, roundoff) if suspects else set()
-    names = dict.fromkeys(grade.measure.name for grade in account.findings if grade.measure in excused)
+    names = dict.fromkeys(
+        grade.measure.name for grade in account.findings if grade.measure in excused
+    )
     return replace(
         account,
         grades=[grade for grade in account.grades if grade.measure not in excused],
-        excused=[*account.excused, *(Ungraded(f"ill-conditioned {name}", reason) for name in names)],
+        excused=[
+            *account.excused,
+            *(Ungraded(f"ill-conditioned {name}", reason) for name in names),
+        ],
     )
 
 
@@ -115,7 +127,9 @@ def _neighbours(network: Network, roundoff: Fraction) -> Iterator[Network]:
         station = network.station(name)
         speed = numeric(station.rate(station.steady_from))
         demand = max(network.demand(name, chain.name) for chain in network.chains)
-        return (network.open_load(name) / speed if station.is_queue else Fraction(0)), demand / speed
+        return (
+            network.open_load(name) / speed if station.is_queue else Fraction(0)
+        ), demand / speed
 
     busiest = sorted((station.name for station in network.stations), key=pressure, reverse=True)
     groups = [(False, [name]) for name in busiest[:_MOST_STATIONS]]
@@ -126,7 +140,9 @@ def _neighbours(network: Network, roundoff: Fraction) -> Iterator[Network]:
             yield _moved(network, roundoff, arrivals=arrivals, stations=stations)
 
 
-def _moved(network: Network, roundoff: Fraction, *, arrivals: bool, stations: Collection[str]) -> Network:
+def _moved(
+    network: Network, roundoff: Fraction, *, arrivals: bool, stations: Collection[str]
+) -> Network:
     def larger(given: Any) -> Any:
         if isinstance(given, dict):
             return {name: larger(number) for name, number in given.items()}

@@ -33,7 +33,9 @@ def conventions(account: Account, tolerance: Tolerance) -> list[str]:
         factor = named[0] if named else constant_factor(column, tolerance)
         if factor:
             owner = "the chains'" if of_chains else "the stations'"
-            found.append(f"{owner} {name} is the true value {factor} throughout: a convention, not rounding")
+            found.append(
+                f"{owner} {name} is the true value {factor} throughout: a convention, not rounding"
+            )
     return found
 
 
@@ -43,7 +45,10 @@ def scalable(grades: Sequence[Grade]) -> list[Grade]:
         return []
     column = [grade for grade in grades if grade.measure.chain is not None and grade.expected]
     for grade in column:
-        if isinstance(grade.got, float) or abs(log10(grade.got) - log10(grade.expected)) > _MOST_ORDERS:
+        if (
+            isinstance(grade.got, float)
+            or abs(log10(grade.got) - log10(grade.expected)) > _MOST_ORDERS
+        ):
             return []
     return column
 
@@ -71,7 +76,9 @@ def named_factors(column: Sequence[Grade], network: Network, tolerance: Toleranc
             factors[f"the visit ratio at {station.name}"] = visits_at(station.name)
     else:
         factors["the visit ratio"] = visits
-        factors["the number of servers"] = lambda _, station: Fraction(network.station(station).servers)
+        factors["the number of servers"] = lambda _, station: Fraction(
+            network.station(station).servers
+        )
     return [
         f"{verb} {name}"
         for name, factor in factors.items()
@@ -91,7 +98,9 @@ def constant_factor(column: Sequence[Grade], tolerance: Tolerance) -> str | None
     if len(column) < 2:
         return None
     low = max((Fraction(grade.got) - _slack(grade, tolerance)) / grade.expected for grade in column)
-    high = min((Fraction(grade.got) + _slack(grade, tolerance)) / grade.expected for grade in column)
+    high = min(
+        (Fraction(grade.got) + _slack(grade, tolerance)) / grade.expected for grade in column
+    )
     middle = (low + high) / 2
     # A factor near one is an error and not a convention.
     if not 0 < low <= high or abs(middle - 1) < Fraction(1, 100):

@@ -31,7 +31,9 @@ def helps(before: Sequence[Grade] | None, after: Sequence[Grade]) -> bool:
     return _nearness(later[worst.measure]) > _nearness(worst) + _MARKED_DIGITS
 
 
-def is_steady(before: Sequence[Grade] | None, widened: Sequence[Grade], precise: Sequence[Grade] | None = None) -> bool:
+def is_steady(
+    before: Sequence[Grade] | None, widened: Sequence[Grade], precise: Sequence[Grade] | None = None
+) -> bool:
     """Whether the numbers that failed `before` have, with a wide exponent, a digit of what they are without rounding.
 
     If not, they left the range only because cancellation had already blown them up. `precise` is a run of the same
@@ -41,7 +43,11 @@ def is_steady(before: Sequence[Grade] | None, widened: Sequence[Grade], precise:
     unrounded = {grade.measure: grade.got for grade in precise or ()}
     for grade in widened:
         limit = unrounded.get(grade.measure, grade.expected)
-        if grade.passes or isinstance(limit, float) or (before is not None and grade.measure not in failed):
+        if (
+            grade.passes
+            or isinstance(limit, float)
+            or (before is not None and grade.measure not in failed)
+        ):
             continue
         if agreeing_digits(grade.got, limit) < 1:
             return False

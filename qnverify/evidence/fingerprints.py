@@ -27,8 +27,12 @@ def _lengths(reference: Reference) -> Mapping[str, int]:
 def fingerprint_price(model: Model, reference: Reference) -> tuple[float, float]:
     """Seconds and bytes, for about three primes or for balls."""
     cells, calls = fingerprint.work(model, _lengths(reference))
-    held = (12 + len(model.stations).bit_length()) * math.prod(min(count + 1.0, 1e9) for count in model.populations)
-    held *= max(model.servers(i) * model.depth(i) if shares else 1 for i, shares in enumerate(model.shares))
+    held = (12 + len(model.stations).bit_length()) * math.prod(
+        min(count + 1.0, 1e9) for count in model.populations
+    )
+    held *= max(
+        model.servers(i) * model.depth(i) if shares else 1 for i, shares in enumerate(model.shares)
+    )
     cell_bytes = 8 if reference.digits is None else 100 + reference.digits
     return timings.fingerprint(cells, calls, reference.digits), cell_bytes * held
 
@@ -48,7 +52,9 @@ def _twin_populations(populations: Mapping[str, int]) -> Iterator[dict[str, int]
         yield {name: min(populations[name], most) for name in kept}
 
 
-def twins(model: Model, request: Request, estimate: Estimate, seconds: float) -> Iterator[tuple[int, str | None]]:
+def twins(
+    model: Model, request: Request, estimate: Estimate, seconds: float
+) -> Iterator[tuple[int, str | None]]:
     """For each twin that `seconds` allow: its chains with customers, and where the oracle finds it wrong.
 
     Both sides cut their own reading of the model, and ours runs in the same algorithm, arithmetic and engine.
@@ -56,16 +62,25 @@ def twins(model: Model, request: Request, estimate: Estimate, seconds: float) ->
     network = request.network
     populations = {chain.name: chain.population for chain in network.chains if chain.population}
     for cut in _twin_populations(populations):
-        chains = tuple(c if c.is_open else replace(c, population=cut.get(c.name, 0)) for c in network.chains)
+        chains = tuple(
+            c if c.is_open else replace(c, population=cut.get(c.name, 0)) for c in network.chains
+        )
         theirs = copy.copy(model)
         theirs.populations = tuple(
-            model.populations[r] if r in model.bounded else cut.get(c["name"], 0) for r, c in enumerate(model.chains)
+            model.populations[r] if r in model.bounded else cut.get(c["name"], 0)
+            for r, c in enumerate(model.chains)
         )
         try:
-            twin = Request(replace(network, chains=chains), request.arithmetic, distributions=request.distributions)
+            twin = Request(
+                replace(network, chains=chains),
+                request.arithmetic,
+                distributions=request.distributions,
+            )
             planned = choose(twin, estimate.algorithm)
             if estimate.price.engine != "residues" or planned.job.traits.needs is Needs.RESIDUES:
-                planned = replace(planned, price=replace(planned.price, engine=estimate.price.engine))
+                planned = replace(
+                    planned, price=replace(planned.price, engine=estimate.price.engine)
+                )
             ours = Reference.of(run(twin, planned), twin)
             if (seconds := seconds - fingerprint_price(theirs, ours)[0]) < 0:
                 return

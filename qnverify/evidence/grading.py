@@ -40,7 +40,9 @@ def agreeing_digits(got: Real, expected: Fraction) -> float:
     # Cross-multiplying spares the gcd that subtracting long fractions would take.
     truth = gmpy2.mpz(expected.numerator) * got.denominator
     gap = abs(gmpy2.mpz(got.numerator) * expected.denominator - truth)
-    return math.log10(int(abs(truth) or got.denominator)) - math.log10(int(gap)) if gap else math.inf
+    return (
+        math.log10(int(abs(truth) or got.denominator)) - math.log10(int(gap)) if gap else math.inf
+    )
 
 
 def to_binary64(value: Fraction) -> Real:
@@ -86,7 +88,10 @@ class Grade:
         if isinstance(self.got, float):
             return math.inf
         got, expected = self.got, self.expected
-        gap = gmpy2.mpz(got.numerator) * expected.denominator - gmpy2.mpz(expected.numerator) * got.denominator
+        gap = (
+            gmpy2.mpz(got.numerator) * expected.denominator
+            - gmpy2.mpz(expected.numerator) * got.denominator
+        )
         scale = gmpy2.mpz(got.denominator) * expected.denominator * unit.numerator
         try:
             return int(abs(gap) * unit.denominator) / int(scale)
@@ -147,10 +152,14 @@ class Tolerance:
     def digits(self) -> float:
         return -log10(self.rtol)
 
-    def grade(self, claim: Claim, expected: Fraction, slack: Fraction = Fraction(0)) -> Grade | None:
+    def grade(
+        self, claim: Claim, expected: Fraction, slack: Fraction = Fraction(0)
+    ) -> Grade | None:
         """`slack` is an absolute error that also passes. `None` if a printed number is right and shows no digit."""
         got, measure = claim.value, claim.measure
-        graded = partial(Grade, measure, got, expected, unit=claim.unit, is_null=claim.blank == "null")
+        graded = partial(
+            Grade, measure, got, expected, unit=claim.unit, is_null=claim.blank == "null"
+        )
         digits = agreeing_digits(got, expected)
         if digits == math.inf:
             return graded("exact", digits)
@@ -173,11 +182,15 @@ class Tolerance:
             return graded("invalid", digits)
         if self.as_printed and _within(got, expected, 0, claim.unit):
             rounds_right = _within(got, expected, 0, claim.unit / 2)
-            if digits >= 1 or (got and abs(expected) >= claim.unit and (rounds_right or abs(got) < abs(expected))):
+            if digits >= 1 or (
+                got and abs(expected) >= claim.unit and (rounds_right or abs(got) < abs(expected))
+            ):
                 return graded("accurate", digits)
             if rounds_right:
                 return None
-        return graded("underflow" if not got and expected and log10(expected) < -300 else "inaccurate", digits)
+        return graded(
+            "underflow" if not got and expected and log10(expected) < -300 else "inaccurate", digits
+        )
 
     def _is_best_of_its_type(self, claim: Claim, expected: Fraction) -> bool:
         """Text stands for the float that it prints, which has more digits if it is subnormal."""
@@ -190,14 +203,24 @@ class Tolerance:
         if isinstance(held, float) or not _within(got, held, 0, claim.unit / 2):
             return False
         # G must be within the tolerance all the same, since everything else is divided by it.
-        return _within(held, expected, self.rtol, 0) or (not is_constant and held == self.rounded(expected))
+        return _within(held, expected, self.rtol, 0) or (
+            not is_constant and held == self.rounded(expected)
+        )
 
 
-def _within(got: Fraction, expected: Fraction, relative: Fraction | int, absolute: Fraction | int) -> bool:
+def _within(
+    got: Fraction, expected: Fraction, relative: Fraction | int, absolute: Fraction | int
+) -> bool:
     """|got - expected| <= relative |expected| + absolute, with no gcd of long numbers."""
-    truth, scale = gmpy2.mpz(expected.numerator) * got.denominator, gmpy2.mpz(expected.denominator) * got.denominator
+    truth, scale = (
+        gmpy2.mpz(expected.numerator) * got.denominator,
+        gmpy2.mpz(expected.denominator) * got.denominator,
+    )
     gap = abs(gmpy2.mpz(got.numerator) * expected.denominator - truth)
-    allowed = abs(truth) * relative.numerator * absolute.denominator + scale * absolute.numerator * relative.denominator
+    allowed = (
+        abs(truth) * relative.numerator * absolute.denominator
+        + scale * absolute.numerator * relative.denominator
+    )
     return bool(gap * relative.denominator * absolute.denominator <= allowed)
 
 

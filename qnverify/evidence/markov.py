@@ -23,8 +23,13 @@ def markov_chain(network: Model, *, max_states: int = MAX_STATES) -> MarkovChain
         for chain in network.visitors(station.name):
             network.demand(station.name, chain.name)  # Refuses a model with symbols.
     with within_reach():
-        if network.with_sources.population > 1000 or state_count(network.source.content) > max_states:
-            raise LimitError(f"the Markov chain has more than max_states = {max_states:,} micro-states")
+        if (
+            network.with_sources.population > 1000
+            or state_count(network.source.content) > max_states
+        ):
+            raise LimitError(
+                f"the Markov chain has more than max_states = {max_states:,} micro-states"
+            )
         return MarkovChain(network.source.content)
 
 
@@ -50,7 +55,9 @@ def prove_product_form(network: Model, *, max_states: int = MAX_STATES) -> Proof
     return Proof(len(chain.states), reason is None, reason)
 
 
-def _station_weight(network: Network, i: int, line: Line, members: dict[tuple[int, int], str]) -> Fraction:
+def _station_weight(
+    network: Network, i: int, line: Line, members: dict[tuple[int, int], str]
+) -> Fraction:
     station, weight, groups = network.stations[i], Fraction(1), set()
     for present, (r, step, m) in enumerate(line, 1):
         chain = network.chains[r]
@@ -62,7 +69,11 @@ def _station_weight(network: Network, i: int, line: Line, members: dict[tuple[in
         if station.kind == "msccc":
             # Summed over the orders that have the same customers in service, this is eq. 2-2.
             groups.add(m)
-            weight *= list(station.shares(chain.name).values())[m] / min(len(groups), station.servers)
+            weight *= list(station.shares(chain.name).values())[m] / min(
+                len(groups), station.servers
+            )
     if station.kind in ("ps", "delay"):
-        weight *= factorial(len(line)) // prod(factorial(line.count(customer)) for customer in set(line))
+        weight *= factorial(len(line)) // prod(
+            factorial(line.count(customer)) for customer in set(line)
+        )
     return weight

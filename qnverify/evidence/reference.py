@@ -28,7 +28,10 @@ class Reference:
 
     @classmethod
     def of(cls, solution: Solution, request: Request) -> "Reference":
-        values = {measure: Fraction(request.arithmetic.value(value)) for measure, value in solution.items()}
+        values = {
+            measure: Fraction(request.arithmetic.value(value))
+            for measure, value in solution.items()
+        }
         return cls(solution, request.arithmetic, values, request.arithmetic.proved_digits)
 
     @property
@@ -48,7 +51,9 @@ class Reference:
         return None
 
 
-def cheapest(network: Network, digits: int | None, exact_seconds: float, **options: Any) -> tuple[Request, Estimate]:
+def cheapest(
+    network: Network, digits: int | None, exact_seconds: float, **options: Any
+) -> tuple[Request, Estimate]:
     """Exact if that takes under `exact_seconds` or beats balls, and otherwise balls. No `digits` means exact."""
     options = {"plantings": {}, **options}
     request = Request(network, "exact", **options)

@@ -23,7 +23,11 @@ def natural_log(value: Fraction, digits: int = 60) -> Fraction:
     """To about `digits` significant digits, also for a value near one."""
     with gmpy2.context(precision=4 * digits):
         near_one = Fraction(1, 2) < value < 2
-        log = gmpy2.log1p(gmpy2.mpfr(to_mpq(value) - 1)) if near_one else gmpy2.log(gmpy2.mpfr(to_mpq(value)))
+        log = (
+            gmpy2.log1p(gmpy2.mpfr(to_mpq(value) - 1))
+            if near_one
+            else gmpy2.log(gmpy2.mpfr(to_mpq(value)))
+        )
     return to_fraction(gmpy2.mpq(log))
 
 
@@ -33,12 +37,18 @@ def exact_sum(values: Iterable[Fraction]) -> Fraction:
 
 def listed_lengths(claims: Iterable[Claim]) -> dict[str, int]:
     """For each station with a distribution, how many entries."""
-    return dict(Counter(claim.measure.station or "" for claim in claims if claim.measure.name == "distribution"))
+    return dict(
+        Counter(
+            claim.measure.station or "" for claim in claims if claim.measure.name == "distribution"
+        )
+    )
 
 
 def digits_needed(claims: Sequence[Claim], tolerance: Tolerance) -> int | None:
     """More than the claims or the tolerance have; `None` if only the exact value will do."""
-    printed = (log10(c.value) - log10(c.unit) for c in claims if c.unit and isinstance(c.value, Fraction))
+    printed = (
+        log10(c.value) - log10(c.unit) for c in claims if c.unit and isinstance(c.value, Fraction)
+    )
     needed = max([tolerance.digits, *(printed if tolerance.as_printed else ())])
     return None if needed > _MOST_BALL_DIGITS else max(30, math.ceil(needed) + _SPARE_DIGITS)
 
@@ -46,12 +56,18 @@ def digits_needed(claims: Sequence[Claim], tolerance: Tolerance) -> int | None:
 class Truth:
     """`values` are a solution's, exact or right to `digits` digits."""
 
-    def __init__(self, network: Network, values: Mapping[Measure, Fraction], digits: int | None = None) -> None:
+    def __init__(
+        self, network: Network, values: Mapping[Measure, Fraction], digits: int | None = None
+    ) -> None:
         self.network, self.values, self.digits = network, values, digits
-        self._lengths = Counter(measure.station for measure in values if measure.name == "distribution")
+        self._lengths = Counter(
+            measure.station for measure in values if measure.name == "distribution"
+        )
 
     @classmethod
-    def of(cls, network: Network, claims: Sequence[Claim], tolerance: Tolerance, **options: Any) -> "Truth":
+    def of(
+        cls, network: Network, claims: Sequence[Claim], tolerance: Tolerance, **options: Any
+    ) -> "Truth":
         """With as many digits, and as long lists, as the claims need."""
         lengths = listed_lengths(claims)
         lists = bool(lengths) or any(claim.after is not None for claim in claims)
@@ -65,7 +81,11 @@ class Truth:
         longer = quick_reference(
             self.network, self.digits, distributions=True, lengths=listed_lengths(claims), **limits
         )
-        kept = {measure: value for measure, value in self.values.items() if measure.name != "distribution_tail"}
+        kept = {
+            measure: value
+            for measure, value in self.values.items()
+            if measure.name != "distribution_tail"
+        }
         return Truth(self.network, longer.values | kept, self.digits or longer.digits)
 
     def has_digits(self, tolerance: Tolerance) -> bool:
@@ -73,7 +93,8 @@ class Truth:
 
     def has_entries(self, claims: Sequence[Claim]) -> bool:
         return all(c.measure in self.values for c in claims if c.measure.name == WAITING) and all(
-            length <= self._lengths[station] or (self._lengths[station] and self._tail(station) is None)
+            length <= self._lengths[station]
+            or (self._lengths[station] and self._tail(station) is None)
             for station, length in listed_lengths(claims).items()
         )
 
@@ -96,12 +117,18 @@ class Truth:
             if claim.after is None:
                 return None
             beyond = range(claim.after, self._lengths[measure.station])
-            entries = (self.values[Measure("distribution", None, measure.station, n)] for n in beyond)
+            entries = (
+                self.values[Measure("distribution", None, measure.station, n)] for n in beyond
+            )
             return exact_sum([*entries, self._tail(measure.station) or Fraction(0)])
         if measure in self.values:
             return self.values[measure]
         if measure == LOG_CONSTANT:
-            return natural_log(self.values[CONSTANT], (digits or 1000) + 30) if CONSTANT in self.values else None
+            return (
+                natural_log(self.values[CONSTANT], (digits or 1000) + 30)
+                if CONSTANT in self.values
+                else None
+            )
         if measure.name == "residence_time":
             flow = self.values[Measure("throughput", self.network.owner(measure.chain or "").name)]
             queue = self.values.get(measure._replace(name="queue_length"), Fraction(0))

@@ -17,7 +17,9 @@ from qnverify.running.errors import InputError, ModelWarning, quoted, suggestion
 
 _EMPTY = re.compile(r"[-\u2013\u2014]*")
 _NULL = re.compile(r"null|none|nil|nothing|missing|undefined|#?n[/.]?a\.?|<na>|#nv|na_real_")
-_NOT_A_NUMBER = re.compile(r"#[\w/]+[!?]|err:\d+|[+-]?(?:[qs]?nan[qs]?(?:\(\w*\))?|1\.#(?:ind|[qs]nan)0*)")
+_NOT_A_NUMBER = re.compile(
+    r"#[\w/]+[!?]|err:\d+|[+-]?(?:[qs]?nan[qs]?(?:\(\w*\))?|1\.#(?:ind|[qs]nan)0*)"
+)
 _INFINITE = re.compile(r"([+-]?)(?:1\.#inf0*|\u221e)")
 
 
@@ -55,12 +57,20 @@ class Claim:
             return cls._written(measure, str(given), place)
         if isinstance(given, numbers.Rational) and not isinstance(given, bool):
             return cls(measure, to_fraction(given))
-        if isinstance(given, bool) or not hasattr(given, "__float__") or getattr(given, "size", 1) != 1:
+        if (
+            isinstance(given, bool)
+            or not hasattr(given, "__float__")
+            or getattr(given, "size", 1) != 1
+        ):
             raise InputError(f"{place}: expected a number, found {quoted(given)}")
         if hasattr(given, "_mpf_"):
             return cls(measure, from_mpmath(given))
         value = float(given)
-        return cls(measure, Fraction(value) if math.isfinite(value) else value, last_digit_unit(repr(value)))
+        return cls(
+            measure,
+            Fraction(value) if math.isfinite(value) else value,
+            last_digit_unit(repr(value)),
+        )
 
     @classmethod
     def _written(cls, measure: Measure, text: str, place: str) -> "Claim":
@@ -113,9 +123,13 @@ class Given:
         if self.ignores(written, name):
             return False
         if name.startswith("unnamed_"):
-            self.ungraded.append(Ungraded(written, "--returns does not name it; write _ to pass it over"))
+            self.ungraded.append(
+                Ungraded(written, "--returns does not name it; write _ to pass it over")
+            )
         elif name not in known:
-            self.ungraded.append(Ungraded(f"{what} {quoted(written)}", f"unknown; {suggestion(name, known)}"))
+            self.ungraded.append(
+                Ungraded(f"{what} {quoted(written)}", f"unknown; {suggestion(name, known)}")
+            )
         return name in known
 
     def add(self, measure: Measure, number: Any, place: str | None = None, **more: Any) -> None:

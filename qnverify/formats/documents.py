@@ -13,13 +13,17 @@ from qnverify.running.errors import InputError, quoted
 MAX_NESTING = 32
 
 _JSON_STRING = re.compile(r'"(?:[^"\\\n]++|\\.)*+"?')
-_TOML_STRING = re.compile(r'''"""(?:[^"\\]++|\\[\s\S]|"(?!""))*+(?:""")?|"(?:[^"\\\n]++|\\.)*+"?|'[^'\n]*+'?|#.*''')
+_TOML_STRING = re.compile(
+    r'''"""(?:[^"\\]++|\\[\s\S]|"(?!""))*+(?:""")?|"(?:[^"\\\n]++|\\.)*+"?|'[^'\n]*+'?|#.*'''
+)
 _LONG_DOTTED_KEY = re.compile(rf"(?:\.[\w \t-]*+){{{MAX_NESTING}}}")
 
 
 def _require_shallow(skeleton: str) -> None:
     """`skeleton` is a document without its strings and comments."""
-    characters = numpy.frombuffer(skeleton.encode(errors="replace"), numpy.uint8) | 0x20  # [ becomes {
+    characters = (
+        numpy.frombuffer(skeleton.encode(errors="replace"), numpy.uint8) | 0x20
+    )  # [ becomes {
     brackets = characters[(characters == ord("{")) | (characters == ord("}"))]
     depths = (ord("|") - brackets.view(numpy.int8)).cumsum(dtype=numpy.int32)
     if depths.max(initial=0) > MAX_NESTING or _LONG_DOTTED_KEY.search(skeleton):
@@ -39,7 +43,11 @@ def parse_json(text: str) -> Any:
     _require_shallow(_JSON_STRING.sub("", text))
     try:
         return json.loads(
-            text, parse_float=NumberText, parse_int=NumberText, parse_constant=NumberText, object_pairs_hook=_unique
+            text,
+            parse_float=NumberText,
+            parse_int=NumberText,
+            parse_constant=NumberText,
+            object_pairs_hook=_unique,
         )
     except json.JSONDecodeError as error:
         rest = text[error.pos : error.pos + 20].partition("\n")[0]
@@ -50,7 +58,9 @@ def parse_json(text: str) -> Any:
             * rest.startswith(("]", "}"))
         )
         place = f"line {error.lineno}, column {error.colno}"
-        raise InputError(f"not valid JSON at {place}: {error.msg}, found {quoted(rest)}{hint}") from None
+        raise InputError(
+            f"not valid JSON at {place}: {error.msg}, found {quoted(rest)}{hint}"
+        ) from None
 
 
 def parse_toml(text: str) -> Any:
@@ -60,12 +70,16 @@ def parse_toml(text: str) -> Any:
     try:
         return tomllib.loads(text, parse_float=lambda number: NumberText(number.replace("_", "")))
     except tomllib.TOMLDecodeError as error:
-        repeated = " (a duplicate key)" * any(word in str(error) for word in ("overwrite", "twice", "Duplicate"))
+        repeated = " (a duplicate key)" * any(
+            word in str(error) for word in ("overwrite", "twice", "Duplicate")
+        )
         raise InputError(f"not valid TOML: {str(error)[:200]}{repeated}") from None
     except ValueError:
         raise InputError(f"an integer has more than the limit of {MAX_DIGITS:,} digits") from None
     except RecursionError:
-        raise InputError(f"the file is nested more than {MAX_NESTING} deep, which is the limit") from None
+        raise InputError(
+            f"the file is nested more than {MAX_NESTING} deep, which is the limit"
+        ) from None
 
 
 def json_text(data: Any) -> str:

@@ -91,14 +91,18 @@ def read_text(source: PathLike, most_bytes: int, encoding: str | None = None) ->
 
 
 @contextmanager
-def opened(source: PathLike, most_bytes: int, encoding: str | None, name: str | None = None) -> Iterator[Text]:
+def opened(
+    source: PathLike, most_bytes: int, encoding: str | None, name: str | None = None
+) -> Iterator[Text]:
     """Any input error within names the file, and the encoding if that was guessed."""
     with naming(name or label(source)):
         text = read_text(source, most_bytes, encoding)
         try:
             yield text
         except InputError as error:
-            doubt = f" (the file was read as {text.guessed}, by a guess; try --encoding)" * bool(text.guessed)
+            doubt = f" (the file was read as {text.guessed}, by a guess; try --encoding)" * bool(
+                text.guessed
+            )
             raise InputError(f"{error}{doubt}") from None
 
 
@@ -130,7 +134,9 @@ def _decoded(data: bytes, encoding: str | None) -> tuple[str, str | None]:
         raise InputError(f"unknown text encoding {quoted(encoding)}") from None
     except UnicodeError as error:
         if encoding is not None:
-            raise InputError(f"not valid {encoding} text ({getattr(error, 'reason', error)})") from None
+            raise InputError(
+                f"not valid {encoding} text ({getattr(error, 'reason', error)})"
+            ) from None
     return _from_code_page(data)
 
 
@@ -142,7 +148,9 @@ def _plausible_code_pages(data: bytes) -> list[str]:
 
     matches = from_bytes(data[:200_000], cp_isolation=_CODE_PAGES, threshold=0.5)
     chaos = {name: match.chaos for match in matches for name in match.could_be_from_charset}
-    return [name for name in _CODE_PAGES if name in chaos and chaos[name] <= min(chaos.values()) + 0.05] or ["cp1252"]
+    return [
+        name for name in _CODE_PAGES if name in chaos and chaos[name] <= min(chaos.values()) + 0.05
+    ] or ["cp1252"]
 
 
 def _from_code_page(data: bytes) -> tuple[str, str]:
@@ -151,7 +159,9 @@ def _from_code_page(data: bytes) -> tuple[str, str]:
             text = data.decode(name)
         except UnicodeError:
             continue
-        message = f"the file is not UTF-8 and was read as {name}; if names look wrong, give --encoding"
+        message = (
+            f"the file is not UTF-8 and was read as {name}; if names look wrong, give --encoding"
+        )
         warnings.warn(message, ModelWarning, stacklevel=2)
         return text, name
     raise InputError("not text in any usual encoding; save it as UTF-8, or give --encoding")
@@ -167,7 +177,9 @@ def require_writable(*paths: PathLike | None) -> None:
 def _require_writable(path: PathLike) -> None:
     folder = Path(path).resolve().parent
     if Path(path).is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
-        cause = "it is a folder" if Path(path).is_dir() else "its folder does not exist or is read-only"
+        cause = (
+            "it is a folder" if Path(path).is_dir() else "its folder does not exist or is read-only"
+        )
         raise InputError(f"{label(path)}: cannot write it: {cause}")
 
 

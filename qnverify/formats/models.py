@@ -10,7 +10,14 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from qnverify.formats.documents import json_text, parse_json, parse_toml
-from qnverify.formats.files import MAX_MODEL_BYTES, PathLike, label, opened, print_document, write_text
+from qnverify.formats.files import (
+    MAX_MODEL_BYTES,
+    PathLike,
+    label,
+    opened,
+    print_document,
+    write_text,
+)
 from qnverify.formats.recognition import SUFFIXES, model_format
 from qnverify.model.network import Network, Source
 from qnverify.running.calling import checked
@@ -59,7 +66,9 @@ def parse_model(kind: str, text: str, *, require_product_form: bool = True, **ro
     if kind in _TABLES:
         from qnverify.formats.tables.demands import parse_demands
 
-        return Network.from_dict(data := parse_demands(text, **rows)).written_as(Source(data, "the table reader"))
+        return Network.from_dict(data := parse_demands(text, **rows)).written_as(
+            Source(data, "the table reader")
+        )
     for flag in (name.replace("_", "-") for name, value in rows.items() if value is not None):
         raise InputError(f"--{flag} belongs to a table of demands, and this model has its own")
     if kind == "jmva":
@@ -104,13 +113,17 @@ def load(
         return parse_model(kind, text, require_product_form=require_product_form, **rows)
 
 
-def as_network(model: Model, encoding: str | None = None, *, require_product_form: bool = True) -> Network:
+def as_network(
+    model: Model, encoding: str | None = None, *, require_product_form: bool = True
+) -> Network:
     if isinstance(model, Network):
         return model
     if isinstance(model, Mapping):
         return _from_data(model, require_product_form)
     if not isinstance(model, str | os.PathLike):
-        raise InputError(f"a model is a Network, a dictionary, a path or example:NAME; found {quoted(model)}")
+        raise InputError(
+            f"a model is a Network, a dictionary, a path or example:NAME; found {quoted(model)}"
+        )
     return load(model, encoding=encoding, require_product_form=require_product_form)
 
 
@@ -123,14 +136,18 @@ def load_sweep(source: PathLike, *, encoding: str | None = None) -> list[Step]:
         from qnverify.formats.jmva.reading import JmvaFile
 
         file = JmvaFile(text)
-        return [Step(value, file.step(value)) for value in file.sweep_values] or [Step(None, file.network)]
+        return [Step(value, file.step(value)) for value in file.sweep_values] or [
+            Step(None, file.network)
+        ]
 
 
 def model_text(network: Network, kind: str, *, scale: bool = False) -> str:
     for chain in network.chains if kind in ("jmva", "qn", *_TABLES) else ():
         if chain.max_population or chain.classes:
             what = "a max_population" if chain.max_population else "class switching"
-            raise UnsupportedError(f"chain {quoted(chain.name)}: .{kind} cannot express {what}; use JSON or TOML")
+            raise UnsupportedError(
+                f"chain {quoted(chain.name)}: .{kind} cannot express {what}; use JSON or TOML"
+            )
     if kind == "jmva":
         from qnverify.formats.jmva.writing import jmva_text
 
@@ -156,17 +173,28 @@ def model_text(network: Network, kind: str, *, scale: bool = False) -> str:
 
 @checked()
 def convert(
-    model: Model, output: PathLike, *, to: str | None = None, scale: bool = False, encoding: str | None = None
+    model: Model,
+    output: PathLike,
+    *,
+    to: str | None = None,
+    scale: bool = False,
+    encoding: str | None = None,
 ) -> None:
     """Write a model in the format `to`, or in that of the output's suffix; `-` is standard output.
 
     Raises `UnsupportedError`, and writes nothing, if the format cannot express the model. `.qn` holds only
     whole-number demands; `scale` allows a smaller unit of time that makes them so.
     """
-    kind = to or ("line" if label(output).endswith(".line.json") else SUFFIXES.get(Path(output).suffix.lower()))
+    kind = to or (
+        "line"
+        if label(output).endswith(".line.json")
+        else SUFFIXES.get(Path(output).suffix.lower())
+    )
     if kind is None:
         suffixes = ", ".join(f".{name}" for name in FORMATS[:-1])
-        raise InputError(f"{quoted(os.fspath(output))}: no known format; end the name in {suffixes}, or give --to")
+        raise InputError(
+            f"{quoted(os.fspath(output))}: no known format; end the name in {suffixes}, or give --to"
+        )
     if kind not in FORMATS:
         raise unknown("format", kind, FORMATS)
     text = model_text(as_network(model, encoding), kind, scale=scale)
@@ -184,4 +212,6 @@ def schema(name: str) -> dict[str, Any]:
     """
     if name not in _SCHEMAS:
         raise unknown("schema", name, _SCHEMAS)
-    return dict(json.loads((_EXAMPLES.parent / "schemas" / f"{name}.schema.json").read_text("utf-8")))
+    return dict(
+        json.loads((_EXAMPLES.parent / "schemas" / f"{name}.schema.json").read_text("utf-8"))
+    )

@@ -26,7 +26,9 @@ _REMARKS = ("id", "unsupported", "warning", "error")
 
 def _binary64(value: Fraction, place: str) -> float:
     if nearest_float(value) != value:
-        raise InputError(f"{place} is not exactly a binary64, so a solver would be blamed for rounding its input")
+        raise InputError(
+            f"{place} is not exactly a binary64, so a solver would be blamed for rounding its input"
+        )
     return float(value)
 
 
@@ -44,15 +46,24 @@ def flat_arrays(network: Model, number: Callable[[Fraction], Any] | None = None)
     queues = network.queues
     delays = [delay.name for delay in network.delays]
     bounds = [chain.max_population for chain in network.chains]
-    thinking = [sum((network.demand(delay, chain) for delay in delays), Fraction(0)) for chain in chains]
+    thinking = [
+        sum((network.demand(delay, chain) for delay in delays), Fraction(0)) for chain in chains
+    ]
     return {
         "populations": [chain.population for chain in network.chains],
         "think_times": [held(time, "a think time") for time in thinking],
-        "demands": [[held(network.demand(q.name, c), f"a demand at {quoted(q.name)}") for c in chains] for q in queues],
+        "demands": [
+            [held(network.demand(q.name, c), f"a demand at {quoted(q.name)}") for c in chains]
+            for q in queues
+        ],
         "servers": [queue.servers for queue in queues],
-        "rates": [q.rates and [held(numeric(rate), f"a rate of {quoted(q.name)}") for rate in q.rates] for q in queues],
+        "rates": [
+            q.rates and [held(numeric(rate), f"a rate of {quoted(q.name)}") for rate in q.rates]
+            for q in queues
+        ],
         "arrival_rates": [
-            None if c.arrival_rate is None else held(c.arrival_rate, "an arrival rate") for c in network.chains
+            None if c.arrival_rate is None else held(c.arrival_rate, "an arrival rate")
+            for c in network.chains
         ],
         **({"max_populations": bounds} if any(bounds) else {}),
     }
@@ -61,7 +72,9 @@ def flat_arrays(network: Model, number: Callable[[Fraction], Any] | None = None)
 def read_reply(given: Given, reply: Mapping[str, Any] | Solution, network: Network) -> Given:
     """From flat arrays, any part of the result form, or both."""
     keys = tuple(dict.fromkeys((*REPLY_KEYS, *RESULT_KEYS, *_REMARKS)))
-    fields = known_keys(given, reply.to_dict() if isinstance(reply, Solution) else reply, keys, "reply")
+    fields = known_keys(
+        given, reply.to_dict() if isinstance(reply, Solution) else reply, keys, "reply"
+    )
     chains = [chain.name for chain in network.chains]
     queues = [queue.name for queue in network.queues]
 
@@ -70,7 +83,9 @@ def read_reply(given: Given, reply: Mapping[str, Any] | Solution, network: Netwo
         meaning = "residence_time" if name == "response_time" else None
         place = name if station is None else f"{name} at {quoted(station)}"
         for chain, value in zip(chains, _row(row, len(chains), place), strict=True):
-            given.add(Measure(name, chain, station), math.nan if value is None else value, meaning=meaning)
+            given.add(
+                Measure(name, chain, station), math.nan if value is None else value, meaning=meaning
+            )
 
     for name in (name for name in BY_CHAIN if name in fields):
         add_row(name, None, fields[name])
@@ -84,7 +99,11 @@ def read_reply(given: Given, reply: Mapping[str, Any] | Solution, network: Netwo
 def _row(value: Any, length: int, place: str) -> list[Any]:
     """Octave and R write a list of one number as the number."""
     value = value.tolist() if hasattr(value, "tolist") else value
-    row = list(value) if isinstance(value, list | tuple) else [value] * (length if value is None else 1)
+    row = (
+        list(value)
+        if isinstance(value, list | tuple)
+        else [value] * (length if value is None else 1)
+    )
     if len(row) != length:
         raise InputError(f"{place}: expected {length} entries, found {len(row)}")
     return row

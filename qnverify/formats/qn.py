@@ -49,7 +49,9 @@ class _Tokens:
         number = read_number(word, self.place(what))
         if number < 0 or (whole and number.denominator != 1):
             kind = "a whole number" if whole else "a number"
-            raise InputError(f"{self.place(what)}: must be {kind} of zero or more, found {quoted(word)}")
+            raise InputError(
+                f"{self.place(what)}: must be {kind} of zero or more, found {quoted(word)}"
+            )
         return number
 
 
@@ -60,7 +62,10 @@ def parse_qn(text: str) -> dict[str, Any]:
     populations = [tokens.count(f"the population of {chain}", _OPEN, MAX_COUNT) for chain in chains]
     thinking = [tokens.number(f"the think time of {chain}", whole=True) for chain in chains]
     rows = [
-        (tokens.number(f"the multiplicity of q{i}"), [tokens.number(f"a demand at q{i}", whole=True) for _ in chains])
+        (
+            tokens.number(f"the multiplicity of q{i}"),
+            [tokens.number(f"a demand at q{i}", whole=True) for _ in chains],
+        )
         for i in range(1, tokens.count("the number of stations", 1, MAX_PARTS) + 1)
     ]
     customers = sum(count for count in populations if count > 0)
@@ -73,22 +78,29 @@ def parse_qn(text: str) -> dict[str, Any]:
         if word.upper() == "LAMBDA":
             sections["LAMBDA"] = [tokens.number(f"the arrival rate of {chain}") for chain in chains]
         elif not customers:
-            raise InputError(f"{tokens.place('MU')}: needs closed customers, whose number is the length of its rows")
+            raise InputError(
+                f"{tokens.place('MU')}: needs closed customers, whose number is the length of its rows"
+            )
         else:
             sections["MU"] = [
-                [tokens.number(f"a rate of q{i}") for _ in range(customers)] for i, _ in enumerate(rows, 1)
+                [tokens.number(f"a rate of q{i}") for _ in range(customers)]
+                for i, _ in enumerate(rows, 1)
             ]
     total = sum(copies.numerator if copies.denominator == 1 else 1 for copies, _ in rows)
     if total > MAX_PARTS or total * len(chains) > MAX_LIST:
         raise InputError(
             f"the multiplicities add up to more than the limit of {MAX_PARTS:,} stations, or a million demands"
         )
-    stations = [{"name": "think", "kind": "delay", "service_time": dict(zip(chains, thinking, strict=True))}] * any(
-        thinking
-    )
+    stations = [
+        {"name": "think", "kind": "delay", "service_time": dict(zip(chains, thinking, strict=True))}
+    ] * any(thinking)
     for i, (copies, demands) in enumerate(rows):
-        is_open = any(demand and count == _OPEN for demand, count in zip(demands, populations, strict=True))
-        speed = _speed(f"q{i + 1}", copies, sections["MU"][i] if "MU" in sections else [], customers, is_open)
+        is_open = any(
+            demand and count == _OPEN for demand, count in zip(demands, populations, strict=True)
+        )
+        speed = _speed(
+            f"q{i + 1}", copies, sections["MU"][i] if "MU" in sections else [], customers, is_open
+        )
         names = (
             [f"q{i + 1}.{copy + 1}" for copy in range(int(copies))]
             if copies.denominator == 1 < copies
@@ -98,30 +110,42 @@ def parse_qn(text: str) -> dict[str, Any]:
         stations += [{"name": name, "kind": "ps", "service_time": times, **speed} for name in names]
     rates = sections.get("LAMBDA", [None] * len(chains))
     return {
-        "chains": [_chain(*entry, stations) for entry in zip(chains, populations, rates, strict=True)],
+        "chains": [
+            _chain(*entry, stations) for entry in zip(chains, populations, rates, strict=True)
+        ],
         "stations": stations,
     }
 
 
-def _speed(name: str, copies: Fraction, rates: Sequence[Fraction], customers: int, is_open: bool) -> dict[str, Any]:
+def _speed(
+    name: str, copies: Fraction, rates: Sequence[Fraction], customers: int, is_open: bool
+) -> dict[str, Any]:
     servers = max(rates, default=Fraction(1))
     if not copies:
         raise InputError(f"the multiplicity of {name} must be above zero")
     if copies.denominator == 1:
-        is_plain = servers.denominator == 1 and all(rate == min(n, servers) for n, rate in enumerate(rates, 1))
+        is_plain = servers.denominator == 1 and all(
+            rate == min(n, servers) for n, rate in enumerate(rates, 1)
+        )
         return {"servers": servers} if is_plain and servers else {"rates": list(rates)}
     if is_open or set(rates) - {1}:
-        raise InputError(f"{name}: a fractional multiplicity is defined only without open load and without MU rates")
+        raise InputError(
+            f"{name}: a fractional multiplicity is defined only without open load and without MU rates"
+        )
     if customers > MAX_LIST:
         raise InputError(f"{name}: a fractional multiplicity is limited to {MAX_LIST:,} customers")
     # (1 - x)^-m has the coefficients of a station with these rates.
     return {"rates": [n / (n + copies - 1) for n in range(1, max(customers, 1) + 1)]}
 
 
-def _chain(name: str, population: int, rate: Fraction | None, stations: Sequence[dict[str, Any]]) -> dict[str, Any]:
+def _chain(
+    name: str, population: int, rate: Fraction | None, stations: Sequence[dict[str, Any]]
+) -> dict[str, Any]:
     visits = {s["name"]: 1 for s in stations if s["service_time"][name]} or {stations[0]["name"]: 1}
     if population == _OPEN and rate is None:
-        raise InputError(f"{name} is open (population -1), and there is no LAMBDA to give its arrival rate")
+        raise InputError(
+            f"{name} is open (population -1), and there is no LAMBDA to give its arrival rate"
+        )
     if population != _OPEN and rate:
         raise InputError(
             f"LAMBDA gives {name} an arrival rate, but it is closed; make its population -1, or its rate 0"
@@ -140,7 +164,10 @@ def qn_text(network: Network, *, scale: bool = False) -> str:
     for station in queues:
         _require_expressible(network, station)
     delays = network.delays
-    thinking = [sum((network.demand(delay.name, chain.name) for delay in delays), Fraction(0)) for chain in chains]
+    thinking = [
+        sum((network.demand(delay.name, chain.name) for delay in delays), Fraction(0))
+        for chain in chains
+    ]
     demands = [[network.demand(queue.name, chain.name) for chain in chains] for queue in queues]
     unit = math.lcm(*(demand.denominator for row in (thinking, *demands) for demand in row))
     if unit != 1 and not scale:
@@ -149,7 +176,9 @@ def qn_text(network: Network, *, scale: bool = False) -> str:
             f"{fraction_text(unit)[:30]}, which divides the throughputs by it"
         )
     lost = [f"every time is multiplied by {fraction_text(unit)[:30]}"] * (unit != 1)
-    lost += ["visits are folded into demands"] * any(e != 1 for chain in chains for e in chain.visits.values())
+    lost += ["visits are folded into demands"] * any(
+        e != 1 for chain in chains for e in chain.visits.values()
+    )
     lost += ["the delays are pooled"] * (len(delays) > 1)
     if lost:
         warnings.warn(f"in the .qn file {', and '.join(lost)}", ModelWarning, stacklevel=2)
@@ -158,13 +187,22 @@ def qn_text(network: Network, *, scale: bool = False) -> str:
         [_OPEN if chain.population is None else chain.population for chain in chains],
         [time * unit for time in thinking],
         [max(len(queues), 1)],
-        *([Fraction(1), *(demand * unit for demand in row)] for row in demands or [[Fraction(0)] * len(chains)]),
+        *(
+            [Fraction(1), *(demand * unit for demand in row)]
+            for row in demands or [[Fraction(0)] * len(chains)]
+        ),
     ]
     if not network.is_closed:
         lines += ["LAMBDA", [(chain.arrival_rate or Fraction(0)) / unit for chain in chains]]
     if customers and any(queue.rates or queue.servers > 1 for queue in queues):
-        lines += ["MU", *([numeric(queue.rate(n)) for n in range(1, customers + 1)] for queue in queues)]
-    return "".join((line if isinstance(line, str) else " ".join(map(fraction_text, line))) + "\n" for line in lines)
+        lines += [
+            "MU",
+            *([numeric(queue.rate(n)) for n in range(1, customers + 1)] for queue in queues),
+        ]
+    return "".join(
+        (line if isinstance(line, str) else " ".join(map(fraction_text, line))) + "\n"
+        for line in lines
+    )
 
 
 def _require_expressible(network: Network, station: Station) -> None:
@@ -173,6 +211,8 @@ def _require_expressible(network: Network, station: Station) -> None:
         raise UnsupportedError(f"{place} an msccc station; use JSON or TOML")
     varies = station.steady_from > 1 or station.rate(1) != 1
     if varies and network.open_load(station.name) and station.steady_from > network.population:
-        raise UnsupportedError(f"{place} servers or rates beyond the closed population; use JSON or TOML")
+        raise UnsupportedError(
+            f"{place} servers or rates beyond the closed population; use JSON or TOML"
+        )
     if varies and network.population > MAX_LIST:
         raise UnsupportedError(f"{place} servers or rates for more than {MAX_LIST:,} customers")

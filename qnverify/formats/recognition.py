@@ -5,11 +5,22 @@ from pathlib import Path
 
 from qnverify.running.errors import InputError
 
-SUFFIXES = {".json": "json", ".toml": "toml", ".jmva": "jmva", ".xml": "jmva", ".jaba": "jmva", ".qn": "qn"}
+SUFFIXES = {
+    ".json": "json",
+    ".toml": "toml",
+    ".jmva": "jmva",
+    ".xml": "jmva",
+    ".jaba": "jmva",
+    ".qn": "qn",
+}
 SUFFIXES |= {".csv": "csv", ".tsv": "tsv"}
 _AS_TABLE = "write its demands as a table, with a row for each station and a column for each chain"
 _FOREIGN = (
-    (rb"\A\xd0\xcf\x11\xe0", (), "an old Excel workbook (.xls), or an encrypted one; save it as .xlsx or CSV"),
+    (
+        rb"\A\xd0\xcf\x11\xe0",
+        (),
+        "an old Excel workbook (.xls), or an encrypted one; save it as .xlsx or CSV",
+    ),
     (
         rb"\AMATLAB \d\.\d MAT-file|\A# Created by Octave|\AOctave-1-",
         (".mat",),

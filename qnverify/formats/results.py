@@ -30,7 +30,9 @@ def known_keys(given: Given, value: object, allowed: Sequence[str], place: str) 
 
 def read_results(given: Given, result: object, network: Network) -> Given:
     """From any subset of the result form."""
-    top = known_keys(given, result.to_dict() if isinstance(result, Solution) else result, RESULT_KEYS, "results")
+    top = known_keys(
+        given, result.to_dict() if isinstance(result, Solution) else result, RESULT_KEYS, "results"
+    )
     chains = Names("chain", (chain.name for chain in network.chains))
     stations = Names("station", (station.name for station in network.stations))
     classes = Names("class", network.class_names)
@@ -39,22 +41,41 @@ def read_results(given: Given, result: object, network: Network) -> Given:
     for name in (name for name in CONSTANTS if name in top):
         given.add(Measure(name), top[name])
     for chain, entry in _parts(given, chains, top, "chains", "chains").items():
-        for name, value in known_keys(given, entry, (*CHAIN_MEASURES, LOSS), f"chain {quoted(chain)}").items():
+        for name, value in known_keys(
+            given, entry, (*CHAIN_MEASURES, LOSS), f"chain {quoted(chain)}"
+        ).items():
             given.add(Measure(name, chain), value)
     for station, entry in _parts(given, stations, top, "stations", "stations").items():
-        _read_station(given, entry, station, chains, classes, Names("group", network.station(station).groups or ()))
+        _read_station(
+            given,
+            entry,
+            station,
+            chains,
+            classes,
+            Names("group", network.station(station).groups or ()),
+        )
     return given
 
 
-def _parts(given: Given, names: Names, parent: dict[str, Any], key: str, place: str) -> dict[str, Any]:
+def _parts(
+    given: Given, names: Names, parent: dict[str, Any], key: str, place: str
+) -> dict[str, Any]:
     table = read_table(parent.get(key, {}), place)
-    return names.table({name: entry for name, entry in table.items() if not given.ignores(str(name))}, place)
+    return names.table(
+        {name: entry for name, entry in table.items() if not given.ignores(str(name))}, place
+    )
 
 
-def _read_station(given: Given, entry: object, station: str, chains: Names, classes: Names, groups: Names) -> None:
+def _read_station(
+    given: Given, entry: object, station: str, chains: Names, classes: Names, groups: Names
+) -> None:
     place = f"station {quoted(station)}"
-    parts = known_keys(given, entry, ("chains", "classes", "groups", "distribution_tail", *_LISTS), place)
-    visits = _parts(given, chains, parts, "chains", place) | _parts(given, classes, parts, "classes", place)
+    parts = known_keys(
+        given, entry, ("chains", "classes", "groups", "distribution_tail", *_LISTS), place
+    )
+    visits = _parts(given, chains, parts, "chains", place) | _parts(
+        given, classes, parts, "classes", place
+    )
     for chain, visit in visits.items():
         for name, value in known_keys(
             given, visit, (*VISIT_MEASURES, WAITING), f"{place}, chain {quoted(chain)}"

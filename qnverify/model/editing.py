@@ -11,8 +11,12 @@ def by_visits(network: Network) -> dict[str, Any]:
     model = network.to_dict()
     for entry, station in zip(model["stations"], network.stations, strict=True):
         if network.class_names and isinstance(entry["service_time"], dict):
-            times = {chain.name: station.time(chain.name) for chain in network.visitors(station.name)}
-            entry["service_time"] = {name: getattr(time, "name", time) for name, time in times.items()}
+            times = {
+                chain.name: station.time(chain.name) for chain in network.visitors(station.name)
+            }
+            entry["service_time"] = {
+                name: getattr(time, "name", time) for name, time in times.items()
+            }
     for entry, chain in zip(model["chains"], network.chains, strict=True):
         for key in ("route", "routing", "reference", "entry", "classes"):
             entry.pop(key, None)
@@ -43,7 +47,10 @@ def without(
 ) -> dict[str, Any]:
     """A file form from `by_visits` without some parts, and without the chains that then visit nothing."""
     kept = [
-        {**chain, "visits": {name: e for name, e in chain["visits"].items() if name not in stations}}
+        {
+            **chain,
+            "visits": {name: e for name, e in chain["visits"].items() if name not in stations},
+        }
         for chain in model["chains"]
         if chain["name"] not in chains
     ]
@@ -51,7 +58,11 @@ def without(
     names = {chain["name"] for chain in kept}
 
     def pruned(value: Any) -> Any:
-        return {chain: v for chain, v in value.items() if chain in names} if isinstance(value, dict) else value
+        return (
+            {chain: v for chain, v in value.items() if chain in names}
+            if isinstance(value, dict)
+            else value
+        )
 
     remaining = [dict(station) for station in model["stations"] if station["name"] not in stations]
     for station in remaining:

@@ -122,7 +122,9 @@ class Names:
 def non_negative(value: object, place: str) -> Fraction:
     number = read_number(value, place)
     if number < 0:
-        raise InputError(f"{place}: must not be negative, found {decimal_text(number, 15, trim=True)}")
+        raise InputError(
+            f"{place}: must not be negative, found {decimal_text(number, 15, trim=True)}"
+        )
     return number
 
 
@@ -132,6 +134,10 @@ def summing_to_one(row: dict[Any, Fraction], place: str, *, may_lack: bool) -> d
         return row
     shown = decimal_text(total, 20, trim=True)
     if abs(total - 1) >= PRINTING_SLACK:
-        raise InputError(f"{place}: the probabilities sum to {shown}, {'above' if may_lack else 'not'} 1")
-    warnings.warn(f"{place}: the probabilities sum to {shown}; rescaled to 1", ModelWarning, stacklevel=2)
+        raise InputError(
+            f"{place}: the probabilities sum to {shown}, {'above' if may_lack else 'not'} 1"
+        )
+    warnings.warn(
+        f"{place}: the probabilities sum to {shown}; rescaled to 1", ModelWarning, stacklevel=2
+    )
     return {key: share / total for key, share in row.items()}

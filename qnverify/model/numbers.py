@@ -122,11 +122,22 @@ def _parse(text: str, place: str, max_exponent: int) -> Fraction:
         return to_fraction(gmpy2.mpq(gmpy2.mpz(ratio[1]), denominator))
     decimal = _DECIMAL.fullmatch(text)
     if not decimal:
-        hint = "write a decimal point, not a comma" if "," in text else 'write one like 2, 0.25 or "1/30"'
+        hint = (
+            "write a decimal point, not a comma"
+            if "," in text
+            else 'write one like 2, 0.25 or "1/30"'
+        )
         raise InputError(f"{place}: {quoted(text)} is not a number; {hint}")
-    sign, whole, part, exponent = decimal[1], decimal[2], decimal[3] or "", gmpy2.mpz(decimal[4] or "0")
+    sign, whole, part, exponent = (
+        decimal[1],
+        decimal[2],
+        decimal[3] or "",
+        gmpy2.mpz(decimal[4] or "0"),
+    )
     if abs(exponent) > max_exponent:
-        raise InputError(f"{place}: the exponent of {quoted(text)} is beyond the limit of {max_exponent:,}")
+        raise InputError(
+            f"{place}: the exponent of {quoted(text)} is beyond the limit of {max_exponent:,}"
+        )
     return to_fraction(gmpy2.mpz(sign + whole + part) * _power_of_ten(int(exponent - len(part))))
 
 

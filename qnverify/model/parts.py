@@ -119,7 +119,11 @@ class Station:
     def time(self, chain: str) -> Parameter:
         """The mean time of one visit by a chain or a class."""
         if isinstance(self.service_time, Mapping):
-            return self.folded[chain] if chain in self.folded else self.service_time.get(chain, Fraction(0))
+            return (
+                self.folded[chain]
+                if chain in self.folded
+                else self.service_time.get(chain, Fraction(0))
+            )
         return self.service_time
 
     def share(self, group: str, chain: str) -> Fraction:

@@ -17,8 +17,12 @@ def require_irreducible(routing: Routing, reference: Any, place: str) -> None:
     returning = networkx.ancestors(graph, reference) | {reference}
     faults = []
     if cut_off := [station for station in graph if station not in reached]:
-        faults.append(f"{listed(list(map(str, cut_off)))} cut off (never reached from {quoted(str(reference))})")
-    if trapping := [station for station in graph if station in reached and station not in returning]:
+        faults.append(
+            f"{listed(list(map(str, cut_off)))} cut off (never reached from {quoted(str(reference))})"
+        )
+    if trapping := [
+        station for station in graph if station in reached and station not in returning
+    ]:
         faults.append(
             f"customers trapped at {listed(list(map(str, trapping)))} (no way back to {quoted(str(reference))})"
         )
@@ -32,16 +36,27 @@ def require_passable(routing: Routing, entry: Mapping[Any, Fraction], place: str
     outside = object()
     graph.add_edges_from((outside, station) for station, share in entry.items() if share)
     stations = [station for station in graph if station is not outside]
-    graph.add_edges_from((station, outside) for station in stations if sum(routing.get(station, {}).values()) < 1)
+    graph.add_edges_from(
+        (station, outside) for station in stations if sum(routing.get(station, {}).values()) < 1
+    )
     reached, leaving = networkx.descendants(graph, outside), networkx.ancestors(graph, outside)
     if cut_off := [station for station in stations if station not in reached]:
-        raise InputError(f"{place}: {listed(list(map(str, cut_off)))} cut off: never reached from the entry")
+        raise InputError(
+            f"{place}: {listed(list(map(str, cut_off)))} cut off: never reached from the entry"
+        )
     if trapping := [station for station in stations if station not in leaving]:
-        raise InputError(f"{place}: customers are trapped at {listed(list(map(str, trapping)))} and can never leave")
+        raise InputError(
+            f"{place}: customers are trapped at {listed(list(map(str, trapping)))} and can never leave"
+        )
 
 
 def _graph(routing: Routing) -> "networkx.DiGraph":
     graph = networkx.DiGraph()
     graph.add_nodes_from(routing)
-    graph.add_edges_from((source, target) for source, row in routing.items() for target, share in row.items() if share)
+    graph.add_edges_from(
+        (source, target)
+        for source, row in routing.items()
+        for target, share in row.items()
+        if share
+    )
     return graph

@@ -34,7 +34,15 @@ MAX_LIST = 10**6
 
 _MODEL_KEYS = ("format", "name", "symbols", "chains", "stations", "$schema")
 _PATHS = ("visits", "route", "routing", "classes")
-_CHAIN_KEYS = ("name", "population", "arrival_rate", "max_population", *_PATHS, "reference", "entry")
+_CHAIN_KEYS = (
+    "name",
+    "population",
+    "arrival_rate",
+    "max_population",
+    *_PATHS,
+    "reference",
+    "entry",
+)
 _STATION_KEYS = ("name", "kind", "service_time", "servers", "rates", "groups")
 _SYMBOL_NAME = re.compile(r"[^\W\d]\w{0,63}")
 
@@ -69,7 +77,9 @@ class ModelReader:
 
     def _declare(self, name: object, place: str) -> Symbol:
         if not isinstance(name, str) or not _SYMBOL_NAME.fullmatch(name):
-            raise InputError(f"{place}: a symbol is a plain name such as 't1', found {quoted(name)}")
+            raise InputError(
+                f"{place}: a symbol is a plain name such as 't1', found {quoted(name)}"
+            )
         if name not in self.symbols:
             self.symbols.append(name)
         return Symbol(name)
@@ -98,32 +108,44 @@ class ModelReader:
         if ("population" in fields) == ("arrival_rate" in fields):
             raise InputError(f"{place}: give either 'population' (closed) or 'arrival_rate' (open)")
         if sum(key in fields for key in _PATHS) != 1:
-            raise InputError(f"{place}: give exactly one of 'visits', 'route' and 'routing', or else 'classes'")
+            raise InputError(
+                f"{place}: give exactly one of 'visits', 'route' and 'routing', or else 'classes'"
+            )
         if "population" in fields:
             population = read_count(fields["population"], f"{place}, population", 0, MAX_COUNT)
             chain = Chain(name, population, None, {})
         else:
-            chain = Chain(name, None, non_negative(fields["arrival_rate"], f"{place}, arrival_rate"), {})
+            chain = Chain(
+                name, None, non_negative(fields["arrival_rate"], f"{place}, arrival_rate"), {}
+            )
         if "max_population" in fields:
             if not chain.is_open:
                 raise InputError(f"{place}: 'max_population' belongs to an open chain")
             most = read_count(fields["max_population"], f"{place}, max_population", 1, MAX_COUNT)
             chain = replace(chain, max_population=most)
         for key, is_open in (("reference", False), ("entry", True)):
-            if key in fields and ("visits" in fields or "route" in fields or chain.is_open != is_open):
+            if key in fields and (
+                "visits" in fields or "route" in fields or chain.is_open != is_open
+            ):
                 owner = "an open" if is_open else "a closed"
-                raise InputError(f"{place}: {quoted(key)} belongs to {owner} chain given by 'routing' or 'classes'")
+                raise InputError(
+                    f"{place}: {quoted(key)} belongs to {owner} chain given by 'routing' or 'classes'"
+                )
         if "visits" in fields:
             visits = {
                 station: self._parameter(value, f"{place}, visits to {quoted(station)}")
-                for station, value in self._station_names.table(fields["visits"], f"{place}, visits").items()
+                for station, value in self._station_names.table(
+                    fields["visits"], f"{place}, visits"
+                ).items()
             }
             chain = replace(chain, visits={station: e for station, e in visits.items() if e})
         elif "route" in fields:
             steps = read_list(fields["route"], f"{place}, route", MAX_LIST)
             route = tuple(self._station_names.find(step, f"{place}, route") for step in steps)
             counts = Counter(route)
-            chain = replace(chain, route=route, visits={step: Fraction(counts[step]) for step in counts})
+            chain = replace(
+                chain, route=route, visits={step: Fraction(counts[step]) for step in counts}
+            )
         elif "classes" in fields:
             parts = _named_parts(fields, "class", ("name", "routing"), place)
             chain = with_classes(chain, fields, parts, self._station_names)
@@ -143,8 +165,12 @@ class ModelReader:
             for source, row in self._station_names.table(fields["routing"], place).items()
         }
         if chain.is_open:
-            entry = self._row(require(fields, "entry", chain_place), f"{chain_place}, entry", may_lack=False)
-            return replace(chain, routing=routing, entry=entry, visits=open_visits(routing, entry, place))
+            entry = self._row(
+                require(fields, "entry", chain_place), f"{chain_place}, entry", may_lack=False
+            )
+            return replace(
+                chain, routing=routing, entry=entry, visits=open_visits(routing, entry, place)
+            )
         if not routing:
             return chain
         written = fields.get("reference", next(iter(routing)))
@@ -168,14 +194,18 @@ class ModelReader:
         most = MAX_PARTS if kind == "msccc" else MAX_COUNT
         servers = read_count(fields.get("servers", 1), f"{place}, servers", 1, most)
         if kind == "delay" and (servers != 1 or "rates" in fields):
-            raise InputError(f"{place}: a delay has a server for everyone; remove 'servers' and 'rates'")
+            raise InputError(
+                f"{place}: a delay has a server for everyone; remove 'servers' and 'rates'"
+            )
         if kind != "msccc" and servers != 1 and "rates" in fields:
             raise InputError(f"{place}: give 'servers' or 'rates', not both; only msccc takes both")
         if kind != "msccc" and "groups" in fields:
             raise InputError(f"{place}: 'groups' belongs to kind 'msccc'")
         time = self._service_time(require(fields, "service_time", place), f"{place}, service_time")
         rates = self._rates(fields["rates"], f"{place}, rates") if "rates" in fields else None
-        station = self._with_times(Station(name, kind, time, servers, rates), f"{place}, service_time")
+        station = self._with_times(
+            Station(name, kind, time, servers, rates), f"{place}, service_time"
+        )
         if kind == "msccc":
             return self._with_groups(station, require(fields, "groups", place), f"{place}, groups")
         return station
@@ -215,7 +245,9 @@ class ModelReader:
             where = f"{place}, {quoted(group)}"
             if isinstance(share, Mapping):
                 shares = self._chain_names.table(share, where)
-                groups[group] = {chain: non_negative(entry, where) for chain, entry in shares.items()}
+                groups[group] = {
+                    chain: non_negative(entry, where) for chain, entry in shares.items()
+                }
             else:
                 groups[group] = non_negative(share, where)
         station = replace(station, groups=groups)
@@ -226,7 +258,9 @@ class ModelReader:
         }
         if rescaled == given:
             return station
-        return replace(station, groups={g: {chain: rescaled[chain][g] for chain in given} for g in groups})
+        return replace(
+            station, groups={g: {chain: rescaled[chain][g] for chain in given} for g in groups}
+        )
 
 
 def _named_parts(

@@ -59,12 +59,18 @@ def open_visits(routing: Routing, entry: Mapping[Any, Fraction], place: str) -> 
 
 
 def _stations(routing: Routing, entry: Mapping[Any, Fraction]) -> list[Any]:
-    targets = (target for row in (*routing.values(), entry) for target, share in row.items() if share)
+    targets = (
+        target for row in (*routing.values(), entry) for target, share in row.items() if share
+    )
     return list(dict.fromkeys([*routing, *targets]))
 
 
 def _visits(
-    stations: list[Any], routing: Routing, entry: Mapping[Any, Fraction], place: str, check_graph: Callable[[], None]
+    stations: list[Any],
+    routing: Routing,
+    entry: Mapping[Any, Fraction],
+    place: str,
+    check_graph: Callable[[], None],
 ) -> dict[Any, Fraction]:
     if len(stations) <= _SMALL:
         with suppress(ZeroDivisionError):
@@ -88,7 +94,9 @@ def _visits(
         return interruptibly(lambda: _traffic(stations, routing, entry))
 
 
-def _traffic(stations: list[Any], routing: Routing, entry: Mapping[Any, Fraction]) -> dict[Any, Fraction]:
+def _traffic(
+    stations: list[Any], routing: Routing, entry: Mapping[Any, Fraction]
+) -> dict[Any, Fraction]:
     size, position = len(stations), {station: index for index, station in enumerate(stations)}
     matrix, arrivals = flint.fmpq_mat(size, size), flint.fmpq_mat(size, 1)
     for station, column in position.items():

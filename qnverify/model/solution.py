@@ -86,7 +86,11 @@ class Solution(Described):
 
     def visits(self, table: str) -> list[tuple[list[str], Any]]:
         """The station and the visitor of each entry in the stations' `chains` or `classes`."""
-        return [([at, name], v) for at, s in self.stations.items() for name, v in (getattr(s, table) or {}).items()]
+        return [
+            ([at, name], v)
+            for at, s in self.stations.items()
+            for name, v in (getattr(s, table) or {}).items()
+        ]
 
     def to_dict(self, text: Callable[[Any], Any] | None = None) -> dict[str, Any]:
         """The result file's form, with each number written by `text` or by the arithmetic."""
@@ -99,7 +103,9 @@ class Solution(Described):
                 {
                     "normalizing_constant": self.normalizing_constant,
                     "chains": {name: vars(chain) for name, chain in self.chains.items()},
-                    "stations": {name: _station_dict(station) for name, station in self.stations.items()},
+                    "stations": {
+                        name: _station_dict(station) for name, station in self.stations.items()
+                    },
                 },
             ),
         }
@@ -126,23 +132,43 @@ class Solution(Described):
             parts = {key: data[key] for key in ("normalizing_constant", "chains", "stations")}
             if data["arithmetic"] == "symbolic":
                 return cls.from_numbers(data["algorithm"], "symbolic", parts, str)
-            texts = {} if data["arithmetic"] == "exact" else {read_result(t): t for _, t in flatten(parts)}
+            texts = (
+                {}
+                if data["arithmetic"] == "exact"
+                else {read_result(t): t for _, t in flatten(parts)}
+            )
             numbers = map_numbers(read_result, parts)
-            return cls.from_numbers(data["algorithm"], data["arithmetic"], numbers, partial(_as_read, texts))
+            return cls.from_numbers(
+                data["algorithm"], data["arithmetic"], numbers, partial(_as_read, texts)
+            )
         except (KeyError, TypeError, AttributeError) as error:
             raise InputError(f"result: not a whole result as `solve` writes it ({error})") from None
 
     @classmethod
     def from_numbers(
-        cls, algorithm: str, arithmetic: str, data: Mapping[str, Any], text: Callable[[Any], str] = exact_text
+        cls,
+        algorithm: str,
+        arithmetic: str,
+        data: Mapping[str, Any],
+        text: Callable[[Any], str] = exact_text,
     ) -> "Solution":
         """Build a solution from the result form with numbers in place of text."""
         stations = {}
         for name, station in data["stations"].items():
-            tables = {key: station[key] for key in ("chains", "classes") if key == "chains" or key in station}
-            visits = {key: {c: _visit(visit) for c, visit in table.items()} for key, table in tables.items()}
+            tables = {
+                key: station[key]
+                for key in ("chains", "classes")
+                if key == "chains" or key in station
+            }
+            visits = {
+                key: {c: _visit(visit) for c, visit in table.items()}
+                for key, table in tables.items()
+            }
             stations[name] = StationMeasures(**{**station, **visits})
-        chains = {n: (_BoundedChainMeasures if LOSS in c else ChainMeasures)(**c) for n, c in data["chains"].items()}
+        chains = {
+            n: (_BoundedChainMeasures if LOSS in c else ChainMeasures)(**c)
+            for n, c in data["chains"].items()
+        }
         return cls(algorithm, arithmetic, data["normalizing_constant"], chains, stations, text)
 
 
@@ -161,7 +187,9 @@ def _visit(numbers: Mapping[str, Any]) -> VisitMeasures:
 def _station_dict(station: StationMeasures) -> dict[str, Any]:
     present = {key: value for key, value in vars(station).items() if value is not None}
     tables = (key for key in ("chains", "classes") if key in present)
-    return present | {key: {name: vars(visit) for name, visit in present[key].items()} for key in tables}
+    return present | {
+        key: {name: vars(visit) for name, visit in present[key].items()} for key in tables
+    }
 
 
 def map_numbers(function: Callable[[Any], Any], data: Any) -> Any:
@@ -182,8 +210,12 @@ def flatten(result: Mapping[str, Any]) -> Iterator[tuple[Measure, Any]]:
         for chain, measures in (entry.get("chains", {}) | entry.get("classes", {})).items():
             found += [(Measure(name, chain, station), value) for name, value in measures.items()]
         for name in ("distribution", "busy_servers"):
-            found += [(Measure(name, None, station, n), p) for n, p in enumerate(entry.get(name, ()))]
+            found += [
+                (Measure(name, None, station, n), p) for n, p in enumerate(entry.get(name, ()))
+            ]
         found.append((Measure("distribution_tail", None, station), entry.get("distribution_tail")))
         for group, means in entry.get("groups", {}).items():
-            found += [(Measure("groups", chain, station, group), mean) for chain, mean in means.items()]
+            found += [
+                (Measure("groups", chain, station, group), mean) for chain, mean in means.items()
+            ]
     return ((measure, value) for measure, value in found if value is not None)

@@ -126,7 +126,9 @@ def _put_in_force(budget: Budget) -> None:
         watcher(budget.end, budget.message if budget.end < math.inf else "")
 
 
-def deadline(seconds: float = math.inf, advice: Advice | None = None) -> AbstractContextManager[None]:
+def deadline(
+    seconds: float = math.inf, advice: Advice | None = None
+) -> AbstractContextManager[None]:
     """Enforce a budget of `seconds` from now."""
     return Budget.starting(seconds).enforced(advice)
 

@@ -28,7 +28,10 @@ def _fits(value: Any, annotation: Any) -> bool:
     if origin in (Any, bool, inspect.Parameter.empty) or not isinstance(origin, type):
         return True
     # What is only looped over may be left out, and any list will do for it.
-    is_collection = origin.__module__ == "collections.abc" and origin.__name__ in ("Iterable", "Sequence")
+    is_collection = origin.__module__ == "collections.abc" and origin.__name__ in (
+        "Iterable",
+        "Sequence",
+    )
     return (
         value is None or hasattr(value, "__iter__")
         if is_collection
@@ -36,23 +39,36 @@ def _fits(value: Any, annotation: Any) -> bool:
     )
 
 
-def checked(**aliases: str) -> Callable[[Callable[Parameters, Result]], Callable[Parameters, Result]]:
+def checked(
+    **aliases: str,
+) -> Callable[[Callable[Parameters, Result]], Callable[Parameters, Result]]:
     """`aliases` lead from a flag's name to the parameter that it fills."""
 
     def decorate(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
         signature = inspect.signature(function)
-        has_options = any(parameter.kind is parameter.VAR_KEYWORD for parameter in signature.parameters.values())
+        has_options = any(
+            parameter.kind is parameter.VAR_KEYWORD for parameter in signature.parameters.values()
+        )
 
         @functools.wraps(function)
         def call(*arguments: Any, **keywords: Any) -> Result:
             for alias in aliases.keys() & keywords.keys():
                 if aliases[alias] in keywords:
-                    raise CallError(f"{function.__name__}: give {alias} or {aliases[alias]}, not both")
+                    raise CallError(
+                        f"{function.__name__}: give {alias} or {aliases[alias]}, not both"
+                    )
                 keywords[aliases[alias]] = keywords.pop(alias)
             for keyword in () if has_options else keywords.keys() - signature.parameters.keys():
-                raise CallError(str(unknown("keyword", keyword, signature.parameters, function.__name__)))
-            for name, value in [*zip(signature.parameters, arguments, strict=False), *keywords.items()]:
-                if name in signature.parameters and not _fits(value, signature.parameters[name].annotation):
+                raise CallError(
+                    str(unknown("keyword", keyword, signature.parameters, function.__name__))
+                )
+            for name, value in [
+                *zip(signature.parameters, arguments, strict=False),
+                *keywords.items(),
+            ]:
+                if name in signature.parameters and not _fits(
+                    value, signature.parameters[name].annotation
+                ):
                     raise CallError(f"{function.__name__}: {name} cannot be {quoted(value)}")
             return function(*arguments, **keywords)
 

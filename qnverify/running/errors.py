@@ -64,10 +64,16 @@ def listed(names: Iterable[str], most: int = 8) -> str:
 def suggestion(name: object, known: Iterable[str]) -> str:
     """The nearest of the `known` names, or else some of them."""
     known = list(known)
-    close = difflib.get_close_matches(name[:100], known, n=1, cutoff=0.5) if isinstance(name, str) else []
+    close = (
+        difflib.get_close_matches(name[:100], known, n=1, cutoff=0.5)
+        if isinstance(name, str)
+        else []
+    )
     return f"did you mean {quoted(close[0])}?" if close else f"expected one of {listed(known, 16)}"
 
 
 def unknown(what: str, name: object, known: Iterable[str], place: str = "") -> InputError:
     """The error for a name that is not among `known`."""
-    return InputError(f"{place + ': ' if place else ''}unknown {what} {quoted(name)}; {suggestion(name, known)}")
+    return InputError(
+        f"{place + ': ' if place else ''}unknown {what} {quoted(name)}; {suggestion(name, known)}"
+    )

@@ -54,7 +54,9 @@ def interruptibly(work: Callable[[], Result]) -> Result:
                 check_deadline()
             result, failure, messages = pickle.load(pipe)
     except (EOFError, pickle.UnpicklingError):
-        raise LimitError("the computation was killed, perhaps for lack of memory; try a smaller model") from None
+        raise LimitError(
+            "the computation was killed, perhaps for lack of memory; try a smaller model"
+        ) from None
     finally:
         with suppress(OSError):
             os.kill(child, signal.SIGKILL)

@@ -108,7 +108,9 @@ def splitting(steps: int, size: int, bits: float, growth: float) -> float:
     The state has `size` cells, of `bits` at the start.
     """
     levels = max(steps // 2, 1).bit_length() - 1
-    tree = sum(steps / 2 ** (level + 1) * integer_product(growth * 2**level) for level in range(levels))
+    tree = sum(
+        steps / 2 ** (level + 1) * integer_product(growth * 2**level) for level in range(levels)
+    )
     leaves = steps * (1.5e-6 + 1e-8 * size**2)
     applying = 3 * size**2 * integer_product(bits + growth * steps / 2)
     return 3e-4 + leaves + size**3 * (tree + 1e-6) + applying

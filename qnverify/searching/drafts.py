@@ -101,7 +101,9 @@ class Draft:
     def speed(self, at: int) -> Fraction:
         """The rate of a crowded queue."""
         equipment = self.equipment[at]
-        return Fraction(equipment["rates"][-1] if "rates" in equipment else equipment.get("servers", 1))
+        return Fraction(
+            equipment["rates"][-1] if "rates" in equipment else equipment.get("servers", 1)
+        )
 
     def change_time_unit(self, factor: Fraction) -> None:
         self.rows = [[demand * factor for demand in row] for row in self.rows]
@@ -114,9 +116,13 @@ class Draft:
             if not self.think_times[chain] and not any(row[chain] for row in self.rows):
                 self.rows[-1][chain] = Fraction(1)
         names = [f"c{chain + 1}" for chain in self.chains]
-        sizes: list[dict[str, Any]] = [{"population": population} for population in self.populations]
+        sizes: list[dict[str, Any]] = [
+            {"population": population} for population in self.populations
+        ]
         sizes += [{"arrival_rate": rate} for rate in self._arrival_rates()]
-        chains = [{"name": name, **size, "visits": {}} for name, size in zip(names, sizes, strict=True)]
+        chains = [
+            {"name": name, **size, "visits": {}} for name, size in zip(names, sizes, strict=True)
+        ]
         parts = [(f"q{at + 1}", row, self.equipment[at]) for at, row in enumerate(self.rows)]
         if any(self.think_times):
             parts.append(("think", self.think_times, {"kind": "delay"}))
@@ -161,7 +167,9 @@ class Draft:
         chance = self.chance
         if at and self.happens(0.5):
             return {}
-        if self.family == "multi-server" or (self.family in ("open", "mixed") and self.happens(0.5)):
+        if self.family == "multi-server" or (
+            self.family in ("open", "mixed") and self.happens(0.5)
+        ):
             counts = [2, 3, 4, 8, 8, 16, 32]
             if self.family == "open":
                 counts.append(200)
@@ -193,12 +201,18 @@ class Draft:
     def _arrival_rates(self) -> list[Fraction]:
         chains = self.chains[len(self.populations) :]
         # A queue's utilization for a unit arrival rate of each chain.
-        work = [[row[chain] / self.speed(at) for chain in chains] for at, row in enumerate(self.rows)]
+        work = [
+            [row[chain] / self.speed(at) for chain in chains] for at, row in enumerate(self.rows)
+        ]
         rates = []
         for column, chain in enumerate(chains):
             heaviest = max(row[column] for row in work) or self.think_times[chain]
-            rates.append(values.shortened(self.chance.choice(_LOADS) / len(chains) / heaviest, self.style))
-        busiest = max(sum(rate * share for rate, share in zip(rates, row, strict=True)) for row in work)
+            rates.append(
+                values.shortened(self.chance.choice(_LOADS) / len(chains) / heaviest, self.style)
+            )
+        busiest = max(
+            sum(rate * share for rate, share in zip(rates, row, strict=True)) for row in work
+        )
         if self.utilization is None or not busiest:
             return rates
         return [values.at_most(rate * self.utilization / busiest) for rate in rates]

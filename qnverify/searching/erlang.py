@@ -84,7 +84,9 @@ def _load(aim: Aim, servers: int, chance: random.Random, style: str) -> Fraction
         case "huge load":
             return values.shortened(critical / aim.value, style)
         case "overload":
-            return values.shortened(critical * chance.choice(_UNSTABLE) * _wobble(chance, style), style)
+            return values.shortened(
+                critical * chance.choice(_UNSTABLE) * _wobble(chance, style), style
+            )
         case "value":
             return values.nearest(aim.value)
         case "utilization" | "ratio":

@@ -18,7 +18,16 @@ from qnverify.searching.class_switching import class_switching
 from qnverify.searching.drafts import BOUNDS, Draft, fewest_chains, fewest_queues
 from qnverify.searching.hardships import HARDSHIPS, critical_load, rota, two_nearly_equal
 
-EVERYDAY = ("single-chain", "multi-chain", "multi-server", "load-dependent", "sparse", "msccc", "open", "mixed")
+EVERYDAY = (
+    "single-chain",
+    "multi-chain",
+    "multi-server",
+    "load-dependent",
+    "sparse",
+    "msccc",
+    "open",
+    "mixed",
+)
 """Those that any general solver can be given."""
 _SPECIAL = ("erlang", "class-switching")
 FAMILIES = (*EVERYDAY, "large", *_SPECIAL)
@@ -34,7 +43,11 @@ def family_names(names: Iterable[str] | str, everything: Iterable[str] = FAMILIE
     for name in chosen:
         if name not in (*FAMILIES, "all"):
             raise unknown("family", name, FAMILIES)
-    return list(dict.fromkeys(family for name in chosen for family in (everything if name == "all" else [name])))
+    return list(
+        dict.fromkeys(
+            family for name in chosen for family in (everything if name == "all" else [name])
+        )
+    )
 
 
 def usual_sizes(family: str) -> dict[str, int]:
@@ -123,7 +136,12 @@ def _drafted(family: str, aim: Aim, chance: random.Random, style: str, scale: fl
         _place_value(draft, aim)
         return draft
     other = HARDSHIPS[chance.choice(rota(family))]
-    if aim.what != "plain" and other.queues <= queues and other.chains <= chains and draft.happens(_SECOND_HARDSHIP):
+    if (
+        aim.what != "plain"
+        and other.queues <= queues
+        and other.chains <= chains
+        and draft.happens(_SECOND_HARDSHIP)
+    ):
         other.change(draft, values.gap(chance.randint(4, 40), chance, style))
     hardship.change(draft, aim.value)
     return draft
@@ -140,7 +158,9 @@ def _place_value(draft: Draft, aim: Aim) -> None:
         draft.think_times = [min(time, draft.busiest_demand) for time in draft.think_times]
     else:
         # The others are a little larger, so that a threshold parts them and yet every one of them counts.
-        draft.rows = [[aim.value * Fraction(draft.chance.uniform(1.1, 2)) for _ in row] for row in draft.rows]
+        draft.rows = [
+            [aim.value * Fraction(draft.chance.uniform(1.1, 2)) for _ in row] for row in draft.rows
+        ]
         draft.rows[0] = [aim.value for _ in draft.chains]
         if any(draft.think_times):
             draft.think_times = [aim.value for _ in draft.chains]
@@ -199,7 +219,9 @@ def _stretched(network: Network, family: str, most: int, chance: random.Random) 
     return with_populations(network, {closed[0]: total - sum(others.values()), **others})
 
 
-def mutate(network: Network, family: str, chance: random.Random, most: int | None = None) -> Network | None:
+def mutate(
+    network: Network, family: str, chance: random.Random, most: int | None = None
+) -> Network | None:
     """A neighbour in the family: more customers, more servers, or one station faster or slower."""
     if family in _SPECIAL:
         return None
@@ -208,9 +230,13 @@ def mutate(network: Network, family: str, chance: random.Random, most: int | Non
     factor = Fraction(2) ** chance.choice([-2, -1, 1, 2])
     times = station["service_time"]
     if "servers" in station and station["kind"] != "msccc" and chance.random() < 0.3:
-        station["servers"] = min(2 * station["servers"], station["servers"] if family == "large" else 256)
+        station["servers"] = min(
+            2 * station["servers"], station["servers"] if family == "large" else 256
+        )
     elif isinstance(times, dict):
-        station["service_time"] = {chain: read_number(time, "") * factor for chain, time in times.items()}
+        station["service_time"] = {
+            chain: read_number(time, "") * factor for chain, time in times.items()
+        }
     else:
         station["service_time"] = read_number(times, "") * factor
     try:

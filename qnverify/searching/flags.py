@@ -37,22 +37,31 @@ def model_flags(network: Network) -> set[str]:
     """The flags that can be read from the model without solving it."""
     queues = network.queues
     delays = network.delays
-    rows = [[network.demand(queue.name, chain.name) for chain in network.chains] for queue in queues]
-    thinks = [any(network.demand(delay.name, chain.name) for delay in delays) for chain in network.chains]
+    rows = [
+        [network.demand(queue.name, chain.name) for chain in network.chains] for queue in queues
+    ]
+    thinks = [
+        any(network.demand(delay.name, chain.name) for delay in delays) for chain in network.chains
+    ]
     positive = [demand for row in rows for demand in row if demand]
     pairs = [(a, b) for a, b in combinations(rows[:100], 2) if any(a)]
-    working = [{name for name in chain.visits if network.demand(name, chain.name)} for chain in network.chains]
+    working = [
+        {name for name in chain.visits if network.demand(name, chain.name)}
+        for chain in network.chains
+    ]
     found = {
         "empty-chain": any(chain.population == 0 for chain in network.chains),
         "zero-demand": any(not demand for row in rows for demand in row),
         "equal-stations": any(a == b for a, b in pairs),
         "nearly-equal-stations": any(
-            a != b and all(abs(x - y) <= x * Fraction(1, 1000) for x, y in zip(a, b, strict=True)) for a, b in pairs
+            a != b and all(abs(x - y) <= x * Fraction(1, 1000) for x, y in zip(a, b, strict=True))
+            for a, b in pairs
         ),
         "think-time": any(thinks),
         "partial-think-time": any(thinks) and not all(thinks),
         "disjoint-chains": any(not a & b for a, b in combinations(working[:100], 2)),
-        "private-station": len(network.chains) > 1 and any(sum(map(bool, row)) == 1 for row in rows),
+        "private-station": len(network.chains) > 1
+        and any(sum(map(bool, row)) == 1 for row in rows),
         "single-rate": any(len(queue.rates or ()) == 1 for queue in queues),
         "wide-demands": bool(positive) and max(positive) > 10**6 * min(positive),
         "several-servers": any(queue.servers > 1 for queue in queues),

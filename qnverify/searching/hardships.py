@@ -159,7 +159,9 @@ def _saturated(draft: Draft, distance: Fraction) -> None:
     """The first queue as the bottleneck. Its P(0) then vanishes, which is where one minus the rest cancels."""
     first = draft.rows[0]
     if any(first):
-        factor = Fraction(2) ** math.ceil(math.log2(draft.speed(0) * draft.busiest_demand / max(first)))
+        factor = Fraction(2) ** math.ceil(
+            math.log2(draft.speed(0) * draft.busiest_demand / max(first))
+        )
         draft.rows[0] = [demand * factor for demand in first]
 
 

@@ -53,9 +53,13 @@ def save_document(document: Model, folder: PathLike, stem: str) -> Path:
 def size(network: Network) -> tuple[int, int]:
     """Parts first, then customers."""
     groups = sum(len(station.groups or ()) for station in network.stations)
-    servers = sum(station.servers for station in network.stations if network.open_load(station.name))
+    servers = sum(
+        station.servers for station in network.stations if network.open_load(station.name)
+    )
     customers = network.with_sources.population or servers
-    return len(network.chains) + len(network.stations) + groups + len(network.class_names), customers
+    return len(network.chains) + len(network.stations) + groups + len(
+        network.class_names
+    ), customers
 
 
 def shrink(network: Network, fails: Callable[[Network], bool], more: Callable[[], bool]) -> Network:
@@ -157,11 +161,22 @@ def _fewer_classes(network: Network) -> Iterator[Model]:
         for gone in ([chain.name, *names], *([name] for name in names[1:])):
             model = network.to_dict()
             entry = model["chains"].pop(at) if chain.name in gone else model["chains"][at]
-            entry["classes"] = [member for member in entry.get("classes", ()) if member["name"] not in gone]
-            rows = [entry.get("entry", {}), *(row for member in entry["classes"] for row in member["routing"].values())]
-            for shares in (s for row in rows for s in row.values() if isinstance(s, dict) and gone[0] in s):
-                shares[names[0]] = read_number(shares.pop(gone[0]), "") + read_number(shares.get(names[0], 0), "")
-            for times in (s["service_time"] for s in model["stations"] if isinstance(s["service_time"], dict)):
+            entry["classes"] = [
+                member for member in entry.get("classes", ()) if member["name"] not in gone
+            ]
+            rows = [
+                entry.get("entry", {}),
+                *(row for member in entry["classes"] for row in member["routing"].values()),
+            ]
+            for shares in (
+                s for row in rows for s in row.values() if isinstance(s, dict) and gone[0] in s
+            ):
+                shares[names[0]] = read_number(shares.pop(gone[0]), "") + read_number(
+                    shares.get(names[0], 0), ""
+                )
+            for times in (
+                s["service_time"] for s in model["stations"] if isinstance(s["service_time"], dict)
+            ):
                 for name in gone:
                     times.pop(name, None)
             yield model
@@ -193,7 +208,11 @@ def _in_sixty_fourths(rate: Fraction) -> Fraction:
 
 def _smaller_counts(count: int, least: int) -> list[int]:
     """The least, and then ever smaller steps down, which finds a threshold by bisection."""
-    steps = [count - least >> halvings for halvings in range((count - least).bit_length())] if count > least else []
+    steps = (
+        [count - least >> halvings for halvings in range((count - least).bit_length())]
+        if count > least
+        else []
+    )
     return [count - step for step in steps]
 
 
@@ -220,12 +239,20 @@ def _plainer_stations(network: Network) -> Iterator[Model]:
             yield _changed(model, ("stations", at, "rates"), entry["rates"][1:])
         if len(names := list(station.groups or ())) > 1:
             first, last = names[0], names[-1]
-            merged = {c.name: station.share(first, c.name) + station.share(last, c.name) for c in network.chains}
+            merged = {
+                c.name: station.share(first, c.name) + station.share(last, c.name)
+                for c in network.chains
+            }
             yield _changed(
-                model, ("stations", at, "groups"), {**{g: entry["groups"][g] for g in names[:-1]}, first: merged}
+                model,
+                ("stations", at, "groups"),
+                {**{g: entry["groups"][g] for g in names[:-1]}, first: merged},
             )
         if isinstance(entry["service_time"], dict):
-            yield from (_changed(model, ("stations", at, "service_time"), t) for t in entry["service_time"].values())
+            yield from (
+                _changed(model, ("stations", at, "service_time"), t)
+                for t in entry["service_time"].values()
+            )
 
 
 def _roundness(value: Fraction) -> tuple[int, float]:
@@ -237,7 +264,9 @@ def _roundness(value: Fraction) -> tuple[int, float]:
         if value.denominator & (value.denominator - 1):
             length += 1
         elif abs(log10(value)) < 300 and value == values.nearest(value):
-            length = min(length, _LONG + len(Decimal(repr(float(value))).normalize().as_tuple().digits))
+            length = min(
+                length, _LONG + len(Decimal(repr(float(value))).normalize().as_tuple().digits)
+            )
     return length, abs(log10(value)) + (value < 1)
 
 
@@ -246,7 +275,9 @@ def _rounder(value: Fraction) -> list[Fraction]:
     if not value:
         return [Fraction(1)]
     twos = math.floor(log10(value) / math.log10(2))
-    options = {Fraction(n) for n in (1, 2, 4, 10)} | {Fraction(2) ** power for power in (twos // 2, twos, twos + 1)}
+    options = {Fraction(n) for n in (1, 2, 4, 10)} | {
+        Fraction(2) ** power for power in (twos // 2, twos, twos + 1)
+    }
     for digits in range(3):
         if 1 <= value < 10**15:
             unit = Fraction(10) ** (math.floor(log10(value)) - digits)
@@ -256,12 +287,17 @@ def _rounder(value: Fraction) -> list[Fraction]:
             options |= {value // unit * unit, (value // unit + 1) * unit}
     if abs(log10(value)) < 300 and value == values.nearest(value):
         options |= _decimals_near(value)
-    return sorted((option for option in options if _roundness(option) < _roundness(value)), key=_roundness)
+    return sorted(
+        (option for option in options if _roundness(option) < _roundness(value)), key=_roundness
+    )
 
 
 def _decimals_near(value: Fraction) -> set[Fraction]:
     """As binary64s: 0.1, the value to a few digits, and a whole number beside it plus or minus a power of ten."""
-    decimals = {Fraction(1, 10), *(Fraction(f"{float(value):.{digits}g}") for digits in (1, 2, 4, 8))}
+    decimals = {
+        Fraction(1, 10),
+        *(Fraction(f"{float(value):.{digits}g}") for digits in (1, 2, 4, 8)),
+    }
     anchor = round(value)
     distance = value - anchor
     if anchor and 0 < abs(distance) < Fraction(1, 100):
@@ -271,26 +307,45 @@ def _decimals_near(value: Fraction) -> set[Fraction]:
     return {values.nearest(decimal) for decimal in decimals if decimal > 0}
 
 
-def _numbers(network: Network, model: Model, part: str, keys: tuple[str, ...]) -> Iterator[tuple[Place, Fraction]]:
+def _numbers(
+    network: Network, model: Model, part: str, keys: tuple[str, ...]
+) -> Iterator[tuple[Place, Fraction]]:
     """The numbers under these keys of the chains or the stations, each with its place in the model."""
     for at, entry in enumerate(model[part]):
         for key in (key for key in keys if key in entry):
             given = entry[key]
-            inner = given.items() if isinstance(given, dict) else enumerate(given) if isinstance(given, list) else ()
-            places: list[tuple[Place, Any]] = [((part, at, key, index), text) for index, text in inner]
+            inner = (
+                given.items()
+                if isinstance(given, dict)
+                else enumerate(given)
+                if isinstance(given, list)
+                else ()
+            )
+            places: list[tuple[Place, Any]] = [
+                ((part, at, key, index), text) for index, text in inner
+            ]
             places = places or [((part, at, key), given)]
-            yield from ((path, read_number(text, "")) for path, text in places if text not in (*network.symbols, {}))
+            yield from (
+                (path, read_number(text, ""))
+                for path, text in places
+                if text not in (*network.symbols, {})
+            )
 
 
 def _rounder_numbers(network: Network) -> Iterator[Model]:
     """Equal numbers change together first, since a failure may rest on their being equal."""
     model = network.to_dict()
-    for part, keys in (("stations", ("service_time", "rates")), ("chains", ("visits", "arrival_rate"))):
+    for part, keys in (
+        ("stations", ("service_time", "rates")),
+        ("chains", ("visits", "arrival_rate")),
+    ):
         places: dict[Fraction, list[Place]] = {}
         for path, value in _numbers(network, model, part, keys):
             places.setdefault(value, []).append(path)
         if len(places) > _FEW:
-            yield _all_changed(model, [path for paths in places.values() for path in paths], Fraction(1))
+            yield _all_changed(
+                model, [path for paths in places.values() for path in paths], Fraction(1)
+            )
         for value, paths in list(places.items())[:_MOST_NUMBERS]:
             for chosen in [paths, *([path] for path in paths[:_MOST_NUMBERS])]:
                 for option in _rounder(value):
@@ -331,4 +386,6 @@ def _detours(network: Network) -> Iterator[Model]:
         if 1 < station.servers < 16:
             yield _changed(model, ("stations", at, "servers"), 2 * station.servers)
     for path, time in _numbers(network, model, "stations", ("service_time",)):
-        yield from (_changed(model, path, other) for other in (1, 4, 10, 100) if time not in (0, other))
+        yield from (
+            _changed(model, path, other) for other in (1, 4, 10, 100) if time not in (0, other)
+        )

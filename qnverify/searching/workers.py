@@ -39,7 +39,9 @@ def _start_worker(parent: int) -> None:
 class Workers:
     """Use as a context manager. `cleanup` runs in each worker that outlives it."""
 
-    def __init__(self, jobs: int | None, scheduler: str | None, cleanup: Callable[[], None] | None = None) -> None:
+    def __init__(
+        self, jobs: int | None, scheduler: str | None, cleanup: Callable[[], None] | None = None
+    ) -> None:
         if jobs is not None and not 1 <= jobs <= MAX_JOBS:
             raise InputError(f"jobs: must be from 1 to {MAX_JOBS}, found {quoted(jobs)}")
         self._cleanup, self._count = cleanup, jobs or threads()
@@ -53,7 +55,9 @@ class Workers:
 
             # One large model is no leak, and loky replaces the worker by itself.
             warnings.filterwarnings("ignore", "A worker was restarted", UserWarning)
-            self._executor = loky.ProcessPoolExecutor(self._count, initializer=_start_worker, initargs=[os.getpid()])
+            self._executor = loky.ProcessPoolExecutor(
+                self._count, initializer=_start_worker, initargs=[os.getpid()]
+            )
         self._pending: deque[Future[Any]] = deque()
 
     def map(
@@ -67,7 +71,8 @@ class Workers:
         try:
             while True:
                 pending.extend(
-                    self._executor.submit(function, item) for item in islice(items, 4 * self._count - len(pending))
+                    self._executor.submit(function, item)
+                    for item in islice(items, 4 * self._count - len(pending))
                 )
                 if not pending:
                     return
@@ -78,15 +83,23 @@ class Workers:
         except TimeoutError:
             raise DeadlineError("the workers did not answer within --max-seconds") from None
         except Exception as error:
-            if isinstance(error, BrokenExecutor) or type(error).__name__ in ("KilledWorker", "FutureCancelledError"):
-                raise LimitError("the workers were killed, perhaps for lack of memory; try --jobs 1") from None
+            if isinstance(error, BrokenExecutor) or type(error).__name__ in (
+                "KilledWorker",
+                "FutureCancelledError",
+            ):
+                raise LimitError(
+                    "the workers were killed, perhaps for lack of memory; try --jobs 1"
+                ) from None
             raise
 
     def __enter__(self) -> "Workers":
         return self
 
     def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
     ) -> None:
         if self._cleanup is not None:
             self._cleanup()
@@ -105,7 +118,9 @@ def _connect(scheduler: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('--scheduler needs Dask; install it with: pip install "dask[distributed]"') from None
+        raise InputError(
+            '--scheduler needs Dask; install it with: pip install "dask[distributed]"'
+        ) from None
     try:
         client = Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

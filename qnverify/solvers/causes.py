@@ -41,7 +41,9 @@ class Inquiry:
     `arithmetic` is that in which it failed, or `None` for the function's own floats.
     """
 
-    def __init__(self, failure: Trial, wrong: list[Grade] | None, rerun: Rerun, arithmetic: str | None) -> None:
+    def __init__(
+        self, failure: Trial, wrong: list[Grade] | None, rerun: Rerun, arithmetic: str | None
+    ) -> None:
         self._failure = failure
         self._wrong = wrong
         self._rerun = rerun
@@ -50,7 +52,9 @@ class Inquiry:
     def cause(self) -> Cause:
         failure = self._failure
         if failure.crashed:
-            return Cause("unknown", evidence="a call that never returns cannot be run on other numbers")
+            return Cause(
+                "unknown", evidence="a call that never returns cannot be run on other numbers"
+            )
         if failure.verdict == "leaked":
             return Cause("unknown", failure.where, failure.message or "")
         own = self._arithmetic or "float64"
@@ -84,7 +88,9 @@ class Inquiry:
     def _cancelling_line(self, watched: Trial) -> str | None:
         """The one that cost the wrong measure the most digits, or failing that the whole run."""
         measure = self._wrong[0].measure.name if self._wrong else None
-        line: str | None = watched.trace.get("rounding_of", {}).get(measure) or watched.trace.get("rounding")
+        line: str | None = watched.trace.get("rounding_of", {}).get(measure) or watched.trace.get(
+            "rounding"
+        )
         return line
 
     def _helped(self, trial: Trial) -> bool | None:
@@ -98,7 +104,9 @@ class Inquiry:
             return None if not is_helped and trial.trace.get("out_of_range") else is_helped
         # An error counts against the code only if it raises there on floats as well.
         native = failure if self._arithmetic is None else self._rerun(None)
-        return False if native.verdict == "error" and _error_of(trial) == _error_of(native) else None
+        return (
+            False if native.verdict == "error" and _error_of(trial) == _error_of(native) else None
+        )
 
     def _widening_helps(self, wide: str) -> bool | None:
         widened = self._rerun(wide)
@@ -115,11 +123,15 @@ class Inquiry:
     def _range(self, watched: Trial, wide: str) -> Cause | None:
         def outcome() -> str:
             widened = self._rerun(wide)
-            return "is right" if widened.grades and self._is_right(widened) else "no longer fails so"
+            return (
+                "is right" if widened.grades and self._is_right(widened) else "no longer fails so"
+            )
 
         if wrapped := watched.trace.get("wrapped"):
             if self._helped(self._rerun(wide)) is not False:
-                evidence = f"one of NumPy's integers wraps round; with Python's, the same code {outcome()}"
+                evidence = (
+                    f"one of NumPy's integers wraps round; with Python's, the same code {outcome()}"
+                )
                 return Cause("range", wrapped, evidence, "overflow")
             return None
         events = dict(watched.trace.get("range", {}))
@@ -156,7 +168,9 @@ class Inquiry:
             trial = self._rerun(f"mp:{digits}")
             is_helped = self._helped(trial)
             if is_helped is None and trial.trace.get("out_of_range"):
-                return nearer or Cause("unknown", None, "one of its numbers is beyond even an exponent of 30 bits")
+                return nearer or Cause(
+                    "unknown", None, "one of its numbers is beyond even an exponent of 30 bits"
+                )
             if is_helped is None:
                 obstacle = f"it could not be run on other numbers: {trial.message or trial.verdict}"
                 return nearer or Cause("unknown", trial.where, obstacle)
@@ -164,18 +178,26 @@ class Inquiry:
                 return Cause("rounding", where, f"the same code is right with {digits} digits")
             is_settled = previous is not None and _is_settled(previous, trial)
             if is_helped:
-                nearer = Cause("rounding", where, f"the same code no longer fails so with {digits} digits")
+                nearer = Cause(
+                    "rounding", where, f"the same code no longer fails so with {digits} digits"
+                )
             if is_settled and (is_helped or trial.seconds > _SLOW_RUN_SECONDS):
                 break
             previous = trial
         if nearer and is_helped:
             return nearer
         if unread := trial.trace.get("unread"):
-            evidence = "it is wrong with more digits too, but the source of this function is not at hand"
+            evidence = (
+                "it is wrong with more digits too, but the source of this function is not at hand"
+            )
             return Cause("unknown", unread, evidence)
         if not is_settled:
             return Cause("unknown", None, f"its answer had not settled at {digits} digits")
-        return Cause("logic", trial.where or self._failure.where, f"the same code is as wrong with {digits} digits")
+        return Cause(
+            "logic",
+            trial.where or self._failure.where,
+            f"the same code is as wrong with {digits} digits",
+        )
 
 
 def _error_of(trial: Trial) -> tuple[str, str | None, str]:

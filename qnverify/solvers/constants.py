@@ -22,7 +22,11 @@ _NUMBER = re.compile(r"(?<![\w.%])(?:\d{1,18}\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?(
 def _telling(numbers: Iterable[float]) -> list[float]:
     """The first few different magnitudes that a model could have."""
     sizes = (abs(number) for number in numbers)
-    kept = (float(size) for size in sizes if 1 / _LARGEST <= size <= _LARGEST and size not in _EVERYWHERE)
+    kept = (
+        float(size)
+        for size in sizes
+        if 1 / _LARGEST <= size <= _LARGEST and size not in _EVERYWHERE
+    )
     return list(dict.fromkeys(kept))[:MOST_CONSTANTS]
 
 
@@ -54,7 +58,9 @@ def _parts(value: Any) -> Iterator[Any]:
     elif isinstance(value, FunctionType):
         yield from _function_parts(value)
     elif isinstance(value, type):
-        yield from (member for name, member in vars(value).items() if name == "__init__" or name[:2] != "__")
+        yield from (
+            member for name, member in vars(value).items() if name == "__init__" or name[:2] != "__"
+        )
     elif callable(value) and not isinstance(value, ModuleType):
         yield getattr(value, "__wrapped__", type(value).__call__)
 

@@ -55,7 +55,12 @@ def _standing(trial: Trial) -> int:
 def wants_lists(examiner: Examiner, failure: Trial, passed: Sequence[Case]) -> bool:
     """Whether a function that failed with arrays does better with lists, and as well on the models that it `passed`."""
     solver = examiner.target.solver
-    if solver is None or isinstance(solver, Ready) or examiner.as_lists or not takes_arrays(solver.takes):
+    if (
+        solver is None
+        or isinstance(solver, Ready)
+        or examiner.as_lists
+        or not takes_arrays(solver.takes)
+    ):
         return False
     if failure.crashed or failure.case.earlier:
         return False
@@ -69,4 +74,6 @@ def wants_lists(examiner: Examiner, failure: Trial, passed: Sequence[Case]) -> b
     if any(with_lists.trial(case).failed for case in passed):
         return False
     controls = islice(_controls(examiner), _CONTROLS)
-    return all(_standing(with_lists.trial(case)) >= _standing(examiner.trial(case)) for case in controls)
+    return all(
+        _standing(with_lists.trial(case)) >= _standing(examiner.trial(case)) for case in controls
+    )

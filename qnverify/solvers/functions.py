@@ -48,14 +48,24 @@ class Solver:
         takes: Iterable[str] | str | None = None,
         returns: Iterable[str] | str | None = None,
     ) -> None:
-        self.function, self.takes, self.returns = function, _words(takes, "takes"), _words(returns, "returns")
+        self.function, self.takes, self.returns = (
+            function,
+            _words(takes, "takes"),
+            _words(returns, "returns"),
+        )
         if isinstance(function, str) and not all(function.rpartition(":")):
-            raise InputError(f"python {quoted(function)}: write MODULE:FUNCTION or FILE.py:FUNCTION")
+            raise InputError(
+                f"python {quoted(function)}: write MODULE:FUNCTION or FILE.py:FUNCTION"
+            )
         if not isinstance(function, str) and not callable(function):
             raise InputError(f"a solver is a function or its name, found {quoted(function)}")
         for word in (word for word in self.takes if word not in TAKES):
             raise unknown("name", word, TAKES, "takes")
-        measures = [word.partition("=")[0].removesuffix(".T") for word in self.returns if word not in _PASSED_OVER]
+        measures = [
+            word.partition("=")[0].removesuffix(".T")
+            for word in self.returns
+            if word not in _PASSED_OVER
+        ]
         for measure in measures:
             if measure not in MEASURE_KEYS:
                 raise unknown("measure", measure, MEASURE_KEYS, "returns")
@@ -78,7 +88,9 @@ class Solver:
 
     def _refusal(self, network: Network) -> str | None:
         """Why the model cannot be sent."""
-        fault = self.takes and inexpressible(self.takes, [word.partition("=")[0] for word in self.returns], network)
+        fault = self.takes and inexpressible(
+            self.takes, [word.partition("=")[0] for word in self.returns], network
+        )
         return f"the model has {fault}, which its arguments cannot express" if fault else None
 
     def _call(self, request: dict[str, Any], *, as_lists: bool = False) -> str | None:
@@ -103,11 +115,15 @@ class Solver:
             signature.bind(*(self.takes or ["request"]))
         except TypeError:
             names = [
-                p.name for p in signature.parameters.values() if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)
+                p.name
+                for p in signature.parameters.values()
+                if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)
             ]
             given = f"the {len(self.takes)} that --takes names" if self.takes else "one request"
             flags = f"--takes {proposal(names)} --returns {','.join(self.returns or ['throughput', 'queue_length'])}"
-            advice = "; for one chain given as numbers, write population and think_time" * ("populations" in flags)
+            advice = "; for one chain given as numbers, write population and think_time" * (
+                "populations" in flags
+            )
             raise UsageError(
                 f"{self.name}({', '.join(names)}) cannot be called with {given}. Try {flags}{advice}"
             ) from None
@@ -131,11 +147,14 @@ class Solver:
             raise NoAnswerError("it returns None")
         if not self.takes and not self.returns:
             if not isinstance(result, dict):
-                raise TypeError(f"the function returned {type(result).__name__}, and a reply is a dict")
+                raise TypeError(
+                    f"the function returned {type(result).__name__}, and a reply is a dict"
+                )
             return result
         shape = len(request["demands"]), len(request["populations"])
         return {
-            word.removesuffix(".T"): _shaped(word, value, shape) for word, value in self._named_parts(result).items()
+            word.removesuffix(".T"): _shaped(word, value, shape)
+            for word, value in self._named_parts(result).items()
         }
 
     def _named_parts(self, result: Any) -> dict[str, Any]:
@@ -150,16 +169,23 @@ class Solver:
             for word in self.returns
             if word not in _PASSED_OVER
         }
-        if fields is not None and (any(key in fields for key in wanted.values()) or "=" in "".join(self.returns)):
-            for key in (key for key in wanted.values() if key not in fields and not hasattr(result, key)):
-                raise UsageError(f"what {self.name} returns has no {quoted(key)}; {suggestion(key, map(str, fields))}")
+        if fields is not None and (
+            any(key in fields for key in wanted.values()) or "=" in "".join(self.returns)
+        ):
+            for key in (
+                key for key in wanted.values() if key not in fields and not hasattr(result, key)
+            ):
+                raise UsageError(
+                    f"what {self.name} returns has no {quoted(key)}; {suggestion(key, map(str, fields))}"
+                )
             others = (
                 {}
                 if "..." in self.returns
                 else {f"unnamed {k}": v for k, v in fields.items() if k not in wanted.values()}
             )
             return {
-                word: fields[key] if key in fields else getattr(result, key) for word, key in wanted.items()
+                word: fields[key] if key in fields else getattr(result, key)
+                for word, key in wanted.items()
             } | others
         is_whole = len(self.returns) == 1 and not isinstance(result, tuple)
         values = (
@@ -170,8 +196,14 @@ class Solver:
             else list(result)
         )
         if len(values) < len(words := [word for word in self.returns if word != "..."]):
-            raise UsageError(f"{self.name} returned {len(values)} values, and --returns names {len(words)}")
-        words += [] if "..." in self.returns else [f"unnamed value {at + 1}" for at in range(len(words), len(values))]
+            raise UsageError(
+                f"{self.name} returned {len(values)} values, and --returns names {len(words)}"
+            )
+        words += (
+            []
+            if "..." in self.returns
+            else [f"unnamed value {at + 1}" for at in range(len(words), len(values))]
+        )
         return {word: value for word, value in zip(words, values, strict=False) if word != "_"}
 
 
@@ -184,7 +216,11 @@ def _fields(result: Any) -> dict[str, Any] | None:
         or getattr(result, "__dataclass_fields__", None)
         or getattr(result, "__dict__", None)
     )
-    return {name: getattr(result, name) for name in names if not name.startswith("_")} if names else None
+    return (
+        {name: getattr(result, name) for name in names if not name.startswith("_")}
+        if names
+        else None
+    )
 
 
 def _shaped(word: str, value: Any, shape: tuple[int, int]) -> Any:
@@ -201,7 +237,9 @@ def _shaped(word: str, value: Any, shape: tuple[int, int]) -> Any:
         return numpy.fromiter(entries, object).reshape(wanted).tolist()
     hint = f"; if it is chain by station, write {measure}.T" * (array.shape == wanted[::-1])
     needed = wanted[:-1] if wanted[-1:] == (1,) else wanted
-    raise UsageError(f"--returns {word}: it has the shape {numpy.shape(value)}, and {needed} is needed{hint}")
+    raise UsageError(
+        f"--returns {word}: it has the shape {numpy.shape(value)}, and {needed} is needed{hint}"
+    )
 
 
 def _mapped(number: Callable[[Any], Any], value: Any) -> Any:
@@ -219,7 +257,9 @@ def _named(name: str) -> Callable[..., Any]:
     first, *others = path.split(".")
     if module.endswith(".py"):
         sys.path.insert(0, os.path.dirname(os.path.abspath(module)))  # For the files beside it.
-    names = runpy.run_path(module) if module.endswith(".py") else vars(importlib.import_module(module))
+    names = (
+        runpy.run_path(module) if module.endswith(".py") else vars(importlib.import_module(module))
+    )
     if first not in names:
         raise LookupError(f"{module} has no {first}")
     function = reduce(getattr, others, names[first])

@@ -43,18 +43,29 @@ class _Process:
         pipe, folder = subprocess.PIPE, solver.folder if os.path.isdir(solver.folder) else None
         try:
             self._child = subprocess.Popen(
-                solver.arguments, stdin=pipe, stdout=pipe, stderr=pipe, cwd=folder, start_new_session=True
+                solver.arguments,
+                stdin=pipe,
+                stdout=pipe,
+                stderr=pipe,
+                cwd=folder,
+                start_new_session=True,
             )
         except (OSError, ValueError) as error:
             cause = getattr(error, "strerror", error)
-            raise InputError(f"cannot start {quoted(solver.arguments[0])}: {cause}. It runs without a shell") from None
+            raise InputError(
+                f"cannot start {quoted(solver.arguments[0])}: {cause}. It runs without a shell"
+            ) from None
         self._guardian = None
         if hasattr(os, "killpg"):
             watch = [sys.executable, "-I", "-S", "-c", _GUARDIAN, str(self._child.pid)]
             nowhere = subprocess.DEVNULL
-            self._guardian = subprocess.Popen(watch, stdin=pipe, stdout=nowhere, stderr=nowhere, start_new_session=True)
+            self._guardian = subprocess.Popen(
+                watch, stdin=pipe, stdout=nowhere, stderr=nowhere, start_new_session=True
+            )
         self._last_words = b""
-        self._listener = threading.Thread(target=self._listen, args=[self._child.stderr], daemon=True)
+        self._listener = threading.Thread(
+            target=self._listen, args=[self._child.stderr], daemon=True
+        )
         self._listener.start()
 
     def _listen(self, errors: Any) -> None:
@@ -88,7 +99,10 @@ class _Process:
         with suppress(subprocess.TimeoutExpired):
             self._child.wait(1)
         self._listener.join(0.5)
-        status, words = self._child.returncode, self._last_words.decode(errors="replace").strip().splitlines()
+        status, words = (
+            self._child.returncode,
+            self._last_words.decode(errors="replace").strip().splitlines(),
+        )
         fate = "closed its output" if status is None else f"exited with status {status}"
         fate = f"was killed by signal {-status}" if (status or 0) < 0 else fate
         return f"{fate} without a reply" + (f"; its last words: {words[-1][:200]}" if words else "")
@@ -149,7 +163,9 @@ def ask(solver: Program, request: dict[str, Any], seconds: float) -> tuple[dict[
         reply = process.exchange(line, seconds)
         taken = time.monotonic() - asked
         if "id" in reply and str(reply["id"]).removesuffix(".0") != str(request["id"]):
-            raise SolverError("error", f"answered with the id {quoted(reply['id'])}, which is not the request's")
+            raise SolverError(
+                "error", f"answered with the id {quoted(reply['id'])}, which is not the request's"
+            )
     except BaseException:
         process.stop()
         raise

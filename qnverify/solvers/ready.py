@@ -30,10 +30,18 @@ NEEDS: dict[str, Callable[[Network], Any]] = {
     "no empty chain": lambda n: all(chain.population != 0 for chain in n.chains),
     "both kinds of chain": lambda n: n.population and not n.is_closed,
     "no zero demand": lambda n: all(n.demand(q.name, c.name) for q in n.queues for c in n.chains),
-    "only the first queue load-dependent": lambda n: not any(q.rates or q.servers > 1 for q in n.queues[1:]),
-    "no think time in an open chain": lambda n: not any(not s.is_queue and n.open_load(s.name) for s in n.stations),
-    "closed chains with classes": lambda n: n.is_closed and all(chain.classes for chain in n.chains),
-    "single servers": lambda n: all(q.servers == 1 and not q.rates and q.kind != "msccc" for q in n.queues),
+    "only the first queue load-dependent": lambda n: (
+        not any(q.rates or q.servers > 1 for q in n.queues[1:])
+    ),
+    "no think time in an open chain": lambda n: (
+        not any(not s.is_queue and n.open_load(s.name) for s in n.stations)
+    ),
+    "closed chains with classes": lambda n: (
+        n.is_closed and all(chain.classes for chain in n.chains)
+    ),
+    "single servers": lambda n: all(
+        q.servers == 1 and not q.rates and q.kind != "msccc" for q in n.queues
+    ),
     "a bound of at most 500": lambda n: n.with_sources.population <= 500,
     # `pfqn_mvald` documents the first. The others keep a routine to what it finishes in seconds.
     "at most 100,000 population vectors": lambda n: _vectors(n) <= 100_000,
@@ -45,7 +53,9 @@ NEEDS: dict[str, Callable[[Network], Any]] = {
 
 
 class Ready(Solver):
-    def __init__(self, function: Any, takes: Any, returns: Any, *needs: str, families: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self, function: Any, takes: Any, returns: Any, *needs: str, families: tuple[str, ...] = ()
+    ) -> None:
         super().__init__(function, takes, returns)
         self.needs, self._own_families = needs, families
 
@@ -80,7 +90,10 @@ _G, _LOG, _MEANS = (
     "log_normalizing_constant",
     "throughput,queue_length,...",
 )
-_G_FIELDS, _LOG_FIELD = "normalizing_constant=G,log_normalizing_constant=lG,...", "log_normalizing_constant=lG,..."
+_G_FIELDS, _LOG_FIELD = (
+    "normalizing_constant=G,log_normalizing_constant=lG,...",
+    "log_normalizing_constant=lG,...",
+)
 _SPARSE = ("single-chain", "multi-chain", "sparse")
 _OPEN_AT_QUEUES = "no think time in an open chain"
 
@@ -103,7 +116,10 @@ _CAUTIONS: dict[str, Callable[[Any], str | None]] = {
 
 _LINE: dict[str, tuple[str, ...]] = {
     "mva": (_CLOSED, "throughput,_,queue_length,utilization,..."),
-    "mva_single_class": ("population,demands,think_time", "throughput=X,queue_length=Q,utilization=U,..."),
+    "mva_single_class": (
+        "population,demands,think_time",
+        "throughput=X,queue_length=Q,utilization=U,...",
+    ),
     "nintmva": ("demands,population,think_time", "throughput,queue_length,utilization,..."),
     "mvac": (_CLOSED, "throughput,queue_length,utilization,...", "at most 20,000 placements"),
     "mvacld": (_VARYING, _MEANS, "at most 20,000 placements"),
@@ -151,11 +167,24 @@ _WITH_DELAY = (
     "[k, r] = size(D); many = m(:) > 1; S = [D; Z(:)']; V = ones(k + 1, r); "
     "V(many, :) = D(many, :); S(many, :) = 1; m = [m(:)' 0]"
 )
-_SINGLE, _SINGLE_VARYING = "population,demands,think_time,servers", "population,demands,think_time,rates"
+_SINGLE, _SINGLE_VARYING = (
+    "population,demands,think_time,servers",
+    "population,demands,think_time,rates",
+)
 _XQ = "throughput,queue_length"
 _OCTAVE: dict[str, tuple[str, ...]] = {
-    "qncsmva": (_SINGLE, _XQ, f"{_VISITS}; [U R Q X] = qncsmva(N, D, V, m(:)', Z); X = X(1)", "customers"),
-    "qncsmvald": (_SINGLE_VARYING, _XQ, f"{_VISITS}; [U R Q X] = qncsmvald(N, D' ./ mu, V, Z); X = X(1)", "customers"),
+    "qncsmva": (
+        _SINGLE,
+        _XQ,
+        f"{_VISITS}; [U R Q X] = qncsmva(N, D, V, m(:)', Z); X = X(1)",
+        "customers",
+    ),
+    "qncsmvald": (
+        _SINGLE_VARYING,
+        _XQ,
+        f"{_VISITS}; [U R Q X] = qncsmvald(N, D' ./ mu, V, Z); X = X(1)",
+        "customers",
+    ),
     # It has no think time; a centre with m < 1 is a delay.
     "qncsconv": (
         _SINGLE,
@@ -226,7 +255,11 @@ _FAMILIES = {
 
 TARGETS = {
     f"octave:{name}": Ready(
-        OctaveFunction(code, takes, returns), takes, returns, *needs, families=_FAMILIES.get(f"octave:{name}", ())
+        OctaveFunction(code, takes, returns),
+        takes,
+        returns,
+        *needs,
+        families=_FAMILIES.get(f"octave:{name}", ()),
     )
     for name, (takes, returns, code, *needs) in _OCTAVE.items()
 } | {
@@ -236,5 +269,10 @@ TARGETS = {
     for name, row in _LINE.items()
 }
 TARGETS["octave:qncmmva-classes"] = Ready(
-    ClassSwitching(), (), (), "closed chains with classes", "single servers", families=("class-switching",)
+    ClassSwitching(),
+    (),
+    (),
+    "closed chains with classes",
+    "single servers",
+    families=("class-switching",),
 )

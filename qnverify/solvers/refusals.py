@@ -26,7 +26,9 @@ _INVALID_INPUT = _words(
     r"negative|positive|<=? ?[01]\b|(?:less than|below) (?:zero|0|one|1)\b|invalid|\bbad\b|malformed|\bempty"
     r"|mismatch|length|shape|dimension|integer|\bnan\b|finite|\btype\b"
 )
-_ZERO_INPUT = _words(r"(?<!non-)(?<!non)positive|non-?positive|\bzero\b|<= ?0\b|< ?1\b|(?:less than|below) (?:one|1)\b")
+_ZERO_INPUT = _words(
+    r"(?<!non-)(?<!non)positive|non-?positive|\bzero\b|<= ?0\b|< ?1\b|(?:less than|below) (?:one|1)\b"
+)
 _ON_THINK_TIME = _words(r"think|delay|\bZ\b|argument|parameter|input")
 _OWN_LIMIT = _words(
     r"more than|above|exceed|\btoo\b|at most|larger|greater|>|overflow|underflow|support|implement|converge"
@@ -36,7 +38,11 @@ _OWN_LIMIT = _words(
 
 def promise_of_none(function: Any, request: Mapping[str, Any]) -> str | None:
     """The sentence which says that the function may return `None` for such a request."""
-    sentences = (sentence for sentence in _sentences(_docstring(function)) if _RETURNING_NONE.search(sentence))
+    sentences = (
+        sentence
+        for sentence in _sentences(_docstring(function))
+        if _RETURNING_NONE.search(sentence)
+    )
     return _first_that_applies(sentences, request)
 
 
@@ -60,7 +66,11 @@ def promise_to_raise(error: Exception, function: Any, request: Mapping[str, Any]
     sentences = []
     for text in texts:
         if _NAMED_ERROR.search(text):
-            sentences += [sentence for sentence in _sentences(text) if kinds & set(_NAMED_ERROR.findall(sentence))]
+            sentences += [
+                sentence
+                for sentence in _sentences(text)
+                if kinds & set(_NAMED_ERROR.findall(sentence))
+            ]
         else:
             sentences += filter(_RAISING.search, _sentences(text))
     return _first_that_applies(sentences, request)
@@ -81,7 +91,9 @@ def _first_that_applies(sentences: Iterable[str], request: Mapping[str, Any]) ->
             continue
         if not _INVALID_INPUT.search(sentence) or _OWN_LIMIT.search(sentence):
             return sentence
-        if _ZERO_INPUT.search(sentence) and _has_zero(request, with_think_times=bool(_ON_THINK_TIME.search(sentence))):
+        if _ZERO_INPUT.search(sentence) and _has_zero(
+            request, with_think_times=bool(_ON_THINK_TIME.search(sentence))
+        ):
             return sentence
     return None
 

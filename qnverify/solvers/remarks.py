@@ -13,14 +13,18 @@ from qnverify.solvers.functions import NoAnswerError, UsageError
 from qnverify.solvers.refusals import promise_of_none, promise_to_raise
 from qnverify.tracing.numbers import is_users
 
-_PRINTED_WARNING = re.compile(r"^.*\b(?:warn|caution|unstable|inaccura|unreliab).*$", re.IGNORECASE | re.MULTILINE)
+_PRINTED_WARNING = re.compile(
+    r"^.*\b(?:warn|caution|unstable|inaccura|unreliab).*$", re.IGNORECASE | re.MULTILINE
+)
 
 
 class _Echo(io.TextIOWrapper):
     """Standard error, which also keeps the first printed line that reads as a warning."""
 
     def __init__(self, heard: list[str]) -> None:
-        super().__init__(io.FileIO(2, "w", closefd=False), encoding="utf-8", errors="replace", write_through=True)
+        super().__init__(
+            io.FileIO(2, "w", closefd=False), encoding="utf-8", errors="replace", write_through=True
+        )
         self._heard = heard
 
     def write(self, text: str) -> int:
@@ -45,7 +49,11 @@ def overheard(remarks: dict[str, str]) -> Iterator[None]:
     listener = _Listener(heard)
     echo: TextIO = _Echo(heard)
     logging.root.addHandler(listener)
-    with warnings.catch_warnings(record=True) as caught, redirect_stdout(echo), redirect_stderr(echo):
+    with (
+        warnings.catch_warnings(record=True) as caught,
+        redirect_stdout(echo),
+        redirect_stderr(echo),
+    ):
         warnings.simplefilter("always")
         try:
             yield

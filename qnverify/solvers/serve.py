@@ -50,7 +50,9 @@ def _reply(solver: Any, request: dict[str, Any]) -> dict[str, Any]:
     if wanted == "lines":
         return {"lines": interruptibly(partial(lines_run, work))}
     return interruptibly(
-        partial(run_traced, work, arithmetic, partial(failure, function=solver._loaded, request=request))
+        partial(
+            run_traced, work, arithmetic, partial(failure, function=solver._loaded, request=request)
+        )
     )
 
 
@@ -75,14 +77,20 @@ def main() -> None:
     greeting = json.loads(sys.stdin.readline())
     sys.path[:0] = greeting["path"]
     # A notebook's cells are in no file.
-    linecache.cache.update({name: (0, None, lines, name) for name, lines in greeting["sources"].items()})
+    linecache.cache.update(
+        {name: (0, None, lines, name) for name, lines in greeting["sources"].items()}
+    )
     from qnverify.solvers.functions import UsageError
 
     try:
         solver = pickle.loads(base64.b64decode(greeting["pickled"]))
         solver._loaded  # noqa: B018
     except Exception as error:
-        problem = str(error) if isinstance(error, UsageError) else f"cannot load {greeting['name']}: {error}"
+        problem = (
+            str(error)
+            if isinstance(error, UsageError)
+            else f"cannot load {greeting['name']}: {error}"
+        )
         print(json.dumps({"problem": problem}), file=replies, flush=True)
         return
     print("{}", file=replies, flush=True)

@@ -62,7 +62,9 @@ class Target:
         if name != "float64" and not self.is_python:
             raise InputError(f"arithmetic {name}: only Python code can be run on other numbers")
         if name.partition(":")[0] not in _TRACED:
-            raise InputError(f"arithmetic {name}: a function can be run in {', '.join(_TRACED[:-1])} or float64")
+            raise InputError(
+                f"arithmetic {name}: a function can be run in {', '.join(_TRACED[:-1])} or float64"
+            )
         return None if name == "float64" else name
 
 
@@ -86,7 +88,10 @@ def find_target(
     if target is not None:
         if target not in TARGETS:
             raise unknown("target", target, TARGETS)
-        return replace(_served(target, TARGETS[target], ("--target", target)), is_python=target.startswith("line:"))
+        return replace(
+            _served(target, TARGETS[target], ("--target", target)),
+            is_python=target.startswith("line:"),
+        )
     solver = python if isinstance(python, Solver) else Solver(python or "", takes, returns)
     function = solver.function
     name = (
@@ -100,12 +105,20 @@ def find_target(
         if words
         for part in (flag, ",".join(words))
     ]
-    return _served(name, solver, None if name.startswith("__main__:") or "<" in name else ("--python", name, *flags))
+    return _served(
+        name,
+        solver,
+        None if name.startswith("__main__:") or "<" in name else ("--python", name, *flags),
+    )
 
 
 def _hidden_backslashes(found: re.Match[str]) -> str:
     starts_word = found.string[found.start() - 1 : found.start()] in " \"'"
-    return "\0" * len(found[0]) if found[0] == "\\" or (found[0] == "\\\\" and starts_word) else found[0]
+    return (
+        "\0" * len(found[0])
+        if found[0] == "\\" or (found[0] == "\\\\" and starts_word)
+        else found[0]
+    )
 
 
 def _split(command: str) -> tuple[str, ...]:
@@ -135,8 +148,12 @@ def _pickled(solver: Solver) -> tuple[bytes, dict[str, list[str]]]:
     try:
         Pickler(buffer).dump(solver)
     except Exception as error:
-        raise InputError(f"the function runs in a process of its own, and cannot be sent there: {error}") from None
-    return buffer.getvalue(), {name: linecache.getlines(name) for name in filenames if not os.path.exists(name)}
+        raise InputError(
+            f"the function runs in a process of its own, and cannot be sent there: {error}"
+        ) from None
+    return buffer.getvalue(), {
+        name: linecache.getlines(name) for name in filenames if not os.path.exists(name)
+    }
 
 
 def _served(name: str, solver: Solver, option: tuple[str, ...] | None) -> Target:

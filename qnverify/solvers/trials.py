@@ -115,10 +115,18 @@ class Examiner:
                 return Trial(case, error.verdict, message=str(error), crashed=True)
             if patience < self.timeout and not reserve:
                 return Trial(case, "untried")
-            return Trial(case, "timeout", message=f"no reply in {patience:.3g} s", crashed=True, seconds=patience)
+            return Trial(
+                case,
+                "timeout",
+                message=f"no reply in {patience:.3g} s",
+                crashed=True,
+                seconds=patience,
+            )
         warning = str(reply["warning"])[:_MOST_CHARACTERS] if reply.get("warning") else None
         trace = reply.pop("trace", {}) if self.arithmetic else {}
-        return replace(self._judged(case, reply, trace), warning=warning, trace=trace, seconds=seconds)
+        return replace(
+            self._judged(case, reply, trace), warning=warning, trace=trace, seconds=seconds
+        )
 
     def trial_afresh(self, case: Case) -> Trial:
         """The trial in a process that has answered nothing but the case's `earlier` models."""
@@ -138,7 +146,9 @@ class Examiner:
         """The lines of a Python function that run for this model, or `None` if they cannot be had."""
         native = replace(self, arithmetic=None)
         try:
-            reply, _ = native._ask(network, min(self.timeout, self.budget.seconds_left), wanted="lines")
+            reply, _ = native._ask(
+                network, min(self.timeout, self.budget.seconds_left), wanted="lines"
+            )
         except SolverError:
             return None
         return reply.get("lines")
@@ -172,7 +182,11 @@ class Examiner:
         """The solver's unit roundoff, or zero if rounding its inputs is no excuse."""
         name = (self.arithmetic or "float64").removeprefix("watch:").replace("wide", "float")
         arithmetic = get_arithmetic(name)
-        if not self.excuses_conditioning or arithmetic.precision is None or arithmetic.proved_digits:
+        if (
+            not self.excuses_conditioning
+            or arithmetic.precision is None
+            or arithmetic.proved_digits
+        ):
             return Fraction(0)
         roundoff = Fraction(1, 2 ** math.floor(arithmetic.precision))
         # Whoever asks for more digits than the type has wants to hear of every rounding.
@@ -181,7 +195,12 @@ class Examiner:
     def _judged(self, case: Case, reply: Mapping[str, Any], trace: Mapping[str, Any]) -> Trial:
         is_ours = self.target.solver is not None
         if trace.get("leak"):
-            return Trial(case, "leaked", message=f"not run in {self.arithmetic}: {trace['leak']}", where=trace["where"])
+            return Trial(
+                case,
+                "leaked",
+                message=f"not run in {self.arithmetic}: {trace['leak']}",
+                where=trace["where"],
+            )
         if is_ours and "usage" in reply:
             return Trial(case, "error", message=reply["usage"], is_misfit=True)
         if reply.get("error"):
@@ -195,7 +214,9 @@ class Examiner:
             keys = (key for key in REPLY_KEYS if reply.get(key))
             dropped = [Ungraded(f"key {quoted(key)}", "the reply says unsupported") for key in keys]
             account = Account(case.network, ungraded=dropped)
-            return Trial(case, "unsupported", message="it calls the model unsupported", account=account)
+            return Trial(
+                case, "unsupported", message="it calls the model unsupported", account=account
+            )
         return self._graded(case, reply)
 
     def _raised(self, case: Case, *, message: str, where: str | None, promise: str | None) -> Trial:
@@ -203,7 +224,9 @@ class Examiner:
         network = case.network
         if is_on_the_edge(network, self._roundoff):
             excuse = Ungraded("an error at critical load", f"ill-conditioned: {ON_THE_EDGE}")
-            return Trial(case, "ungraded", message=message, account=Account(network, excused=[excuse]))
+            return Trial(
+                case, "ungraded", message=message, account=Account(network, excused=[excuse])
+            )
         # To call a stable model unstable is a wrong answer, however well it is documented.
         is_untrue = (
             any(chain.unbounded_rate for chain in network.chains)
@@ -211,8 +234,12 @@ class Examiner:
             and Extent.of(network).backlog < _CLEARLY_STABLE
         )
         if isinstance(promise, str) and not is_untrue:
-            refusal = Ungraded("models that it refuses", f'its docstring says "{promise[:_MOST_CHARACTERS]}"')
-            return Trial(case, "unsupported", message=message, account=Account(network, excused=[refusal]))
+            refusal = Ungraded(
+                "models that it refuses", f'its docstring says "{promise[:_MOST_CHARACTERS]}"'
+            )
+            return Trial(
+                case, "unsupported", message=message, account=Account(network, excused=[refusal])
+            )
         return Trial(case, "error", message=message, where=where)
 
     def _graded(self, case: Case, reply: Mapping[str, object]) -> Trial:
@@ -224,14 +251,23 @@ class Examiner:
         try:
             account = account_for_solver(given, network, self.tolerance, case.truth)
         except QnverifyError:
-            account = Account(network, ungraded=[Ungraded("a whole reply", "no reference is within the limits")])
+            account = Account(
+                network, ungraded=[Ungraded("a whole reply", "no reference is within the limits")]
+            )
         if not given.claims and not given.ignored and not set(reply) & set(REPLY_KEYS):
-            return Trial(case, "error", message=f"empty reply: it has none of {', '.join(REPLY_KEYS)}", account=account)
+            return Trial(
+                case,
+                "error",
+                message=f"empty reply: it has none of {', '.join(REPLY_KEYS)}",
+                account=account,
+            )
         if account.findings:
             account = excuse_ill_conditioned(account, given.claims, self.tolerance, self._roundoff)
         if not account.grades:
             if not account.ungraded and not account.excused:
-                account = replace(account, ungraded=[Ungraded("a whole reply", "it holds no number to grade")])
+                account = replace(
+                    account, ungraded=[Ungraded("a whole reply", "it holds no number to grade")]
+                )
             return Trial(case, "ungraded", message="it gave no number to grade", account=account)
         return self.with_verdict(Trial(case, "accurate", account=account), account.grades)
 
@@ -239,7 +275,11 @@ class Examiner:
         """The trial as these of its grades would have it."""
         gravest = worst(grades)
         # A number that passes by another rule, such as zero for what no float can hold, has no digits to count.
-        counted = [grade.digits for grade in grades if not grade.passes or grade.digits >= self.tolerance.digits]
+        counted = [
+            grade.digits
+            for grade in grades
+            if not grade.passes or grade.digits >= self.tolerance.digits
+        ]
         return replace(
             trial,
             verdict="accurate" if gravest.passes else gravest.verdict,

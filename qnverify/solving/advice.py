@@ -15,7 +15,9 @@ from qnverify.solving.planning import Estimate, Request
 def _alternatives(request: Request, failed: Estimate | None) -> Iterator[tuple[str, Estimate]]:
     if not request.network.has_product_form:
         return
-    others = [other for other in request.ranked() if failed is None or other.algorithm != failed.algorithm]
+    others = [
+        other for other in request.ranked() if failed is None or other.algorithm != failed.algorithm
+    ]
     # After a stop, what was thought to be slower is no way out.
     if (
         others
@@ -26,29 +28,38 @@ def _alternatives(request: Request, failed: Estimate | None) -> Iterator[tuple[s
     elif request.arithmetic.is_rational:
         balls = request.changed(arithmetic="ball:30").ranked()[0]
         if balls.price.engine == "elements":
-            named = f" --algorithm {balls.algorithm}" * (failed is None or not request.is_best(failed))
+            named = f" --algorithm {balls.algorithm}" * (
+                failed is None or not request.is_best(failed)
+            )
             yield f"--arithmetic ball:30{named}, whose numbers stay short", balls
     if request.distributions:
         yield "without --distributions", request.changed(distributions=False).ranked()[0]
     with suppress(UnsupportedError):
         floats = request.changed(arithmetic="float64", distributions=False)
-        estimates = (floats.estimate(name) for name in ("linearizer", "schweitzer") if request.shape.centres)
+        estimates = (
+            floats.estimate(name) for name in ("linearizer", "schweitzer") if request.shape.centres
+        )
         for estimate in [estimate for estimate in estimates if estimate.fits][:1]:
-            yield f"the approximation --algorithm {estimate.algorithm} --arithmetic float64", estimate
+            yield (
+                f"the approximation --algorithm {estimate.algorithm} --arithmetic float64",
+                estimate,
+            )
 
 
 def ways_out(request: Request, failed: Estimate | None, higher: str) -> str:
     """`failed` is `None` for an oracle."""
-    ways = [(way, estimate.price) for way, estimate in _alternatives(request, failed) if estimate.fits]
+    ways = [
+        (way, estimate.price) for way, estimate in _alternatives(request, failed) if estimate.fits
+    ]
     advice = f"Try {', or '.join([*(way for way, _ in ways), 'a smaller model', higher])}"
     if not ways:
         return advice
-    return (
-        f"{advice}. The first would take about {duration_text(ways[0][1].seconds)} and {size_text(ways[0][1].memory)}"
-    )
+    return f"{advice}. The first would take about {duration_text(ways[0][1].seconds)} and {size_text(ways[0][1].memory)}"
 
 
-def refusal(request: Request, needs: str, seconds: float, memory: float, failed: Estimate | None = None) -> LimitError:
+def refusal(
+    request: Request, needs: str, seconds: float, memory: float, failed: Estimate | None = None
+) -> LimitError:
     """`needs` says what was asked for and what it would take."""
     limits, over, higher = request.limits, [], []
     if memory > limits.memory:
@@ -67,10 +78,14 @@ def choose(request: Request, algorithm: str = "auto") -> Estimate:
     if estimate.fits:
         return estimate
     subject = "the cheapest algorithm is too large" if algorithm == "auto" else "too large"
-    raise refusal(request, f"{subject}: {estimate}", estimate.price.seconds, estimate.price.memory, estimate)
+    raise refusal(
+        request, f"{subject}: {estimate}", estimate.price.seconds, estimate.price.memory, estimate
+    )
 
 
-def timed(request: Request, estimate: Estimate | None, seconds: float) -> AbstractContextManager[None]:
+def timed(
+    request: Request, estimate: Estimate | None, seconds: float
+) -> AbstractContextManager[None]:
     """The deadline for a job that is estimated at `seconds`, with what to say if it is stopped."""
 
     @cache

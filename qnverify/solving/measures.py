@@ -34,7 +34,9 @@ class Measures(Generic[N]):
         self._problem = kernel.problem
         self._shape = kernel.problem.shape
         self._position = {centre.name: index for index, centre in enumerate(self._shape.centres)}
-        self._sums = {self._shape.centres[index].name: sums for index, sums in kernel.sums.centres.items()}
+        self._sums = {
+            self._shape.centres[index].name: sums for index, sums in kernel.sums.centres.items()
+        }
         self._mark = arithmetic.primitives().mark
         self._mark()
         self._constant = None
@@ -108,7 +110,10 @@ class Measures(Generic[N]):
                 queues[chain.name] = reduce(add, by_group)
         elif station.is_queue:
             queues = self._queues(station, closed)
-        visits = {chain.name: self._visit(station, chain, queues.get(chain.name, self._zero)) for chain in visitors}
+        visits = {
+            chain.name: self._visit(station, chain, queues.get(chain.name, self._zero))
+            for chain in visitors
+        }
         entry["chains"] = visits
         if switching := [chain for chain in self._written.visitors(station.name) if chain.classes]:
             entry["classes"] = {

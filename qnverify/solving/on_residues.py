@@ -63,7 +63,8 @@ def run_on_residues(job: Job, problem: Problem[Any], workers: int) -> Sums[list[
         try:
             # The context holds the budget.
             futures = [
-                pool.submit(contextvars.copy_context().run, batch, start) for start in range(0, len(primes), LANES)
+                pool.submit(contextvars.copy_context().run, batch, start)
+                for start in range(0, len(primes), LANES)
             ]
             batches = [future.result() for future in futures]
         finally:

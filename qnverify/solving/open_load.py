@@ -20,16 +20,24 @@ from qnverify.model.network import Network
 from qnverify.model.parts import Chain, Station
 
 
-def chain_load(chain: Chain, station: Station, arithmetic: Arithmetic[N], group: str | None = None) -> N | None:
+def chain_load(
+    chain: Chain, station: Station, arithmetic: Arithmetic[N], group: str | None = None
+) -> N | None:
     """Arrival rate times demand for an open chain that visits `station`, or `None` if that is zero."""
     shares = () if group is None else (station.share(group, chain.name),)
     if not (chain.arrival_rate and station.time(chain.name) and all(shares)):
         return None
-    return arithmetic.parameter(chain.arrival_rate, chain.visits[station.name], station.time(chain.name), *shares)
+    return arithmetic.parameter(
+        chain.arrival_rate, chain.visits[station.name], station.time(chain.name), *shares
+    )
 
 
-def open_load(network: Network, station: Station, arithmetic: Arithmetic[N], group: str | None = None) -> N | None:
-    loads = [chain_load(chain, station, arithmetic, group) for chain in network.visitors(station.name)]
+def open_load(
+    network: Network, station: Station, arithmetic: Arithmetic[N], group: str | None = None
+) -> N | None:
+    loads = [
+        chain_load(chain, station, arithmetic, group) for chain in network.visitors(station.name)
+    ]
     present = [load for load in loads if load is not None]
     return reduce(add, present) if present else None
 
@@ -37,7 +45,9 @@ def open_load(network: Network, station: Station, arithmetic: Arithmetic[N], gro
 class OpenQueue(Generic[N]):
     """A station of any kind but MSCCC under the open load `load`, with up to `customers` closed customers."""
 
-    def __init__(self, station: Station, load: N, customers: int, arithmetic: Arithmetic[N]) -> None:
+    def __init__(
+        self, station: Station, load: N, customers: int, arithmetic: Arithmetic[N]
+    ) -> None:
         self.station, self.load, self._arithmetic = station, load, arithmetic
         self._arrays = arithmetic.primitives()
         self.rates: list[N] = []
@@ -67,7 +77,11 @@ class OpenQueue(Generic[N]):
             series = series * (load / rate) + arrays.concatenate([one, series[:-1] * (step / rate)])
         weights = arrays.numbers(series)
         self._constant = weights[0]
-        self.rates = [spare] if depth == 1 else [before / after * spare for before, after in pairwise(weights)]
+        self.rates = (
+            [spare]
+            if depth == 1
+            else [before / after * spare for before, after in pairwise(weights)]
+        )
 
     def mean_at_fixed_rate(self, closed_mean: N) -> N:
         """The mean number of open customers for a unit of their load: (1 + Q) / (mu - u)."""
@@ -100,7 +114,9 @@ class OpenQueue(Generic[N]):
             joint = joint * arrays.scalar(growth) / open_counts
             if total < len(closed_distribution):
                 none_open = none_open * self._closed_rate(total) / self._rate(total)
-                joint = arrays.concatenate([joint, arrays.scalar(closed_distribution[total] * none_open)])
+                joint = arrays.concatenate(
+                    [joint, arrays.scalar(closed_distribution[total] * none_open)]
+                )
 
     def waiting(self, closed_distribution: Sequence[N]) -> N:
         """P(all m servers are busy), which is what an arrival sees."""
@@ -116,7 +132,12 @@ class OpenQueue(Generic[N]):
         spare = spare_capacity(count(servers), self.load, self._arrays)
         tails = [count(servers) * full / spare]
         for closed in range(1, min(servers, len(closed_distribution))):
-            full = full * self._closed_rate(closed) * count(servers - closed + 1) / (count(closed) * self.load)
+            full = (
+                full
+                * self._closed_rate(closed)
+                * count(servers - closed + 1)
+                / (count(closed) * self.load)
+            )
             tails.append((count(servers) * full + tails[-1] * self._closed_rate(closed)) / spare)
         waits = (p * tail for p, tail in zip(closed_distribution, tails, strict=False))
         return reduce(add, [*waits, *closed_distribution[servers:]])

@@ -32,14 +32,23 @@ def expected_length(network: Network, station: Station, digits: int = 12) -> int
     if not station.is_queue:
         return closed + digits + math.ceil(load) + 8 * math.isqrt(math.ceil(load))
     if station.kind == "msccc":
-        arriving = [(c.name, c.arrival_rate) for c in network.visitors(station.name) if c.arrival_rate]
+        arriving = [
+            (c.name, c.arrival_rate) for c in network.visitors(station.name) if c.arrival_rate
+        ]
         loads = {chain: rate * network.demand(station.name, chain) for chain, rate in arriving}
-        by_group = [sum(station.share(g, chain) * loads[chain] for chain in loads) for g in station.groups or ()]
+        by_group = [
+            sum(station.share(g, chain) * loads[chain] for chain in loads)
+            for g in station.groups or ()
+        ]
         load = Fraction(max(load / station.servers, *by_group))
     load /= numeric(station.rate(station.steady_from))
     # The tail is geometric, times a polynomial whose degree is the closed customers and the groups.
     decay = max(1 - load, Fraction(-log10(load) * math.log(10)))
-    return station.steady_from + closed + math.ceil((3 * digits + 2 * (closed + len(station.groups or ()))) / decay)
+    return (
+        station.steady_from
+        + closed
+        + math.ceil((3 * digits + 2 * (closed + len(station.groups or ()))) / decay)
+    )
 
 
 def open_price(
@@ -95,7 +104,9 @@ def _list_price(arithmetic: Arithmetic[N], *, length: int, width: int, bits: flo
     return Price(length * (40 * timings.CALL + 3 * width * operation), length * entry_bytes)
 
 
-def cut(probabilities: Iterable[N], least: int, expected: int, arithmetic: Arithmetic[N]) -> tuple[list[N], N]:
+def cut(
+    probabilities: Iterable[N], least: int, expected: int, arithmetic: Arithmetic[N]
+) -> tuple[list[N], N]:
     """At least `least` probabilities, up to a negligible tail, and the tail's mass."""
     negligible = max(NEGLIGIBLE, 2 ** (3 - (arithmetic.precision or 100)))
     listed, tail = [], arithmetic.integer(1)
@@ -105,16 +116,23 @@ def cut(probabilities: Iterable[N], least: int, expected: int, arithmetic: Arith
         if len(listed) >= least and not nearest_float(arithmetic.value(tail)) > negligible:
             break
     # Rounding can take one minus the rest below zero. A ball must keep its radius, whatever its midpoint.
-    is_negative = arithmetic.value(tail) < 0 and arithmetic.precision and not arithmetic.proved_digits
+    is_negative = (
+        arithmetic.value(tail) < 0 and arithmetic.precision and not arithmetic.proved_digits
+    )
     return listed, arithmetic.integer(0) if is_negative else tail
 
 
-def bus_probabilities(problem: Problem[N], index: int, outside: list[N], total: N, arrays: Arrays[N]) -> Iterator[N]:
+def bus_probabilities(
+    problem: Problem[N], index: int, outside: list[N], total: N, arrays: Arrays[N]
+) -> Iterator[N]:
     """P(0 present), P(1 present), ... at an MSCCC station with open load, in ever longer stretches."""
     chains = problem.shape.centres[index].chains
     series = Series(Lattice([problem.shape.populations[chain] for chain in chains]), chains, arrays)
     station, table = BusStation(series, problem, index), series.from_box(arrays.array(outside))
     done, most = 0, 32
     while True:
-        yield from (weight / total for weight in arrays.numbers(station.open_distribution(table, most)[done:]))
+        yield from (
+            weight / total
+            for weight in arrays.numbers(station.open_distribution(table, most)[done:])
+        )
         done, most = most + 1, 2 * most

@@ -163,14 +163,25 @@ def _by_markov_chain(chain: Any) -> dict[str, Any]:
     return dict(chain.solve())
 
 
-def truncated_bounds(network: Network, most_states: int) -> dict[Measure, tuple[Fraction, Fraction]] | None:
+def truncated_bounds(
+    network: Network, most_states: int
+) -> dict[Measure, tuple[Fraction, Fraction]] | None:
     """Proved bounds on an open or mixed network's measures, if so many states reach into its tails."""
-    data, loaded = network.source.content, [station for station in network.stations if network.open_load(station.name)]
+    data, loaded = (
+        network.source.content,
+        [station for station in network.stations if network.open_load(station.name)],
+    )
     most_open = max((expected_length(network, station, digits=8) for station in loaded), default=0)
-    if network.with_sources.population > 200 or most_open > 500 or len(network.stations) * len(network.chains) > 400:
+    if (
+        network.with_sources.population > 200
+        or most_open > 500
+        or len(network.stations) * len(network.chains) > 400
+    ):
         return None
     states = 5 * enumeration.state_count(data) + truncation.state_count(data, most_open)
-    loads = (part for station in loaded for part in network.open_load(station.name).as_integer_ratio())
+    loads = (
+        part for station in loaded for part in network.open_load(station.name).as_integer_ratio()
+    )
     # A weight holds a load to the power of the open customers, and Python's gcd is quadratic.
     bits = most_open * max((part.bit_length() for part in loads), default=0)
     if states > most_states or timings.truncated_sums(states, bits) > _TRUNCATION_SECONDS:

@@ -41,7 +41,10 @@ class Plan(Described):
     tree: dict[str, Any] | None
 
     def to_dict(self) -> dict[str, Any]:
-        return {**vars(self), "algorithms": {name: dict(vars(entry)) for name, entry in self.algorithms.items()}}
+        return {
+            **vars(self),
+            "algorithms": {name: dict(vars(entry)) for name, entry in self.algorithms.items()},
+        }
 
     def _document(self) -> Document:
         return describe(self)
@@ -51,7 +54,9 @@ def _entry(estimate: Estimate) -> AlgorithmPlan:
     cost, price = estimate.cost, estimate.price
     reason = None if estimate.fits else "beyond the limits"
     counts = (cost.multiplications, cost.cells, price.seconds, int(price.memory))
-    return AlgorithmPlan(*counts, price.engine, estimate.job.traits.subtracts, estimate.fits, reason)
+    return AlgorithmPlan(
+        *counts, price.engine, estimate.job.traits.subtracts, estimate.fits, reason
+    )
 
 
 @checked(model="network")

@@ -36,7 +36,9 @@ class Price:
 
     def plus(self, other: "Price") -> "Price":
         """With other work that is done beside it."""
-        return replace(self, seconds=self.seconds + other.seconds, memory=self.memory + other.memory)
+        return replace(
+            self, seconds=self.seconds + other.seconds, memory=self.memory + other.memory
+        )
 
 
 class _ResultCounts(NamedTuple):

@@ -10,7 +10,9 @@ from qnverify.model.network import Network
 from qnverify.solving.open_load import OpenQueue, open_load
 
 
-def problem_of(network: Network, shape: Shape, arithmetic: Arithmetic[N]) -> tuple[Problem[N], dict[str, OpenQueue[N]]]:
+def problem_of(
+    network: Network, shape: Shape, arithmetic: Arithmetic[N]
+) -> tuple[Problem[N], dict[str, OpenQueue[N]]]:
     """The closed problem, and the stations whose open load has been folded into its rates."""
     arrays, network = arithmetic.primitives(), network.with_sources
     customers = {centre.name: centre.customers for centre in shape.centres}
@@ -31,7 +33,9 @@ def problem_of(network: Network, shape: Shape, arithmetic: Arithmetic[N]) -> tup
         if centre.kind == "msccc":
             # Relative to the last rate, all but finitely many weights are those of a plain station.
             last = speeds[-1] if speeds else None
-            loads = [_load(network, shape, centre, g, last, arithmetic) for g in (None, *centre.groups)]
+            loads = [
+                _load(network, shape, centre, g, last, arithmetic) for g in (None, *centre.groups)
+            ]
             buses[index] = Bus(centre.servers, tuple(loads[1:]), loads[0])
             demands.append(loads[0].demands)
             rates.append(tuple(speed / speeds[-1] for speed in speeds) if len(speeds) > 1 else ())
@@ -44,7 +48,12 @@ def problem_of(network: Network, shape: Shape, arithmetic: Arithmetic[N]) -> tup
 
 
 def _load(
-    network: Network, shape: Shape, centre: Centre, group: str | None, rate: N | None, arithmetic: Arithmetic[N]
+    network: Network,
+    shape: Shape,
+    centre: Centre,
+    group: str | None,
+    rate: N | None,
+    arithmetic: Arithmetic[N],
 ) -> Load[N]:
     station = network.station(centre.name)
     demands = {}
@@ -52,7 +61,9 @@ def _load(
         name = shape.chain_names[chain]
         shares = () if group is None else (station.share(group, name),)
         if all(shares):
-            demands[chain] = arithmetic.parameter(network.chain(name).visits[centre.name], station.time(name), *shares)
+            demands[chain] = arithmetic.parameter(
+                network.chain(name).visits[centre.name], station.time(name), *shares
+            )
     constant = open_load(network, station, arithmetic, group) if centre.kind == "msccc" else None
     if rate is None:
         return Load(demands, constant)

@@ -22,7 +22,12 @@ Numbers = Mapping[str, Any] | Solution
 
 
 def assert_matches(
-    network: Model, numbers: Numbers, *, rtol: float = DEFAULT_RTOL, strict: bool = False, ignore: Iterable[str] = ()
+    network: Model,
+    numbers: Numbers,
+    *,
+    rtol: float = DEFAULT_RTOL,
+    strict: bool = False,
+    ignore: Iterable[str] = (),
 ) -> None:
     """Assert that `numbers` are within `rtol` of the truth; `rtol=0` asks for equality.
 
@@ -34,7 +39,9 @@ def assert_matches(
     """
     __tracebackhide__ = True
     network, tolerance = as_network(network), Tolerance.of(rtol)
-    account = account_for_solver(read_reply(Given.ignoring(ignore), numbers, network), network, tolerance)
+    account = account_for_solver(
+        read_reply(Given.ignoring(ignore), numbers, network), network, tolerance
+    )
     lines = []
     if account.findings:
         gravest = worst(account.findings)
@@ -48,7 +55,9 @@ def assert_matches(
     elif not account.grades:
         lines = ["nothing could be compared: no number is for a measure of this model"]
     if lines or (strict and account.ungraded):
-        lines += [f"not graded: {what}: {reason}" for what, reason in dict.fromkeys(account.ungraded)]
+        lines += [
+            f"not graded: {what}: {reason}" for what, reason in dict.fromkeys(account.ungraded)
+        ]
         raise AssertionError("\n".join([*lines, repr(network)]))
     warn_of(account.ungraded)
 
@@ -60,13 +69,19 @@ def _assert_holds(identity: Identity, network: Network, lab: Lab, rtol: float) -
     with suppress(NotApplicableError):
         evaluation = evaluate(identity, network, lab, rtol)
         if not evaluation.holds:
-            lines = [f"{identity.name} fails: {evaluation.detail}", identity.statement, repr(network)]
+            lines = [
+                f"{identity.name} fails: {evaluation.detail}",
+                identity.statement,
+                repr(network),
+            ]
             raise AssertionError("\n".join(lines))
         return True
     return False
 
 
-def assert_identity(identity: Identity | str, network: Model, arithmetic: str | Arithmetic[Any] = "exact") -> bool:
+def assert_identity(
+    identity: Identity | str, network: Model, arithmetic: str | Arithmetic[Any] = "exact"
+) -> bool:
     """Assert an identity on qnverify's own numbers. Returns whether the network met its preconditions."""
     __tracebackhide__ = True
     network = as_network(network)
@@ -91,7 +106,9 @@ def assert_identities(
     __tracebackhide__ = True
     network, lab = as_network(network), SolverLab(solver)
     checked = [
-        chosen.name for chosen in select(only) if chosen.means_only and _assert_holds(chosen, network, lab, rtol)
+        chosen.name
+        for chosen in select(only)
+        if chosen.means_only and _assert_holds(chosen, network, lab, rtol)
     ]
     if not checked and only is None:
         raise AssertionError(

@@ -8,7 +8,16 @@ import numpy
 
 from qnverify.tracing.numbers import Run, Traced, traced, users_line
 
-GROWING = {"prod": 1, "cumprod": 1, "sum": 1, "cumsum": 1, "square": 1, "multiply": 2, "power": 2, "dot": 2}
+GROWING = {
+    "prod": 1,
+    "cumprod": 1,
+    "sum": 1,
+    "cumsum": 1,
+    "square": 1,
+    "multiply": 2,
+    "power": 2,
+    "dot": 2,
+}
 """NumPy's functions that can outgrow an integer type, each with the number of its operands."""
 
 

@@ -51,7 +51,11 @@ class Rationals(Rounded):
         super().__init__(gmpy2.context(precision=_FALLBACK_BITS))
 
     def of(self, value: Any) -> Any:
-        return gmpy2.mpq(value) if type(value) is _RATIONAL or gmpy2.is_finite(value) else gmpy2.mpfr(value)
+        return (
+            gmpy2.mpq(value)
+            if type(value) is _RATIONAL or gmpy2.is_finite(value)
+            else gmpy2.mpfr(value)
+        )
 
     def apply(self, name: str, *values: Any) -> Any:
         if all(type(value) is _RATIONAL for value in values):
@@ -79,13 +83,21 @@ class Balls(Rounded):
 
     def apply(self, name: str, *values: Any) -> Any:
         if all(type(value) is self._ball for value in values):
-            operation = _FIELD.get(name) or (operator.pow if name == "pow" else getattr(self._ball, name, None))
-            result = operation(*values) if operation else values[0].log() / self._ball(int(name[3:])).log()
+            operation = _FIELD.get(name) or (
+                operator.pow if name == "pow" else getattr(self._ball, name, None)
+            )
+            result = (
+                operation(*values)
+                if operation
+                else values[0].log() / self._ball(int(name[3:])).log()
+            )
             if result.is_finite():
                 return result
         point = super().apply(name, *map(self.real, values))
         is_exact = all(type(value) is not self._ball or value.is_exact() for value in values)
-        return self.of(point) + (0 if is_exact or not gmpy2.is_finite(point) else self._ball(0, 1) * self.of(point))
+        return self.of(point) + (
+            0 if is_exact or not gmpy2.is_finite(point) else self._ball(0, 1) * self.of(point)
+        )
 
     def real(self, value: Any) -> Any:
         if type(value) is not self._ball:
@@ -98,7 +110,11 @@ class Balls(Rounded):
         )
 
     def is_settled(self, value: Any) -> bool:
-        return type(value) is not self._ball or value.is_exact() or bool(value.rel_accuracy_bits() >= self._needed)
+        return (
+            type(value) is not self._ball
+            or value.is_exact()
+            or bool(value.rel_accuracy_bits() >= self._needed)
+        )
 
 
 class _Twin(NamedTuple):
@@ -132,18 +148,28 @@ class Watched(Rounded):
             source = max(values, key=lambda value: value.error * abs(value.high))
         else:
             source = max(values, key=lambda value: value.error)
-        return self._noted(self._low.apply(name, *lows), self._high.apply(name, *highs), max(errors), source.losses)
+        return self._noted(
+            self._low.apply(name, *lows), self._high.apply(name, *highs), max(errors), source.losses
+        )
 
     def _noted(self, low: Any, high: Any, inherited: float, losses: Counter[str | None]) -> _Twin:
         """With its relative error. A line loses digits where it makes that much larger than its operands' was."""
         before = max(2.0**-self.bits, inherited)
         if not gmpy2.is_regular(high):
             return _Twin(low, high, before, losses)
-        error = float(abs(self._high.apply("sub", low, high) / high)) if gmpy2.is_finite(low) else math.inf
+        error = (
+            float(abs(self._high.apply("sub", low, high) / high))
+            if gmpy2.is_finite(low)
+            else math.inf
+        )
         if before < 1e-3 and error > 4 * before:
             alone = self._low.of(high)
-            if not gmpy2.is_finite(alone) or abs(self._high.apply("sub", alone, high) / high) > 2.0 ** (2 - self.bits):
-                self.out_of_range.setdefault("overflow" if abs(high) > 1 else "underflow", self._line())
+            if not gmpy2.is_finite(alone) or abs(
+                self._high.apply("sub", alone, high) / high
+            ) > 2.0 ** (2 - self.bits):
+                self.out_of_range.setdefault(
+                    "overflow" if abs(high) > 1 else "underflow", self._line()
+                )
             else:
                 loss: Any = {self._line(): math.log10(min(error, 1) / before)}
                 self.digits_lost.update(loss)

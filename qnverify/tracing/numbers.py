@@ -16,7 +16,9 @@ import numpy
 
 from qnverify.tracing.kinds import Rounded, wide
 
-_PACKAGES = tuple(os.path.dirname(path) + os.sep for path in (numpy.__file__, os.path.dirname(__file__)))
+_PACKAGES = tuple(
+    os.path.dirname(path) + os.sep for path in (numpy.__file__, os.path.dirname(__file__))
+)
 _LIBRARY, _INSTALLED = sysconfig.get_path("stdlib"), ("site-packages", "dist-packages")
 _SHORT_DIGITS, _SHORT_BITS = 11, 32
 _FLOAT = type(gmpy2.mpfr())
@@ -25,8 +27,12 @@ _FLOAT = type(gmpy2.mpfr())
 @functools.cache
 def is_users(filename: str) -> bool:
     """Whether a file is neither ours, nor Python's, nor that of a numerical library."""
-    is_standard = filename.startswith((_LIBRARY, "<frozen")) and not any(part in filename for part in _INSTALLED)
-    is_numerical = any(f"{os.sep}{name}{os.sep}" in filename for name in ("scipy", "numba", "mpmath", "sympy"))
+    is_standard = filename.startswith((_LIBRARY, "<frozen")) and not any(
+        part in filename for part in _INSTALLED
+    )
+    is_numerical = any(
+        f"{os.sep}{name}{os.sep}" in filename for name in ("scipy", "numba", "mpmath", "sympy")
+    )
     return not (is_standard or is_numerical or filename.startswith(_PACKAGES))
 
 
@@ -174,7 +180,11 @@ class Traced:
     def __round__(self, places: int | None = None) -> Any:
         if places is None:
             return _whole(round)(self)
-        return traced(round(self * Fraction(10) ** places)) / Fraction(10) ** places if self.is_finite() else self
+        return (
+            traced(round(self * Fraction(10) ** places)) / Fraction(10) ** places
+            if self.is_finite()
+            else self
+        )
 
     def __bool__(self) -> bool:
         return bool(self.point != 0)

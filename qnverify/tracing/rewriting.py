@@ -26,10 +26,17 @@ from qnverify.tracing.stand_ins import LOG_ADD, library, lifted, stand_ins
 
 
 def _through(hook: str, *arguments: ast.expr) -> ast.Call:
-    return ast.copy_location(ast.Call(ast.Name(f"__qnverify_{hook}__", ast.Load()), list(arguments), []), arguments[0])
+    return ast.copy_location(
+        ast.Call(ast.Name(f"__qnverify_{hook}__", ast.Load()), list(arguments), []), arguments[0]
+    )
 
 
-_OPERATORS: dict[type, str] = {ast.Div: "divide", ast.Pow: "power", ast.Mult: "multiply", ast.Add: "add"}
+_OPERATORS: dict[type, str] = {
+    ast.Div: "divide",
+    ast.Pow: "power",
+    ast.Mult: "multiply",
+    ast.Add: "add",
+}
 
 
 def _is_plain(target: ast.expr) -> bool:
@@ -48,7 +55,11 @@ class _Rewriter(ast.NodeTransformer):
             return _through("literal", node)
         if isinstance(node, ast.BinOp) and type(node.op) in _OPERATORS:
             return _through(_OPERATORS[type(node.op)], node.left, node.right)
-        if isinstance(node, ast.AugAssign) and isinstance(node.op, ast.Mult) and _is_plain(node.target):
+        if (
+            isinstance(node, ast.AugAssign)
+            and isinstance(node.op, ast.Mult)
+            and _is_plain(node.target)
+        ):
             present = copy.copy(node.target)
             present.ctx = ast.Load()
             node.value = _through("factor", present, node.value)
@@ -73,7 +84,9 @@ _rewritten: set[int] = set()
 def _codes(filename: str) -> list[CodeType]:
     try:
         tree = _Rewriter().visit(ast.parse("".join(linecache.getlines(filename))))
-        codes = list(_nested(compile(ast.fix_missing_locations(tree), filename, "exec", dont_inherit=True)))
+        codes = list(
+            _nested(compile(ast.fix_missing_locations(tree), filename, "exec", dont_inherit=True))
+        )
     except SyntaxError:
         return []
     _rewritten.update(map(id, codes))
@@ -82,12 +95,23 @@ def _codes(filename: str) -> list[CodeType]:
 
 def _copy(function: FunctionType) -> FunctionType | None:
     def key(code: CodeType) -> tuple[Any, ...]:
-        return code.co_name, code.co_firstlineno, code.co_freevars, code.co_varnames[: code.co_argcount]
+        return (
+            code.co_name,
+            code.co_firstlineno,
+            code.co_freevars,
+            code.co_varnames[: code.co_argcount],
+        )
 
-    matches = [code for code in _codes(function.__code__.co_filename) if key(code) == key(function.__code__)]
+    matches = [
+        code
+        for code in _codes(function.__code__.co_filename)
+        if key(code) == key(function.__code__)
+    ]
     if len(matches) != 1:
         return None
-    twin = FunctionType(matches[0], function.__globals__, None, function.__defaults__, function.__closure__)
+    twin = FunctionType(
+        matches[0], function.__globals__, None, function.__defaults__, function.__closure__
+    )
     twin.__kwdefaults__ = function.__kwdefaults__
     return twin
 
@@ -98,8 +122,13 @@ def _compiled(original: Any) -> Callable[..., Any]:
     def call(*arguments: Any, **keywords: Any) -> Any:
         result = original(*arguments, **keywords)
         parts = result if isinstance(result, tuple) else [result]
-        if any(isinstance(part, float) or getattr(getattr(part, "dtype", None), "kind", "") == "f" for part in parts):
-            Run.leaked(f"{getattr(original, '__name__', 'a function')} computes in floats of its own")
+        if any(
+            isinstance(part, float) or getattr(getattr(part, "dtype", None), "kind", "") == "f"
+            for part in parts
+        ):
+            Run.leaked(
+                f"{getattr(original, '__name__', 'a function')} computes in floats of its own"
+            )
         return result
 
     return call
@@ -123,20 +152,31 @@ def _exchanged(original: Any) -> Any:
         return twin or original
     if isinstance(original, functools.partial):
         return functools.partial(callee(original.func), *original.args, **original.keywords)
-    if hasattr(original, "cache_info") and (inner := callee(original.__wrapped__)) is not original.__wrapped__:
+    if (
+        hasattr(original, "cache_info")
+        and (inner := callee(original.__wrapped__)) is not original.__wrapped__
+    ):
         return functools.cache(inner)
-    package = str(getattr(original, "__module__", None) or type(original).__module__).partition(".")[0]
+    package = str(getattr(original, "__module__", None) or type(original).__module__).partition(
+        "."
+    )[0]
     if isinstance(original, type):
         kind: Any = original
-        is_plain = kind.__new__ is object.__new__ and isinstance(vars(kind).get("__init__"), FunctionType)
+        is_plain = kind.__new__ is object.__new__ and isinstance(
+            vars(kind).get("__init__"), FunctionType
+        )
         return (
             functools.partial(_constructed, original)
             if is_plain and package not in (*sys.stdlib_module_names, "numpy")
             else original
         )
-    if isinstance(own := vars(type(original)).get("__call__"), FunctionType) and is_users(own.__code__.co_filename):
+    if isinstance(own := vars(type(original)).get("__call__"), FunctionType) and is_users(
+        own.__code__.co_filename
+    ):
         return MethodType(callee(own), original)
-    if package == "numpy" and id(vars(numpy).get(getattr(original, "__name__", ""))) == id(original):
+    if package == "numpy" and id(vars(numpy).get(getattr(original, "__name__", ""))) == id(
+        original
+    ):
         return library(original)
     return (
         original
@@ -153,7 +193,9 @@ def callee(original: Any) -> Any:
         if law := scipy_stand_in(original):
             return law
         return MethodType(callee(original.__func__), original.__self__)
-    if type(original) is BuiltinMethodType and not isinstance(original.__self__, type(sys) | type(None)):
+    if type(original) is BuiltinMethodType and not isinstance(
+        original.__self__, type(sys) | type(None)
+    ):
         owner = original.__self__
         if isinstance(owner, numpy.ndarray) and original.__name__ == "round":
             return functools.partial(callee(numpy.round), owner)
@@ -168,13 +210,19 @@ def callee(original: Any) -> Any:
 
 def _divide(left: Any, right: Any) -> Any:
     # Python rounds a quotient of two integers once, however long they are.
-    return traced(Fraction(left, right)) if type(left) is type(right) is int and right else left / lifted(right)
+    return (
+        traced(Fraction(left, right))
+        if type(left) is type(right) is int and right
+        else left / lifted(right)
+    )
 
 
 def _combined(operation: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
     # A library's constant, such as math.pi, is still a float.
     return unwrapped(
-        operation, traced(left) if type(left) is float else left, traced(right) if type(right) is float else right
+        operation,
+        traced(left) if type(left) is float else left,
+        traced(right) if type(right) is float else right,
     )
 
 
@@ -186,7 +234,9 @@ def _power(base: Any, exponent: Any) -> Any:
 
 def install_hooks() -> None:
     """They go among the built-ins, so that no module of the user's gains a name."""
-    literal = functools.cache(lambda value: traced(Fraction(repr(value)) if value < float("inf") else value))
+    literal = functools.cache(
+        lambda value: traced(Fraction(repr(value)) if value < float("inf") else value)
+    )
     hooks = {
         "literal": literal,
         "add": functools.partial(_combined, operator.add),

@@ -50,7 +50,9 @@ def _as_text(value: Any, numbers: list[Traced]) -> Any:
     return numbers[-1].text()
 
 
-def run_traced(work: Work, arithmetic: str, failure: Callable[[Exception], dict[str, Any]]) -> dict[str, Any]:
+def run_traced(
+    work: Work, arithmetic: str, failure: Callable[[Exception], dict[str, Any]]
+) -> dict[str, Any]:
     """The reply with its numbers as text, and under `trace` what became known. It spoils the process for other runs."""
     for tries in range(_MOST_BALL_TRIES):
         Run.kind = _kind(arithmetic, tries)
@@ -58,7 +60,9 @@ def run_traced(work: Work, arithmetic: str, failure: Callable[[Exception], dict[
         numbers: dict[str, list[Traced]] = {}
         try:
             parts = work(lambda value: traced(Fraction(value)), callee)
-            reply = {key: _as_text(part, numbers.setdefault(key, [])) for key, part in parts.items()}
+            reply = {
+                key: _as_text(part, numbers.setdefault(key, [])) for key, part in parts.items()
+            }
         except Exception as error:
             reply = failure(error)
         if all(Run.kind.is_settled(number.held) for part in numbers.values() for number in part):
@@ -82,8 +86,14 @@ def _trace(numbers: dict[str, list[Traced]]) -> dict[str, Any]:
     if isinstance(Run.kind, kinds.Watched):
         trace["range"] = Run.kind.out_of_range
         trace["rounding"] = _costliest_line(Run.kind.digits_lost)
-        worst = {key: max(part, key=lambda number: number.held.error) for key, part in numbers.items() if part}
-        trace["rounding_of"] = {key: _costliest_line(number.held.losses) for key, number in worst.items()}
+        worst = {
+            key: max(part, key=lambda number: number.held.error)
+            for key, part in numbers.items()
+            if part
+        }
+        trace["rounding_of"] = {
+            key: _costliest_line(number.held.losses) for key, number in worst.items()
+        }
     return trace
 
 

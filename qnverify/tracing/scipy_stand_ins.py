@@ -29,7 +29,11 @@ def _comb(n: Any, k: Any, exact: bool = False, *, repetition: bool = False) -> A
 
 
 def _factorial(n: Any, exact: bool = False) -> Any:
-    return numpy.frompyfunc(lambda count: math.factorial(int(count)), 1, 1)(n) if exact else each(factorial)(n)
+    return (
+        numpy.frompyfunc(lambda count: math.factorial(int(count)), 1, 1)(n)
+        if exact
+        else each(factorial)(n)
+    )
 
 
 def _times_log(x: Traced, y: Traced) -> Any:
@@ -58,14 +62,20 @@ class _Law:
     from one where it is small.
     """
 
-    def __init__(self, log_mass: Callable[[int], Any], ratio: Callable[[int], Any], mean: Any, top: float) -> None:
+    def __init__(
+        self, log_mass: Callable[[int], Any], ratio: Callable[[int], Any], mean: Any, top: float
+    ) -> None:
         self._log_mass = log_mass
         self._ratio = ratio
         self._mean = mean
         self._top = top
 
     def logpmf(self, k: Traced) -> Any:
-        return self._log_mass(int(k)) if k.is_integer() and 0 <= int(k) <= self._top else traced(-math.inf)
+        return (
+            self._log_mass(int(k))
+            if k.is_integer() and 0 <= int(k) <= self._top
+            else traced(-math.inf)
+        )
 
     def pmf(self, k: Traced) -> Any:
         return _exp(self.logpmf(k))
@@ -76,7 +86,9 @@ class _Law:
             return traced(int(last >= 0))
         if last >= self._mean:
             return 1 - self.sf(k)
-        return _tail(self.pmf(traced(last)), (1 / self._ratio(below) for below in range(last - 1, -1, -1)))
+        return _tail(
+            self.pmf(traced(last)), (1 / self._ratio(below) for below in range(last - 1, -1, -1))
+        )
 
     def sf(self, k: Traced) -> Any:
         last = math.floor(k)
@@ -103,7 +115,9 @@ def _poisson(mu: Traced) -> _Law:
 
 def _binomial(n: Traced, p: Traced) -> _Law:
     return _Law(
-        log_mass=lambda k: _log(math.comb(int(n), k)) + _times_log(traced(k), p) + _times_log(n - k, 1 - p),
+        log_mass=lambda k: (
+            _log(math.comb(int(n), k)) + _times_log(traced(k), p) + _times_log(n - k, 1 - p)
+        ),
         ratio=lambda k: (n - k) * p / ((k + 1) * (1 - p)),
         mean=n * p,
         top=int(n),
@@ -126,7 +140,9 @@ def _method(law: str, name: str) -> Callable[..., Any]:
         given = dict(zip(names, arguments, strict=False)) | keywords
         if len(arguments) > len(names) or set(given) != set(names):
             raise TypeError(f"{law}.{name} is traced with {', '.join(names)} alone")
-        return each(lambda k, *shape: getattr(make(*shape), name)(k), len(names))(*(given[key] for key in names))
+        return each(lambda k, *shape: getattr(make(*shape), name)(k), len(names))(
+            *(given[key] for key in names)
+        )
 
     return call
 

@@ -25,13 +25,19 @@ def lifted(value: Any) -> Any:
     """A number or an array of numbers as ours, and anything else as it is."""
     if isinstance(value, numpy.ndarray) and value.dtype.kind in "biufO":
         return numpy.asarray(_traced_each(value), object)
-    return traced(value) if isinstance(value, int | float | numpy.integer | numpy.floating) else value
+    return (
+        traced(value) if isinstance(value, int | float | numpy.integer | numpy.floating) else value
+    )
 
 
 def _is_float_type(kind: Any) -> bool:
     if isinstance(kind, str):
         return kind in ("float", "float64", "float32", "double", "f8", "f4", "d")
-    return kind.kind == "f" if isinstance(kind, numpy.dtype) else any(kind is known for known in FLOAT_TYPES)
+    return (
+        kind.kind == "f"
+        if isinstance(kind, numpy.dtype)
+        else any(kind is known for known in FLOAT_TYPES)
+    )
 
 
 def _note_width(kind: Any) -> None:
@@ -57,7 +63,9 @@ def _growing(original: Any, arguments: tuple[Any, ...], keywords: dict[str, Any]
     count = GROWING[original.__name__]
     if len(arguments) < count:
         return original(*arguments, **keywords)
-    return unwrapped(lambda *operands: original(*operands, *arguments[count:], **keywords), *arguments[:count])
+    return unwrapped(
+        lambda *operands: original(*operands, *arguments[count:], **keywords), *arguments[:count]
+    )
 
 
 def library(original: Callable[..., Any]) -> Callable[..., Any]:
@@ -69,7 +77,9 @@ def library(original: Callable[..., Any]) -> Callable[..., Any]:
             for given in (*arguments, *keywords.values()):
                 _note_width(given)
             arguments = tuple(object if _is_float_type(given) else given for given in arguments)
-            keywords = {key: object if _is_float_type(given) else given for key, given in keywords.items()}
+            keywords = {
+                key: object if _is_float_type(given) else given for key, given in keywords.items()
+            }
         if original is numpy.empty:
             return (
                 _floats_lifted(numpy.zeros(*arguments, **keywords))
@@ -103,7 +113,9 @@ def each(operation: Callable[..., Any], count: int = 1, kind: Any = object) -> C
 
 
 def _is_close(a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8, **_: Any) -> Any:
-    return each(lambda x, y: x == y or (y.is_finite() and abs(x - y) <= abs(y) * rtol + atol), 2, bool)(a, b)
+    return each(
+        lambda x, y: x == y or (y.is_finite() and abs(x - y) <= abs(y) * rtol + atol), 2, bool
+    )(a, b)
 
 
 def _log_of_sum(*logs: Any) -> Any:
@@ -159,15 +171,25 @@ def _exponent(x: Traced) -> int:
 def _limits(*_: Any) -> Any:
     tiny = traced(Fraction(1, 2**1022))
     largest, eps = traced(sys.float_info.max), traced(Fraction(2, 2**Run.kind.bits))
-    return SimpleNamespace(eps=eps, resolution=eps * 4, tiny=tiny, smallest_normal=tiny, max=largest, min=-largest)
+    return SimpleNamespace(
+        eps=eps, resolution=eps * 4, tiny=tiny, smallest_normal=tiny, max=largest, min=-largest
+    )
 
 
 def _to_float(value: Any = 0) -> Any:
     if isinstance(value, str):
         return traced(float(value))
     if isinstance(value, numpy.ndarray | list | tuple):
-        return lifted(numpy.asarray(value)) if numpy.size(value) != 1 else traced(numpy.asarray(value).flat[0])
-    return traced(value if isinstance(value, Traced | int | Fraction | numpy.number | numpy.bool_) else float(value))
+        return (
+            lifted(numpy.asarray(value))
+            if numpy.size(value) != 1
+            else traced(numpy.asarray(value).flat[0])
+        )
+    return traced(
+        value
+        if isinstance(value, Traced | int | Fraction | numpy.number | numpy.bool_)
+        else float(value)
+    )
 
 
 def _cast(kind: Any, value: Any = 0) -> Any:
@@ -176,7 +198,9 @@ def _cast(kind: Any, value: Any = 0) -> Any:
 
 
 def _is_instance(value: Any, kinds: Any) -> bool:
-    return isinstance(value, kinds) or (type(value) is Traced and isinstance(numpy.float64(0), kinds))
+    return isinstance(value, kinds) or (
+        type(value) is Traced and isinstance(numpy.float64(0), kinds)
+    )
 
 
 def _scaled(x: Any, power: Any) -> Any:
@@ -188,7 +212,11 @@ def _rounding(operation: Callable[[Traced], int]) -> Callable[..., Any]:
 
 
 def factorial(n: Traced) -> Traced:
-    return traced(math.factorial(int(n)) if n >= 0 else 0) if n.is_integer() else function("gamma")(n + 1)
+    return (
+        traced(math.factorial(int(n)) if n >= 0 else 0)
+        if n.is_integer()
+        else function("gamma")(n + 1)
+    )
 
 
 _log, _exp = function("log"), function("exp")
@@ -203,11 +231,16 @@ _TESTS: dict[str, Callable[[Traced], Any]] = {
 @functools.cache
 def stand_ins() -> dict[Any, Callable[..., Any]]:
     """By the function that each stands in for."""
-    table: dict[Any, Callable[..., Any]] = {kind: functools.partial(_cast, kind) for kind in FLOAT_TYPES}
+    table: dict[Any, Callable[..., Any]] = {
+        kind: functools.partial(_cast, kind) for kind in FLOAT_TYPES
+    }
     for name in _ELEMENTARY:
         table |= {getattr(math, name): function(name), getattr(numpy, name): each(function(name))}
     for name, test in _TESTS.items():
-        table |= {getattr(math, name): each(test, 1, bool), getattr(numpy, name): each(test, 1, bool)}
+        table |= {
+            getattr(math, name): each(test, 1, bool),
+            getattr(numpy, name): each(test, 1, bool),
+        }
     table |= {
         isinstance: _is_instance,
         math.log: lambda x, base=None: _log(x) if base is None else _log(x) / _log(base),
@@ -219,11 +252,16 @@ def stand_ins() -> dict[Any, Callable[..., Any]]:
         math.fabs: lambda x: abs(traced(x)),
         math.fsum: lambda values: sum(map(traced, values), traced(0)),
         math.copysign: lambda x, sign: abs(traced(x)) * (-1 if sign < 0 else 1),
-        math.isclose: lambda a, b, rel_tol=1e-9, abs_tol=0: abs(a - b) <= max(rel_tol * max(abs(a), abs(b)), abs_tol),
+        math.isclose: lambda a, b, rel_tol=1e-9, abs_tol=0: (
+            abs(a - b) <= max(rel_tol * max(abs(a), abs(b)), abs_tol)
+        ),
         math.ldexp: _scaled,
         math.frexp: lambda x: (_scaled(x, -_exponent(traced(x))), _exponent(traced(x))),
         numpy.ldexp: each(_scaled, 2),
-        numpy.frexp: lambda x: (each(lambda y: _scaled(y, -_exponent(y)))(x), each(_exponent, 1, int)(x)),
+        numpy.frexp: lambda x: (
+            each(lambda y: _scaled(y, -_exponent(y)))(x),
+            each(_exponent, 1, int)(x),
+        ),
         numpy.finfo: _limits,
         numpy.floor: _rounding(math.floor),
         numpy.ceil: _rounding(math.ceil),

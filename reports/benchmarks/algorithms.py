@@ -36,7 +36,8 @@ def scaled_integers() -> Iterator[str]:
         rows.append([name, seconds_text(seconds), f"{slow / seconds:.3g}x"])
     yield "## Exact RECAL on `ten-chains`"
     yield table(
-        ["The same code on", "Time", "Faster than `Fraction`"], [["`Fraction`", seconds_text(slow), "1x"], *rows]
+        ["The same code on", "Time", "Faster than `Fraction`"],
+        [["`Fraction`", seconds_text(slow), "1x"], *rows],
     )
 
 
@@ -52,7 +53,10 @@ def rings() -> Iterator[str]:
         planning, (request, estimate) = timed(partial(_planned_tree, network))
         solving, solution = timed(partial(run, request, estimate), 3)
         require(solution == qnverify.solve(network, "tree", planter="superset"), "two trees")
-        counts = [f"{n:,} ({n / stations:.0f})" for n in (estimate.cost.multiplications, estimate.cost.cells)]
+        counts = [
+            f"{n:,} ({n / stations:.0f})"
+            for n in (estimate.cost.multiplications, estimate.cost.cells)
+        ]
         times = [timed(partial(qnverify.plan, network))[0], planning, solving]
         rows.append([stations, *counts, *map(seconds_text, times), f"{planning / solving:.2f}"])
     yield "## Tree convolution on rings"
@@ -60,7 +64,15 @@ def rings() -> Iterator[str]:
         """A chain of 2 starts at every second station and visits four. In brackets: for each station. `plan` prices
         every algorithm. Planning is the part of `solve` that plants and prices the tree, and solving is the rest."""
     )
-    header = ["Stations", "Multiplications", "Stored cells", "`plan`", "Planning", "Solving", "Planning / solving"]
+    header = [
+        "Stations",
+        "Multiplications",
+        "Stored cells",
+        "`plan`",
+        "Planning",
+        "Solving",
+        "Planning / solving",
+    ]
     yield table(header, rows)
 
 
@@ -72,9 +84,18 @@ def _multiplications(work: Callable[[qnverify.Arithmetic[Any]], Any]) -> int:
 
 def multibus() -> Iterator[str]:
     rows = []
-    for customers, buses, groups in ((20, 4, 40), (200, 4, 40), (20, 4, 400), (40, 3, 400), (40, 30, 400)):
+    for customers, buses, groups in (
+        (20, 4, 40),
+        (200, 4, 40),
+        (20, 4, 400),
+        (40, 3, 400),
+        (40, 30, 400),
+    ):
         network = models.multiprocessor(10, processors=customers, buses=buses, memories=groups)
-        single, every = (_multiplications(partial(qnverify.solve, network, a)) for a in ("multibus-single", "multibus"))
+        single, every = (
+            _multiplications(partial(qnverify.solve, network, a))
+            for a in ("multibus-single", "multibus")
+        )
         one = _multiplications(partial(qnverify.msccc.group_means, network, "bus0", "m0"))
         rows.append(
             [
@@ -92,7 +113,17 @@ def multibus() -> Iterator[str]:
         last column is for the form with constants: all the measures of all the groups, against the published
         recursion for one group."""
     )
-    yield table(["Customers K", "Buses B", "Groups M", "Multiplications", "For each K B M", "All groups / one"], rows)
+    yield table(
+        [
+            "Customers K",
+            "Buses B",
+            "Groups M",
+            "Multiplications",
+            "For each K B M",
+            "All groups / one",
+        ],
+        rows,
+    )
 
 
 def markov() -> Iterator[str]:
@@ -103,17 +134,28 @@ def markov() -> Iterator[str]:
     whole, _ = timed(lambda: qnverify.solve(network, "markov-chain"), 3)
     dense, weights = timed(lambda: by_dense_solve(chain.rates))
     total = sum(weights)
-    require(distribution == [Fraction(weight, total) for weight in weights], "the stationary distribution")
+    require(
+        distribution == [Fraction(weight, total) for weight in weights],
+        "the stationary distribution",
+    )
     start = time.perf_counter()
     proof = qnverify.prove_product_form(models.changed(shared_bus, a=4, b=3))
     require(proof.holds, "product form")
     yield "## The Markov-chain oracle"
     yield table(
-        [f"`shared-bus` with 3 and 2 customers: {len(chain.states):,} states", "Time", "Share of the dense solve"],
+        [
+            f"`shared-bus` with 3 and 2 customers: {len(chain.states):,} states",
+            "Time",
+            "Share of the dense solve",
+        ],
         [
             ["FLINT's dense exact solve", seconds_text(dense), "1"],
             ["our solve, with its exact check", seconds_text(sparse), f"{sparse / dense:.3f}"],
-            ["the whole oracle, building the chain included", seconds_text(whole), f"{whole / dense:.3f}"],
+            [
+                "the whole oracle, building the chain included",
+                seconds_text(whole),
+                f"{whole / dense:.3f}",
+            ],
         ],
     )
     yield text(

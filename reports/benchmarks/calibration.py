@@ -28,11 +28,20 @@ def _jobs() -> Iterator[tuple[str, Network, str]]:
     yield "2 chains of 100", models.dense([100] * 2), "mp:30"
 
 
-def _best(network: Network, arithmetic: str, auto: float, answer: qnverify.Solution) -> tuple[float, str]:
+def _best(
+    network: Network, arithmetic: str, auto: float, answer: qnverify.Solution
+) -> tuple[float, str]:
     best = (float("inf"), "")
     for engine in ("integers", "residues", "elements") if arithmetic == "exact" else ("elements",):
         for algorithm in ("convolution", "mva", "lbanc", "recal", "tree", "moments", "multibus"):
-            work = partial(qnverify.solve, network, algorithm, arithmetic, engine=engine, max_seconds=_HOPELESS * auto)
+            work = partial(
+                qnverify.solve,
+                network,
+                algorithm,
+                arithmetic,
+                engine=engine,
+                max_seconds=_HOPELESS * auto,
+            )
             try:
                 seconds, solution = timed(work, 0.4)
             except qnverify.QnverifyError:
@@ -51,7 +60,16 @@ def planner() -> Iterator[str]:
         best, choice = _best(network, arithmetic, seconds, solution)
         times = f"{seconds_text(seconds)} ({seconds_text(entry.seconds or 0)})"
         memory = f"{bytes_text(peak_bytes(work))} ({bytes_text(entry.bytes or 0)})"
-        rows.append([f"{name}, {arithmetic}", solution.algorithm, times, memory, choice, f"{seconds / best:.2f}"])
+        rows.append(
+            [
+                f"{name}, {arithmetic}",
+                solution.algorithm,
+                times,
+                memory,
+                choice,
+                f"{seconds / best:.2f}",
+            ]
+        )
     yield "## The planner"
     yield text(
         f"""Measured values, with the planner's estimates in brackets. The best choice is the fastest algorithm and
@@ -72,7 +90,12 @@ def _large_jobs() -> Iterator[tuple[str, Network, str, str]]:
     yield "4 chains of 17", models.dense([17] * 4), "lbanc", "exact"
     yield "ring of 8, chains of 4", models.ring(8, 4), "recal", "exact"
     for arithmetic in ("exact", "wide64"):
-        yield "8 buses, 600 processors", models.multiprocessor(5, processors=600), "multibus", arithmetic
+        yield (
+            "8 buses, 600 processors",
+            models.multiprocessor(5, processors=600),
+            "multibus",
+            arithmetic,
+        )
 
 
 def memory() -> Iterator[str]:

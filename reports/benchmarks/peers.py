@@ -26,7 +26,10 @@ class Timing:
 
 
 def _arrays(network: Network) -> dict[str, Any]:
-    rows = {s.name: [float(network.demand(s.name, c.name)) for c in network.chains] for s in network.stations}
+    rows = {
+        s.name: [float(network.demand(s.name, c.name)) for c in network.chains]
+        for s in network.stations
+    }
     delays = [rows.pop(station.name) for station in network.stations if station.kind == "delay"]
     return {
         "populations": [chain.population for chain in network.chains],
@@ -38,7 +41,9 @@ def _arrays(network: Network) -> dict[str, Any]:
 
 def _require_throughputs(name: str, flows: Any, truth: Solution) -> None:
     pairs = zip(numpy.ravel(flows), truth.chains.values(), strict=True)
-    require(all(math.isclose(got, float(chain.throughput), rel_tol=1e-9) for got, chain in pairs), name)
+    require(
+        all(math.isclose(got, float(chain.throughput), rel_tol=1e-9) for got, chain in pairs), name
+    )
 
 
 def _line_routines() -> Any:
@@ -70,7 +75,9 @@ def octave(network: Network, truth: Solution) -> Timing:
         (before,), _ = session.run(f"out = {resident}")
         runs: list[float] = []
         while sum(runs) < 3 and len(runs) < 5:
-            (seconds, after, _, _, *numbers), _ = session.run(f"tic; {code}; out = [toc; {resident}; out]")
+            (seconds, after, _, _, *numbers), _ = session.run(
+                f"tic; {code}; out = [toc; {resident}; out]"
+            )
             runs.append(seconds)
     finally:
         session.close()
@@ -89,10 +96,17 @@ def gmp(network: Network, truth: Solution, algorithm: str, repeats: int = 3) -> 
     ]
     with tempfile.TemporaryDirectory() as folder:
         program = Path(folder) / "gmp_loops"
-        subprocess.run(["cc", "-O2", "-o", program, Path(__file__).with_name("gmp_loops.c"), "-lgmp"], check=True)
+        subprocess.run(
+            ["cc", "-O2", "-o", program, Path(__file__).with_name("gmp_loops.c"), "-lgmp"],
+            check=True,
+        )
         model = "\n".join(" ".join(str(int(number)) for number in row) for row in rows)
         output = subprocess.run(
-            [program, algorithm, str(repeats)], input=model, text=True, capture_output=True, check=True
+            [program, algorithm, str(repeats)],
+            input=model,
+            text=True,
+            capture_output=True,
+            check=True,
         )
     scaled, seconds, peak = output.stdout.split()
     constant = Fraction(int(scaled, 16), math.prod(map(math.factorial, arrays["populations"])))

@@ -29,22 +29,41 @@ def _ratio(ours: float, theirs: float, target: float | None) -> list[str]:
     shown = f"{theirs / ours:.3g}x faster" if ours < theirs else f"{ours / theirs:.3g}x slower"
     if target is None:
         return [shown, ""]
-    wanted = "faster" if target == 1 else f"{1 / target:g}x faster" if target < 1 else f"within {target:g}x"
+    wanted = (
+        "faster"
+        if target == 1
+        else f"{1 / target:g}x faster"
+        if target < 1
+        else f"within {target:g}x"
+    )
     return [shown, f"{wanted}: {'met' if ours <= target * theirs else '**missed**'}"]
 
 
 def _start_up_rows() -> Iterator[list[str]]:
     def whole(*command: str) -> float:
         # An installed package has its byte code, so a checkout must be allowed to write it.
-        environment = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
-        return timed(lambda: subprocess.run(command, check=True, capture_output=True, env=environment), 0)[0]
+        environment = {
+            key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"
+        }
+        return timed(
+            lambda: subprocess.run(command, check=True, capture_output=True, env=environment), 0
+        )[0]
 
     program = str(Path(sys.executable).with_name("qnverify"))
     for example in ("four-centres", "interactive"):
-        commands = [(program, "solve", f"example:{example}"), (sys.executable, "-c", "import numpy")]
-        ours, theirs = map(min, zip(*([whole(*command) for command in commands] for _ in range(20)), strict=True))
+        commands = [
+            (program, "solve", f"example:{example}"),
+            (sys.executable, "-c", "import numpy"),
+        ]
+        ours, theirs = map(
+            min, zip(*([whole(*command) for command in commands] for _ in range(20)), strict=True)
+        )
         cells = [seconds_text(ours), '`python -c "import numpy"`', seconds_text(theirs)]
-        yield [f"`qnverify solve example:{example}`, whole process", *cells, *_ratio(ours, theirs, 3)]
+        yield [
+            f"`qnverify solve example:{example}`, whole process",
+            *cells,
+            *_ratio(ours, theirs, 3),
+        ]
 
 
 def against_peers(quick: bool) -> Iterator[str]:
@@ -56,9 +75,19 @@ def against_peers(quick: bool) -> Iterator[str]:
             [(peers.line, 0.01), (_LINE_BY_CHAINS, None), (peers.octave, 0.01)],
         ),
         ("30 chains of 3", models.dense([3] * 30), "exact", [(_RECAL, 3)]),
-        ("2 chains of 500", models.dense([500] * 2), "exact", [(_CONVOLUTION, 0.1), (peers.line, None)]),
+        (
+            "2 chains of 500",
+            models.dense([500] * 2),
+            "exact",
+            [(_CONVOLUTION, 0.1), (peers.line, None)],
+        ),
         ("3 chains of 100", models.dense([100] * 3), "exact", [(_CONVOLUTION, 3)]),
-        ("1 chain of 100,000, 10 queues", models.dense([100_000], 10), "ball:30", [(peers.octave, 1), (peers.line, 1)]),
+        (
+            "1 chain of 100,000, 10 queues",
+            models.dense([100_000], 10),
+            "ball:30",
+            [(peers.octave, 1), (peers.line, 1)],
+        ),
         (
             "ring of 16 stations, 8 chains of 2",
             models.ring(16),
@@ -71,7 +100,10 @@ def against_peers(quick: bool) -> Iterator[str]:
         ours, solution = peers.ours(network, arithmetic)
         for rival, target in rivals:
             theirs = rival(network, solution)
-            times = [f"{seconds_text(timing.seconds)}, {bytes_text(timing.memory)}" for timing in (ours, theirs)]
+            times = [
+                f"{seconds_text(timing.seconds)}, {bytes_text(timing.memory)}"
+                for timing in (ours, theirs)
+            ]
             rows.append(
                 [
                     f"{name} ({ours.name})",
@@ -89,7 +121,8 @@ def against_peers(quick: bool) -> Iterator[str]:
         demands up to 1,000, unless the row says otherwise."""
     )
     yield table(
-        ["Job", "qnverify", "Peer", "Peer's", "qnverify is", "Target"], [*rows, *(() if quick else _start_up_rows())]
+        ["Job", "qnverify", "Peer", "Peer's", "qnverify is", "Target"],
+        [*rows, *(() if quick else _start_up_rows())],
     )
     yield text(
         """`pfqn_mva` and `qncmmva` visit every population vector, so they cannot reach 30 chains or the larger
@@ -101,20 +134,32 @@ def against_peers(quick: bool) -> Iterator[str]:
 
 
 def _require_laws(network: Network, name: str) -> None:
-    require(laws.first_broken(Model(network.source.content), qnverify.solve(network).to_dict(Fraction)) is None, name)
+    require(
+        laws.first_broken(Model(network.source.content), qnverify.solve(network).to_dict(Fraction))
+        is None,
+        name,
+    )
 
 
 def large_populations() -> Iterator[str]:
     rows = []
     for populations, queues in (([256] * 6, 3), ([300] * 3, 10), ([100] * 5, 5), ([100] * 4, 8)):
         network = models.dense(populations, queues)
-        ours, name = peers.ours(network)[0], f"{len(populations)} chains of {populations[0]} on {queues} queues"
+        ours, name = (
+            peers.ours(network)[0],
+            f"{len(populations)} chains of {populations[0]} on {queues} queues",
+        )
         _require_laws(network, name)
         lattice = qnverify.plan(network).algorithms["convolution"]
         other = f"estimated at {duration_text(lattice.seconds or 0)} and {size_text(lattice.bytes or 0)}"
-        rows.append([name, ours.name, f"{seconds_text(ours.seconds)}, {bytes_text(ours.memory)}", other])
+        rows.append(
+            [name, ours.name, f"{seconds_text(ours.seconds)}, {bytes_text(ours.memory)}", other]
+        )
     network = models.dense([2000, 500], 1, servers=8)
-    (ours, solution), (seconds, slow) = peers.ours(network), timed(partial(qnverify.solve, network, "convolution"))
+    (ours, solution), (seconds, slow) = (
+        peers.ours(network),
+        timed(partial(qnverify.solve, network, "convolution")),
+    )
     require(slow.stations == solution.stations, "8 servers")
     cells = [
         f"{seconds_text(ours.seconds)}, {bytes_text(ours.memory)}",
@@ -131,9 +176,21 @@ def growth() -> Iterator[str]:
         ("chains of 1: 10, then 100", models.dense([1] * 10), models.dense([1] * 100)),
         ("2 chains: of 50, then 500", models.dense([50] * 2), models.dense([500] * 2)),
         ("6 chains on 3 queues: of 26, then 256", models.dense([26] * 6), models.dense([256] * 6)),
-        ("3 chains on 10 queues: of 30, then 300", models.dense([30] * 3, 10), models.dense([300] * 3, 10)),
-        ("3 chains on 10 queues: of 300, then 3,000", models.dense([300] * 3, 10), models.dense([3000] * 3, 10)),
-        ("4 chains on 8 queues: of 100, then 1,000", models.dense([100] * 4, 8), models.dense([1000] * 4, 8)),
+        (
+            "3 chains on 10 queues: of 30, then 300",
+            models.dense([30] * 3, 10),
+            models.dense([300] * 3, 10),
+        ),
+        (
+            "3 chains on 10 queues: of 300, then 3,000",
+            models.dense([300] * 3, 10),
+            models.dense([3000] * 3, 10),
+        ),
+        (
+            "4 chains on 8 queues: of 100, then 1,000",
+            models.dense([100] * 4, 8),
+            models.dense([1000] * 4, 8),
+        ),
         ("ring: 64 stations, then 640", models.ring(64), models.ring(640)),
         (
             "8 buses, 64 memories: 64 processors, then 640",
@@ -146,8 +203,13 @@ def growth() -> Iterator[str]:
         (before, _), (after, _) = peers.ours(small), peers.ours(large)
         for network in (small, large):
             _require_laws(network, name)
-        cells = [f"{t.name.split()[0]}: {seconds_text(t.seconds)}, {bytes_text(t.memory)}" for t in (before, after)]
+        cells = [
+            f"{t.name.split()[0]}: {seconds_text(t.seconds)}, {bytes_text(t.memory)}"
+            for t in (before, after)
+        ]
         rows.append([name, *cells, f"{after.seconds / before.seconds:.3g}x"])
     yield "## At ten times the size"
-    yield text("Exact, by `auto`. The numbers also grow ten times longer. Each answer obeys the conservation laws.")
+    yield text(
+        "Exact, by `auto`. The numbers also grow ten times longer. Each answer obeys the conservation laws."
+    )
     yield table(["Model", "Small", "Large", "Time grows"], rows)

@@ -29,16 +29,28 @@ _ENUMERATED = 12
 _STRATEGIES: list[dict[str, Any]] = [
     {"max_classes": 2, "max_customers": 4},
     {"kinds": KINDS, "max_open_chains": 1, "max_chains": 2, "max_stations": 3, "max_customers": 4},
-    {"kinds": KINDS, "min_chains": 0, "max_chains": 1, "min_open_chains": 1, "max_open_chains": 2, "bounded": True},
+    {
+        "kinds": KINDS,
+        "min_chains": 0,
+        "max_chains": 1,
+        "min_open_chains": 1,
+        "max_open_chains": 2,
+        "bounded": True,
+    },
 ]
 
 
 def _models(seed: int, batch: int) -> list[tuple[str, Network]]:
     """Three batches in four come from the families, and the others from the strategies."""
     if batch % 4 != 3:
-        numbers, chance = range(batch * SIZE, (batch + 1) * SIZE), random.Random(f"sizes {seed} {batch}")
+        numbers, chance = (
+            range(batch * SIZE, (batch + 1) * SIZE),
+            random.Random(f"sizes {seed} {batch}"),
+        )
         sizes = (chance.choice([2, 3, 4, 6, 8, 12] * 4 + [40]) for _ in numbers)
-        pairs = [(FAMILIES[n % len(FAMILIES)], n, most) for n, most in zip(numbers, sizes, strict=True)]
+        pairs = [
+            (FAMILIES[n % len(FAMILIES)], n, most) for n, most in zip(numbers, sizes, strict=True)
+        ]
         return [
             (family, generate(family, seed, n, most=most * (10 if family == "erlang" else 1)))
             for family, n, most in pairs
@@ -66,20 +78,28 @@ def _features(network: Network) -> set[str]:
     return model_flags(network) | paths | {f"kind {station.kind}" for station in network.stations}
 
 
-def _answers(network: Network, turn: int, distributions: bool) -> Iterator[tuple[str, str, Reference]]:
+def _answers(
+    network: Network, turn: int, distributions: bool
+) -> Iterator[tuple[str, str, Reference]]:
     """Every algorithm that applies, each on the next engine in turn, or on elements where it cannot use that."""
     requests: dict[str, Request] = {}
     for at, algorithm in enumerate(ALGORITHMS):
         for engine in dict.fromkeys([ENGINES[(turn + at) % len(ENGINES)], "elements"]):
             if engine not in requests:
-                choice: Any = {"arithmetic": engine} if engine.startswith("ball") else {"engine": engine}
+                choice: Any = (
+                    {"arithmetic": engine} if engine.startswith("ball") else {"engine": engine}
+                )
                 requests[engine] = Request(network, distributions=distributions, **choice)
             try:
                 estimate = requests[engine].estimate(algorithm)
             except UnsupportedError:
                 continue
             if estimate.price.seconds < 1:
-                yield algorithm, engine, Reference.of(run(requests[engine], estimate), requests[engine])
+                yield (
+                    algorithm,
+                    engine,
+                    Reference.of(run(requests[engine], estimate), requests[engine]),
+                )
             break
 
 
@@ -94,7 +114,9 @@ def trial(network: Network, turn: int) -> tuple[list[str], str | None]:
         answers = list(_answers(network, turn, distributions))
         if is_finite and enumeration.state_count(written) <= _ENUMERATED:
             listed = flatten(enumeration.solve(written))
-            truth: dict[Any, Fraction] = {m: value for m, value in listed if distributions or m.name != "distribution"}
+            truth: dict[Any, Fraction] = {
+                m: value for m, value in listed if distributions or m.name != "distribution"
+            }
             counted.append("oracle enumeration")
         else:
             name, _, first = min(answers, key=lambda answer: answer[2].digits is not None)
@@ -112,7 +134,13 @@ def trial(network: Network, turn: int) -> tuple[list[str], str | None]:
 
 
 def perform(task: tuple[int, int]) -> dict[str, Any]:
-    (seed, batch), start, counts, faults, seen = task, time.process_time(), Counter[str](), [], dict[str, None]()
+    (seed, batch), start, counts, faults, seen = (
+        task,
+        time.process_time(),
+        Counter[str](),
+        [],
+        dict[str, None](),
+    )
     for turn, (family, network) in enumerate(_models(seed, batch), batch):
         if (name := shrinking.digest(network)) in seen:
             continue
@@ -127,4 +155,10 @@ def perform(task: tuple[int, int]) -> dict[str, Any]:
             )
             faults.append({"fault": trial(small, turn)[1], "model": small.to_dict()})
     seconds = time.process_time() - start
-    return {"batch": batch, "models": list(seen), "counts": counts, "faults": faults, "seconds": seconds}
+    return {
+        "batch": batch,
+        "models": list(seen),
+        "counts": counts,
+        "faults": faults,
+        "seconds": seconds,
+    }

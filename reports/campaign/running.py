@@ -18,12 +18,20 @@ from reports.pages import table, text
 def _code() -> str:
     """A journal counts only for the code that wrote it."""
     root = Path(__file__).parents[2]
-    folders = ("qnverify/model", "qnverify/arithmetic", "qnverify/algorithms", "qnverify/solving", "oracles")
+    folders = (
+        "qnverify/model",
+        "qnverify/arithmetic",
+        "qnverify/algorithms",
+        "qnverify/solving",
+        "oracles",
+    )
     paths = sorted(path for folder in folders for path in (root / folder).rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()[:12]
 
 
-def collected(models: int, seed: int, folder: Path, jobs: int | None, scheduler: str | None) -> list[dict[str, Any]]:
+def collected(
+    models: int, seed: int, folder: Path, jobs: int | None, scheduler: str | None
+) -> list[dict[str, Any]]:
     """The first batches that hold so many different models. Those in the journal are not run again."""
     journal, kept = folder / f".campaign-{seed}-{_code()}.jsonl", {}
     for line in journal.read_text().splitlines() if journal.exists() else ():
@@ -45,16 +53,25 @@ def _rate(jobs: int, batches: int) -> float:
     with Workers(jobs, None) as workers:
         list(workers.map(perform, [(1, 0)] * 2 * jobs))
         start = time.perf_counter()
-        done = sum(len(batch["models"]) for batch in workers.map(perform, [(1, n) for n in range(batches)]))
+        done = sum(
+            len(batch["models"]) for batch in workers.map(perform, [(1, n) for n in range(batches)])
+        )
         return done / (time.perf_counter() - start)
 
 
 def parts(batches: list[dict[str, Any]], seed: int, timed_batches: int) -> Iterator[str]:
     counts = sum((Counter(batch["counts"]) for batch in batches), Counter[str]())
-    faults, different = [f for batch in batches for f in batch["faults"]], {m for b in batches for m in b["models"]}
+    faults, different = (
+        [f for batch in batches for f in batch["faults"]],
+        {m for b in batches for m in b["models"]},
+    )
 
     def group(prefix: str) -> dict[str, str]:
-        return {key.removeprefix(prefix): f"{n:,}" for key, n in sorted(counts.items()) if key.startswith(prefix)}
+        return {
+            key.removeprefix(prefix): f"{n:,}"
+            for key, n in sorted(counts.items())
+            if key.startswith(prefix)
+        }
 
     runs = sum(n for key, n in counts.items() if key.startswith("run "))
     yield text(
@@ -72,7 +89,10 @@ def parts(batches: list[dict[str, Any]], seed: int, timed_batches: int) -> Itera
     for fault in faults[:20]:
         yield f"{fault['fault']}\n\n```json\n{json.dumps(fault['model'])}\n```"
     yield "## Answers"
-    yield table(["Algorithm", *ENGINES], [[a, *(f"{counts[f'run {a} {e}']:,}" for e in ENGINES)] for a in ALGORITHMS])
+    yield table(
+        ["Algorithm", *ENGINES],
+        [[a, *(f"{counts[f'run {a} {e}']:,}" for e in ENGINES)] for a in ALGORITHMS],
+    )
     yield "A zero is an engine that the algorithm cannot use."
     yield "## Models"
     yield table(["Source", "Models"], group("family ").items())

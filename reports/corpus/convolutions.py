@@ -94,7 +94,10 @@ def partial_fractions(N, D):
         return by_ratios(N, D)
 
     def constant(n):
-        terms = (x ** (n + len(demands) - 1) / math.prod(x - y for y in demands if y != x) for x in demands)
+        terms = (
+            x ** (n + len(demands) - 1) / math.prod(x - y for y in demands if y != x)
+            for x in demands
+        )
         return sum(terms)
 
     return constant(N - 1) / constant(N) / max(D)
@@ -139,7 +142,9 @@ def _throughput_by_logarithms(N, D, Z, speeds):
 @solver(SERVERS, "throughput")
 def servers_by_logarithms(N, D, Z, c):
     """Convolution of logarithms, which is quadratic in the population."""
-    return _throughput_by_logarithms(N, D, Z, [np.minimum(np.arange(1, N + 1), count) for count in c])
+    return _throughput_by_logarithms(
+        N, D, Z, [np.minimum(np.arange(1, N + 1), count) for count in c]
+    )
 
 
 @solver("population,demands,think_time,rates", "throughput")

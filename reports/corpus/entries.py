@@ -7,7 +7,14 @@ from typing import Any, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_MODULES = ("one_chain", "convolutions", "several_chains", "single_queues", "special_functions", "open_networks")
+_MODULES = (
+    "one_chain",
+    "convolutions",
+    "several_chains",
+    "single_queues",
+    "special_functions",
+    "open_networks",
+)
 
 
 @dataclass(frozen=True)

@@ -140,7 +140,10 @@ def convolution(N, D):
                 if count:
                     G[k] += row[r] * G[(*k[:r], count - 1, *k[r + 1 :])]
     whole = tuple(N)
-    return [G[(*whole[:r], count - 1, *whole[r + 1 :])] / G[whole] if count else 0.0 for r, count in enumerate(N)]
+    return [
+        G[(*whole[:r], count - 1, *whole[r + 1 :])] / G[whole] if count else 0.0
+        for r, count in enumerate(N)
+    ]
 
 
 _last = {}

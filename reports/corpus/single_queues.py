@@ -76,7 +76,9 @@ def mmck(c, a, K):
     """M/M/c/K by sums of positive terms."""
     weights = _weights(c, a, K)
     total = math.fsum(weights)
-    return math.fsum(n * weight for n, weight in enumerate(weights)) / total, a * math.fsum(weights[:-1]) / total
+    return math.fsum(n * weight for n, weight in enumerate(weights)) / total, a * math.fsum(
+        weights[:-1]
+    ) / total
 
 
 @solver("load,capacity", "queue_length")

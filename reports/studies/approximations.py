@@ -17,12 +17,22 @@ def parts(quick: bool) -> Iterator[str]:
     for panel, (name, window) in zip(axes[: 1 if quick else None], _NETWORKS.items(), strict=False):
         network = qnverify.load(f"example:{name}")
         truth = dict(qnverify.solve(network).items())
-        for offset, run in zip((-0.2, 0.2), qnverify.verify(network, _METHODS, ["float64"]).runs, strict=True):
+        for offset, run in zip(
+            (-0.2, 0.2), qnverify.verify(network, _METHODS, ["float64"]).runs, strict=True
+        ):
             approximate = qnverify.solve(network, run.algorithm, "float64")
-            errors = {measure: 100 * (value / float(truth[measure]) - 1) for measure, value in approximate.items()}
+            errors = {
+                measure: 100 * (value / float(truth[measure]) - 1)
+                for measure, value in approximate.items()
+            }
             flows = [errors[qnverify.Measure("throughput", chain.name)] for chain in network.chains]
             queues = [error for measure, error in errors.items() if measure.name == "queue_length"]
-            panel.bar([number + offset for number in range(1, len(flows) + 1)], flows, 0.4, label=run.algorithm)
+            panel.bar(
+                [number + offset for number in range(1, len(flows) + 1)],
+                flows,
+                0.4,
+                label=run.algorithm,
+            )
             sizes = [
                 f"{summary(abs(error) for error in sample):.2f}%"
                 for sample in (flows, queues)
@@ -37,6 +47,15 @@ def parts(quick: bool) -> Iterator[str]:
         distance of the binary64 run from the same method at 100 bits."""
     )
     yield table(
-        ["Network", "Method", "Throughput, mean", "worst", "Queue length, mean", "worst", "Rounding error"], rows
+        [
+            "Network",
+            "Method",
+            "Throughput, mean",
+            "worst",
+            "Queue length, mean",
+            "worst",
+            "Rounding error",
+        ],
+        rows,
     )
     yield plot(figure, "approximations", "The error in each chain's throughput")

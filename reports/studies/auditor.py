@@ -36,7 +36,9 @@ class Outcome:
 
 def audited(job: tuple[Entry, int]) -> Outcome:
     entry, seed = job
-    report = qnverify.audit(qnverify.Solver(entry.name, entry.takes or None, entry.returns or None), seed=seed, jobs=1)
+    report = qnverify.audit(
+        qnverify.Solver(entry.name, entry.takes or None, entry.returns or None), seed=seed, jobs=1
+    )
     return Outcome(report.passed, tuple(finding.cause for finding in report.findings))
 
 
@@ -47,16 +49,26 @@ def _is_found(entry: Entry, outcome: Outcome) -> bool:
 
 def _summary(results: dict[Entry, list[Outcome]], seeds: int) -> str:
     faulty = {entry: outcomes for entry, outcomes in results.items() if entry.causes}
-    right = [outcome for entry, outcomes in results.items() if not entry.causes for outcome in outcomes]
-    found = [sum(_is_found(entry, outcome) for outcome in outcomes) for entry, outcomes in faulty.items()]
+    right = [
+        outcome for entry, outcomes in results.items() if not entry.causes for outcome in outcomes
+    ]
+    found = [
+        sum(_is_found(entry, outcome) for outcome in outcomes) for entry, outcomes in faulty.items()
+    ]
     causes = [
-        cause in entry.causes for entry, outcomes in faulty.items() for outcome in outcomes for cause in outcome.causes
+        cause in entry.causes
+        for entry, outcomes in faulty.items()
+        for outcome in outcomes
+        for cause in outcome.causes
     ]
     rows: list[list[object]] = [
         ["Faulty solvers", len(faulty)],
         ["Found at every seed", sum(count == seeds for count in found)],
         ["Found at fewer than 9 seeds in 10", sum(10 * count < 9 * seeds for count in found)],
-        ["Findings whose cause is right", f"{sum(causes):,} of {len(causes):,} ({statistics.mean(causes):.1%})"],
+        [
+            "Findings whose cause is right",
+            f"{sum(causes):,} of {len(causes):,} ({statistics.mean(causes):.1%})",
+        ],
         ["Right solvers", len(results) - len(faulty)],
         [
             "Audits of a right solver that did not pass",
@@ -70,7 +82,9 @@ def _row(entry: Entry, outcomes: Sequence[Outcome]) -> list[object]:
     name = f"`{entry.name.removeprefix('reports.corpus.')}`"
     if not entry.causes:
         return [name, entry.description, sum(outcome.passed for outcome in outcomes)]
-    wrong = Counter(cause for outcome in outcomes for cause in outcome.causes if cause not in entry.causes)
+    wrong = Counter(
+        cause for outcome in outcomes for cause in outcome.causes if cause not in entry.causes
+    )
     return [
         name,
         entry.description,
@@ -87,19 +101,25 @@ def _seconds(entry: Entry, package: Path, scratch: Path) -> float:
         command += ["--takes", entry.takes, "--returns", entry.returns]
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join([str(package), str(_PROJECT)])}
     start = time.perf_counter()
-    finished = subprocess.run(command, cwd=scratch, env=environment, capture_output=True, text=True, check=False)
+    finished = subprocess.run(
+        command, cwd=scratch, env=environment, capture_output=True, text=True, check=False
+    )
     if not finished.stdout.startswith(("PASSED", "FAILED", "NOT A PASS")):
         raise RuntimeError(f"{entry.name} was not audited: {finished.stderr}")
     return time.perf_counter() - start
 
 
 def _timing(entries: Sequence[Entry]) -> str:
-    archive = subprocess.run(["git", "archive", _BASELINE, "qnverify"], cwd=_PROJECT, capture_output=True, check=True)
+    archive = subprocess.run(
+        ["git", "archive", _BASELINE, "qnverify"], cwd=_PROJECT, capture_output=True, check=True
+    )
     with tempfile.TemporaryDirectory() as old, tempfile.TemporaryDirectory() as scratch:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(old, filter="data")
         packages = [Path(old), _PROJECT]
-        times = [[_seconds(entry, package, Path(scratch)) for package in packages] for entry in entries]
+        times = [
+            [_seconds(entry, package, Path(scratch)) for package in packages] for entry in entries
+        ]
     before, now = map(statistics.median, zip(*times, strict=True))
     return text(
         f"""The command was timed on {len(entries)} of the solvers (one in {_TIMED_EVERY}), on {os.cpu_count()} cores,
@@ -128,7 +148,9 @@ def parts(quick: bool) -> Iterator[str]:
         yield _timing(entries[::_TIMED_EVERY])
     yield "## Faulty solvers"
     header = ["Solver", "Fault", "Cause", "Seeds that found it", "Wrong causes given"]
-    yield table(header, [_row(entry, outcomes) for entry, outcomes in results.items() if entry.causes])
+    yield table(
+        header, [_row(entry, outcomes) for entry, outcomes in results.items() if entry.causes]
+    )
     yield "## Right solvers"
     rows = [_row(entry, outcomes) for entry, outcomes in results.items() if not entry.causes]
     yield table(["Solver", "Style", "Seeds that passed it"], rows)

@@ -24,7 +24,9 @@ _LONGEST_MESSAGE = 90
 
 def versions() -> str:
     code = 'printf("Octave %s with queueing %s", version(), pkg("list", "queueing"){1}.version)'
-    octave = subprocess.run(["octave-cli", "--quiet", "--eval", code], capture_output=True, text=True, check=True)
+    octave = subprocess.run(
+        ["octave-cli", "--quiet", "--eval", code], capture_output=True, text=True, check=True
+    )
     return f"{octave.stdout}, and line-solver {version('line-solver')}"
 
 
@@ -52,7 +54,9 @@ def reproduced(target: str, finding: Finding) -> list[str]:
     call = direct_call(target, finding.network, grade.measure if grade else None)
     outcome = call.outcome(_TIMEOUT)
     if not _is_repeated(finding, outcome):
-        raise RuntimeError(f"{target}: {call.code} gives {outcome!r}, which is not the finding {finding.to_dict()}")
+        raise RuntimeError(
+            f"{target}: {call.code} gives {outcome!r}, which is not the finding {finding.to_dict()}"
+        )
     code = call.code if len(call.code) <= _LONGEST_CALL else f"{call.code[:_LONGEST_CALL]} ..."
     entry = finding.to_dict()
     where = f" at `{Path(finding.where).name}`" if finding.where else ""
@@ -76,11 +80,19 @@ def _shown(target: str, report: Audit) -> list[list[str]]:
 def _summary(target: str, report: Audit) -> list[object]:
     causes = Counter(finding.cause for finding in report.findings)
     counts = ", ".join(f"{cause} {count}" for cause, count in causes.most_common())
-    return [f"`{target}`", report.models, report.coverage.to_dict()["covers"]["max_population"], report.failed, counts]
+    return [
+        f"`{target}`",
+        report.models,
+        report.coverage.to_dict()["covers"]["max_population"],
+        report.failed,
+        counts,
+    ]
 
 
 def _audited(target: str, models: int) -> Audit:
-    return qnverify.audit(target=target, models=models, rtol=_RTOL, timeout=_TIMEOUT, max_seconds=_SECONDS)
+    return qnverify.audit(
+        target=target, models=models, rtol=_RTOL, timeout=_TIMEOUT, max_seconds=_SECONDS
+    )
 
 
 def parts(quick: bool) -> Iterator[str]:

@@ -32,7 +32,11 @@ _BRINGS = {
 
 def _needs(name: str) -> list[str]:
     wanted = map(Requirement, distribution(name).requires or ())
-    return [canonicalize_name(r.name) for r in wanted if not r.marker or r.marker.evaluate({"extra": ""})]
+    return [
+        canonicalize_name(r.name)
+        for r in wanted
+        if not r.marker or r.marker.evaluate({"extra": ""})
+    ]
 
 
 def _closure(names: list[str]) -> set[str]:
@@ -50,6 +54,11 @@ def parts() -> Iterator[str]:
         f"""A plain install is {_megabytes(_closure(direct))} MB of files, before Python compiles them to byte code.
         A dependency's size includes the packages that nothing else needs."""
     )
-    own = {name: {name} | _closure([name]) - _closure([other for other in direct if other != name]) for name in direct}
+    own = {
+        name: {name} | _closure([name]) - _closure([other for other in direct if other != name])
+        for name in direct
+    }
     rows = [[name, _megabytes(packages), _BRINGS[name]] for name, packages in own.items()]
-    yield table(["Dependency", "MB", "What it brings"], sorted(rows, key=lambda row: -float(row[1])))
+    yield table(
+        ["Dependency", "MB", "What it brings"], sorted(rows, key=lambda row: -float(row[1]))
+    )

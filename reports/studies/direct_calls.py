@@ -50,10 +50,16 @@ _LINE = {
 }
 """By routine: the names of its parameters, and where each measure is in what it returns."""
 _LINE_ONE_CHAIN = {
-    "mva_single_class": ("N L Z", {"throughput": "['X']", "queue_length": "['Q']", "utilization": "['U']"}),
+    "mva_single_class": (
+        "N L Z",
+        {"throughput": "['X']", "queue_length": "['Q']", "utilization": "['U']"},
+    ),
     "nintmva": ("L N Z", _XQ | {"utilization": "[2]"}),
     "rgf": ("L N Z", _PAIR),
-    "dnc": ("L N", {"throughput": "[0]", "normalizing_constant": "[1]", "log_normalizing_constant": "[2]"}),
+    "dnc": (
+        "L N",
+        {"throughput": "[0]", "normalizing_constant": "[1]", "log_normalizing_constant": "[2]"},
+    ),
 }
 
 _OCTAVE = {
@@ -84,7 +90,9 @@ class DirectCall:
     def outcome(self, seconds: float) -> float | str:
         """The number, or the last line of the error, or "no reply"."""
         try:
-            finished = subprocess.run(self.command, capture_output=True, text=True, timeout=seconds + _START_SECONDS)
+            finished = subprocess.run(
+                self.command, capture_output=True, text=True, timeout=seconds + _START_SECONDS
+            )
         except subprocess.TimeoutExpired:
             return "no reply"
         if finished.returncode:
@@ -98,8 +106,14 @@ def direct_call(target: str, network: Network, measure: Measure | None) -> Direc
     package, _, routine = target.partition(":")
     model = _Model(network)
     if package == "octave":
-        code = _class_switching_call(network, measure) if network.class_names else _octave_call(routine, model, measure)
-        return DirectCall(code, ["octave-cli", "--quiet", "--eval", f"{_OCTAVE_PRELUDE} format long e; {code}"])
+        code = (
+            _class_switching_call(network, measure)
+            if network.class_names
+            else _octave_call(routine, model, measure)
+        )
+        return DirectCall(
+            code, ["octave-cli", "--quiet", "--eval", f"{_OCTAVE_PRELUDE} format long e; {code}"]
+        )
     code = _line_call(routine.removeprefix("pfqn_"), model, measure)
     program = f"from numpy import array, inf, ravel; from line_solver.api.pfqn import {routine}; print({code})"
     return DirectCall(code, [sys.executable, "-W", "ignore", "-c", program])
@@ -121,8 +135,12 @@ class _Model:
         self.populations = [chain.population for chain in network.chains]
         self.arrival_rates = [float(chain.arrival_rate or 0) for chain in network.chains]
         self.capacity = network.chains[0].max_population
-        self.demands = [[float(network.demand(queue, chain)) for chain in self.chains] for queue in self.queues]
-        self.think_times = [float(sum(network.demand(delay, chain) for delay in delays)) for chain in self.chains]
+        self.demands = [
+            [float(network.demand(queue, chain)) for chain in self.chains] for queue in self.queues
+        ]
+        self.think_times = [
+            float(sum(network.demand(delay, chain) for delay in delays)) for chain in self.chains
+        ]
         self.servers = [queue.servers for queue in queues]
         present = range(1, max(network.population, 1) + 1)
         self.rates = [[_plain(queue.rate(count)) for count in present] for queue in queues]
@@ -169,11 +187,17 @@ def _octave_inputs(model: _Model) -> dict[str, str]:
     population = sum(filter(None, model.populations))
     think_time = model.think_times[0]
     delay = [think_time] if think_time else []
-    times = [[row[0] / rate for rate in rates] for row, rates in zip(model.demands, model.rates, strict=True)]
+    times = [
+        [row[0] / rate for rate in rates]
+        for row, rates in zip(model.demands, model.rates, strict=True)
+    ]
     delay_times = [[time / count for count in range(1, population + 1)] for time in delay]
     # Several servers need one service time for all classes.
     pairs = [
-        [(1, demand) if m > 1 else (demand, 1) for demand, m in zip(row, model.servers, strict=True)]
+        [
+            (1, demand) if m > 1 else (demand, 1)
+            for demand, m in zip(row, model.servers, strict=True)
+        ]
         for row in by_chain
     ]
     return {
@@ -184,7 +208,10 @@ def _octave_inputs(model: _Model) -> dict[str, str]:
         "S": _matrix(*by_chain),
         "V": _matrix(*([1] * len(row) for row in by_chain)),
         "shares": _matrix(
-            *([rate / (sum(model.arrival_rates) or 1)] * len(model.queues) for rate in model.arrival_rates)
+            *(
+                [rate / (sum(model.arrival_rates) or 1)] * len(model.queues)
+                for rate in model.arrival_rates
+            )
         ),
         "m": _matrix(model.servers),
         "times": _matrix(*times),
@@ -207,11 +234,17 @@ def _octave_call(routine: str, model: _Model, measure: Measure | None) -> str:
     chain = model.chains.index(measure.chain or model.chains[0]) + 1
     queue = model.queues.index(measure.station or model.queues[0]) + 1
     place = f"({chain}, {queue})" if len(model.chains) > 1 else f"({queue})"
-    number = {"throughput": f"X{place}", "queue_length": f"Q{place}", "normalizing_constant": "G(end)"}
+    number = {
+        "throughput": f"X{place}",
+        "queue_length": f"Q{place}",
+        "normalizing_constant": "G(end)",
+    }
     result = number.get(measure.name, "P")
     if routine == "qncmmva" and measure.name == "throughput":
         # X is that of a centre, and so of a chain times its visits there.
-        visited = next(at for at, row in enumerate(model.demands) if row[chain - 1] or model.servers[at] == 1)
+        visited = next(
+            at for at, row in enumerate(model.demands) if row[chain - 1] or model.servers[at] == 1
+        )
         visits = model.demands[visited][chain - 1] if model.servers[visited] > 1 else 1
         result = f"X({chain}, {visited + 1}) / {_plain(visits)!r}"
     return f"{call}; disp({result})"
@@ -231,15 +264,21 @@ def _class_switching_call(network: Network, measure: Measure | None) -> str:
         for member in members:
             for source, row in member.routing.items():
                 for target, shares in row.items():
-                    for name, share in (shares if isinstance(shares, dict) else {member.name: shares}).items():
+                    for name, share in (
+                        shares if isinstance(shares, dict) else {member.name: shares}
+                    ).items():
                         place = (
                             classes.index(member.name),
                             centres.index(source),
                             classes.index(name),
                             centres.index(target),
                         )
-                        statements.append(f"P{tuple(index + 1 for index in place)} = {_plain(share)!r}")
-    times = _matrix(*([_plain(station.time(name)) for station in network.stations] for name in classes))
+                        statements.append(
+                            f"P{tuple(index + 1 for index in place)} = {_plain(share)!r}"
+                        )
+    times = _matrix(
+        *([_plain(station.time(name)) for station in network.stations] for name in classes)
+    )
     servers = _matrix([0 if station.kind == "delay" else 1 for station in network.stations])
     statements.append(f"[U R Q X] = qncmmva(N, {times}, P, 1, {servers})")
     result = "0"

@@ -65,7 +65,9 @@ def _first_line(node: ast.AST) -> str:
 
 
 def mutants(path: str) -> Iterator[Mutant]:
-    for number, (node, name, wrong) in enumerate(list(_faults(ast.parse((PACKAGE / path).read_text("utf-8"))))):
+    for number, (node, name, wrong) in enumerate(
+        list(_faults(ast.parse((PACKAGE / path).read_text("utf-8"))))
+    ):
         before, right = _first_line(node), getattr(node, name)
         setattr(node, name, wrong)
         yield Mutant(path, number, node.lineno, f"{before} -> {_first_line(node)}")
@@ -77,9 +79,14 @@ def with_fault(mutant: Mutant) -> Any:
     path = PACKAGE / mutant.path
     tree = ast.parse(path.read_text("utf-8"))
     setattr(*list(_faults(tree))[mutant.number])
-    code, loader = compile(ast.fix_missing_locations(tree), path, "exec"), importlib.machinery.SourceFileLoader
+    code, loader = (
+        compile(ast.fix_missing_locations(tree), path, "exec"),
+        importlib.machinery.SourceFileLoader,
+    )
     original = loader.get_code
-    loader.get_code = lambda self, name: code if Path(self.get_filename(name)) == path else original(self, name)  # type: ignore[assignment, method-assign, attr-defined]
+    loader.get_code = lambda self, name: (
+        code if Path(self.get_filename(name)) == path else original(self, name)
+    )  # type: ignore[assignment, method-assign, attr-defined]
     for name in [name for name in sys.modules if name.partition(".")[0] == "qnverify"]:
         del sys.modules[name]
     return importlib.import_module("qnverify")

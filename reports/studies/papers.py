@@ -21,7 +21,10 @@ def _published(name: str) -> tuple[list[dict[str, str]], qnverify.Solution, Any]
 
 def _recal_table() -> Iterator[str]:
     printed, solution, report = _published("ten-chains")
-    wrong, rows = {(g.measure.chain, g.measure.station, g.measure.name) for g in report.findings}, []
+    wrong, rows = (
+        {(g.measure.chain, g.measure.station, g.measure.name) for g in report.findings},
+        [],
+    )
     for row in printed:
         visit, cells = solution.stations[row["station"]].chains[row["chain"]], []
         for name in _MEASURES:
@@ -40,33 +43,54 @@ def _recal_table() -> Iterator[str]:
     yield table(["Chain", "Node", *_MEASURES], rows)
 
 
-def _first_chains(holds: Callable[[Any], bool], stations: int, population: int, start: int = 1) -> float:
+def _first_chains(
+    holds: Callable[[Any], bool], stations: int, population: int, start: int = 1
+) -> float:
     """The fewest chains from which a statement about the costs holds, or NaN if that is beyond 60."""
-    failing = [count for count in range(start, 61) if not holds(paper_costs(stations, [population] * count))]
+    failing = [
+        count
+        for count in range(start, 61)
+        if not holds(paper_costs(stations, [population] * count))
+    ]
     return float("nan") if 60 in failing else max(failing, default=start - 1) + 1
 
 
 def _recal_figures() -> Iterator[str]:
     figure, axes = panels(3, 2)
     chains, stations = range(1, 21), range(2, 21)
-    for column, (what, levels) in enumerate((("operations", (1e4, 1e6, 1e8)), ("storage", (1e2, 1e4, 1e6)))):
+    for column, (what, levels) in enumerate(
+        (("operations", (1e4, 1e6, 1e8)), ("storage", (1e2, 1e4, 1e6)))
+    ):
         recal, convolution = f"recal_{what}", f"convolution_{what}"
         growth, regions, contours = axes[column], axes[2 + column], axes[4 + column]
         for colour, population in enumerate((1, 3, 6)):
             for field, style in ((recal, "-"), (convolution, "--")):
-                values = [float(getattr(paper_costs(4, [population] * count), field)) for count in chains]
-                growth.semilogy(chains, values, f"C{colour}{style}", label=f"κ = {population}" * (style == "-"))
+                values = [
+                    float(getattr(paper_costs(4, [population] * count), field)) for count in chains
+                ]
+                growth.semilogy(
+                    chains, values, f"C{colour}{style}", label=f"κ = {population}" * (style == "-")
+                )
         growth.set(
-            title=f"Figure {2 + column}: {what}, N = 4", xlabel="chains R", ylim=(1, 1e12), xticks=range(0, 21, 5)
+            title=f"Figure {2 + column}: {what}, N = 4",
+            xlabel="chains R",
+            ylim=(1, 1e12),
+            xticks=range(0, 21, 5),
         )
 
         def wins(costs: Any, recal: str = recal, convolution: str = convolution) -> bool:
             return bool(getattr(costs, recal) < getattr(costs, convolution))
 
         for population in (1, 3, 6, 12):
-            regions.plot(stations, [_first_chains(wins, n, population, 2) for n in stations], label=f"κ = {population}")
+            regions.plot(
+                stations,
+                [_first_chains(wins, n, population, 2) for n in stations],
+                label=f"κ = {population}",
+            )
         regions.set(
-            title=f"Figure {4 + column}: RECAL needs less {what} from here up", xlabel="stations N", ylabel="chains R"
+            title=f"Figure {4 + column}: RECAL needs less {what} from here up",
+            xlabel="stations N",
+            ylabel="chains R",
         )
         for colour, level in enumerate(levels):
             for field, style in ((recal, "-"), (convolution, "--")):
@@ -75,8 +99,14 @@ def _recal_figures() -> Iterator[str]:
                     return bool(getattr(costs, field) >= level)
 
                 needed = [_first_chains(reaches, n, 3) for n in stations]
-                contours.plot(stations, needed, f"C{colour}{style}", label=f"{level:.0e}" * (style == "-"))
-        contours.set(title=f"Figure {6 + column}: equal {what}, κ = 3", xlabel="stations N", ylabel="chains R")
+                contours.plot(
+                    stations, needed, f"C{colour}{style}", label=f"{level:.0e}" * (style == "-")
+                )
+        contours.set(
+            title=f"Figure {6 + column}: equal {what}, κ = 3",
+            xlabel="stations N",
+            ylabel="chains R",
+        )
         for panel in (regions, contours):
             panel.set_xticks(range(2, 21, 3))
     for panel in axes:
@@ -135,7 +165,8 @@ def _tree() -> Iterator[str]:
         for row in published
     ]
     yield table(
-        ["Chain", "Throughput", "Delay"] * 2, [left + right for left, right in zip(cells[:16], cells[16:], strict=True)]
+        ["Chain", "Throughput", "Delay"] * 2,
+        [left + right for left, right in zip(cells[:16], cells[16:], strict=True)],
     )
 
 
@@ -146,7 +177,10 @@ def _power(ratio: Fraction, **design: Any) -> float:
 
 def _multibus() -> Iterator[str]:
     printed = {(1, 1, 1, 1, 0): ("", "0.75"), (1, 1, 1, 1, 1): ("", "0.6")}
-    printed |= {(3, 3, 1, 1, 0): ("1.8024691", "0.94520547"), (3, 3, 1, 1, 1): ("4.3319616", "0.8758708")}
+    printed |= {
+        (3, 3, 1, 1, 0): ("1.8024691", "0.94520547"),
+        (3, 3, 1, 1, 1): ("4.3319616", "0.8758708"),
+    }
     rows = [
         [n, phi or "illegible", msccc.phi(n, 3), sigma, f"{float(msccc.sigma(n, 3)[0]):.10g}"]
         for n, (phi, sigma) in printed.items()
@@ -155,16 +189,28 @@ def _multibus() -> Iterator[str]:
     yield "The entries of table 1 (B = 3) that can be placed in our scan:"
     yield table(["n", "phi, printed", "phi, exact", "sigma_1, printed", "sigma_1"], rows)
     figure, (by_share, by_parts) = panels(1, 2)
-    ratios = [Fraction(n, 2) for n in (1, 2, 4, 6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 56, 64, 80)]
+    ratios = [
+        Fraction(n, 2) for n in (1, 2, 4, 6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 56, 64, 80)
+    ]
     for share in (Fraction(1, 64), Fraction(1, 16), Fraction(1, 4), Fraction(3, 4)):
-        by_share.plot(ratios, [_power(ratio, parts=4, hot=share) for ratio in ratios], label=f"first memory: {share}")
+        by_share.plot(
+            ratios,
+            [_power(ratio, parts=4, hot=share) for ratio in ratios],
+            label=f"first memory: {share}",
+        )
     for parts in (1, 2, 4, 8):
-        by_parts.plot(ratios, [_power(ratio, parts=parts) for ratio in ratios], label=f"G = {parts}")
+        by_parts.plot(
+            ratios, [_power(ratio, parts=parts) for ratio in ratios], label=f"G = {parts}"
+        )
     for panel, title in ((by_share, "Figure 6: G = 4"), (by_parts, "Figure 7: uniform references")):
         panel.set(title=title, xlabel="think time / service time", ylabel="processing power")
         panel.legend(frameon=False)
     heavy = [
-        float(qnverify.solve(models.multiprocessor(Fraction(1, 100), hot=hot)).chains["requests"].throughput)
+        float(
+            qnverify.solve(models.multiprocessor(Fraction(1, 100), hot=hot))
+            .chains["requests"]
+            .throughput
+        )
         for hot in (None, Fraction(3, 4))
     ]
     yield plot(figure, "multibus-power", "MULTIBUS's figures 6 and 7")
@@ -186,15 +232,30 @@ def _misprints() -> Iterator[str]:
             "may be the scan's: a 3 for an 8",
         ],
         ["RECAL, theorem 1", "w l", "w^l; identity `recal-theorem-1`", scan],
-        ["RECAL, eq. 4.5", "the third line does not shift", "any order with each chain last in turn", scan],
-        ["RECAL, eq. 5.5", "ties when one customer is left", "colexicographic order, as in table 2", paper],
+        [
+            "RECAL, eq. 4.5",
+            "the third line does not shift",
+            "any order with each chain last in turn",
+            scan,
+        ],
+        [
+            "RECAL, eq. 5.5",
+            "ties when one customer is left",
+            "colexicographic order, as in table 2",
+            paper,
+        ],
         [
             "Tree, section 6",
             "a service time of 1",
             "table 8 needs 1/2; with 1, channel 2-3 would be busy 200% of the time",
             paper,
         ],
-        ["MULTIBUS, eq. 2-2", "times N_{A,c}(i)", "divided by it; the Markov chain refutes the product", scan],
+        [
+            "MULTIBUS, eq. 2-2",
+            "times N_{A,c}(i)",
+            "divided by it; the Markov chain refutes the product",
+            scan,
+        ],
         ["MULTIBUS, proof of 2(i)", "N1_{b,r}", "NA1_b, as the proposition says", scan],
         [
             "MULTIBUS, 2(iv) and 3(ii)",

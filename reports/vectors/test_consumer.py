@@ -21,4 +21,6 @@ def mva(customers, think_time, demands):
 @pytest.mark.parametrize("case", SINGLE_CHAIN, ids=lambda case: case["id"])
 def test_throughput(case):
     got = mva(case["populations"][0], case["think_times"][0], [row[0] for row in case["demands"]])
-    assert got == pytest.approx(float(case["binary64"]["chains"]["c1"]["throughput"]), rel=1e-12, abs=0)
+    assert got == pytest.approx(
+        float(case["binary64"]["chains"]["c1"]["throughput"]), rel=1e-12, abs=0
+    )

@@ -35,14 +35,27 @@ WITH_AN_EMPTY_CHAIN_AND_ZEROS = Network.from_dict(
 @example(cycle(4, 2, 2, 2), False)
 @example(cycle(4, delay(2), delay("1/7")), True)
 @example(cycle(4, delay(2)), False)
-@example(cycle(5, {"service_time": 2, "servers": 3}, {"service_time": 1, "rates": [3, "1/2"]}), False)
+@example(
+    cycle(5, {"service_time": 2, "servers": 3}, {"service_time": 1, "rates": [3, "1/2"]}), False
+)
 def test_exact_runs_equal_enumeration(algorithm, network, distributions):
-    assert values(network, algorithm, distributions=distributions) == truth(network, distributions=distributions)
+    assert values(network, algorithm, distributions=distributions) == truth(
+        network, distributions=distributions
+    )
 
 
 @pytest.mark.parametrize("algorithm", ["convolution", "lbanc", "recal", "tree"])
 @settings(max_examples=25)
-@given(networks(max_chains=2, max_stations=3, min_population=3, max_population=9, max_servers=5, magnitude=30))
+@given(
+    networks(
+        max_chains=2,
+        max_stations=3,
+        min_population=3,
+        max_population=9,
+        max_servers=5,
+        magnitude=30,
+    )
+)
 def test_larger_populations_and_magnitudes(algorithm, network):
     assert values(network, algorithm) == truth(network)
 
@@ -51,9 +64,14 @@ def test_larger_populations_and_magnitudes(algorithm, network):
 @settings(max_examples=25)
 @given(networks(magnitude=3))
 def test_balls_hold_the_truth(algorithm, network):
-    balls, got = get_arithmetic("ball:20"), values(network, algorithm, "ball:20", distributions=True)
+    balls, got = (
+        get_arithmetic("ball:20"),
+        values(network, algorithm, "ball:20", distributions=True),
+    )
     for measure, value in truth(network, distributions=True).items():
-        assert abs(balls.value(got[measure]) - value) <= balls.radius(got[measure]) <= value / 10**22
+        assert (
+            abs(balls.value(got[measure]) - value) <= balls.radius(got[measure]) <= value / 10**22
+        )
 
 
 def operations(network, algorithm):
@@ -84,12 +102,18 @@ def test_floats_without_subtraction(name, network, algorithm):
     assert_within_rounding(network, algorithm, name)
 
 
-@given(networks(max_servers=1, rates=False), st.sampled_from(["mva", "lbanc"]), st.sampled_from(["float64", "float32"]))
+@given(
+    networks(max_servers=1, rates=False),
+    st.sampled_from(["mva", "lbanc"]),
+    st.sampled_from(["float64", "float32"]),
+)
 def test_mva_does_not_subtract_at_single_servers(network, algorithm, name):
     assert_within_rounding(network, algorithm, name)
 
 
-@given(networks(kinds=ALL_KINDS), st.sampled_from([name for name in WITH_BUSES if name != "multibus"]))
+@given(
+    networks(kinds=ALL_KINDS), st.sampled_from([name for name in WITH_BUSES if name != "multibus"])
+)
 def test_floats_at_msccc_stations(network, algorithm):
     assert_within_rounding(network, algorithm, "float64")
 
@@ -109,5 +133,7 @@ def test_float_runs_that_subtract_are_the_textbook_recurrence(algorithm):
         mass = 1.0 if algorithm == "mva" else (10 * before + queue) / present
         one = marginal[0] * (flow * 4)
         marginal = [mass - (flow * 4 * before + one) / 2, one]
-    solution = qnverify.solve(cycle(40, delay(10), {"service_time": 4, "servers": 2}), algorithm, "float64")
+    solution = qnverify.solve(
+        cycle(40, delay(10), {"service_time": 4, "servers": 2}), algorithm, "float64"
+    )
     assert solution.stations["s2"].chains["jobs"].queue_length == queue / mass

@@ -18,15 +18,24 @@ def core(network, populations, changes):
         for station, chain in pairs:
             seen = sum(
                 (count - (other == chain))
-                * (queues[station.name, other] / count + changes.get((station.name, other, chain), 0))
+                * (
+                    queues[station.name, other] / count
+                    + changes.get((station.name, other, chain), 0)
+                )
                 for other, count in populations.items()
                 if count
             )
             waits[station.name, chain] = float(network.demand(station.name, chain)) * (
                 1 + seen * (station.kind != "delay")
             )
-        flows = {c: k and k / sum(waits[s.name, c] for s in network.stations) for c, k in populations.items()}
-        queues, before = {(station, chain): flows[chain] * wait for (station, chain), wait in waits.items()}, queues
+        flows = {
+            c: k and k / sum(waits[s.name, c] for s in network.stations)
+            for c, k in populations.items()
+        }
+        queues, before = (
+            {(station, chain): flows[chain] * wait for (station, chain), wait in waits.items()},
+            queues,
+        )
         if all(math.isclose(queues[key], before[key], rel_tol=1e-14) for key in queues):
             break
     return queues, flows
@@ -38,7 +47,8 @@ def textbook(network, rounds):
         queues, _ = core(network, full, changes)
         fewer = {chain: {**full, chain: full[chain] - 1} for chain in full}
         changes = {
-            (station, other, chain): queue / fewer[chain][other] - queues[station, other] / full[other]
+            (station, other, chain): queue / fewer[chain][other]
+            - queues[station, other] / full[other]
             for chain in full
             for (station, other), queue in core(network, fewer[chain], changes)[0].items()
             if fewer[chain][other]
@@ -67,7 +77,9 @@ def test_schweitzers_fixed_point_by_hand():
 def test_failure_to_converge_is_reported():
     with pytest.raises(UnsupportedError, match="no convergence in 3 iterations"):
         qnverify.solve(example("four-centres"), "linearizer", "float64", max_iterations=3)
-    (run,) = qnverify.verify(example("four-centres"), ["schweitzer"], ["float64"], max_iterations=3).runs
+    (run,) = qnverify.verify(
+        example("four-centres"), ["schweitzer"], ["float64"], max_iterations=3
+    ).runs
     assert run.verdict == "error"
     assert "no convergence" in run.reason
 
@@ -77,14 +89,16 @@ def test_verify_separates_the_error_of_method_from_rounding():
     # The exact mean at the first station is (2 + 2) / 7, and its response time 4/3.
     flow = 2 / (5 - (4 - math.sqrt(12)) / 2)
     worst = max(
-        abs(got / exact - 1) for got, exact in ((4 - math.sqrt(12), 4 / 7), (flow, 3 / 7), (3 - math.sqrt(3), 4 / 3))
+        abs(got / exact - 1)
+        for got, exact in ((4 - math.sqrt(12), 4 / 7), (flow, 3 / 7), (3 - math.sqrt(3), 4 / 3))
     )
     assert single.method_error == double.method_error == pytest.approx(worst)
     assert double.rounding_error < 1e-14 < single.rounding_error < 1e-5
 
 
 @pytest.mark.parametrize(
-    ("name", "arithmetic"), [("four-centres", "exact"), ("four-centres", "ball:9"), ("eight-servers", "float64")]
+    ("name", "arithmetic"),
+    [("four-centres", "exact"), ("four-centres", "ball:9"), ("eight-servers", "float64")],
 )
 def test_what_they_do_not_cover(name, arithmetic):
     with pytest.raises(UnsupportedError, match="schweitzer"):

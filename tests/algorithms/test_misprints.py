@@ -24,13 +24,18 @@ SHARES = [Fraction(1, 2), Fraction(1, 3), Fraction(1, 6)]
 @cache
 def sums(normalised, removed=None):
     counts = FULL if removed is None else one_fewer(FULL, removed)
-    return _Sums((DEFINITION.distribution if normalised else DEFINITION.states)("bus", counts), 2, 0)
+    return _Sums(
+        (DEFINITION.distribution if normalised else DEFINITION.states)("bus", counts), 2, 0
+    )
 
 
 @cache
 def loads(normalised):
     flows = [truth(NETWORK)[Measure("throughput", chain)] if normalised else 1 for chain in "ab"]
-    return [[load * flow for load, flow in zip(row, flows, strict=True)] for row in DEFINITION.loads("bus")]
+    return [
+        [load * flow for load, flow in zip(row, flows, strict=True)]
+        for row in DEFINITION.loads("bus")
+    ]
 
 
 def test_equation_2_2_divides():
@@ -59,7 +64,13 @@ def test_phi_is_one_up_to_and_including_b_groups():
         fewer = [(*n[:m], n[m] - 1, *n[m + 1 :]) for m in range(len(n)) if n[m]]
         return Fraction(sum(map(phi, fewer)), min(len(fewer), 3)) if fewer else 1
 
-    assert phi((3, 2, 2, 0)) == msccc.phi((3, 2, 2, 0), 3) == 1 < phi((3, 2, 2, 1)) == msccc.phi((3, 2, 2, 1), 3)
+    assert (
+        phi((3, 2, 2, 0))
+        == msccc.phi((3, 2, 2, 0), 3)
+        == 1
+        < phi((3, 2, 2, 1))
+        == msccc.phi((3, 2, 2, 1), 3)
+    )
 
 
 def test_proposition_3i_takes_the_whole_group():
@@ -79,7 +90,9 @@ def test_the_sum_over_chains_removes_a_customer_of_each(normalised):
 
 def test_proposition_3iii_takes_the_groups_own_share():
     def recursion(group):
-        return sum(loads(True)[group][r] * (sums(True, r).r(1, 2) + sums(True, r).q(0, 2)) for r in CHAINS)
+        return sum(
+            loads(True)[group][r] * (sums(True, r).r(1, 2) + sums(True, r).q(0, 2)) for r in CHAINS
+        )
 
     assert recursion(1) == sums(True).r(1, 2) != recursion(-1)
 
@@ -90,7 +103,10 @@ def listing(customers, speed=lambda _: 1, *, normalises_the_mean=True):
     for k in range(1, customers + 1):
         below = SHARES[-1] / speed(k) * (below + alone[-1] + empty)
         mean = ((mean + SHARES[-1]) / speed(k) + below) / 2
-        alone, empty = [q / speed(k) * (r + empty) for q, r in zip(SHARES, alone, strict=True)], empty / k
+        alone, empty = (
+            [q / speed(k) * (r + empty) for q, r in zip(SHARES, alone, strict=True)],
+            empty / k,
+        )
         flow = 1 / (empty + sum(alone) + (Fraction(1, speed(k)) - sum(alone)) / 2)
         empty, alone, below = empty * flow, [r * flow for r in alone], below * flow
         mean *= flow if normalises_the_mean else 1
@@ -110,7 +126,11 @@ def test_the_single_chain_listing_normalises_every_array():
 
 def test_notice_2_does_not_give_rates_by_the_stations_own_population():
     network = cycle(4, delay(1), bus(2, SHARES, rates=[1, 2, 3]))
-    assert measured(network, "multibus") == measured(network, "markov-chain") != listing(4, lambda k: min(k, 3))
+    assert (
+        measured(network, "multibus")
+        == measured(network, "markov-chain")
+        != listing(4, lambda k: min(k, 3))
+    )
 
 
 def test_the_open_listing_counts_b_once():
@@ -118,5 +138,10 @@ def test_the_open_listing_counts_b_once():
     ratios = sum(share / 4 / (1 - share / 4) for share in SHARES)
     lower, upper = truncated_bounds(network, 5000)[Measure("busy_servers", None, "s1", 0)]
     corrected, printed = (Fraction(7, 4) / (twos * 2 + ratios) for twos in (1, 2))
-    assert lower <= corrected == values(network, "multibus")[Measure("busy_servers", None, "s1", 0)] <= upper
+    assert (
+        lower
+        <= corrected
+        == values(network, "multibus")[Measure("busy_servers", None, "s1", 0)]
+        <= upper
+    )
     assert printed < lower

@@ -25,11 +25,18 @@ def by_rows(populations, rows, think=None, **extra):
         for i, row in enumerate(rows)
     ]
     stations[0] |= extra
-    stations += [{"name": "z", "kind": "delay", "service_time": dict(zip(chains, think, strict=True))}] if think else []
+    stations += (
+        [{"name": "z", "kind": "delay", "service_time": dict(zip(chains, think, strict=True))}]
+        if think
+        else []
+    )
     route = [station["name"] for station in stations]
     return Network.from_dict(
         {
-            "chains": [{"name": c, "population": k, "route": route} for c, k in zip(chains, populations, strict=True)],
+            "chains": [
+                {"name": c, "population": k, "route": route}
+                for c, k in zip(chains, populations, strict=True)
+            ],
             "stations": stations,
         }
     )
@@ -55,7 +62,10 @@ def test_degenerate_demands_equal_enumeration(network, distributions, engine):
 
 @given(networks(min_open_chains=1, max_open_chains=2, max_population=5))
 def test_open_load(network):
-    assert fingerprint.first_difference(network.source.content, numbers(network, algorithm="moments")) is None
+    assert (
+        fingerprint.first_difference(network.source.content, numbers(network, algorithm="moments"))
+        is None
+    )
 
 
 @pytest.mark.parametrize(
@@ -68,7 +78,10 @@ def test_open_load(network):
     ],
 )
 def test_larger_populations_against_the_fingerprint(network):
-    assert fingerprint.first_difference(network.source.content, numbers(network, algorithm="moments")) is None
+    assert (
+        fingerprint.first_difference(network.source.content, numbers(network, algorithm="moments"))
+        is None
+    )
     in_balls = numbers(network, "ball:25", algorithm="moments")
     assert fingerprint.first_difference(network.source.content, in_balls, 25) is None
 
@@ -96,7 +109,12 @@ def test_a_thousand_copies_cost_what_one_does():
 def test_auto_reaches_what_no_lattice_can(network):
     report = qnverify.verify(network, ["auto"], ["ball:20"])
     assert (report.passed, report.runs[0].verdict) == (True, "accurate")
-    assert report.evidence == ["moments", "moments in another order", "conservation laws", "a smaller twin"]
+    assert report.evidence == [
+        "moments",
+        "moments in another order",
+        "conservation laws",
+        "a smaller twin",
+    ]
     assert "the whole moments algorithm" in report.shared
 
 
@@ -109,14 +127,20 @@ def test_its_float_runs_are_an_exhibit_that_auto_never_takes():
 
 def test_a_singular_system_is_said_and_auto_takes_another(monkeypatch):
     network = by_rows([300, 300], [[1, 1], [1, 2]], [1, 1])
-    monkeypatch.setattr(local_systems, "_inverse", lambda matrix: ({(i, i): [1] for i in range(len(matrix))}, [1, -5]))
+    monkeypatch.setattr(
+        local_systems,
+        "_inverse",
+        lambda matrix: ({(i, i): [1] for i in range(len(matrix))}, [1, -5]),
+    )
     with pytest.raises(UnsupportedError, match="singular"):
         qnverify.solve(network, "moments")
     with pytest.warns(ModelWarning, match="singular"):
         assert qnverify.solve(network).algorithm != "moments"
 
 
-@pytest.mark.parametrize(("name", "arithmetic"), [("shared-bus", "exact"), ("symbolic", "symbolic")])
+@pytest.mark.parametrize(
+    ("name", "arithmetic"), [("shared-bus", "exact"), ("symbolic", "symbolic")]
+)
 def test_what_it_cannot_take(name, arithmetic):
     with pytest.raises(UnsupportedError):
         qnverify.solve(example(name), "moments", arithmetic)

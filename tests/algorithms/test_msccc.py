@@ -19,13 +19,21 @@ def test_table_1():
         Fraction(146, 81),
         Fraction(3158, 729),
     ]
-    assert [round(float(msccc.sigma(n, 3)[0]), 8) for n in states] == [0.75, 0.6, 0.94520548, 0.87587080]
+    assert [round(float(msccc.sigma(n, 3)[0]), 8) for n in states] == [
+        0.75,
+        0.6,
+        0.94520548,
+        0.87587080,
+    ]
     assert msccc.phi((5, 2, 7, 0), 3) == 1
 
 
 def test_one_server_orders_all_the_customers():
     assert msccc.aggregate_weight([[2, 1], [0, 1]], [[2, 3], [5, 7]], 1) == 12 * 2**2 * 3 * 7
-    assert msccc.service_rates([[2, 1], [0, 1]], 1, Fraction(1, 2)) == [[1, Fraction(1, 2)], [0, Fraction(1, 2)]]
+    assert msccc.service_rates([[2, 1], [0, 1]], 1, Fraction(1, 2)) == [
+        [1, Fraction(1, 2)],
+        [0, Fraction(1, 2)],
+    ]
     with pytest.raises(InputError):
         msccc.micro_state_weight([(0, 0)], [(1, 0)], [[1], [1]], 2)
 
@@ -34,8 +42,16 @@ def test_one_server_orders_all_the_customers():
 @settings(max_examples=25)
 @given(data=st.data())
 def test_the_markov_chain_enumeration_and_every_algorithm_agree(buses, data):
-    bounds = {"min_stations": buses, "max_stations": buses, "max_chains": 2, "min_population": 1, "max_customers": 3}
-    model = data.draw(networks(kinds=["msccc"], routing=["visits"], zero_demands=False, **bounds)).to_dict()
+    bounds = {
+        "min_stations": buses,
+        "max_stations": buses,
+        "max_chains": 2,
+        "min_population": 1,
+        "max_customers": 3,
+    }
+    model = data.draw(
+        networks(kinds=["msccc"], routing=["visits"], zero_demands=False, **bounds)
+    ).to_dict()
     model["stations"].append({"name": "think", **delay(data.draw(times()))})
     for chain in model["chains"]:
         chain["visits"]["think"] = 1
@@ -48,13 +64,24 @@ def test_the_markov_chain_enumeration_and_every_algorithm_agree(buses, data):
 
 
 @pytest.mark.parametrize("algorithm", WITH_BUSES)
-@given(networks(kinds=["msccc", "ps", "delay"], max_groups=5, max_servers=4, max_stations=3), st.booleans())
+@given(
+    networks(kinds=["msccc", "ps", "delay"], max_groups=5, max_servers=4, max_stations=3),
+    st.booleans(),
+)
 def test_against_enumeration(algorithm, network, distributions):
-    assert values(network, algorithm, distributions=distributions) == truth(network, distributions=distributions)
+    assert values(network, algorithm, distributions=distributions) == truth(
+        network, distributions=distributions
+    )
 
 
 @given(
-    networks(kinds=["msccc", "ps", "delay"], max_chains=1, min_population=1, max_population=6, max_groups=4),
+    networks(
+        kinds=["msccc", "ps", "delay"],
+        max_chains=1,
+        min_population=1,
+        max_population=6,
+        max_groups=4,
+    ),
     st.booleans(),
 )
 def test_the_single_chain_form(network, distributions):
@@ -66,7 +93,9 @@ def test_the_single_chain_form(network, distributions):
 
 def test_the_single_chain_form_does_not_overflow():
     network = cycle(400, delay(1000), bus(2, ["1/2", "1/4", "1/4"], 30))
-    verdicts = {run.algorithm: run.verdict for run in qnverify.verify(network, WITH_BUSES, ["float64"]).runs}
+    verdicts = {
+        run.algorithm: run.verdict for run in qnverify.verify(network, WITH_BUSES, ["float64"]).runs
+    }
     assert verdicts == {
         "convolution": "overflow",
         "tree": "overflow",
@@ -84,7 +113,10 @@ def test_the_published_recursions_for_one_group():
 
 @settings(max_examples=20)
 @given(
-    probability_rows("abc"), times(), st.sampled_from([{"population": 4}, {"arrival_rate": "1/20"}]), st.integers(3, 5)
+    probability_rows("abc"),
+    times(),
+    st.sampled_from([{"population": 4}, {"arrival_rate": "1/20"}]),
+    st.integers(3, 5),
 )
 def test_one_server_is_fcfs_and_many_are_separate_queues(row, time, chain, many):
     def station(network, name):
@@ -105,7 +137,11 @@ def test_one_server_is_fcfs_and_many_are_separate_queues(row, time, chain, many)
 def test_the_multiprocessor_with_all_its_groups():
     network = example("multiprocessor")
     solution = qnverify.solve(network, "multibus")
-    means = [means["requests"] for station in solution.stations.values() for means in (station.groups or {}).values()]
+    means = [
+        means["requests"]
+        for station in solution.stations.values()
+        for means in (station.groups or {}).values()
+    ]
     assert len(means) == 64
     assert sum(means) + solution.stations["processors"].chains["requests"].queue_length == 64
     assert dict(solution.items()) == values(network, "tree")
@@ -135,7 +171,10 @@ def test_proposition_4_cancels_and_the_stable_form_does_not():
 
 
 def test_all_the_groups_cost_a_few_times_one():
-    network, every, one = multiprocessor(10, processors=16), *(Counting(get_arithmetic("exact")) for _ in "ab")
+    network, every, one = (
+        multiprocessor(10, processors=16),
+        *(Counting(get_arithmetic("exact")) for _ in "ab"),
+    )
     qnverify.solve(network, "multibus", every)
     msccc.group_means(network, "bus0", "m0", one)
     assert every.multiplications < 5 * one.multiplications
@@ -143,5 +182,7 @@ def test_all_the_groups_cost_a_few_times_one():
 
 @pytest.mark.parametrize("algorithm", ["mva", "lbanc", "recal"])
 def test_algorithms_that_cannot_say_so(algorithm):
-    with pytest.raises(UnsupportedError, match=f"station 'bus': {algorithm} cannot solve an msccc station"):
+    with pytest.raises(
+        UnsupportedError, match=f"station 'bus': {algorithm} cannot solve an msccc station"
+    ):
         qnverify.solve(example("shared-bus"), algorithm)

@@ -18,7 +18,9 @@ from tests.helpers import ORDINARY, PUBLISHED, example, values
 
 def test_table_3_but_for_its_misprint():
     solution, misprints = qnverify.solve(example("ten-chains"), "recal"), []
-    for row in csv.DictReader((PUBLISHED / "ten-chains.published.tsv").read_text().splitlines(), delimiter="\t"):
+    for row in csv.DictReader(
+        (PUBLISHED / "ten-chains.published.tsv").read_text().splitlines(), delimiter="\t"
+    ):
         visit = solution.stations[row.pop("station")].chains[chain := row.pop("chain")]
         for name, printed in row.items():
             exact = getattr(visit, name)
@@ -29,12 +31,16 @@ def test_table_3_but_for_its_misprint():
 
 
 def test_convolution_gives_the_identical_fractions():
-    assert values(example("ten-chains"), "convolution") == values(example("ten-chains"), "recal", engine="integers")
+    assert values(example("ten-chains"), "convolution") == values(
+        example("ten-chains"), "recal", engine="integers"
+    )
 
 
 @pytest.mark.parametrize("algorithm", ORDINARY)
 def test_the_four_centres_constant(algorithm):
-    assert qnverify.solve(example("four-centres"), algorithm).normalizing_constant == Fraction(1791, 64)
+    assert qnverify.solve(example("four-centres"), algorithm).normalizing_constant == Fraction(
+        1791, 64
+    )
 
 
 def test_the_papers_cost_formulas():
@@ -45,7 +51,10 @@ def test_the_papers_cost_formulas():
 
 def test_the_storage_order_is_table_2_reversed():
     simplex = Simplex(3, 3)
-    vectors = ["".join(map(str, v)) for v in zip(*(simplex.counts(axis, 3).tolist() for axis in range(3)), strict=True)]
+    vectors = [
+        "".join(map(str, v))
+        for v in zip(*(simplex.counts(axis, 3).tolist() for axis in range(3)), strict=True)
+    ]
     assert vectors[::-1] == ["300", "210", "120", "030", "201", "111", "021", "102", "012", "003"]
 
 
@@ -61,13 +70,22 @@ def test_the_joint_distribution_of_each_chain(network):
                 weight *= station.sums(counts)["weight"]
             weights[tuple(counts[r] for counts in placement)] += weight
         total = sum(weights.values())
-        assert qnverify.joint_distribution(network, chain.name) == {k: w / total for k, w in weights.items()}
+        assert qnverify.joint_distribution(network, chain.name) == {
+            k: w / total for k, w in weights.items()
+        }
 
 
 def test_residents_may_outnumber_the_chains_that_visit_a_station():
-    chains = [{"name": "a", "population": 1, "route": ["x", "y"]}, {"name": "b", "population": 1, "route": ["y"]}]
-    stations = [{"name": n, "kind": "ps", "service_time": 1, "servers": c} for n, c in (("x", 2), ("y", 1))]
-    assert assert_identity("recal-theorem-1", qnverify.Network.from_dict({"chains": chains, "stations": stations}))
+    chains = [
+        {"name": "a", "population": 1, "route": ["x", "y"]},
+        {"name": "b", "population": 1, "route": ["y"]},
+    ]
+    stations = [
+        {"name": n, "kind": "ps", "service_time": 1, "servers": c} for n, c in (("x", 2), ("y", 1))
+    ]
+    assert assert_identity(
+        "recal-theorem-1", qnverify.Network.from_dict({"chains": chains, "stations": stations})
+    )
 
 
 def multiplications(network):
@@ -78,7 +96,10 @@ def multiplications(network):
 
 def test_work_is_shared_across_chains():
     # Eq. 5.4 counts 4N - 1 operations for each sum of N terms. Without reuse, ten chains would cost ten times that.
-    assert multiplications(example("ten-chains")) < 1.2 * paper_costs(4, [3] * 10).recal_operations * 4 / 15
+    assert (
+        multiplications(example("ten-chains"))
+        < 1.2 * paper_costs(4, [3] * 10).recal_operations * 4 / 15
+    )
 
 
 def test_stations_that_a_chain_never_visits_are_skipped():

@@ -16,7 +16,13 @@ from tests.helpers import ALL_KINDS, PUBLISHED, example, truth, values
 
 PAPERS_TREE = [["m1", "m2"], ["m3", "m4"]]
 SPARSE = networks(
-    max_chains=4, min_stations=3, max_stations=7, max_population=2, max_customers=5, kinds=ALL_KINDS, max_groups=2
+    max_chains=4,
+    min_stations=3,
+    max_stations=7,
+    max_population=2,
+    max_customers=5,
+    kinds=ALL_KINDS,
+    max_groups=2,
 )
 
 
@@ -40,7 +46,10 @@ def test_tables_4_and_5(stations, chains, printed, leaves):
 
 def test_table_8():
     solution = qnverify.solve(example("packet-network"))
-    rows = [line.split("\t") for line in (PUBLISHED / "packet-network.published.tsv").read_text().splitlines()[1:]]
+    rows = [
+        line.split("\t")
+        for line in (PUBLISHED / "packet-network.published.tsv").read_text().splitlines()[1:]
+    ]
     assert (solution.algorithm, len(rows)) == ("tree", 32)
     for chain, throughput, delay in rows:
         assert abs(solution.chains[chain].throughput - Fraction(throughput)) <= Fraction(1, 1000)
@@ -84,8 +93,12 @@ def planned_and_performed(network, **options):
     st.sampled_from(["auto", "filter", "formula"]),
     st.booleans(),
 )
-def test_the_planned_multiplications_are_the_ones_performed(network, planter, leaves, distributions):
-    planned, performed = planned_and_performed(network, planter=planter, leaves=leaves, distributions=distributions)
+def test_the_planned_multiplications_are_the_ones_performed(
+    network, planter, leaves, distributions
+):
+    planned, performed = planned_and_performed(
+        network, planter=planter, leaves=leaves, distributions=distributions
+    )
     assert planned == performed
 
 
@@ -99,12 +112,18 @@ def test_the_packet_networks_plan_is_performed(max_memory):
 @settings(max_examples=30)
 @given(SPARSE, st.sampled_from(["auto", "filter", "formula"]), st.integers(0, 9), st.booleans())
 def test_every_planter_equals_enumeration(planter, network, leaves, seed, distributions):
-    got = values(network, "tree", planter=planter, leaves=leaves, seed=seed, distributions=distributions)
+    got = values(
+        network, "tree", planter=planter, leaves=leaves, seed=seed, distributions=distributions
+    )
     assert got == truth(network, distributions=distributions)
 
 
 @settings(max_examples=40)
-@given(SPARSE, st.sampled_from([(1, False), (2, False), (0, True), (1, True)]), st.sampled_from(list(PLANTERS)))
+@given(
+    SPARSE,
+    st.sampled_from([(1, False), (2, False), (0, True), (1, True)]),
+    st.sampled_from(list(PLANTERS)),
+)
 def test_every_memory_mode_equals_enumeration(tmp_path_factory, network, mode, planter):
     folder = tmp_path_factory.mktemp("spill")
     request = Request(network, distributions=True, planter=planter, spill=folder)
@@ -126,7 +145,10 @@ def test_storage_follows_the_memory_limit(tmp_path, arithmetic):
         tight = qnverify.plan(network, arithmetic, max_memory=limit, spill=spill)
         assert (tight.chosen, tight.tree["storage"]) == ("tree", storage)
         assert tight.algorithms["tree"].bytes <= limit
-        assert qnverify.solve(network, "tree", arithmetic, max_memory=limit, spill=spill).to_dict() == expected
+        assert (
+            qnverify.solve(network, "tree", arithmetic, max_memory=limit, spill=spill).to_dict()
+            == expected
+        )
     assert not list((tmp_path / "new").iterdir())
 
 
@@ -143,18 +165,26 @@ def test_the_spill_folder_is_left_clean_after_an_interrupt(tmp_path, monkeypatch
 
 
 def merge_cost(network, **options):
-    return sum(node.get("multiplications", 0) for node in qnverify.plan(network, **options).tree["nodes"])
+    return sum(
+        node.get("multiplications", 0) for node in qnverify.plan(network, **options).tree["nodes"]
+    )
 
 
 @settings(max_examples=30)
-@given(networks(min_chains=3, max_chains=8, min_stations=5, max_stations=12, min_population=1), st.integers(0, 9))
+@given(
+    networks(min_chains=3, max_chains=8, min_stations=5, max_stations=12, min_population=1),
+    st.integers(0, 9),
+)
 def test_the_search_is_never_worse_than_the_other_planters(network, seed):
-    assert merge_cost(network, seed=seed) <= min(merge_cost(network, planter=name, seed=seed) for name in PLANTERS)
+    assert merge_cost(network, seed=seed) <= min(
+        merge_cost(network, planter=name, seed=seed) for name in PLANTERS
+    )
 
 
 def test_a_seed_gives_one_tree():
     assert (
-        qnverify.plan(example("packet-network"), seed=3).tree == qnverify.plan(example("packet-network"), seed=3).tree
+        qnverify.plan(example("packet-network"), seed=3).tree
+        == qnverify.plan(example("packet-network"), seed=3).tree
     )
 
 
@@ -171,7 +201,12 @@ def test_work_and_space_grow_linearly_on_rings():
 
 def test_a_deep_tree_needs_no_recursion():
     network = ring(1200, 1)
-    assert values(network, "tree", "wide64", planter="sequential")[qnverify.Measure("throughput", "c0")] > 0
+    assert (
+        values(network, "tree", "wide64", planter="sequential")[
+            qnverify.Measure("throughput", "c0")
+        ]
+        > 0
+    )
 
 
 def test_a_shared_delay_does_not_tie_the_chains_together():
@@ -185,7 +220,10 @@ def test_a_shared_delay_does_not_tie_the_chains_together():
 def test_separate_parts_and_chains_that_stay():
     routes = {"a": ["p", "q"], "b": ["r"], "c": ["r"], "d": ["s", "t"], "e": ["s"]}
     chains = [{"name": name, "population": 2, "route": route} for name, route in routes.items()]
-    stations = [{"name": n, "kind": "ps", "service_time": t, "servers": 1 + t % 2} for t, n in enumerate("pqrstu", 1)]
+    stations = [
+        {"name": n, "kind": "ps", "service_time": t, "servers": 1 + t % 2}
+        for t, n in enumerate("pqrstu", 1)
+    ]
     network = Network.from_dict({"chains": chains, "stations": stations})
     assert values(network, tree=["u", ["p", "s"], ["r", "t", "q"]], distributions=True) == truth(
         network, distributions=True
@@ -212,5 +250,7 @@ def test_the_papers_constants_agree_with_each_other_on_the_packet_network():
     total, rest, own = constants.constant(), constants.without("2-3"), constants.subnet(["2-3"])
     assert constants.constant("vc1") / total == solution.chains["vc1"].throughput
     by_clone = network.demand("2-3", "vc1") * constants.with_clone("2-3", "vc1")
-    by_rest = sum(k[0] * value * rest.values[tuple(3 - n for n in k)] for k, value in own.values.items())
+    by_rest = sum(
+        k[0] * value * rest.values[tuple(3 - n for n in k)] for k, value in own.values.items()
+    )
     assert by_clone == by_rest == total * solution.stations["2-3"].chains["vc1"].queue_length

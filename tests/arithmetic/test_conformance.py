@@ -16,7 +16,17 @@ from qnverify.arithmetic.watching import Watching
 from qnverify.model.numbers import read_result
 from tests.arithmetic.decimals import Decimals
 
-NAMES = ["exact", "mp:25", "ball:25", "float64", "float32", "float16", "wide64", "log64", "symbolic"]
+NAMES = [
+    "exact",
+    "mp:25",
+    "ball:25",
+    "float64",
+    "float32",
+    "float16",
+    "wide64",
+    "log64",
+    "symbolic",
+]
 
 
 class Both:
@@ -53,12 +63,20 @@ def packed(arithmetic, values):
 
 def assert_near(arithmetic, array, expected, roundings):
     """Positive numbers after n roundings are within n units of roundoff, to first order; twice that is allowed."""
-    bound = 0 if arithmetic.precision is None else Fraction(2 * roundings, 2 ** int(arithmetic.precision))
+    bound = (
+        0
+        if arithmetic.precision is None
+        else Fraction(2 * roundings, 2 ** int(arithmetic.precision))
+    )
     if arithmetic.name == "log64":
-        bound *= 8  # A logarithm's rounding is relative to its size, and these numbers are below e^8.
+        bound *= (
+            8  # A logarithm's rounding is relative to its size, and these numbers are below e^8.
+        )
     got = [arithmetic.value(number) for number in arithmetic.numbers(array.reshape(-1))]
     assert len(got) == len(expected)
-    assert all(abs(value - truth) <= bound * abs(truth) for value, truth in zip(got, expected, strict=True))
+    assert all(
+        abs(value - truth) <= bound * abs(truth) for value, truth in zip(got, expected, strict=True)
+    )
 
 
 @each_arithmetic
@@ -80,11 +98,21 @@ def test_operators(arithmetic, left, right):
 def test_totals_and_gathers(arithmetic, values):
     with arithmetic.context():
         array = packed(arithmetic, values)
-        assert_near(arithmetic, arithmetic.total(array.reshape((2, 3)), 1), [sum(values[:3]), sum(values[3:])], 3)
-        joined = arithmetic.concatenate([array[4:], arithmetic.constant(0), arithmetic.integers(numpy.array([7, 3]))])
+        assert_near(
+            arithmetic,
+            arithmetic.total(array.reshape((2, 3)), 1),
+            [sum(values[:3]), sum(values[3:])],
+            3,
+        )
+        joined = arithmetic.concatenate(
+            [array[4:], arithmetic.constant(0), arithmetic.integers(numpy.array([7, 3]))]
+        )
         assert_near(arithmetic, joined, [*values[4:], 0, 7, 3], 1)
         terms = [(numpy.array([0, 5]), array[1:2]), (numpy.array([2, 2]), array[3:5])]
-        expected = [values[0] * values[1] + values[2] * values[3], values[5] * values[1] + values[2] * values[4]]
+        expected = [
+            values[0] * values[1] + values[2] * values[3],
+            values[5] * values[1] + values[2] * values[4],
+        ]
         assert_near(arithmetic, arithmetic.combine(array, terms), expected, 4)
 
 
@@ -95,16 +123,29 @@ def test_totals_and_gathers(arithmetic, values):
 @given(data=st.data())
 def test_sweep(arithmetic, width, driven, data):
     offsets = [0, 1, 1 + width, 1 + 2 * width]
-    seed, coefficients, factors, divisors = (data.draw(lists(n)) for n in (offsets[-1] if driven else 1, 2, 2, 2))
-    previous = numpy.array([[-1] + [0] * width + list(range(1, width + 1)), [-1] * (1 + width) + [1] * width])
+    seed, coefficients, factors, divisors = (
+        data.draw(lists(n)) for n in (offsets[-1] if driven else 1, 2, 2, 2)
+    )
+    previous = numpy.array(
+        [[-1] + [0] * width + list(range(1, width + 1)), [-1] * (1 + width) + [1] * width]
+    )
     expected = [*seed, *[0] * (offsets[-1] + 1 - len(seed))]
     for cell in range(1, offsets[-1]):
         level = (cell - 1) // width
-        gathered = sum(expected[row[cell]] * c for row, c in zip(previous, coefficients, strict=True))
+        gathered = sum(
+            expected[row[cell]] * c for row, c in zip(previous, coefficients, strict=True)
+        )
         expected[cell] += gathered * factors[level] / divisors[level]
     with arithmetic.context():
-        first, *others = (packed(arithmetic, part) for part in (seed, coefficients, factors, divisors))
-        assert_near(arithmetic, arithmetic.sweep(first, previous, others[0], offsets, *others[1:]), expected[:-1], 17)
+        first, *others = (
+            packed(arithmetic, part) for part in (seed, coefficients, factors, divisors)
+        )
+        assert_near(
+            arithmetic,
+            arithmetic.sweep(first, previous, others[0], offsets, *others[1:]),
+            expected[:-1],
+            17,
+        )
 
 
 @each_arithmetic
@@ -116,7 +157,10 @@ def test_convolve(arithmetic, a, b):
             packed(arithmetic, a).reshape((2, 1, 2)), packed(arithmetic, b).reshape((2, 2, 1))
         )
         assert_near(
-            arithmetic, product, [a[0] * b[0] + a[1] * b[1], a[0] * b[2] + a[1] * b[3] + a[2] * b[0] + a[3] * b[1]], 6
+            arithmetic,
+            product,
+            [a[0] * b[0] + a[1] * b[1], a[0] * b[2] + a[1] * b[3] + a[2] * b[0] + a[3] * b[1]],
+            6,
         )
 
 
@@ -124,10 +168,14 @@ def test_convolve(arithmetic, a, b):
 def test_text_and_storage_keep_the_value(name):
     arithmetic, third = ARITHMETICS[name], Fraction(1, 3)
     with arithmetic.context():
-        thawed = arithmetic.thaw(pickle.loads(pickle.dumps(arithmetic.freeze(packed(arithmetic, [third])))))
+        thawed = arithmetic.thaw(
+            pickle.loads(pickle.dumps(arithmetic.freeze(packed(arithmetic, [third]))))
+        )
         assert_near(arithmetic, thawed, [third], 1)
         read = read_result(arithmetic.text(arithmetic.export(arithmetic.convert(third))))
-    assert abs(read - third) <= (0 if arithmetic.precision is None else 2 ** (3 - arithmetic.precision))
+    assert abs(read - third) <= (
+        0 if arithmetic.precision is None else 2 ** (3 - arithmetic.precision)
+    )
 
 
 def test_a_division_of_integers_that_leaves_a_remainder_is_caught():
@@ -135,7 +183,9 @@ def test_a_division_of_integers_that_leaves_a_remainder_is_caught():
         ScaledIntegers(0)._integers.divide(numpy.array([7], object), 2)
 
 
-@pytest.mark.parametrize(("name", "large"), [("float16", 2**11), ("float32", 2**24), ("float64", 2**53)])
+@pytest.mark.parametrize(
+    ("name", "large"), [("float16", 2**11), ("float32", 2**24), ("float64", 2**53)]
+)
 def test_floats_round_every_sum_in_their_own_type(name, large):
     arithmetic = ARITHMETICS[name]
     # Each one is lost to rounding; a pairwise or a wider sum would keep them.

@@ -21,7 +21,9 @@ def assert_decimals_match(network, algorithm):
     got = values(network, algorithm, Decimals(), distributions=True)
     assert got.keys() == expected.keys()
     assert all(isinstance(number, decimal.Decimal) for number in got.values())
-    assert all(abs(Fraction(got[key]) - value) <= (1 + value) / 10**30 for key, value in expected.items())
+    assert all(
+        abs(Fraction(got[key]) - value) <= (1 + value) / 10**30 for key, value in expected.items()
+    )
 
 
 @pytest.mark.parametrize("algorithm", ORDINARY)
@@ -46,16 +48,21 @@ def test_a_users_arithmetic_runs_the_approximations(algorithm):
 
 
 @pytest.mark.parametrize(
-    ("name", "kind"), [("exact", Fraction), ("mp:30", mpmath.mpf), ("ball:30", flint.arb), ("float32", float)]
+    ("name", "kind"),
+    [("exact", Fraction), ("mp:30", mpmath.mpf), ("ball:30", flint.arb), ("float32", float)],
 )
 def test_results_have_the_arithmetics_type(name, kind):
-    assert all(type(number) is kind for number in values(example("interactive"), arithmetic=name).values())
+    assert all(
+        type(number) is kind for number in values(example("interactive"), arithmetic=name).values()
+    )
 
 
 def test_global_precisions_neither_matter_nor_change():
     before = mpmath.mp.prec, flint.ctx.prec
     for name in ("mp:50", "ball:50"):
-        text = qnverify.solve(cycle(1, 3), arithmetic=name).to_dict()["chains"]["jobs"]["throughput"]
+        text = qnverify.solve(cycle(1, 3), arithmetic=name).to_dict()["chains"]["jobs"][
+            "throughput"
+        ]
         assert text == "0." + "3" * 50
     assert (mpmath.mp.prec, flint.ctx.prec) == before
 
@@ -64,7 +71,9 @@ def test_balls_raise_their_precision_until_the_digits_are_proved():
     network = example("eight-servers")
     printed = qnverify.solve(network, "mva", "ball:40").to_dict()["chains"]["jobs"]["throughput"]
     assert len(printed.replace(".", "")) == 40
-    assert abs(Fraction(printed) - truth(network)[qnverify.Measure("throughput", "jobs")]) < Fraction(1, 10**39)
+    assert abs(
+        Fraction(printed) - truth(network)[qnverify.Measure("throughput", "jobs")]
+    ) < Fraction(1, 10**39)
 
 
 def test_a_zero_from_cancellation_ends_as_an_exact_ball():
@@ -82,7 +91,9 @@ def test_symbolic_results_of_a_machine_repair_model():
     z, s = sympy.symbols("z s")
     solution = qnverify.solve(cycle(2, delay(z), s), arithmetic="symbolic")
     assert sympy.expand(solution.normalizing_constant) == z**2 / 2 + z * s + s**2
-    assert sympy.cancel(solution.chains["jobs"].throughput - (z + s) / (z**2 / 2 + z * s + s**2)) == 0
+    assert (
+        sympy.cancel(solution.chains["jobs"].throughput - (z + s) / (z**2 / 2 + z * s + s**2)) == 0
+    )
     assert solution.to_latex()["normalizing_constant"] == r"s^{2} + s z + \frac{z^{2}}{2}"
 
 
@@ -98,7 +109,9 @@ def test_identities_take_symbols_with_assumptions():
     model = cycle(2, 1, s).to_dict()
     model["stations"][1]["service_time"] = s
     model["chains"] = [{"name": "jobs", "population": 2, "visits": {"s1": e, "s2": 1}}]
-    report = qnverify.identities(Network.from_dict(model), only=["queue-length-derivative"], arithmetic="symbolic")
+    report = qnverify.identities(
+        Network.from_dict(model), only=["queue-length-derivative"], arithmetic="symbolic"
+    )
     assert [(outcome.checked, outcome.failed) for outcome in report.identities] == [(1, 0)]
 
 
@@ -113,7 +126,11 @@ def test_symbolic_rates_and_open_chains():
         cycle(2, 1, {"service_time": s, "rates": [1, a]}), "recal", "symbolic"
     ).normalizing_constant
     assert sympy.cancel(constant - (1 + s + s**2 / a)) == 0
-    queue = qnverify.solve(cycle({"arrival_rate": 1}, s), arithmetic="symbolic").stations["s1"].chains["jobs"]
+    queue = (
+        qnverify.solve(cycle({"arrival_rate": 1}, s), arithmetic="symbolic")
+        .stations["s1"]
+        .chains["jobs"]
+    )
     assert sympy.cancel(queue.queue_length - s / (1 - s)) == 0
 
 
@@ -122,7 +139,9 @@ def test_symbolic_rates_and_open_chains():
 @given(networks(max_chains=2, max_stations=3, max_customers=3))
 def test_symbolic_runs_equal_the_generating_function(algorithm, network):
     symbolic = with_symbols(network)
-    expected, got = (values(symbolic, name, "symbolic") for name in ("generating-function", algorithm))
+    expected, got = (
+        values(symbolic, name, "symbolic") for name in ("generating-function", algorithm)
+    )
     assert got.keys() == expected.keys()
     assert all(sympy.cancel(got[key] - expected[key]) == 0 for key in got)
 

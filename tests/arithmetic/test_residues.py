@@ -16,7 +16,9 @@ from tests.helpers import ALL_KINDS, cycle, delay, truth, values
 PRIMES = primes_for(gmpy2.mpz(1), 1)
 RESIDUES = Residues(PRIMES)
 # Values just under the primes make the largest intermediate sums.
-integers = st.one_of(st.integers(1, 10**40), st.sampled_from([min(PRIMES) - 1, -1, -pow(2, -32, PRIMES[0])]))
+integers = st.one_of(
+    st.integers(1, 10**40), st.sampled_from([min(PRIMES) - 1, -1, -pow(2, -32, PRIMES[0])])
+)
 
 
 def packed(numbers):
@@ -24,7 +26,10 @@ def packed(numbers):
 
 
 def assert_congruent(array, numbers):
-    expected = [[n.numerator * pow(n.denominator, -1, p) % p for p in PRIMES] for n in map(Fraction, numbers)]
+    expected = [
+        [n.numerator * pow(n.denominator, -1, p) % p for p in PRIMES]
+        for n in map(Fraction, numbers)
+    ]
     assert RESIDUES.plain(array).tolist() == expected
 
 
@@ -45,7 +50,9 @@ def test_operations_agree_with_plain_integers(pairs):
 def test_the_largest_possible_sums_do_not_wrap(count):
     largest = packed([gmpy2.mpq(-1, 2**32)])  # Stored as p - 1 in every lane.
     assert largest.rows.tolist() == [[prime - 1 for prime in PRIMES]]
-    assert_congruent(RESIDUES.combine(largest, [(numpy.array([0]), largest)] * count), [Fraction(count, 2**64)])
+    assert_congruent(
+        RESIDUES.combine(largest, [(numpy.array([0]), largest)] * count), [Fraction(count, 2**64)]
+    )
 
 
 def test_reconstruction_is_checked_against_its_bound():
@@ -74,8 +81,15 @@ def test_kernels_on_residues_equal_the_oracle(algorithm, network, distributions)
         (dense([40, 50], servers=4), "convolution"),
         (dense([1] * 14), "convolution"),
         (multiprocessor(10, processors=100, memories=12, buses=4, parts=2), "multibus"),
-        (cycle(60, delay(3), {"service_time": 1, "rates": [1, PRIMES[0], Fraction(1, PRIMES[1])]}), "convolution"),
+        (
+            cycle(
+                60, delay(3), {"service_time": 1, "rates": [1, PRIMES[0], Fraction(1, PRIMES[1])]}
+            ),
+            "convolution",
+        ),
     ],
 )
 def test_many_primes_equal_plain_integers(network, algorithm):
-    assert values(network, algorithm, engine="residues") == values(network, algorithm, engine="integers")
+    assert values(network, algorithm, engine="residues") == values(
+        network, algorithm, engine="integers"
+    )

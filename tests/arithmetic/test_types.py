@@ -22,4 +22,8 @@ def test_a_bare_float_or_a_hidden_subtraction_in_a_kernel_is_a_type_error(tmp_pa
     (tmp_path / "kernel.py").write_text(KERNEL)
     command = [sys.executable, "-m", "mypy", "--follow-imports=silent", tmp_path / "kernel.py"]
     output = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
-    assert [line.split(":")[1] for line in output.splitlines() if ": error:" in line] == ["6", "7", "8"]
+    assert [line.split(":")[1] for line in output.splitlines() if ": error:" in line] == [
+        "6",
+        "7",
+        "8",
+    ]

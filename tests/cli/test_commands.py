@@ -19,21 +19,56 @@ from reports.models import dense
 from tests.formats import samples
 from tests.helpers import PUBLISHED, heed_ctrl_c
 
-COMMANDS = ["solve", "verify", "plan", "check", "audit", "identities", "vectors", "convert", "examples"]
+COMMANDS = [
+    "solve",
+    "verify",
+    "plan",
+    "check",
+    "audit",
+    "identities",
+    "vectors",
+    "convert",
+    "examples",
+]
 PROGRAM = [sys.executable, "-m", "qnverify"]
 
 
 def test_solve_gives_the_result_form(cli):
-    outcome = cli("solve", "example:shared-bus", "--algorithm", "multibus", "--distributions", "--json")
-    assert list(outcome.json) == ["format", "algorithm", "arithmetic", "normalizing_constant", "chains", "stations"]
-    assert set(outcome.json["stations"]["bus"]) == {"chains", "distribution", "busy_servers", "groups"}
+    outcome = cli(
+        "solve", "example:shared-bus", "--algorithm", "multibus", "--distributions", "--json"
+    )
+    assert list(outcome.json) == [
+        "format",
+        "algorithm",
+        "arithmetic",
+        "normalizing_constant",
+        "chains",
+        "stations",
+    ]
+    assert set(outcome.json["stations"]["bus"]) == {
+        "chains",
+        "distribution",
+        "busy_servers",
+        "groups",
+    }
     assert outcome.json["stations"]["cpu"]["chains"]["a"]["utilization"] is None
     assert outcome.json["stations"]["cpu"]["chains"]["a"]["response_time"] == "1/2"
 
 
 def test_overflow_is_shown(cli):
-    result = cli("solve", "example:overflow", "--algorithm", "convolution", "--arithmetic", "float64", "--json").json
-    assert (result["normalizing_constant"], result["chains"]["jobs"]["throughput"]) == ("inf", "nan")
+    result = cli(
+        "solve",
+        "example:overflow",
+        "--algorithm",
+        "convolution",
+        "--arithmetic",
+        "float64",
+        "--json",
+    ).json
+    assert (result["normalizing_constant"], result["chains"]["jobs"]["throughput"]) == (
+        "inf",
+        "nan",
+    )
 
 
 def test_a_model_from_standard_input(cli, monkeypatch):
@@ -43,7 +78,9 @@ def test_a_model_from_standard_input(cli, monkeypatch):
 
 def test_what_if_solves_every_step(cli):
     Path("m.jmva").write_text(samples.JMVA, "utf-8")
-    assert [step["value"] for step in cli("solve", "m.jmva", "--what-if", "--json").json["steps"]] == ["1", "2"]
+    assert [
+        step["value"] for step in cli("solve", "m.jmva", "--what-if", "--json").json["steps"]
+    ] == ["1", "2"]
 
 
 @pytest.mark.parametrize(
@@ -51,10 +88,25 @@ def test_what_if_solves_every_step(cli):
     [
         ("solve example:shared-bus --distributions", 0, {"chains"}, "busy servers at bus"),
         ("solve example:symbolic --arithmetic symbolic --latex", 0, {"chains"}, r"\frac{z^{3}}{6}"),
-        ("verify example:eight-servers --algorithm mva --arithmetic float64", 0, {"evidence", "runs"}, "avoided by"),
-        ("verify example:overflow --arithmetic float64 --require-digits 9", 1, {"runs"}, "fell short"),
+        (
+            "verify example:eight-servers --algorithm mva --arithmetic float64",
+            0,
+            {"evidence", "runs"},
+            "avoided by",
+        ),
+        (
+            "verify example:overflow --arithmetic float64 --require-digits 9",
+            1,
+            {"runs"},
+            "fell short",
+        ),
         ("plan example:shared-bus", 0, {"chosen", "algorithms"}, "mva does not apply"),
-        ('plan example:four-centres --tree [["m1","m2"],["m3","m4"]]', 0, {"tree"}, "| | m3 {k2, k3}, 9 cells"),
+        (
+            'plan example:four-centres --tree [["m1","m2"],["m3","m4"]]',
+            0,
+            {"tree"},
+            "| | m3 {k2, k3}, 9 cells",
+        ),
         (
             f"check example:ten-chains {PUBLISHED}/ten-chains.published.tsv --as-printed",
             1,
@@ -62,8 +114,18 @@ def test_what_if_solves_every_step(cli):
             "1.50632",
         ),
         ("identities example:four-centres --only recal", 0, {"identities"}, "holds"),
-        ("identities --only recal-theorem-3a --no-preconditions", 1, {"identities"}, "Saved as qnverify-findings"),
-        ("identities --only recal-theorem-3b --prove", 0, {"identities"}, "Proved as rational functions"),
+        (
+            "identities --only recal-theorem-3a --no-preconditions",
+            1,
+            {"identities"},
+            "Saved as qnverify-findings",
+        ),
+        (
+            "identities --only recal-theorem-3b --prove",
+            0,
+            {"identities"},
+            "Proved as rational functions",
+        ),
         ("identities --list", 0, {"identities"}, "Needs:"),
         ("vectors --count 3 --seed 1 --output v.json --jobs 1", 0, {"cases"}, "Wrote 3 cases"),
         ("convert example:interactive m.toml", 0, {"path"}, "Wrote m.toml"),
@@ -121,7 +183,9 @@ def test_each_command_has_help_with_an_example_and_a_function(cli, command):
 
 def test_help_names_every_choice(cli, monkeypatch):
     monkeypatch.setenv("COLUMNS", "1000")
-    shown = cli("solve", "--help").out + cli("audit", "--help").out + cli("audit", "--list-targets").out
+    shown = (
+        cli("solve", "--help").out + cli("audit", "--help").out + cli("audit", "--list-targets").out
+    )
     assert all(name in shown for name in (*ALGORITHMS, *FAMILIES, *TARGETS))
     assert cli("--version").out == f"qnverify {qnverify.__version__}\n"
 
@@ -130,9 +194,15 @@ def test_help_names_every_choice(cli, monkeypatch):
     ("arguments", "failing"),
     [
         ("verify example:eight-servers --algorithm mva --arithmetic float64", []),
-        ("verify example:eight-servers --algorithm mva --arithmetic float64 --require-digits 3", ["mva in float64"]),
+        (
+            "verify example:eight-servers --algorithm mva --arithmetic float64 --require-digits 3",
+            ["mva in float64"],
+        ),
         (f"check example:ten-chains {PUBLISHED}/ten-chains.published.tsv --rtol 1", []),
-        (f"check example:ten-chains {PUBLISHED}/ten-chains.published.tsv --as-printed", ["ten-chains.published.tsv"]),
+        (
+            f"check example:ten-chains {PUBLISHED}/ten-chains.published.tsv --as-printed",
+            ["ten-chains.published.tsv"],
+        ),
     ],
 )
 def test_a_junit_suite_fails_when_its_command_does(cli, arguments, failing):
@@ -144,7 +214,9 @@ def test_a_junit_suite_fails_when_its_command_does(cli, arguments, failing):
 
 def test_every_public_name_exists():
     assert all(
-        hasattr(module, name) for module in (qnverify, qnverify.testing, qnverify.msccc) for name in module.__all__
+        hasattr(module, name)
+        for module in (qnverify, qnverify.testing, qnverify.msccc)
+        for name in module.__all__
     )
 
 
@@ -157,7 +229,9 @@ class Tags(HTMLParser):
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
         self.links += [
-            value for name, value in attributes if name.endswith(("href", "src")) and not value.startswith("#")
+            value
+            for name, value in attributes
+            if name.endswith(("href", "src")) and not value.startswith("#")
         ]
 
     def handle_data(self, data):
@@ -169,7 +243,8 @@ def test_names_stay_text(cli):
     stations = [{"name": name, "kind": "ps", "service_time": 30} for name in names]
     chain = {"name": names[0], "population": 40, "route": names}
     qnverify.convert(
-        Network.from_dict({"name": names[0] + names[2], "chains": [chain], "stations": stations}), "m.json"
+        Network.from_dict({"name": names[0] + names[2], "chains": [chain], "stations": stations}),
+        "m.json",
     )
     Path("$x^$<b>.json").write_text(json.dumps({"chains": {names[0]: {"throughput": 1}}}))
     for arguments in (
@@ -184,9 +259,16 @@ def test_names_stay_text(cli):
     assert "[bold]x[/]" in cli("solve", "m.json").out
     for page in map(Tags, (Path("v.html").read_text(), Path("c.html").read_text())):
         assert names[0] in page.text
-        assert ("svg" in page.tags, page.tags & {"script", "b", "link", "img"}, page.links) == (True, set(), [])
+        assert ("svg" in page.tags, page.tags & {"script", "b", "link", "img"}, page.links) == (
+            True,
+            set(),
+            [],
+        )
     assert cli("convert", "m.json", "m.jmva").status == 3
-    qnverify.convert(Network.from_dict({"chains": [{**chain, "route": names[:2]}], "stations": stations[:2]}), "m.jmva")
+    qnverify.convert(
+        Network.from_dict({"chains": [{**chain, "route": names[:2]}], "stations": stations[:2]}),
+        "m.jmva",
+    )
     assert [station.name for station in qnverify.load("m.jmva").stations] == names[:2]
 
 
@@ -194,10 +276,22 @@ def test_names_stay_text(cli):
 def test_a_small_job_loads_no_heavy_library(name, needed):
     code = f"import sys; from qnverify.cli.main import main; main(['solve', 'example:{name}']); print(*sys.modules)"
     loaded = set(
-        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+        subprocess.run(
+            [sys.executable, "-c", code], capture_output=True, text=True, check=True
+        ).stdout.split()
     )
     assert "numpy" in loaded
-    heavy = {"numba", "sympy", "scipy", "networkx", "mpmath", "flint", "rich", "hypothesis", "matplotlib"}
+    heavy = {
+        "numba",
+        "sympy",
+        "scipy",
+        "networkx",
+        "mpmath",
+        "flint",
+        "rich",
+        "hypothesis",
+        "matplotlib",
+    }
     assert loaded & heavy == needed
 
 

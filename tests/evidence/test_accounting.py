@@ -20,7 +20,10 @@ CASES = ROOT / "tests" / "cases" / "verdicts"
 MM2 = qnverify.load(CASES / "mm2.json")
 THREE = {
     "chains": [{"name": "jobs", "population": 3, "route": ["cpu", "disk"]}],
-    "stations": [{"name": "cpu", "kind": "ps", "service_time": 1}, {"name": "disk", "kind": "ps", "service_time": 2}],
+    "stations": [
+        {"name": "cpu", "kind": "ps", "service_time": 1},
+        {"name": "disk", "kind": "ps", "service_time": 2},
+    ],
 }
 
 
@@ -30,19 +33,38 @@ THREE = {
         ("two-customers.json sixteen-digits.json --rtol 1e-30", {"throughput": Fraction(2, 3)}, []),
         (
             "three-customers.json nulls.json",
-            {"throughput": Fraction(3, 4), "cycle_time": 4, "response_time": 2, "utilization": Fraction(3, 4)},
+            {
+                "throughput": Fraction(3, 4),
+                "cycle_time": 4,
+                "response_time": 2,
+                "utilization": Fraction(3, 4),
+            },
             ["null normalizing_constant"],
         ),
-        ("three-customers.json not-available.csv", {"throughput": 0.75, "queue_length": 1.5}, ["empty throughput"]),
-        ("overflow.json zeros.csv --as-printed", {"utilization": 1}, ["throughput with too few decimals"]),
+        (
+            "three-customers.json not-available.csv",
+            {"throughput": 0.75, "queue_length": 1.5},
+            ["empty throughput"],
+        ),
+        (
+            "overflow.json zeros.csv --as-printed",
+            {"utilization": 1},
+            ["throughput with too few decimals"],
+        ),
         ("mm2.json negative-tail.json", {"distribution_tail": Fraction(1, 3)}, []),
         ("mixed-mva.jmva", {"throughput": 0.25, "residence_time": 4, "utilization": 1}, []),
     ],
 )
 def test_the_cases(cli, arguments, findings, ungraded):
-    outcome = cli("check", *(CASES / word if "." in word else word for word in arguments.split()), "--json")
+    outcome = cli(
+        "check", *(CASES / word if "." in word else word for word in arguments.split()), "--json"
+    )
     report = outcome.json
-    assert (outcome.status, report["conventions"], [entry["what"] for entry in report["ungraded"]]) == (1, [], ungraded)
+    assert (
+        outcome.status,
+        report["conventions"],
+        [entry["what"] for entry in report["ungraded"]],
+    ) == (1, [], ungraded)
     assert {f["measure"]: float(f["expected"]) for f in report["findings"]} == {
         k: float(v) for k, v in findings.items()
     }
@@ -53,16 +75,23 @@ def test_the_cases(cli, arguments, findings, ungraded):
 def test_our_own_long_results_pass_as_printed(cli, arithmetic):
     model = CASES / "long-fractions.json"
     algorithm = "mva" if arithmetic == "float64" else "auto"
-    result = cli("solve", model, "--json", "--arithmetic", arithmetic, "--algorithm", algorithm).json
+    result = cli(
+        "solve", model, "--json", "--arithmetic", arithmetic, "--algorithm", algorithm
+    ).json
     Path("r.json").write_text(json.dumps(result))
-    assert cli("check", model, "r.json", "--as-printed", "--ignore", "normalizing_constant").status == 0
+    assert (
+        cli("check", model, "r.json", "--as-printed", "--ignore", "normalizing_constant").status
+        == 0
+    )
 
 
 @pytest.mark.parametrize("arithmetic", ["exact", "float64", "ball:10", "mp:40"])
 def test_our_own_results_leave_nothing_ungraded(cli, arithmetic):
     solution = qnverify.solve(example("call-centre"), arithmetic=arithmetic, distributions=True)
     assert qnverify.check(example("call-centre"), solution, strict=True).passed
-    Path("r.csv").write_text(cli("solve", "example:interactive", "--csv", "--arithmetic", arithmetic).out)
+    Path("r.csv").write_text(
+        cli("solve", "example:interactive", "--csv", "--arithmetic", arithmetic).out
+    )
     assert cli("check", "example:interactive", "r.csv", "--strict").status == 0
 
 
@@ -73,12 +102,16 @@ def test_a_result_that_is_read_and_written_keeps_its_text(arithmetic):
 
 
 @pytest.mark.parametrize(
-    "word", ["null", "NA", "n/a", "#N/A", "#DIV/0!", "#NUM!", "-nan(ind)", "1.#QNAN", "None", "<NA>"]
+    "word",
+    ["null", "NA", "n/a", "#N/A", "#DIV/0!", "#NUM!", "-nan(ind)", "1.#QNAN", "None", "<NA>"],
 )
 def test_the_ways_to_write_nan(tmp_path, word):
     (tmp_path / "r.csv").write_text(f"station,queue_length,utilization\ns1,{word},{word}\n")
     report = qnverify.check(cycle(1, delay(1)), tmp_path / "r.csv")
-    assert ([grade.measure.name for grade in report.findings], report.ungraded) == (["queue_length"], [])
+    assert ([grade.measure.name for grade in report.findings], report.ungraded) == (
+        ["queue_length"],
+        [],
+    )
 
 
 @pytest.mark.parametrize(
@@ -98,7 +131,9 @@ def test_the_ways_to_write_nan(tmp_path, word):
 )
 def test_as_printed(printed, truth, outcome):
     numbers = {"throughput": printed, "cycle_time": 1 / Fraction(truth)}
-    report = qnverify.check(cycle(1, 1 / Fraction(truth)), {"chains": {"jobs": numbers}}, as_printed=True)
+    report = qnverify.check(
+        cycle(1, 1 / Fraction(truth)), {"chains": {"jobs": numbers}}, as_printed=True
+    )
     assert ("finding" if report.findings else "ungraded" if report.ungraded else "right") == outcome
 
 
@@ -113,7 +148,9 @@ def test_a_list_is_graded_wherever_it_was_cut(length):
     tail = 1 - sum(right)
     report = qnverify.check(MM2, listed(right, distribution_tail=tail), rtol=0, strict=True)
     assert (report.passed, report.compared) == (True, length + 1)
-    assert not qnverify.check(MM2, listed(right, distribution_tail=tail + Fraction(1, 10**8))).passed
+    assert not qnverify.check(
+        MM2, listed(right, distribution_tail=tail + Fraction(1, 10**8))
+    ).passed
     if length:
         (finding,) = qnverify.check(MM2, listed([*right[:-1], right[-1] * 2])).findings
         assert finding.measure == Measure("distribution", None, "agents", length - 1)
@@ -128,7 +165,9 @@ def test_a_tail_may_carry_the_rounding_of_its_list_and_no_more():
 def test_a_long_poisson_list():
     poisson = [Fraction(math.exp(-1)) / math.factorial(n) for n in range(900)]
     numbers = {"stations": {"s1": {"distribution": poisson}}}
-    assert qnverify.check(cycle({"arrival_rate": 1}, delay(1)), numbers).graded == {"distribution": 900}
+    assert qnverify.check(cycle({"arrival_rate": 1}, delay(1)), numbers).graded == {
+        "distribution": 900
+    }
 
 
 @pytest.mark.parametrize(
@@ -151,7 +190,9 @@ def test_the_reference_has_the_digits_that_a_claim_needs():
     network = cycle(3000, 1, 2)
     log = qnverify.get_arithmetic("mp:150")._context.log(2**3001 - 1)
     assert qnverify.check(network, {"log_normalizing_constant": str(log)}, rtol=1e-120).passed
-    assert not qnverify.check(network, {"log_normalizing_constant": str(log)[:100]}, rtol=1e-120).passed
+    assert not qnverify.check(
+        network, {"log_normalizing_constant": str(log)[:100]}, rtol=1e-120
+    ).passed
 
 
 def test_strict_and_ignore_in_every_form(cli):
@@ -159,17 +200,36 @@ def test_strict_and_ignore_in_every_form(cli):
     qnverify.convert(cycle(1, 1), "m.json")
     outcome = cli("check", "m.json", "r.csv", "--strict", "--html", "p.html", "--junit", "j.xml")
     assert outcome.status == 1
-    assert "Covers queue_length on 1 model of 1 customer; 2 things not graded" in outcome.out.splitlines()[0]
+    assert (
+        "Covers queue_length on 1 model of 1 customer; 2 things not graded"
+        in outcome.out.splitlines()[0]
+    )
     assert ElementTree.parse("j.xml").find("testsuite").get("failures") == "1"
-    for form in (outcome.out, Path("p.html").read_text().replace("&#39;", "'"), Path("j.xml").read_text()):
+    for form in (
+        outcome.out,
+        Path("p.html").read_text().replace("&#39;", "'"),
+        Path("j.xml").read_text(),
+    ):
         assert "column 'thruput': unknown; did you mean 'throughput'?" in form
         assert "line 1: it has numbers" in form
     assert cli("check", "m.json", "r.csv").status == 0
     Path("r.csv").write_text("station,queue_length,thruput,utilization\ns1,1,7,junk\n")
     report = cli(
-        "check", "m.json", "r.csv", "--strict", "--ignore", "Thruput", "--ignore", "utilization", "--json"
+        "check",
+        "m.json",
+        "r.csv",
+        "--strict",
+        "--ignore",
+        "Thruput",
+        "--ignore",
+        "utilization",
+        "--json",
     ).json
-    assert (report["passed"], report["ungraded"], report["ignored"]) == (True, [], ["thruput", "utilization"])
+    assert (report["passed"], report["ungraded"], report["ignored"]) == (
+        True,
+        [],
+        ["thruput", "utilization"],
+    )
 
 
 @pytest.mark.parametrize(
@@ -204,9 +264,18 @@ def test_an_audit_lists_what_it_did_not_grade():
         return {**mva(request), "utilisation": 7, "normalizing_constant": None}
 
     report = qnverify.audit(solver, models=6, jobs=1, strict=True)
-    assert (report.passed, report.findings, set(report.graded)) == (False, [], {"throughput", "queue_length"})
-    assert [entry["what"] for entry in report.ungraded] == ["key 'utilisation'", "null normalizing_constant"]
-    assert qnverify.audit(solver, models=6, jobs=1, strict=True, ignore=["utilisation", "normalizing_constant"]).passed
+    assert (report.passed, report.findings, set(report.graded)) == (
+        False,
+        [],
+        {"throughput", "queue_length"},
+    )
+    assert [entry["what"] for entry in report.ungraded] == [
+        "key 'utilisation'",
+        "null normalizing_constant",
+    ]
+    assert qnverify.audit(
+        solver, models=6, jobs=1, strict=True, ignore=["utilisation", "normalizing_constant"]
+    ).passed
 
 
 def test_min_answered():
@@ -221,7 +290,16 @@ def test_min_answered():
 
 def test_silence_until_the_end_is_no_pass(cli):
     outcome = cli(
-        "audit", "--command", shlex.join(command("hang")), "--max-seconds", 2, "--timeout", 100, "--json", "--jobs", 1
+        "audit",
+        "--command",
+        shlex.join(command("hang")),
+        "--max-seconds",
+        2,
+        "--timeout",
+        100,
+        "--json",
+        "--jobs",
+        1,
     )
     assert (outcome.status, outcome.json["passed"]) == (1, False)
     assert outcome.json["answered"]
@@ -230,7 +308,9 @@ def test_silence_until_the_end_is_no_pass(cli):
 @pytest.mark.parametrize("fault", ["shared-think-time", "merged-stations", "erratic"])
 def test_the_failures_add_up(fault):
     report = audit(fault, models=80)
-    flows = [finding for finding in report.findings if finding.trial.worst.measure.name == "throughput"]
+    flows = [
+        finding for finding in report.findings if finding.trial.worst.measure.name == "throughput"
+    ]
     assert sum(finding.count for finding in flows) == report.failed > 0
 
 
@@ -244,7 +324,12 @@ def test_a_family_filters_the_vectors(tmp_path):
 
 
 def stored(algorithm, demand, throughput):
-    text = (CASES / "mixed-mva.jmva").read_text().replace("Mixed MVA", algorithm).replace(">4.0<", f">{demand}<")
+    text = (
+        (CASES / "mixed-mva.jmva")
+        .read_text()
+        .replace("Mixed MVA", algorithm)
+        .replace(">4.0<", f">{demand}<")
+    )
     text = text.replace('"1" measureType="Throughput"', f'"{throughput}" measureType="Throughput"')
     return text.replace("Residence time", "Power").replace('meanValue="4"', 'meanValue="1"')
 
@@ -253,7 +338,11 @@ def stored(algorithm, demand, throughput):
 def test_a_note_on_jmva_appears_only_where_it_explains(tmp_path, throughput, explained):
     (tmp_path / "m.jmva").write_text(stored("RECAL", 0.123456789, throughput))
     report = qnverify.check(tmp_path / "m.jmva")
-    assert (len(report.findings), bool(report.notes), report.ungraded[0]["what"]) == (1, explained, "measure 'Power'")
+    assert (len(report.findings), bool(report.notes), report.ungraded[0]["what"]) == (
+        1,
+        explained,
+        "measure 'Power'",
+    )
 
 
 def test_an_approximation_is_not_counted_as_graded(tmp_path):

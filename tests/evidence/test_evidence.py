@@ -33,9 +33,15 @@ def plant(monkeypatch, part):
     elif part == "routing":
         wrapped(routing, "_traffic", lambda visits: {**visits, "d2": visits["d2"] * 2})
     elif part == "demands":
-        wrapped(Problem, "pooled", lambda demands: {chain: demand + demand for chain, demand in demands.items()})
+        wrapped(
+            Problem,
+            "pooled",
+            lambda demands: {chain: demand + demand for chain, demand in demands.items()},
+        )
     elif part == "rates":
-        monkeypatch.setattr(Station, "steady_from", property(lambda station: min(len(station.rates or "ab"), 2)))
+        monkeypatch.setattr(
+            Station, "steady_from", property(lambda station: min(len(station.rates or "ab"), 2))
+        )
     else:
         wrapped(Measures, "_visit", lambda visit: {**visit, "response_time": visit["queue_length"]})
 
@@ -43,12 +49,21 @@ def plant(monkeypatch, part):
 @pytest.mark.parametrize("part", ["reader", "routing", "demands", "measures"])
 def test_a_planted_fault_is_a_mismatch(cli, monkeypatch, part):
     plant(monkeypatch, part)
-    outcome = cli("verify", CASES / "fifty-customers.json", "--algorithm", "convolution", "--arithmetic", "exact")
+    outcome = cli(
+        "verify",
+        CASES / "fifty-customers.json",
+        "--algorithm",
+        "convolution",
+        "--arithmetic",
+        "exact",
+    )
     assert (outcome.status, outcome.out.startswith("The witnesses disagree")) == (1, True)
     assert "convolution  MISMATCH" in outcome.out
 
 
-@pytest.mark.parametrize(("part", "witness"), [("rates", "a smaller twin"), ("measures", "conservation laws")])
+@pytest.mark.parametrize(
+    ("part", "witness"), [("rates", "a smaller twin"), ("measures", "conservation laws")]
+)
 def test_beyond_every_oracle(monkeypatch, part, witness):
     plant(monkeypatch, part)
     model = qnverify.Network.from_dict(json.loads(mutation.MODELS["large", "closed"]))
@@ -68,7 +83,9 @@ def test_what_the_witnesses_share(tmp_path):
         return qnverify.verify(network, ["auto"], ["float64"]).to_dict()["shared"]
 
     assert shared(qnverify.load(CASES / "fifty-customers.json")) == []
-    assert {"the model reader", "the stations' tables in series.py", "the measures"} <= set(shared(ring(60)))
+    assert {"the model reader", "the stations' tables in series.py", "the measures"} <= set(
+        shared(ring(60))
+    )
     qnverify.convert(example("four-centres"), tmp_path / "m.jmva")
     assert shared(qnverify.load(tmp_path / "m.jmva")) == ["the JMVA reader"]
 
@@ -81,7 +98,11 @@ def test_heavy_open_load_has_an_oracle():
 @pytest.mark.parametrize("arithmetic", ["ball:10", "ball:60", "float32", "exact"])
 def test_lists_that_are_cut_at_different_places(arithmetic):
     report = qnverify.verify(
-        qnverify.load(CASES / "mm2.json"), ["convolution"], [arithmetic], distributions=True, strict=True
+        qnverify.load(CASES / "mm2.json"),
+        ["convolution"],
+        [arithmetic],
+        distributions=True,
+        strict=True,
     )
     assert (report.passed, report.runs[0].verdict in ("exact", "accurate")) == (True, True)
     assert report.graded["distribution_tail"] == 1
@@ -94,7 +115,9 @@ def test_mva_on_chains_that_share_no_station(arithmetic):
 
 
 def test_the_transform_theorem_with_one_listed_rate():
-    (outcome,) = qnverify.identities(qnverify.load(CASES / "one-rate.json"), only=["transform-theorem"]).identities
+    (outcome,) = qnverify.identities(
+        qnverify.load(CASES / "one-rate.json"), only=["transform-theorem"]
+    ).identities
     assert (outcome.checked, outcome.failed) == (1, 0)
 
 

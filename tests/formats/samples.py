@@ -38,7 +38,9 @@ def station(name, times, visits=None, tag="listation", attributes=""):
 def jmva(classes, stations, rest=""):
     """`classes` has a population, or text for an arrival rate, by name."""
     tags = [
-        f'<openclass name="{n}" rate="{v}"/>' if isinstance(v, str) else f'<closedclass name="{n}" population="{v}"/>'
+        f'<openclass name="{n}" rate="{v}"/>'
+        if isinstance(v, str)
+        else f'<closedclass name="{n}" population="{v}"/>'
         for n, v in classes.items()
     ]
     return (
@@ -51,15 +53,26 @@ def jmva(classes, stations, rest=""):
 def stored(*stations, algorithm=None, attributes='ok="true" solutionMethod="analytical"', more=""):
     """One class's measures by type, for each station."""
     measures = (
-        "".join(f'<measure measureType="{k}" meanValue="{v}"/>' for k, v in given.items()) for given in stations
+        "".join(f'<measure measureType="{k}" meanValue="{v}"/>' for k, v in given.items())
+        for given in stations
     )
-    body = "".join(f"<stationresults><classresults>{part}</classresults></stationresults>" for part in measures) + more
+    body = (
+        "".join(
+            f"<stationresults><classresults>{part}</classresults></stationresults>"
+            for part in measures
+        )
+        + more
+    )
     body = f'<algorithm name="{algorithm}">{body}</algorithm>' if algorithm else body
     return f"<solutions {attributes}>{body}</solutions>"
 
 
 JMVA = jmva(
     {"é": 2},
-    [station("think", [1.5], tag="delaystation"), station("cpu", ["1.0;0.5"], [2], tag="ldstation")],
-    '<whatIf type="Service Demands" stationName="think" values="1;2"/>' + stored({"Throughput": 0.5}),
+    [
+        station("think", [1.5], tag="delaystation"),
+        station("cpu", ["1.0;0.5"], [2], tag="ldstation"),
+    ],
+    '<whatIf type="Service Demands" stationName="think" values="1;2"/>'
+    + stored({"Throughput": 0.5}),
 )

@@ -26,7 +26,10 @@ def in_a_folder(tmp_path, monkeypatch):
 
 def flows(text):
     Path("m.jmva").write_text(text)
-    return [qnverify.solve(step.network).chains["a"].throughput for step in qnverify.load_sweep("m.jmva")]
+    return [
+        qnverify.solve(step.network).chains["a"].throughput
+        for step in qnverify.load_sweep("m.jmva")
+    ]
 
 
 def swept(attributes, text=SWEEP):
@@ -43,13 +46,18 @@ def test_sweeps_of_times(has_variable):
     # One customer's throughput is one over its think time and service time.
     alone = SWEEP.replace('population="3"', 'population="1"')
     thinking = alone.replace(">3.0<", ">$z<" if has_variable else ">3.0<")
-    assert flows(swept('type="Think Time" className="a" values="1;4"', thinking)) == [Fraction(1, 2), Fraction(1, 5)]
+    assert flows(swept('type="Think Time" className="a" values="1;4"', thinking)) == [
+        Fraction(1, 2),
+        Fraction(1, 5),
+    ]
     serving = alone.replace(">1.0</servicetime>", ">$s</servicetime>") if has_variable else alone
     sweep = 'type="Service Time" className="a" stationName="cpu" values="1;4"'
     assert flows(swept(sweep, serving)) == [Fraction(1, 4), Fraction(1, 7)]
 
 
-@pytest.mark.parametrize(("old", "new"), [('name="cpu"', 'name="cpu" servers="2"'), (">1.0</serv", ">1;0.5;0.5</serv")])
+@pytest.mark.parametrize(
+    ("old", "new"), [('name="cpu"', 'name="cpu" servers="2"'), (">1.0</serv", ">1;0.5;0.5</serv")]
+)
 def test_a_population_sweep_over_several_servers(old, new):
     text = swept('type="Number of Customers" className="a" values="3;5"', SWEEP.replace(old, new))
     five = qnverify.solve(qnverify.Network.from_demands(5, [1], 3, [2])).chains["c1"].throughput
@@ -62,7 +70,11 @@ def test_an_idle_class_is_ungraded_and_results_go_by_name():
     for variant in (text, text.replace(idle, "").replace(busy, busy + idle)):
         Path("m.jmva").write_text(variant)
         report = qnverify.check("m.jmva")
-        assert (report.passed, report.compared, report.ungraded[0]["what"]) == (True, 4, "class 'idle'")
+        assert (report.passed, report.compared, report.ungraded[0]["what"]) == (
+            True,
+            4,
+            "class 'idle'",
+        )
     Path("m.jmva").write_text(text.replace('"0.25"', '"0.26"'))
     assert not qnverify.check("m.jmva").passed
 
@@ -124,5 +136,7 @@ def test_a_document_is_utf8_on_any_console():
     qnverify.convert(cycle(1, {"name": "\u00e9\u8868", "service_time": 1}), "m.json")
     environment = os.environ | {"PYTHONIOENCODING": "cp1252", "PYTHONPATH": str(ROOT)}
     for command in (["convert", "m.json", "-", "--to", "toml"], ["solve", "m.json", "--csv"]):
-        output = subprocess.check_output([sys.executable, "-m", "qnverify", *command], env=environment)
+        output = subprocess.check_output(
+            [sys.executable, "-m", "qnverify", *command], env=environment
+        )
         assert "\u00e9\u8868" in output.decode()

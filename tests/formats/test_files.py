@@ -36,14 +36,18 @@ def load(tmp_path):
 def test_numbers_in_files_never_pass_through_a_float(load):
     assert load(samples.JSON) == load(samples.TOML)
     assert load(samples.TOML).demand("unité", "réseau") == Fraction(1, 10)
-    assert load(samples.JSON.replace("0.1", "0.1000000000000000000001")).demand("unité", "réseau") > Fraction(1, 10)
+    assert load(samples.JSON.replace("0.1", "0.1000000000000000000001")).demand(
+        "unité", "réseau"
+    ) > Fraction(1, 10)
 
 
 @pytest.mark.parametrize("kind", MODELS)
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 @pytest.mark.parametrize("newline", ["\r\n", "\r"])
 def test_files_as_people_save_them(load, kind, encoding, newline):
-    assert load(MODELS[kind].replace("\n", newline).encode(encoding)) == load(MODELS[kind], f"m.{kind}")
+    assert load(MODELS[kind].replace("\n", newline).encode(encoding)) == load(
+        MODELS[kind], f"m.{kind}"
+    )
 
 
 @pytest.mark.parametrize("kind", ["json", "toml", "jmva"])
@@ -55,7 +59,10 @@ def test_a_legacy_code_page_is_read_with_a_warning(load, kind):
 def test_a_given_or_declared_encoding_is_followed(load):
     assert load(samples.JSON.replace("é", "ř").encode("cp1250"), encoding="cp1250").name == "Cafř"
     assert (
-        load(samples.JMVA.replace("UTF-8", "ISO-8859-2").replace("é", "ř").encode("iso-8859-2")).chains[0].name == "ř"
+        load(samples.JMVA.replace("UTF-8", "ISO-8859-2").replace("é", "ř").encode("iso-8859-2"))
+        .chains[0]
+        .name
+        == "ř"
     )
 
 
@@ -67,9 +74,17 @@ def test_a_given_or_declared_encoding_is_followed(load):
         ("m.toml", "a" + ".a" * 200_000 + " = 1", "nested more than 32 deep"),
         ("m.toml", "a = " + "{b = " * 200_000, "nested more than 32 deep"),
         ("m.xml", "<a>" * 200_000, "nested more than 32 deep"),
-        ("m.xml", '<!DOCTYPE m [<!ENTITY a "aaa"><!ENTITY b "&a;&a;">]><model>&b;</model>', "entities"),
+        (
+            "m.xml",
+            '<!DOCTYPE m [<!ENTITY a "aaa"><!ENTITY b "&a;&a;">]><model>&b;</model>',
+            "entities",
+        ),
         ("m.xml", '<!DOCTYPE m [<!ENTITY a SYSTEM "other.xml">]><model>&a;</model>', "entities"),
-        ("m.json", samples.JSON.replace("0.1", "1e999999999"), "'unité', service_time: the exponent"),
+        (
+            "m.json",
+            samples.JSON.replace("0.1", "1e999999999"),
+            "'unité', service_time: the exponent",
+        ),
         ("m.toml", samples.TOML.replace("0.1", "1e999999999"), "the exponent"),
         ("m.toml", samples.TOML.replace("20", "9" * 5000), "digits"),
         ("m.toml", samples.TOML.replace("20", "0x" + "f" * 5000), "digits"),
@@ -137,7 +152,10 @@ def mutated(draw, text):
     for _ in range(draw(st.integers(1, 3))):
         marks = [at for at, c in enumerate(text) if not (c.isalnum() or c == ".")] or [0]
         first = draw(st.integers(0, len(marks) - 1))
-        start, end = marks[first] + draw(st.integers(0, 1)), marks[min(first + draw(st.integers(0, 3)), len(marks) - 1)]
+        start, end = (
+            marks[first] + draw(st.integers(0, 1)),
+            marks[min(first + draw(st.integers(0, 3)), len(marks) - 1)],
+        )
         text = text[:start] + draw(PIECES | st.just(text[start:end] * 2)) + text[max(start, end) :]
     return text
 
@@ -148,15 +166,20 @@ def mutated(draw, text):
 def test_a_mutated_file_is_valid_or_our_own_error(tmp_path_factory, kind, data):
     path = tmp_path_factory.getbasetemp() / f"mutated.{kind}"
     result = '{"chains": {"jobs": {"throughput": 0.25}}, "stations": {"s1": {"distribution": ["3/4", 0.25]}}}'
-    path.write_text(data.draw(mutated({**MODELS, "table": samples.TABLE, "result": result}[kind])), "utf-8")
+    path.write_text(
+        data.draw(mutated({**MODELS, "table": samples.TABLE, "result": result}[kind])), "utf-8"
+    )
     with warnings.catch_warnings(action="ignore", category=ModelWarning):
         try:
             if kind in MODELS:
                 assert all(
-                    Network.from_dict(step.network.to_dict()) == step.network for step in qnverify.load_sweep(path)
+                    Network.from_dict(step.network.to_dict()) == step.network
+                    for step in qnverify.load_sweep(path)
                 )
             if kind not in ("json", "toml", "qn"):
-                assert (qnverify.check(path) if kind == "jmva" else qnverify.check(ONE_CUSTOMER, path)).compared
+                assert (
+                    qnverify.check(path) if kind == "jmva" else qnverify.check(ONE_CUSTOMER, path)
+                ).compared
         except QnverifyError as error:
             assert str(error)
 
@@ -174,7 +197,9 @@ def test_our_own_formats_keep_everything(kind, network):
         samples.TABLE.replace(",", ";").replace(".", ","),
         "sep=;\n" + samples.TABLE.replace(",", ";"),
         "Throughput, as measured\n,,,\n" + samples.TABLE.replace("\n", "\n,,,\n\n"),
-        samples.TABLE.replace("queue_length", " Queue Length ").replace("chain", "CLASS").replace("s1", " S1"),
+        samples.TABLE.replace("queue_length", " Queue Length ")
+        .replace("chain", "CLASS")
+        .replace("s1", " S1"),
         samples.TABLE.replace("0.25", '"0,25"').replace("0.75", '"0,75"'),
         samples.TABLE.replace("chain,", "").replace("jobs,", ""),
         samples.TABLE.replace("0.25", "2.5E-01").replace("\n", ",\n"),
@@ -182,7 +207,9 @@ def test_our_own_formats_keep_everything(kind, network):
 )
 def test_tables_as_people_save_them(text):
     assert [
-        claim.value for claim in read_table_of_results(Given(), text, ONE_CUSTOMER).claims if not claim.blank
+        claim.value
+        for claim in read_table_of_results(Given(), text, ONE_CUSTOMER).claims
+        if not claim.blank
     ] == samples.TABLE_VALUES
 
 
@@ -208,20 +235,39 @@ def test_our_csv_is_safe_in_a_spreadsheet_and_reads_back(cli):
     names = ["=1+1", "@SUM(A1)", "-2", "1-2", "'quoted", 'a,"b"']
     stations = [{"name": name, "kind": "ps", "service_time": "1/3"} for name in names]
     qnverify.convert(
-        Network.from_dict({"chains": [{"name": "+c", "population": 2, "route": names}], "stations": stations}), "m.json"
+        Network.from_dict(
+            {"chains": [{"name": "+c", "population": 2, "route": names}], "stations": stations}
+        ),
+        "m.json",
     )
     rows = list(csv.reader(io.StringIO(cli("solve", "--csv", "m.json").out)))
-    assert [row[:2] for row in rows[2:]] == [["'+c", name if name[0] == "a" else f"'{name}"] for name in names]
-    assert rows[1][2] == "0.85714285714285714"  # 2 / (7 / 3), and not a fraction that would become a date.
+    assert [row[:2] for row in rows[2:]] == [
+        ["'+c", name if name[0] == "a" else f"'{name}"] for name in names
+    ]
+    assert (
+        rows[1][2] == "0.85714285714285714"
+    )  # 2 / (7 / 3), and not a fraction that would become a date.
     assert cli("solve", "m.json", "--csv", "r.csv").status == 0
     assert cli("check", "m.json", "r.csv", "--json").json | {"blocks": 0} == {
         "format": 1,
         "passed": True,
         "compared": 26,
-        "graded": {"throughput": 7, "cycle_time": 1, "utilization": 6, "queue_length": 6, "response_time": 6},
+        "graded": {
+            "throughput": 7,
+            "cycle_time": 1,
+            "utilization": 6,
+            "queue_length": 6,
+            "response_time": 6,
+        },
         "ungraded": [],
         "ignored": [],
-        "covers": {"models": 1, "max_population": 2, "max_stations": 6, "max_chains": 1, "max_servers": 1},
+        "covers": {
+            "models": 1,
+            "max_population": 2,
+            "max_stations": 6,
+            "max_chains": 1,
+            "max_servers": 1,
+        },
         "findings": [],
         "conventions": [],
         "notes": [],
@@ -242,11 +288,15 @@ def test_a_failed_write_loses_nothing(tmp_path):
 def test_the_schemas_hold_for_real_output(name):
     network = example(name)
     jsonschema.validate(network.to_dict(), qnverify.schema("model"))
-    solution = qnverify.solve(network, arithmetic="symbolic" if network.symbols else "float64", distributions=True)
+    solution = qnverify.solve(
+        network, arithmetic="symbolic" if network.symbols else "float64", distributions=True
+    )
     jsonschema.validate(solution.to_dict(), qnverify.schema("result"))
 
 
-@pytest.mark.parametrize("change", [{"population": -1}, {"arrival_rate": 1}, {"visits": {}}, {"colour": "red"}])
+@pytest.mark.parametrize(
+    "change", [{"population": -1}, {"arrival_rate": 1}, {"visits": {}}, {"colour": "red"}]
+)
 def test_the_model_schema_refuses(change):
     model = ONE_CUSTOMER.to_dict()
     model["chains"][0] |= change
@@ -264,7 +314,9 @@ def test_files_of_format_1_open_whole():
         )
         stored = qnverify.Solution.from_dict(json.loads(text))
         fresh = qnverify.solve(network, stored.algorithm, distributions=True).items()
-        assert dict(stored.items()) == {m: value for m, value in fresh if m.name != "waiting_probability"}
+        assert dict(stored.items()) == {
+            m: value for m, value in fresh if m.name != "waiting_probability"
+        }
         assert stored.to_dict() == json.loads(text)
     assert qnverify.verify_vectors(folder / "vectors.format1.json", jobs=1).to_dict() == {
         "format": 1,

@@ -49,7 +49,10 @@ def test_three_ways_to_write_several_servers(written):
 
 def test_a_mixed_model():
     network = parse_model(
-        "jmva", jmva({"a": "0.25", "b": 1}, [station("q", [2, 1]), station("d", [4, 1], tag="delaystation")])
+        "jmva",
+        jmva(
+            {"a": "0.25", "b": 1}, [station("q", [2, 1]), station("d", [4, 1], tag="delaystation")]
+        ),
     )
     assert qnverify.solve(network).chains["b"].throughput == 1 / (1 + 1 / Fraction(1, 2))
 
@@ -59,7 +62,10 @@ def test_a_mixed_model():
     [
         (jmva({"a": 1}, [station("s", [1], tag="prsstation")]), "priority"),
         (jmva({"a": 1}, [station("s", [1], tag="holstation")]), "priority"),
-        (jmva({"a": 1, "b": 1}, [station("s", ["1;2", "1;3"], tag="ldstation")]), "not proportional"),
+        (
+            jmva({"a": 1, "b": 1}, [station("s", ["1;2", "1;3"], tag="ldstation")]),
+            "not proportional",
+        ),
         (jmva({"a": 3}, [station("s", ["1;2"], tag="ldstation")]), "each of 3 customers"),
         (jmva({"a": 1.5}, [station("s", [1])]), "whole number"),
         (jmva({"a": 1, "b": 1}, [station("s", [1])]), "1 entries for 2 classes"),
@@ -84,15 +90,25 @@ def test_an_lqns_variable_takes_its_sweeps_first_value():
     [
         ('type="Number of Customers" className="a" values="1.0;7.0"', (7, 12, Fraction(1, 100), 2)),
         ('type="Customer Numbers" values="1;0.25"', (2, 3, Fraction(1, 100), 2)),
-        ('type="Population Mix" className="a" values="0.1;0.35000000000000003"', (7, 13, Fraction(1, 100), 2)),
+        (
+            'type="Population Mix" className="a" values="0.1;0.35000000000000003"',
+            (7, 13, Fraction(1, 100), 2),
+        ),
         ('type="Arrival Rates" values="1;3"', (8, 12, Fraction(3, 100), 2)),
         ('type="Arrival Rates" className="o" values="0.1;0.2"', (8, 12, Fraction(1, 5), 2)),
-        ('type="Service Demands" className="a" stationName="s" values="1;3"', (8, 12, Fraction(1, 100), 3)),
+        (
+            'type="Service Demands" className="a" stationName="s" values="1;3"',
+            (8, 12, Fraction(1, 100), 3),
+        ),
         ('type="Service Demands" stationName="s" values="1;3"', (8, 12, Fraction(1, 100), 6)),
     ],
 )
 def test_what_if_sweeps(file, attributes, expected):
-    text = jmva({"a": 8, "b": 12, "o": "0.01"}, [station("s", [1, 1, 1], [2, 1, 1])], f"<whatIf {attributes}/>")
+    text = jmva(
+        {"a": 8, "b": 12, "o": "0.01"},
+        [station("s", [1, 1, 1], [2, 1, 1])],
+        f"<whatIf {attributes}/>",
+    )
     _, last = qnverify.load_sweep(file(text))
     a, b, o = last.network.chains
     assert (a.population, b.population, o.arrival_rate, last.network.demand("s", "a")) == expected
@@ -100,7 +116,10 @@ def test_what_if_sweeps(file, attributes, expected):
 
 # One customer, a delay of 1 and two visits of 1.5: X = 1/4.
 ONE = {"a": 1}, [station("d", [1], tag="delaystation"), station("q", [1.5], [2])]
-RIGHT = {"Utilization": 0.25, "Queue length": 0.25}, {"Throughput": 0.5, "Residence time": 3, "UTILIZATION": 0.75}
+RIGHT = (
+    {"Utilization": 0.25, "Queue length": 0.25},
+    {"Throughput": 0.5, "Residence time": 3, "UTILIZATION": 0.75},
+)
 
 
 @pytest.mark.parametrize("algorithm", [None, "MVA"])
@@ -146,7 +165,9 @@ def test_a_round_trip_through_jmva_keeps_every_result(network):
 
 def test_an_edit_in_jmva_overrides_our_exact_value():
     text = model_text(cycle(1, "1/3"), "jmva")
-    assert [constant("jmva", edited) for edited in (text, text.replace("0.3333333333333333<", "0.5<"))] == [
+    assert [
+        constant("jmva", edited) for edited in (text, text.replace("0.3333333333333333<", "0.5<"))
+    ] == [
         Fraction(1, 3),
         0.5,
     ]
@@ -201,7 +222,9 @@ def test_a_round_trip_through_qn_keeps_the_queues(network):
 
 
 def test_whole_demands_keep_the_throughputs_in_qn():
-    network = cycle(5, delay(7), {"service_time": 3, "servers": 2}, {"service_time": 2, "rates": [1, "3/2"]})
+    network = cycle(
+        5, delay(7), {"service_time": 3, "servers": 2}, {"service_time": 2, "rates": [1, "3/2"]}
+    )
     assert (
         qnverify.solve(parse_model("qn", model_text(network, "qn"))).chains["c1"]
         == qnverify.solve(network).chains["jobs"]
@@ -214,7 +237,11 @@ def test_whole_demands_keep_the_throughputs_in_qn():
         (cycle(1, bus(1, [1])), "jmva", "msccc"),
         (cycle(1, bus(1, [1])), "qn", "msccc"),
         (cycle(1, "1/3"), "qn", "whole numbers; give --scale"),
-        (cycle({"arrival_rate": 1}, {"service_time": 1, "servers": 2}), "qn", "beyond the closed population"),
+        (
+            cycle({"arrival_rate": 1}, {"service_time": 1, "servers": 2}),
+            "qn",
+            "beyond the closed population",
+        ),
         (cycle({"arrival_rate": 1}, {"service_time": 1, "rates": [2]}), "jmva", "rates"),
         (cycle(1, "1e400"), "jmva", "range of binary64"),
         (example("symbolic"), "jmva", "symbol"),
@@ -229,7 +256,11 @@ def test_what_a_format_cannot_express(tmp_path, network, suffix, message):
 def test_other_peoples_files():
     if not os.environ.get("QNVERIFY_PUBLIC_FILES"):
         pytest.skip("QNVERIFY_PUBLIC_FILES does not name a folder of public JMVA and .qn files")
-    paths = sorted(path for path in Path(os.environ["QNVERIFY_PUBLIC_FILES"]).glob("*/*") if path.suffix != ".tsv")
+    paths = sorted(
+        path
+        for path in Path(os.environ["QNVERIFY_PUBLIC_FILES"]).glob("*/*")
+        if path.suffix != ".tsv"
+    )
     refused, flagged, passed = {}, set(), 0
     for path in paths:
         try:
@@ -240,10 +271,16 @@ def test_other_peoples_files():
         if b"<solutions" in path.read_bytes():
             report = qnverify.check(path)
             passed += report.passed
-            flagged |= {path.name.split("-")[0] for finding in report.findings if 1e-4 < finding.relative_error < 3e-4}
+            flagged |= {
+                path.name.split("-")[0]
+                for finding in report.findings
+                if 1e-4 < finding.relative_error < 3e-4
+            }
             assert report.passed or path.name.split("-")[0] in flagged, path.name
     assert flagged == {f"jmt24_randomModel_closed_{name}" for name in ("recal", "comom", "mom")}
-    assert [("priority" in reason, "not proportional" in reason) for reason in refused.values()] == [
+    assert [
+        ("priority" in reason, "not proportional" in reason) for reason in refused.values()
+    ] == [
         (False, True),
         (True, False),
     ]

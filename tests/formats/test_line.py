@@ -25,7 +25,9 @@ def line():
 
 
 def check_against_line(line, model, path, tmp_path):
-    (tmp_path / "table.txt").write_text(str(line.SolverMVA(line.load_model(str(path)), "exact").getAvgTable()))
+    (tmp_path / "table.txt").write_text(
+        str(line.SolverMVA(line.load_model(str(path)), "exact").getAvgTable())
+    )
     report = qnverify.check(model, tmp_path / "table.txt", rtol=1e-4)
     assert report.findings == []
     assert report.graded["queue_length"] >= 2
@@ -33,7 +35,10 @@ def check_against_line(line, model, path, tmp_path):
 
 def test_a_saved_model_and_lines_own_table(line, tmp_path):
     classes = qnverify.solve(SAVED).stations["cpu"].classes
-    assert [round(float(classes[name].queue_length), 5) for name in ("browse", "buy")] == [0.40386, 0.20193]
+    assert [round(float(classes[name].queue_length), 5) for name in ("browse", "buy")] == [
+        0.40386,
+        0.20193,
+    ]
     check_against_line(line, SAVED, SAVED, tmp_path)
 
 
@@ -42,7 +47,10 @@ MIXED = {
         {"name": "c", "population": 2, "visits": {"a": 1, "b": 3}},
         {"name": "o", "arrival_rate": "0.25", "visits": {"a": 2, "b": "0.5"}},
     ],
-    "stations": [{"name": "a", "kind": "ps", "service_time": "0.3"}, {"name": "b", "kind": "fcfs", "service_time": 1}],
+    "stations": [
+        {"name": "a", "kind": "ps", "service_time": "0.3"},
+        {"name": "b", "kind": "fcfs", "service_time": 1},
+    ],
 }
 RATES = {
     "chains": [{"name": "c", "population": 4, "route": ["a", "b"]}],
@@ -62,9 +70,23 @@ def test_line_loads_and_solves_what_we_write(model, line, tmp_path):
 
 
 def test_every_distribution_by_lines_own_mean(line, tmp_path):
-    times = [line.Erlang(3.0, 2), line.HyperExp(0.3, 1.0, 4.0), line.Gamma(2.0, 0.25), line.Uniform(0.1, 0.5)]
-    times += [line.Det(1.5), line.Coxian([2.0, 0.5], [0.3, 1.0]), line.Pareto(3.0, 2.0), line.Lognormal(0.1, 0.5)]
-    times += [line.Weibull(2.0, 3.0), line.APH([0.5, 0.5], [[-2.0, 1.0], [0.0, -4.0]]), line.Geometric(0.25)]
+    times = [
+        line.Erlang(3.0, 2),
+        line.HyperExp(0.3, 1.0, 4.0),
+        line.Gamma(2.0, 0.25),
+        line.Uniform(0.1, 0.5),
+    ]
+    times += [
+        line.Det(1.5),
+        line.Coxian([2.0, 0.5], [0.3, 1.0]),
+        line.Pareto(3.0, 2.0),
+        line.Lognormal(0.1, 0.5),
+    ]
+    times += [
+        line.Weibull(2.0, 3.0),
+        line.APH([0.5, 0.5], [[-2.0, 1.0], [0.0, -4.0]]),
+        line.Geometric(0.25),
+    ]
     model = line.Network("m")
     queues = [line.Queue(model, f"q{at}", line.SchedStrategy.PS) for at in range(len(times))]
     jobs = line.ClosedClass(model, "jobs", 1, queues[0])
@@ -81,7 +103,10 @@ def test_a_class_switch_node(line, tmp_path):
     model = line.Network("m")
     think, cpu = line.Delay(model, "think"), line.Queue(model, "cpu", line.SchedStrategy.PS)
     one, two = line.ClosedClass(model, "one", 2, think), line.ClosedClass(model, "two", 0, think)
-    switch, routing = line.ClassSwitch(model, "switch", [[0.25, 0.75], [0.5, 0.5]]), model.initRoutingMatrix()
+    switch, routing = (
+        line.ClassSwitch(model, "switch", [[0.25, 0.75], [0.5, 0.5]]),
+        model.initRoutingMatrix(),
+    )
     for rate, kind in enumerate((one, two), 1):
         think.setService(kind, line.Exp(1.0))
         cpu.setService(kind, line.Exp(3.0 * rate))
@@ -99,18 +124,28 @@ def test_queue_lengths_survive_the_round_trip(network):
     ours = dict(qnverify.solve(network).items())
     shared = [m for m in ours if m.name == "queue_length" and m in again]
     assert len(shared) >= len(network.chains)
-    assert [float(again[m]) for m in shared] == pytest.approx([float(ours[m]) for m in shared], rel=1e-9)
+    assert [float(again[m]) for m in shared] == pytest.approx(
+        [float(ours[m]) for m in shared], rel=1e-9
+    )
 
 
 @pytest.mark.parametrize(
     ("node", "change", "message"),
     [
         (1, {"scheduling": "HOL"}, "node 'cpu': the scheduling 'HOL'"),
-        (1, {"scheduling": "FCFS"}, "node 'cpu', class 'buy': FCFS service that is not exponential"),
+        (
+            1,
+            {"scheduling": "FCFS"},
+            "node 'cpu', class 'buy': FCFS service that is not exponential",
+        ),
         (1, {"type": "Fork"}, "node 'cpu': the type 'Fork'"),
         (2, {"buffer": 2}, "node 'disk': a finite buffer"),
         (2, {"setupTime": {}}, "node 'disk': the feature 'setupTime'"),
-        (0, {"service": {"browse": {"type": "MAP"}}}, "node 'think', class 'browse': the distribution 'MAP'"),
+        (
+            0,
+            {"service": {"browse": {"type": "MAP"}}},
+            "node 'think', class 'browse': the distribution 'MAP'",
+        ),
     ],
 )
 def test_the_rest_is_refused_by_node_and_feature(node, change, message):
@@ -120,17 +155,42 @@ def test_the_rest_is_refused_by_node_and_feature(node, change, message):
         as_network(document)
 
 
-JUNK = [None, 0, -1, 1.5, "", "cpu", "Open", "Source", "Sink", "Router", "Exp", [], [1], {}, {"buy": 1}, True]
+JUNK = [
+    None,
+    0,
+    -1,
+    1.5,
+    "",
+    "cpu",
+    "Open",
+    "Source",
+    "Sink",
+    "Router",
+    "Exp",
+    [],
+    [1],
+    {},
+    {"buy": 1},
+    True,
+]
 
 
 @given(st.data())
 def test_any_damage_gives_a_result_or_a_clear_error(data):
-    document = json.loads(data.draw(st.sampled_from([SAVED.read_text(), model_text(as_network(MIXED), "line")])))
+    document = json.loads(
+        data.draw(st.sampled_from([SAVED.read_text(), model_text(as_network(MIXED), "line")]))
+    )
     for _ in range(data.draw(st.integers(1, 2))):
         parent, key = document, "model"
-        while parent[key] and isinstance(parent[key], dict | list) and data.draw(st.integers(0, 9)) < 9:
+        while (
+            parent[key]
+            and isinstance(parent[key], dict | list)
+            and data.draw(st.integers(0, 9)) < 9
+        ):
             parent = parent[key]
-            key = data.draw(st.sampled_from(list(parent) if isinstance(parent, dict) else range(len(parent))))
+            key = data.draw(
+                st.sampled_from(list(parent) if isinstance(parent, dict) else range(len(parent)))
+            )
         parent[key] = json.loads(json.dumps(data.draw(st.sampled_from(JUNK))))
     try:
         assert as_network(document).chains

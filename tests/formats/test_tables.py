@@ -17,7 +17,9 @@ from tests.helpers import ROOT, cycle, values
 
 FILES = ROOT / "tests" / "cases" / "files"
 SHOP = FILES / "shop.json"
-DEMANDS = "station,browse,buy,servers\ncpu,0.25,0.5,1\ndisk,0.1,0.5,2\npopulation,3,2,\nthink time,1,2,\n"
+DEMANDS = (
+    "station,browse,buy,servers\ncpu,0.25,0.5,1\ndisk,0.1,0.5,2\npopulation,3,2,\nthink time,1,2,\n"
+)
 MEANT = Network.from_demands([3, 2], [["0.25", "0.5"], ["0.1", "0.5"]], [1, 2], [1, 2])
 pytestmark = pytest.mark.filterwarnings("ignore::qnverify.ModelWarning")
 
@@ -53,13 +55,17 @@ def is_meant(network):
         DEMANDS,
         DEMANDS.replace(",", "\t"),
         DEMANDS.replace(",", ";").replace(".", ","),
-        "Demands, in seconds\n\n" + "".join(f",,{line}\r\n,,,\r\n" for line in DEMANDS.upper().splitlines()),
+        "Demands, in seconds\n\n"
+        + "".join(f",,{line}\r\n,,,\r\n" for line in DEMANDS.upper().splitlines()),
         DEMANDS.replace("station", "").replace("think time", "Think_Time (s)"),
         DEMANDS.replace("cpu,0.25,0.5", "cpu,250,500")
         .replace("0.1,0.5", "100,500")
         .replace("e,buy", "e (ms),buy (ms)")
         .replace("time", "time (s)"),
-        "".join(",".join([r[3], r[1], r[2], r[0]]) + "\n" for r in (line.split(",") for line in DEMANDS.splitlines())),
+        "".join(
+            ",".join([r[3], r[1], r[2], r[0]]) + "\n"
+            for r in (line.split(",") for line in DEMANDS.splitlines())
+        ),
         DEMANDS.replace("servers", "servers,Remarks").replace("0.5,1", "0.5,1,measured"),
         DEMANDS.replace("popul", "Total,0.35,1,\npopul"),
         "".join(f"| {line.replace(',', ' | ')} |\n" for line in DEMANDS.splitlines()),
@@ -71,7 +77,12 @@ def test_a_table_of_demands(text, name, encoding):
 
 
 def test_a_workbooks_tenth_is_one_tenth_wherever_it_starts():
-    rows = [["Station", "browse", "buy", "Servers"], ["cpu", 0.25, 0.5, 1], ["disk", 0.1, 0.5, 2], ["Population", 3, 2]]
+    rows = [
+        ["Station", "browse", "buy", "Servers"],
+        ["cpu", 0.25, 0.5, 1],
+        ["disk", 0.1, 0.5, 2],
+        ["Population", 3, 2],
+    ]
     with pytest.warns(ModelWarning, match="'Sheet' was not read"):
         network = qnverify.load(workbook([*rows, ["Think time", 1, 2]], (7, 4), "Notes"))
     assert network.demand("disk", "browse") == Fraction(1, 10)
@@ -102,7 +113,10 @@ def test_flags_give_or_replace_rows(cli):
         (DEMANDS + "population,1,1,\n", "line 6.*duplicate"),
         (DEMANDS.replace("buy", "browse"), "duplicate chain"),
         (DEMANDS.replace("0.1,", "0,1,"), "line 3: a cell has no heading"),
-        ("station,visits,service time\ncpu,5,0.02\npopulation,1,1\n", "'visits' is not a chain's demands"),
+        (
+            "station,visits,service time\ncpu,5,0.02\npopulation,1,1\n",
+            "'visits' is not a chain's demands",
+        ),
         (DEMANDS.replace("buy", "buy (ms)"), "some times have a unit"),
     ],
 )
@@ -113,7 +127,9 @@ def test_a_doubtful_table_of_demands_is_an_error(text, message):
 
 def test_odd_names_survive_our_own_tables_and_show_as_escapes():
     names = ["a\u202eb", "x\ny", "=1", "population", "Total", "b (ms)", "Q", "\u00e9\\n"]
-    stations = [{"name": name, "kind": "ps", "service_time": f"1/{3 + at}"} for at, name in enumerate(names)]
+    stations = [
+        {"name": name, "kind": "ps", "service_time": f"1/{3 + at}"} for at, name in enumerate(names)
+    ]
     network = Network.from_dict(
         {"chains": [{"name": "servers", "population": 2, "route": names}], "stations": stations}
     )
@@ -122,7 +138,9 @@ def test_odd_names_survive_our_own_tables_and_show_as_escapes():
     qnverify.solve(network, csv="r.csv")
     report = qnverify.check(network, "r.csv", strict=True)
     assert (report.passed, report.compared) == (True, 2 + 4 * len(names))
-    qnverify.check(network, {"stations": {names[0]: {"chains": {"servers": {"throughput": 9}}}}}, html="p.html")
+    qnverify.check(
+        network, {"stations": {names[0]: {"chains": {"servers": {"throughput": 9}}}}}, html="p.html"
+    )
     assert "\u202e" not in Path("p.html").read_text("utf-8")
     assert "a\\u202eb" in Path("p.html").read_text("utf-8")
 
@@ -153,10 +171,18 @@ def test_a_column_with_a_unit_is_graded():
 @pytest.mark.parametrize(
     ("text", "count", "note"),
     [
-        ("Device;Utilisation [%];R (ms)\ncpu;19,4;24,5\n", 2, "'R (ms)' as response_time for one visit, times 1/1000"),
+        (
+            "Device;Utilisation [%];R (ms)\ncpu;19,4;24,5\n",
+            2,
+            "'R (ms)' as response_time for one visit, times 1/1000",
+        ),
         ("N,X (1/min),U cpu,disk Q\n20,116.4,0.194,0.3639\n", 3, "'U cpu' as utilization of cpu"),
         ("Resource,Metric,Value\ncpu,Util,19.4 %\ndisk,QLen,0.3639\n", 2, "'Resource' as station"),
-        ("Station  Queue length  Tput\ncpu            0.2372  9.699\nSystem                 1.940\n", 3, "'Tput'"),
+        (
+            "Station  Queue length  Tput\ncpu            0.2372  9.699\nSystem                 1.940\n",
+            3,
+            "'Tput'",
+        ),
         ("Station,QLen\ncpu,0.2372\ndisk,0.3639\nTotal,0.6011\n", 3, "'QLen' as queue_length"),
     ],
 )
@@ -169,7 +195,10 @@ def test_other_headings_and_how_they_were_read(text, count, note):
 def test_what_is_ambiguous_is_not_guessed():
     report = qnverify.check(SHOP, saved("N,X,R,U (furlongs)\n20,1.940,0.31,1\n"), as_printed=True)
     assert report.graded == {"throughput": 1}
-    assert ["furlongs" in report.ungraded[0]["reason"], "think time" in report.ungraded[1]["reason"]] == [True] * 2
+    assert [
+        "furlongs" in report.ungraded[0]["reason"],
+        "think time" in report.ungraded[1]["reason"],
+    ] == [True] * 2
     with pytest.raises(InputError, match="call the column queue_length"):
         qnverify.check(SHOP, saved("station,N,U\ncpu,0.2372,0.194\n"))
     with pytest.raises(InputError, match="one population does not say"):
@@ -188,7 +217,9 @@ def test_results_in_a_workbook():
     book["data"]["C4"].number_format = "0.0%"
     book.save(name)
     assert qnverify.check(SHOP, name, as_printed=True).graded == {"utilization": 1}
-    assert not qnverify.check(SHOP, workbook([["Station", "U"], ["cpu", 0.294]]), as_printed=True).passed
+    assert not qnverify.check(
+        SHOP, workbook([["Station", "U"], ["cpu", 0.294]]), as_printed=True
+    ).passed
 
 
 @pytest.mark.parametrize(
@@ -199,19 +230,54 @@ def test_our_own_text_and_csv_read_back(model):
     count = len(list(solution.items()))
     assert qnverify.check(model, saved(str(solution), "r.txt"), strict=True).compared == count
     assert qnverify.check(model, "r.txt", strict=True).passed
-    assert qnverify.check(model, "r.csv", strict=True).compared == count - (solution.normalizing_constant is not None)
+    assert qnverify.check(model, "r.csv", strict=True).compared == count - (
+        solution.normalizing_constant is not None
+    )
 
 
-WORDS = ["station", "class", "N", "X", "U (%)", "R", "Total", "System", "s1", "jobs", "population", "servers", "Q s1"]
-WORDS += ["Measure", "value", "think time", "1", "0,5", "2.5", "7%", "", "-", "---", "nan", '"', "'", "# a", "1e999"]
+WORDS = [
+    "station",
+    "class",
+    "N",
+    "X",
+    "U (%)",
+    "R",
+    "Total",
+    "System",
+    "s1",
+    "jobs",
+    "population",
+    "servers",
+    "Q s1",
+]
+WORDS += [
+    "Measure",
+    "value",
+    "think time",
+    "1",
+    "0,5",
+    "2.5",
+    "7%",
+    "",
+    "-",
+    "---",
+    "nan",
+    '"',
+    "'",
+    "# a",
+    "1e999",
+]
 
 
 @given(
-    st.lists(st.lists(st.sampled_from(WORDS), max_size=4), min_size=1, max_size=5), st.sampled_from([*",;\t| ", "  "])
+    st.lists(st.lists(st.sampled_from(WORDS), max_size=4), min_size=1, max_size=5),
+    st.sampled_from([*",;\t| ", "  "]),
 )
 def test_any_table_gives_a_result_or_a_clear_error(rows, delimiter):
     for header in ("", "station,a\n", "station,N,X\n", "Measure,s1\n"):
-        name = saved(header.replace(",", delimiter) + "".join(delimiter.join(row) + "\n" for row in rows))
+        name = saved(
+            header.replace(",", delimiter) + "".join(delimiter.join(row) + "\n" for row in rows)
+        )
         for read in (qnverify.load, lambda name: qnverify.check(cycle(1, 1, 2), name).compared):
             try:
                 assert read(name)

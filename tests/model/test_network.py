@@ -36,7 +36,10 @@ def test_visit_ratios_of_the_interactive_system():
 
 def test_the_reference_has_visit_ratio_one():
     routing = {"cpu": {"disk": "1/3", "cpu": "2/3"}, "disk": {"cpu": 1}}
-    assert Network.from_dict(routed(routing, reference="disk")).chains[0].visits == {"cpu": 3, "disk": 1}
+    assert Network.from_dict(routed(routing, reference="disk")).chains[0].visits == {
+        "cpu": 3,
+        "disk": 1,
+    }
 
 
 def test_what_an_open_row_lacks_leaves_the_network():
@@ -59,7 +62,10 @@ def test_the_file_form_reads_back(network):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (model({"population": "1.2", "route": ["cpu"]}), "population: must be a whole number, found '1.2'"),
+        (
+            model({"population": "1.2", "route": ["cpu"]}),
+            "population: must be a whole number, found '1.2'",
+        ),
         (model({"population": -1, "route": ["cpu"]}), "at least 0"),
         (model({"population": 10**10, "route": ["cpu"]}), "limit"),
         (model({"population": 1, "arrival_rate": 1, "route": ["cpu"]}), "either 'population'"),
@@ -68,7 +74,10 @@ def test_the_file_form_reads_back(network):
         (model({"population": 1, "route": ["dsk"]}), "did you mean 'disk'"),
         (model({"populaton": 1, "route": ["cpu"]}), "did you mean 'population'"),
         (model({"population": 1, "route": ["cpu"], "entry": {}}), "'entry' belongs"),
-        (model({"population": 1, "route": ["cpu"]}, service_time=0), "throughput would be infinite"),
+        (
+            model({"population": 1, "route": ["cpu"]}, service_time=0),
+            "throughput would be infinite",
+        ),
         (model(service_time=-1), "'cpu', service_time: must not be negative"),
         (model(service_time={}), "'jobs' visits this station and has no time"),
         (model(service_time={"job": 1}), "did you mean 'jobs'"),
@@ -82,9 +91,15 @@ def test_the_file_form_reads_back(network):
         (model(**bus(1, ["0.5", "0.4"])), "sum to 0.9"),
         (model(Kind="ps"), "duplicate key 'kind'"),
         (model() | {"format": 2}, "upgrade"),
-        (routed({"cpu": {"disk": "0.9"}, "disk": {"cpu": 1}}), "row 'cpu': the probabilities sum to 0.9"),
+        (
+            routed({"cpu": {"disk": "0.9"}, "disk": {"cpu": 1}}),
+            "row 'cpu': the probabilities sum to 0.9",
+        ),
         (routed({"cpu": {"cpu": 1}, "disk": {"cpu": 1}}), "'disk' cut off"),
-        (routed({"cpu": {"disk": 1}, "disk": {"tape": 1}, "tape": {"disk": 1}}), "trapped at 'disk', 'tape'"),
+        (
+            routed({"cpu": {"disk": 1}, "disk": {"tape": 1}, "tape": {"disk": 1}}),
+            "trapped at 'disk', 'tape'",
+        ),
         (routed({"cpu": {"disk": 1}}), "trapped at 'disk'"),
         (opened({"cpu": {"disk": "0.5"}, "disk": {"disk": 1}}), "trapped at 'disk'"),
         (opened({"cpu": {}, "tape": {"cpu": 1}}), "'tape' cut off"),
@@ -101,7 +116,10 @@ def test_probabilities_that_a_program_printed_are_rescaled():
     third = "0.3333333333333333"
     with pytest.warns(ModelWarning, match="rescaled"):
         network = Network.from_dict(
-            routed({"cpu": dict.fromkeys(["cpu", "disk", "tape"], third)} | {n: {"cpu": 1} for n in ("disk", "tape")})
+            routed(
+                {"cpu": dict.fromkeys(["cpu", "disk", "tape"], third)}
+                | {n: {"cpu": 1} for n in ("disk", "tape")}
+            )
         )
     assert network.chains[0].visits["disk"] == Fraction(1, 3)
 
@@ -129,7 +147,9 @@ def test_unequal_times_have_no_product_form(station):
 def test_an_unstable_model_is_refused(rate, station, message):
     with pytest.raises(InputError, match=message):
         cycle({"arrival_rate": rate}, station)
-    assert cycle({"arrival_rate": Fraction(rate) - Fraction(1, 10**30)}, station).open_load("s1") < Fraction(rate)
+    assert cycle({"arrival_rate": Fraction(rate) - Fraction(1, 10**30)}, station).open_load(
+        "s1"
+    ) < Fraction(rate)
 
 
 def test_a_delay_is_never_unstable():

@@ -7,7 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qnverify import InputError
-from qnverify.model.numbers import decimal_text, fraction_text, last_digit_unit, read_number, read_result, short_text
+from qnverify.model.numbers import (
+    decimal_text,
+    fraction_text,
+    last_digit_unit,
+    read_number,
+    read_result,
+    short_text,
+)
 from qnverify.running.limits import Limits
 
 
@@ -75,7 +82,8 @@ def test_the_last_digit_of_a_printed_number():
 
 
 @pytest.mark.parametrize(
-    ("text", "size"), [("500MB", 5 * 10**8), ("2GiB", 2**31), ("1.5k", 1500), (4096, 4096), (1e9, 10**9)]
+    ("text", "size"),
+    [("500MB", 5 * 10**8), ("2GiB", 2**31), ("1.5k", 1500), (4096, 4096), (1e9, 10**9)],
 )
 def test_sizes(text, size):
     assert Limits.of(text, None).memory == size

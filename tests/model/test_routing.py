@@ -13,9 +13,13 @@ NAMES = st.sampled_from("abcd")
 
 def rows(leaks):
     def shares(weights, leak):
-        return {name: Fraction(weight, sum(weights.values()) + leak) for name, weight in weights.items()}
+        return {
+            name: Fraction(weight, sum(weights.values()) + leak) for name, weight in weights.items()
+        }
 
-    weights = st.dictionaries(NAMES, st.integers(0, 2), min_size=1).filter(lambda row: any(row.values()))
+    weights = st.dictionaries(NAMES, st.integers(0, 2), min_size=1).filter(
+        lambda row: any(row.values())
+    )
     return st.builds(shares, weights, leaks)
 
 
@@ -30,7 +34,9 @@ def fault(check, *arguments):
 @settings(max_examples=400)
 @given(st.dictionaries(NAMES, rows(st.just(0)), min_size=1), NAMES)
 def test_the_equations_accept_the_closed_routings_that_networkx_does(routing, reference):
-    assert fault(closed_visits, routing, reference) == fault(require_irreducible, routing, reference)
+    assert fault(closed_visits, routing, reference) == fault(
+        require_irreducible, routing, reference
+    )
 
 
 @settings(max_examples=400)

@@ -49,7 +49,14 @@ def test_it_confirms_enumeration_and_no_other_number(network, digits, data):
 
 @settings(max_examples=40)
 @given(
-    networks(kinds=ALL_KINDS, min_open_chains=1, max_open_chains=2, min_chains=0, max_chains=2, max_load=Fraction(1, 2))
+    networks(
+        kinds=ALL_KINDS,
+        min_open_chains=1,
+        max_open_chains=2,
+        min_chains=0,
+        max_chains=2,
+        max_load=Fraction(1, 2),
+    )
 )
 def test_open_load(network):
     assert fingerprint.first_difference(network.source.content, numbers(network)) is None
@@ -59,12 +66,23 @@ def test_open_load(network):
 
 def test_a_queue_at_almost_full_load_by_hand():
     written, load = cycle({"arrival_rate": "0.9999"}, 1).source.content, Fraction(9999, 10000)
-    visit = {"throughput": load, "utilization": load, "queue_length": Fraction(9999), "response_time": Fraction(10000)}
+    visit = {
+        "throughput": load,
+        "utilization": load,
+        "queue_length": Fraction(9999),
+        "response_time": Fraction(10000),
+    }
     chains = {"jobs": {"throughput": load, "cycle_time": Fraction(10000)}}
     result = {"chains": chains, "stations": {"s1": {"chains": {"jobs": visit}}}}
     assert fingerprint.first_difference(written, result) is None
     del visit["response_time"]
-    assert fingerprint.first_difference(written, result) == ("stations", "s1", "chains", "jobs", "response_time")
+    assert fingerprint.first_difference(written, result) == (
+        "stations",
+        "s1",
+        "chains",
+        "jobs",
+        "response_time",
+    )
 
 
 def test_a_million_population_vectors():
@@ -81,7 +99,13 @@ def test_each_law_can_fail():
 
 @pytest.mark.parametrize(
     ("written", "value"),
-    [("0.1", Fraction(1, 10)), (" 1 / 30 ", Fraction(1, 30)), ("25e-2", 0.25), (0.1, Fraction(0.1)), (".5", 0.5)],
+    [
+        ("0.1", Fraction(1, 10)),
+        (" 1 / 30 ", Fraction(1, 30)),
+        ("25e-2", 0.25),
+        (0.1, Fraction(0.1)),
+        (".5", 0.5),
+    ],
 )
 def test_the_oracles_read_numbers_themselves(written, value):
     assert reading.number(written) == value
@@ -103,4 +127,6 @@ def test_the_oracles_read_a_model_as_people_type_it():
     service-time = "3/2"
     """
     # Both demands are one.
-    assert enumeration.solve(text)["chains"] == {"Jobs": {"throughput": Fraction(2, 3), "cycle_time": 3}}
+    assert enumeration.solve(text)["chains"] == {
+        "Jobs": {"throughput": Fraction(2, 3), "cycle_time": 3}
+    }

@@ -20,8 +20,15 @@ def test_a_machine_repair_model_by_hand(oracle):
     # Weights of 0, 1 and 2 customers at the server: 3^2 / 2, 3 * 2, 2^2.
     result = oracle.solve(cycle(2, delay(3), 2).to_dict())
     assert result["normalizing_constant"] == (None if oracle is markov_chain else Fraction(29, 2))
-    assert result["chains"]["jobs"] == {"throughput": Fraction(10, 29), "cycle_time": Fraction(29, 5)}
-    assert result["stations"]["s2"]["distribution"] == [Fraction(9, 29), Fraction(12, 29), Fraction(8, 29)]
+    assert result["chains"]["jobs"] == {
+        "throughput": Fraction(10, 29),
+        "cycle_time": Fraction(29, 5),
+    }
+    assert result["stations"]["s2"]["distribution"] == [
+        Fraction(9, 29),
+        Fraction(12, 29),
+        Fraction(8, 29),
+    ]
     assert list(result["stations"]["s2"]["chains"]["jobs"].values()) == [
         Fraction(n, d) for n, d in ((10, 29), (20, 29), (28, 29), (14, 5))
     ]
@@ -82,8 +89,13 @@ def test_an_answer_that_depends_on_the_start_is_refused():
 
 def test_a_network_without_product_form():
     chains = [{"name": name, "population": 1, "route": ["think", "queue"]} for name in "ab"]
-    stations = [{"name": "think", **delay(1)}, {"name": "queue", "kind": "fcfs", "service_time": {"a": 1, "b": "1/2"}}]
-    network = Network.from_dict({"chains": chains, "stations": stations}, require_product_form=False)
+    stations = [
+        {"name": "think", **delay(1)},
+        {"name": "queue", "kind": "fcfs", "service_time": {"a": 1, "b": "1/2"}},
+    ]
+    network = Network.from_dict(
+        {"chains": chains, "stations": stations}, require_product_form=False
+    )
     # The weights of the queue's five states, checked here against their balance equations.
     empty, a, b = Fraction(1), Fraction(4, 5), Fraction(3, 5)
     ab, ba = a, b / 2
@@ -91,7 +103,12 @@ def test_a_network_without_product_form():
     flow = qnverify.solve(network, "markov-chain").chains["a"].throughput
     assert flow == (a + ab) / (empty + a + b + ab + ba)
     stations[1]["kind"] = "ps"
-    assert flow != values(Network.from_dict({"chains": chains, "stations": stations}))[Measure("throughput", "a")]
+    assert (
+        flow
+        != values(Network.from_dict({"chains": chains, "stations": stations}))[
+            Measure("throughput", "a")
+        ]
+    )
     assert not qnverify.prove_product_form(network).holds
     with pytest.raises(InputError, match="no product form"):
         qnverify.solve(network)
@@ -101,7 +118,8 @@ def test_a_network_without_product_form():
 def test_the_solver_agrees_with_a_dense_solve(data, size, largest):
     rate = st.fractions(Fraction(1, 7), largest, max_denominator=7)
     rates = [
-        {j: data.draw(rate) for j in {(i + 1) % size, data.draw(st.integers(0, size - 1))} - {i}} for i in range(size)
+        {j: data.draw(rate) for j in {(i + 1) % size, data.draw(st.integers(0, size - 1))} - {i}}
+        for i in range(size)
     ]
     weights = balance.by_dense_solve(rates)
     assert balance.stationary(rates) == [Fraction(weight, sum(weights)) for weight in weights]

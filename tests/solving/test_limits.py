@@ -26,13 +26,20 @@ qnverify.solve = stuck
 sys.argv[1:] = ["solve", "example:four-centres", *sys.argv[1:]]
 sys.exit(main())
 """
-linux = pytest.mark.skipif(sys.platform != "linux", reason="only there is a long call ended by force")
+linux = pytest.mark.skipif(
+    sys.platform != "linux", reason="only there is a long call ended by force"
+)
 
 
 def start(*arguments):
     pipe = subprocess.PIPE
     return subprocess.Popen(
-        [sys.executable, *map(str, arguments)], stdout=pipe, stderr=pipe, text=True, preexec_fn=heed_ctrl_c, cwd=ROOT
+        [sys.executable, *map(str, arguments)],
+        stdout=pipe,
+        stderr=pipe,
+        text=True,
+        preexec_fn=heed_ctrl_c,
+        cwd=ROOT,
     )
 
 
@@ -52,7 +59,9 @@ def test_a_signal_ends_one_long_call(stop):
     process.send_signal(stop)
     error = process.communicate(timeout=30)[1]
     assert stop == signal.SIGKILL or (process.returncode, error) == (130, "qnverify: interrupted\n")
-    assert not [p for p in psutil.wait_procs(children, timeout=10)[1] if p.status() != psutil.STATUS_ZOMBIE]
+    assert not [
+        p for p in psutil.wait_procs(children, timeout=10)[1] if p.status() != psutil.STATUS_ZOMBIE
+    ]
 
 
 @linux
@@ -64,7 +73,9 @@ def test_the_limit_covers_loading(cli, command):
 
 @linux
 def test_the_markov_chain_takes_unequal_times_and_stops(cli):
-    outcome = cli("solve", CASES / "unequal-fcfs.json", "--algorithm", "markov-chain", "--max-seconds", 1)
+    outcome = cli(
+        "solve", CASES / "unequal-fcfs.json", "--algorithm", "markov-chain", "--max-seconds", 1
+    )
     assert (outcome.status, "stopped at the time limit" in outcome.err) == (3, True)
     model = qnverify.load(CASES / "unequal-fcfs.json", require_product_form=False).to_dict()
     for chain in model["chains"]:
@@ -83,7 +94,10 @@ def test_long_rate_lists_make_long_numbers():
     model = listed.to_dict()
     for station in model["stations"][:2]:
         station["rates"] = list(range(1, len(station["rates"]) + 1))
-    long, short = (qnverify.plan(n).algorithms["tree"].seconds for n in (listed, qnverify.Network.from_dict(model)))
+    long, short = (
+        qnverify.plan(n).algorithms["tree"].seconds
+        for n in (listed, qnverify.Network.from_dict(model))
+    )
     assert long > 5 * short
 
 
@@ -97,11 +111,15 @@ def test_many_users():
 def test_thirty_thousand_servers(cli):
     network = qnverify.load(CASES / "erlang-c.json")
     assert (
-        qnverify.solve(network, arithmetic="ball:11").to_dict()["stations"]["q"]["chains"]["c"]["queue_length"]
+        qnverify.solve(network, arithmetic="ball:11").to_dict()["stations"]["q"]["chains"]["c"][
+            "queue_length"
+        ]
         == "29500.120601"
     )
     assert qnverify.plan(network).chosen
-    with pytest.raises(LimitError, match=r"the open chains need about [1-9].*ball:30.*would take about"):
+    with pytest.raises(
+        LimitError, match=r"the open chains need about [1-9].*ball:30.*would take about"
+    ):
         qnverify.solve(network, max_seconds=2)
 
 
@@ -118,12 +136,18 @@ def test_results_that_are_not_finite_warn_and_the_way_round_works():
 
 def test_results_count_as_memory():
     with pytest.raises(LimitError, match=r"--max-memory 47.7 MiB.*without --distributions"):
-        qnverify.solve(qnverify.load(CASES / "sixty-distributions.json"), distributions=True, max_memory="50MB")
+        qnverify.solve(
+            qnverify.load(CASES / "sixty-distributions.json"), distributions=True, max_memory="50MB"
+        )
 
 
 @pytest.mark.parametrize(
     ("network", "algorithm"),
-    [(dense([100] * 4), "mva"), (dense([30] * 3), "enumeration"), (cycle(60_000, 1, "1.1", 3), "recal")],
+    [
+        (dense([100] * 4), "mva"),
+        (dense([30] * 3), "enumeration"),
+        (cycle(60_000, 1, "1.1", 3), "recal"),
+    ],
 )
 def test_the_first_way_out_works(network, algorithm):
     with pytest.raises(LimitError, match="The first would take about") as refusal:

@@ -17,8 +17,13 @@ from qnverify.testing import networks
 
 
 def queue(load, servers, bound=None, time=1):
-    chain = {"name": "c", "arrival_rate": load, "route": ["q"]} | ({"max_population": bound} if bound else {})
-    return {"chains": [chain], "stations": [{"name": "q", "kind": "fcfs", "servers": servers, "service_time": time}]}
+    chain = {"name": "c", "arrival_rate": load, "route": ["q"]} | (
+        {"max_population": bound} if bound else {}
+    )
+    return {
+        "chains": [chain],
+        "stations": [{"name": "q", "kind": "fcfs", "servers": servers, "service_time": time}],
+    }
 
 
 def erlang_b(load, servers):
@@ -26,7 +31,9 @@ def erlang_b(load, servers):
     return terms[-1] / sum(terms)
 
 
-@pytest.mark.parametrize("algorithm", ["convolution", "mva", "lbanc", "recal", "tree", "moments", "markov-chain"])
+@pytest.mark.parametrize(
+    "algorithm", ["convolution", "mva", "lbanc", "recal", "tree", "moments", "markov-chain"]
+)
 def test_erlang_b(algorithm):
     solution = qnverify.solve(queue(9, 12, 12), algorithm)
     assert solution.chains["c"].loss_probability == erlang_b(9, 12)
@@ -35,7 +42,9 @@ def test_erlang_b(algorithm):
 
 
 def test_known_values():
-    assert float(qnverify.solve("example:loss-system").chains["calls"].throughput) == pytest.approx(178.14150086, 1e-10)
+    assert float(qnverify.solve("example:loss-system").chains["calls"].throughput) == pytest.approx(
+        178.14150086, 1e-10
+    )
     length = qnverify.solve(queue(3, 1, 2000, "1/2")).stations["q"].chains["c"].queue_length
     assert float(length) == 1998
 
@@ -57,7 +66,13 @@ def test_erlang_c(load, servers):
     assert visit.waiting_probability == b / (1 - rho * (1 - b))
 
 
-FEATURES = {"min_chains": 0, "max_chains": 1, "min_open_chains": 1, "max_open_chains": 2, "max_stations": 3}
+FEATURES = {
+    "min_chains": 0,
+    "max_chains": 1,
+    "min_open_chains": 1,
+    "max_open_chains": 2,
+    "max_stations": 3,
+}
 KINDS = ("ps", "fcfs", "lcfs", "delay", "msccc")
 
 
@@ -84,7 +99,9 @@ def test_the_markov_chain_loses_arrivals_and_switches_classes(network):
     except OutOfReachError:
         assume(False)
     assume(chain.is_irreducible)
-    assert dict(flatten(chain.solve())) == {m: value for m, value in ours.items() if m.name != "normalizing_constant"}
+    assert dict(flatten(chain.solve())) == {
+        m: value for m, value in ours.items() if m.name != "normalizing_constant"
+    }
     assert qnverify.prove_product_form(network).holds
 
 
@@ -107,9 +124,14 @@ def test_classes_by_hand():
 
 
 def test_a_wrong_class_measure_or_probability_is_a_finding():
-    assert not qnverify.check(shop(), {"stations": {"cpu": {"classes": {"buy": {"queue_length": 0.2}}}}}).passed
+    assert not qnverify.check(
+        shop(), {"stations": {"cpu": {"classes": {"buy": {"queue_length": 0.2}}}}}
+    ).passed
     for value, passes in ((0.5, True), (0.4, False)):
-        assert qnverify.check(queue(1, 1, 1), {"chains": {"c": {"loss_probability": value}}}).passed == passes
+        assert (
+            qnverify.check(queue(1, 1, 1), {"chains": {"c": {"loss_probability": value}}}).passed
+            == passes
+        )
         waiting = {"stations": {"q": {"chains": {"c": {"waiting_probability": value}}}}}
         assert qnverify.check(queue(0.5, 1), waiting).passed == passes
 
@@ -123,7 +145,10 @@ def test_a_wrong_class_measure_or_probability_is_a_finding():
         (shop(buy={"routing": {"think": {"think": 1}}}), "trapped at 'think as buy'"),
         (shop(buy={"routing": {"think": {"cpu": {"bay": 1}}}}), "class 'bay'"),
         (
-            {**queue(1, 1), "chains": [{"name": "c", "population": 1, "max_population": 2, "route": ["q"]}]},
+            {
+                **queue(1, 1),
+                "chains": [{"name": "c", "population": 1, "max_population": 2, "route": ["q"]}],
+            },
             "open chain",
         ),
     ],
@@ -143,7 +168,11 @@ def test_convert_keeps_the_features_or_refuses(model, tmp_path):
 
 
 def textbook(load, servers):
-    return load**servers / math.factorial(servers) / sum(load**n / math.factorial(n) for n in range(servers + 1))
+    return (
+        load**servers
+        / math.factorial(servers)
+        / sum(load**n / math.factorial(n) for n in range(servers + 1))
+    )
 
 
 def stable(load, servers):
@@ -155,7 +184,9 @@ def stable(load, servers):
 
 def test_the_textbook_formula_fails_and_the_recursion_passes():
     def audit(function):
-        return qnverify.audit(Solver(function, "load,server_count", "loss_probability"), models=25, jobs=1)
+        return qnverify.audit(
+            Solver(function, "load,server_count", "loss_probability"), models=25, jobs=1
+        )
 
     assert audit(stable).passed
     findings = audit(textbook).findings
@@ -168,4 +199,9 @@ def test_the_textbook_formula_fails_and_the_recursion_passes():
 @pytest.mark.parametrize("family", ["open", "mixed"])
 def test_the_open_families_have_heavy_load(family):
     models = (generate(family, 0, number) for number in range(40))
-    assert max(n.open_load(s.name) / s.servers for n in models for s in n.stations if s.kind != "delay") > 0.99
+    assert (
+        max(
+            n.open_load(s.name) / s.servers for n in models for s in n.stations if s.kind != "delay"
+        )
+        > 0.99
+    )

@@ -30,9 +30,12 @@ def test_in_floats_auto_does_not_subtract(name):
     assert plan.algorithms[plan.chosen].subtracts is False
 
 
-@pytest.mark.parametrize("algorithm", ["convolution", "mva", "lbanc", "recal", "recal-chains", "tree", "multibus"])
 @pytest.mark.parametrize(
-    "network", [dense([4, 5, 6]), dense([12, 9], servers=3), multiprocessor(9, memories=12, buses=4, parts=2)]
+    "algorithm", ["convolution", "mva", "lbanc", "recal", "recal-chains", "tree", "multibus"]
+)
+@pytest.mark.parametrize(
+    "network",
+    [dense([4, 5, 6]), dense([12, 9], servers=3), multiprocessor(9, memories=12, buses=4, parts=2)],
 )
 def test_stated_costs_are_near_the_counted_ones(network, algorithm):
     counting = Counting(get_arithmetic("wide64"))
@@ -45,9 +48,12 @@ def test_stated_costs_are_near_the_counted_ones(network, algorithm):
 
 
 @pytest.mark.parametrize(
-    "algorithm", ["auto", "convolution", "mva", "recal", "recal-chains", "tree", "enumeration", "markov-chain"]
+    "algorithm",
+    ["auto", "convolution", "mva", "recal", "recal-chains", "tree", "enumeration", "markov-chain"],
 )
-@pytest.mark.parametrize("network", [dense([500] * 30, 30), dense([10**9] * 3), dense([1] * 2000, 40)])
+@pytest.mark.parametrize(
+    "network", [dense([500] * 30, 30), dense([10**9] * 3), dense([1] * 2000, 40)]
+)
 def test_a_hopeless_job_is_refused_with_its_estimate(network, algorithm):
     with pytest.raises(LimitError, match=r"too large.*iB.*Try"):
         qnverify.solve(network, algorithm)
@@ -64,7 +70,10 @@ def test_a_refusal_names_the_limit_and_an_algorithm_that_fits():
 @pytest.mark.parametrize(
     ("network", "advice"),
     [
-        (dense([400_000], 10), "Try --arithmetic ball:30, whose numbers stay short, or the approximation"),
+        (
+            dense([400_000], 10),
+            "Try --arithmetic ball:30, whose numbers stay short, or the approximation",
+        ),
         (dense([500] * 30, 30), "Try the approximation --algorithm linearizer"),
         (dense([500] * 30, 30, servers=2), "Try a smaller model"),
     ],

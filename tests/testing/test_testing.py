@@ -5,7 +5,14 @@ from hypothesis import find, given, settings
 
 import qnverify
 from oracles import enumeration
-from qnverify.testing import assert_identities, assert_identity, assert_matches, flat_arrays, identity, networks
+from qnverify.testing import (
+    assert_identities,
+    assert_identity,
+    assert_matches,
+    flat_arrays,
+    identity,
+    networks,
+)
 from tests.helpers import ALL_KINDS, cycle, example
 from tests.uses.solver import mva
 
@@ -38,19 +45,31 @@ def test_by_default_the_oracles_reach_them(network):
     )
 )
 def test_bounds_are_kept(network):
-    assert [2 <= chain.population <= 4 and bool(chain.routing) for chain in network.chains] == [True, True]
+    assert [2 <= chain.population <= 4 and bool(chain.routing) for chain in network.chains] == [
+        True,
+        True,
+    ]
     assert 3 <= len(network.stations) <= 4
-    assert all(s.kind == "fcfs" and s.servers <= 2 and not s.rates and s.service_time for s in network.stations)
+    assert all(
+        s.kind == "fcfs" and s.servers <= 2 and not s.rates and s.service_time
+        for s in network.stations
+    )
 
 
 @given(networks(binary64=True, magnitude=3, kinds=ALL_KINDS, max_open_chains=1))
 def test_binary64_holds_every_number(network):
-    rows = [[network.demand(s.name, c.name) for c in network.chains] for s in network.stations if s.kind != "delay"]
+    rows = [
+        [network.demand(s.name, c.name) for c in network.chains]
+        for s in network.stations
+        if s.kind != "delay"
+    ]
     assert [list(map(Fraction, row)) for row in flat_arrays(network)["demands"]] == rows
 
 
 def test_they_shrink_to_readable_models():
-    smallest = find(networks(), lambda network: network.population > 1, settings=settings(max_examples=200)).to_dict()
+    smallest = find(
+        networks(), lambda network: network.population > 1, settings=settings(max_examples=200)
+    ).to_dict()
     assert smallest["stations"] == [{"name": "s1", "kind": "ps", "service_time": "1"}]
     assert all(chain.visits == {"s1": 1} for chain in qnverify.Network.from_dict(smallest).chains)
 
@@ -65,7 +84,9 @@ def test_a_failure_shows_the_measure_both_values_and_the_model():
     with pytest.raises(AssertionError) as failure:
         assert_matches(cycle(1, 1, 3), {"throughput": [0.3], "queue_length": [[0.25], [0.75]]})
     first, *_, last = str(failure.value).splitlines()
-    assert first.startswith("throughput of jobs is inaccurate: got 0.29999999999999999, expected 0.25")
+    assert first.startswith(
+        "throughput of jobs is inaccurate: got 0.29999999999999999, expected 0.25"
+    )
     assert last == repr(cycle(1, 1, 3))
 
 
@@ -80,7 +101,9 @@ def test_identities_catch_a_faulty_solver_without_a_reference():
     with pytest.raises(AssertionError, match="arrival-theorem fails"):
         assert_identities(cycle(3, 2, 2), lambda network: solver(network, "merged-stations"))
     with pytest.raises(AssertionError, match="arrival-theorem fails"):
-        assert_identities(cycle(3, 1, 2), lambda network: qnverify.solve(network, "schweitzer", "float64"))
+        assert_identities(
+            cycle(3, 1, 2), lambda network: qnverify.solve(network, "schweitzer", "float64")
+        )
 
 
 @identity(requires=[lambda network: network.population > 0])

@@ -12,7 +12,9 @@ from tests.helpers import loss_system
 
 
 def by_loggamma(servers, load):
-    logarithms = [count * math.log(load) - special.loggamma(count + 1) for count in range(servers + 1)]
+    logarithms = [
+        count * math.log(load) - special.loggamma(count + 1) for count in range(servers + 1)
+    ]
     return math.exp(logarithms[-1] - special.logsumexp(logarithms))
 
 
@@ -32,14 +34,22 @@ def by_frozen_poisson(servers, load):
 
 
 def by_incomplete_gamma(servers, load):
-    return load**servers * math.exp(-load) / special.factorial(servers) / special.gammaincc(servers + 1, load)
+    return (
+        load**servers
+        * math.exp(-load)
+        / special.factorial(servers)
+        / special.gammaincc(servers + 1, load)
+    )
 
 
 def by_binomial(servers, load):
     """With p = a / (1 + a), a binomial mass over its coefficient is proportional to a^k."""
     share = load / (1 + load)
     counts = range(servers + 1)
-    terms = [stats.binom.pmf(k, servers, share) / special.comb(servers, k) / math.factorial(k) for k in counts]
+    terms = [
+        stats.binom.pmf(k, servers, share) / special.comb(servers, k) / math.factorial(k)
+        for k in counts
+    ]
     return terms[-1] / sum(terms)
 
 
@@ -55,18 +65,32 @@ def in_integers(servers, load):
 
 
 def audit(function, model, **options):
-    return qnverify.audit(Solver(function, "server_count,load", "loss_probability"), replay=model, jobs=1, **options)
+    return qnverify.audit(
+        Solver(function, "server_count,load", "loss_probability"), replay=model, jobs=1, **options
+    )
 
 
 @pytest.mark.parametrize(
     "function",
-    [by_loggamma, by_logaddexp, by_poisson, by_frozen_poisson, by_incomplete_gamma, by_binomial, by_identities],
+    [
+        by_loggamma,
+        by_logaddexp,
+        by_poisson,
+        by_frozen_poisson,
+        by_incomplete_gamma,
+        by_binomial,
+        by_identities,
+    ],
 )
 def test_many_digits_pass_through(function):
-    assert audit(function, [loss_system(7, 2.5), loss_system(3, 9)], arithmetic="mp:60", rtol=1e-50).passed
+    assert audit(
+        function, [loss_system(7, 2.5), loss_system(3, 9)], arithmetic="mp:60", rtol=1e-50
+    ).passed
 
 
 def test_a_wrapped_integer_is_range():
     # 20! fits in 63 bits, and 21! does not.
     assert audit(in_integers, loss_system(20, 18.5)).passed
-    assert [finding.cause for finding in audit(in_integers, loss_system(21, 18.5)).findings] == ["range"]
+    assert [finding.cause for finding in audit(in_integers, loss_system(21, 18.5)).findings] == [
+        "range"
+    ]

@@ -36,7 +36,9 @@ def convolution(N, D):
 
 def partial_fractions(N, D):
     def constant(n):
-        return sum(d ** (n + len(D) - 1) / math.prod(d - e for e in D if e != d) for d in D)  # cancels
+        return sum(
+            d ** (n + len(D) - 1) / math.prod(d - e for e in D if e != d) for d in D
+        )  # cancels
 
     return constant(N - 1) / constant(N)
 

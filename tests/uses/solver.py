@@ -10,11 +10,17 @@ from itertools import product
 
 
 def mva(request, fault=None):
-    populations, thinking, demands = request["populations"], request["think_times"], request["demands"]
+    populations, thinking, demands = (
+        request["populations"],
+        request["think_times"],
+        request["demands"],
+    )
     if fault == "shared-think-time":
         thinking = [max(thinking)] * len(thinking)
     if fault == "merged-stations":
-        demands = [row if row not in demands[:at] else [0] * len(row) for at, row in enumerate(demands)]
+        demands = [
+            row if row not in demands[:at] else [0] * len(row) for at, row in enumerate(demands)
+        ]
     totals = {}
     for k in product(*(range(count + 1) for count in populations)):
         flows, queues = [0.0] * len(k), [[0.0] * len(k) for _ in demands]

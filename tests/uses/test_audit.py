@@ -30,8 +30,12 @@ def audit(fault, *more, **options):
 
 def survivors(marker):
     """The processes that a test started, known by a marker in their arguments, once those ending have ended."""
-    found = [p for p in psutil.process_iter(["cmdline"]) if marker in " ".join(p.info["cmdline"] or ())]
-    return [p for p in psutil.wait_procs(found, timeout=10)[1] if p.status() != psutil.STATUS_ZOMBIE]
+    found = [
+        p for p in psutil.process_iter(["cmdline"]) if marker in " ".join(p.info["cmdline"] or ())
+    ]
+    return [
+        p for p in psutil.wait_procs(found, timeout=10)[1] if p.status() != psutil.STATUS_ZOMBIE
+    ]
 
 
 def test_a_correct_solver_gets_no_finding():
@@ -56,11 +60,17 @@ def test_an_exact_solver_gets_no_finding_in_any_family():
     ],
 )
 def test_planted_faults_are_found_and_shrunk(fault, verdict, flag, parts):
-    network = next(finding.network for finding in audit(fault).findings if finding.verdict == verdict)
+    network = next(
+        finding.network for finding in audit(fault).findings if finding.verdict == verdict
+    )
     assert flag in model_flags(network)
     assert len(network.chains) + len(network.stations) <= parts
     assert network.population <= 2
-    assert {network.demand(s.name, c.name) for s in network.stations for c in network.chains} <= {0, 1, 2}
+    assert {network.demand(s.name, c.name) for s in network.stations for c in network.chains} <= {
+        0,
+        1,
+        2,
+    }
 
 
 def test_no_factor_is_blamed_for_a_wrong_zero():
@@ -144,7 +154,9 @@ def test_the_seed_decides_the_run_and_the_workers_do_not():
 
 def test_the_search_steers_toward_error():
     def crowded(fault):
-        points = audit(fault, rtol=1, families=["single-chain"], models=160, max_population=500).points
+        points = audit(
+            fault, rtol=1, families=["single-chain"], models=160, max_population=500
+        ).points
         return sum(population > 400 for population, _ in points)
 
     # The one solver's error grows with the population, and the other's does not.
@@ -202,7 +214,9 @@ def test_an_interrupted_audit_keeps_what_it_found(tmp_path, stop):
     if stop == signal.SIGINT:
         assert (process.returncode, err) == (130, "qnverify: interrupted\n")
         assert json.loads(out)["findings"]
-    assert not [p for p in psutil.wait_procs(started, timeout=60)[1] if p.status() != psutil.STATUS_ZOMBIE]
+    assert not [
+        p for p in psutil.wait_procs(started, timeout=60)[1] if p.status() != psutil.STATUS_ZOMBIE
+    ]
 
 
 def test_reports_and_replay(cli):
@@ -232,7 +246,14 @@ def test_the_families_reach_the_weak_spots():
     networks = [generate(family, 0, number) for family in FAMILIES for number in range(150)]
     assert all(flat_arrays(network) for network in networks)
     assert set().union(*map(model_flags, networks)) == {
-        *("empty-chain", "zero-demand", "equal-stations", "nearly-equal-stations", "think-time", "partial-think-time"),
+        *(
+            "empty-chain",
+            "zero-demand",
+            "equal-stations",
+            "nearly-equal-stations",
+            "think-time",
+            "partial-think-time",
+        ),
         *("wide-demands", "several-servers", "load-dependent", "msccc", "open"),
         *("disjoint-chains", "private-station", "single-rate", "bounded", "class-switching"),
     }

@@ -23,7 +23,9 @@ def audit(function, takes=TAKES[:2], returns=MEANS[:1], **options):
     return qnverify.audit(Solver(function, takes, returns), jobs=1, **options)
 
 
-@pytest.mark.parametrize("function", [functions.mva, functions.by_fields, functions.by_keys, f"{FILE}:mva"])
+@pytest.mark.parametrize(
+    "function", [functions.mva, functions.by_fields, functions.by_keys, f"{FILE}:mva"]
+)
 def test_any_way_to_name_a_function_and_to_return_its_results(function):
     report = audit(function, TAKES, MEANS, models=8)
     assert report.passed
@@ -38,7 +40,9 @@ def test_swapped_results_are_a_usage_error_or_a_finding():
 
 
 def test_a_signature_that_does_not_fit_proposes_flags():
-    with pytest.raises(InputError, match=r"mva\(N, D, Z\).*--takes populations,demands,think_times"):
+    with pytest.raises(
+        InputError, match=r"mva\(N, D, Z\).*--takes populations,demands,think_times"
+    ):
         qnverify.audit(functions.mva, jobs=1)
 
 
@@ -70,7 +74,9 @@ def test_a_row_and_a_curve_in_verify(tmp_path):
     runs = qnverify.verify(model, [solver], names, html=tmp_path / "page.html").runs
     assert {run.algorithm for run in runs} == {"mva"}
     assert [run.verdict for run in runs] == ["exact", *["accurate"] * 5]
-    for run, (least, most) in zip(runs[1:], [(57, 62), (40, 80), (14, 17), (14, 17), (5, 8)], strict=True):
+    for run, (least, most) in zip(
+        runs[1:], [(57, 62), (40, 80), (14, 17), (14, 17), (5, 8)], strict=True
+    ):
         assert least <= run.correct_digits < most
     assert "<svg" in (tmp_path / "page.html").read_text()
     assert functions.np is numpy
@@ -93,7 +99,9 @@ def test_reports_print_and_show_as_html():
     solution = qnverify.solve("example:four-centres")
     assert "throughput" in str(solution)
     assert "<table" in solution._repr_html_()
-    assert str(qnverify.check("example:four-centres", solution)).startswith("41 numbers compared, 0 findings")
+    assert str(qnverify.check("example:four-centres", solution)).startswith(
+        "41 numbers compared, 0 findings"
+    )
 
 
 @pytest.mark.parametrize(
@@ -113,7 +121,9 @@ def test_a_mistake_is_an_input_error(call):
         call()
 
 
-@pytest.mark.parametrize("name", ["exact", "float64", "float32", "wide64", "log64", "mp:30", "ball:30"])
+@pytest.mark.parametrize(
+    "name", ["exact", "float64", "float32", "wide64", "log64", "mp:30", "ball:30"]
+)
 def test_one_plus_a_result(name):
     x = qnverify.solve(Network.from_demands(1, [2]), arithmetic=name).chains["c1"].throughput
     assert float(1 + x) == pytest.approx(1.5)
@@ -122,6 +132,8 @@ def test_one_plus_a_result(name):
 def test_vectors_have_flat_means_with_zeros(tmp_path):
     chains = [{"name": name, "population": 1, "route": [name.upper()]} for name in "ab"]
     stations = [{"name": name, "kind": "ps", "service_time": 2} for name in "AB"]
-    qnverify.vectors(tmp_path / "v.json", model=Network.from_dict({"chains": chains, "stations": stations}))
+    qnverify.vectors(
+        tmp_path / "v.json", model=Network.from_dict({"chains": chains, "stations": stations})
+    )
     (case,) = json.loads((tmp_path / "v.json").read_text())["cases"]
     assert (case["throughput"], case["queue_length"]) == ([0.5, 0.5], [[1, 0], [0, 1]])

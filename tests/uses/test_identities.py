@@ -34,7 +34,9 @@ def test_inexact_arithmetics_report_a_residual(arithmetic):
 
 
 def test_an_overflow_fails_an_identity():
-    report = qnverify.identities(example("overflow"), only=["recal-theorem-3a"], arithmetic="float32")
+    report = qnverify.identities(
+        example("overflow"), only=["recal-theorem-3a"], arithmetic="float32"
+    )
     assert report.identities[0].failed
 
 
@@ -51,25 +53,38 @@ def test_an_overflow_fails_an_identity():
     ],
 )
 def test_without_its_preconditions_it_has_a_counterexample(name, tmp_path):
-    (outcome,) = qnverify.identities(only=[name], models=60, preconditions=False, output=tmp_path).identities
+    (outcome,) = qnverify.identities(
+        only=[name], models=60, preconditions=False, output=tmp_path
+    ).identities
     assert outcome.failed
     assert qnverify.load(outcome.path) == outcome.counterexample
     assert outcome.counterexample.population <= 3
-    assert not all(condition.holds(outcome.counterexample) for condition in outcome.identity.preconditions)
+    assert not all(
+        condition.holds(outcome.counterexample) for condition in outcome.identity.preconditions
+    )
 
 
 def test_theorem_3a_fails_at_a_load_dependent_station():
     network = cycle(9, 3, {"service_time": "7/3", "rates": [1, 3, 4]}, 5)
     with pytest.raises(qnverify.UnsupportedError, match="constant speed"):
         qnverify.identities(network, only=["recal-theorem-3a"])
-    smallest = qnverify.identities(network, only=["recal-theorem-3a"], preconditions=False).identities[0].counterexample
+    smallest = (
+        qnverify.identities(network, only=["recal-theorem-3a"], preconditions=False)
+        .identities[0]
+        .counterexample
+    )
     assert (smallest.population, [len(station.rates) for station in smallest.stations]) == (2, [2])
 
 
 @pytest.mark.parametrize("populations", [(1, 1, 1), (2, 2, 1)])
 def test_theorem_3_is_proved_for_three_stations_and_three_chains(populations):
-    first, second = qnverify.identities(only=["recal-theorem-3"], prove=True, populations=populations).identities
-    assert first.proved == f"for all positive demands, with stations (ps, ps, ps) and populations {populations} only"
+    first, second = qnverify.identities(
+        only=["recal-theorem-3"], prove=True, populations=populations
+    ).identities
+    assert (
+        first.proved
+        == f"for all positive demands, with stations (ps, ps, ps) and populations {populations} only"
+    )
     assert "(ps, ps, delay)" in second.proved
 
 
@@ -87,16 +102,26 @@ def wrap(owner, name, change):
 
 
 FAULTS = {
-    "convolution": wrap(Series, "before_last", lambda f, self, table, chains: table[numpy.full(len(chains), -2)]),
+    "convolution": wrap(
+        Series, "before_last", lambda f, self, table, chains: table[numpy.full(len(chains), -2)]
+    ),
     "mva": wrap(Marginals, "seen", lambda f, self, queue, mass: f(self, queue, mass + mass)),
     "lbanc": wrap(_Unnormalised, "mass", lambda f, self, queues, _: self.arrays.total(queues, 1)),
-    "recal": wrap(Recursion, "station_weights", lambda f, self, total: self.arrays.constant(1, len(f(self, total)))),
+    "recal": wrap(
+        Recursion,
+        "station_weights",
+        lambda f, self, total: self.arrays.constant(1, len(f(self, total))),
+    ),
     "recal-chains": wrap(
-        Recursion, "_powers", lambda f, *given: [f(*given)[min(count, 1)] for count in range(len(f(*given)))]
+        Recursion,
+        "_powers",
+        lambda f, *given: [f(*given)[min(count, 1)] for count in range(len(f(*given)))],
     ),
     "tree": wrap(Covered, "arranged", lambda f, self, chains, flipped=(): f(self, chains)),
     "multibus": wrap(
-        BusRecursion, "_idle_weighted", lambda f, self, tables, first: f(self, tables, first + 1) + tables[0]
+        BusRecursion,
+        "_idle_weighted",
+        lambda f, self, tables, first: f(self, tables, first + 1) + tables[0],
     ),
     "multibus-single": wrap(Series, "partner", lambda f, self: self),
 }
@@ -129,7 +154,9 @@ def test_a_planted_fault_in_the_stable_form_is_caught(monkeypatch):
 def test_a_planted_fault_in_an_approximation_is_caught(monkeypatch, algorithm):
     # A lone customer never queues, so both methods are exact for it.
     assert qnverify.verify(cycle(1, 1, 2), [algorithm], ["float64"]).runs[0].verdict == "accurate"
-    monkeypatch.setattr(*wrap(_FixedPoint, "centre_totals", lambda f, self, array: f(self, array) + array))
+    monkeypatch.setattr(
+        *wrap(_FixedPoint, "centre_totals", lambda f, self, array: f(self, array) + array)
+    )
     assert qnverify.verify(cycle(1, 1, 2), [algorithm], ["float64"]).runs[0].verdict == "inaccurate"
 
 
@@ -138,18 +165,26 @@ def test_a_planted_fault_in_an_approximation_is_caught(monkeypatch, algorithm):
     [
         (
             "multibus-proposition-1",
-            wrap(multibus, "aggregate_weight", lambda f, x, loads, servers: f(x, loads, servers + 1)),
+            wrap(
+                multibus, "aggregate_weight", lambda f, x, loads, servers: f(x, loads, servers + 1)
+            ),
         ),
         (
             "multibus-local-balance",
             wrap(
-                multibus, "micro_state_weight", lambda f, a, w, loads, servers: f(a, w, loads, servers) * (1 + len(w))
+                multibus,
+                "micro_state_weight",
+                lambda f, a, w, loads, servers: f(a, w, loads, servers) * (1 + len(w)),
             ),
         ),
         ("multibus-sigma", wrap(multibus, "sigma", lambda f, n, servers: f(n, servers + 1))),
         (
             "multibus-proposition-3",
-            wrap(bus_recursion, "_raised", lambda f, tables, gains: f(tables, [gain + gain for gain in gains])),
+            wrap(
+                bus_recursion,
+                "_raised",
+                lambda f, tables, gains: f(tables, [gain + gain for gain in gains]),
+            ),
         ),
         ("recal-theorem-1", FAULTS["recal-chains"]),
     ],
@@ -161,6 +196,8 @@ def test_the_checks_can_fail(monkeypatch, name, fault):
 
 
 def test_the_appendix_is_checked_on_flows_that_are_not_trivially_equal():
-    leaving, entering = balance._flows(example("shared-bus"), inverted=True, aggregate=False, by_class=True)
+    leaving, entering = balance._flows(
+        example("shared-bus"), inverted=True, aggregate=False, by_class=True
+    )
     assert leaving != entering
     assert sum(leaving) == sum(entering)

@@ -40,7 +40,10 @@ def test_the_same_seed_gives_the_same_bytes(written, tmp_path):
 
 def test_a_case_does_not_depend_on_the_count_or_the_other_families(written, tmp_path):
     qnverify.vectors(tmp_path / "v.json", count=2, seed=7, families=["msccc"], jobs=1)
-    assert cases(tmp_path / "v.json") == [case for case in cases(written) if case["id"].startswith("msccc")][:2]
+    assert (
+        cases(tmp_path / "v.json")
+        == [case for case in cases(written) if case["id"].startswith("msccc")][:2]
+    )
 
 
 def test_an_interrupted_run_resumes(written, tmp_path):
@@ -62,7 +65,9 @@ def test_an_interrupted_run_resumes(written, tmp_path):
 
 def test_work_is_taken_only_a_little_ahead(monkeypatch, tmp_path):
     made = []
-    monkeypatch.setattr(writing, "partial", lambda *task: made.append(task) or (lambda: {"id": "x"}))
+    monkeypatch.setattr(
+        writing, "partial", lambda *task: made.append(task) or (lambda: {"id": "x"})
+    )
 
     def progress(what, done, total):
         assert len(made) <= done + 8
@@ -75,15 +80,23 @@ def test_the_standard_set():
     jsonschema.validate(file, qnverify.schema("vectors"))
     assert len({case["id"] for case in file["cases"]}) == len(file["cases"]) >= 300
     assert STANDARD.stat().st_size <= 2 * 10**6
-    assert {flag for case in file["cases"] for flag in case["flags"]} == set(file["flags"]) - {"rounded-inputs"}
+    assert {flag for case in file["cases"] for flag in case["flags"]} == set(file["flags"]) - {
+        "rounded-inputs"
+    }
     assert {case["id"].rsplit("-", 2)[0] for case in file["cases"]} == set(FAMILIES)
     for case in file["cases"]:
-        assert case["exact"] == ("proved-digits" not in case["flags"]) == (case["expected"]["arithmetic"] == "exact")
+        assert (
+            case["exact"]
+            == ("proved-digits" not in case["flags"])
+            == (case["expected"]["arithmetic"] == "exact")
+        )
         floats = dict(flatten(case["binary64"]))
         for measure, text in flatten(case["expected"]):
             # A sum of two floats may lie halfway between two others, where 30 digits cannot say which is right.
             unit = 0 if case["exact"] else Fraction(text) / 10**29
-            assert float(floats[measure]) in {nearest_float(Fraction(text) + side) for side in (-unit, unit)}
+            assert float(floats[measure]) in {
+                nearest_float(Fraction(text) + side) for side in (-unit, unit)
+            }
         if constant := case["expected"]["normalizing_constant"]:
             log = math.log(Fraction(constant).numerator) - math.log(Fraction(constant).denominator)
             assert float(case["log_normalizing_constant"]) == pytest.approx(log, abs=1e-9)
@@ -98,7 +111,14 @@ def test_a_seventh_of_the_standard_set_recomputes(tmp_path):
 
 def test_the_pytest_consumer():
     consumer = subprocess.run(
-        [sys.executable, "-m", "pytest", "-p", "no:cacheprovider", STANDARD.with_name("test_consumer.py")],
+        [
+            sys.executable,
+            "-m",
+            "pytest",
+            "-p",
+            "no:cacheprovider",
+            STANDARD.with_name("test_consumer.py"),
+        ],
         capture_output=True,
         text=True,
     )
@@ -108,7 +128,9 @@ def test_the_pytest_consumer():
 def test_the_octave_consumer():
     needs("octave-queueing")
     assert (
-        subprocess.run(["octave-cli", STANDARD.with_name("consumer.m")], capture_output=True, text=True).stdout
+        subprocess.run(
+            ["octave-cli", STANDARD.with_name("consumer.m")], capture_output=True, text=True
+        ).stdout
         == "40 cases agree\n"
     )
 
@@ -116,11 +138,16 @@ def test_the_octave_consumer():
 @pytest.mark.parametrize(
     ("tamper", "message"),
     [
-        (lambda case: case["expected"]["chains"]["c1"].update(throughput="7/3"), "expected: throughput of c1 is wrong"),
+        (
+            lambda case: case["expected"]["chains"]["c1"].update(throughput="7/3"),
+            "expected: throughput of c1 is wrong",
+        ),
         (lambda case: case["expected"].pop("stations"), "exactly the model's measures"),
         (
             lambda case: case["binary64"].update(
-                normalizing_constant=repr(math.nextafter(float(case["binary64"]["normalizing_constant"]), 0))
+                normalizing_constant=repr(
+                    math.nextafter(float(case["binary64"]["normalizing_constant"]), 0)
+                )
             ),
             "correctly rounded",
         ),
@@ -138,13 +165,17 @@ def test_verify_finds_a_changed_case(written, tmp_path, tamper, message):
 def test_an_audit_replays_vectors(tmp_path):
     qnverify.vectors(tmp_path / "v.json", count=12, families=["multi-chain"], jobs=1)
     assert qnverify.audit(mva, vectors=tmp_path / "v.json", jobs=1).answered == 12
-    report = qnverify.audit(lambda request: {"normalizing_constant": 1234.5}, vectors=tmp_path / "v.json", jobs=1)
+    report = qnverify.audit(
+        lambda request: {"normalizing_constant": 1234.5}, vectors=tmp_path / "v.json", jobs=1
+    )
     assert report.failed == 12
     assert report.findings[0].trial.case.name in [case["id"] for case in cases(tmp_path / "v.json")]
 
 
 def test_a_sweep_over_a_users_model(tmp_path):
-    qnverify.vectors(tmp_path / "v.csv", models=[cycle(1, 1, 1)], sweep="jobs.population=2:6:2", jobs=1)
+    qnverify.vectors(
+        tmp_path / "v.csv", models=[cycle(1, 1, 1)], sweep="jobs.population=2:6:2", jobs=1
+    )
     rows = [
         row
         for row in csv.DictReader((tmp_path / "v.csv").read_text().splitlines())
@@ -162,14 +193,20 @@ def test_a_users_inputs_are_rounded_to_binary64_and_marked(tmp_path, name):
     assert "rounded-inputs" in case["flags"]
     assert qnverify.verify_vectors(tmp_path / "v.json", jobs=1).passed
     rounded, original = (
-        qnverify.solve(network).normalizing_constant for network in (Network.from_dict(case["model"]), example(name))
+        qnverify.solve(network).normalizing_constant
+        for network in (Network.from_dict(case["model"]), example(name))
     )
     assert 0 < abs(rounded / original - 1) < 1e-14
 
 
 def test_a_case_that_only_one_method_reaches_is_not_written(tmp_path):
     with pytest.warns(ModelWarning, match="a case needs two methods"):
-        assert qnverify.vectors(tmp_path / "v.json", models=[dense([1] * 40), cycle(1, 1)], jobs=1).cases == 1
+        assert (
+            qnverify.vectors(
+                tmp_path / "v.json", models=[dense([1] * 40), cycle(1, 1)], jobs=1
+            ).cases
+            == 1
+        )
 
 
 def test_a_disagreement_stops_the_file(monkeypatch, tmp_path):
@@ -180,7 +217,14 @@ def test_a_disagreement_stops_the_file(monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "sweep", ["jobs", "jobs.colour=1", "nobody.population=1", "jobs.population=5:1", "jobs.population=1,1.5"]
+    "sweep",
+    [
+        "jobs",
+        "jobs.colour=1",
+        "nobody.population=1",
+        "jobs.population=5:1",
+        "jobs.population=1,1.5",
+    ],
 )
 def test_a_wrong_sweep(tmp_path, sweep):
     with pytest.raises(InputError):

@@ -62,7 +62,16 @@ def test_verify_fails_a_function_that_gives_no_number(cli):
 
 
 def test_verify_does_not_pass_with_nothing_graded(cli):
-    outcome = cli("verify", "example:ten-chains", "--algorithm", "mva", "--arithmetic", "exact", "--max-seconds", 2)
+    outcome = cli(
+        "verify",
+        "example:ten-chains",
+        "--algorithm",
+        "mva",
+        "--arithmetic",
+        "exact",
+        "--max-seconds",
+        2,
+    )
     assert outcome.status == 3
 
 
@@ -92,7 +101,10 @@ def test_conditioning_excuses_no_more_than_a_few_roundings(error, passes):
     model = {"chains": [chain], "stations": [{"name": "q", "kind": "ps", "service_time": 1}]}
 
     def solver(request):
-        return {"throughput": request["arrival_rates"], "queue_length": [[(2**40 - 1) * (1 + error)]]}
+        return {
+            "throughput": request["arrival_rates"],
+            "queue_length": [[(2**40 - 1) * (1 + error)]],
+        }
 
     assert qnverify.audit(solver, replay=model, jobs=1).passed == passes
 
@@ -102,7 +114,9 @@ def test_an_answer_that_depends_on_earlier_calls(tmp_path):
     assert finding.cause == "state"
     calls = json.loads(finding.path.read_text())["calls"]
     assert len(calls) == 2
-    assert [replayed.cause for replayed in audit("remembers", replay=finding.path).findings] == ["state"]
+    assert [replayed.cause for replayed in audit("remembers", replay=finding.path).findings] == [
+        "state"
+    ]
     assert audit("remembers", replay=calls[-1]).passed
 
 
@@ -139,7 +153,9 @@ def test_an_overflow_error_is_range():
     findings = audit(
         "raises_on_overflow", "population,demands", "log_normalizing_constant,normalizing_constant"
     ).findings
-    assert {(finding.cause, finding.where) for finding in findings} == {("range", line_of("math.exp(logarithm)"))}
+    assert {(finding.cause, finding.where) for finding in findings} == {
+        ("range", line_of("math.exp(logarithm)"))
+    }
 
 
 def test_none_is_not_nan():
@@ -163,7 +179,9 @@ def test_a_convention_hides_no_fault():
 
 def finite_queue(load, capacity):
     full = (1 - load) * load**capacity / (1 - load ** (capacity + 1))
-    mean = load / (1 - load) - (capacity + 1) * load ** (capacity + 1) / (1 - load ** (capacity + 1))
+    mean = load / (1 - load) - (capacity + 1) * load ** (capacity + 1) / (
+        1 - load ** (capacity + 1)
+    )
     return full, mean
 
 
@@ -171,7 +189,10 @@ def test_each_measure_gets_its_own_line():
     solver = Solver(finite_queue, "load,capacity", "loss_probability,queue_length")
     findings = qnverify.audit(solver, replay=loss_system(1, Fraction(1.00000001)), jobs=1).findings
     first = finite_queue.__code__.co_firstlineno
-    lines = {finding.trial.worst.measure.name: int(finding.where.rpartition(":")[2]) - first for finding in findings}
+    lines = {
+        finding.trial.worst.measure.name: int(finding.where.rpartition(":")[2]) - first
+        for finding in findings
+    }
     assert lines == {"loss_probability": 1, "queue_length": 2}
 
 
@@ -192,7 +213,9 @@ def test_an_overflow_before_a_division_by_zero(servers, cause):
 
 def test_a_capacity_is_never_below_the_servers():
     solver = Solver(finite_servers, "load,server_count,capacity", "loss_probability")
-    report = qnverify.audit(solver, replay=[loss_system(3, 1, capacity=2), loss_system(3, 1)], jobs=1)
+    report = qnverify.audit(
+        solver, replay=[loss_system(3, 1, capacity=2), loss_system(3, 1)], jobs=1
+    )
     assert (report.passed, report.unsupported) == (True, 1)
 
 
@@ -203,17 +226,28 @@ def test_a_capacity_is_never_below_the_servers():
         ("MVA.\n\nRaises:\n    ValueError: If N is negative or above 1.", [1, 2], True),
         ("Raises ValueError unless every demand is positive.", [1, 0], True),
         ("Raises ValueError unless every demand is positive.", [1, 2], False),
-        ("Exact up to 500 customers.\n\nRaises\n------\nValueError\n    If N is negative.", [1, 2], False),
+        (
+            "Exact up to 500 customers.\n\nRaises\n------\nValueError\n    If N is negative.",
+            [1, 2],
+            False,
+        ),
         ("Raises KeyError for more than one customer.", [1, 2], False),
         ("It never raises ValueError.", [1, 2], False),
         ("", [1, 2], False),
     ],
 )
 def test_a_refusal_is_credited_if_the_docstring_foretells_it(tmp_path, docstring, demands, passes):
-    body = ["def solve(N, D):", repr(docstring), "if N > 1: raise ValueError('no')", "return N / sum(D)"]
+    body = [
+        "def solve(N, D):",
+        repr(docstring),
+        "if N > 1: raise ValueError('no')",
+        "return N / sum(D)",
+    ]
     (tmp_path / "refusing.py").write_text("\n    ".join(body))
     solver = Solver(f"{tmp_path / 'refusing.py'}:solve", "population,demands", "throughput")
-    report = qnverify.audit(solver, replay=[Network.from_demands(count, demands) for count in (1, 2)], jobs=1)
+    report = qnverify.audit(
+        solver, replay=[Network.from_demands(count, demands) for count in (1, 2)], jobs=1
+    )
     assert (report.passed, report.unsupported) == (passes, int(passes))
     assert ("ValueError" in str(report.ungraded)) == passes
 
@@ -222,16 +256,22 @@ _cache = {}
 
 
 def forgets_the_think_time(population, demands, think_time):
-    return _cache.setdefault((population, *demands), functions.mva(population, demands, think_time)[0])
+    return _cache.setdefault(
+        (population, *demands), functions.mva(population, demands, think_time)[0]
+    )
 
 
 def test_a_cache_whose_key_lacks_one_argument():
-    (finding,) = qnverify.audit(Solver(forgets_the_think_time, CLOSED, "throughput"), jobs=2).findings
+    (finding,) = qnverify.audit(
+        Solver(forgets_the_think_time, CLOSED, "throughput"), jobs=2
+    ).findings
     assert (finding.cause, finding.call.count("forgets_the_think_time(")) == ("state", 2)
 
 
 def test_no_earlier_call_is_made_once_the_time_is_up(tmp_path):
-    (tmp_path / "marking.py").write_text(f"open({str(tmp_path / 'started')!r}, 'w')\ndef solve(request): ...")
+    (tmp_path / "marking.py").write_text(
+        f"open({str(tmp_path / 'started')!r}, 'w')\ndef solve(request): ..."
+    )
     target = find_target(None, f"{tmp_path / 'marking.py'}:solve", None, None, None)
     (tmp_path / "started").unlink(missing_ok=True)
     model = Network.from_demands(1, [1])
@@ -241,7 +281,9 @@ def test_no_earlier_call_is_made_once_the_time_is_up(tmp_path):
 
 
 def test_a_function_of_the_running_script():
-    printed = subprocess.run([sys.executable, "script.py"], cwd=CASES, capture_output=True, text=True, check=True)
+    printed = subprocess.run(
+        [sys.executable, "script.py"], cwd=CASES, capture_output=True, text=True, check=True
+    )
     assert printed.stdout.count("('range', ") == printed.stdout.count("script.py:13'") > 0
     assert "unknown" not in printed.stdout
 

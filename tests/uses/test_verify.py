@@ -70,9 +70,12 @@ def test_no_alarm_on_stable_runs(name):
 
 
 def test_cancellation_is_not_blamed_on_a_harmless_underflow():
-    run = runs(cycle(200, delay(10), {"service_time": 4, "servers": 8}), ["mva"], ["float32"], distributions=True)[
-        "mva"
-    ]
+    run = runs(
+        cycle(200, delay(10), {"service_time": 4, "servers": 8}),
+        ["mva"],
+        ["float32"],
+        distributions=True,
+    )["mva"]
     assert "subtraction" in run.reason
 
 
@@ -82,9 +85,19 @@ def test_cancellation_is_not_blamed_on_a_harmless_underflow():
         (example("shared-bus"), {}, {"enumeration", "markov-chain"}, "agree"),
         # The cheapest second algorithm depends on whether this process has loaded Numba.
         (dense([3] * 7), {}, {"recal", "fingerprint"}, "recal, fingerprint and "),
-        (ring(80), {}, {"tree", "a second tree", "conservation laws"}, "Only tree convolution reaches"),
+        (
+            ring(80),
+            {},
+            {"tree", "a second tree", "conservation laws"},
+            "Only tree convolution reaches",
+        ),
         (dense([1] * 40), {}, {"recal"}, "nothing has confirmed it"),
-        (cycle({"arrival_rate": "1/8"}, bus(2, ["1/2", "1/2"])), {}, {"truncated enumeration"}, "truncated sums bound"),
+        (
+            cycle({"arrival_rate": "1/8"}, bus(2, ["1/2", "1/2"])),
+            {},
+            {"truncated enumeration"},
+            "truncated sums bound",
+        ),
         (
             cycle({"arrival_rate": 1}, delay(1)),
             {"distributions": True},
@@ -108,14 +121,21 @@ def test_slow_pairs_are_skipped_with_a_reason():
 
 
 def test_required_digits():
-    assert qnverify.verify(example("four-centres"), ["mva"], ["exact", "float64"], require_digits=12).passed
-    assert not qnverify.verify(example("four-centres"), ["mva"], ["float32"], require_digits=12).passed
+    assert qnverify.verify(
+        example("four-centres"), ["mva"], ["exact", "float64"], require_digits=12
+    ).passed
+    assert not qnverify.verify(
+        example("four-centres"), ["mva"], ["float32"], require_digits=12
+    ).passed
     with pytest.raises(qnverify.LimitError, match="no run could be graded"):
         qnverify.verify(example("shared-bus"), ["mva"], ["float64"], require_digits=3)
 
 
 def test_a_users_arithmetic_is_graded():
-    assert runs(example("eight-servers"), ["convolution"], [Decimals()])["convolution"].correct_digits > 35
+    assert (
+        runs(example("eight-servers"), ["convolution"], [Decimals()])["convolution"].correct_digits
+        > 35
+    )
 
 
 @pytest.mark.parametrize("arithmetic", ["exact", "ball:20"])
@@ -124,7 +144,9 @@ def test_a_faulty_run_is_a_mismatch(monkeypatch, arithmetic):
     monkeypatch.setattr(
         _Recurrence,
         "throughputs",
-        lambda own, *given: original(own, *given) * own.arrays.scalar(own.arrays.scalars.convert(error)),
+        lambda own, *given: (
+            original(own, *given) * own.arrays.scalar(own.arrays.scalars.convert(error))
+        ),
     )
     report = qnverify.verify(example("four-centres"), ["mva"], [arithmetic])
     assert report.runs[0].verdict == "mismatch"

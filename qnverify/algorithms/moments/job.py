@@ -121,7 +121,8 @@ class _Tables(Generic[N]):
         queues = shape.where("fixed", "dependent")
         forms: dict[tuple[Any, ...], int] = {}
         self.form_of = {
-            index: forms.setdefault(_at_last_rate(exact, index), len(forms)) for index in [*queues, *plan.inverted]
+            index: forms.setdefault(_at_last_rate(exact, index), len(forms))
+            for index in [*queues, *plan.inverted]
         }
         copies = Counter(self.form_of[index] for index in queues)
         thinking = exact.pooled(shape.where("delay"))

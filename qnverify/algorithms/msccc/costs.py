@@ -29,6 +29,8 @@ def bus_table_cost(centre: Centre, costs: LatticeCosts) -> Cost:
 def bus_sums_cost(centre: Centre, costs: LatticeCosts) -> Cost:
     pairs = (_filters(centre) + 1) * (len(centre.chains) + centre.is_open) + centre.servers + 1
     # Every filtered table is kept for the reverse pass, beside a few lists with a table for each server.
-    held = Cost(cells=(_filters(centre) + 8 * centre.servers + 12) * costs.size * _counting_factor(centre))
+    held = Cost(
+        cells=(_filters(centre) + 8 * centre.servers + 12) * costs.size * _counting_factor(centre)
+    )
     passes = bus_table_cost(centre, costs) * (4 + centre.distribution)
     return passes + costs.product() * (pairs * _counting_factor(centre)) + held

@@ -18,7 +18,9 @@ from qnverify.arithmetic.arrays import Array, N
 class BusRecursion(Generic[N]):
     """`product` is `seed` times the station's series. With `measured`, what the measures need is kept."""
 
-    def __init__(self, series: Series[N], bus: Bus[N], seed: Array[N], *, measured: bool = False) -> None:
+    def __init__(
+        self, series: Series[N], bus: Bus[N], seed: Array[N], *, measured: bool = False
+    ) -> None:
         self._series, self._bus = series, bus
         self.by_busy = [seed]
         """A_b times the seed."""
@@ -36,7 +38,9 @@ class BusRecursion(Generic[N]):
     def _idle_weighted(self, tables: Sequence[Array[N]], first: int) -> Array[N]:
         """sum_b (B - b) tables[b - first]."""
         constant = self._series.arrays.constant
-        return reduce(add, (table * constant(self._bus.servers - b) for b, table in enumerate(tables, first)))
+        return reduce(
+            add, (table * constant(self._bus.servers - b) for b, table in enumerate(tables, first))
+        )
 
     def busy_weights(self, other: Array[N], *, by_subtraction: bool) -> Array[N]:
         """The weight of 0, ..., B busy servers in the product with `other`."""
@@ -55,9 +59,13 @@ class BusRecursion(Generic[N]):
         series, servers = self._series, self._bus.servers
         by_busy, entering = self.by_busy[:1], list[Array[N]]()
         for load, filtered in zip(self._bus.groups, self._before_group, strict=True):
-            sources = _raised(by_busy, [series.over(table, 1, load) for table in entering[: servers - 1]])
+            sources = _raised(
+                by_busy, [series.over(table, 1, load) for table in entering[: servers - 1]]
+            )
             gains = [series.times(table, load) for table in sources]
-            entering = [old + gain for old, gain in zip(entering, gains, strict=False)] + gains[len(entering) :]
+            entering = [old + gain for old, gain in zip(entering, gains, strict=False)] + gains[
+                len(entering) :
+            ]
             by_busy = _raised(by_busy, [series.times(table, load) for table in filtered])
         return series.over(entering[servers - 1], servers, self._bus.total)
 
@@ -76,12 +84,18 @@ class BusRecursion(Generic[N]):
             filtered = [partner.over(table, 1, load) for table in after[: len(before)]]
             parts = [self._derivatives(*pair, load) for pair in zip(before, filtered, strict=True)]
             keys = [*load.demands, *[None] * (load.constant is not None)]
-            result.append({key: reduce(add, (part[key] for part in parts), shared[key]) for key in keys})
+            result.append(
+                {key: reduce(add, (part[key] for part in parts), shared[key]) for key in keys}
+            )
             gains = [partner.times(table, load) for table in filtered[1:]]
-            after = [old + gain for old, gain in zip(after, gains, strict=False)] + after[len(gains) :]
+            after = [old + gain for old, gain in zip(after, gains, strict=False)] + after[
+                len(gains) :
+            ]
         return result[::-1]
 
-    def _derivatives(self, table: Array[N], other: Array[N], load: Load[N]) -> dict[int | None, Array[N]]:
+    def _derivatives(
+        self, table: Array[N], other: Array[N], load: Load[N]
+    ) -> dict[int | None, Array[N]]:
         derivatives: dict[int | None, Array[N]] = {}
         if load.demands:
             pairs = self._series.pairs_before(table, other, list(load.demands))
@@ -99,7 +113,11 @@ class BusRecursion(Generic[N]):
         # NA_b + R_{b,M} + Q_{b-1,M} = Q_{b-1,M} / (1 - rho_M)^2.
         sources = [series.over(table, 1, load) for table in self._before_group[-1]]
         drive = self._idle_weighted(sources, 1) + self.product if sources else self.product
-        loads = [Load({chain: demand}) for chain, demand in load.demands.items()] if by_chain else [load]
+        loads = (
+            [Load({chain: demand}) for chain, demand in load.demands.items()]
+            if by_chain
+            else [load]
+        )
         return [series.over(series.times(drive, part), bus.servers, bus.total) for part in loads]
 
 

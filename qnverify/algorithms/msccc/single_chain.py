@@ -35,7 +35,9 @@ def _empty(before: Array[N], rest: Array[N] | None, present: int, arrays: Arrays
     return arrays.constant(0) if rest is None else before / rest[present - 1 : present]
 
 
-def _with_queue(rest: Array[N] | None, demand: N, rates: Sequence[N], customers: int, arrays: Arrays[N]) -> Array[N]:
+def _with_queue(
+    rest: Array[N] | None, demand: N, rates: Sequence[N], customers: int, arrays: Arrays[N]
+) -> Array[N]:
     # The last state lumps all those in which the rate has settled.
     steps = arrays.array([demand / rate for rate in (*rates, rates[-1])])
     state = arrays.concatenate([arrays.constant(1), arrays.constant(0, len(rates))])
@@ -58,7 +60,9 @@ def _with_bus(rest: Array[N] | None, bus: Bus[N], customers: int, arrays: Arrays
     zeros, every_group = arrays.constant(0, below, 1), numpy.zeros((1, groups + 1), numpy.intp)
     # last[b - 1, m] is the paper's R_{b,m+1}, and earlier[b, m] its Q_{b,m+1}.
     last = arrays.constant(0, below, groups)
-    earlier = arrays.concatenate([arrays.constant(1, 1, groups + 1), arrays.constant(0, below, groups + 1)])
+    earlier = arrays.concatenate(
+        [arrays.constant(1, 1, groups + 1), arrays.constant(0, below, groups + 1)]
+    )
     result = []
     for present in range(1, customers + 1):
         arrays.mark(population=present)

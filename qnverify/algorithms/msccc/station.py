@@ -41,17 +41,23 @@ class BusStation(Generic[N]):
         self._series, self._arrays, self._index = series, series.arrays, index
         self._bus, self._centre = problem.buses[index], problem.shape.centres[index]
         one = self._arrays.integer(1)
-        self._weights: list[N] = list(accumulate((one / r for r in problem.rates[index][:-1]), mul, initial=one))
+        self._weights: list[N] = list(
+            accumulate((one / r for r in problem.rates[index][:-1]), mul, initial=one)
+        )
 
     def _weights_at(self, lattice: Lattice) -> Array[N]:
-        return self._arrays.array(self._weights)[numpy.minimum(lattice.levels, numpy.intp(len(self._weights) - 1))]
+        return self._arrays.array(self._weights)[
+            numpy.minimum(lattice.levels, numpy.intp(len(self._weights) - 1))
+        ]
 
     def _counted(self, most_open: int) -> tuple[Series[N], Bus[N]]:
         def counted(load: Load[N]) -> Load[N]:
             return Load(load.demands | ({} if load.constant is None else {_OPEN: load.constant}))
 
         lattice = Lattice([*(length - 1 for length in self._series.lattice.box), most_open])
-        bus = Bus(self._bus.servers, tuple(map(counted, self._bus.groups)), counted(self._bus.total))
+        bus = Bus(
+            self._bus.servers, tuple(map(counted, self._bus.groups)), counted(self._bus.total)
+        )
         return Series(lattice, (*self._series.chains, _OPEN), self._arrays), bus
 
     def _parts(self) -> Iterator[_Part[N]]:
@@ -63,14 +69,18 @@ class BusStation(Generic[N]):
             steady = self._arrays.scalar(self._weights[-1])
             yield _Part(self._series, self._bus, steady)
             series, bus = self._counted(len(self._weights) - 2)
-            excess = self._arrays.difference(self._weights_at(series.lattice), steady, "the early rates' weights")
+            excess = self._arrays.difference(
+                self._weights_at(series.lattice), steady, "the early rates' weights"
+            )
             yield _Part(series, bus, excess)
 
     def _spread(self, part_series: Series[N], table: Array[N]) -> Array[N]:
         """A table over the closed chains, repeated for each number of open customers."""
         if part_series is self._series:
             return table
-        return table[self._series.lattice.to_box][part_series.lattice.to_levels // part_series.lattice.box[-1]]
+        return table[self._series.lattice.to_box][
+            part_series.lattice.to_levels // part_series.lattice.box[-1]
+        ]
 
     def table(self) -> Array[N]:
         """The station's weight for each population vector, with phi never formed."""
@@ -138,11 +148,17 @@ class BusStation(Generic[N]):
         return part.series.one(), other
 
     def _table_in(self, series: Series[N]) -> Array[N]:
-        return self.table() if series is self._series else BusRecursion(series, self._bus, series.one()).product
+        return (
+            self.table()
+            if series is self._series
+            else BusRecursion(series, self._bus, series.one()).product
+        )
 
     def _own_chains(self, outside: Array[N]) -> Array[N]:
         """`outside` where the chains that never come here have all their customers, flat and row-major."""
-        kept = tuple(slice(None) if chain in self._centre.chains else -1 for chain in self._series.chains)
+        kept = tuple(
+            slice(None) if chain in self._centre.chains else -1 for chain in self._series.chains
+        )
         axes = [chain for chain in self._series.chains if chain in self._centre.chains]
         order = [*(axes.index(chain) for chain in self._centre.chains), len(axes)]
         return self._series.to_box(outside)[kept].transpose(order).reshape(-1)

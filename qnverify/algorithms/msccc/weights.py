@@ -18,7 +18,9 @@ Loads = Sequence[Sequence[Fraction]]
 
 def _require_counts(counts: Sequence[int], servers: int) -> None:
     if servers < 1 or any(count < 0 or count != int(count) for count in counts):
-        raise InputError("an MSCCC station needs at least one server, and whole numbers of customers")
+        raise InputError(
+            "an MSCCC station needs at least one server, and whole numbers of customers"
+        )
 
 
 def phi(groups: Sequence[int], servers: int) -> Fraction:
@@ -32,11 +34,17 @@ def phi(groups: Sequence[int], servers: int) -> Fraction:
     if len(present) <= servers:
         return Fraction(1)
     if math.prod(count + 1 for count in present) > MAX_PHI_CELLS:
-        raise LimitError(f"phi would need more than {MAX_PHI_CELLS:,} smaller values; `solve` does without phi")
+        raise LimitError(
+            f"phi would need more than {MAX_PHI_CELLS:,} smaller values; `solve` does without phi"
+        )
     table: dict[tuple[int, ...], Fraction] = {}
     for n in product(*(range(count + 1) for count in present)):
         fewer = [(*n[:m], count - 1, *n[m + 1 :]) for m, count in enumerate(n) if count]
-        table[n] = Fraction(1) if len(fewer) <= servers else sum(map(table.__getitem__, fewer), Fraction(0)) / servers
+        table[n] = (
+            Fraction(1)
+            if len(fewer) <= servers
+            else sum(map(table.__getitem__, fewer), Fraction(0)) / servers
+        )
     return table[tuple(present)]
 
 
@@ -57,7 +65,10 @@ def aggregate_weight(x: Counts, loads: Loads, servers: int) -> Fraction:
 
 
 def micro_state_weight(
-    served: Sequence[tuple[int, int]], waiting: Sequence[tuple[int, int]], loads: Loads, servers: int
+    served: Sequence[tuple[int, int]],
+    waiting: Sequence[tuple[int, int]],
+    loads: Loads,
+    servers: int,
 ) -> Fraction:
     """Eq. 2-2, which divides by N_{A,c}(i). Customers are (group, chain), and `waiting` is in order of arrival.
 
@@ -67,7 +78,9 @@ def micro_state_weight(
     active = {group for group, _ in served}
     someone_could_start = len(active) < servers and any(group not in active for group, _ in waiting)
     if len(active) < len(served) or len(served) > servers or someone_could_start:
-        raise InputError("not a state of the station: its servers serve distinct groups, and none idles needlessly")
+        raise InputError(
+            "not a state of the station: its servers serve distinct groups, and none idles needlessly"
+        )
     weight, seen = math.prod((Fraction(loads[m][r]) for m, r in served), start=Fraction(1)), set()
     for group, chain in waiting:
         seen.add(group)
@@ -88,9 +101,12 @@ def sigma(groups: Sequence[int], servers: int) -> list[Fraction]:
     ]
 
 
-def service_rates(x: Counts, servers: int, service_time: Fraction = Fraction(1)) -> list[list[Fraction]]:
+def service_rates(
+    x: Counts, servers: int, service_time: Fraction = Fraction(1)
+) -> list[list[Fraction]]:
     """Eq. 3-8: the equivalent service rate of each class."""
     rates = sigma([sum(row) for row in x], servers)
     return [
-        [rate * count / (sum(row) or 1) / service_time for count in row] for rate, row in zip(rates, x, strict=True)
+        [rate * count / (sum(row) or 1) / service_time for count in row]
+        for rate, row in zip(rates, x, strict=True)
     ]

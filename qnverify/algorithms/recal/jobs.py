@@ -105,7 +105,8 @@ class Recal(Job):
         terms = [level.values[cell] * factor for cell, factor in recursion.terms(chain, 0)]
         population = recursion.arrays.constant(self.shape.populations[chain])
         means = {
-            coordinate: term * population for coordinate, term in zip(recursion.visited(chain), terms, strict=True)
+            coordinate: term * population
+            for coordinate, term in zip(recursion.visited(chain), terms, strict=True)
         }
         return reduce(add, terms), means
 

@@ -27,7 +27,9 @@ class Simplex:
         rank = numpy.arange(size, dtype=index_type)
         self._sums = outer = numpy.zeros(size, count_type)
         for j in range(self.explicit, 0, -1):
-            shells = numpy.array([math.comb(s + j - 1, j - 1) for s in range(customers + 1)], index_type)
+            shells = numpy.array(
+                [math.comb(s + j - 1, j - 1) for s in range(customers + 1)], index_type
+            )
             sums = numpy.repeat(numpy.arange(customers + 1, dtype=count_type), shells)[rank]
             rank = rank - (shells.cumsum(dtype=index_type) - shells)[sums]
             self.next.insert(0, self.next[0] + shells[sums[:stepping]])
@@ -45,4 +47,8 @@ class Simplex:
     def counts(self, coordinate: int, total: int) -> Indices:
         """v_i in each cell of that level."""
         size = self.size(total)
-        return total - self._sums[:size] if coordinate == self.explicit else self._counts[coordinate][:size]
+        return (
+            total - self._sums[:size]
+            if coordinate == self.explicit
+            else self._counts[coordinate][:size]
+        )

@@ -40,7 +40,9 @@ class LeafPlan:
     def lattices(self) -> list[tuple[int, ...]]:
         """The populations of each lattice that the leaf is computed on."""
         chains = self.partial + self.staying
-        axes: list[tuple[int, ...]] = [(chain,) for chain in chains] if self.by_formula else [chains]
+        axes: list[tuple[int, ...]] = (
+            [(chain,) for chain in chains] if self.by_formula else [chains]
+        )
         if self.centre.distribution:
             axes.append(self.partial)
         return [tuple(self._populations[chain] for chain in group) for group in axes]

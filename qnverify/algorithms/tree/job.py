@@ -57,7 +57,8 @@ class TreeConvolution(Job):
             self.leaves = leaves_of(shape, split_delays=options.tree is None)
         self.tree = plant(shape, self.leaves, options)
         self._plans = [
-            LeafPlan(shape, leaf, self.tree.covered[at], options.leaves) for at, leaf in enumerate(self.leaves)
+            LeafPlan(shape, leaf, self.tree.covered[at], options.leaves)
+            for at, leaf in enumerate(self.leaves)
         ]
         self._sizes = [self.tree.cells(covered) for covered in self.tree.covered]
         # Leaves with the same populations share a lattice, and it stays to the end.
@@ -74,7 +75,10 @@ class TreeConvolution(Job):
         """For each leaf, the chains whose throughputs are read there, as it is their smallest."""
         largest_first = sorted(range(len(self.leaves)), key=self._sizes.__getitem__, reverse=True)
         reader = {chain: at for at in largest_first for chain in self.leaves[at].chains}
-        return {at: [chain for chain in leaf.chains if reader[chain] == at] for at, leaf in enumerate(self.leaves)}
+        return {
+            at: [chain for chain in leaf.chains if reader[chain] == at]
+            for at, leaf in enumerate(self.leaves)
+        }
 
     def _is_too_large(self) -> bool:
         index_cells = min(self._index_bytes, SATURATION) / self.options.cell_bytes

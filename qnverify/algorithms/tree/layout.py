@@ -33,7 +33,11 @@ def plant(shape: Shape, leaves: Sequence[Leaf], options: Options) -> Tree:
     """The user's own tree, or the named planter's."""
     bare = Tree([leaf.chains for leaf in leaves], shape.populations)
     if options.tree is not None:
-        return _from_nested(bare, {shape.centres[leaf.centre].name: at for at, leaf in enumerate(leaves)}, options.tree)
+        return _from_nested(
+            bare,
+            {shape.centres[leaf.centre].name: at for at, leaf in enumerate(leaves)},
+            options.tree,
+        )
     key = (tuple(leaves), shape.populations, options.planter, options.seed, options.search_seconds)
     if key not in options.plantings:
         options.plantings[key] = PLANTERS[options.planter](bare, options)
@@ -51,7 +55,9 @@ def station_names(nested: Any) -> list[str]:
         elif isinstance(item, list | tuple) and item:
             pending += reversed(item)
         else:
-            raise InputError(f"tree: expected a station's name or a list of subtrees, found {quoted(item)}")
+            raise InputError(
+                f"tree: expected a station's name or a list of subtrees, found {quoted(item)}"
+            )
     return names
 
 
@@ -59,7 +65,9 @@ def _from_nested(tree: Tree, leaf_of: dict[str, int], nested: Any) -> Tree:
     """A list merges its entries from the left. Stations with no work are passed over."""
     names = station_names(nested)
     if len(set(names)) < len(names):
-        raise InputError(f"tree: {listed(sorted({n for n in names if names.count(n) > 1}))} placed more than once")
+        raise InputError(
+            f"tree: {listed(sorted({n for n in names if names.count(n) > 1}))} placed more than once"
+        )
     if missing := sorted(set(leaf_of) - set(names)):
         raise InputError(f"tree: {listed(missing)} left out; every station with work needs a place")
     join = object()
@@ -68,7 +76,9 @@ def _from_nested(tree: Tree, leaf_of: dict[str, int], nested: Any) -> Tree:
         item = pending.pop()
         if item is join:
             right, left = built.pop(), built.pop()
-            built.append(right if left is None else left if right is None else tree.merge(left, right))
+            built.append(
+                right if left is None else left if right is None else tree.merge(left, right)
+            )
         elif isinstance(item, str):
             built.append(leaf_of.get(item))
         else:
@@ -80,7 +90,9 @@ def describe(shape: Shape, leaves: Sequence[Leaf], tree: Tree) -> list[dict[str,
     """The nodes as plain data, children before parents and the root last."""
     nodes = []
     for node, covered in enumerate(tree.covered):
-        entry: dict[str, Any] = {"partially_covered": [shape.chain_names[chain] for chain in sorted(covered)]}
+        entry: dict[str, Any] = {
+            "partially_covered": [shape.chain_names[chain] for chain in sorted(covered)]
+        }
         if node in tree.children:
             left, right = tree.children[node]
             entry["children"] = [left, right]

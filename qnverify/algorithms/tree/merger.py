@@ -8,7 +8,9 @@ from typing import Generic
 from qnverify.arithmetic.arrays import Array, Arrays, N
 
 
-def merge(left: "Covered[N]", right: "Covered[N]", result: Collection[int], arrays: Arrays[N]) -> "Covered[N]":
+def merge(
+    left: "Covered[N]", right: "Covered[N]", result: Collection[int], arrays: Arrays[N]
+) -> "Covered[N]":
     """Eq. A1: g(i, x, y) = sum_j sum_c g_left(j, c, x) g_right(i - j, N - c, y).
 
     The chains of i stay overlapped, those of c close, and those of x and y are on one side only. That is a matrix

@@ -59,7 +59,12 @@ class _Pool:
         # Among those that share no chain with it, the one with the fewest chains is cheapest.
         candidates = [*self.neighbours(chosen), self._first(self._by_size)]
         partner = min(
-            candidates, key=lambda node: (self.tree.pairing_cost(chosen, node), -self.weights[node], chance.random())
+            candidates,
+            key=lambda node: (
+                self.tree.pairing_cost(chosen, node),
+                -self.weights[node],
+                chance.random(),
+            ),
         )
         return self.tree.merge(chosen, self.take(partner))
 
@@ -110,7 +115,9 @@ def _greedy(leaves: Tree, chance: random.Random, noise: float) -> Tree:
     def offer(node: int) -> None:
         sizes.append(tree.cells(tree.covered[node]))
         for other in pool.neighbours(node):
-            score = math.log(tree.cells(tree.joined(node, other))) - greed * math.log(sizes[node] + sizes[other])
+            score = math.log(tree.cells(tree.joined(node, other))) - greed * math.log(
+                sizes[node] + sizes[other]
+            )
             heapq.heappush(offers, (score + noise * chance.random(), other, node))
         pool.add(node)
 
@@ -128,7 +135,10 @@ def _rotated(tree: Tree, passes: int = 8) -> Tree:
     """Replace ((a, b), c) by ((a, c), b) wherever that is cheaper."""
     children, cost = dict(tree.children), tree.merge_cost
     chains = [frozenset(covered) for covered in tree.covered]
-    own = {node: cost(chains[left], chains[right], chains[node]) for node, (left, right) in children.items()}
+    own = {
+        node: cost(chains[left], chains[right], chains[node])
+        for node, (left, right) in children.items()
+    }
     for _ in range(passes):
         before = sum(own.values())
         for node in children:
@@ -137,7 +147,10 @@ def _rotated(tree: Tree, passes: int = 8) -> Tree:
                     if children[node] not in ((inner, c), (c, inner)):
                         break
                     joined = (chains[a] | chains[c]) & (chains[b] | chains[node])
-                    lower, upper = cost(chains[a], chains[c], joined), cost(joined, chains[b], chains[node])
+                    lower, upper = (
+                        cost(chains[a], chains[c], joined),
+                        cost(joined, chains[b], chains[node]),
+                    )
                     if lower + upper < own[inner] + own[node]:
                         children[inner], children[node], chains[inner] = (a, c), (inner, b), joined
                         own[inner], own[node] = lower, upper
@@ -148,7 +161,11 @@ def _rotated(tree: Tree, passes: int = 8) -> Tree:
         order.extend(children.get(node, ()))
     result, renamed = tree.bare(), dict[int, int]()
     for node in reversed(order):
-        renamed[node] = result.merge(*(renamed[child] for child in children[node])) if node in children else node
+        renamed[node] = (
+            result.merge(*(renamed[child] for child in children[node]))
+            if node in children
+            else node
+        )
     return result
 
 
@@ -173,7 +190,11 @@ def search(leaves: Tree, options: Options) -> Tree:
     while spent + _trial_seconds(best) < min(_allowance(best, options), most):
         is_first, spent = not spent, spent + _trial_seconds(best)
         with suppress(TooCostlyError):
-            best = min(best, _rotated(best if is_first else _greedy(bare, chance, chance.uniform(0.2, 1.5))), key=_time)
+            best = min(
+                best,
+                _rotated(best if is_first else _greedy(bare, chance, chance.uniform(0.2, 1.5))),
+                key=_time,
+            )
     return best
 
 
@@ -189,7 +210,9 @@ def _time(tree: Tree) -> int:
 
 def _allowance(tree: Tree, options: Options) -> float:
     job_seconds = timings.TREE_OPERATION * min(tree.multiplications, SATURATION)
-    fits = job_seconds < options.max_seconds and max(map(tree.cells, tree.covered)) < options.max_cells
+    fits = (
+        job_seconds < options.max_seconds and max(map(tree.cells, tree.covered)) < options.max_cells
+    )
     return max(min(job_seconds / 3, 0.6), min(job_seconds / 20, 20) * fits)
 
 

@@ -16,11 +16,16 @@ class Tree:
     """
 
     def __init__(
-        self, leaves: Sequence[Collection[int]], populations: Sequence[int], outside: Iterable[int] = ()
+        self,
+        leaves: Sequence[Collection[int]],
+        populations: Sequence[int],
+        outside: Iterable[int] = (),
     ) -> None:
         self.leaves, self.populations, self._outside = leaves, populations, tuple(outside)
         self._stations = Counter([chain for chains in (*leaves, self._outside) for chain in chains])
-        self.covered = [{chain: 1 for chain in chains if self._stations[chain] > 1} for chains in leaves]
+        self.covered = [
+            {chain: 1 for chain in chains if self._stations[chain] > 1} for chains in leaves
+        ]
         """For each node, its partially covered chains and how many of their stations it has."""
         self.children: dict[int, tuple[int, int]] = {}
         self.multiplications = 0
@@ -50,12 +55,16 @@ class Tree:
     def merge(self, left: int, right: int) -> int:
         self.covered.append(self.joined(left, right))
         self.children[self.root] = (left, right)
-        self.multiplications += self.merge_cost(self.covered[left], self.covered[right], self.covered[-1])
+        self.multiplications += self.merge_cost(
+            self.covered[left], self.covered[right], self.covered[-1]
+        )
         if self.multiplications > self.ceiling:
             raise TooCostlyError
         return self.root
 
-    def merge_cost(self, left: Collection[int], right: Collection[int], result: Collection[int]) -> int:
+    def merge_cost(
+        self, left: Collection[int], right: Collection[int], result: Collection[int]
+    ) -> int:
         """Eq. 8. It is the same whichever of the three arrays is computed from the other two."""
         cost, populations = 1, self.populations
         for chain in left:
@@ -77,7 +86,9 @@ class Tree:
         """Section 3.4: +1 for a chain that the partner brings, -1 if shared, -2 if that closes it."""
         cost, own = 0, self.covered[chosen]
         for chain, count in self.covered[partner].items():
-            cost += 1 if chain not in own else -2 if own[chain] + count == self._stations[chain] else -1
+            cost += (
+                1 if chain not in own else -2 if own[chain] + count == self._stations[chain] else -1
+            )
         return cost
 
     def subnets(self) -> set[int]:

@@ -21,19 +21,50 @@ EXAMPLE = "--python my_solver:solve --family multi-chain"
 
 
 def add_flags(command: ArgumentParser) -> None:
-    flag, solver = command.add_argument, command.add_mutually_exclusive_group(required=True).add_argument
-    solver("--command", metavar="CMD", help="a program that speaks the audit protocol; run without a shell")
+    flag, solver = (
+        command.add_argument,
+        command.add_mutually_exclusive_group(required=True).add_argument,
+    )
+    solver(
+        "--command",
+        metavar="CMD",
+        help="a program that speaks the audit protocol; run without a shell",
+    )
     solver("--python", metavar="MOD:FUNC", help="a function, in a module or in path/to/file.py")
-    solver("--target", metavar="NAME", help="a routine of Octave queueing or LINE, such as octave:qncsmva")
+    solver(
+        "--target",
+        metavar="NAME",
+        help="a routine of Octave queueing or LINE, such as octave:qncsmva",
+    )
     solver("--list-targets", action="store_true", help="print the ready targets, and audit nothing")
     add_function(command)
-    flag("--arithmetic", metavar="N", help="run Python code in exact, mp:D, ball:D, wide64 or float32")
-    flag("--max-population", type=int, metavar="K", help="search up to so many customers (default: each family's own)")
-    flag("--family", dest="families", action="append", metavar="F", help=f"{FAMILIES} (default: those that fit)")
+    flag(
+        "--arithmetic",
+        metavar="N",
+        help="run Python code in exact, mp:D, ball:D, wide64 or float32",
+    )
+    flag(
+        "--max-population",
+        type=int,
+        metavar="K",
+        help="search up to so many customers (default: each family's own)",
+    )
+    flag(
+        "--family",
+        dest="families",
+        action="append",
+        metavar="F",
+        help=f"{FAMILIES} (default: those that fit)",
+    )
     flag("--models", type=int, metavar="N", help="how many to try (default 200)")
     flag("--seed", type=int, metavar="S", help="the same seed gives the same run")
     flag("--rtol", type=float, metavar="X", help="relative tolerance (default 1e-9)")
-    flag("--min-answered", type=float, metavar="SHARE", help="fail if fewer models than this are supported")
+    flag(
+        "--min-answered",
+        type=float,
+        metavar="SHARE",
+        help="fail if fewer models than this are supported",
+    )
     flag("--timeout", type=float, metavar="T", help="seconds for one model (default 10)")
     flag("--max-seconds", type=float, metavar="S", help="for the whole audit (default 300)")
     flag("--replay", action="append", metavar="MODEL", help="try this model, and do not search")
@@ -53,7 +84,9 @@ def run(options: Namespace) -> int:
     if report.interrupted:
         raise KeyboardInterrupt
     if not (report.findings or report.answered or report.is_unfinished or options.min_answered):
-        raise InputError("the solver gave no numbers for any model, so nothing was audited; try another --family")
+        raise InputError(
+            "the solver gave no numbers for any model, so nothing was audited; try another --family"
+        )
     return status
 
 

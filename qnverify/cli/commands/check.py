@@ -21,10 +21,17 @@ EXAMPLE = "model.toml results.csv --as-printed"
 
 def add_flags(command: ArgumentParser) -> None:
     command.add_argument("model", metavar="MODEL", help=MODEL)
-    command.add_argument("results", metavar="RESULTS", nargs="?", help="JSON or a table; without it, a JMVA file's own")
+    command.add_argument(
+        "results",
+        metavar="RESULTS",
+        nargs="?",
+        help="JSON or a table; without it, a JMVA file's own",
+    )
     tolerance = command.add_mutually_exclusive_group().add_argument
     tolerance("--rtol", type=float, metavar="X", help="relative tolerance (default 1e-9)")
-    tolerance("--as-printed", action="store_true", help="allow one unit in each number's last digit")
+    tolerance(
+        "--as-printed", action="store_true", help="allow one unit in each number's last digit"
+    )
     add_reports(command)
     add_limits(command)
     add_encoding(command)

@@ -12,9 +12,17 @@ EXAMPLE = "example:interactive interactive.jmva"
 def add_flags(command: ArgumentParser) -> None:
     flag = command.add_argument
     flag("model", metavar="MODEL", help=MODEL)
-    flag("output", metavar="OUTPUT", help="ending in .json, .toml, .jmva, .xml, .qn, .csv or .tsv; or - with --to")
+    flag(
+        "output",
+        metavar="OUTPUT",
+        help="ending in .json, .toml, .jmva, .xml, .qn, .csv or .tsv; or - with --to",
+    )
     flag("--to", metavar="FORMAT", help="json, toml, jmva, qn, csv, tsv or line, whatever the name")
-    flag("--scale", action="store_true", help="for .qn: change the unit of time to make demands whole")
+    flag(
+        "--scale",
+        action="store_true",
+        help="for .qn: change the unit of time to make demands whole",
+    )
     add_encoding(command)
     add_rows(command)
 
@@ -23,6 +31,8 @@ def run(options: Namespace) -> int:
     qnverify.convert(**keywords(options))
     if options.output != "-":
         emit(
-            options, lambda: {"format": 1, "path": options.output}, lambda: Document([Line(f"Wrote {options.output}.")])
+            options,
+            lambda: {"format": 1, "path": options.output},
+            lambda: Document([Line(f"Wrote {options.output}.")]),
         )
     return 0

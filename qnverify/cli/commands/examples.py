@@ -15,9 +15,18 @@ def add_flags(command: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     entries = [
-        {"name": name, "title": network.name, "chains": len(network.chains), "stations": len(network.stations)}
+        {
+            "name": name,
+            "title": network.name,
+            "chains": len(network.chains),
+            "stations": len(network.stations),
+        }
         for name, network in qnverify.examples().items()
     ]
     rows = [[f"example:{entry['name']}", entry["title"]] for entry in entries]
-    emit(options, lambda: {"format": 1, "examples": entries}, lambda: Document([Table(["MODEL", ""], rows)]))
+    emit(
+        options,
+        lambda: {"format": 1, "examples": entries},
+        lambda: Document([Table(["MODEL", ""], rows)]),
+    )
     return 0

@@ -37,7 +37,13 @@ def add_flags(command: ArgumentParser) -> None:
     flag("--algorithm", metavar="A", help=ALGORITHMS)
     add_arithmetic(command)
     flag("--digits", type=int, metavar="D", help="significant digits in the table or the CSV")
-    flag("--csv", nargs="?", const="-", metavar="FILE", help="write the means as CSV (default: print it)")
+    flag(
+        "--csv",
+        nargs="?",
+        const="-",
+        metavar="FILE",
+        help="write the means as CSV (default: print it)",
+    )
     flag("--latex", action="store_true", help="write the numbers or formulas as LaTeX")
     flag("--what-if", action="store_true", help="solve every step of a JMVA file's sweep")
     flag("--max-iterations", type=int, metavar="N", help="for the approximations")

@@ -10,14 +10,23 @@ EXAMPLE = "--count 16 --seed 1 --output vectors.json"
 
 
 def add_flags(command: ArgumentParser) -> None:
-    flag, action = command.add_argument, command.add_mutually_exclusive_group(required=True).add_argument
+    flag, action = (
+        command.add_argument,
+        command.add_mutually_exclusive_group(required=True).add_argument,
+    )
     flag("models", metavar="MODEL", nargs="*", help="your own models, in place of the families")
     action("--output", metavar="FILE", help="JSON, or a flat table if the name ends in .csv")
     action("--verify", metavar="FILE", help="recompute this file, and write nothing")
-    flag("--family", dest="families", action="append", metavar="F", help=f"{FAMILIES} (default all)")
+    flag(
+        "--family", dest="families", action="append", metavar="F", help=f"{FAMILIES} (default all)"
+    )
     flag("--count", type=int, metavar="N", help="cases from the families in all (default 100)")
     flag("--seed", type=int, metavar="S", help="the same seed gives the same bytes")
-    flag("--sweep", metavar="NAME.KEY=VALUES", help="such as users.population=1:50 or cpu.service_time=0.5,1,2")
+    flag(
+        "--sweep",
+        metavar="NAME.KEY=VALUES",
+        help="such as users.population=1:50 or cpu.service_time=0.5,1,2",
+    )
     add_limits(command, "leave out a model of your own that would take longer (default 300)")
     add_workers(command)
 

@@ -24,14 +24,34 @@ EXAMPLE = "example:eight-servers"
 def add_flags(command: ArgumentParser) -> None:
     flag = command.add_argument
     flag("model", metavar="MODEL", help=MODEL)
-    flag("--algorithm", dest="algorithms", action="append", metavar="A", help=f"may be repeated: {ALGORITHMS}")
-    flag("--arithmetic", dest="arithmetics", action="append", metavar="N", help=f"may be repeated: {ARITHMETICS}")
+    flag(
+        "--algorithm",
+        dest="algorithms",
+        action="append",
+        metavar="A",
+        help=f"may be repeated: {ALGORITHMS}",
+    )
+    flag(
+        "--arithmetic",
+        dest="arithmetics",
+        action="append",
+        metavar="N",
+        help=f"may be repeated: {ARITHMETICS}",
+    )
     flag("--python", metavar="MOD:FUNC", help="your own function, which gets a row of its own")
     add_function(command)
-    flag("--require-digits", type=float, metavar="D", help="exit with 1 if a run has fewer correct digits")
+    flag(
+        "--require-digits",
+        type=float,
+        metavar="D",
+        help="exit with 1 if a run has fewer correct digits",
+    )
     add_reports(command)
     flag("--max-iterations", type=int, metavar="N", help="for the approximations")
-    add_limits(command, "for the whole command; runs that do not fit are skipped (default: 1 for each, 30 if named)")
+    add_limits(
+        command,
+        "for the whole command; runs that do not fit are skipped (default: 1 for each, 30 if named)",
+    )
     add_planning(command)
 
 

@@ -16,22 +16,30 @@ from qnverify.running.errors import InputError, quoted
 def parse_xml(text: str) -> Element:
     """With tags and attribute names in lower case and without namespaces."""
     # The text is already decoded, so a declared encoding no longer applies.
-    events = defusedxml.ElementTree.iterparse(io.StringIO(re.sub(r"\A\s*<\?xml\s[^>]*>", "", text)), ("start", "end"))
+    events = defusedxml.ElementTree.iterparse(
+        io.StringIO(re.sub(r"\A\s*<\?xml\s[^>]*>", "", text)), ("start", "end")
+    )
     depth = 0
     try:
         for event, element in events:
             depth += 1 if event == "start" else -1
             if depth > MAX_NESTING:
-                raise InputError(f"the file is nested more than {MAX_NESTING} deep, which is the limit")
+                raise InputError(
+                    f"the file is nested more than {MAX_NESTING} deep, which is the limit"
+                )
             if event == "end":
                 element.tag = element.tag.rpartition("}")[2].lower()
-                element.attrib = {key.lower(): value.strip() for key, value in element.attrib.items()}
+                element.attrib = {
+                    key.lower(): value.strip() for key, value in element.attrib.items()
+                }
     except defusedxml.DefusedXmlException:
         raise InputError("XML entities are not allowed; remove the DOCTYPE") from None
     except ParseError as error:
         raise InputError(f"not valid XML: {error}") from None
     if element.tag != "model":
-        raise InputError(f"not a JMVA model: the root element is {quoted(element.tag)}, not 'model'")
+        raise InputError(
+            f"not a JMVA model: the root element is {quoted(element.tag)}, not 'model'"
+        )
     return element  # type: ignore[no-any-return]
 
 
@@ -44,7 +52,9 @@ def child(parent: Element, tag: str, place: str) -> Element:
 
 def counted(parent: Element, tag: str) -> list[Element]:
     children = list(child(parent, tag, "<parameters>"))
-    stated = read_count(parent.findall(tag)[0].get("number", len(children)), f"<{tag}> number", 0, MAX_PARTS)
+    stated = read_count(
+        parent.findall(tag)[0].get("number", len(children)), f"<{tag}> number", 0, MAX_PARTS
+    )
     if stated != len(children):
         raise InputError(f"<{tag}>: says number={stated} and holds {len(children)}")
     return children

@@ -42,7 +42,9 @@ def stored_results(file: JmvaFile, ignore: Iterable[str] = ()) -> Iterator[Store
         for algorithm in block.findall("algorithm") or [block]:
             given = Given.ignoring(ignore)
             if block.get("ok", "true").lower() == "false":
-                given.ungraded.append(Ungraded('<solutions ok="false">', "the file marks them as not solved"))
+                given.ungraded.append(
+                    Ungraded('<solutions ok="false">', "the file marks them as not solved")
+                )
             else:
                 _read_means(given, algorithm, file.class_names, network)
                 _read_constant(given, algorithm, is_swept=step is not None)
@@ -53,22 +55,33 @@ def stored_results(file: JmvaFile, ignore: Iterable[str] = ()) -> Iterator[Store
 def _matched(elements: list[Element], key: str, names: list[str]) -> Iterator[tuple[str, Element]]:
     """By name where all the names fit, and otherwise by position."""
     if len(elements) > len(names):
-        raise InputError("<solutions>: it has results for more stations or classes than the model; solve it again")
+        raise InputError(
+            "<solutions>: it has results for more stations or classes than the model; solve it again"
+        )
     written = [element.get(key, "") for element in elements]
-    return zip(written if len(set(written) & set(names)) == len(written) else names, elements, strict=False)
+    return zip(
+        written if len(set(written) & set(names)) == len(written) else names, elements, strict=False
+    )
 
 
 def _read_means(given: Given, algorithm: Element, classes: list[str], network: Network) -> None:
-    stations, solved = [station.name for station in network.stations], {chain.name for chain in network.chains}
+    stations, solved = (
+        [station.name for station in network.stations],
+        {chain.name for chain in network.chains},
+    )
     for station, results in _matched(algorithm.findall("stationresults"), "station", stations):
         for chain, entry in _matched(results.findall("classresults"), "customerclass", classes):
             if chain not in solved:
-                given.ungraded.append(Ungraded(f"class {quoted(chain)}", "it has no demand, so no finite throughput"))
+                given.ungraded.append(
+                    Ungraded(f"class {quoted(chain)}", "it has no demand, so no finite throughput")
+                )
                 continue
             for measure in entry.findall("measure"):
                 written = measure.get("measuretype", "")
                 name = _MEASURES.get(plain_key(written), plain_key(written))
-                if not given.takes("measure", written, name, list(dict.fromkeys(_MEASURES.values()))):
+                if not given.takes(
+                    "measure", written, name, list(dict.fromkeys(_MEASURES.values()))
+                ):
                     continue
                 if measure.get("successful", "true").lower() == "false":
                     given.ungraded.append(Ungraded(f"unsuccessful {name}", "the file marks it so"))
@@ -79,9 +92,13 @@ def _read_means(given: Given, algorithm: Element, classes: list[str], network: N
 def _read_constant(given: Given, algorithm: Element, *, is_swept: bool) -> None:
     """JMVA writes 0.0 or NaN where it has no constant."""
     for log in (constant.get("logvalue", "") for constant in algorithm.findall("normconst")):
-        if log.lower() in ("", "nan", "0.0") or given.ignores("normconst", "log_normalizing_constant"):
+        if log.lower() in ("", "nan", "0.0") or given.ignores(
+            "normconst", "log_normalizing_constant"
+        ):
             continue
         if is_swept:
-            given.ungraded.append(Ungraded("normconst", "JMVA keeps one constant for a whole sweep"))
+            given.ungraded.append(
+                Ungraded("normconst", "JMVA keeps one constant for a whole sweep")
+            )
         else:
             given.add(Measure("log_normalizing_constant"), log, "normconst")

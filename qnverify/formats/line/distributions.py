@@ -24,7 +24,9 @@ def _phase_type(p: Any) -> Any:
     """alpha (-T)^-1 1."""
     import flint
 
-    matrix = flint.fmpq_mat([[flint.fmpq(*map(int, to_mpq(-x).as_integer_ratio())) for x in row] for row in p["T"]])
+    matrix = flint.fmpq_mat(
+        [[flint.fmpq(*map(int, to_mpq(-x).as_integer_ratio())) for x in row] for row in p["T"]]
+    )
     times = matrix.solve(flint.fmpq_mat([[1]] * len(p["alpha"]))).entries()
     return sum(share * to_fraction(time) for share, time in zip(p["alpha"], times, strict=True))
 
@@ -34,7 +36,9 @@ _MEANS: dict[str, Callable[[Any], Any]] = {
     "Exp": lambda p: 1 / p["lambda"],
     "Det": lambda p: p["value"],
     "Erlang": lambda p: p["k"] / p["lambda"],
-    "HyperExp": lambda p: sum(share / rate for share, rate in zip(p["p"], p["lambda"], strict=True)),
+    "HyperExp": lambda p: sum(
+        share / rate for share, rate in zip(p["p"], p["lambda"], strict=True)
+    ),
     "Gamma": lambda p: p["alpha"] * p["beta"],
     "Uniform": lambda p: (p["a"] + p["b"]) / 2,
     "Pareto": lambda p: p["alpha"] * p["scale"] / (p["alpha"] - 1),
@@ -63,16 +67,28 @@ def mean_of(written: Any, place: str) -> tuple[Fraction, bool]:
     entry = read_table(written, place)
     kind = entry.get("type")
     if not isinstance(kind, str) or kind not in _MEANS:
-        raise InputError(f"{place}: the distribution {quoted(kind)} is not read; product form needs independent times")
+        raise InputError(
+            f"{place}: the distribution {quoted(kind)} is not read; product form needs independent times"
+        )
     given = read_table(entry.get("params") or entry.get("ph") or entry.get("fit") or {}, place)
-    parameters = {key: _numbers(value, f"{place}, {quoted(key)}") for key, value in given.items() if key != "method"}
+    parameters = {
+        key: _numbers(value, f"{place}, {quoted(key)}")
+        for key, value in given.items()
+        if key != "method"
+    }
     try:
         mean = parameters["mean"] if "method" in given else _MEANS[kind](parameters)
         if not 0 <= mean < math.inf:
             raise ValueError
     except (KeyError, TypeError, ValueError, ArithmeticError):
-        raise InputError(f"{place}: the parameters of this {kind} distribution give no mean") from None
+        raise InputError(
+            f"{place}: the parameters of this {kind} distribution give no mean"
+        ) from None
     if isinstance(mean, float):
-        warnings.warn(f"{place}: the mean of a {kind} distribution is rounded to binary64", ModelWarning, stacklevel=2)
+        warnings.warn(
+            f"{place}: the mean of a {kind} distribution is rounded to binary64",
+            ModelWarning,
+            stacklevel=2,
+        )
     is_exponential = kind in ("Exp", "Immediate") or (kind == "Erlang" and parameters.get("k") == 1)
     return Fraction(mean), is_exponential and parameters.get("scv", 1) == 1

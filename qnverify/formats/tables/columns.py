@@ -50,14 +50,20 @@ class Cells:
 
     def get(self, cell: str) -> str | None:
         with suppress(InputError):
-            return self.find(cell, "") if self._names.has(cell) or squashed(cell) in TOTALS else self._escaped.get(cell)
+            return (
+                self.find(cell, "")
+                if self._names.has(cell) or squashed(cell) in TOTALS
+                else self._escaped.get(cell)
+            )
         return None
 
 
 class Vocabulary:
     def __init__(self, network: Network) -> None:
         self.stations = Cells("station", (station.name for station in network.stations))
-        self.chains = Cells("chain", [*(chain.name for chain in network.chains), *network.class_names])
+        self.chains = Cells(
+            "chain", [*(chain.name for chain in network.chains), *network.class_names]
+        )
 
     def _about(self, text: str) -> dict[str, str]:
         station, chain = self.stations.get(text), self.chains.get(text)

@@ -41,11 +41,17 @@ class Row(NamedTuple):
             columns = [found.span() for found in _WORD.finditer(header.text)]
         cells = [""] * count
         for found in _CELL.finditer(self.text):
-            below = [at for at, (start, end) in enumerate(columns) if start < found.end() and found.start() < end]
+            below = [
+                at
+                for at, (start, end) in enumerate(columns)
+                if start < found.end() and found.start() < end
+            ]
             if len(below) != 1 or cells[below[0]]:
                 if len(words) == count:
                     return words
-                raise InputError(f"line {self.line}: cannot tell which column {quoted(found[0])} is in; use CSV")
+                raise InputError(
+                    f"line {self.line}: cannot tell which column {quoted(found[0])} is in; use CSV"
+                )
             cells[below[0]] = found[0]
         return cells
 
@@ -60,7 +66,10 @@ def _split(text: str, delimiter: str) -> Iterator[Row]:
     try:
         for cells in reader:
             # Markdown marks a cell as bold or as code.
-            plain = (re.sub(r"\A(\*\*|`)(.+)\1\Z", r"\2", c.strip()) if delimiter == "|" else c for c in cells)
+            plain = (
+                re.sub(r"\A(\*\*|`)(.+)\1\Z", r"\2", c.strip()) if delimiter == "|" else c
+                for c in cells
+            )
             yield Row(reader.line_num, [cell.strip() for cell in plain])
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}") from None
@@ -100,7 +109,10 @@ def with_decimal_points(cells: Iterable[tuple[str, str]], delimiter: str) -> lis
     cells = list(cells)
     commas = [cell for cell in cells if "," in cell[0]]
     point = next((cell for cell in cells if "." in cell[0] and NUMBER.fullmatch(cell[0])), None)
-    if commas and (point or (delimiter != ";" and all(_COULD_BE_THOUSANDS.fullmatch(text) for text, _ in commas))):
+    if commas and (
+        point
+        or (delimiter != ";" and all(_COULD_BE_THOUSANDS.fullmatch(text) for text, _ in commas))
+    ):
         other = f", and {point[1]} has a point" if point and point != commas[0] else ""
         raise InputError(
             f"{commas[0][1]}: the comma in {quoted(commas[0][0])} could mark decimals or thousands{other}; "

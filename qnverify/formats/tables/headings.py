@@ -24,9 +24,12 @@ _WORDS = {
 }
 LABELS, MEASURES = tuple(_WORDS)[:4], tuple(_WORDS)[5:]
 TOTALS = ("total", "totals", "sum", "all", "aggregate", "system", "overall", "network")
-_MEANINGS = {word: name for name, words in _WORDS.items() for word in (name.replace("_", ""), *words.split())}
+_MEANINGS = {
+    word: name for name, words in _WORDS.items() for word in (name.replace("_", ""), *words.split())
+}
 _UNIT = re.compile(
-    r"(.+?)(?:\(([^()]*)\)|\[([^\[\]]*)\]|(%)|[ _]in[ _](\w+)|[ _](ms|s|sec|pct|percent))", re.IGNORECASE
+    r"(.+?)(?:\(([^()]*)\)|\[([^\[\]]*)\]|(%)|[ _]in[ _](\w+)|[ _](ms|s|sec|pct|percent))",
+    re.IGNORECASE,
 )
 _SECONDS = {
     word: Fraction(seconds)
@@ -39,7 +42,20 @@ _SECONDS = {
     )
     for word in words.split()
 }
-_PURE = ("", "-", "1", "#", "jobs", "customers", "users", "requests", "fraction", "mean", "avg", "average")
+_PURE = (
+    "",
+    "-",
+    "1",
+    "#",
+    "jobs",
+    "customers",
+    "users",
+    "requests",
+    "fraction",
+    "mean",
+    "avg",
+    "average",
+)
 
 
 def squashed(text: str) -> str:
@@ -53,7 +69,11 @@ def meaning(text: str) -> str | None:
 
 def without_unit(text: str) -> tuple[str, str]:
     found = _UNIT.fullmatch(text) if len(text) < 200 else None
-    return (found[1].strip(), "".join(filter(None, found.groups()[1:])).strip()) if found else (text, "")
+    return (
+        (found[1].strip(), "".join(filter(None, found.groups()[1:])).strip())
+        if found
+        else (text, "")
+    )
 
 
 def unit_factor(name: str, unit: str) -> Fraction | None:

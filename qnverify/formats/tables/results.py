@@ -51,15 +51,25 @@ class _Reader:
             return []
         start = next((at for at, cell in enumerate(following.cells) if cell), 0) if following else 0
         label = self._words.column(following.cells[start]).name if following else None
-        is_across = label in MEASURES and following and not self._words.stations.get(following.cells[start])
+        is_across = (
+            label in MEASURES and following and not self._words.stations.get(following.cells[start])
+        )
         columns = [self._words.column(cell, names_first=bool(is_across)) for cell in row.cells]
-        if is_across and start < len(columns) and any(column.name == "value" for column in columns[start + 1 :]):
+        if (
+            is_across
+            and start < len(columns)
+            and any(column.name == "value" for column in columns[start + 1 :])
+        ):
             columns[start] = Column(row.cells[start], "measure")
         elif following and start < len(columns) and not columns[start].heading:
-            columns[start] = Column("", "station" if self._words.stations.get(following.cells[start]) else None)
+            columns[start] = Column(
+                "", "station" if self._words.stations.get(following.cells[start]) else None
+            )
         names = {column.name for column in columns}
         if "measure" not in names:
-            columns = [Column(column.heading) if column.name == "value" else column for column in columns]
+            columns = [
+                Column(column.heading) if column.name == "value" else column for column in columns
+            ]
         return columns if names & set(MEASURES) or {"measure", "value"} <= names else []
 
     def _layout(self, text: str) -> tuple[str, int]:
@@ -69,11 +79,14 @@ class _Reader:
             for order, (delimiter, rows) in enumerate(grids.starts(text))
             for row, following in zip(rows, [*rows[1:], None], strict=False)
             # A sentence may hold the word for a measure.
-            if (columns := self._columns(row, following)) and (delimiter != grids.SPACES or _has_numbers(following))
+            if (columns := self._columns(row, following))
+            and (delimiter != grids.SPACES or _has_numbers(following))
         ]
         if not found:
             expected = ", ".join((*LABELS[:2], *MEASURES[:4]))
-            raise NoTableError(f"no header row names a measure; expected columns such as {expected}")
+            raise NoTableError(
+                f"no header row names a measure; expected columns such as {expected}"
+            )
         _, _, line, delimiter = max(found)
         return delimiter, -line
 
@@ -86,17 +99,32 @@ class _Reader:
                 continue
             found = self._columns(row, following)
             is_data = header and not row.is_underlined and any(map(self._is_name, row.cells[:2]))
-            if row.line == best or (sum(column.name is not None for column in found) > 1 and not is_data):
+            if row.line == best or (
+                sum(column.name is not None for column in found) > 1 and not is_data
+            ):
                 header, columns = row, self._taken(found, row.line)
             elif row.text and row.is_underlined and not _has_numbers(row):
                 header, columns = row, []
             elif constant := _CONSTANT_LINE.fullmatch(row.text):
-                self._keep((), Measure("normalizing_constant"), _Cell(constant[1], f"line {row.line}"))
-            elif header and columns and not row.cells[0].startswith("# ") and not self._is_remark(row, columns):
+                self._keep(
+                    (), Measure("normalizing_constant"), _Cell(constant[1], f"line {row.line}")
+                )
+            elif (
+                header
+                and columns
+                and not row.cells[0].startswith("# ")
+                and not self._is_remark(row, columns)
+            ):
                 self._row(row.under(header), columns, f"line {row.line}")
             elif _has_numbers(row):
-                where = f"the table at line {header.line}" if header and not columns else f"line {row.line}"
-                self._pass_over(where, "it has numbers, but is a comment or has no header that names a measure")
+                where = (
+                    f"the table at line {header.line}"
+                    if header and not columns
+                    else f"line {row.line}"
+                )
+                self._pass_over(
+                    where, "it has numbers, but is a comment or has no header that names a measure"
+                )
         self._claim(delimiter)
 
     def _is_name(self, cell: str) -> bool:
@@ -113,10 +141,15 @@ class _Reader:
             self._given.ungraded.append(Ungraded(what, reason))
 
     def _taken(self, columns: list[Column], line: int) -> list[Column]:
-        meanings = [(column.name, column.station, column.chain) for column in columns if column.name]
+        meanings = [
+            (column.name, column.station, column.chain) for column in columns if column.name
+        ]
         for name, *_ in (meaning for meaning in meanings if meanings.count(meaning) > 1):
             raise InputError(f"line {line}: duplicate column {quoted(name)}; keep one")
-        return [column if self._takes(column, "column") else Column(column.heading) for column in columns]
+        return [
+            column if self._takes(column, "column") else Column(column.heading)
+            for column in columns
+        ]
 
     def _takes(self, column: Column, what: str) -> bool:
         """It says how the column is read, unless the heading is our own name for it."""
@@ -125,35 +158,63 @@ class _Reader:
             return not column.heading and name is not None
         factor = unit_factor(name or "", column.unit)
         if name is None:
-            self._pass_over(written, f"unknown; {suggestion(plain_key(column.heading), (*LABELS[:2], *MEASURES))}")
+            self._pass_over(
+                written,
+                f"unknown; {suggestion(plain_key(column.heading), (*LABELS[:2], *MEASURES))}",
+            )
         elif factor is None:
             self._pass_over(written, f"{quoted(column.unit)} is no known unit of {name}")
         elif plain_key(column.heading) != name:
-            about = "".join(f" of {part.strip()}" for part in (column.chain, column.station) if part)
+            about = "".join(
+                f" of {part.strip()}" for part in (column.chain, column.station) if part
+            )
             if name == "value":
                 return self._given.readings.setdefault(f"{written} as the numbers{about}") is None
-            detail = {"response_time": " for one visit", "residence_time": " over all visits"}.get(name, "")
+            detail = {"response_time": " for one visit", "residence_time": " over all visits"}.get(
+                name, ""
+            )
             scale = f", times {factor}" * (factor != 1)
-            seconds = ", with the model's times in seconds" * (factor != 1 and name.endswith(("time", "put")))
+            seconds = ", with the model's times in seconds" * (
+                factor != 1 and name.endswith(("time", "put"))
+            )
             self._given.readings[f"{written} as {name}{about}{detail}{scale}{seconds}"] = None
         return name is not None and factor is not None
 
     def _row(self, cells: list[str], columns: list[Column], place: str) -> None:
         pairs = list(zip(columns, [*cells, *[""] * len(columns)], strict=False))
-        if any(cells[len(columns) :]) or any(cell and not (c.heading or c.name) for c, cell in pairs[1:]):
-            raise InputError(f"{place}: more cells than the header has columns; quote a number with a decimal comma")
-        if cells[0] and not (columns[0].heading or columns[0].name) and not self._given.ignores("column 1"):
+        if any(cells[len(columns) :]) or any(
+            cell and not (c.heading or c.name) for c, cell in pairs[1:]
+        ):
+            raise InputError(
+                f"{place}: more cells than the header has columns; quote a number with a decimal comma"
+            )
+        if (
+            cells[0]
+            and not (columns[0].heading or columns[0].name)
+            and not self._given.ignores("column 1")
+        ):
             self._pass_over("column 1", "it has no heading")
         labels = {column.name: cell for column, cell in pairs if column.name in LABELS and cell}
         if self._is_source(labels, pairs):
-            self._pass_over(f"station {quoted(labels['station'])}", "it is taken for LINE's source, which we lack")
+            self._pass_over(
+                f"station {quoted(labels['station'])}",
+                "it is taken for LINE's source, which we lack",
+            )
             return
         row = self._words.column(labels["measure"]) if "measure" in labels else Column("")
-        if row.heading and not self._takes(row if row.name in MEASURES else Column(row.heading), "row"):
+        if row.heading and not self._takes(
+            row if row.name in MEASURES else Column(row.heading), "row"
+        ):
             return
-        station = self._words.stations.find(labels["station"], place) if "station" in labels else row.station
+        station = (
+            self._words.stations.find(labels["station"], place)
+            if "station" in labels
+            else row.station
+        )
         chain = self._words.chains.find(labels["chain"], place) if "chain" in labels else row.chain
-        populations = self._populations([pair for pair in pairs if pair[0].name == "population"], chain, place)
+        populations = self._populations(
+            [pair for pair in pairs if pair[0].name == "population"], chain, place
+        )
         for column, text in (pair for pair in pairs if pair[0].has_numbers):
             source = row if column.name == "value" else column
             if source.name is None:
@@ -167,9 +228,16 @@ class _Reader:
     def _is_source(self, labels: dict[str, str], pairs: list[tuple[Column, str]]) -> bool:
         lengths = [cell for column, cell in pairs if squashed(column.heading) == "qlen"]
         is_unknown = "station" in labels and not self._words.stations.get(labels["station"])
-        return is_unknown and not self._network.is_closed and bool(lengths) and not lengths[0].strip("0.")
+        return (
+            is_unknown
+            and not self._network.is_closed
+            and bool(lengths)
+            and not lengths[0].strip("0.")
+        )
 
-    def _populations(self, pairs: list[tuple[Column, str]], chain: str | None, place: str) -> Populations:
+    def _populations(
+        self, pairs: list[tuple[Column, str]], chain: str | None, place: str
+    ) -> Populations:
         """Those that differ from the model's."""
         closed, counts = {c.name: c.population for c in self._network.chains if not c.is_open}, {}
         for column, text in pairs:
@@ -196,19 +264,30 @@ class _Reader:
             return Measure(name)
         if name not in _OF_CHAINS and cell.is_empty and station in (None, TOTAL, SYSTEM):
             return None
-        if name not in _OF_CHAINS and blank_kind(cell.text) and station is None and "station" in headings:
+        if (
+            name not in _OF_CHAINS
+            and blank_kind(cell.text)
+            and station is None
+            and "station" in headings
+        ):
             # A chain's own row, in a table by station, has no such measure.
             if not cell.is_filler:
-                self._pass_over(f"{quoted(cell.text)} at {cell.place}", f"a row with no station has no {name}")
+                self._pass_over(
+                    f"{quoted(cell.text)} at {cell.place}", f"a row with no station has no {name}"
+                )
             return None
         if len(self._network.chains) == 1 and chain in (None, TOTAL, SYSTEM):
             chain = self._network.chains[0].name
-        if chain is None and (station is None or ("chain" in headings and station not in (TOTAL, SYSTEM))):
+        if chain is None and (
+            station is None or ("chain" in headings and station not in (TOTAL, SYSTEM))
+        ):
             raise InputError(
                 f"{cell.place}: the model has several chains, so the row must name one in a column 'chain'"
             )
         if station is None and name not in _OF_CHAINS and not name.endswith("_time"):
-            raise InputError(f"{cell.place}: it belongs to a station, so the row must name one in a column 'station'")
+            raise InputError(
+                f"{cell.place}: it belongs to a station, so the row must name one in a column 'station'"
+            )
         if name in _OF_CHAINS and (name != "throughput" or station in (TOTAL, SYSTEM)):
             station = None
         if station is None and chain in self._network.class_names:
@@ -217,7 +296,9 @@ class _Reader:
             return None
         return Measure(name, chain or TOTAL, station or (None if name in _OF_CHAINS else SYSTEM))
 
-    def _keep(self, populations: Populations, measure: Measure, cell: _Cell, *, may_repeat: bool = False) -> None:
+    def _keep(
+        self, populations: Populations, measure: Measure, cell: _Cell, *, may_repeat: bool = False
+    ) -> None:
         """A table by chain and station may repeat a chain's own measure on each of its rows, or leave it out."""
         kept = self._cells.setdefault((populations, measure), [])
         if kept and not may_repeat:
@@ -237,8 +318,12 @@ class _Reader:
         for ((populations, measure), cell), text in zip(cells, texts, strict=True):
             claim = Claim.of(measure, text, cell.place)
             if cell.factor != 1 and isinstance(claim.value, Fraction):
-                claim = replace(claim, value=claim.value * cell.factor, unit=claim.unit * cell.factor)
-            found = total_of(claim, self._network, listed) if {TOTAL, SYSTEM} & set(measure) else claim
+                claim = replace(
+                    claim, value=claim.value * cell.factor, unit=claim.unit * cell.factor
+                )
+            found = (
+                total_of(claim, self._network, listed) if {TOTAL, SYSTEM} & set(measure) else claim
+            )
             if isinstance(found, Claim):
                 self._given.at(populations).claims.append(found)
             elif not cell.is_filler:
@@ -261,5 +346,7 @@ def _with_factor(text: str, column: Column, place: str) -> _Cell:
 def read_table_of_results(given: Given, text: str, network: Network) -> Given:
     _, others = grids.on_a_sheet(text, _Reader(given, network).read)
     unread = (name for name in others if not given.ignores(name))
-    given.ungraded += [Ungraded(f"sheet {quoted(name)}", "only one sheet is read") for name in unread]
+    given.ungraded += [
+        Ungraded(f"sheet {quoted(name)}", "only one sheet is read") for name in unread
+    ]
     return given

@@ -24,21 +24,30 @@ def group_means(
     return _means(network, station, group, arithmetic, by_chain=True)
 
 
-def group_total(network: Model, station: str, group: str, arithmetic: str | Arithmetic[Any] = "exact") -> Any:
+def group_total(
+    network: Model, station: str, group: str, arithmetic: str | Arithmetic[Any] = "exact"
+) -> Any:
     """The mean number of the group's customers, by the paper's simpler version, which has no table by chain."""
     return _means(network, station, group, arithmetic, by_chain=False)[group]
 
 
-def _means(network: Model, station: str, group: str, name: str | Arithmetic[Any], *, by_chain: bool) -> dict[str, Any]:
+def _means(
+    network: Model, station: str, group: str, name: str | Arithmetic[Any], *, by_chain: bool
+) -> dict[str, Any]:
     network = as_network(network)
     request, record = Request(network, name), network.station(station)
     if record.kind != "msccc" or record.rates or not network.is_closed:
-        raise UnsupportedError(f"station {quoted(station)}: needs an msccc station without rates in a closed network")
+        raise UnsupportedError(
+            f"station {quoted(station)}: needs an msccc station without rates in a closed network"
+        )
     if group not in (record.groups or ()):
         raise unknown("group", group, record.groups or ())
     arithmetic, shape, job = request.arithmetic, request.shape, choose(request, "multibus").job
     with arithmetic.context():
-        index = next((at for at, c in enumerate(shape.centres) if c.name == station and group in c.groups), None)
+        index = next(
+            (at for at, c in enumerate(shape.centres) if c.name == station and group in c.groups),
+            None,
+        )
         if index is None or not isinstance(job, Multibus):
             return {} if by_chain else {group: arithmetic.export(arithmetic.integer(0))}
         problem = problem_of(network, shape, arithmetic)[0]
@@ -54,6 +63,7 @@ def _means(network: Model, station: str, group: str, name: str | Arithmetic[Any]
         )
         names = [shape.chain_names[chain] for chain in groups[-1].demands] if by_chain else [group]
         means = (
-            series.arrays.numbers(t[-1:] / recursion.product[-1:])[0] for t in recursion.last_group(by_chain=by_chain)
+            series.arrays.numbers(t[-1:] / recursion.product[-1:])[0]
+            for t in recursion.last_group(by_chain=by_chain)
         )
         return dict(zip(names, map(arithmetic.export, means), strict=True))

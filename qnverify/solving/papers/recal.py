@@ -31,14 +31,21 @@ class PaperCosts:
     mva_storage: int
 
 
-def paper_costs(stations: int, populations: Sequence[int], *, load_dependent: bool = False) -> PaperCosts:
+def paper_costs(
+    stations: int, populations: Sequence[int], *, load_dependent: bool = False
+) -> PaperCosts:
     """Eqs. 5.4, 5.6 and 6.1 to 6.3; `load_dependent` gives section 7's count in place of 5.4.
 
     >>> paper_costs(4, [3] * 10).recal_operations
     643815
     """
     n, chains, customers = stations, len(populations), sum(populations)
-    sums = math.comb(customers + n - 1, n) + math.comb(chains + n - 1, n + 1) + math.comb(chains + n - 1, n) - 1
+    sums = (
+        math.comb(customers + n - 1, n)
+        + math.comb(chains + n - 1, n + 1)
+        + math.comb(chains + n - 1, n)
+        - 1
+    )
     lattice = math.prod(population + 1 for population in populations)
     return PaperCosts(
         recal_operations=((4 + load_dependent) * n - 1) * sums,
@@ -56,7 +63,9 @@ def _with_every_rate(centre: Centre, network: Network) -> Centre:
     """
     station = network.station(centre.name)
     depth = max(min(station.steady_from, network.population), 2 * bool(station.rates))
-    return replace(centre, kind="dependent", depth=depth) if centre.is_queue and depth > 1 else centre
+    return (
+        replace(centre, kind="dependent", depth=depth) if centre.is_queue and depth > 1 else centre
+    )
 
 
 class RecalTables(Generic[N]):
@@ -65,9 +74,13 @@ class RecalTables(Generic[N]):
     The numbers are elements of `arithmetic`; use them inside its `context()`.
     """
 
-    def __init__(self, network: Network, arithmetic: Arithmetic[N], *, transformed: bool = False) -> None:
+    def __init__(
+        self, network: Network, arithmetic: Arithmetic[N], *, transformed: bool = False
+    ) -> None:
         if not network.is_closed or not network.population:
-            raise UnsupportedError("RECAL's tables need a closed network with at least one customer")
+            raise UnsupportedError(
+                "RECAL's tables need a closed network with at least one customer"
+            )
         request = Request(network, arithmetic, distributions=True)
         choose(request, "recal-chains")
         centres = tuple(_with_every_rate(centre, network) for centre in request.shape.centres)
@@ -101,10 +114,14 @@ class RecalTables(Generic[N]):
         others = dict(zip(self._shape.chain_names, self._shape.populations, strict=True))
         population = others.pop(chain)
         level = self._level(others, population, by_customers=False)
-        terms = list(self._recursion.placements(level, self._shape.chain_names.index(chain), population))
+        terms = list(
+            self._recursion.placements(level, self._shape.chain_names.index(chain), population)
+        )
         weights = self._arrays.concatenate([weight for _, weight in terms])
         probabilities = self._arrays.numbers(weights / self._arrays.total(weights))
-        vectors = (tuple(placed.get(axis, 0) for axis in range(len(self.stations))) for placed, _ in terms)
+        vectors = (
+            tuple(placed.get(axis, 0) for axis in range(len(self.stations))) for placed, _ in terms
+        )
         return dict(zip(vectors, probabilities, strict=True))
 
 
@@ -114,12 +131,16 @@ def joint_distribution(
     """P(the chain has k_i customers at station i), for each k in the order of the network's stations."""
     network = as_network(network)
     if not network.chain(chain).population:
-        raise InputError(f"chain {quoted(chain)}: a joint distribution needs a closed chain with customers")
+        raise InputError(
+            f"chain {quoted(chain)}: a joint distribution needs a closed chain with customers"
+        )
     numbers = Request(network, arithmetic).arithmetic
     with numbers.context():
         tables = RecalTables(network, numbers)
         result = {}
         for vector, probability in tables.joint_distribution(chain).items():
             placed = dict(zip(tables.stations, vector, strict=True))
-            result[tuple(placed.get(station.name, 0) for station in network.stations)] = numbers.export(probability)
+            result[tuple(placed.get(station.name, 0) for station in network.stations)] = (
+                numbers.export(probability)
+            )
     return result

@@ -37,10 +37,14 @@ class TreeConstants:
     numbers more cheaply, by its downward pass. The options are those of `solve`.
     """
 
-    def __init__(self, network: Model, arithmetic: str | Arithmetic[Any] = "exact", **options: Any) -> None:
+    def __init__(
+        self, network: Model, arithmetic: str | Arithmetic[Any] = "exact", **options: Any
+    ) -> None:
         network = as_network(network)
         if not network.is_closed or not network.population:
-            raise UnsupportedError("the tree's constants need a closed network with at least one customer")
+            raise UnsupportedError(
+                "the tree's constants need a closed network with at least one customer"
+            )
         self._network, self._request = network, Request(network, arithmetic, **options)
         choose(self._request, "tree")
         self._shape, self._arithmetic = self._request.shape, self._request.arithmetic
@@ -55,7 +59,9 @@ class TreeConstants:
 
     def without(self, station: str) -> PartialArray:
         """G_m-: the network without the station, over the chains that the station partially covers."""
-        return self._evaluate(set(range(len(self._leaves))) - self._positions([station]), None, None)
+        return self._evaluate(
+            set(range(len(self._leaves))) - self._positions([station]), None, None
+        )
 
     def constant(self, removed: str | None = None) -> Any:
         """G(N), or G(N - 1_k) for the chain `removed`."""
@@ -70,10 +76,16 @@ class TreeConstants:
         names = {self._network.station(station).name for station in stations}
         return {at for at, centre in enumerate(self._shape.centres) if centre.name in names}
 
-    def _pruned(self, kept: Collection[int], clone: int | None, populations: Sequence[int]) -> tuple[list[Leaf], Tree]:
+    def _pruned(
+        self, kept: Collection[int], clone: int | None, populations: Sequence[int]
+    ) -> tuple[list[Leaf], Tree]:
         order = sorted(kept)
-        leaves = [self._leaves[at] for at in (*order, *[clone] * (clone is not None)) if at is not None]
-        outside = {chain for at, leaf in enumerate(self._leaves) if at not in kept for chain in leaf.chains}
+        leaves = [
+            self._leaves[at] for at in (*order, *[clone] * (clone is not None)) if at is not None
+        ]
+        outside = {
+            chain for at, leaf in enumerate(self._leaves) if at not in kept for chain in leaf.chains
+        }
         tree = Tree([leaf.chains for leaf in leaves], populations, outside)
         renamed = {old: new for new, old in enumerate(order)}
         if clone is not None:
@@ -84,20 +96,30 @@ class TreeConstants:
                 renamed[node] = tree.merge(*present) if len(present) == 2 else present[0]
         return leaves, tree
 
-    def _evaluate(self, kept: Collection[int], clone: int | None, removed: str | None) -> PartialArray:
+    def _evaluate(
+        self, kept: Collection[int], clone: int | None, removed: str | None
+    ) -> PartialArray:
         arithmetic, names = self._arithmetic, self._shape.chain_names
         if removed is not None and not self._network.chain(removed).population:
             raise InputError(f"chain {quoted(removed)}: has no customer to remove")
         populations = tuple(
-            count - (name == removed) for name, count in zip(names, self._shape.populations, strict=True)
+            count - (name == removed)
+            for name, count in zip(names, self._shape.populations, strict=True)
         )
         with arithmetic.context():
             if not kept:
                 return PartialArray((), {(): arithmetic.export(arithmetic.integer(1))})
             leaves, tree = self._pruned(kept, clone, populations)
             problem = replace(self._problem, shape=replace(self._shape, populations=populations))
-            method, lattices, arrays = self._request.options.leaves, cache(Lattice), arithmetic.primitives()
-            plans = [LeafPlan(problem.shape, leaf, tree.covered[at], method) for at, leaf in enumerate(leaves)]
+            method, lattices, arrays = (
+                self._request.options.leaves,
+                cache(Lattice),
+                arithmetic.primitives(),
+            )
+            plans = [
+                LeafPlan(problem.shape, leaf, tree.covered[at], method)
+                for at, leaf in enumerate(leaves)
+            ]
             solvers = [LeafSolver(plan, problem, arrays, lattices) for plan in plans]
             steps = [*upward(tree, tree.root, keep=0), Step("turn", ~tree.root, (tree.root,))]
             _, (array,) = next(execute(steps, tree, solvers, arrays))

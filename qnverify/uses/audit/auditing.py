@@ -55,7 +55,9 @@ def _given_cases(
     cases = [_replayed(model) for model in models]
     if vectors is not None:
         names = family_names(families or FAMILIES)
-        chosen = [v for v in read_vectors(vectors) if v.family in names or set(names) == set(FAMILIES)]
+        chosen = [
+            v for v in read_vectors(vectors) if v.family in names or set(names) == set(FAMILIES)
+        ]
         if not chosen:
             raise InputError(f"{label(vectors)}: it has no case of the family {' or '.join(names)}")
         cases += [Case(vector.network, "vectors", vector.truth, vector.id) for vector in chosen]
@@ -114,7 +116,9 @@ def audit(
     with deadline(max_seconds):
         solver = find_target(command, python, target, takes, returns)
         given = _given_cases(replay, vectors, families)
-    names = sorted({case.family for case in given}) or family_names(families or solver.families, EVERYDAY)
+    names = sorted({case.family for case in given}) or family_names(
+        families or solver.families, EVERYDAY
+    )
     examiner = Examiner(
         target=solver,
         tolerance=tolerance,
@@ -124,9 +128,13 @@ def audit(
         arithmetic=solver.traced_name(arithmetic),
     )
     notes = []
-    if max_population and (larger := [case for case in given if case.network.population > max_population]):
+    if max_population and (
+        larger := [case for case in given if case.network.population > max_population]
+    ):
         given = [case for case in given if case.network.population <= max_population]
-        notes.append(f"{len(larger)} of the given models are beyond --max-population, and were left out")
+        notes.append(
+            f"{len(larger)} of the given models are beyond --max-population, and were left out"
+        )
         if not given:
             raise InputError(notes[-1])
 
@@ -144,7 +152,9 @@ def audit(
 
     report = blank_report()
     try:
-        with Workers(1 if len(given) == 1 else jobs, scheduler, partial(stop_solvers, solver.program.token)) as workers:
+        with Workers(
+            1 if len(given) == 1 else jobs, scheduler, partial(stop_solvers, solver.program.token)
+        ) as workers:
             search = partial(
                 Search,
                 ceiling=Ceiling(max_population, max_seconds),
@@ -165,11 +175,19 @@ def audit(
         report.is_unfinished = True
         report.notes.append(str(error))
     if len(given) > report.models:
-        report.coverage.passed_over[Ungraded("a given model", "the audit ended first")] = len(given) - report.models
+        report.coverage.passed_over[Ungraded("a given model", "the audit ended first")] = (
+            len(given) - report.models
+        )
     if not report.models and not report.interrupted:
         report.notes.append("no model of these families fits the solver's arguments")
-    if not report.answered and command and any(finding.verdict == "timeout" for finding in report.findings):
-        report.notes.append("a program that never replies may not be flushing its output after each line")
+    if (
+        not report.answered
+        and command
+        and any(finding.verdict == "timeout" for finding in report.findings)
+    ):
+        report.notes.append(
+            "a program that never replies may not be flushing its output after each line"
+        )
     if not report.answered:
         report.notes.append("the solver gave no numbers for any model, so this is not a pass")
     report._save(html=html, junit=junit)

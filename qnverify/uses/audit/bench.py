@@ -32,7 +32,9 @@ class Bench:
 
     def patience_with(self, failure: Trial) -> float | None:
         """The timeout for models like this one: a short one after a hang, and otherwise `None` for the usual."""
-        return min(self.examiner.timeout, _IMPATIENT_SECONDS) if failure.verdict == "timeout" else None
+        return (
+            min(self.examiner.timeout, _IMPATIENT_SECONDS) if failure.verdict == "timeout" else None
+        )
 
     def shows(self, trial: Trial, symptom: Symptom) -> bool:
         return symptom.is_shown_by(trial, self.patterns)
@@ -72,5 +74,7 @@ class Bench:
         key = "rerun", digest(case.network), arithmetic
         if key not in self._answers:
             timeout = _SLOWDOWN * self.examiner.timeout
-            self._answers[key] = replace(self.examiner, arithmetic=arithmetic, timeout=timeout).trial(case)
+            self._answers[key] = replace(
+                self.examiner, arithmetic=arithmetic, timeout=timeout
+            ).trial(case)
         return self._answers[key]

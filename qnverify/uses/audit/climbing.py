@@ -72,7 +72,9 @@ class Climb:
 class Ladder:
     """One climb in progress. A rung is given out only after the last has been answered."""
 
-    def __init__(self, family: str, axis: str, *, seed: int, ceiling: Ceiling, timeout: float) -> None:
+    def __init__(
+        self, family: str, axis: str, *, seed: int, ceiling: Ceiling, timeout: float
+    ) -> None:
         self.climb = Climb(family, axis)
         self._seed = seed
         self._ceiling = ceiling

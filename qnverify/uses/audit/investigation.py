@@ -48,17 +48,29 @@ class _Fault:
 
     def is_same_as(self, other: "_Fault") -> bool:
         own, theirs = self.symptom, other.symptom
-        if (own.measure, own.pattern, self.cause.name) != (theirs.measure, theirs.pattern, other.cause.name):
+        if (own.measure, own.pattern, self.cause.name) != (
+            theirs.measure,
+            theirs.pattern,
+            other.cause.name,
+        ):
             return False
         if self.cause.name == "state":
             return True
         if self.cause.name in ("range", "rounding"):
             return self.cause.direction == other.cause.direction
         # Wrong numbers of one fault of logic may be too large here and negative there.
-        is_loose = self.cause.name == "logic" and own.measure is not None and "null" not in (own.sign, theirs.sign)
+        is_loose = (
+            self.cause.name == "logic"
+            and own.measure is not None
+            and "null" not in (own.sign, theirs.sign)
+        )
         if own.sign != theirs.sign and not is_loose:
             return False
-        if own.measure is None or self.structure <= other.structure or other.structure <= self.structure:
+        if (
+            own.measure is None
+            or self.structure <= other.structure
+            or other.structure <= self.structure
+        ):
             return True
         # A fault that needs a second station of any kind shrinks to a think time here, and to a second queue there.
         sizes = {len(fault.trial.case.network.stations) for fault in (self, other)}
@@ -72,9 +84,15 @@ def investigate(examiner: Examiner, most: int | None, trials: Sequence[Trial]) -
 
 class _Investigation:
     def __init__(self, examiner: Examiner, most: int | None, trials: Sequence[Trial]) -> None:
-        wrong = (grade.measure.name for trial in trials for grade in trial.grades if not grade.passes)
-        patterns = {name: find_pattern(name, trials, examiner.tolerance) for name in dict.fromkeys(wrong)}
-        self._bench = Bench(examiner, {name: pattern for name, pattern in patterns.items() if pattern})
+        wrong = (
+            grade.measure.name for trial in trials for grade in trial.grades if not grade.passes
+        )
+        patterns = {
+            name: find_pattern(name, trials, examiner.tolerance) for name in dict.fromkeys(wrong)
+        }
+        self._bench = Bench(
+            examiner, {name: pattern for name, pattern in patterns.items() if pattern}
+        )
         self._most = most
         self._trials = trials
         self._is_python = examiner.target.is_python
@@ -94,11 +112,15 @@ class _Investigation:
                 fault = self._fault(symptom, waiting)
                 is_last = turn == _CAUSES_PER_SYMPTOM or not self._bench.has_time
                 others = [] if is_last else self._unexplained(fault, waiting[1:])
-                fault.failures = [trial for trial in waiting if not any(trial is other for other in others)]
+                fault.failures = [
+                    trial for trial in waiting if not any(trial is other for other in others)
+                ]
                 groups[symptom] = others
                 _merge(faults, fault)
         measures = Counter(fault.symptom.measure for fault in faults)
-        return [self._finding(fault, is_shared=measures[fault.symptom.measure] > 1) for fault in faults]
+        return [
+            self._finding(fault, is_shared=measures[fault.symptom.measure] > 1) for fault in faults
+        ]
 
     def _fault(self, symptom: Symptom, failures: Sequence[Trial]) -> _Fault:
         """That of the first of the failures."""
@@ -106,8 +128,12 @@ class _Investigation:
         start = failures[0]
         if not bench.has_time:
             return _Fault(symptom, Course(start), UNEXAMINED)
-        if start.case.earlier and not bench.shows(bench.afresh(replace(start.case, earlier=())), symptom):
-            return _Fault(symptom, Course(start), cause_of_state(start, is_reproduced=True), is_confirmed=True)
+        if start.case.earlier and not bench.shows(
+            bench.afresh(replace(start.case, earlier=())), symptom
+        ):
+            return _Fault(
+                symptom, Course(start), cause_of_state(start, is_reproduced=True), is_confirmed=True
+            )
         is_generated = start.case.family in FAMILIES
         steps = shrinking_steps(bench, symptom, start) if is_generated else [start]
         found = course(bench, symptom, steps[-1], self._most) if is_generated else Course(start)
@@ -199,7 +225,9 @@ class _Investigation:
         others: list[Trial] = []
         alike: list[Trial] = []
         for trial in failures:
-            has_needs = all(need.level(trial.case.network) >= level for need, level in levels.items())
+            has_needs = all(
+                need.level(trial.case.network) >= level for need, level in levels.items()
+            )
             (alike if has_needs or symptom.measure is None else others).append(trial)
         light = [trial for trial in alike if _is_light(trial)]
         if not light:
@@ -223,11 +251,16 @@ class _Investigation:
     def _worst(self, fault: _Fault, *, is_shared: bool) -> Trial:
         """Where another fault spoils the same measure, only a failure that is seen to have this one's cause."""
         symptom = fault.symptom
-        failures = sorted([fault.trial, *fault.failures], key=lambda failure: -_error(failure, symptom))
+        failures = sorted(
+            [fault.trial, *fault.failures], key=lambda failure: -_error(failure, symptom)
+        )
         if not is_shared or symptom.measure is None or fault.cause.name == "state":
             return failures[0]
         candidates = [failure for failure in failures if _is_light(failure)][: 3 * _MOST_SAMPLES]
-        return next((failure for failure in candidates if self._could_have(failure, symptom, fault.cause)), fault.trial)
+        return next(
+            (failure for failure in candidates if self._could_have(failure, symptom, fault.cause)),
+            fault.trial,
+        )
 
     def _finding(self, fault: _Fault, *, is_shared: bool) -> Finding:
         bench = self._bench
@@ -270,7 +303,13 @@ def _merge(faults: list[_Fault], new: _Fault) -> None:
     for at, old in enumerate(faults):
         if old.is_same_as(new):
             kept = min(
-                old, new, key=lambda fault: (not fault.is_confirmed, len(fault.structure), _smallness(fault.trial))
+                old,
+                new,
+                key=lambda fault: (
+                    not fault.is_confirmed,
+                    len(fault.structure),
+                    _smallness(fault.trial),
+                ),
             )
             kept.failures = [*old.failures, *new.failures]
             faults[at] = kept
@@ -282,7 +321,11 @@ def _smallness(trial: Trial) -> tuple[bool, bool, int, int]:
     """A model of the usual size, with numbers that people use, comes before one that only has fewer parts."""
     network = trial.case.network
     numbers = [chain.arrival_rate for chain in network.chains]
-    numbers += [network.demand(station.name, chain.name) for station in network.stations for chain in network.chains]
+    numbers += [
+        network.demand(station.name, chain.name)
+        for station in network.stations
+        for chain in network.chains
+    ]
     is_outlandish = any(abs(log10(number)) > _EVERYDAY_ORDERS for number in numbers if number)
     return trial.case.is_outsize and not _is_light(trial), is_outlandish, *size(network)
 

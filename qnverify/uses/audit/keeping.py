@@ -27,7 +27,9 @@ class Keeper:
         findings = list(findings)
         for finding in findings:
             self._save(finding)
-        outdated = {finding.path for finding in self._report.findings} - {finding.path for finding in findings}
+        outdated = {finding.path for finding in self._report.findings} - {
+            finding.path for finding in findings
+        }
         self._report.findings = findings
         for path in filter(None, outdated):
             path.unlink(missing_ok=True)
@@ -39,7 +41,9 @@ class Keeper:
         if self._folder is None:
             return
         if case.earlier:
-            finding.path = save_document(calls_document([*case.earlier, case.network]), self._folder, "state")
+            finding.path = save_document(
+                calls_document([*case.earlier, case.network]), self._folder, "state"
+            )
         else:
             finding.path = save_document(case.network.to_dict(), self._folder, finding.verdict)
         finding.replay = self._replay(finding.path)

@@ -81,7 +81,9 @@ def _with_times(network: Network, change: Callable[[int, Fraction], Fraction]) -
     def retime(at: int, station: dict[str, Any]) -> None:
         times = station["service_time"]
         if isinstance(times, dict):
-            station["service_time"] = {name: change(at, read_number(time, "")) for name, time in times.items()}
+            station["service_time"] = {
+                name: change(at, read_number(time, "")) for name, time in times.items()
+            }
         else:
             station["service_time"] = change(at, read_number(times, ""))
 
@@ -101,13 +103,19 @@ def _with_short_numbers(network: Network) -> Network:
 
 
 def _has_long_number(network: Network) -> int:
-    demands = (network.demand(station.name, chain.name) for station in network.stations for chain in network.chains)
+    demands = (
+        network.demand(station.name, chain.name)
+        for station in network.stations
+        for chain in network.chains
+    )
     significands = (f"{demand.numerator:b}".rstrip("0") for demand in demands)
     return int(any(len(bits) > _SHORT_BITS for bits in significands))
 
 
 def _with_every_chain_filled(network: Network) -> Network:
-    return with_populations(network, {chain.name: 1 for chain in network.chains if chain.population == 0})
+    return with_populations(
+        network, {chain.name: 1 for chain in network.chains if chain.population == 0}
+    )
 
 
 def _without_rates(network: Network) -> Network:
@@ -152,14 +160,29 @@ NEEDS = (
     Need("{:,} chains", lambda network: len(network.chains), _without_a_chain, least=2),
     QUEUES,
     Need("{:,} servers", lambda network: Extent.of(network).servers, _with_a_server_fewer, least=2),
-    Need("{:,} customers", lambda network: network.population, _with_a_customer_fewer, least=2, is_structural=False),
+    Need(
+        "{:,} customers",
+        lambda network: network.population,
+        _with_a_customer_fewer,
+        least=2,
+        is_structural=False,
+    ),
     Need("two equal queues", _flagged("equal-stations"), _with_unequal_queues),
     Need("two nearly equal queues", _flagged("nearly-equal-stations"), _with_unequal_queues),
     Need("a zero demand", _flagged("zero-demand"), _with_every_demand),
     Need("an empty chain", _flagged("empty-chain"), _with_every_chain_filled),
     Need("a queue with rates", _flagged("load-dependent"), _without_rates),
-    Need("critical load or more", lambda network: int(_overload_bits(network) > 0), _below_critical_load),
-    Need("a time that fills its 53 bits, as 0.1 does", _has_long_number, _with_short_numbers, is_structural=False),
+    Need(
+        "critical load or more",
+        lambda network: int(_overload_bits(network) > 0),
+        _below_critical_load,
+    ),
+    Need(
+        "a time that fills its 53 bits, as 0.1 does",
+        _has_long_number,
+        _with_short_numbers,
+        is_structural=False,
+    ),
 )
 
 
@@ -190,7 +213,9 @@ def phrases(needs: Sequence[Need], failing: Sequence[Network]) -> Iterator[str]:
             yield need.phrase.format(level)
 
 
-def telltale_lines(bench: Bench, failing: Sequence[Network], passing: Sequence[Network]) -> list[str]:
+def telltale_lines(
+    bench: Bench, failing: Sequence[Network], passing: Sequence[Network]
+) -> list[str]:
     """The lines that ran for the first few failing models, and for none of a sample of the passing ones."""
     light = [network for network in passing if Extent.of(network).work <= _MOST_TRACED_WORK]
     if not light:

@@ -90,7 +90,9 @@ class ConstantFactor:
             scaled = self.factor * grade.expected
             if grade.passes and abs(scaled) < Fraction(1, 10**300):
                 continue
-            if isinstance(grade.got, float) or abs(grade.got - scaled) > self.tolerance.rtol * abs(scaled):
+            if isinstance(grade.got, float) or abs(grade.got - scaled) > self.tolerance.rtol * abs(
+                scaled
+            ):
                 return False
         return True
 
@@ -102,12 +104,18 @@ def grades_of(trial: Trial, measure: str) -> list[Grade]:
 def find_pattern(measure: str, trials: Iterable[Trial], tolerance: Tolerance) -> Pattern | None:
     """The habit behind a measure's errors, from all the answers, right or wrong."""
     columns = [(grades_of(trial, measure), trial.case.network) for trial in trials]
-    failing = [(grades, network) for grades, network in columns if not all(grade.passes for grade in grades)]
+    failing = [
+        (grades, network)
+        for grades, network in columns
+        if not all(grade.passes for grade in grades)
+    ]
     rounded = _rounding([grade for grades, _ in columns for grade in grades], tolerance)
     if rounded is not None:
         return rounded
     candidates: list[Pattern] = []
-    names = Counter(name for grades, network in failing for name in _factors(grades, network, tolerance))
+    names = Counter(
+        name for grades, network in failing for name in _factors(grades, network, tolerance)
+    )
     candidates += [ModelFactor(name, tolerance) for name, _ in names.most_common(1)]
     if factor := _common_factor([grade for grades, _ in failing for grade in grades]):
         candidates.append(ConstantFactor(factor, tolerance))
@@ -121,7 +129,11 @@ def find_pattern(measure: str, trials: Iterable[Trial], tolerance: Tolerance) ->
 
 def _is_broken(pattern: Pattern, columns: Sequence[tuple[list[Grade], Network]]) -> bool:
     """Whether many answers are right where the habit would have made them wrong."""
-    right = [(grades, network) for grades, network in columns if scalable(grades) and all(g.passes for g in grades)]
+    right = [
+        (grades, network)
+        for grades, network in columns
+        if scalable(grades) and all(g.passes for g in grades)
+    ]
     exceptions = sum(not pattern.explains(grades, network) for grades, network in right)
     return 10 * exceptions > len(columns)
 
@@ -138,7 +150,9 @@ def _common_factor(grades: Iterable[Grade]) -> Fraction | None:
         got = nearest_float(grade.got)
         expected = nearest_float(grade.expected)
         if not grade.passes and expected and 1e-6 <= got / expected <= 1e9:
-            values.setdefault(Fraction(got / expected).limit_denominator(10**4), set()).add(expected)
+            values.setdefault(Fraction(got / expected).limit_denominator(10**4), set()).add(
+                expected
+            )
     factor = max(values, key=lambda ratio: len(values[ratio]), default=Fraction(1))
     # A factor near one is an error and not a convention.
     if abs(factor - 1) < Fraction(1, 100) or len(values[factor]) < _TELLING_VALUES:
@@ -153,7 +167,9 @@ def _written(grade: Grade) -> tuple[int, int]:
 
 
 def _rounding(grades: Sequence[Grade], tolerance: Tolerance) -> Rounded | None:
-    finite = [grade for grade in grades if grade.got and abs(nearest_float(grade.got)) < float("inf")]
+    finite = [
+        grade for grade in grades if grade.got and abs(nearest_float(grade.got)) < float("inf")
+    ]
     if not finite:
         return None
     places, significant = map(max, zip(*map(_written, finite), strict=True))

@@ -22,7 +22,9 @@ _MOST_POINTS = 250
 _WORK_OF_CURVE = 150_000
 
 
-def shrinking_steps(bench: Bench, symptom: Symptom, start: Trial, *, afresh: bool = False) -> list[Trial]:
+def shrinking_steps(
+    bench: Bench, symptom: Symptom, start: Trial, *, afresh: bool = False
+) -> list[Trial]:
     """Ever smaller models that show the symptom, beginning with `start`.
 
     With `afresh` each is tried in a process of its own. A hang is chased with little patience, so the steps of one
@@ -52,7 +54,12 @@ def shrinking_steps(bench: Bench, symptom: Symptom, start: Trial, *, afresh: boo
         return is_shown
 
     def may_go_on() -> bool:
-        return trials < _MOST_TRIALS and work < _MOST_WORK and restarts < _MOST_RESTARTS and bench.has_time
+        return (
+            trials < _MOST_TRIALS
+            and work < _MOST_WORK
+            and restarts < _MOST_RESTARTS
+            and bench.has_time
+        )
 
     shrink(start.case.network, fails, may_go_on)
     return steps

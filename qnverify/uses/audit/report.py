@@ -75,7 +75,9 @@ class Finding:
             return self.pattern
         digits = [correct for _, correct in self.curve]
         if self.verdict in ("overflow", "underflow"):
-            return "a number seems to leave the range of binary64; scaling or logarithms may avoid it"
+            return (
+                "a number seems to leave the range of binary64; scaling or logarithms may avoid it"
+            )
         if len(digits) > 2 and min(digits) >= 4.5 and 5.5 <= statistics.median(digits) <= 8.9:
             return "about 7 digits everywhere looks like single precision, or like numbers printed with few digits"
         if digits and max(digits[:3]) > 12 and sum(2 < correct < 12 for correct in digits) > 1:
@@ -173,9 +175,22 @@ class Audit(GradingReport):
         return not self.findings and self.shortfall is None
 
     def to_dict(self) -> dict[str, Any]:
-        fields = {key: value for key, value in vars(self).items() if key not in ("points", "coverage", "is_unfinished")}
-        fields |= {**self.coverage.to_dict(), "shortfall": self.shortfall, "climbs": list(map(asdict, self.climbs))}
-        return {"format": 1, "passed": self.passed, **fields, "findings": [f.to_dict() for f in self.findings]}
+        fields = {
+            key: value
+            for key, value in vars(self).items()
+            if key not in ("points", "coverage", "is_unfinished")
+        }
+        fields |= {
+            **self.coverage.to_dict(),
+            "shortfall": self.shortfall,
+            "climbs": list(map(asdict, self.climbs)),
+        }
+        return {
+            "format": 1,
+            "passed": self.passed,
+            **fields,
+            "findings": [f.to_dict() for f in self.findings],
+        }
 
     def _document(self) -> Document:
         return describe(self)

@@ -90,9 +90,18 @@ class Schedule:
         for ladder in self.ladders:
             ladder.learn(trial)
         is_small = 2 <= headcount(trial.case.network) <= _MOST_IN_ELDER
-        if trial.verdict == "accurate" and is_small and not trial.case.is_outsize and len(self._elders) < _ELDERS:
+        if (
+            trial.verdict == "accurate"
+            and is_small
+            and not trial.case.is_outsize
+            and len(self._elders) < _ELDERS
+        ):
             self._elders.append(trial.case)
-        if trial.verdict == "accurate" and not trial.case.is_outsize and (trial.digits or 0) < _WORTH_STEERING:
+        if (
+            trial.verdict == "accurate"
+            and not trial.case.is_outsize
+            and (trial.digits or 0) < _WORTH_STEERING
+        ):
             self._narrowest.append(trial)
             self._narrowest.sort(key=lambda passing: passing.digits or 0)
             del self._narrowest[_PARENTS:]

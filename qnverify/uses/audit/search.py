@@ -130,7 +130,9 @@ class Search:
                     silent.append(trial)
                 else:
                     self._record(trial)
-                self._progress(f"{len(report.findings)} kinds of failure so far", report.models, total)
+                self._progress(
+                    f"{len(report.findings)} kinds of failure so far", report.models, total
+                )
             self._question_the_call()
             for trial in sorted(silent, key=lambda trial: Extent.of(trial.case.network).work):
                 self._record_silence(trial)
@@ -138,7 +140,9 @@ class Search:
             width = _FIRST_ROUND if silent else min(2 * width, _ROUND)
             reason = self._reason_to_stop()
         if report.models < total and report.models:
-            report.notes.append(f"the search ended after {report.models} of {total} models, because {reason}")
+            report.notes.append(
+                f"the search ended after {report.models} of {total} models, because {reason}"
+            )
 
     def _reason_to_stop(self) -> str | None:
         silences = self._hangs + len(self._doubtful)
@@ -156,7 +160,9 @@ class Search:
         for trial in firsts[self._tries_of_lists : _MOST_TRIES_OF_LISTS]:
             self._tries_of_lists += 1
             passed = [other.case for other in self._trials if other.verdict == "accurate"]
-            if self._on_a_worker(partial(wants_lists, self._examiner, passed=passed[:_ROUND]), trial):
+            if self._on_a_worker(
+                partial(wants_lists, self._examiner, passed=passed[:_ROUND]), trial
+            ):
                 self._keeper.replace_all([])
                 raise WantsListsError
         misfits = [trial for trial in firsts if trial.is_misfit]
@@ -217,7 +223,9 @@ class Search:
             return
         silence = self._on_a_worker(partial(probe, self._examiner), trial)
         is_unclear = silence.kind == "unclear"
-        if silence.kind == "hang" or (is_unclear and is_like_quick_ones(silence.smallest, self._replies)):
+        if silence.kind == "hang" or (
+            is_unclear and is_like_quick_ones(silence.smallest, self._replies)
+        ):
             self._record_hang(silence.smallest)
         elif silence.kind == "slow":
             self._frontier.add_slow(silence.smallest.case.network)
@@ -232,7 +240,9 @@ class Search:
         self._record_failure(trial)
 
     def _record_slow(self, trial: Trial) -> None:
-        self._pass_over(trial, f"too slow for the solver, which gave no reply in {trial.seconds:.3g} s")
+        self._pass_over(
+            trial, f"too slow for the solver, which gave no reply in {trial.seconds:.3g} s"
+        )
 
     def _pass_over(self, trial: Trial, reason: str) -> None:
         """It counts against --strict unless the search went out of its way to find the solver's limit."""
@@ -250,7 +260,9 @@ class Search:
         for silence in self._doubtful:
             if silence.kind == "passing" and lapses == 1:
                 # Once, it may have been the machine.
-                self._pass_over(silence.first, "it got no reply in time, and a quick one when it was sent again")
+                self._pass_over(
+                    silence.first, "it got no reply in time, and a quick one when it was sent again"
+                )
             elif silence.kind == "passing" or is_like_quick_ones(silence.smallest, replies):
                 self._record_hang(silence.smallest if silence.kind == "unclear" else silence.first)
             elif silence.kind == "unfinished" and not has_been_slow(silence.first, replies):

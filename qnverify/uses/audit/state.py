@@ -45,7 +45,11 @@ def with_earlier_calls(
         # The usual faults are a cache with too short a key, and something that the last call left behind.
         for earlier in (*((other,) for other in nearest), before[-1:], (network,), before):
             trial = bench.afresh(replace(failure.case, earlier=earlier))
-            if earlier and bench.shows(trial, symptom) and not bench.shows(bench.afresh(failure.case), symptom):
+            if (
+                earlier
+                and bench.shows(trial, symptom)
+                and not bench.shows(bench.afresh(failure.case), symptom)
+            ):
                 return _with_fewest(bench, symptom, trial)
     return None
 
@@ -74,7 +78,9 @@ def _with_fewest(bench: Bench, symptom: Symptom, trial: Trial) -> Trial:
         stretch = min(stretch, len(earlier) // 2)
         if not stretch:
             break
-        shorter = bench.afresh(replace(trial.case, earlier=earlier[:start] + earlier[start + stretch :]))
+        shorter = bench.afresh(
+            replace(trial.case, earlier=earlier[:start] + earlier[start + stretch :])
+        )
         if bench.shows(shorter, symptom):
             trial = shorter
         else:

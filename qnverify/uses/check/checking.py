@@ -70,33 +70,52 @@ def check(
             tolerance = Tolerance(Fraction(0), is_proof=True)
             given.claims = [replace(claim, unit=Fraction(0)) for claim in given.claims]
         elif given.arithmetic in ("float32", "float16"):
-            tolerance = replace(tolerance, roundoff=Tolerance.of_arithmetic(get_arithmetic(given.arithmetic)).roundoff)
+            tolerance = replace(
+                tolerance,
+                roundoff=Tolerance.of_arithmetic(get_arithmetic(given.arithmetic)).roundoff,
+            )
         coverage, blocks, remarks = Coverage(strict), [], list[str]()
         notes = [f"read {'; '.join(given.readings)}"] * bool(given.readings)
         for populations, part in [((), given), *given.others.items()]:
             variant = with_populations(network, dict(populations)) if populations else network
             coverage.add(account := account_for_solver(part, variant, tolerance, **limits))
-            counts = ", ".join(str(chain.population) for chain in variant.chains if not chain.is_open)
+            counts = ", ".join(
+                str(chain.population) for chain in variant.chains if not chain.is_open
+            )
             name = f"{source} at population {counts}" if given.others else source
             blocks += [Comparison(name, "exact", variant, account.grades)] * bool(account.grades)
-            remarks, notes = remarks + conventions(account, tolerance), notes + _hints(account, tolerance)
+            remarks, notes = (
+                remarks + conventions(account, tolerance),
+                notes + _hints(account, tolerance),
+            )
         blocks.sort(key=lambda block: block.network.population)
         report = Check(blocks, coverage, list(dict.fromkeys(remarks)), list(dict.fromkeys(notes)))
     if not report.compared:
         reasons = "".join(f"; {entry['what']}: {entry['reason']}" for entry in report.ungraded[:5])
-        raise InputError(f"nothing could be compared: the results hold no number that can be graded{reasons}")
+        raise InputError(
+            f"nothing could be compared: the results hold no number that can be graded{reasons}"
+        )
     flags = ["--as-printed"] if as_printed else [] if rtol is None else ["--rtol", repr(rtol)]
     files = [os.fspath(path) for path in (model, results) if isinstance(path, str | os.PathLike)]
-    replay = shlex.join(["qnverify", "check", *files, *flags]) if len(files) == 1 + (results is not None) else None
+    replay = (
+        shlex.join(["qnverify", "check", *files, *flags])
+        if len(files) == 1 + (results is not None)
+        else None
+    )
     report = replace(
-        report, replay=replay, required_digits=None if as_printed or not tolerance.rtol else tolerance.digits
+        report,
+        replay=replay,
+        required_digits=None if as_printed or not tolerance.rtol else tolerance.digits,
     )
     report._save(html=html, junit=junit)
     return report
 
 
 def _read(
-    given: Given, results: Mapping[str, Any] | Solution | PathLike, network: Network, encoding: str | None
+    given: Given,
+    results: Mapping[str, Any] | Solution | PathLike,
+    network: Network,
+    encoding: str | None,
 ) -> str:
     """Returns the name of the source."""
     if isinstance(results, Mapping | Solution):
@@ -111,9 +130,13 @@ def _read(
 
 
 def _hints(account: Account, tolerance: Tolerance) -> list[str]:
-    near = sum(grade.is_within(grade.unit) for grade in account.findings if grade.unit and grade.digits > 0)
+    near = sum(
+        grade.is_within(grade.unit) for grade in account.findings if grade.unit and grade.digits > 0
+    )
     is_rounded = 2 * near > len(account.findings) and not tolerance.as_printed
-    return ["most findings are within one unit of their last printed digit; --as-printed allows that"] * is_rounded
+    return [
+        "most findings are within one unit of their last printed digit; --as-printed allows that"
+    ] * is_rounded
 
 
 def _check_stored(
@@ -135,21 +158,36 @@ def _check_stored(
             raise missing
         file, blocks, notes = JmvaFile(text), [], list[str]()
         everything, truths = list(stored_results(file, ignore)), dict[Fraction | None, Truth]()
-        digits = digits_needed([claim for stored in everything for claim in stored.given.claims], tolerance)
+        digits = digits_needed(
+            [claim for stored in everything for claim in stored.given.claims], tolerance
+        )
         graded_steps = set()
         for stored in everything:
             if stored.step not in truths:
                 truths[stored.step] = jmva_truth(stored.network, digits, **limits)
             truth = truths[stored.step]
             account = account_for_solver(stored.given, truth.network, tolerance, truth)
-            source = stored.algorithm + ("" if stored.step is None else f" at {short_text(stored.step)}")
-            blocks.append(Comparison(source, kind_of(stored.algorithm, truth.network), truth.network, account.grades))
+            source = stored.algorithm + (
+                "" if stored.step is None else f" at {short_text(stored.step)}"
+            )
+            blocks.append(
+                Comparison(
+                    source, kind_of(stored.algorithm, truth.network), truth.network, account.grades
+                )
+            )
             if blocks[-1].kind != "exact":
                 excuse = Ungraded(
-                    f"results of {stored.algorithm}", "not known to be exact, so their error is no finding"
+                    f"results of {stored.algorithm}",
+                    "not known to be exact, so their error is no finding",
                 )
                 account = replace(account, grades=[], ungraded=[*account.ungraded, excuse])
             coverage.add(account, is_new_model=stored.step not in graded_steps)
             graded_steps |= {stored.step} if account.grades else set()
-            notes += known_defects(stored.algorithm, account, truth, **limits) if account.findings else []
-    return Check([block for block in blocks if block.grades], coverage, notes=list(dict.fromkeys(notes)))
+            notes += (
+                known_defects(stored.algorithm, account, truth, **limits)
+                if account.findings
+                else []
+            )
+    return Check(
+        [block for block in blocks if block.grades], coverage, notes=list(dict.fromkeys(notes))
+    )

@@ -32,7 +32,12 @@ class Comparison:
 
     def to_dict(self) -> dict[str, Any]:
         counts = {"compared": len(self.grades), "findings": len(self.findings)}
-        return {"source": self.source, "kind": self.kind, **counts, "correct_digits": self.correct_digits}
+        return {
+            "source": self.source,
+            "kind": self.kind,
+            **counts,
+            "correct_digits": self.correct_digits,
+        }
 
 
 @dataclass(frozen=True)
@@ -63,7 +68,11 @@ class Check(GradingReport):
             "passed": self.passed,
             "compared": self.compared,
             **self.coverage.to_dict(),
-            "findings": [{**g.to_dict(), "source": block.source} for block in self.blocks for g in block.findings],
+            "findings": [
+                {**g.to_dict(), "source": block.source}
+                for block in self.blocks
+                for g in block.findings
+            ],
             "conventions": self.conventions,
             "notes": self.notes,
             "blocks": [block.to_dict() for block in self.blocks],

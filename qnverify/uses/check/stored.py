@@ -48,25 +48,40 @@ def jmva_truth(network: Network, digits: int | None, **limits: Any) -> Truth:
 
 def _not_empty(values: Any, station: str) -> Fraction:
     """A sum, since a ball's digits would cancel in 1 - P(0)."""
-    return exact_sum(p for m, p in values.items() if m.station == station and m.name in _LISTED and m.item != 0)
+    return exact_sum(
+        p for m, p in values.items() if m.station == station and m.name in _LISTED and m.item != 0
+    )
 
 
 def known_defects(algorithm: str, account: Account, truth: Truth, **limits: Any) -> Iterator[str]:
     """Each is named only if it gives the stored number."""
     network, name = account.network, plain_key(algorithm)
-    if name in _TRUNCATING and any(_is_truncated(account, scale, limits) for scale in (10**5, 10**6)):
+    if name in _TRUNCATING and any(
+        _is_truncated(account, scale, limits) for scale in (10**5, 10**6)
+    ):
         yield "JMVA's RECAL, CoMoM and MoM cut each demand to five or six decimals, which gives these numbers"
     for grade in account.findings:
-        measure, station = grade.measure, grade.measure.station and network.station(grade.measure.station)
+        measure, station = (
+            grade.measure,
+            grade.measure.station and network.station(grade.measure.station),
+        )
         if not station or station.is_queue:
             continue
-        if measure.name == "residence_time" and _is_near(grade, numeric(station.time(measure.chain or ""))):
+        if measure.name == "residence_time" and _is_near(
+            grade, numeric(station.time(measure.chain or ""))
+        ):
             yield "JMVA has stored a delay's service time as its residence time, without the visits"
-        if measure.name == "utilization" and _is_near(grade, _not_empty(truth.values, station.name)):
+        if measure.name == "utilization" and _is_near(
+            grade, _not_empty(truth.values, station.name)
+        ):
             yield "JMVA has stored the probability that a delay is not empty as its utilization"
     has_visits = any(e != 1 for chain in network.chains for e in chain.visits.values())
     is_dependent = len(network.chains) > 1 and any(station.rates for station in network.stations)
-    if has_visits and is_dependent and any(g.measure.name == "throughput" and g.digits < 3 for g in account.findings):
+    if (
+        has_visits
+        and is_dependent
+        and any(g.measure.name == "throughput" and g.digits < 3 for g in account.findings)
+    ):
         yield "JMVA's load-dependent MVA for several classes is known to give wrong throughputs where visits are not 1"
 
 
@@ -79,11 +94,14 @@ def _is_truncated(account: Account, scale: int, limits: dict[str, Any]) -> bool:
     network, model = account.network, by_visits(account.network)
     for entry in model["stations"]:
         entry["service_time"] = {
-            chain.name: Fraction(int(network.demand(entry["name"], chain.name) * scale), scale) / numeric(e)
+            chain.name: Fraction(int(network.demand(entry["name"], chain.name) * scale), scale)
+            / numeric(e)
             for chain in network.chains
             if (e := chain.visits.get(entry["name"]))
         }
-    wrong = [grade for grade in account.findings if grade.measure.name in ("throughput", "queue_length")]
+    wrong = [
+        grade for grade in account.findings if grade.measure.name in ("throughput", "queue_length")
+    ]
     try:
         values = quick_reference(Network.from_dict(model), **limits).values if wrong else {}
     except InputError:

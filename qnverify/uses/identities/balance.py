@@ -33,14 +33,21 @@ def _is_tiny(network: Network) -> bool:
 
 def _is_loop(network: Network) -> bool:
     chain, *others = network.chains
-    alternates = not others and len(chain.route or ()) == len(chain.visits) == len(working(network)) == 2
+    alternates = (
+        not others and len(chain.route or ()) == len(chain.visits) == len(working(network)) == 2
+    )
     return alternates and all(map(is_fixed_rate, working(network)[1:]))
 
 
 _TINY = Precondition(
     f"the Markov chain has at most {_MOST_STATES} states",
     _is_tiny,
-    {"kinds": ("fcfs", "ps", "lcfs", "delay", "msccc"), "max_customers": 3, "max_stations": 3, "max_groups": 2},
+    {
+        "kinds": ("fcfs", "ps", "lcfs", "delay", "msccc"),
+        "max_customers": 3,
+        "max_stations": 3,
+        "max_groups": 2,
+    },
     structural=True,
 )
 _LOOP = Precondition(
@@ -63,7 +70,9 @@ _UNORDERED = Precondition(
 _BASE = (CLOSED, NUMERIC, _TINY)
 
 
-def _flows(network: Network, *, inverted: bool, aggregate: bool, by_class: bool, first_only: bool = False) -> Sides:
+def _flows(
+    network: Network, *, inverted: bool, aggregate: bool, by_class: bool, first_only: bool = False
+) -> Sides:
     """For each state, station and class, the flow out and the flow in."""
     from qnverify.evidence.markov import markov_chain
 
@@ -73,12 +82,19 @@ def _flows(network: Network, *, inverted: bool, aggregate: bool, by_class: bool,
 
     def key(state: State, station: int, customer: tuple[int, int, int]) -> Any:
         counts = tuple(tuple(sorted((r, m) for r, _, m in line)) for line in state)
-        return counts if aggregate else state, station, (customer[0], customer[2]) if by_class else None
+        return (
+            counts if aggregate else state,
+            station,
+            (customer[0], customer[2]) if by_class else None,
+        )
 
     leaving, entering = defaultdict[Any, Fraction](Fraction), defaultdict[Any, Fraction](Fraction)
     for state, probability in chain.distribution().items():
         for target, rate, origin, departing, arriving in chain.dynamics.transitions(state):
-            departure, arrival = ((origin, departing), (chain.dynamics.places[arriving[0]][arriving[1]], arriving))
+            departure, arrival = (
+                (origin, departing),
+                (chain.dynamics.places[arriving[0]][arriving[1]], arriving),
+            )
             leaving[key(state, *(departure if inverted else arrival))] += probability * rate
             entering[key(target, *(arrival if inverted else departure))] += probability * rate
     first = network.stations.index(working(network)[0])
@@ -90,10 +106,22 @@ def _in_isolation(network: Network) -> Network:
     """The first MSCCC station in a loop with a unit queue, with the first visiting chain's groups as classes."""
     bus = first_bus(network)
     chain = network.visitors(bus.name)[0].name
-    station = {**bus.to_dict(), "name": "station", "service_time": bus.time(chain), "groups": bus.shares(chain)}
-    loop = {"name": "loop", "population": min(network.population, 3), "route": ["station", "source"]}
+    station = {
+        **bus.to_dict(),
+        "name": "station",
+        "service_time": bus.time(chain),
+        "groups": bus.shares(chain),
+    }
+    loop = {
+        "name": "loop",
+        "population": min(network.population, 3),
+        "route": ["station", "source"],
+    }
     return Network.from_dict(
-        {"chains": [loop], "stations": [station, {"name": "source", "kind": "fcfs", "service_time": 1}]}
+        {
+            "chains": [loop],
+            "stations": [station, {"name": "source", "kind": "fcfs", "service_time": 1}],
+        }
     )
 
 
@@ -102,8 +130,12 @@ def balance_in_isolation(network: Network, lab: Lab) -> Sides:
     """In isolation a station has local balance by class at both levels, and the inverted kind when aggregated."""
     loop = _in_isolation(network)
     levels = ((False, False), (False, True), (True, True))
-    sides = [_flows(loop, inverted=i, aggregate=a, by_class=True, first_only=True) for i, a in levels]
-    return [flow for left, _ in sides for flow in left], [flow for _, right in sides for flow in right]
+    sides = [
+        _flows(loop, inverted=i, aggregate=a, by_class=True, first_only=True) for i, a in levels
+    ]
+    return [flow for left, _ in sides for flow in left], [
+        flow for _, right in sides for flow in right
+    ]
 
 
 @identity(source=_SOURCE + ", A-4", requires=_BASE)

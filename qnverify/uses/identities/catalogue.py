@@ -15,7 +15,9 @@ _PLAIN = Precondition(
     structural=True,
 )
 CATALOGUE: dict[str, Identity] = {
-    value.name: value if value.name in _WITH_FEATURES else replace(value, preconditions=(_PLAIN, *value.preconditions))
+    value.name: value
+    if value.name in _WITH_FEATURES
+    else replace(value, preconditions=(_PLAIN, *value.preconditions))
     for module in (recal, tree, multibus, balance, general)
     for value in vars(module).values()
     if isinstance(value, Identity)
@@ -30,7 +32,11 @@ def select(only: Iterable[str | Identity] | str | Identity | None) -> list[Ident
             chosen[wanted.name] = wanted
             continue
         plain = wanted.strip().lower().replace("_", "-")
-        names = [plain] if plain in CATALOGUE else [name for name in CATALOGUE if plain and name.startswith(plain)]
+        names = (
+            [plain]
+            if plain in CATALOGUE
+            else [name for name in CATALOGUE if plain and name.startswith(plain)]
+        )
         if not names:
             raise unknown("identity", wanted, CATALOGUE)
         chosen |= {name: CATALOGUE[name] for name in names}

@@ -46,18 +46,27 @@ class Definition:
         self.constant = cache(self._constant)
 
     def slowness(self, station: str, present: int) -> Value:
-        rates = (self.lab.parameter(self.network.station(station).rate(n)) for n in range(1, present + 1))
+        rates = (
+            self.lab.parameter(self.network.station(station).rate(n)) for n in range(1, present + 1)
+        )
         return self.one / math.prod(rates, start=self.one)
 
     def powers(self, loads: Sequence[Value], counts: Sequence[int]) -> Value:
-        return math.prod((load**count for load, count in zip(loads, counts, strict=True) if count), start=self.one)
+        return math.prod(
+            (load**count for load, count in zip(loads, counts, strict=True) if count),
+            start=self.one,
+        )
 
     def loads(self, station: str) -> list[list[Value]]:
         """rho_mr, with one row at a station that has no groups."""
         record = self.network.station(station)
         demands = [self.lab.demand(self.network, station, chain) for chain in self.chains]
-        rows = [[record.share(group, chain) for chain in self.chains] for group in record.groups or ()]
-        return [[d * self.lab.exact(q) for d, q in zip(demands, row, strict=True)] for row in rows] or [demands]
+        rows = [
+            [record.share(group, chain) for chain in self.chains] for group in record.groups or ()
+        ]
+        return [
+            [d * self.lab.exact(q) for d, q in zip(demands, row, strict=True)] for row in rows
+        ] or [demands]
 
     def states(self, station: str, counts: Vector) -> Iterator[tuple[BusState, Value]]:
         """Each split of these customers into the station's groups, with its weight."""
@@ -76,7 +85,10 @@ class Definition:
     def _constant(self, stations: tuple[str, ...], counts: Vector) -> Value:
         if not stations or min(counts) < 0:
             return self.zero if any(counts) else self.one
-        terms = (self.weight(stations[0], k) * self.constant(stations[1:], minus(counts, k)) for k in below(counts))
+        terms = (
+            self.weight(stations[0], k) * self.constant(stations[1:], minus(counts, k))
+            for k in below(counts)
+        )
         return sum(terms, self.zero)
 
     def others(self, station: str) -> tuple[str, ...]:
@@ -100,7 +112,9 @@ class Definition:
         for k in below(counts):
             ways = Fraction(math.factorial(sum(k) + order), math.prod(map(math.factorial, k)))
             weight = (
-                self.lab.exact(ways) * self.slowness(station, sum(k) + order) * self.powers(self.loads(station)[0], k)
+                self.lab.exact(ways)
+                * self.slowness(station, sum(k) + order)
+                * self.powers(self.loads(station)[0], k)
             )
             total += weight * self.derivative_constant(dict(rest), minus(counts, k))
         return total

@@ -25,15 +25,23 @@ class Evaluation:
 
 
 def residual_allowed(arithmetic: Arithmetic[Any]) -> float:
-    return 0.0 if arithmetic.precision is None else 10 ** -min(required_digits(arithmetic.precision), 290)
+    return (
+        0.0
+        if arithmetic.precision is None
+        else 10 ** -min(required_digits(arithmetic.precision), 290)
+    )
 
 
 def conditions(identity: Identity, preconditions: bool) -> list[Precondition]:
-    return [condition for condition in identity.preconditions if preconditions or condition.structural]
+    return [
+        condition for condition in identity.preconditions if preconditions or condition.structural
+    ]
 
 
 def unmet(identity: Identity, network: Network, preconditions: bool) -> str | None:
-    return next((c.description for c in conditions(identity, preconditions) if not c.holds(network)), None)
+    return next(
+        (c.description for c in conditions(identity, preconditions) if not c.holds(network)), None
+    )
 
 
 def _paired(identity: Identity, sides: Sides) -> dict[Any, tuple[Any, Any]]:
@@ -55,7 +63,8 @@ def _residual(left: Any, right: Any) -> float:
     if left == right and not (isinstance(left, float) and math.isinf(left)):
         return 0.0
     if not all(
-        isinstance(side, Fraction | int) or (isinstance(side, float) and math.isfinite(side)) for side in (left, right)
+        isinstance(side, Fraction | int) or (isinstance(side, float) and math.isfinite(side))
+        for side in (left, right)
     ):
         return math.inf
     # Never zero: sides that differ must not pass for equal.
@@ -63,7 +72,11 @@ def _residual(left: Any, right: Any) -> float:
 
 
 def _shown(value: Any) -> str:
-    return decimal_text(Fraction(value), 17, trim=True) if isinstance(value, Fraction | int) else str(value)[:200]
+    return (
+        decimal_text(Fraction(value), 17, trim=True)
+        if isinstance(value, Fraction | int)
+        else str(value)[:200]
+    )
 
 
 def evaluate(identity: Identity, network: Network, lab: Lab, rtol: float) -> Evaluation:
@@ -73,7 +86,9 @@ def evaluate(identity: Identity, network: Network, lab: Lab, rtol: float) -> Eva
     except (ZeroDivisionError, OverflowError):
         if not rtol:
             raise
-        return Evaluation(False, math.inf, "a result that the identity divides by is zero or infinite")
+        return Evaluation(
+            False, math.inf, "a result that the identity divides by is zero or infinite"
+        )
     residuals = {key: _residual(*pair) for key, pair in pairs.items()}
     key = max(residuals, key=residuals.__getitem__)
     place = "" if key == "" else f" in entry {key}"

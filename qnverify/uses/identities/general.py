@@ -51,12 +51,22 @@ def _flow(network: Network, lab: Lab, chain: str, algorithm: str = "auto") -> Va
 def _visits(network: Network) -> Iterator[tuple[str, str]]:
     """(station, chain) where a chain with customers queues."""
     queues = (queue.name for queue in network.queues)
-    return ((name, c.name) for name in queues for c in network.visitors(name) if c.population or c.arrival_rate)
+    return (
+        (name, c.name)
+        for name in queues
+        for c in network.visitors(name)
+        if c.population or c.arrival_rate
+    )
 
 
 def _means(network: Network, lab: Lab) -> dict[Measure, Value]:
-    flows = {Measure("throughput", chain.name): _flow(network, lab, chain.name) for chain in network.chains}
-    return flows | {Measure("queue_length", c, s): _queue(network, lab, s, c) for s, c in _visits(network)}
+    flows = {
+        Measure("throughput", chain.name): _flow(network, lab, chain.name)
+        for chain in network.chains
+    }
+    return flows | {
+        Measure("queue_length", c, s): _queue(network, lab, s, c) for s, c in _visits(network)
+    }
 
 
 def _other_algorithm(network: Network) -> str:
@@ -68,7 +78,10 @@ def _other_algorithm(network: Network) -> str:
 def littles_law(network: Network, lab: Lab) -> Sides:
     """Queue length is throughput times response time. Here they come from different algorithms."""
     visits, other = list(_visits(network)), _other_algorithm(network)
-    flows = [_flow(network, lab, c, "tree") * lab.parameter(network.chain(c).visits[s]) for s, c in visits]
+    flows = [
+        _flow(network, lab, c, "tree") * lab.parameter(network.chain(c).visits[s])
+        for s, c in visits
+    ]
     times = [lab.measure(network, Measure("response_time", c, s), other) for s, c in visits]
     return [_queue(network, lab, s, c, "convolution") for s, c in visits], [
         x * r for x, r in zip(flows, times, strict=True)
@@ -94,25 +107,43 @@ def conservation(network: Network, lab: Lab) -> Sides:
 def utilization_law(network: Network, lab: Lab) -> Sides:
     """Throughput times demand, over all the chains, is a station's mean speed under its distribution."""
     stations, speeds, work = lab(network, "tree", distributions=True).stations, [], []
-    for station in (station for station in working(network) if not (station.kind == "msccc" and station.rates)):
+    for station in (
+        station for station in working(network) if not (station.kind == "msccc" and station.rates)
+    ):
         measured = stations[station.name]
         terms = enumerate(measured.busy_servers or measured.distribution or ())
-        speed = lab.exact if station.kind == "msccc" else lambda n, at=station: lab.parameter(at.rate(n))  # type: ignore[misc]
+        speed = (
+            lab.exact
+            if station.kind == "msccc"
+            else lambda n, at=station: lab.parameter(at.rate(n))
+        )  # type: ignore[misc]
         speeds.append(sum((p * speed(n) for n, p in terms if n), lab.exact(0)))
-        loads = (_flow(network, lab, chain) * lab.demand(network, station.name, chain) for chain in measured.chains)
+        loads = (
+            _flow(network, lab, chain) * lab.demand(network, station.name, chain)
+            for chain in measured.chains
+        )
         work.append(sum(loads, lab.exact(0)))
     return work, speeds
 
 
-@identity(source="Reiser and Lavenberg (1980)", requires=[CLOSED_OF_ANY_KIND, A_FIXED_RATE], means_only=True)
+@identity(
+    source="Reiser and Lavenberg (1980)",
+    requires=[CLOSED_OF_ANY_KIND, A_FIXED_RATE],
+    means_only=True,
+)
 def arrival_theorem(network: Network, lab: Lab) -> Sides:
     """At a fixed-rate queue, Q_ir(K) = X_r(K) D_ir (1 + Q_i(K - 1_r))."""
     fixed = [station.name for station in working(network) if is_fixed_rate(station)]
     left, right, algorithm = [], [], "tree"
     for station, chain in ((s, c) for s, c in _visits(network) if s in fixed or not fixed):
         fewer = without_customer(network, chain)
-        seen = sum((_queue(fewer, lab, station, c.name, algorithm) for c in fewer.chains if c.population), lab.exact(0))
-        demand = lab.demand(network, station, chain) / lab.parameter(network.station(station).rate(1))
+        seen = sum(
+            (_queue(fewer, lab, station, c.name, algorithm) for c in fewer.chains if c.population),
+            lab.exact(0),
+        )
+        demand = lab.demand(network, station, chain) / lab.parameter(
+            network.station(station).rate(1)
+        )
         left.append(_queue(network, lab, station, chain, algorithm))
         right.append(_flow(network, lab, chain, algorithm) * demand * (1 + seen))
     return left, right
@@ -123,11 +154,15 @@ def scaling(network: Network, lab: Lab) -> Sides:
     """Tripling every time divides the throughputs by three and leaves the queues, if arrivals slow down too."""
     model = network.to_dict()
     for entry, station in zip(model["stations"], network.stations, strict=True):
-        entry["service_time"] = {chain.name: 3 * numeric(station.time(chain.name)) for chain in network.chains}
+        entry["service_time"] = {
+            chain.name: 3 * numeric(station.time(chain.name)) for chain in network.chains
+        }
     for entry, chain in zip(model["chains"], network.chains, strict=True):
         entry |= {} if chain.arrival_rate is None else {"arrival_rate": chain.arrival_rate / 3}
     slower = _means(Network.from_dict(model), lab)
-    return _means(network, lab), {m: value * 3 if m.name == "throughput" else value for m, value in slower.items()}
+    return _means(network, lab), {
+        m: value * 3 if m.name == "throughput" else value for m, value in slower.items()
+    }
 
 
 @identity(source="the product form", requires=[ANY_KIND], means_only=True)
@@ -141,11 +176,17 @@ def relabelling(network: Network, lab: Lab) -> Sides:
     return _means(network, lab), _means(Network.from_dict(model), lab)
 
 
-@identity(source="Chandy, Herzog and Woo (1975)", requires=[CLOSED, _ONE_CHAIN, SMALL], means_only=True)
+@identity(
+    source="Chandy, Herzog and Woo (1975)", requires=[CLOSED, _ONE_CHAIN, SMALL], means_only=True
+)
 def flow_equivalence(network: Network, lab: Lab) -> Sides:
     """For one station, the rest of the network is a queue whose rates are the rest's own throughputs."""
     definition = Definition(network, lab)
-    (chain,), (customers,), station = definition.chains, definition.populations, definition.stations[0]
+    (chain,), (customers,), station = (
+        definition.chains,
+        definition.populations,
+        definition.stations[0],
+    )
     rest = Network.from_dict(without(by_visits(network), stations=[station]))
     rates = [_flow(with_total_population(rest, n), lab, chain) for n in range(1, customers + 1)]
 
@@ -168,12 +209,21 @@ def queue_length_derivative(network: Network, lab: Lab) -> Sides:
     variable = sympy.Symbol("_".join(["ratio", *network.symbols])[:60])
     for station, chain in visits:
         model = by_visits(network)
-        entry, ratio = (next(c for c in model["chains"] if c["name"] == chain), network.chain(chain).visits[station])
+        entry, ratio = (
+            next(c for c in model["chains"] if c["name"] == chain),
+            network.chain(chain).visits[station],
+        )
         entry["visits"][station] = variable
         varied = Network.from_dict(model)
         constant = Lab("symbolic", varied.symbols, **lab.limits).constant(varied).as_expr()
-        value = sympy.Symbol(ratio.name) if isinstance(ratio, Symbol) else sympy.Rational(*ratio.as_integer_ratio())
-        slope, level = ((e.subs(variable, value)) for e in (variable * constant.diff(variable), constant))
+        value = (
+            sympy.Symbol(ratio.name)
+            if isinstance(ratio, Symbol)
+            else sympy.Rational(*ratio.as_integer_ratio())
+        )
+        slope, level = (
+            (e.subs(variable, value)) for e in (variable * constant.diff(variable), constant)
+        )
         slopes.append(lab.exact(slope) / lab.exact(level))
     return [_queue(network, lab, station, chain) for station, chain in visits], slopes
 
@@ -186,10 +236,14 @@ def algorithms_agree(network: Network, lab: Lab) -> Sides:
     constant = definition.constant(definition.stations, full)
     truth = {Measure("normalizing_constant"): constant}
     for r, chain in enumerate(chains):
-        truth[Measure("throughput", chain)] = definition.constant(definition.stations, one_fewer(full, r)) / constant
+        truth[Measure("throughput", chain)] = (
+            definition.constant(definition.stations, one_fewer(full, r)) / constant
+        )
     for station in definition.stations:
         states = definition.distribution(station, full)
-        for r, chain in ((r, chain) for r, chain in enumerate(chains) if station in network.chain(chain).visits):
+        for r, chain in (
+            (r, chain) for r, chain in enumerate(chains) if station in network.chain(chain).visits
+        ):
             truth[Measure("queue_length", chain, station)] = sum(
                 (p * sum(row[r] for row in x) for x, p in states), definition.zero
             )
@@ -216,22 +270,41 @@ def _in_phases(network: Network, chain: Chain) -> Network:
         first[name][name][two] = Fraction(1, 4)
         mean, times = numeric(network.station(name).time(chain.name)), network.station(name).time
         entry = next(station for station in model["stations"] if station["name"] == name)
-        entry["service_time"] = {c.name: times(c.name) for c in network.chains} | {one: mean / 2, two: 2 * mean}
-    classes = [{"name": one, "routing": first}, {"name": two, "routing": dict.fromkeys(phased, afresh)}]
-    phases = {"name": chain.name, "population": chain.population, "classes": classes[: 1 + bool(phased)]}
-    model["chains"] = [phases if entry["name"] == chain.name else entry for entry in model["chains"]]
+        entry["service_time"] = {c.name: times(c.name) for c in network.chains} | {
+            one: mean / 2,
+            two: 2 * mean,
+        }
+    classes = [
+        {"name": one, "routing": first},
+        {"name": two, "routing": dict.fromkeys(phased, afresh)},
+    ]
+    phases = {
+        "name": chain.name,
+        "population": chain.population,
+        "classes": classes[: 1 + bool(phased)],
+    }
+    model["chains"] = [
+        phases if entry["name"] == chain.name else entry for entry in model["chains"]
+    ]
     return Network.from_dict(model)
 
 
 _FEW_STATES = Precondition(
     "there are at most 3 customers, on at most 3 stations, one of them ps or a delay",
-    lambda n: n.population <= 3 and len(n.stations) <= 3 and any(s.kind in ("ps", "delay") for s in working(n)),
+    lambda n: (
+        n.population <= 3
+        and len(n.stations) <= 3
+        and any(s.kind in ("ps", "delay") for s in working(n))
+    ),
     {"max_stations": 3, "max_customers": 3, "max_chains": 2, "kinds": ("ps", "delay", "fcfs")},
     structural=True,
 )
 
 
-@identity(source="Baskett, Chandy, Muntz and Palacios (1975)", requires=[CLOSED, NUMERIC, NO_MSCCC, _FEW_STATES])
+@identity(
+    source="Baskett, Chandy, Muntz and Palacios (1975)",
+    requires=[CLOSED, NUMERIC, NO_MSCCC, _FEW_STATES],
+)
 def insensitivity(network: Network, lab: Lab) -> Sides:
     """At ps and delay stations only the mean time matters. A Markov chain with classes as phases shows it."""
     from oracles.markov_chain import solve
@@ -248,7 +321,14 @@ def insensitivity(network: Network, lab: Lab) -> Sides:
 _BOUNDED = Precondition(
     "some open chain has a max_population",
     lambda n: bool(n.sources),
-    {"min_chains": 0, "max_chains": 1, "min_open_chains": 1, "max_open_chains": 2, "bounded": True, "max_classes": 2},
+    {
+        "min_chains": 0,
+        "max_chains": 1,
+        "min_open_chains": 1,
+        "max_open_chains": 2,
+        "bounded": True,
+        "max_classes": 2,
+    },
     structural=True,
 )
 
@@ -258,4 +338,7 @@ def carried_load(network: Network, lab: Lab) -> Sides:
     """A bounded chain's throughput and its lost arrivals add up to its arrival rate."""
     rates = {name: lab.exact(network.chain(name).arrival_rate) for name in network.sources}
     losses = {name: lab.measure(network, Measure(LOSS, name), "tree") for name in rates}
-    return {name: _flow(network, lab, name, "convolution") + losses[name] * rate for name, rate in rates.items()}, rates
+    return {
+        name: _flow(network, lab, name, "convolution") + losses[name] * rate
+        for name, rate in rates.items()
+    }, rates

@@ -49,9 +49,17 @@ def _in_words(condition: Callable[[Network], bool]) -> str:
     with suppress(AttributeError, SyntaxError, ValueError):
         code = condition.__code__
         nodes = ast.walk(ast.parse("".join(linecache.getlines(code.co_filename))))
-        bodies = [node.body for node in nodes if isinstance(node, ast.Lambda) and node.lineno == code.co_firstlineno]
+        bodies = [
+            node.body
+            for node in nodes
+            if isinstance(node, ast.Lambda) and node.lineno == code.co_firstlineno
+        ]
         starts = {(line, column) for line, _, column, _ in code.co_positions()}
-        (body,) = bodies if len(bodies) == 1 else (body for body in bodies if (body.lineno, body.col_offset) in starts)
+        (body,) = (
+            bodies
+            if len(bodies) == 1
+            else (body for body in bodies if (body.lineno, body.col_offset) in starts)
+        )
         return ast.unparse(body)
     return "its own precondition holds"
 
@@ -82,11 +90,17 @@ def identity(
 
     def decorate(function: Check) -> Identity:
         conditions = tuple(
-            given if isinstance(given, Precondition) else Precondition(_in_words(given), given) for given in requires
+            given if isinstance(given, Precondition) else Precondition(_in_words(given), given)
+            for given in requires
         )
         statement = " ".join((inspect.getdoc(function) or "").split())
         return Identity(
-            name or function.__name__.replace("_", "-"), statement, source, conditions, function, means_only
+            name or function.__name__.replace("_", "-"),
+            statement,
+            source,
+            conditions,
+            function,
+            means_only,
         )
 
     return decorate if check is None else decorate(check)

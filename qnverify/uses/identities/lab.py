@@ -35,7 +35,9 @@ class Lab:
     numbers are fractions, or rational functions if the model has symbols.
     """
 
-    def __init__(self, arithmetic: str | Arithmetic[Any], symbols: tuple[str, ...] = (), **limits: Any) -> None:
+    def __init__(
+        self, arithmetic: str | Arithmetic[Any], symbols: tuple[str, ...] = (), **limits: Any
+    ) -> None:
         # Plain names, since the checks rebuild networks from their file form.
         self.arithmetic, self.limits = get_arithmetic(arithmetic, list(map(str, symbols))), limits
         self.field = self.arithmetic.integer(0).field if self.arithmetic.holds_symbols else None
@@ -46,7 +48,9 @@ class Lab:
         key = repr((network, algorithm, options))
         if key not in self._solutions:
             solution = solve(network, algorithm, self.arithmetic, **self.limits, **options)
-            self._solutions[key] = Solution.from_numbers(algorithm, solution.arithmetic, solution.to_dict(self.lift))
+            self._solutions[key] = Solution.from_numbers(
+                algorithm, solution.arithmetic, solution.to_dict(self.lift)
+            )
         return self._solutions[key]
 
     def lift(self, number: Any) -> Value:
@@ -73,7 +77,11 @@ class Lab:
         request, arithmetic = Request(network, self.arithmetic, **self.limits), self.arithmetic
         with deadline(request.limits.seconds), arithmetic.context():
             problem, _ = problem_of(network, request.shape, arithmetic)
-            return self.lift(run_kernel(request, choose(request, algorithm), problem, arithmetic).constant(arithmetic))
+            return self.lift(
+                run_kernel(request, choose(request, algorithm), problem, arithmetic).constant(
+                    arithmetic
+                )
+            )
 
     def measure(self, network: Network, measure: Measure, algorithm: str = "auto") -> Value:
         solution = self(network, algorithm)
@@ -95,9 +103,14 @@ class SolverLab(Lab):
         if repr(network) not in self._claims:
             given = read_reply(Given(), self._solver(network), network)
             warn_of(given.ungraded)
-            self._claims[repr(network)] = {c.measure: c.value for c in given.claims if not c.meaning}
+            self._claims[repr(network)] = {
+                c.measure: c.value for c in given.claims if not c.meaning
+            }
         if measure in self._claims[repr(network)]:
             return self._claims[repr(network)][measure]
-        if measure.station is not None and measure.station not in network.chain(measure.chain or "").visits:
+        if (
+            measure.station is not None
+            and measure.station not in network.chain(measure.chain or "").visits
+        ):
             return Fraction(0)
         raise NotApplicableError(f"the solver gives no {measure.name}")

@@ -18,10 +18,18 @@ _PAPER = "Le Boudec (1986), "
 A_BUS = Precondition(
     "there is an msccc station",
     lambda n: any(s.kind == "msccc" for s in working(n)),
-    {"kinds": ("msccc", "ps", "delay"), "max_stations": 3, "max_chains": 2, "max_customers": 4, "max_groups": 4},
+    {
+        "kinds": ("msccc", "ps", "delay"),
+        "max_stations": 3,
+        "max_chains": 2,
+        "max_customers": 4,
+        "max_groups": 4,
+    },
     structural=True,
 )
-_NO_RATES = Precondition("that station has no rates", lambda n: not first_bus(n).rates, {"rates": False}, True)
+_NO_RATES = Precondition(
+    "that station has no rates", lambda n: not first_bus(n).rates, {"rates": False}, True
+)
 _ALL_OPEN = Precondition(
     "no closed chain has customers",
     lambda n: not n.population,
@@ -42,8 +50,12 @@ class _Sums:
     def __init__(self, states: Iterable[tuple[BusState, Value]], servers: int, zero: Value) -> None:
         self._states, self._servers, self._zero = list(states), servers, zero
 
-    def total(self, value: Callable[[BusState], int] = lambda _: 1, busy: int | None = None) -> Value:
-        chosen = ((x, w) for x, w in self._states if busy in (None, min(sum(map(any, x)), self._servers)))
+    def total(
+        self, value: Callable[[BusState], int] = lambda _: 1, busy: int | None = None
+    ) -> Value:
+        chosen = (
+            (x, w) for x, w in self._states if busy in (None, min(sum(map(any, x)), self._servers))
+        )
         return sum((weight * value(x) for x, weight in chosen), self._zero)
 
     def n(self, b: int | None, r: int) -> Value:
@@ -59,7 +71,9 @@ class _Sums:
         return self.total(lambda x: any(x[m - 1]) and not any(map(any, x[m:])), b)
 
 
-def _recursions(now: _Sums, before: list[_Sums], loads: list[list[Value]], servers: int, zero: Value) -> Sides:
+def _recursions(
+    now: _Sums, before: list[_Sums], loads: list[list[Value]], servers: int, zero: Value
+) -> Sides:
     """Propositions 2 and 3 are the same four relations, on weights and on probabilities."""
     groups, chains, pairs = len(loads), range(len(before)), []
     for b in range(1, servers):
@@ -67,8 +81,13 @@ def _recursions(now: _Sums, before: list[_Sums], loads: list[list[Value]], serve
             earlier = before[r].na(b) + before[r].r(b, groups) + before[r].q(b - 1, groups)
             pairs.append((now.n(b, r), loads[-1][r] * earlier))
         for m in range(1, groups + 1):
-            entering = (loads[m - 1][r] * (before[r].r(b, m) + before[r].q(b - 1, m)) for r in chains)
-            pairs += [(now.r(b, m), sum(entering, zero)), (now.q(b, m + 1), now.q(b, m) + now.r(b, m))]
+            entering = (
+                loads[m - 1][r] * (before[r].r(b, m) + before[r].q(b - 1, m)) for r in chains
+            )
+            pairs += [
+                (now.r(b, m), sum(entering, zero)),
+                (now.q(b, m + 1), now.q(b, m) + now.r(b, m)),
+            ]
     for r in chains:
         carried = sum((row[s] * before[s].n(None, r) for s in chains for row in loads), zero)
         busy_weighted = sum((now.n(b, r) * b for b in range(1, servers + 1)), zero)
@@ -76,9 +95,13 @@ def _recursions(now: _Sums, before: list[_Sums], loads: list[list[Value]], serve
     return [left for left, _ in pairs], [right for _, right in pairs]
 
 
-def _micro_states(x: BusState, servers: int) -> set[tuple[tuple[tuple[int, int], ...], tuple[tuple[int, int], ...]]]:
+def _micro_states(
+    x: BusState, servers: int
+) -> set[tuple[tuple[tuple[int, int], ...], tuple[tuple[int, int], ...]]]:
     """Scan each order of arrival: the first of each group is served, until all the servers are busy."""
-    customers = [(m, r) for m, row in enumerate(x) for r, count in enumerate(row) for _ in range(count)]
+    customers = [
+        (m, r) for m, row in enumerate(x) for r, count in enumerate(row) for _ in range(count)
+    ]
     states = set()
     for order in set(permutations(customers)):
         served: dict[int, tuple[int, int]] = {}
@@ -94,19 +117,30 @@ def _micro_states(x: BusState, servers: int) -> set[tuple[tuple[tuple[int, int],
 
 def _bus_states(network: Network) -> tuple[list[BusState], list[list[Fraction]], int]:
     definition, bus = Definition(network, Lab("exact")), first_bus(network)
-    states = [x for counts in below(definition.populations) for x, _ in definition.states(bus.name, counts)]
+    states = [
+        x
+        for counts in below(definition.populations)
+        for x, _ in definition.states(bus.name, counts)
+    ]
     return states, definition.loads(bus.name), bus.servers
 
 
 def _micro_total(x: BusState, loads: list[list[Fraction]], servers: int) -> Fraction:
-    return sum((micro_state_weight(*state, loads, servers) for state in _micro_states(x, servers)), Fraction(0))
+    return sum(
+        (micro_state_weight(*state, loads, servers) for state in _micro_states(x, servers)),
+        Fraction(0),
+    )
 
 
-@identity(source=_PAPER + "proposition 1 and eq. 2-2", requires=(CLOSED, A_BUS, SMALL, NUMERIC, _FEW))
+@identity(
+    source=_PAPER + "proposition 1 and eq. 2-2", requires=(CLOSED, A_BUS, SMALL, NUMERIC, _FEW)
+)
 def multibus_proposition_1(network: Network, lab: Lab) -> Sides:
     """The micro-states of an aggregate state x together weigh phi(n) eta(x) rho^x."""
     states, loads, servers = _bus_states(network)
-    return [_micro_total(x, loads, servers) for x in states], [aggregate_weight(x, loads, servers) for x in states]
+    return [_micro_total(x, loads, servers) for x in states], [
+        aggregate_weight(x, loads, servers) for x in states
+    ]
 
 
 @identity(source=_PAPER + "proposition 2", requires=_BASE)
@@ -131,12 +165,23 @@ def multibus_proposition_3(network: Network, lab: Lab) -> Sides:
     def sums(populations: Vector) -> _Sums:
         return _Sums(definition.distribution(bus.name, populations), bus.servers, definition.zero)
 
-    solution, full, last = lab(network, "multibus"), definition.populations, list(bus.groups or ())[-1]
+    solution, full, last = (
+        lab(network, "multibus"),
+        definition.populations,
+        list(bus.groups or ())[-1],
+    )
     flows = [solution.chains[chain].throughput for chain in definition.chains]
-    loads = [[load * flow for load, flow in zip(row, flows, strict=True)] for row in definition.loads(bus.name)]
+    loads = [
+        [load * flow for load, flow in zip(row, flows, strict=True)]
+        for row in definition.loads(bus.name)
+    ]
     now = sums(full)
     left, right = _recursions(
-        now, [sums(one_fewer(full, r)) for r in range(len(full))], loads, bus.servers, definition.zero
+        now,
+        [sums(one_fewer(full, r)) for r in range(len(full))],
+        loads,
+        bus.servers,
+        definition.zero,
     )
     for chain, mean in group_means(network, bus.name, last, lab.arithmetic).items():
         left += [lab.lift(mean), (solution.stations[bus.name].groups or {})[last][chain]]
@@ -152,7 +197,9 @@ def multibus_proposition_4(network: Network, lab: Lab) -> Sides:
     """The mean number of busy servers is the throughput times the service time."""
     bus = first_bus(network)
     busy = lab(network, "multibus-stable").stations[bus.name].busy_servers or []
-    flows = ((c.name, lab(network, "tree").chains[c.name].throughput) for c in network.visitors(bus.name))
+    flows = (
+        (c.name, lab(network, "tree").chains[c.name].throughput) for c in network.visitors(bus.name)
+    )
     work = sum((flow * lab.demand(network, bus.name, chain) for chain, flow in flows), lab.exact(0))
     return sum((p * b for b, p in enumerate(busy)), lab.exact(0)), work
 
@@ -162,10 +209,14 @@ def multibus_proposition_5(network: Network, lab: Lab) -> Sides:
     """P_0 is the constant of the network without the station, over G."""
     definition, bus = Definition(network, lab), first_bus(network)
     without = definition.constant(definition.others(bus.name), definition.populations)
-    return (lab(network, "multibus").stations[bus.name].busy_servers or [])[0], without / lab.constant(network, "tree")
+    return (lab(network, "multibus").stations[bus.name].busy_servers or [])[
+        0
+    ], without / lab.constant(network, "tree")
 
 
-_FEW_GROUPS = Precondition("it has at most 12 groups", lambda n: len(first_bus(n).groups or ()) <= 12, structural=True)
+_FEW_GROUPS = Precondition(
+    "it has at most 12 groups", lambda n: len(first_bus(n).groups or ()) <= 12, structural=True
+)
 
 
 @identity(source=_PAPER + "proposition 6", requires=(_ALL_OPEN, A_BUS, _NO_RATES, _FEW_GROUPS))
@@ -177,18 +228,30 @@ def multibus_proposition_6(network: Network, lab: Lab) -> Sides:
         for c in network.chains
         if c.arrival_rate
     ]
-    loads = [sum((u * lab.exact(bus.share(g, chain)) for chain, u in arriving), zero) for g in bus.groups or ()]
-    y, servers, spare = [load / (1 - load) for load in loads], bus.servers, bus.servers - sum(loads, zero)
+    loads = [
+        sum((u * lab.exact(bus.share(g, chain)) for chain, u in arriving), zero)
+        for g in bus.groups or ()
+    ]
+    y, servers, spare = (
+        [load / (1 - load) for load in loads],
+        bus.servers,
+        bus.servers - sum(loads, zero),
+    )
 
     def symmetric(values: list[Value], b: int) -> Value:
         return sum((math.prod(chosen, start=one) for chosen in combinations(values, b)), zero)
 
-    constant = (servers + sum((symmetric(y, b) * (servers - b) for b in range(1, servers)), zero)) / spare
+    constant = (
+        servers + sum((symmetric(y, b) * (servers - b) for b in range(1, servers)), zero)
+    ) / spare
     idle = sum((symmetric(y[:-1], b - 1) * (servers - b) for b in range(1, servers)), zero)
     mean = (loads[-1] + loads[-1] / (1 - loads[-1]) ** 2 * idle / constant) / spare
     measured = lab(network, "multibus").stations[bus.name]
     last = sum(list((measured.groups or {}).values())[-1].values(), zero)
-    return [*(measured.busy_servers or [])[:-1], last], [*(symmetric(y, b) / constant for b in range(servers)), mean]
+    return [*(measured.busy_servers or [])[:-1], last], [
+        *(symmetric(y, b) / constant for b in range(servers)),
+        mean,
+    ]
 
 
 @identity(source=_PAPER + "section 3-2", requires=(CLOSED, A_BUS, SMALL, NUMERIC, _FEW))
@@ -201,9 +264,13 @@ def multibus_sigma(network: Network, lab: Lab) -> Sides:
             rates, ones = sigma(n, bus.servers), [[Fraction(1)]] * groups
             states = _micro_states(tuple((count,) for count in n), bus.servers)
             weights = {state: micro_state_weight(*state, ones, bus.servers) for state in states}
-            served = [sum(w for (active, _), w in weights.items() if (m, 0) in active) for m in range(groups)]
+            served = [
+                sum(w for (active, _), w in weights.items() if (m, 0) in active)
+                for m in range(groups)
+            ]
             reordered = [
-                sigma([n[m], *sorted(n[:m] + n[m + 1 :], reverse=True)], bus.servers)[0] for m in range(groups)
+                sigma([n[m], *sorted(n[:m] + n[m + 1 :], reverse=True)], bus.servers)[0]
+                for m in range(groups)
             ]
             left += [*rates, *rates, sum(rates, Fraction(0))]
             right += [

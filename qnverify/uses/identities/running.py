@@ -24,7 +24,13 @@ from qnverify.running.limits import Progress
 from qnverify.searching.shrinking import save_model, shrink
 from qnverify.searching.strategies import networks
 from qnverify.uses.identities.catalogue import select
-from qnverify.uses.identities.evaluating import Evaluation, conditions, evaluate, residual_allowed, unmet
+from qnverify.uses.identities.evaluating import (
+    Evaluation,
+    conditions,
+    evaluate,
+    residual_allowed,
+    unmet,
+)
 from qnverify.uses.identities.identity import Identity
 from qnverify.uses.identities.lab import Lab, NotApplicableError
 from qnverify.uses.identities.needs import SMALL
@@ -41,9 +47,18 @@ _MOST_PROVED = 12
 
 class _Runner:
     def __init__(
-        self, arithmetic: str | Arithmetic[Any], rtol: float, preconditions: bool, limits: dict[str, Any]
+        self,
+        arithmetic: str | Arithmetic[Any],
+        rtol: float,
+        preconditions: bool,
+        limits: dict[str, Any],
     ) -> None:
-        self._arithmetic, self._rtol, self._preconditions, self._limits = (arithmetic, rtol, preconditions, limits)
+        self._arithmetic, self._rtol, self._preconditions, self._limits = (
+            arithmetic,
+            rtol,
+            preconditions,
+            limits,
+        )
         self._budget = Budget.of(limits["max_seconds"]).share(_CHECKING_SHARE)
 
     def _evaluate(self, identity: Identity, network: Network) -> Evaluation:
@@ -53,7 +68,12 @@ class _Runner:
             raise NotApplicableError(f"it needs that {reason}")
         try:
             with self._budget.enforced():
-                return evaluate(identity, network, Lab(self._arithmetic, network.symbols, **self._limits), self._rtol)
+                return evaluate(
+                    identity,
+                    network,
+                    Lab(self._arithmetic, network.symbols, **self._limits),
+                    self._rtol,
+                )
         except (UnsupportedError, LimitError) as error:
             raise NotApplicableError(str(error)) from None
 
@@ -100,7 +120,9 @@ class _Runner:
                 # Only one chain grows far, so that the population vectors stay few.
                 if larger > total and self.check(outcome, _grown(network, larger)):
                     return
-            network = with_total_population(network, total) if total < network.population else network
+            network = (
+                with_total_population(network, total) if total < network.population else network
+            )
             hypothesis.assume(self.check(outcome, network) or self._budget.is_spent)
 
         outcome.skipped = "--max-seconds was spent"
@@ -123,7 +145,9 @@ class _Runner:
 def _grown(network: Network, total: int) -> Network:
     network = with_total_population(network, max(network.population, min(total, 12)))
     first = next(chain for chain in network.chains if chain.population)
-    return with_populations(network, {first.name: (first.population or 0) + total - network.population})
+    return with_populations(
+        network, {first.name: (first.population or 0) + total - network.population}
+    )
 
 
 @contextmanager
@@ -174,27 +198,39 @@ def identities(
         preconditions and not no_preconditions,
     )
     if chains is not None or population is not None:
-        populations = [1 if population is None else population] * min(3 if chains is None else chains, 100)
+        populations = [1 if population is None else population] * min(
+            3 if chains is None else chains, 100
+        )
     if max_population is not None and max_population < 1:
         raise InputError(f"max-population: must be at least 1, found {quoted(max_population)}")
     if models < 1:
         raise InputError(f"models: must be at least 1, found {quoted(models)}")
-    if prove and not all(1 <= size <= _MOST_PROVED for size in (stations, len(populations), *populations)):
-        raise InputError(f"prove: the stations, the chains and each population must number 1 to {_MOST_PROVED}")
+    if prove and not all(
+        1 <= size <= _MOST_PROVED for size in (stations, len(populations), *populations)
+    ):
+        raise InputError(
+            f"prove: the stations, the chains and each population must number 1 to {_MOST_PROVED}"
+        )
     if prove or (network is not None and network.symbols and arithmetic == "exact"):
         arithmetic = "symbolic"
     numbers = get_arithmetic(arithmetic)
     rtol = residual_allowed(numbers) if rtol is None or numbers.precision is None else rtol
     digits_of_tolerance(rtol)
-    runner = _Runner(arithmetic, rtol, preconditions, {"max_memory": max_memory, "max_seconds": max_seconds})
+    runner = _Runner(
+        arithmetic, rtol, preconditions, {"max_memory": max_memory, "max_seconds": max_seconds}
+    )
     report, chosen = IdentityReport(numbers.name, rtol), select(only)
     for done, outcome in enumerate(map(Outcome, chosen)):
         if progress:
             progress(outcome.name, done, len(chosen))
         report.identities.append(outcome)
         if prove:
-            shape = proof_shape(network, stations, populations, conditions(outcome.identity, preconditions))
-            outcome.proved = proof_scope(shape) if runner.check(outcome, shape) and not outcome.failed else None
+            shape = proof_shape(
+                network, stations, populations, conditions(outcome.identity, preconditions)
+            )
+            outcome.proved = (
+                proof_scope(shape) if runner.check(outcome, shape) and not outcome.failed else None
+            )
         elif network is None:
             runner.check_generated(outcome, models, seed, max_population)
         else:
@@ -202,8 +238,12 @@ def identities(
         if outcome.counterexample is not None:
             runner.shrink(outcome, outcome.counterexample)
             stem = re.sub(r"\W|_", "-", outcome.name)[:80]
-            outcome.path = None if output is None else save_model(outcome.counterexample, output, stem)
+            outcome.path = (
+                None if output is None else save_model(outcome.counterexample, output, stem)
+            )
     if not any(outcome.checked for outcome in report.identities):
         first = report.identities[0]
-        raise UnsupportedError(f"no identity could be checked; {first.name} was skipped because {first.skipped}")
+        raise UnsupportedError(
+            f"no identity could be checked; {first.name} was skipped because {first.skipped}"
+        )
     return report

@@ -40,15 +40,26 @@ class DisagreementError(QnverifyError):
 def confirmed(network: Network, **limits: Any) -> Evidence:
     """Raises `UnsupportedError` unless two independent methods agree. Which are used depends on the model alone."""
     evidence = gather_evidence(
-        network, _BALL_DIGITS, oracle_seconds=0.1, exact_seconds=1, engine="without-residues", **limits
+        network,
+        _BALL_DIGITS,
+        oracle_seconds=0.1,
+        exact_seconds=1,
+        engine="without-residues",
+        **limits,
     )
     for witness, place in evidence.dissent.items():
-        raise DisagreementError(f"{witness} and {evidence.witnesses[0]} differ in {place}; this is a fault in qnverify")
+        raise DisagreementError(
+            f"{witness} and {evidence.witnesses[0]} differ in {place}; this is a fault in qnverify"
+        )
     if len(set(evidence.witnesses) - {LAWS, TWIN}) < 2:
-        raise UnsupportedError(f"only {evidence.witnesses[0]} reaches this model, and a case needs two methods")
+        raise UnsupportedError(
+            f"only {evidence.witnesses[0]} reaches this model, and a case needs two methods"
+        )
     if any(chain.unbounded_rate for chain in network.chains) and not evidence.has_oracle:
         # All the algorithms treat open load by the same code, so two of them are not independent on it.
-        raise UnsupportedError("no oracle reaches this open model, and a case needs two independent methods")
+        raise UnsupportedError(
+            "no oracle reaches this open model, and a case needs two independent methods"
+        )
     return evidence
 
 
@@ -56,16 +67,23 @@ def binary64_text(value: Fraction, known_digits: int | None) -> str:
     """The shortest decimal that reads back as the correctly rounded binary64."""
     margin = 0 if known_digits is None else abs(value) / 10**known_digits
     if nearest_float(value - margin) != nearest_float(value + margin):
-        raise UnsupportedError("a result lies too near the middle of two floats for a ball to round it")
+        raise UnsupportedError(
+            "a result lies too near the middle of two floats for a ball to round it"
+        )
     return repr(nearest_float(value))
 
 
 def results(reference: Reference) -> dict[str, Any]:
     """`expected`, `binary64` and log G."""
     parts = reference.numbers
-    bits = sum(value.numerator.bit_length() + value.denominator.bit_length() for value in reference.values.values())
+    bits = sum(
+        value.numerator.bit_length() + value.denominator.bit_length()
+        for value in reference.values.values()
+    )
     is_exact = reference.digits is None and bits * math.log10(2) <= MAX_FRACTION_TEXT
-    expected = map_numbers(fraction_text if is_exact else lambda value: decimal_text(value, DIGITS), parts)
+    expected = map_numbers(
+        fraction_text if is_exact else lambda value: decimal_text(value, DIGITS), parts
+    )
     head = {"format": FORMAT, "algorithm": reference.solution.algorithm}
     constant = reference.values.get(CONSTANT)
     return {
@@ -85,13 +103,20 @@ def flat_means(network: Network, reference: Reference) -> dict[str, Any]:
     truth = Truth(network, reference.values, reference.digits)
 
     def row(name: str, station: str | None) -> list[float | None]:
-        values = (truth.expected(Claim(Measure(name, chain.name, station), math.nan)) for chain in network.chains)
-        floats = (None if value is None else float(binary64_text(value, reference.digits)) for value in values)
+        values = (
+            truth.expected(Claim(Measure(name, chain.name, station), math.nan))
+            for chain in network.chains
+        )
+        floats = (
+            None if value is None else float(binary64_text(value, reference.digits))
+            for value in values
+        )
         return [None if value == math.inf else value for value in floats]
 
     queues = [queue.name for queue in network.queues]
     by_queue = {
-        name: [row(name, queue) for queue in queues] for name in ("queue_length", "utilization", "residence_time")
+        name: [row(name, queue) for queue in queues]
+        for name in ("queue_length", "utilization", "residence_time")
     }
     return {name: row(name, None) for name in (*CHAIN_MEASURES, LOSS)} | by_queue
 
@@ -118,10 +143,16 @@ def _cancels(network: Network, reference: Reference) -> bool:
     if not estimate.job.traits.subtracts or not estimate.fits or estimate.price.seconds > 0.5:
         return False
     truth = Truth(network, reference.values, reference.digits)
-    return bool(account_for_run(run(request, estimate), request.arithmetic, truth, with_constant=False).findings)
+    return bool(
+        account_for_run(
+            run(request, estimate), request.arithmetic, truth, with_constant=False
+        ).findings
+    )
 
 
-def make_case(network: Network, stem: str, flags: frozenset[str] = frozenset(), **limits: Any) -> dict[str, Any]:
+def make_case(
+    network: Network, stem: str, flags: frozenset[str] = frozenset(), **limits: Any
+) -> dict[str, Any]:
     evidence = confirmed(network, **limits)
     reference = evidence.reference
     computed = results(reference)
@@ -129,7 +160,11 @@ def make_case(network: Network, stem: str, flags: frozenset[str] = frozenset(), 
     found |= set() if evidence.has_oracle else {"no-oracle"}
     return {
         "id": f"{stem}-{digest(network)}",
-        "flags": [flag for flag in FLAGS if flag in found or (flag == "proved-digits" and not computed["exact"])],
+        "flags": [
+            flag
+            for flag in FLAGS
+            if flag in found or (flag == "proved-digits" and not computed["exact"])
+        ],
         "evidence": evidence.witnesses,
         "model": network.to_dict(),
         **flat_arrays(network),

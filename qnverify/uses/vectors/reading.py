@@ -58,13 +58,16 @@ def read_vectors(path: PathLike) -> list[Vector]:
     with naming(label(path)):
         text = read_text(path, MAX_RESULT_BYTES)
         if not text.lstrip().startswith("{"):
-            raise InputError("not a vector file in JSON, which starts with '{'; the CSV form cannot be read back")
+            raise InputError(
+                "not a vector file in JSON, which starts with '{'; the CSV form cannot be read back"
+            )
         file = read_table(parse_json(text), "vectors")
         if read_count(require(file, "format", "vectors"), "format", 1, 10**9) != FORMAT:
             raise InputError(f"format: this version reads format {FORMAT}; upgrade qnverify")
         cases = read_list(require(file, "cases", "vectors"), "cases", 10**8)
         vectors = [
-            _vector(read_table(case, f"case {number}"), f"case {number}") for number, case in enumerate(cases, 1)
+            _vector(read_table(case, f"case {number}"), f"case {number}")
+            for number, case in enumerate(cases, 1)
         ]
         if not vectors or len({vector.id for vector in vectors}) < len(vectors):
             raise InputError("cases: there are none, or two have the same id")
@@ -95,7 +98,9 @@ class VectorCheck(Described):
         return not self.faults
 
     def to_dict(self) -> dict[str, Any]:
-        findings = [{"id": identifier, "message": message} for identifier, message in self.faults.items()]
+        findings = [
+            {"id": identifier, "message": message} for identifier, message in self.faults.items()
+        ]
         return {"format": 1, "passed": self.passed, "cases": self.cases, "findings": findings}
 
     def _document(self) -> Document:
@@ -117,12 +122,16 @@ def _differences(vector: Vector, limits: dict[str, Any]) -> Iterator[str]:
             yield f"{name} does not have exactly the model's measures"
     # A fraction must be the truth, and a decimal within its last digit.
     is_exact = vector.is_exact and reference.digits is None
-    stored = [replace(claim, unit=Fraction(0)) for claim in vector.claims] if is_exact else vector.claims
+    stored = (
+        [replace(claim, unit=Fraction(0)) for claim in vector.claims] if is_exact else vector.claims
+    )
     tolerance = Tolerance(Fraction(0 if is_exact else 1, 10**40), is_proof=True)
     for grade in account_for(Given(claims=stored), known, tolerance).findings:
         yield f"expected: {grade.measure} is wrong"
     for claim in floats:
-        if nearest_float(claim.value) != float(binary64_text(truth[claim.measure], reference.digits)):
+        if nearest_float(claim.value) != float(
+            binary64_text(truth[claim.measure], reference.digits)
+        ):
             yield f"binary64: {claim.measure} is not the correctly rounded value"
     if CONSTANT in truth:
         log = Claim.of(CONSTANT, require(fields, "log_normalizing_constant", "the case"), "log G")
@@ -130,9 +139,16 @@ def _differences(vector: Vector, limits: dict[str, Any]) -> Iterator[str]:
             log.unit, Fraction(1, 10**15)
         ):
             yield "log_normalizing_constant is wrong"
-    means = {key: array for key, array in flat_means(vector.network, reference).items() if key in fields}
+    means = {
+        key: array for key, array in flat_means(vector.network, reference).items() if key in fields
+    }
     for key, array in (flat_arrays(vector.network) | means).items():
-        if map_numbers(lambda text: nearest_float(read_result(str(text))), require(fields, key, "the case")) != array:
+        if (
+            map_numbers(
+                lambda text: nearest_float(read_result(str(text))), require(fields, key, "the case")
+            )
+            != array
+        ):
             yield f"{key} does not match the model"
 
 

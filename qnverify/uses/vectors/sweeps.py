@@ -34,7 +34,9 @@ class Sweep:
         target, _, values = text.rpartition("=")
         name, _, key = target.strip().rpartition(".")
         if not name or not values:
-            raise InputError(f"sweep {quoted(text)}: write NAME.KEY=VALUES, such as users.population=1:50")
+            raise InputError(
+                f"sweep {quoted(text)}: write NAME.KEY=VALUES, such as users.population=1:50"
+            )
         if key not in _KEYS:
             raise unknown("key", key, _KEYS, "sweep")
         if ":" not in values:
@@ -43,7 +45,9 @@ class Sweep:
         start, stop, *steps = (read_number(value, "sweep") for value in values.split(":", 2))
         step = steps[0] if steps else Fraction(1)
         if step <= 0 or not 0 <= (stop - start) / step < MAX_STEPS:
-            raise InputError(f"sweep {quoted(text)}: a range must rise, in 1 to {MAX_STEPS:,} steps")
+            raise InputError(
+                f"sweep {quoted(text)}: a range must rise, in 1 to {MAX_STEPS:,} steps"
+            )
         return cls(name, key, (start,), step, (stop - start) // step + 1)
 
     def networks(self, network: Network) -> Iterator[Network]:
@@ -51,7 +55,9 @@ class Sweep:
         model = network.to_dict()
         entry = next(part for part in model[_KEYS[self.key]] if part["name"] == self.name)
         for index in range(self.length):
-            entry[self.key] = self.listed[index] if self.step is None else self.listed[0] + index * self.step
+            entry[self.key] = (
+                self.listed[index] if self.step is None else self.listed[0] + index * self.step
+            )
             yield Network.from_dict(model)
 
 
@@ -61,8 +67,14 @@ def _is_binary64(value: Any) -> bool:
 
 def in_binary64(network: Network) -> Network:
     """The network itself if its inputs are exactly floats. Otherwise its demands, rounded, with one visit each."""
-    pairs = [(station, chain) for station in network.stations for chain in network.visitors(station.name)]
-    numbers = [numeric(p) for s, c in pairs for p in (c.visits[s.name], s.time(c.name), *s.shares(c.name).values())]
+    pairs = [
+        (station, chain) for station in network.stations for chain in network.visitors(station.name)
+    ]
+    numbers = [
+        numeric(p)
+        for s, c in pairs
+        for p in (c.visits[s.name], s.time(c.name), *s.shares(c.name).values())
+    ]
     try:
         flat_arrays(network)
         if all(map(_is_binary64, numbers)):
@@ -72,12 +84,16 @@ def in_binary64(network: Network) -> Network:
     model = by_visits(network)
     delays = [delay.name for delay in network.delays]
     model["stations"] = [
-        _rounded_station(network, entry, delays) for entry in model["stations"] if entry["name"] not in delays[1:]
+        _rounded_station(network, entry, delays)
+        for entry in model["stations"]
+        if entry["name"] not in delays[1:]
     ]
     for entry, chain in zip(model["chains"], network.chains, strict=True):
         entry["visits"] = {
             delays[0] if name in delays else name: (
-                nearest_float(network.demand(name, chain.name)) if network.station(name).kind == "msccc" else 1
+                nearest_float(network.demand(name, chain.name))
+                if network.station(name).kind == "msccc"
+                else 1
             )
             for name in chain.visits
         }
@@ -91,12 +107,19 @@ def _rounded_station(network: Network, entry: dict[str, Any], delays: list[str])
     if station.rates:
         entry["rates"] = [nearest_float(numeric(rate)) for rate in station.rates]
     if station.kind == "msccc":
-        shares = {chain.name: _rounded_shares(station.shares(chain.name)) for chain in network.visitors(station.name)}
-        groups = {group: {chain: row[group] for chain, row in shares.items()} for group in station.groups or ()}
+        shares = {
+            chain.name: _rounded_shares(station.shares(chain.name))
+            for chain in network.visitors(station.name)
+        }
+        groups = {
+            group: {chain: row[group] for chain, row in shares.items()}
+            for group in station.groups or ()
+        }
         return entry | {"service_time": 1, "groups": groups}
     pooled = delays if not station.is_queue else [station.name]
     times = {
-        chain: nearest_float(sum((network.demand(name, chain) for name in pooled), Fraction(0))) for chain in chains
+        chain: nearest_float(sum((network.demand(name, chain) for name in pooled), Fraction(0)))
+        for chain in chains
     }
     return entry | {"kind": "delay" if not station.is_queue else "ps", "service_time": times}
 

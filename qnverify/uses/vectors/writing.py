@@ -76,7 +76,9 @@ def _own_case(network: Network, stem: str, limits: dict[str, Any]) -> dict[str, 
     try:
         with naming(stem):
             rounded = in_binary64(network)
-        return make_case(rounded, stem, frozenset(["rounded-inputs"] * (rounded is not network)), **limits)
+        return make_case(
+            rounded, stem, frozenset(["rounded-inputs"] * (rounded is not network)), **limits
+        )
     except (UnsupportedError, LimitError) as error:
         return {"left_out": f"{stem}: {error}"}
 
@@ -91,12 +93,30 @@ def _own_tasks(
     bases: list[tuple[str, Network]] = []
     for given in models:
         model = given if isinstance(given, str | os.PathLike) else as_network(given)
-        stem = "model" if isinstance(model, Network) else Path(label(model).removeprefix("example:")).stem
+        stem = (
+            "model"
+            if isinstance(model, Network)
+            else Path(label(model).removeprefix("example:")).stem
+        )
         with deadline(Limits.of(**limits).seconds):
-            steps = [model] if isinstance(model, Network) else [step.network for step in load_sweep(model)]
-        bases += [(re.sub(r"[^A-Za-z0-9]+", "-", stem).strip("-") or "model", network) for network in steps]
-    variants = ((stem, variant) for stem, base in bases for variant in (sweep.networks(base) if sweep else [base]))
-    tasks = (partial(_own_case, network, f"{stem}-{number}", limits) for number, (stem, network) in enumerate(variants))
+            steps = (
+                [model]
+                if isinstance(model, Network)
+                else [step.network for step in load_sweep(model)]
+            )
+        bases += [
+            (re.sub(r"[^A-Za-z0-9]+", "-", stem).strip("-") or "model", network)
+            for network in steps
+        ]
+    variants = (
+        (stem, variant)
+        for stem, base in bases
+        for variant in (sweep.networks(base) if sweep else [base])
+    )
+    tasks = (
+        partial(_own_case, network, f"{stem}-{number}", limits)
+        for number, (stem, network) in enumerate(variants)
+    )
     return (
         tasks,
         len(bases) * (sweep.length if sweep else 1),
@@ -124,7 +144,10 @@ def vectors(
     The same arguments give the same bytes, whatever the workers. Called again after an interruption, it
     goes on where it stopped.
     """
-    path, models = Path(output), [models] if isinstance(models, Network | Mapping | str | os.PathLike) else list(models)
+    path, models = (
+        Path(output),
+        [models] if isinstance(models, Network | Mapping | str | os.PathLike) else list(models),
+    )
     require_writable(path)
     if not 1 <= count <= MAX_CASES:
         raise InputError(f"count: must be from 1 to {MAX_CASES:,}, found {quoted(count)}")
@@ -137,14 +160,22 @@ def vectors(
         job: Any = [sources, sweep, limits]
     else:
         names = family_names(families or FAMILIES)
-        tasks = (partial(generated_case, names[at % len(names)], seed, at // len(names)) for at in range(count))
+        tasks = (
+            partial(generated_case, names[at % len(names)], seed, at // len(names))
+            for at in range(count)
+        )
         head, job = head | {"seed": seed, "families": names}, count
     signature = hashlib.sha256(json.dumps([head, job]).encode()).hexdigest()
     journal = path.with_name(f".{path.name}.partial")
     try:
         resumed = _resume(journal, signature)
-        with journal.open("a", encoding="ascii", newline="") as log, Workers(jobs, scheduler) as workers:
-            for done, line in enumerate(workers.map(_perform, islice(tasks, resumed, None)), resumed + 1):
+        with (
+            journal.open("a", encoding="ascii", newline="") as log,
+            Workers(jobs, scheduler) as workers,
+        ):
+            for done, line in enumerate(
+                workers.map(_perform, islice(tasks, resumed, None)), resumed + 1
+            ):
                 print(line, file=log, flush=True)
                 if progress:
                     progress("computing cases", done, count)
@@ -189,13 +220,17 @@ def _kept(journal: Path) -> Iterator[str]:
     with journal.open(encoding="ascii") as lines:
         for line in islice(lines, 1, None):
             if line.startswith('{"left_out"'):
-                warnings.warn(f"left out {json.loads(line)['left_out']}", ModelWarning, stacklevel=2)
+                warnings.warn(
+                    f"left out {json.loads(line)['left_out']}", ModelWarning, stacklevel=2
+                )
             else:
                 yield line.rstrip("\n")
 
 
 def _write_json(file: TextIO, head: dict[str, Any], lines: Iterable[str]) -> int:
-    file.write(json.dumps({**head, "flags": FLAGS}, indent=1).removesuffix("\n}") + ',\n "cases": [')
+    file.write(
+        json.dumps({**head, "flags": FLAGS}, indent=1).removesuffix("\n}") + ',\n "cases": ['
+    )
     count = 0
     for count, line in enumerate(lines, 1):
         file.write(f"{',' if count > 1 else ''}\n{line}")
@@ -220,6 +255,17 @@ def _write_csv(file: TextIO, lines: Iterable[str]) -> int:
             names = [cell_text(part) if isinstance(part, str) else part for part in measure]
             rows.append([*inputs, *names, str(case["exact"]).lower(), expected, nearest[measure]])
         if log := case["log_normalizing_constant"]:
-            rows.append([*inputs, "log_normalizing_constant", None, None, None, "false", log, repr(float(log))])
+            rows.append(
+                [
+                    *inputs,
+                    "log_normalizing_constant",
+                    None,
+                    None,
+                    None,
+                    "false",
+                    log,
+                    repr(float(log)),
+                ]
+            )
         file.write(csv_text([*row, json.dumps(case.get("max_populations"))] for row in rows))
     return count

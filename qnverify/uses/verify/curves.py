@@ -29,16 +29,29 @@ def _curves(
     seconds: float,
     options: dict[str, Any],
 ) -> dict[str, Curve]:
-    curves: dict[str, Curve] = {f"{algorithm} in {arithmetic.name}": [] for algorithm, arithmetic in pairs}
+    curves: dict[str, Curve] = {
+        f"{algorithm} in {arithmetic.name}": [] for algorithm, arithmetic in pairs
+    }
     digits = 30 + int(max(arithmetic.precision or 0 for _, arithmetic in pairs) / 3)
     with own_functions(solvers, network) as functions:
         for population in populations:
             smaller = with_total_population(network, population)
-            grader = Grader(smaller, quick_reference(smaller, digits, **options), seconds, options, functions=functions)
+            grader = Grader(
+                smaller,
+                quick_reference(smaller, digits, **options),
+                seconds,
+                options,
+                functions=functions,
+            )
             for (algorithm, arithmetic), curve in zip(pairs, curves.values(), strict=True):
                 run = grader.graded(algorithm, arithmetic)
                 if run.verdict != "skipped":
-                    curve.append((population, float("inf") if run.verdict == "exact" else run.correct_digits or 0))
+                    curve.append(
+                        (
+                            population,
+                            float("inf") if run.verdict == "exact" else run.correct_digits or 0,
+                        )
+                    )
     return curves
 
 
@@ -64,11 +77,17 @@ def digits_by_population(
     """
     network = as_network(network, options.pop("encoding", None))
     totals = _spread(network.population) if populations is None else list(populations)
-    if not network.population or not all(hasattr(total, "__index__") and total > 0 for total in totals):
-        raise InputError("populations: the model needs closed customers, and each total must be a whole number above 0")
+    if not network.population or not all(
+        hasattr(total, "__index__") and total > 0 for total in totals
+    ):
+        raise InputError(
+            "populations: the model needs closed customers, and each total must be a whole number above 0"
+        )
     solvers = [algorithm] if isinstance(algorithm, Solver) else []
     name = algorithm.name if isinstance(algorithm, Solver) else algorithm_name(algorithm)
-    (curve,) = _curves(network, [(name, named_arithmetic(arithmetic))], solvers, map(int, totals), 30, options).values()
+    (curve,) = _curves(
+        network, [(name, named_arithmetic(arithmetic))], solvers, map(int, totals), 30, options
+    ).values()
     return curve
 
 
@@ -80,7 +99,11 @@ def curves_of_runs(
     options: dict[str, Any],
 ) -> dict[str, Curve]:
     """For the runs in binary64 if there are any, and otherwise for all that round."""
-    rounded = [run for run in runs if run.verdict not in ("skipped", "exact", "mismatch") and run.arithmetic != "exact"]
+    rounded = [
+        run
+        for run in runs
+        if run.verdict not in ("skipped", "exact", "mismatch") and run.arithmetic != "exact"
+    ]
     chosen = [run for run in rounded if run.arithmetic == "float64"] or rounded
     if not chosen:
         return {}

@@ -77,7 +77,9 @@ def _headline(report: "Verification") -> str:
         return f"{report.statement} {tally}"
     sentences = [tally, *(f"{name} gave no number in any run." for name in report.silent)]
     if any(run.verdict == "mismatch" for run in tried):
-        sentences.append("A mismatch is a fault in qnverify itself: trust no result for this model.")
+        sentences.append(
+            "A mismatch is a fault in qnverify itself: trust no result for this model."
+        )
     elif report.required_digits is not None:
         required = f"the required {report.required_digits:g} digits"
         sentences.append(f"{len(report.failures)} fell short of {required}.")
@@ -129,7 +131,11 @@ def _details(run: Run) -> list[str]:
 
 def _alike_failures(runs: Sequence[Run]) -> list[list[Run]]:
     """Failures and approximations by their cause, with mismatches first and then binary64."""
-    remarkable = [run for run in runs if run.verdict not in (*PASSING, "skipped") or run.method_error is not None]
+    remarkable = [
+        run
+        for run in runs
+        if run.verdict not in (*PASSING, "skipped") or run.method_error is not None
+    ]
     remarkable.sort(key=lambda run: (run.verdict != "mismatch", run.arithmetic != "float64"))
     groups: dict[tuple[str, ...], list[Run]] = {}
     for run in remarkable:
@@ -167,7 +173,9 @@ def _coverage(report: "Verification") -> list[str]:
     skipped = [run for run in report.runs if run.verdict == "skipped"]
     names = set(map(_name, skipped))
     passed_over = report.coverage.passed_over
-    others = Counter({entry: passed_over[entry] for entry in passed_over if entry.what not in names})
+    others = Counter(
+        {entry: passed_over[entry] for entry in passed_over if entry.what not in names}
+    )
     sentences = coverage_sentences(replace(report.coverage, passed_over=others))
     costly = [run for run in skipped if (run.reason or "").startswith(("too slow", "too large"))]
     reasons = {run.algorithm: run.reason for run in skipped if run not in costly}

@@ -43,4 +43,7 @@ def diagnose(
     if cancellation:
         lost = f"lost {cancellation.digits_lost:.1f} digits {cancellation.place}"
         return verdict, f"the subtraction {cancellation.what} {lost}"
-    return verdict, "rounding errors added up, with no harm from overflow, underflow or a large cancellation"
+    return (
+        verdict,
+        "rounding errors added up, with no harm from overflow, underflow or a large cancellation",
+    )

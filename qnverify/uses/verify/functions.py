@@ -35,7 +35,9 @@ class OwnFunction:
         self.target = target
         self.as_lists = False
 
-    def run(self, arithmetic: Arithmetic[Any], truth: Truth, seconds: float, ignore: frozenset[str]) -> Run:
+    def run(
+        self, arithmetic: Arithmetic[Any], truth: Truth, seconds: float, ignore: frozenset[str]
+    ) -> Run:
         try:
             examiner = self._examiner(arithmetic, seconds, ignore)
         except QnverifyError as error:
@@ -60,7 +62,9 @@ class OwnFunction:
         trial = Trial(case, failure.verdict, account=account)
         return f"cause: {Inquiry(trial, account.findings, rerun, examiner.arithmetic).cause()}"
 
-    def _examiner(self, arithmetic: Arithmetic[Any], seconds: float, ignore: frozenset[str]) -> Examiner:
+    def _examiner(
+        self, arithmetic: Arithmetic[Any], seconds: float, ignore: frozenset[str]
+    ) -> Examiner:
         traced = self.target.traced_name(arithmetic.name)
         if arithmetic.proved_digits:
             tolerance = Tolerance(Fraction(1, 10**arithmetic.proved_digits))
@@ -83,7 +87,9 @@ class OwnFunction:
             verdict = {"unsupported": "skipped", "timeout": "timeout"}.get(trial.verdict, "error")
             at = f" at {trial.where}" if trial.where else ""
             account = trial.account if trial.verdict == "ungraded" else None
-            return Run(self.name, arithmetic.name, verdict, reason=f"{trial.message}{at}", account=account)
+            return Run(
+                self.name, arithmetic.name, verdict, reason=f"{trial.message}{at}", account=account
+            )
         if arithmetic.precision is None and trial.worst.verdict == "exact":
             return Run(self.name, arithmetic.name, "exact", account=trial.account)
         most = (_held_to(arithmetic).precision or 0) * math.log10(2)

@@ -70,7 +70,10 @@ class Verification(GradingReport):
                 return False
             if run.verdict == "mismatch" or run.algorithm in silent:
                 return True
-            if self.required_digits is not None and (run.correct_digits or 0) < self.required_digits:
+            if (
+                self.required_digits is not None
+                and (run.correct_digits or 0) < self.required_digits
+            ):
                 return True
             return run.arithmetic == "exact" and run.is_graded and run.verdict not in PASSING
 
@@ -82,7 +85,12 @@ class Verification(GradingReport):
 
     @property
     def passed(self) -> bool:
-        return self.has_graded and not self.failures and not self.silent and not self.coverage.falls_short
+        return (
+            self.has_graded
+            and not self.failures
+            and not self.silent
+            and not self.coverage.falls_short
+        )
 
     def to_dict(self) -> dict[str, Any]:
         runs = [run.to_dict() for run in self.runs]

@@ -60,7 +60,11 @@ class Run:
 
     def to_dict(self) -> dict[str, Any]:
         fields = {key: value for key, value in vars(self).items() if key != "account"}
-        return {**fields, "worst": self.worst and self.worst.to_dict(), "avoided_by": list(self.avoided_by)}
+        return {
+            **fields,
+            "worst": self.worst and self.worst.to_dict(),
+            "avoided_by": list(self.avoided_by),
+        }
 
 
 def account_for_run(
@@ -76,19 +80,31 @@ def account_for_run(
     given = Given.ignoring(ignore)
     tolerance = Tolerance.of_arithmetic(arithmetic)
     if arithmetic.precision is None or arithmetic.proved_digits:
-        tolerance = Tolerance(Fraction(0 if truth.digits is None else 1, 10 ** (truth.digits or 0)), is_proof=True)
+        tolerance = Tolerance(
+            Fraction(0 if truth.digits is None else 1, 10 ** (truth.digits or 0)), is_proof=True
+        )
     numbers = dict(solution.items())
     for measure in truth.values:
         # A mean that a run leaves out is as wrong as a NaN.
-        if measure not in numbers and measure != CONSTANT and measure.name not in ("distribution", "distribution_tail"):
+        if (
+            measure not in numbers
+            and measure != CONSTANT
+            and measure.name not in ("distribution", "distribution_tail")
+        ):
             given.claims.append(Claim(measure, math.nan))
     for measure, number in numbers.items():
         if given.ignores(measure.name):
             continue
         if measure == CONSTANT and not with_constant and not tolerance.is_proof:
-            given.ungraded.append(Ungraded("normalizing_constant of some runs", "their means have no need of it"))
+            given.ungraded.append(
+                Ungraded("normalizing_constant of some runs", "their means have no need of it")
+            )
             continue
-        listed = solution.stations[measure.station or ""].distribution if measure.name == "distribution_tail" else None
+        listed = (
+            solution.stations[measure.station or ""].distribution
+            if measure.name == "distribution_tail"
+            else None
+        )
         unit, after = arithmetic.radius(number), None if listed is None else len(listed)
         given.claims.append(Claim(measure, arithmetic.value(number), unit, after=after))
     if not truth.has_entries(given.claims):
@@ -110,7 +126,9 @@ class Grader:
     ) -> None:
         self._truth, self._seconds = Truth(network, reference.values, reference.digits), seconds
         self._functions, self._ignore = functions or {}, ignore
-        self._account = partial(account_for_run, ignore=ignore, max_memory=options.get("max_memory"))
+        self._account = partial(
+            account_for_run, ignore=ignore, max_memory=options.get("max_memory")
+        )
         self.request = cache(lambda arithmetic: Request(network, arithmetic, **options))
         self.graded = cache(self._graded)
         self._precise = cache(self._precise_run)
@@ -123,7 +141,9 @@ class Grader:
         """Zero for a pair that has no estimate; grading it is then quick, or an oracle's own affair."""
         try:
             return (
-                0 if algorithm in (*ORACLES, *self._functions) else self._estimate(algorithm, arithmetic).price.seconds
+                0
+                if algorithm in (*ORACLES, *self._functions)
+                else self._estimate(algorithm, arithmetic).price.seconds
             )
         except UnsupportedError:
             return 0
@@ -143,7 +163,9 @@ class Grader:
         if estimate.price.seconds > self._seconds:
             return too_long(algorithm, arithmetic, estimate.price.seconds)
         if not estimate.fits:
-            return unfinished("skipped", reason=f"too large: about {size_text(estimate.price.memory)}")
+            return unfinished(
+                "skipped", reason=f"too large: about {size_text(estimate.price.memory)}"
+            )
         try:
             solution = run(request, estimate)
             if arithmetic.precision is None or arithmetic.proved_digits:
@@ -152,21 +174,40 @@ class Grader:
         except DeadlineError as error:
             return unfinished("timeout", reason=str(error))
         except (UnsupportedError, LimitError) as error:
-            return unfinished("skipped" if arithmetic.precision is None else "error", reason=str(error))
+            return unfinished(
+                "skipped" if arithmetic.precision is None else "error", reason=str(error)
+            )
 
     def _proof(self, algorithm: str, solution: Solution, arithmetic: Arithmetic[Any]) -> Run:
         account, digits = self._account(solution, arithmetic, self._truth), arithmetic.proved_digits
-        result = Run(algorithm, arithmetic.name, "exact" if digits is None else "accurate", digits, account=account)
+        result = Run(
+            algorithm,
+            arithmetic.name,
+            "exact" if digits is None else "accurate",
+            digits,
+            account=account,
+        )
         for miss in account.findings[:1]:
-            result = replace(result, verdict="mismatch", correct_digits=shown_digits(miss.digits, 1e9), worst=miss)
+            result = replace(
+                result,
+                verdict="mismatch",
+                correct_digits=shown_digits(miss.digits, 1e9),
+                worst=miss,
+            )
         return result
 
-    def _rounded(self, algorithm: str, solution: Solution, request: Request, estimate: Estimate) -> Run:
+    def _rounded(
+        self, algorithm: str, solution: Solution, request: Request, estimate: Estimate
+    ) -> Run:
         arithmetic = request.arithmetic
-        account = self._account(solution, arithmetic, self._truth, with_constant=estimate.job.traits.needs_constant)
+        account = self._account(
+            solution, arithmetic, self._truth, with_constant=estimate.job.traits.needs_constant
+        )
         if not account.grades:
             return Run(algorithm, arithmetic.name, "skipped", reason="every measure is ignored")
-        digits = shown_digits(min(g.digits for g in account.grades), (arithmetic.precision or 0) * math.log10(2))
+        digits = shown_digits(
+            min(g.digits for g in account.grades), (arithmetic.precision or 0) * math.log10(2)
+        )
         failing = worst(account.grades)
         verdict = "accurate" if failing.passes else failing.verdict
         result = Run(algorithm, arithmetic.name, verdict, digits, failing, account=account)
@@ -176,7 +217,10 @@ class Grader:
             near = Truth(request.network, precise.values)
             method, rounding = (
                 max(grade.relative_error for grade in self._account(*compared).grades)
-                for compared in ((precise.solution, wide, self._truth), (solution, arithmetic, near))
+                for compared in (
+                    (precise.solution, wide, self._truth),
+                    (solution, arithmetic, near),
+                )
             )
             reason = f"error of method {method:.2e}; rounding error {rounding:.1e}"
             return replace(result, method_error=method, rounding_error=rounding, reason=reason)
@@ -188,13 +232,23 @@ class Grader:
 
     def explained(self, result: Run, arithmetic: Arithmetic[Any]) -> Run:
         """A failure with where it began and what avoids it."""
-        if not result.is_graded or result.verdict in (*PASSING, "mismatch") or result.method_error is not None:
+        if (
+            not result.is_graded
+            or result.verdict in (*PASSING, "mismatch")
+            or result.method_error is not None
+        ):
             return result
         request, algorithm = self.request(arithmetic), result.algorithm
         if algorithm in self._functions:
-            names = (name for name in _REMEDIES[1:-1] if self._avoids((algorithm, named_arithmetic(name))))
+            names = (
+                name
+                for name in _REMEDIES[1:-1]
+                if self._avoids((algorithm, named_arithmetic(name)))
+            )
             avoided_by = tuple(f"{algorithm} in {name}" for name in islice(names, 1))
-            cause = self._functions[algorithm].cause(result, arithmetic, self._truth, _FUNCTION_SECONDS)
+            cause = self._functions[algorithm].cause(
+                result, arithmetic, self._truth, _FUNCTION_SECONDS
+            )
             reason = f"{cause}; {result.reason}" if result.reason else cause
             return replace(result, reason=reason, avoided_by=avoided_by)
         estimate = choose(request, algorithm)
@@ -203,7 +257,9 @@ class Grader:
             if result.account is None or self.seconds(algorithm, other) > self._seconds:
                 return None
             solution = run(request, estimate, other)
-            account = self._account(solution, other, self._truth, with_constant=estimate.job.traits.needs_constant)
+            account = self._account(
+                solution, other, self._truth, with_constant=estimate.job.traits.needs_constant
+            )
             before = result.account.grades
             return helps(before, account.grades) and is_steady(before, account.grades)
 
@@ -224,4 +280,6 @@ named_arithmetic = cache(get_arithmetic)
 
 
 def too_long(algorithm: str, arithmetic: Arithmetic[Any], seconds: float) -> Run:
-    return Run(algorithm, arithmetic.name, "skipped", reason=f"too slow: about {duration_text(seconds)}")
+    return Run(
+        algorithm, arithmetic.name, "skipped", reason=f"too slow: about {duration_text(seconds)}"
+    )

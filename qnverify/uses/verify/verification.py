@@ -33,7 +33,11 @@ _UNASKED_SECONDS, _UNASKED_TOTAL_SECONDS, _ASKED_SECONDS = 1.0, 5.0, 30.0
 
 
 def _listed(names: Any) -> list[Any]:
-    return [names] if isinstance(names, str | Arithmetic | Solver) else list(dict.fromkeys(names or ()))
+    return (
+        [names]
+        if isinstance(names, str | Arithmetic | Solver)
+        else list(dict.fromkeys(names or ()))
+    )
 
 
 @checked(model="network", algorithm="algorithms", arithmetic="arithmetics")
@@ -82,7 +86,9 @@ def verify(
     budget = Budget.of(max_seconds)
     names = [a.name if isinstance(a, Solver) else algorithm_name(a) for a in chosen]
     for solver in (solver for solver in solvers if names.count(solver.name) > 1):
-        raise InputError(f"two rows would both be named {quoted(solver.name)}; rename the function, or leave one out")
+        raise InputError(
+            f"two rows would both be named {quoted(solver.name)}; rename the function, or leave one out"
+        )
     replay = (
         shlex.join(["qnverify", "verify", os.fspath(network), *["--distributions"] * distributions])
         if isinstance(network, str | os.PathLike)
@@ -90,35 +96,56 @@ def verify(
     )
     with budget.enforced():
         network = as_network(network, encoding)
-    numbers = [named_arithmetic(n) if isinstance(n, str) else n for n in _listed(arithmetics) or ARITHMETICS]
+    numbers = [
+        named_arithmetic(n) if isinstance(n, str) else n
+        for n in _listed(arithmetics) or ARITHMETICS
+    ]
     if not all(isinstance(arithmetic, Arithmetic) for arithmetic in numbers):
         raise InputError("arithmetics: each is a name or an Arithmetic")
     if network.symbols or any(arithmetic.holds_symbols for arithmetic in numbers):
-        raise UnsupportedError("verify compares numbers; for a model with symbols use `identities --prove`")
+        raise UnsupportedError(
+            "verify compares numbers; for a model with symbols use `identities --prove`"
+        )
     asked = bool(names or arithmetics or max_seconds)
-    options |= {"distributions": distributions, "max_memory": max_memory, "max_seconds": max_seconds, "plantings": {}}
+    options |= {
+        "distributions": distributions,
+        "max_memory": max_memory,
+        "max_seconds": max_seconds,
+        "plantings": {},
+    }
     report = progress or (lambda *_: None)
     report("building the reference", 0, 1)
-    digits = 15 + math.ceil(max(arithmetic.precision or 0 for arithmetic in numbers) * math.log10(2))
+    digits = 15 + math.ceil(
+        max(arithmetic.precision or 0 for arithmetic in numbers) * math.log10(2)
+    )
     with budget.enforced():
         evidence = gather_evidence(network, max(digits, 45), **options)
     # A reference that took long is worth longer runs.
     each = max(_ASKED_SECONDS if asked else _UNASKED_SECONDS, evidence.seconds / 4)
     with own_functions(solvers, network) as functions:
         grader = Grader(
-            network, evidence.reference, max_seconds or each, options, Given.ignoring(ignore).ignore, functions
+            network,
+            evidence.reference,
+            max_seconds or each,
+            options,
+            Given.ignoring(ignore).ignore,
+            functions,
         )
-        names = names or [name for name in JOBS if name in grader.request(named_arithmetic("exact")).candidates()]
+        names = names or [
+            name for name in JOBS if name in grader.request(named_arithmetic("exact")).candidates()
+        ]
         allowance = math.inf if asked else max(_UNASKED_TOTAL_SECONDS, 2 * each)
-        runs = _run_cheapest_first(grader, [(name, n) for name in names for n in numbers], allowance, budget, report)
+        runs = _run_cheapest_first(
+            grader, [(name, n) for name in names for n in numbers], allowance, budget, report
+        )
     runs = _in_view_of_dissent(runs, evidence)
     if not any(result.verdict != "skipped" for result in runs) and require_digits is not None:
         raise LimitError(f"no run could be graded, so no digits can be required: {runs[0].reason}")
     coverage = Coverage(strict)
     for result in runs:
-        unfinished = [Ungraded(f"{result.algorithm} in {result.arithmetic}", result.reason or "")] * (
-            not result.is_graded
-        )
+        unfinished = [
+            Ungraded(f"{result.algorithm} in {result.arithmetic}", result.reason or "")
+        ] * (not result.is_graded)
         coverage.add(result.account or Account(network, ungraded=unfinished), is_new_model=False)
     verification = Verification(
         network=network,
@@ -132,7 +159,9 @@ def verify(
         coverage=coverage,
         solvers=solvers,
         replay=replay,
-        notes=[f"{name} {GIVEN_LISTS}" for name, function in functions.items() if function.as_lists],
+        notes=[
+            f"{name} {GIVEN_LISTS}" for name, function in functions.items() if function.as_lists
+        ],
         curves={} if html is None else curves_of_runs(network, runs, numbers, solvers, options),
     )
     verification._save(html=html, junit=junit)
@@ -143,17 +172,30 @@ def _in_view_of_dissent(runs: list[Run], evidence: Evidence) -> list[Run]:
     """Agreeing with a reference that is itself in doubt earns no verdict."""
     if evidence.is_disputed:
         doubt = "the witnesses disagree, so there is no reference"
-        runs = [Run(r.algorithm, r.arithmetic, "mismatch" if r.is_graded else r.verdict, reason=doubt) for r in runs]
+        runs = [
+            Run(r.algorithm, r.arithmetic, "mismatch" if r.is_graded else r.verdict, reason=doubt)
+            for r in runs
+        ]
     listed = {result.algorithm for result in runs if result.verdict == "mismatch"}
     return runs + [
-        Run(witness, "exact", "mismatch", 0, reason=f"it differs from {evidence.witnesses[0]} in {place}")
+        Run(
+            witness,
+            "exact",
+            "mismatch",
+            0,
+            reason=f"it differs from {evidence.witnesses[0]} in {place}",
+        )
         for witness, place in evidence.dissent.items()
         if witness not in listed
     ]
 
 
 def _run_cheapest_first(
-    grader: Grader, pairs: Sequence[tuple[str, Arithmetic[Any]]], allowance: float, budget: Budget, report: Progress
+    grader: Grader,
+    pairs: Sequence[tuple[str, Arithmetic[Any]]],
+    allowance: float,
+    budget: Budget,
+    report: Progress,
 ) -> list[Run]:
     """`allowance` bounds the sum of the runs' estimated seconds, and `budget` their real time."""
     seconds = {pair: grader.seconds(*pair) for pair in pairs}

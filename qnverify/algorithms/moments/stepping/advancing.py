@@ -61,7 +61,9 @@ def _on_integers(
     gained = arrays.whole_type(gmpy2.comb(counts[-1], len(counts)) * gmpy2.fac(len(counts)))
     splitting = _splitting_if_faster(state, step, len(counts), gained)
     if splitting is None:
-        cells = one_by_one(arrays.bare, state.numerators * gained, step, counts, customers, WholeStepper)
+        cells = one_by_one(
+            arrays.bare, state.numerators * gained, step, counts, customers, WholeStepper
+        )
     else:
         cells = state.numerators.copy()
         splitting.advance(cells, counts)
