@@ -14,8 +14,9 @@ Result = TypeVar("Result")
 
 
 def timed(work: Callable[[], Result], seconds: float = 1.5) -> tuple[float, Result]:
-    """The best of as many runs as fit in about `seconds`."""
-    best, end = float("inf"), time.perf_counter() + seconds
+    """The best time of as many runs as fit in about `seconds`, and the last run's result."""
+    best = float("inf")
+    end = time.perf_counter() + seconds
     while True:
         start = time.perf_counter()
         result = work()
@@ -32,16 +33,19 @@ def load_everything() -> None:
     qnverify.solve(network, arithmetic="ball:30")
 
 
-def _status(key: str) -> int:
-    return 1024 * int(re.findall(rf"{key}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+def _status_bytes(key: str) -> int:
+    """A size from this process's status: `VmRSS` is its resident memory, and `VmHWM` the peak."""
+    status = Path("/proc/self/status").read_text()
+    kibibytes = re.findall(rf"{key}:\s*(\d+)", status)[0]
+    return 1024 * int(kibibytes)
 
 
 def _growth(work: Callable[[], Any], prepare: Callable[[], Any]) -> int:
     prepare()
     Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
-    before = _status("VmRSS")
+    before = _status_bytes("VmRSS")
     work()
-    return _status("VmHWM") - before
+    return _status_bytes("VmHWM") - before
 
 
 def peak_bytes(work: Callable[[], Any], prepare: Callable[[], Any] = load_everything) -> int:
@@ -59,5 +63,6 @@ def bytes_text(size: float) -> str:
 
 
 def require(condition: bool, message: str) -> None:
+    """Stop the benchmarks unless `condition`, a comparison of answers, holds."""
     if not condition:
         raise SystemExit(f"the answers differ, so no time is reported: {message}")

@@ -1,4 +1,7 @@
-"""LINE, Octave queueing and the C loops. Each is timed from inside, and its answer is checked first."""
+"""Timings of qnverify and of its peers: LINE, Octave queueing and loops in C.
+
+Each peer is timed from inside its process, and its answer is checked against a true solution.
+"""
 
 import math
 import subprocess
@@ -15,35 +18,48 @@ from qnverify import Network, Solution
 from qnverify.solvers.arguments import arguments as arguments_for
 from qnverify.solvers.octave import Octave
 from qnverify.solvers.ready import TARGETS
-from reports.benchmarks.measuring import peak_bytes, require, timed
+from reports.benchmarks.measuring import bytes_text, peak_bytes, require, seconds_text, timed
+
+_OCTAVE_PEAK_KIBIBYTES = (
+    r'str2double(regexp(fileread("/proc/self/status"), "VmHWM:\\s*(\\d+)", "tokens"){1}{1})'
+)
 
 
 @dataclass(frozen=True)
 class Timing:
+    """A solver's best time on one model, and the bytes of memory that it took."""
+
     name: str
     seconds: float
     memory: int
 
+    @property
+    def cost_text(self) -> str:
+        """The time and the memory, as in "1.5 s, 20 MiB"."""
+        return f"{seconds_text(self.seconds)}, {bytes_text(self.memory)}"
+
 
 def _arrays(network: Network) -> dict[str, Any]:
-    rows = {
-        s.name: [float(network.demand(s.name, c.name)) for c in network.chains]
-        for s in network.stations
-    }
-    delays = [rows.pop(station.name) for station in network.stations if station.kind == "delay"]
+    """The inputs of a peer, for a network of single servers and at most one delay."""
+    demands = []
+    delays = []
+    for station in network.stations:
+        row = [float(network.demand(station.name, chain.name)) for chain in network.chains]
+        if station.kind == "delay":
+            delays.append(row)
+        else:
+            demands.append(row)
     return {
         "populations": [chain.population for chain in network.chains],
-        "demands": list(rows.values()),
+        "demands": demands,
         "think_times": delays[0] if delays else [0.0] * len(network.chains),
-        "servers": [1] * len(rows),
+        "servers": [1] * len(demands),
     }
 
 
-def _require_throughputs(name: str, flows: Any, truth: Solution) -> None:
-    pairs = zip(numpy.ravel(flows), truth.chains.values(), strict=True)
-    require(
-        all(math.isclose(got, float(chain.throughput), rel_tol=1e-9) for got, chain in pairs), name
-    )
+def _require_throughputs(name: str, throughputs: Any, truth: Solution) -> None:
+    for got, chain in zip(numpy.ravel(throughputs), truth.chains.values(), strict=True):
+        require(math.isclose(got, float(chain.throughput), rel_tol=1e-9), name)
 
 
 def _line_routines() -> Any:
@@ -53,40 +69,43 @@ def _line_routines() -> Any:
 
 
 def line(network: Network, truth: Solution, routine: str = "pfqn_mva") -> Timing:
+    """The timing of a routine of LINE whose first result is the throughputs."""
     arrays = _arrays(network)
-    arguments = [numpy.array(arrays[key]) for key in ("demands", "populations", "think_times")]
+    demands = numpy.array(arrays["demands"])
+    populations = numpy.array(arrays["populations"])
+    think_times = numpy.array(arrays["think_times"])
 
     def work() -> Any:
-        return getattr(_line_routines(), routine)(*arguments)
+        return getattr(_line_routines(), routine)(demands, populations, think_times)
 
-    _line_routines()
+    _line_routines()  # The import is not to be timed.
     seconds, answer = timed(work)
     _require_throughputs(routine, answer[0], truth)
-    return Timing(f"LINE `{routine}`", seconds, peak_bytes(work, _line_routines))
+    return Timing(f"LINE `{routine}`", seconds, peak_bytes(work, prepare=_line_routines))
 
 
 def octave(network: Network, truth: Solution) -> Timing:
-    arrays, name = _arrays(network), "qncmmva" if len(network.chains) > 1 else "qncsmva"
-    target: Any = TARGETS[f"octave:{name}"]
-    code = target.function.program(*arguments_for(target.takes, arrays, float))
+    """The timing of Octave queueing's MVA."""
+    routine = "qncmmva" if len(network.chains) > 1 else "qncsmva"
+    target: Any = TARGETS[f"octave:{routine}"]
+    code = target.function.program(*arguments_for(target.takes, _arrays(network), float))
+    timed_code = f"tic; {code}; out = [toc; {_OCTAVE_PEAK_KIBIBYTES}; out]"
     session = Octave()
     try:
-        resident = 'str2double(regexp(fileread("/proc/self/status"), "VmHWM:\\\\s*(\\\\d+)", "tokens"){1}{1})'
-        (before,), _ = session.run(f"out = {resident}")
-        runs: list[float] = []
-        while sum(runs) < 3 and len(runs) < 5:
-            (seconds, after, _, _, *numbers), _ = session.run(
-                f"tic; {code}; out = [toc; {resident}; out]"
-            )
-            runs.append(seconds)
+        (peak_before,), _ = session.run(f"out = {_OCTAVE_PEAK_KIBIBYTES}")
+        times: list[float] = []
+        while sum(times) < 3 and len(times) < 5:
+            output, _ = session.run(timed_code)
+            seconds, peak_after, _, _, *numbers = output
+            times.append(seconds)
     finally:
         session.close()
-    _require_throughputs(name, numbers[: len(network.chains)], truth)
-    return Timing(f"Octave `{name}`", min(runs), int(after - before) * 1024)
+    _require_throughputs(routine, numbers[: len(network.chains)], truth)
+    return Timing(f"Octave `{routine}`", min(times), int(peak_after - peak_before) * 1024)
 
 
 def gmp(network: Network, truth: Solution, algorithm: str, repeats: int = 3) -> Timing:
-    """The demands must be whole numbers."""
+    """The timing of an algorithm in `gmp_loops.c`. The demands must be whole numbers."""
     arrays = _arrays(network)
     rows = [
         [len(network.chains), len(arrays["demands"])],
@@ -94,28 +113,31 @@ def gmp(network: Network, truth: Solution, algorithm: str, repeats: int = 3) -> 
         arrays["think_times"],
         *arrays["demands"],
     ]
+    lines = [" ".join(str(int(number)) for number in row) for row in rows]
+    source = Path(__file__).with_name("gmp_loops.c")
     with tempfile.TemporaryDirectory() as folder:
         program = Path(folder) / "gmp_loops"
-        subprocess.run(
-            ["cc", "-O2", "-o", program, Path(__file__).with_name("gmp_loops.c"), "-lgmp"],
-            check=True,
-        )
-        model = "\n".join(" ".join(str(int(number)) for number in row) for row in rows)
+        subprocess.run(["cc", "-O2", "-o", program, source, "-lgmp"], check=True)
         output = subprocess.run(
             [program, algorithm, str(repeats)],
-            input=model,
+            input="\n".join(lines),
             text=True,
             capture_output=True,
             check=True,
         )
-    scaled, seconds, peak = output.stdout.split()
-    constant = Fraction(int(scaled, 16), math.prod(map(math.factorial, arrays["populations"])))
+    # The program prints G K_1! ... K_R!, which is a whole number, in hexadecimal.
+    scaled_constant, seconds, peak_kibibytes = output.stdout.split()
+    scale = math.prod(map(math.factorial, arrays["populations"]))
+    constant = Fraction(int(scaled_constant, 16), scale)
     require(constant == truth.normalizing_constant, f"the C {algorithm}")
-    return Timing(f"C and GMP {algorithm}, G alone", float(seconds), 1024 * int(peak))
+    return Timing(f"C and GMP {algorithm}, G alone", float(seconds), 1024 * int(peak_kibibytes))
 
 
 def ours(network: Network, arithmetic: str = "exact") -> tuple[Timing, Solution]:
-    """The whole of `solve`, planning included."""
-    seconds, solution = timed(lambda: qnverify.solve(network, arithmetic=arithmetic), 3)
-    memory = peak_bytes(lambda: qnverify.solve(network, arithmetic=arithmetic))
-    return Timing(f"{solution.algorithm} in {arithmetic}", seconds, memory), solution
+    """The timing of the whole of `solve`, planning included, and its solution."""
+
+    def work() -> Solution:
+        return qnverify.solve(network, arithmetic=arithmetic)
+
+    seconds, solution = timed(work, seconds=3)
+    return Timing(f"{solution.algorithm} in {arithmetic}", seconds, peak_bytes(work)), solution
