@@ -10,56 +10,51 @@ from qnverify import Network
 
 
 def dense(populations: Sequence[int], queues: int = 3, *, servers: int = 1) -> Network:
-    """Every chain visits every queue and a delay, with whole-number demands up to 1,000."""
+    """A network in which every chain visits every queue and a delay.
+
+    The demands are whole numbers up to 1,000. The first queue has `servers` servers.
+    """
     chance = random.Random(1)
-    names, chains = (
-        [*(f"q{i}" for i in range(queues)), "think"],
-        [f"c{r}" for r in range(len(populations))],
-    )
-    stations: list[dict[str, Any]] = [
-        {
-            "name": name,
-            "kind": "ps",
-            "service_time": {chain: chance.randint(1, 1000) for chain in chains},
-        }
-        for name in names
+    station_names = [f"q{index}" for index in range(queues)] + ["think"]
+    chain_names = [f"c{index}" for index in range(len(populations))]
+    stations: list[dict[str, Any]] = []
+    for name in station_names:
+        times = {chain: chance.randint(1, 1000) for chain in chain_names}
+        stations.append({"name": name, "kind": "ps", "service_time": times})
+    stations[0]["servers"] = servers
+    stations[-1]["kind"] = "delay"
+    chains = [
+        {"name": name, "population": population, "route": station_names}
+        for name, population in zip(chain_names, populations, strict=True)
     ]
-    stations[0]["servers"], stations[-1]["kind"] = servers, "delay"
-    routed = [
-        {"name": c, "population": k, "route": names}
-        for c, k in zip(chains, populations, strict=True)
-    ]
-    return Network.from_dict({"chains": routed, "stations": stations})
+    return Network.from_dict({"chains": chains, "stations": stations})
 
 
 def first_chains(count: int) -> Network:
-    """Of RECAL's ten-chain example."""
+    """RECAL's ten-chain example, cut down to its first `count` chains."""
     model = qnverify.load("example:ten-chains").to_dict()
     model["chains"] = model["chains"][:count]
-    for station in (
-        station for station in model["stations"] if isinstance(station["service_time"], dict)
-    ):
-        station["service_time"] = dict(list(station["service_time"].items())[:count])
+    for station in model["stations"]:
+        times = station["service_time"]
+        if isinstance(times, dict):
+            station["service_time"] = dict(list(times.items())[:count])
     return Network.from_dict(model)
 
 
 def ring(stations: int, population: int = 2) -> Network:
-    """A chain starts at every second station and takes the next four, so each station serves two chains."""
-    routes = [
-        [f"s{(start + step) % stations}" for step in range(4)] for start in range(0, stations, 2)
+    """A ring of queues, each of which serves two chains.
+
+    A chain of `population` customers starts at every second station, and visits four in a row.
+    """
+    chains = []
+    for index, start in enumerate(range(0, stations, 2)):
+        route = [f"s{(start + step) % stations}" for step in range(4)]
+        chains.append({"name": f"c{index}", "population": population, "route": route})
+    queues = [
+        {"name": f"s{index}", "kind": "fcfs", "service_time": 1 + index % 3}
+        for index in range(stations)
     ]
-    return Network.from_dict(
-        {
-            "chains": [
-                {"name": f"c{r}", "population": population, "route": route}
-                for r, route in enumerate(routes)
-            ],
-            "stations": [
-                {"name": f"s{i}", "kind": "fcfs", "service_time": 1 + i % 3}
-                for i in range(stations)
-            ],
-        }
-    )
+    return Network.from_dict({"chains": chains, "stations": queues})
 
 
 def multiprocessor(
@@ -71,28 +66,38 @@ def multiprocessor(
     parts: int = 1,
     hot: Fraction | None = None,
 ) -> Network:
-    """Le Boudec's section 6: `parts` multiple buses, and a share `hot` of the requests for the first memory."""
-    hot = Fraction(1, memories) if hot is None else hot
-    shares, size = [hot] + [(1 - hot) / (memories - 1)] * (memories - 1), memories // parts
+    """The multiprocessor of Le Boudec's section 6, with a think time of `think`.
+
+    The buses and the memories are divided evenly among `parts` multiple buses. The first memory
+    gets the share `hot` of the requests, and the others share the rest equally.
+    """
+    if hot is None:
+        hot = Fraction(1, memories)
+    shares = [hot] + [(1 - hot) / (memories - 1)] * (memories - 1)
+    memories_in_part = memories // parts
     visits: dict[str, Any] = {"processors": 1}
     stations: list[dict[str, Any]] = [
         {"name": "processors", "kind": "delay", "service_time": think}
     ]
     for part in range(parts):
-        own = {f"m{m}": shares[m] for m in range(part * size, (part + 1) * size)}
-        visits[f"bus{part}"] = total = sum(own.values())
-        groups = {memory: share / total for memory, share in own.items()}
-        bus = {"kind": "msccc", "servers": buses // parts, "service_time": 1, "groups": groups}
-        stations.append({"name": f"bus{part}", **bus})
-    return Network.from_dict(
-        {
-            "chains": [{"name": "requests", "population": processors, "visits": visits}],
-            "stations": stations,
-        }
-    )
+        own_memories = range(part * memories_in_part, (part + 1) * memories_in_part)
+        part_share = sum(shares[memory] for memory in own_memories)
+        visits[f"bus{part}"] = part_share
+        stations.append(
+            {
+                "name": f"bus{part}",
+                "kind": "msccc",
+                "servers": buses // parts,
+                "service_time": 1,
+                "groups": {f"m{memory}": shares[memory] / part_share for memory in own_memories},
+            }
+        )
+    chain = {"name": "requests", "population": processors, "visits": visits}
+    return Network.from_dict({"chains": [chain], "stations": stations})
 
 
 def changed(network: Network, **populations: int) -> Network:
+    """The network with new populations for the chains that are named."""
     model = network.to_dict()
     for chain in model["chains"]:
         chain["population"] = populations.get(chain["name"], chain["population"])

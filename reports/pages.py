@@ -9,23 +9,30 @@ import matplotlib
 from matplotlib.figure import Figure
 
 FOLDER = Path(__file__).parent
+"""Where pages and plots are written. A quick run points it at a temporary folder."""
 
 
 def text(words: str) -> str:
-    return textwrap.fill(
-        " ".join(words.split()), 115, break_long_words=False, break_on_hyphens=False
-    )
+    """A paragraph, wrapped afresh: the line breaks and indentation of `words` do not matter."""
+    one_line = " ".join(words.split())
+    return textwrap.fill(one_line, width=115, break_long_words=False, break_on_hyphens=False)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join(
-        "| " + " | ".join(str(cell).replace("|", "\\|") for cell in line) + " |" for line in lines
-    )
+    """A Markdown table, whose cells are shown as by `str`."""
+    rule = ["---"] * len(header)
+    return "\n".join(_table_line(cells) for cells in [header, rule, *rows])
+
+
+def _table_line(cells: Sequence[object]) -> str:
+    escaped = [str(cell).replace("|", "\\|") for cell in cells]
+    return "| " + " | ".join(escaped) + " |"
 
 
 def panels(rows: int, columns: int, *, height: float = 3.2) -> tuple[Figure, list[Any]]:
-    figure = Figure(figsize=(max(6.4, 4.6 * columns), height * rows), layout="constrained")
+    """A figure and its grid of axes, listed row by row. `height` is that of a row, in inches."""
+    width = max(6.4, 4.6 * columns)
+    figure = Figure(figsize=(width, height * rows), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False).flat)
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
@@ -35,6 +42,7 @@ def panels(rows: int, columns: int, *, height: float = 3.2) -> tuple[Figure, lis
 def plot(figure: Figure, name: str, description: str) -> str:
     """Save the figure, and return the Markdown that shows it."""
     (FOLDER / "plots").mkdir(exist_ok=True)
+    # With a fixed salt and no date, the same figure always gives the same file.
     settings: Any = {"svg.hashsalt": "qnverify", "svg.fonttype": "none"}
     with matplotlib.rc_context(settings):
         figure.savefig(FOLDER / "plots" / f"{name}.svg", metadata={"Date": None, "Creator": None})
@@ -42,5 +50,7 @@ def plot(figure: Figure, name: str, description: str) -> str:
 
 
 def write(name: str, title: str, parts: Iterable[str]) -> None:
+    """Write the page `name`.md. Each of its `parts` is a block of Markdown."""
     origin = f"Written by `python -m reports {name}`."
-    (FOLDER / f"{name}.md").write_text("\n\n".join([f"# {title}", origin, *parts]) + "\n", "utf-8")
+    page = "\n\n".join([f"# {title}", origin, *parts]) + "\n"
+    (FOLDER / f"{name}.md").write_text(page, "utf-8")

@@ -1,1 +1,1 @@
-"""Generated models put to every exact algorithm and engine, with each answer held against an oracle."""
+"""Generated models put to every exact algorithm and engine, and compared with an oracle."""

@@ -4,6 +4,7 @@ import random
 import time
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
@@ -22,10 +23,17 @@ from qnverify.searching.strategies import networks
 from qnverify.solving.planning import JOBS, Request
 from qnverify.solving.solve import run
 
+Batch = dict[str, Any]
+"""What `perform` returns, and a line of the journal."""
+
 SIZE = 110
+"""The number of models drawn for a batch."""
 ALGORITHMS = [name for name, job in JOBS.items() if not job.traits.is_approximate]
 ENGINES = ("elements", "integers", "residues", "ball:20")
-_ENUMERATED = 12
+
+_MOST_STATES_ENUMERATED = 12
+_SHRINKING_SECONDS = 10
+_CUSTOMER_BOUNDS = [2, 3, 4, 6, 8, 12] * 4 + [40]
 _STRATEGIES: list[dict[str, Any]] = [
     {"max_classes": 2, "max_customers": 4},
     {"kinds": KINDS, "max_open_chains": 1, "max_chains": 2, "max_stations": 3, "max_customers": 4},
@@ -40,21 +48,84 @@ _STRATEGIES: list[dict[str, Any]] = [
 ]
 
 
+@dataclass(frozen=True)
+class _Answer:
+    """The result of one algorithm on one engine."""
+
+    algorithm: str
+    engine: str
+    result: Reference
+
+
+def perform(task: tuple[int, int]) -> Batch:
+    """Run the batch that a seed and a number name.
+
+    The result has that number as `batch`, the digests of its different `models`, the `counts` of
+    the labels that `trial` gave, its `faults` with shrunk models, and its processor `seconds`.
+    """
+    seed, batch = task
+    start = time.process_time()
+    counts: Counter[str] = Counter()
+    faults = []
+    digests = []
+    for turn, (family, network) in enumerate(_models(seed, batch), start=batch):
+        digest = shrinking.digest(network)
+        if digest in digests:
+            continue
+        digests.append(digest)
+        labels, fault = trial(network, turn)
+        counts.update([*labels, f"family {family}"])
+        if fault:
+            faults.append(_shrunk_fault(network, turn))
+    return {
+        "batch": batch,
+        "models": digests,
+        "counts": counts,
+        "faults": faults,
+        "seconds": time.process_time() - start,
+    }
+
+
+def _shrunk_fault(network: Network, turn: int) -> dict[str, Any]:
+    """A simpler model that fails too, with what goes wrong on it."""
+
+    def fault_on(candidate: Network) -> str | None:
+        _, fault = trial(candidate, turn)
+        return fault
+
+    deadline = time.monotonic() + _SHRINKING_SECONDS
+    small = shrinking.shrink(
+        network,
+        lambda candidate: fault_on(candidate) is not None,
+        lambda: time.monotonic() < deadline,
+    )
+    return {"fault": fault_on(small), "model": small.to_dict()}
+
+
 def _models(seed: int, batch: int) -> list[tuple[str, Network]]:
-    """Three batches in four come from the families, and the others from the strategies."""
-    if batch % 4 != 3:
-        numbers, chance = (
-            range(batch * SIZE, (batch + 1) * SIZE),
-            random.Random(f"sizes {seed} {batch}"),
-        )
-        sizes = (chance.choice([2, 3, 4, 6, 8, 12] * 4 + [40]) for _ in numbers)
-        pairs = [
-            (FAMILIES[n % len(FAMILIES)], n, most) for n, most in zip(numbers, sizes, strict=True)
-        ]
-        return [
-            (family, generate(family, seed, n, most=most * (10 if family == "erlang" else 1)))
-            for family, n, most in pairs
-        ]
+    """A batch's models, each after the name of its source.
+
+    Three batches in four come from the families, and the others from the strategies.
+    """
+    if batch % 4 == 3:
+        return _from_strategies(seed, batch)
+    return _from_families(seed, batch)
+
+
+def _from_families(seed: int, batch: int) -> list[tuple[str, Network]]:
+    chance = random.Random(f"sizes {seed} {batch}")
+    drawn = []
+    for number in range(batch * SIZE, (batch + 1) * SIZE):
+        family = FAMILIES[number % len(FAMILIES)]
+        most = chance.choice(_CUSTOMER_BOUNDS)
+        if family == "erlang":
+            most *= 10
+        drawn.append((family, generate(family, seed, number, most=most)))
+    return drawn
+
+
+def _from_strategies(seed: int, batch: int) -> list[tuple[str, Network]]:
+    options = _STRATEGIES[batch // 4 % len(_STRATEGIES)]
     drawn: list[tuple[str, Network]] = []
 
     @hypothesis.seed(f"{seed} {batch}")
@@ -65,7 +136,7 @@ def _models(seed: int, batch: int) -> list[tuple[str, Network]]:
         phases=[hypothesis.Phase.generate],
         suppress_health_check=list(hypothesis.HealthCheck),
     )
-    @hypothesis.given(networks(**_STRATEGIES[batch // 4 % len(_STRATEGIES)]))
+    @hypothesis.given(networks(**options))
     def collect(network: Network) -> None:
         drawn.append(("strategies", network))
 
@@ -73,92 +144,99 @@ def _models(seed: int, batch: int) -> list[tuple[str, Network]]:
     return drawn
 
 
-def _features(network: Network) -> set[str]:
-    paths = {key for chain in network.chains for key in ("route", "routing") if getattr(chain, key)}
-    return model_flags(network) | paths | {f"kind {station.kind}" for station in network.stations}
+def trial(network: Network, turn: int) -> tuple[list[str], str | None]:
+    """Solve a model by every algorithm, and compare each answer with an oracle's.
+
+    `turn` picks the engines, and every third turn asks for distributions. The result is the labels
+    to count, such as "run mva residues", and the first disagreement or crash, if there is one.
+    """
+    # An open chain's distributions are long lists, and at a delay irrational.
+    is_finite = network.with_sources.is_closed
+    is_light = _has_light_open_load(network)
+    distributions = turn % 3 == 0 and (is_finite or is_light)
+    labels = ["feature distributions"] if distributions else []
+    written = network.source.content
+    try:
+        answers = list(_answers(network, turn, distributions))
+        if is_finite and enumeration.state_count(written) <= _MOST_STATES_ENUMERATED:
+            truth = _enumerated(network, distributions)
+            labels.append("oracle enumeration")
+        else:
+            # The first exact answer, or else a ball, is the truth if the fingerprint confirms it.
+            first = min(answers, key=lambda answer: answer.result.digits is not None)
+            result = first.result
+            place = fingerprint.first_difference(Model(written), result.numbers, result.digits)
+            if place:
+                return labels, f"{first.algorithm} differs from the fingerprint in {place}"
+            truth = result.values
+            labels.append("oracle fingerprint")
+    except Exception as error:
+        return labels, f"crash: {type(error).__name__}: {error}"
+    for answer in answers:
+        measure = answer.result.difference(truth)
+        if measure:
+            return labels, f"{answer.algorithm} on {answer.engine} differs in {measure}"
+        labels.append(f"run {answer.algorithm} {answer.engine}")
+    labels.extend(f"feature {feature}" for feature in _features(network))
+    return labels, None
 
 
-def _answers(
-    network: Network, turn: int, distributions: bool
-) -> Iterator[tuple[str, str, Reference]]:
-    """Every algorithm that applies, each on the next engine in turn, or on elements where it cannot use that."""
+def _has_light_open_load(network: Network) -> bool:
+    """Whether the open load is at most 1/2 at every queue, and 0 at every delay."""
+    for station in network.stations:
+        most = 0 if station.kind == "delay" else Fraction(1, 2)
+        if network.open_load(station.name) > most:
+            return False
+    return True
+
+
+def _enumerated(network: Network, distributions: bool) -> dict[Any, Fraction]:
+    """The value of each measure, by the oracle that sums over all the states."""
+    values = flatten(enumeration.solve(network.source.content))
+    return {
+        measure: value
+        for measure, value in values
+        if distributions or measure.name != "distribution"
+    }
+
+
+def _answers(network: Network, turn: int, distributions: bool) -> Iterator[_Answer]:
+    """The answer of every algorithm that applies, and is estimated to take under a second.
+
+    Each runs on the next engine in turn, or on elements if it cannot use that one.
+    """
     requests: dict[str, Request] = {}
-    for at, algorithm in enumerate(ALGORITHMS):
-        for engine in dict.fromkeys([ENGINES[(turn + at) % len(ENGINES)], "elements"]):
+    for index, algorithm in enumerate(ALGORITHMS):
+        engines = [ENGINES[(turn + index) % len(ENGINES)]]
+        if "elements" not in engines:
+            engines.append("elements")
+        for engine in engines:
             if engine not in requests:
-                choice: Any = (
-                    {"arithmetic": engine} if engine.startswith("ball") else {"engine": engine}
-                )
-                requests[engine] = Request(network, distributions=distributions, **choice)
+                requests[engine] = _request(network, engine, distributions)
+            request = requests[engine]
             try:
-                estimate = requests[engine].estimate(algorithm)
+                estimate = request.estimate(algorithm)
             except UnsupportedError:
                 continue
             if estimate.price.seconds < 1:
-                yield (
-                    algorithm,
-                    engine,
-                    Reference.of(run(requests[engine], estimate), requests[engine]),
-                )
+                yield _Answer(algorithm, engine, Reference.of(run(request, estimate), request))
             break
 
 
-def trial(network: Network, turn: int) -> tuple[list[str], str | None]:
-    """What was counted, and the first disagreement or crash."""
-    # An open chain's lists are long, and at a delay irrational.
-    is_finite = network.with_sources.is_closed
-    is_light = all(network.open_load(s.name) * 2 <= (s.kind != "delay") for s in network.stations)
-    distributions = turn % 3 == 0 and (is_finite or is_light)
-    counted, written = ["feature distributions"] * distributions, network.source.content
-    try:
-        answers = list(_answers(network, turn, distributions))
-        if is_finite and enumeration.state_count(written) <= _ENUMERATED:
-            listed = flatten(enumeration.solve(written))
-            truth: dict[Any, Fraction] = {
-                m: value for m, value in listed if distributions or m.name != "distribution"
-            }
-            counted.append("oracle enumeration")
-        else:
-            name, _, first = min(answers, key=lambda answer: answer[2].digits is not None)
-            if place := fingerprint.first_difference(Model(written), first.numbers, first.digits):
-                return counted, f"{name} differs from the fingerprint in {place}"
-            truth = first.values
-            counted.append("oracle fingerprint")
-    except Exception as error:
-        return counted, f"crash: {type(error).__name__}: {error}"
-    for algorithm, engine, answer in answers:
-        if measure := answer.difference(truth):
-            return counted, f"{algorithm} on {engine} differs in {measure}"
-        counted.append(f"run {algorithm} {engine}")
-    return counted + [f"feature {feature}" for feature in _features(network)], None
+def _request(network: Network, engine: str, distributions: bool) -> Request:
+    """The request for one of `ENGINES`. To the planner, balls are an arithmetic."""
+    if engine.startswith("ball"):
+        return Request(network, arithmetic=engine, distributions=distributions)
+    return Request(network, engine=engine, distributions=distributions)
 
 
-def perform(task: tuple[int, int]) -> dict[str, Any]:
-    (seed, batch), start, counts, faults, seen = (
-        task,
-        time.process_time(),
-        Counter[str](),
-        [],
-        dict[str, None](),
-    )
-    for turn, (family, network) in enumerate(_models(seed, batch), batch):
-        if (name := shrinking.digest(network)) in seen:
-            continue
-        seen[name], (counted, fault) = None, trial(network, turn)
-        counts.update([*counted, f"family {family}"])
-        if fault:
-            until = time.monotonic() + 10
-            small = shrinking.shrink(
-                network,
-                lambda other: trial(other, turn)[1] is not None,  # noqa: B023
-                lambda: time.monotonic() < until,  # noqa: B023
-            )
-            faults.append({"fault": trial(small, turn)[1], "model": small.to_dict()})
-    seconds = time.process_time() - start
-    return {
-        "batch": batch,
-        "models": list(seen),
-        "counts": counts,
-        "faults": faults,
-        "seconds": seconds,
-    }
+def _features(network: Network) -> set[str]:
+    """What a model has: its flags, its kinds of station, and how its chains give their paths."""
+    features = set(model_flags(network))
+    features.update(f"kind {station.kind}" for station in network.stations)
+    for chain in network.chains:
+        if chain.route:
+            features.add("route")
+        if chain.routing:
+            features.add("routing")
+    return features

@@ -23,6 +23,7 @@ _LONGEST_MESSAGE = 90
 
 
 def versions() -> str:
+    """The installed versions of Octave, its queueing package and LINE, as part of a sentence."""
     code = 'printf("Octave %s with queueing %s", version(), pkg("list", "queueing"){1}.version)'
     octave = subprocess.run(
         ["octave-cli", "--quiet", "--eval", code], capture_output=True, text=True, check=True
@@ -36,8 +37,8 @@ def _is_repeated(finding: Finding, outcome: float | str) -> bool:
     if trial.verdict == "timeout":
         return outcome == "no reply"
     if trial.worst is None:
-        words = (trial.message or "").removeprefix("RuntimeError: ")
-        return isinstance(outcome, str) and words[:40] in outcome
+        message = (trial.message or "").removeprefix("RuntimeError: ")
+        return isinstance(outcome, str) and message[:40] in outcome
     if isinstance(outcome, str):
         return False
     got = nearest_float(trial.worst.got)
@@ -49,35 +50,51 @@ def _is_repeated(finding: Finding, outcome: float | str) -> bool:
 
 
 def reproduced(target: str, finding: Finding) -> list[str]:
-    """A row of the page. Raises `RuntimeError` unless a direct call fails in the same way."""
+    """A finding's row on the page, made by calling its routine directly.
+
+    Raises `RuntimeError` unless that call fails in the same way.
+    """
     grade = finding.trial.worst
     call = direct_call(target, finding.network, grade.measure if grade else None)
     outcome = call.outcome(_TIMEOUT)
+    entry = finding.to_dict()
     if not _is_repeated(finding, outcome):
         raise RuntimeError(
-            f"{target}: {call.code} gives {outcome!r}, which is not the finding {finding.to_dict()}"
+            f"{target}: {call.code} gives {outcome!r}, which is not the finding {entry}"
         )
-    code = call.code if len(call.code) <= _LONGEST_CALL else f"{call.code[:_LONGEST_CALL]} ..."
-    entry = finding.to_dict()
-    where = f" at `{Path(finding.where).name}`" if finding.where else ""
+    code = call.code
+    if len(code) > _LONGEST_CALL:
+        code = f"{code[:_LONGEST_CALL]} ..."
     return [
         f"`{code}`",
         str(outcome)[:_LONGEST_MESSAGE],
         f"{entry['measure']} {entry['expected']}" if grade else "",
-        "" if finding.cause == "unknown" else finding.cause + where,
+        _cause_text(finding),
         "yes" if finding.trial.warning else "",
     ]
 
 
-def _shown(target: str, report: Audit) -> list[list[str]]:
-    """Every finding is repeated. The shortest call stands for those of one cause and verdict."""
-    rows: dict[tuple[str, str], list[list[str]]] = {}
+def _cause_text(finding: Finding) -> str:
+    if finding.cause == "unknown":
+        return ""
+    if finding.where:
+        return f"{finding.cause} at `{Path(finding.where).name}`"
+    return finding.cause
+
+
+def _finding_rows(target: str, report: Audit) -> list[list[str]]:
+    """A row for each cause and verdict: the one with the shortest call.
+
+    Every finding is reproduced, whether it is shown or not.
+    """
+    groups: dict[tuple[str, str], list[list[str]]] = {}
     for finding in report.findings:
-        rows.setdefault((finding.cause, finding.verdict), []).append(reproduced(target, finding))
-    return [min(alike, key=lambda row: len(row[0])) for alike in rows.values()]
+        group = groups.setdefault((finding.cause, finding.verdict), [])
+        group.append(reproduced(target, finding))
+    return [min(group, key=lambda row: len(row[0])) for group in groups.values()]
 
 
-def _summary(target: str, report: Audit) -> list[object]:
+def _summary_row(target: str, report: Audit) -> list[object]:
     causes = Counter(finding.cause for finding in report.findings)
     counts = ", ".join(f"{cause} {count}" for cause, count in causes.most_common())
     return [
@@ -96,32 +113,38 @@ def _audited(target: str, models: int) -> Audit:
 
 
 def parts(quick: bool) -> Iterator[str]:
+    """The page: a scoreboard of the ready targets, and then their findings."""
     targets = ["octave:qsmm1k", "line:pfqn_comomrm"] if quick else list(TARGETS)
     models = 12 if quick else _MODELS
     reports = {target: _audited(target, models) for target in targets}
     yield text(
-        f"""{versions()}. `qnverify audit --target NAME` gave each routine up to {models} models that its
-        documentation covers (seed 0, tolerance {_RTOL:g}, {_TIMEOUT} s for a model and {_SECONDS} s in all). The
-        search aims at weak spots, so the share of failures says nothing about everyday models. `range` and `rounding`
-        are limits of binary64, which qnverify's own float runs share. `logic` means that the code is as wrong with
-        hundreds of digits; a threshold or a fallback that it chooses on purpose counts too. Octave code cannot be run
-        on other numbers, so its causes are `unknown`. Slowness, a documented refusal, and an error that rounding the
-        inputs would explain are not failures."""
+        f"""{versions()}. `qnverify audit --target NAME` gave each routine up to {models} models
+        that its documentation covers (seed 0, tolerance {_RTOL:g}, {_TIMEOUT} s for a model and
+        {_SECONDS} s in all). The search aims at weak spots, so the share of failures says nothing
+        about everyday models. `range` and `rounding` are limits of binary64, which qnverify's own
+        float runs share. `logic` means that the code is as wrong with hundreds of digits; a
+        threshold or a fallback that it chooses on purpose counts too. Octave code cannot be run on
+        other numbers, so its causes are `unknown`. Slowness, a documented refusal, and an error
+        that rounding the inputs would explain are not failures."""
     )
     yield text(
-        """Octave's manual warns that MVA is unstable with several servers or rates. `qnmix` documents an `m` for each
-        centre and accepts only one for each class, so it is sent no delays. `qnom` is documented for single servers,
-        and is sent no others. The constants that MVA routines return are not graded. Approximations, bounds and
-        sampling routines are not targets."""
+        """Octave's manual warns that MVA is unstable with several servers or rates. `qnmix`
+        documents an `m` for each centre and accepts only one for each class, so it is sent no
+        delays. `qnom` is documented for single servers, and is sent no others. The constants that
+        MVA routines return are not graded. Approximations, bounds and sampling routines are not
+        targets."""
     )
     header = ["Routine", "Models", "Most customers", "Failed", "Findings, by cause"]
-    yield table(header, [_summary(target, report) for target, report in reports.items()])
+    yield table(header, [_summary_row(target, report) for target, report in reports.items()])
     yield "## The findings"
     yield text(
-        """When this page was written, each finding was put to its routine directly, in a new process, and failed as
-        the audit had found. Below is the shortest call for each routine, cause and verdict. The calls come from
-        [`direct_calls.py`](studies/direct_calls.py), which shares no code with the audit's targets. LINE's
-        routines are in `line_solver.api.pfqn`, and the other names in NumPy. A long call is cut short here."""
+        """When this page was written, each finding was put to its routine directly, in a new
+        process, and failed as the audit had found. Below is the shortest call for each routine,
+        cause and verdict. The calls come from [`direct_calls.py`](studies/direct_calls.py), which
+        shares no code with the audit's targets. LINE's routines are in `line_solver.api.pfqn`, and
+        the other names in NumPy. A long call is cut short here."""
     )
-    rows = [row for target, report in reports.items() for row in _shown(target, report)]
+    rows = []
+    for target, report in reports.items():
+        rows.extend(_finding_rows(target, report))
     yield table(["Call", "Gives", "Should be", "Cause", "It warned"], rows)

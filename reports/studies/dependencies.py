@@ -31,34 +31,45 @@ _BRINGS = {
 
 
 def _needs(name: str) -> list[str]:
-    wanted = map(Requirement, distribution(name).requires or ())
-    return [
-        canonicalize_name(r.name)
-        for r in wanted
-        if not r.marker or r.marker.evaluate({"extra": ""})
-    ]
+    """The packages that an installed package requires directly, without its extras."""
+    needed: list[str] = []
+    for line in distribution(name).requires or ():
+        requirement = Requirement(line)
+        if not requirement.marker or requirement.marker.evaluate({"extra": ""}):
+            needed.append(canonicalize_name(requirement.name))
+    return needed
 
 
 def _closure(names: list[str]) -> set[str]:
-    return set(names).union(*(_closure(_needs(name)) for name in names))
+    """These packages, and all that they need directly or indirectly."""
+    packages = set(names)
+    for name in names:
+        packages |= _closure(_needs(name))
+    return packages
 
 
 def _megabytes(names: set[str]) -> str:
-    paths = (Path(str(file.locate())) for name in names for file in distribution(name).files or ())
-    return f"{sum(path.stat().st_size for path in paths if path.suffix != '.pyc' and path.is_file()) / 1e6:.1f}"
+    """The size of the packages' installed files, without byte code."""
+    size = 0
+    for name in names:
+        for file in distribution(name).files or ():
+            path = Path(str(file.locate()))
+            if path.suffix != ".pyc" and path.is_file():
+                size += path.stat().st_size
+    return f"{size / 1e6:.1f}"
 
 
 def parts() -> Iterator[str]:
+    """The page: the size of an install, and then each dependency, the largest first."""
     direct = _needs("qnverify")
     yield text(
-        f"""A plain install is {_megabytes(_closure(direct))} MB of files, before Python compiles them to byte code.
-        A dependency's size includes the packages that nothing else needs."""
+        f"""A plain install is {_megabytes(_closure(direct))} MB of files, before Python compiles
+        them to byte code. A dependency's size includes the packages that nothing else needs."""
     )
-    own = {
-        name: {name} | _closure([name]) - _closure([other for other in direct if other != name])
-        for name in direct
-    }
-    rows = [[name, _megabytes(packages), _BRINGS[name]] for name, packages in own.items()]
-    yield table(
-        ["Dependency", "MB", "What it brings"], sorted(rows, key=lambda row: -float(row[1]))
-    )
+    rows = []
+    for name in direct:
+        others = [other for other in direct if other != name]
+        needed_by_it_alone = _closure([name]) - _closure(others)
+        rows.append([name, _megabytes({name} | needed_by_it_alone), _BRINGS[name]])
+    rows.sort(key=lambda row: -float(row[1]))
+    yield table(["Dependency", "MB", "What it brings"], rows)

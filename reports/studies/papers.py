@@ -2,125 +2,185 @@
 
 import csv
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from fractions import Fraction
+from pathlib import Path
 from typing import Any
 
 import qnverify
 from qnverify import msccc, paper_costs
+from qnverify.uses.check.report import Check
 from reports import models
-from reports.pages import FOLDER, panels, plot, table, text
+from reports.pages import panels, plot, table, text
 
+_PUBLISHED = Path(__file__).parents[1] / "published"
 _MEASURES = ("throughput", "utilization", "queue_length", "response_time")
 
+# The ranges of RECAL's figures.
+_CHAINS = range(1, 21)
+_STATIONS = range(2, 21)
+_MOST_CHAINS = 60
 
-def _published(name: str) -> tuple[list[dict[str, str]], qnverify.Solution, Any]:
-    path, network = FOLDER / "published" / f"{name}.published.tsv", qnverify.load(f"example:{name}")
-    rows = list(csv.DictReader(path.read_text().splitlines(), delimiter="\t"))
-    return rows, qnverify.solve(network), qnverify.check(network, path, as_printed=True)
+
+def parts() -> Iterator[str]:
+    """The page, with a section for each paper and one for the misprints."""
+    yield "## RECAL (Conway and Georganas, 1985)"
+    yield from _recal_table()
+    yield from _recal_figures()
+    yield "## Tree convolution (Lam and Lien, 1982)"
+    yield from _tree_subnets()
+    yield from _tree_packet_network()
+    yield "## MULTIBUS (Le Boudec, 1986)"
+    yield from _multibus_table()
+    yield from _multibus_figures()
+    yield "## Misprints"
+    yield from _misprints()
+
+
+@dataclass(frozen=True)
+class _PublishedTable:
+    """A paper's rows as printed, the exact solution of their model, and the check of the rows."""
+
+    rows: list[dict[str, str]]
+    solution: qnverify.Solution
+    check: Check
+
+
+def _published(example: str) -> _PublishedTable:
+    path = _PUBLISHED / f"{example}.published.tsv"
+    network = qnverify.load(f"example:{example}")
+    return _PublishedTable(
+        rows=list(csv.DictReader(path.read_text().splitlines(), delimiter="\t")),
+        solution=qnverify.solve(network),
+        check=qnverify.check(network, path, as_printed=True),
+    )
 
 
 def _recal_table() -> Iterator[str]:
-    printed, solution, report = _published("ten-chains")
-    wrong, rows = (
-        {(g.measure.chain, g.measure.station, g.measure.name) for g in report.findings},
-        [],
-    )
-    for row in printed:
-        visit, cells = solution.stations[row["station"]].chains[row["chain"]], []
+    published = _published("ten-chains")
+    wrong_measures = [finding.measure for finding in published.check.findings]
+    wrong = {(measure.chain, measure.station, measure.name) for measure in wrong_measures}
+    rows = []
+    for printed in published.rows:
+        chain = printed["chain"]
+        station = printed["station"]
+        exact = published.solution.stations[station].chains[chain]
+        row = [chain, station]
         for name in _MEASURES:
-            cell = f"{row[name]} / {float(getattr(visit, name)):.8g}" if row[name] else ""
-            cells.append(f"**{cell}**" if (row["chain"], row["station"], name) in wrong else cell)
-        rows.append([row["chain"], row["station"], *cells])
+            cell = ""
+            if printed[name]:
+                cell = f"{printed[name]} / {float(getattr(exact, name)):.8g}"
+            if (chain, station, name) in wrong:
+                cell = f"**{cell}**"
+            row.append(cell)
+        rows.append(row)
     costs = paper_costs(4, [3] * 10)
-    yield "## RECAL (Conway and Georganas, 1985)"
+    compared = published.check.compared
     yield text(
-        f"""For the example, eq. 5.4 gives {costs.recal_operations:,} operations, eq. 5.6 {costs.recal_storage:,} cells,
-        eq. 6.1 {costs.convolution_operations:,} and eq. 6.2 {costs.convolution_storage:,}. The paper prints
-        6.4e5, 5742,
-        6.3e7 and 2.1e6. Table 3 follows as printed / exact (rounded here). Of its {report.compared} numbers,
-        {report.compared - len(wrong)} are within one unit of the last printed digit; the rest is in bold."""
+        f"""For the example, eq. 5.4 gives {costs.recal_operations:,} operations, eq. 5.6
+        {costs.recal_storage:,} cells, eq. 6.1 {costs.convolution_operations:,} and eq. 6.2
+        {costs.convolution_storage:,}. The paper prints 6.4e5, 5742, 6.3e7 and 2.1e6. Table 3
+        follows as printed / exact (rounded here). Of its {compared} numbers,
+        {compared - len(wrong)} are within one unit of the last printed digit; the rest is in
+        bold."""
     )
     yield table(["Chain", "Node", *_MEASURES], rows)
 
 
-def _first_chains(
-    holds: Callable[[Any], bool], stations: int, population: int, start: int = 1
-) -> float:
-    """The fewest chains from which a statement about the costs holds, or NaN if that is beyond 60."""
-    failing = [
-        count
-        for count in range(start, 61)
-        if not holds(paper_costs(stations, [population] * count))
-    ]
-    return float("nan") if 60 in failing else max(failing, default=start - 1) + 1
-
-
 def _recal_figures() -> Iterator[str]:
     figure, axes = panels(3, 2)
-    chains, stations = range(1, 21), range(2, 21)
-    for column, (what, levels) in enumerate(
-        (("operations", (1e4, 1e6, 1e8)), ("storage", (1e2, 1e4, 1e6)))
-    ):
-        recal, convolution = f"recal_{what}", f"convolution_{what}"
-        growth, regions, contours = axes[column], axes[2 + column], axes[4 + column]
-        for colour, population in enumerate((1, 3, 6)):
-            for field, style in ((recal, "-"), (convolution, "--")):
-                values = [
-                    float(getattr(paper_costs(4, [population] * count), field)) for count in chains
-                ]
-                growth.semilogy(
-                    chains, values, f"C{colour}{style}", label=f"κ = {population}" * (style == "-")
-                )
-        growth.set(
-            title=f"Figure {2 + column}: {what}, N = 4",
-            xlabel="chains R",
-            ylim=(1, 1e12),
-            xticks=range(0, 21, 5),
-        )
-
-        def wins(costs: Any, recal: str = recal, convolution: str = convolution) -> bool:
-            return bool(getattr(costs, recal) < getattr(costs, convolution))
-
-        for population in (1, 3, 6, 12):
-            regions.plot(
-                stations,
-                [_first_chains(wins, n, population, 2) for n in stations],
-                label=f"κ = {population}",
-            )
-        regions.set(
-            title=f"Figure {4 + column}: RECAL needs less {what} from here up",
-            xlabel="stations N",
-            ylabel="chains R",
-        )
-        for colour, level in enumerate(levels):
-            for field, style in ((recal, "-"), (convolution, "--")):
-
-                def reaches(costs: Any, field: str = field, level: float = level) -> bool:
-                    return bool(getattr(costs, field) >= level)
-
-                needed = [_first_chains(reaches, n, 3) for n in stations]
-                contours.plot(
-                    stations, needed, f"C{colour}{style}", label=f"{level:.0e}" * (style == "-")
-                )
-        contours.set(
-            title=f"Figure {6 + column}: equal {what}, κ = 3",
-            xlabel="stations N",
-            ylabel="chains R",
-        )
-        for panel in (regions, contours):
-            panel.set_xticks(range(2, 21, 3))
+    _draw_growth(axes[0], number=2, resource="operations")
+    _draw_growth(axes[1], number=3, resource="storage")
+    _draw_break_even(axes[2], number=4, resource="operations")
+    _draw_break_even(axes[3], number=5, resource="storage")
+    _draw_contours(axes[4], number=6, resource="operations", levels=[1e4, 1e6, 1e8])
+    _draw_contours(axes[5], number=7, resource="storage", levels=[1e2, 1e4, 1e6])
     for panel in axes:
         panel.legend(frameon=False)
     yield text(
-        """Figures 2 to 7 are redrawn from the cost formulas, for chains of κ customers: RECAL solid, convolution
-        dashed. Our scan has only their captions, so the curves could not be compared and the ranges are ours."""
+        """Figures 2 to 7 are redrawn from the cost formulas, for chains of κ customers: RECAL
+        solid, convolution dashed. Our scan has only their captions, so the curves could not be
+        compared and the ranges are ours."""
     )
     yield plot(figure, "recal-costs", "RECAL's figures 2 to 7")
 
 
-def _tree() -> Iterator[str]:
+def _cost(algorithm: str, resource: str, stations: int, chains: int, population: int) -> int:
+    """The paper's count of "operations" or "storage", for "recal" or "convolution"."""
+    costs = paper_costs(stations, [population] * chains)
+    return int(getattr(costs, f"{algorithm}_{resource}"))
+
+
+def _fewest_chains(holds: Callable[[int], bool], start: int) -> float:
+    """The number of chains from which a statement always holds, or NaN if it is off the scale."""
+    failing = [chains for chains in range(start, _MOST_CHAINS + 1) if not holds(chains)]
+    if not failing:
+        return start
+    if failing[-1] == _MOST_CHAINS:
+        return float("nan")
+    return failing[-1] + 1
+
+
+def _draw_growth(panel: Any, number: int, resource: str) -> None:
+    """Figures 2 and 3: each algorithm's cost against the number of chains, on four stations."""
+
+    def curve(algorithm: str, population: int) -> list[float]:
+        return [float(_cost(algorithm, resource, 4, chains, population)) for chains in _CHAINS]
+
+    for colour, population in enumerate((1, 3, 6)):
+        label = f"κ = {population}"
+        panel.semilogy(_CHAINS, curve("recal", population), f"C{colour}-", label=label)
+        panel.semilogy(_CHAINS, curve("convolution", population), f"C{colour}--", label="")
+    panel.set(
+        title=f"Figure {number}: {resource}, N = 4",
+        xlabel="chains R",
+        ylim=(1, 1e12),
+        xticks=range(0, 21, 5),
+    )
+
+
+def _draw_break_even(panel: Any, number: int, resource: str) -> None:
+    """Figures 4 and 5: the number of chains from which RECAL costs less than convolution."""
+
+    def break_even(stations: int, population: int) -> float:
+        def recal_wins(chains: int) -> bool:
+            recal = _cost("recal", resource, stations, chains, population)
+            convolution = _cost("convolution", resource, stations, chains, population)
+            return recal < convolution
+
+        return _fewest_chains(recal_wins, start=2)
+
+    for population in (1, 3, 6, 12):
+        curve = [break_even(stations, population) for stations in _STATIONS]
+        panel.plot(_STATIONS, curve, label=f"κ = {population}")
+    _label_chains_by_stations(panel, f"Figure {number}: RECAL needs less {resource} from here up")
+
+
+def _draw_contours(panel: Any, number: int, resource: str, levels: list[float]) -> None:
+    """Figures 6 and 7: the number of chains of three at which a cost reaches each level."""
+
+    def chains_to_reach(level: float, algorithm: str, stations: int) -> float:
+        def reaches(chains: int) -> bool:
+            return _cost(algorithm, resource, stations, chains, population=3) >= level
+
+        return _fewest_chains(reaches, start=1)
+
+    for colour, level in enumerate(levels):
+        recal = [chains_to_reach(level, "recal", stations) for stations in _STATIONS]
+        convolution = [chains_to_reach(level, "convolution", stations) for stations in _STATIONS]
+        panel.plot(_STATIONS, recal, f"C{colour}-", label=f"{level:.0e}")
+        panel.plot(_STATIONS, convolution, f"C{colour}--", label="")
+    _label_chains_by_stations(panel, f"Figure {number}: equal {resource}, κ = 3")
+
+
+def _label_chains_by_stations(panel: Any, title: str) -> None:
+    panel.set(title=title, xlabel="stations N", ylabel="chains R")
+    panel.set_xticks(range(2, 21, 3))
+
+
+def _tree_subnets() -> Iterator[str]:
     constants = qnverify.TreeConstants(qnverify.load("example:four-centres"))
-    printed = {
+    printed_by_subnet = {
         ("m1",): "1 0.5 0.25 0.5 0.5 0.375 0.25 0.375 0.375",
         ("m2",): "1 1 1 1 2 3 1 3 6",
         ("m3",): "0.25 0.375 0.375 0.375 0.75 0.9375 0.375 0.9375 1.40625",
@@ -130,100 +190,104 @@ def _tree() -> Iterator[str]:
         ("m1", "m2", "m3", "m4"): "27.984375",
     }
     rows = []
-    for stations, numbers in printed.items():
+    for stations, printed in printed_by_subnet.items():
         array = constants.subnet(stations)
-        equal = list(array.values.values()) == [Fraction(number) for number in numbers.split()]
+        exact = list(array.values.values())
+        is_equal = exact == [Fraction(number) for number in printed.split()]
         rows.append(
             [
                 ", ".join(stations),
                 ", ".join(array.chains),
-                numbers,
-                " ".join(map(str, array.values.values())),
-                "yes" if equal else "**no**",
+                printed,
+                " ".join(map(str, exact)),
+                "yes" if is_equal else "**no**",
             ]
         )
-    yield "## Tree convolution (Lam and Lien, 1982)"
     yield "Tables 4 and 5, in row-major order:"
     yield table(["Subnet", "Partially covered", "Printed", "Exact", "Equal"], rows)
-    published, solution, report = _published("packet-network")
+
+
+def _tree_packet_network() -> Iterator[str]:
+    published = _published("packet-network")
+    compared = published.check.compared
+    agreeing = compared - len(published.check.findings)
     counting = qnverify.Counting(qnverify.get_arithmetic("exact"))
     qnverify.solve(qnverify.load("example:packet-network"), "tree", counting)
     yield text(
-        f"""Table 8 with a service time of 1/2, as printed / exact. {report.compared - len(report.findings)} of its
-        {report.compared} numbers are within one unit of the last printed digit. All the throughputs and queue
-        lengths took {counting.multiplications:,} multiplications and {counting.divisions:,} divisions, leaves included,
-        as counted by `Counting`. The paper's table 10 has 6,751,230 multiplications for the throughputs alone."""
+        f"""Table 8 with a service time of 1/2, as printed / exact. {agreeing} of its {compared}
+        numbers are within one unit of the last printed digit. All the throughputs and queue
+        lengths took {counting.multiplications:,} multiplications and {counting.divisions:,}
+        divisions, leaves included, as counted by `Counting`. The paper's table 10 has 6,751,230
+        multiplications for the throughputs alone."""
     )
-    cells = [
-        [
-            row["chain"],
-            *(
-                f"{row[name]} / {float(getattr(solution.chains[row['chain']], name)):.6f}"
-                for name in ("throughput", "cycle_time")
-            ),
-        ]
-        for row in published
-    ]
-    yield table(
-        ["Chain", "Throughput", "Delay"] * 2,
-        [left + right for left, right in zip(cells[:16], cells[16:], strict=True)],
-    )
+    rows = []
+    for printed in published.rows:
+        exact = published.solution.chains[printed["chain"]]
+        row = [printed["chain"]]
+        for name in ("throughput", "cycle_time"):
+            row.append(f"{printed[name]} / {float(getattr(exact, name)):.6f}")
+        rows.append(row)
+    side_by_side = [left + right for left, right in zip(rows[:16], rows[16:], strict=True)]
+    yield table(["Chain", "Throughput", "Delay"] * 2, side_by_side)
 
 
-def _power(ratio: Fraction, **design: Any) -> float:
-    solution = qnverify.solve(models.multiprocessor(ratio, **design), "multibus-stable", "float64")
-    return float(solution.stations["processors"].chains["requests"].queue_length)
-
-
-def _multibus() -> Iterator[str]:
-    printed = {(1, 1, 1, 1, 0): ("", "0.75"), (1, 1, 1, 1, 1): ("", "0.6")}
-    printed |= {
+def _multibus_table() -> Iterator[str]:
+    printed_phi_and_sigma = {
+        (1, 1, 1, 1, 0): ("illegible", "0.75"),
+        (1, 1, 1, 1, 1): ("illegible", "0.6"),
         (3, 3, 1, 1, 0): ("1.8024691", "0.94520547"),
         (3, 3, 1, 1, 1): ("4.3319616", "0.8758708"),
     }
-    rows = [
-        [n, phi or "illegible", msccc.phi(n, 3), sigma, f"{float(msccc.sigma(n, 3)[0]):.10g}"]
-        for n, (phi, sigma) in printed.items()
-    ]
-    yield "## MULTIBUS (Le Boudec, 1986)"
+    buses = 3
+    rows = []
+    for present, (printed_phi, printed_sigma) in printed_phi_and_sigma.items():
+        phi = msccc.phi(present, buses)
+        sigma = float(msccc.sigma(present, buses)[0])
+        rows.append([present, printed_phi, phi, printed_sigma, f"{sigma:.10g}"])
     yield "The entries of table 1 (B = 3) that can be placed in our scan:"
     yield table(["n", "phi, printed", "phi, exact", "sigma_1, printed", "sigma_1"], rows)
+
+
+def _multibus_figures() -> Iterator[str]:
     figure, (by_share, by_parts) = panels(1, 2)
-    ratios = [
-        Fraction(n, 2) for n in (1, 2, 4, 6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 56, 64, 80)
-    ]
+    halves = (1, 2, 4, 6, 8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 56, 64, 80)
+    think_times = [Fraction(count, 2) for count in halves]
     for share in (Fraction(1, 64), Fraction(1, 16), Fraction(1, 4), Fraction(3, 4)):
-        by_share.plot(
-            ratios,
-            [_power(ratio, parts=4, hot=share) for ratio in ratios],
-            label=f"first memory: {share}",
-        )
+        powers = [_processing_power(think, parts=4, hot=share) for think in think_times]
+        by_share.plot(think_times, powers, label=f"first memory: {share}")
     for parts in (1, 2, 4, 8):
-        by_parts.plot(
-            ratios, [_power(ratio, parts=parts) for ratio in ratios], label=f"G = {parts}"
-        )
+        powers = [_processing_power(think, parts=parts) for think in think_times]
+        by_parts.plot(think_times, powers, label=f"G = {parts}")
     for panel, title in ((by_share, "Figure 6: G = 4"), (by_parts, "Figure 7: uniform references")):
         panel.set(title=title, xlabel="think time / service time", ylabel="processing power")
         panel.legend(frameon=False)
-    heavy = [
-        float(
-            qnverify.solve(models.multiprocessor(Fraction(1, 100), hot=hot))
-            .chains["requests"]
-            .throughput
-        )
-        for hot in (None, Fraction(3, 4))
-    ]
+    with_equal_memories = _heavy_load_throughput(hot=None)
+    with_hot_memory = _heavy_load_throughput(hot=Fraction(3, 4))
     yield plot(figure, "multibus-power", "MULTIBUS's figures 6 and 7")
     yield text(
-        f"""64 processors and 64 memories on 8 buses, in G multiple buses; computed by `multibus-stable` in binary64.
-        The scan lacks the curves, so only the heavy-load limits can be compared. With G = 1 and a think time of
-        1/100, the throughput is {heavy[0]:.6f} for equal memories and {heavy[1]:.6f} when one takes 3/4; the paper's
-        limits are 8 and 4/3."""
+        f"""64 processors and 64 memories on 8 buses, in G multiple buses; computed by
+        `multibus-stable` in binary64. The scan lacks the curves, so only the heavy-load limits can
+        be compared. With G = 1 and a think time of 1/100, the throughput is
+        {with_equal_memories:.6f} for equal memories and {with_hot_memory:.6f} when one takes 3/4;
+        the paper's limits are 8 and 4/3."""
     )
 
 
+def _processing_power(think: Fraction, parts: int, hot: Fraction | None = None) -> float:
+    """The mean number of the multiprocessor's processors that are not waiting for memory."""
+    network = models.multiprocessor(think, parts=parts, hot=hot)
+    solution = qnverify.solve(network, "multibus-stable", "float64")
+    return float(solution.stations["processors"].chains["requests"].queue_length)
+
+
+def _heavy_load_throughput(hot: Fraction | None) -> float:
+    network = models.multiprocessor(Fraction(1, 100), hot=hot)
+    return float(qnverify.solve(network).chains["requests"].throughput)
+
+
 def _misprints() -> Iterator[str]:
-    scan, paper = "may be the scan's", "the paper's"
+    scan = "may be the scan's"
+    paper = "the paper's"
     rows = [
         [
             "RECAL, table 3, chain 7, node 1",
@@ -278,15 +342,9 @@ def _misprints() -> Iterator[str]:
         ],
         ["MULTIBUS, open listing", "B counted twice in G", "proposition 6(v)", scan],
     ]
-    yield "## Misprints"
     yield text(
         """We have only scans read by character recognition. Each MULTIBUS row has a test in
-        `tests/algorithms/test_misprints.py`, in which the printed reading fails against enumeration or the
-        Markov chain and the corrected one holds."""
+        `tests/algorithms/test_misprints.py`, in which the printed reading fails against
+        enumeration or the Markov chain and the corrected one holds."""
     )
     yield table(["Place", "Printed", "What holds, and the evidence", "Whose fault"], rows)
-
-
-def parts() -> Iterator[str]:
-    for section in (_recal_table, _recal_figures, _tree, _multibus, _misprints):
-        yield from section()

@@ -1,4 +1,7 @@
-"""How a project uses the vectors from pytest. It needs nothing from qnverify; put your solver in place of `mva`."""
+"""How a project uses the vectors from pytest.
+
+It needs nothing from qnverify. Put your solver in place of `mva`.
+"""
 
 import json
 from pathlib import Path
@@ -20,7 +23,7 @@ def mva(customers, think_time, demands):
 
 @pytest.mark.parametrize("case", SINGLE_CHAIN, ids=lambda case: case["id"])
 def test_throughput(case):
-    got = mva(case["populations"][0], case["think_times"][0], [row[0] for row in case["demands"]])
-    assert got == pytest.approx(
-        float(case["binary64"]["chains"]["c1"]["throughput"]), rel=1e-12, abs=0
-    )
+    demands = [row[0] for row in case["demands"]]
+    got = mva(case["populations"][0], case["think_times"][0], demands)
+    expected = float(case["binary64"]["chains"]["c1"]["throughput"])
+    assert got == pytest.approx(expected, rel=1e-12, abs=0)
