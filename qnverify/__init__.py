@@ -1,7 +1,7 @@
 """Says how right a queueing-network solver is.
 
-The names in `__init__.pyi`, with those of `qnverify.testing` and `qnverify.msccc`, are the public interface. Each
-is imported on first use, so that a command loads only what it needs.
+The names in `__init__.pyi`, with those of `qnverify.testing` and `qnverify.msccc`, are the public
+interface. Each is imported on first use, so that a command loads only what it needs.
 """
 
 import lazy_loader

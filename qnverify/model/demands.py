@@ -11,19 +11,26 @@ def model_of_demands(
     rows: Sequence[tuple[str, Sequence[Any], Any]],
     think_times: Sequence[Any] | None,
 ) -> dict[str, Any]:
-    """Each row has a station's name, its demands by chain, and its servers or `None` for a delay."""
-    names = [name for name, _, _ in rows]
-    delay = next(
-        name for name in ("think" + "_" * n for n in range(len(names) + 1)) if name not in names
-    )
-    stations = [
-        {"name": name, "service_time": dict(zip(populations, demands, strict=True))}
-        | ({"kind": "delay"} if servers is None else {"kind": "ps", "servers": servers})
-        for name, demands, servers in [
-            *rows,
-            *([] if think_times is None else [(delay, think_times, None)]),
-        ]
-    ]
+    """The file form of a closed model in which every chain visits every station once.
+
+    Each row has a station's name, its demands by chain, and its servers or `None` for a delay.
+    """
+    rows = list(rows)
+    if think_times is not None:
+        taken = {name for name, _, _ in rows}
+        delay = "think"
+        while delay in taken:
+            delay += "_"
+        rows.append((delay, think_times, None))
+    stations = []
+    for name, demands, servers in rows:
+        times = dict(zip(populations, demands, strict=True))
+        station: dict[str, Any] = {"name": name, "service_time": times}
+        if servers is None:
+            station["kind"] = "delay"
+        else:
+            station |= {"kind": "ps", "servers": servers}
+        stations.append(station)
     visits = {station["name"]: 1 for station in stations}
     chains = [
         {"name": name, "population": count, "visits": visits} for name, count in populations.items()
@@ -32,7 +39,9 @@ def model_of_demands(
 
 
 def _listed(given: Any, what: str, length: int | None = None, each: str = "") -> list[Any]:
-    given = given.tolist() if hasattr(given, "tolist") else given
+    """A sequence, an array or a single number as a list, which must have `length` if given."""
+    if hasattr(given, "tolist"):
+        given = given.tolist()
     values = list(given) if isinstance(given, list | tuple | range) else [given]
     if length not in (None, len(values)):
         raise InputError(
@@ -42,21 +51,22 @@ def _listed(given: Any, what: str, length: int | None = None, each: str = "") ->
 
 
 def model_of_arrays(
-    populations: Any, demands: Any, think_times: Any, servers: Any
+    populations: Any,
+    demands: Any,
+    think_times: Any,
+    servers: Any,
 ) -> dict[str, Any]:
-    counts, table = _listed(populations, "populations"), _listed(demands, "demands")
-    each = (
-        [1] * len(table) if servers is None else _listed(servers, "servers", len(table), "station")
-    )
-    rows = [
-        (
-            f"q{at}",
-            _listed(row, f"demands (station by chain), row {at}", len(counts), "chain"),
-            count,
-        )
-        for at, (row, count) in enumerate(zip(table, each, strict=True), 1)
-    ]
-    thinking = (
-        None if think_times is None else _listed(think_times, "think_times", len(counts), "chain")
-    )
-    return model_of_demands({f"c{at}": count for at, count in enumerate(counts, 1)}, rows, thinking)
+    """The file form of what `Network.from_demands` is given."""
+    counts = _listed(populations, "populations")
+    table = _listed(demands, "demands")
+    if servers is None:
+        servers = [1] * len(table)
+    servers = _listed(servers, "servers", len(table), "station")
+    rows = []
+    for number, (row, count) in enumerate(zip(table, servers, strict=True), 1):
+        by_chain = _listed(row, f"demands (station by chain), row {number}", len(counts), "chain")
+        rows.append((f"q{number}", by_chain, count))
+    if think_times is not None:
+        think_times = _listed(think_times, "think_times", len(counts), "chain")
+    named = {f"c{number}": count for number, count in enumerate(counts, 1)}
+    return model_of_demands(named, rows, think_times)

@@ -40,8 +40,9 @@ def read_keys(value: object, allowed: Sequence[str], place: str) -> dict[str, An
         key = plain_key(written) if isinstance(written, str) else written
         if key not in allowed and key in _MISPLACED:
             raise InputError(
-                f"{place}: unknown key {quoted(written)}; a bound belongs to an open chain, as 'max_population', "
-                "and counts its customers in the whole network. Blocking at one of several stations has no product form"
+                f"{place}: unknown key {quoted(written)}; a bound belongs to an open chain, as "
+                "'max_population', and counts its customers in the whole network. "
+                "Blocking at one of several stations has no product form"
             )
         if key not in allowed:
             raise unknown("key", written, allowed, place)
@@ -81,8 +82,15 @@ def read_count(value: object, place: str, least: int, most: int) -> int:
     return int(number)
 
 
+def _loosely(name: str) -> str:
+    return " ".join(name.casefold().split())
+
+
 class Names:
-    """The names of one kind of thing. A mention may differ in case or spacing if that leaves no doubt."""
+    """The names of one kind of thing.
+
+    A mention may differ in case or spacing, if that leaves no doubt.
+    """
 
     def __init__(self, what: str, names: Iterable[str]) -> None:
         self.what = what
@@ -93,17 +101,19 @@ class Names:
             if composed in self._exact:
                 raise InputError(f"duplicate {what} name {quoted(name)}; each {what} needs its own")
             self._exact[composed] = name
-            self._loose.setdefault(" ".join(composed.casefold().split()), []).append(name)
+            self._loose.setdefault(_loosely(composed), []).append(name)
 
     def has(self, mention: str) -> bool:
-        return " ".join(unicodedata.normalize("NFC", mention).casefold().split()) in self._loose
+        """Whether `mention` is one of the names, but for case and spacing."""
+        return _loosely(unicodedata.normalize("NFC", mention)) in self._loose
 
     def find(self, mention: object, place: str) -> str:
+        """The name that `mention` means, or an `InputError`."""
         if isinstance(mention, str):
             composed = unicodedata.normalize("NFC", mention.strip())
             if composed in self._exact:
                 return self._exact[composed]
-            candidates = self._loose.get(" ".join(composed.casefold().split()), [])
+            candidates = self._loose.get(_loosely(composed), [])
             if len(candidates) == 1:
                 return candidates[0]
         raise unknown(self.what, mention, self._exact.values(), place)
@@ -129,14 +139,17 @@ def non_negative(value: object, place: str) -> Fraction:
 
 
 def summing_to_one(row: dict[Any, Fraction], place: str, *, may_lack: bool) -> dict[Any, Fraction]:
+    """Probabilities that sum to 1, or to less if they `may_lack`.
+
+    A sum that misses 1 only as printed decimals do is rescaled, with a warning.
+    """
     total = sum(row.values(), Fraction(0))
     if total == 1 or (may_lack and total <= 1 - PRINTING_SLACK):
         return row
     shown = decimal_text(total, 20, trim=True)
     if abs(total - 1) >= PRINTING_SLACK:
-        raise InputError(
-            f"{place}: the probabilities sum to {shown}, {'above' if may_lack else 'not'} 1"
-        )
+        relation = "above" if may_lack else "not"
+        raise InputError(f"{place}: the probabilities sum to {shown}, {relation} 1")
     warnings.warn(
         f"{place}: the probabilities sum to {shown}; rescaled to 1", ModelWarning, stacklevel=2
     )

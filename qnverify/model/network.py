@@ -62,6 +62,10 @@ class Network:
         require_product_form
             If false, an FCFS or MSCCC station may have unequal times. Only the `markov-chain`
             oracle solves such a network.
+
+        Returns
+        -------
+        Network
         """
         reader = ModelReader(data)
         network = cls(reader.name, reader.chains, reader.stations, tuple(reader.symbols))
@@ -96,13 +100,28 @@ class Network:
         servers
             By station. Without them each has one.
 
+        Returns
+        -------
+        Network
+
         >>> Network.from_demands(3, [0.5, "1/3"], think_times=2).demand("q2", "c1")
         Fraction(1, 3)
         """
         return cls.from_dict(model_of_arrays(populations, demands, think_times, servers))
 
     def written_as(self, source: Source) -> "Network":
-        """This network, which now remembers its `source`. A changed copy does not inherit that."""
+        """Make this network remember how it was written. A changed copy does not inherit that.
+
+        Parameters
+        ----------
+        source
+            What the oracles will read in its place.
+
+        Returns
+        -------
+        Network
+            This same network.
+        """
         object.__setattr__(self, "_source", source)
         return self
 
@@ -126,13 +145,33 @@ class Network:
         return f"Network.from_dict({self.to_dict()!r})"
 
     def chain(self, name: str) -> Chain:
-        """The chain with this `name`, or an `InputError`."""
+        """Look up a chain.
+
+        Parameters
+        ----------
+        name
+            Its exact name. Any other raises `InputError`.
+
+        Returns
+        -------
+        Chain
+        """
         if name not in self._chains:
             raise unknown("chain", name, self._chains)
         return self._chains[name]
 
     def station(self, name: str) -> Station:
-        """The station with this `name`, or an `InputError`."""
+        """Look up a station.
+
+        Parameters
+        ----------
+        name
+            Its exact name. Any other raises `InputError`.
+
+        Returns
+        -------
+        Station
+        """
         if name not in self._stations:
             raise unknown("station", name, self._stations)
         return self._stations[name]
@@ -162,18 +201,53 @@ class Network:
         return member.visits
 
     def visitors(self, station: str) -> tuple[Chain, ...]:
-        """The chains with a positive visit ratio at `station`."""
+        """Find who visits a station.
+
+        Parameters
+        ----------
+        station
+            Its name.
+
+        Returns
+        -------
+        tuple of Chain
+            The chains with a positive visit ratio there.
+        """
         return self._visitors[station]
 
     def demand(self, station: str, chain: str) -> Fraction:
-        """The visit ratio times the service time, of `chain` at `station`."""
+        """The service that a customer needs at a station, over all its visits.
+
+        Parameters
+        ----------
+        station
+            The station's name.
+        chain
+            The name of a chain or a class.
+
+        Returns
+        -------
+        Fraction
+            The visit ratio times the service time.
+        """
         visits = self.visits(chain).get(station)
         if not visits:
             return Fraction(0)
         return numeric(visits) * numeric(self.station(station).time(chain))
 
     def open_load(self, station: str) -> Fraction:
-        """The work that the open chains without a bound bring to `station` in a unit of time."""
+        """The work that the open chains without a bound bring to a station in a unit of time.
+
+        Parameters
+        ----------
+        station
+            Its name.
+
+        Returns
+        -------
+        Fraction
+            The sum of arrival rate times demand.
+        """
         load = Fraction(0)
         for chain in self.visitors(station):
             if chain.unbounded_rate:
@@ -199,7 +273,10 @@ class Network:
 
     @cached_property
     def with_sources(self) -> "Network":
-        """Lam and Lien's windows: a bounded chain is closed, and those outside queue at a source."""
+        """The network with each bounded chain closed, as Lam and Lien model a window.
+
+        The customers who are not inside queue at a source, which serves at the arrival rate.
+        """
         if not self.sources:
             return self
         chains = []

@@ -38,7 +38,8 @@ class _Reduced:
     """Hands `Fraction` a pair in lowest terms, which spares it a quadratic gcd."""
 
     def __init__(self, numerator: int, denominator: int) -> None:
-        self.numerator, self.denominator = numerator, denominator
+        self.numerator = numerator
+        self.denominator = denominator
 
 
 def to_fraction(rational: Any) -> Fraction:
@@ -68,12 +69,19 @@ def decimal_exponent(value: Fraction) -> int:
     size = abs(to_mpq(value))
     exponent = math.floor(log10(value))
     power = _power_of_ten(exponent)
-    return exponent - int(power > size) + int(power * 10 <= size)
+    # The logarithm is rounded, so next to a power of ten it may be one off.
+    if size < power:
+        return exponent - 1
+    if size >= power * 10:
+        return exponent + 1
+    return exponent
 
 
 def log10(value: Fraction) -> float:
     """The logarithm of |value|, also far outside the range of a float."""
-    return math.log10(abs(value.numerator)) - math.log10(value.denominator) if value else -math.inf
+    if not value:
+        return -math.inf
+    return math.log10(abs(value.numerator)) - math.log10(value.denominator)
 
 
 def decimal_text(value: Real, digits: int, *, trim: bool = False) -> str:
@@ -82,6 +90,26 @@ def decimal_text(value: Real, digits: int, *, trim: bool = False) -> str:
         return repr(value)
     if not value:
         return "0"
+    figures, exponent = _rounded_figures(value, digits)
+    if -5 <= exponent < digits:
+        figures = "0" * max(0, -exponent) + figures
+        point = max(0, exponent) + 1
+        suffix = ""
+    else:
+        point = 1
+        suffix = f"e{exponent:+03d}"
+    text = figures[:point]
+    decimals = figures[point:]
+    if trim:
+        decimals = decimals.rstrip("0")
+    if decimals:
+        text += f".{decimals}"
+    sign = "-" if value < 0 else ""
+    return sign + text + suffix
+
+
+def _rounded_figures(value: Fraction, digits: int) -> tuple[str, int]:
+    """The first `digits` figures of |value|, with ties to even, and the exponent of the first."""
     exponent = decimal_exponent(value)
     # Cross-multiplying spares the gcd that a product of long fractions would take.
     power = _power_of_ten(exponent)
@@ -91,15 +119,9 @@ def decimal_text(value: Real, digits: int, *, trim: bool = False) -> str:
     if 2 * remainder > below or (2 * remainder == below and nearest % 2):
         nearest += 1
     figures = str(nearest)
-    if len(figures) > digits:
-        figures, exponent = figures[:-1], exponent + 1
-    positional = -5 <= exponent < digits
-    if positional:
-        figures = "0" * max(0, -exponent) + figures
-    point = max(0, exponent) + 1 if positional else 1
-    whole, part = figures[:point], figures[point:].rstrip("0") if trim else figures[point:]
-    sign, suffix = "-" if value < 0 else "", "" if positional else f"e{exponent:+03d}"
-    return f"{sign}{whole}{'.' if part else ''}{part}{suffix}"
+    if len(figures) > digits:  # 9.99 became 10.00.
+        return figures[:-1], exponent + 1
+    return figures, exponent
 
 
 def short_text(value: Fraction) -> str:
@@ -122,23 +144,18 @@ def _parse(text: str, place: str, max_exponent: int) -> Fraction:
         return to_fraction(gmpy2.mpq(gmpy2.mpz(ratio[1]), denominator))
     decimal = _DECIMAL.fullmatch(text)
     if not decimal:
-        hint = (
-            "write a decimal point, not a comma"
-            if "," in text
-            else 'write one like 2, 0.25 or "1/30"'
-        )
+        hint = 'write one like 2, 0.25 or "1/30"'
+        if "," in text:
+            hint = "write a decimal point, not a comma"
         raise InputError(f"{place}: {quoted(text)} is not a number; {hint}")
-    sign, whole, part, exponent = (
-        decimal[1],
-        decimal[2],
-        decimal[3] or "",
-        gmpy2.mpz(decimal[4] or "0"),
-    )
+    sign, whole, part, written_exponent = decimal.groups(default="")
+    exponent = gmpy2.mpz(written_exponent or "0")
     if abs(exponent) > max_exponent:
         raise InputError(
             f"{place}: the exponent of {quoted(text)} is beyond the limit of {max_exponent:,}"
         )
-    return to_fraction(gmpy2.mpz(sign + whole + part) * _power_of_ten(int(exponent - len(part))))
+    figures = gmpy2.mpz(sign + whole + part)
+    return to_fraction(figures * _power_of_ten(int(exponent - len(part))))
 
 
 def _too_long(place: str) -> InputError:
@@ -167,8 +184,9 @@ def read_number(value: object, place: str) -> Fraction:
 def read_result(text: str, place: str = "result") -> Real:
     """A result's number, of any length: `p/q`, a decimal, `inf` or `nan`."""
     word = text.strip().lower()
-    if word.lstrip("+-") in _SPECIAL:
-        return _SPECIAL[word.lstrip("+-")] * (-1 if word.startswith("-") else 1)
+    special = _SPECIAL.get(word.lstrip("+-"))
+    if special is not None:
+        return -special if word.startswith("-") else special
     return _parse(text, place, MAX_RESULT_EXPONENT)
 
 
@@ -177,7 +195,9 @@ def last_digit_unit(text: str) -> Fraction:
     decimal = _DECIMAL.fullmatch(text.strip().replace("\N{MINUS SIGN}", "-"))
     if not decimal:
         return Fraction(0)
-    return to_fraction(_power_of_ten(int(gmpy2.mpz(decimal[4] or "0")) - len(decimal[3] or "")))
+    _, _, part, written_exponent = decimal.groups(default="")
+    exponent = int(gmpy2.mpz(written_exponent or "0"))
+    return to_fraction(_power_of_ten(exponent - len(part)))
 
 
 def nearest_float(value: Real) -> float:
@@ -196,6 +216,9 @@ def dyadic(mantissa: Any, exponent: Any) -> Fraction:
 def from_mpmath(number: Any) -> Real:
     """The exact value of a number in mpmath's representation, which gmpy2's floats also offer."""
     sign, mantissa, exponent, _ = number._mpf_
-    if not mantissa or number - number != 0:
-        return float(number) or Fraction(0)
+    is_finite = number - number == 0
+    if not is_finite:
+        return float(number)
+    if not mantissa:
+        return Fraction(0)
     return dyadic(-mantissa if sign else mantissa, exponent)

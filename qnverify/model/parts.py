@@ -20,7 +20,10 @@ class Symbol:
 
 
 class SymbolName(str):
-    """The name of a caller's sympy symbol, with the symbol itself, whose assumptions are part of its identity."""
+    """The name of a caller's sympy symbol.
+
+    It carries the symbol itself, whose assumptions are part of its identity.
+    """
 
     symbol: Any
 
@@ -31,6 +34,7 @@ Routing = Mapping[Any, Mapping[Any, Fraction]]
 
 
 def numeric(parameter: Parameter) -> Fraction:
+    """The parameter as a number. A symbol raises `UnsupportedError`."""
     if isinstance(parameter, Symbol):
         raise UnsupportedError(
             f"the model has the symbol {quoted(parameter.name)} where this needs a number; "
@@ -40,6 +44,7 @@ def numeric(parameter: Parameter) -> Fraction:
 
 
 def _written(value: Any) -> Any:
+    """A field's value as plain data, with each fraction as exact text."""
     if isinstance(value, Mapping):
         return {key: _written(entry) for key, entry in value.items()}
     if isinstance(value, tuple):
@@ -52,13 +57,17 @@ def _written(value: Any) -> Any:
 
 
 def _file_form(part: Any, **changes: Any) -> dict[str, Any]:
+    """A dataclass's fields, after `changes`, without those that are `None`."""
     values = {field.name: getattr(part, field.name) for field in fields(part)} | changes
     return {key: _written(value) for key, value in values.items() if value is not None}
 
 
 @dataclass(frozen=True)
 class CustomerClass:
-    """One class of a chain. A destination in its `routing` has a probability, or class -> probability."""
+    """One class of a chain.
+
+    A destination in its `routing` has a probability, or a table of probabilities by class.
+    """
 
     name: str
     routing: dict[str, Any]
@@ -67,7 +76,10 @@ class CustomerClass:
 
 @dataclass(frozen=True)
 class Chain:
-    """Customers of one kind. `visits` holds its positive visit ratios, however the file gave them."""
+    """Customers of one kind: closed with a `population`, or open with an `arrival_rate`.
+
+    `visits` holds its positive visit ratios, however the file gave them.
+    """
 
     name: str
     population: int | None
@@ -100,7 +112,10 @@ class Chain:
 
 @dataclass(frozen=True)
 class Station:
-    """A service centre. `service_time` and each group's probability are one value or one for each chain."""
+    """A service centre.
+
+    `service_time` and each group's probability are one value, or one for each chain.
+    """
 
     name: str
     kind: str
@@ -109,7 +124,7 @@ class Station:
     rates: tuple[Parameter, ...] | None = None
     groups: Mapping[str, Fraction | Mapping[str, Fraction]] | None = None
     folded: Mapping[str, Parameter] = field(default_factory=dict, repr=False)
-    """The times that follow from `service_time` for the chains with classes, and for those classes."""
+    """The times that follow from `service_time` for chains with classes, and for those classes."""
 
     @property
     def is_queue(self) -> bool:
@@ -118,13 +133,11 @@ class Station:
 
     def time(self, chain: str) -> Parameter:
         """The mean time of one visit by a chain or a class."""
-        if isinstance(self.service_time, Mapping):
-            return (
-                self.folded[chain]
-                if chain in self.folded
-                else self.service_time.get(chain, Fraction(0))
-            )
-        return self.service_time
+        if not isinstance(self.service_time, Mapping):
+            return self.service_time
+        if chain in self.folded:
+            return self.folded[chain]
+        return self.service_time.get(chain, Fraction(0))
 
     def share(self, group: str, chain: str) -> Fraction:
         """The probability that a customer of `chain` joins `group` of an MSCCC station."""
@@ -135,7 +148,7 @@ class Station:
         return {group: self.share(group, chain) for group in self.groups or ()}
 
     def rate(self, present: int) -> Parameter:
-        """mu(n): the station's speed with n customers. At an MSCCC station, that of each busy server."""
+        """mu(n): the speed with n customers. At an MSCCC station, that of each busy server."""
         if self.rates:
             return self.rates[min(present, len(self.rates)) - 1]
         if self.kind == "msccc":
@@ -153,4 +166,5 @@ class Station:
         return 1 if self.kind == "msccc" else self.servers
 
     def to_dict(self) -> dict[str, Any]:
-        return _file_form(self, servers=self.servers if self.servers != 1 else None, folded=None)
+        servers = None if self.servers == 1 else self.servers
+        return _file_form(self, servers=servers, folded=None)

@@ -11,21 +11,19 @@ from qnverify.running.errors import InputError, listed, quoted
 
 
 def require_irreducible(routing: Routing, reference: Any, place: str) -> None:
+    """Every station of a closed chain must be reached from the reference, and lead back to it."""
     graph = _graph(routing)
     graph.add_node(reference)
     reached = networkx.descendants(graph, reference) | {reference}
     returning = networkx.ancestors(graph, reference) | {reference}
+    cut_off = [station for station in graph if station not in reached]
+    trapping = [station for station in graph if station in reached and station not in returning]
+    start = quoted(str(reference))
     faults = []
-    if cut_off := [station for station in graph if station not in reached]:
-        faults.append(
-            f"{listed(list(map(str, cut_off)))} cut off (never reached from {quoted(str(reference))})"
-        )
-    if trapping := [
-        station for station in graph if station in reached and station not in returning
-    ]:
-        faults.append(
-            f"customers trapped at {listed(list(map(str, trapping)))} (no way back to {quoted(str(reference))})"
-        )
+    if cut_off:
+        faults.append(f"{_named(cut_off)} cut off (never reached from {start})")
+    if trapping:
+        faults.append(f"customers trapped at {_named(trapping)} (no way back to {start})")
     if faults:
         raise InputError(f"{place}: not irreducible, with {' and '.join(faults)}")
 
@@ -36,27 +34,29 @@ def require_passable(routing: Routing, entry: Mapping[Any, Fraction], place: str
     outside = object()
     graph.add_edges_from((outside, station) for station, share in entry.items() if share)
     stations = [station for station in graph if station is not outside]
-    graph.add_edges_from(
-        (station, outside) for station in stations if sum(routing.get(station, {}).values()) < 1
-    )
-    reached, leaving = networkx.descendants(graph, outside), networkx.ancestors(graph, outside)
-    if cut_off := [station for station in stations if station not in reached]:
+    for station in stations:
+        if sum(routing.get(station, {}).values()) < 1:
+            graph.add_edge(station, outside)
+    reached = networkx.descendants(graph, outside)
+    cut_off = [station for station in stations if station not in reached]
+    if cut_off:
+        raise InputError(f"{place}: {_named(cut_off)} cut off: never reached from the entry")
+    leaving = networkx.ancestors(graph, outside)
+    trapping = [station for station in stations if station not in leaving]
+    if trapping:
         raise InputError(
-            f"{place}: {listed(list(map(str, cut_off)))} cut off: never reached from the entry"
+            f"{place}: customers are trapped at {_named(trapping)} and can never leave"
         )
-    if trapping := [station for station in stations if station not in leaving]:
-        raise InputError(
-            f"{place}: customers are trapped at {listed(list(map(str, trapping)))} and can never leave"
-        )
+
+
+def _named(stations: list[Any]) -> str:
+    return listed(map(str, stations))
 
 
 def _graph(routing: Routing) -> "networkx.DiGraph":
+    """The stations, with an edge for each positive probability."""
     graph = networkx.DiGraph()
     graph.add_nodes_from(routing)
-    graph.add_edges_from(
-        (source, target)
-        for source, row in routing.items()
-        for target, share in row.items()
-        if share
-    )
+    for source, row in routing.items():
+        graph.add_edges_from((source, target) for target, share in row.items() if share)
     return graph

@@ -1,4 +1,4 @@
-"""From the plain data of a model file to chains and stations, with errors that name their place."""
+"""From a model file's plain data to chains and stations, with errors that name their place."""
 
 import re
 from collections import Counter
@@ -7,7 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
-from qnverify.model.classes import folded_times, with_classes
+from qnverify.model.classes import folded_times, missing_time, with_classes
 from qnverify.model.fields import (
     Names,
     non_negative,
@@ -87,13 +87,16 @@ class ModelReader:
     def _adopt(self, symbol: Any, place: str) -> Symbol:
         """Declare a sympy symbol, so that results are in that very symbol."""
         declared = self._declare(symbol.name, place)
-        position, name = self.symbols.index(declared.name), SymbolName(declared.name)
+        position = self.symbols.index(declared.name)
+        name = SymbolName(declared.name)
         if getattr(self.symbols[position], "symbol", symbol) != symbol:
             raise InputError(f"{place}: two different sympy symbols are both named {quoted(name)}")
-        name.symbol, self.symbols[position] = symbol, name
+        name.symbol = symbol
+        self.symbols[position] = name
         return declared
 
     def _parameter(self, value: Any, place: str) -> Parameter:
+        """A number that is not negative, or a symbol."""
         if getattr(value, "is_Symbol", False):
             return self._adopt(value, place)
         is_word = isinstance(value, str) and not isinstance(value, NumberText)
@@ -111,41 +114,13 @@ class ModelReader:
             raise InputError(
                 f"{place}: give exactly one of 'visits', 'route' and 'routing', or else 'classes'"
             )
-        if "population" in fields:
-            population = read_count(fields["population"], f"{place}, population", 0, MAX_COUNT)
-            chain = Chain(name, population, None, {})
-        else:
-            chain = Chain(
-                name, None, non_negative(fields["arrival_rate"], f"{place}, arrival_rate"), {}
-            )
-        if "max_population" in fields:
-            if not chain.is_open:
-                raise InputError(f"{place}: 'max_population' belongs to an open chain")
-            most = read_count(fields["max_population"], f"{place}, max_population", 1, MAX_COUNT)
-            chain = replace(chain, max_population=most)
-        for key, is_open in (("reference", False), ("entry", True)):
-            if key in fields and (
-                "visits" in fields or "route" in fields or chain.is_open != is_open
-            ):
-                owner = "an open" if is_open else "a closed"
-                raise InputError(
-                    f"{place}: {quoted(key)} belongs to {owner} chain given by 'routing' or 'classes'"
-                )
+        chain = _sized_chain(name, fields, place)
+        _require_routed_for("reference", fields, place, applies=not chain.is_open, owner="a closed")
+        _require_routed_for("entry", fields, place, applies=chain.is_open, owner="an open")
         if "visits" in fields:
-            visits = {
-                station: self._parameter(value, f"{place}, visits to {quoted(station)}")
-                for station, value in self._station_names.table(
-                    fields["visits"], f"{place}, visits"
-                ).items()
-            }
-            chain = replace(chain, visits={station: e for station, e in visits.items() if e})
+            chain = replace(chain, visits=self._visits(fields["visits"], place))
         elif "route" in fields:
-            steps = read_list(fields["route"], f"{place}, route", MAX_LIST)
-            route = tuple(self._station_names.find(step, f"{place}, route") for step in steps)
-            counts = Counter(route)
-            chain = replace(
-                chain, route=route, visits={step: Fraction(counts[step]) for step in counts}
-            )
+            chain = self._along_route(chain, fields["route"], f"{place}, route")
         elif "classes" in fields:
             parts = _named_parts(fields, "class", ("name", "routing"), place)
             chain = with_classes(chain, fields, parts, self._station_names)
@@ -154,6 +129,21 @@ class ModelReader:
         if not chain.visits:
             raise InputError(f"{place}: visits no station")
         return chain
+
+    def _visits(self, value: object, chain_place: str) -> dict[str, Parameter]:
+        """The visit ratios that are not zero."""
+        visits = {}
+        for station, written in self._station_names.table(value, f"{chain_place}, visits").items():
+            ratio = self._parameter(written, f"{chain_place}, visits to {quoted(station)}")
+            if ratio:
+                visits[station] = ratio
+        return visits
+
+    def _along_route(self, chain: Chain, value: object, place: str) -> Chain:
+        steps = read_list(value, place, MAX_LIST)
+        route = tuple(self._station_names.find(step, place) for step in steps)
+        visits = {station: Fraction(count) for station, count in Counter(route).items()}
+        return replace(chain, route=route, visits=visits)
 
     def _routed(self, chain: Chain, fields: dict[str, Any], chain_place: str) -> Chain:
         # Only a routing needs FLINT, which is slow to import.
@@ -165,12 +155,10 @@ class ModelReader:
             for source, row in self._station_names.table(fields["routing"], place).items()
         }
         if chain.is_open:
-            entry = self._row(
-                require(fields, "entry", chain_place), f"{chain_place}, entry", may_lack=False
-            )
-            return replace(
-                chain, routing=routing, entry=entry, visits=open_visits(routing, entry, place)
-            )
+            written = require(fields, "entry", chain_place)
+            entry = self._row(written, f"{chain_place}, entry", may_lack=False)
+            visits = open_visits(routing, entry, place)
+            return replace(chain, routing=routing, entry=entry, visits=visits)
         if not routing:
             return chain
         written = fields.get("reference", next(iter(routing)))
@@ -201,11 +189,13 @@ class ModelReader:
             raise InputError(f"{place}: give 'servers' or 'rates', not both; only msccc takes both")
         if kind != "msccc" and "groups" in fields:
             raise InputError(f"{place}: 'groups' belongs to kind 'msccc'")
-        time = self._service_time(require(fields, "service_time", place), f"{place}, service_time")
-        rates = self._rates(fields["rates"], f"{place}, rates") if "rates" in fields else None
-        station = self._with_times(
-            Station(name, kind, time, servers, rates), f"{place}, service_time"
-        )
+        time_place = f"{place}, service_time"
+        time = self._service_time(require(fields, "service_time", place), time_place)
+        rates = None
+        if "rates" in fields:
+            rates = self._rates(fields["rates"], f"{place}, rates")
+        station = Station(name, kind, service_time=time, servers=servers, rates=rates)
+        station = self._with_times(station, time_place)
         if kind == "msccc":
             return self._with_groups(station, require(fields, "groups", place), f"{place}, groups")
         return station
@@ -219,14 +209,13 @@ class ModelReader:
         }
 
     def _with_times(self, station: Station, place: str) -> Station:
-        def missing(who: str) -> InputError:
-            return InputError(f"{place}: {who} visits this station and has no time here")
-
-        visitors, given = self._visitors[station.name], station.service_time
+        """The station with the times of its classes. Every visitor must have a time."""
+        visitors = self._visitors[station.name]
+        given = station.service_time
         for chain in visitors:
             if isinstance(given, Mapping) and not chain.classes and chain.name not in given:
-                raise missing(f"chain {quoted(chain.name)}")
-        return replace(station, folded=folded_times(station, visitors, missing))
+                raise missing_time(f"chain {quoted(chain.name)}", place)
+        return replace(station, folded=folded_times(station, visitors, place))
 
     def _rates(self, value: object, place: str) -> tuple[Parameter, ...]:
         rates = tuple(
@@ -258,14 +247,48 @@ class ModelReader:
         }
         if rescaled == given:
             return station
-        return replace(
-            station, groups={g: {chain: rescaled[chain][g] for chain in given} for g in groups}
+        for group in groups:
+            groups[group] = {chain: shares[group] for chain, shares in rescaled.items()}
+        return replace(station, groups=groups)
+
+
+def _sized_chain(name: str, fields: dict[str, Any], place: str) -> Chain:
+    """A chain with its population, or its arrival rate and bound, and no visits yet."""
+    if "population" in fields:
+        population = read_count(fields["population"], f"{place}, population", 0, MAX_COUNT)
+        if "max_population" in fields:
+            raise InputError(f"{place}: 'max_population' belongs to an open chain")
+        return Chain(name, population=population, arrival_rate=None, visits={})
+    rate = non_negative(fields["arrival_rate"], f"{place}, arrival_rate")
+    bound = None
+    if "max_population" in fields:
+        bound = read_count(fields["max_population"], f"{place}, max_population", 1, MAX_COUNT)
+    return Chain(name, population=None, arrival_rate=rate, visits={}, max_population=bound)
+
+
+def _require_routed_for(
+    key: str,
+    fields: dict[str, Any],
+    place: str,
+    *,
+    applies: bool,
+    owner: str,
+) -> None:
+    """Refuse `key` unless it `applies` to this kind of chain, and the chain has a routing."""
+    is_routed = "routing" in fields or "classes" in fields
+    if key in fields and not (applies and is_routed):
+        raise InputError(
+            f"{place}: {quoted(key)} belongs to {owner} chain given by 'routing' or 'classes'"
         )
 
 
 def _named_parts(
-    parent: dict[str, Any], what: str, keys: tuple[str, ...], owner: str = "a model"
+    parent: dict[str, Any],
+    what: str,
+    keys: tuple[str, ...],
+    owner: str = "a model",
 ) -> list[tuple[str, dict[str, Any]]]:
+    """The name and the fields of each chain, station or class in `parent`."""
     plural = "classes" if what == "class" else f"{what}s"
     entries = read_list(require(parent, plural, "model"), plural, MAX_PARTS)
     if not entries:

@@ -1,9 +1,9 @@
 """From routing probabilities to exact visit ratios.
 
-The traffic equations have one solution exactly when no station traps customers, and it is positive exactly when
-none is cut off. So solving a small routing proves it sound, and networkx, which takes longer to import than a small
-job does to run, is needed only to name a fault. A large routing goes to networkx first, since FLINT is slow to
-find a large matrix singular.
+The traffic equations have one solution exactly when no station traps customers, and it is positive
+exactly when none is cut off. So solving a small routing proves it sound, and networkx, which takes
+longer to import than a small job does to run, is needed only to name a fault. A large routing goes
+to networkx first, since FLINT is slow to find a large matrix singular.
 """
 
 import math
@@ -16,14 +16,17 @@ import flint
 
 from qnverify.model.numbers import to_fraction
 from qnverify.model.parts import Routing
+from qnverify.running import timings
 from qnverify.running.budget import deadline
 from qnverify.running.errors import InputError
 from qnverify.running.isolation import interruptibly
 from qnverify.running.limits import duration_text
 
 MAX_ROUTED_STATIONS = 2000
-_SMALL, _QUICK = 20, 300
-_SECONDS_FOR_A_THOUSAND = 4.0
+_SMALL = 20
+"""Up to so many stations, the equations are solved before the graph is looked at."""
+_QUICK = 300
+"""Up to so many stations, solving them needs no time limit."""
 
 
 def closed_visits(routing: Routing, reference: Any, place: str) -> dict[Any, Fraction]:
@@ -59,10 +62,11 @@ def open_visits(routing: Routing, entry: Mapping[Any, Fraction], place: str) -> 
 
 
 def _stations(routing: Routing, entry: Mapping[Any, Fraction]) -> list[Any]:
-    targets = (
-        target for row in (*routing.values(), entry) for target, share in row.items() if share
-    )
-    return list(dict.fromkeys([*routing, *targets]))
+    """The stations that have a row, then the others that a customer can go to."""
+    stations = list(routing)
+    for row in (*routing.values(), entry):
+        stations += [target for target, share in row.items() if share]
+    return list(dict.fromkeys(stations))
 
 
 def _visits(
@@ -80,15 +84,16 @@ def _visits(
     check_graph()
     if len(stations) > MAX_ROUTED_STATIONS:
         raise InputError(
-            f"{place}: {len(stations):,} stations are beyond the limit of {MAX_ROUTED_STATIONS:,} for a routing; "
-            "give visits or a route"
+            f"{place}: {len(stations):,} stations are beyond the limit of {MAX_ROUTED_STATIONS:,} "
+            "for a routing; give visits or a route"
         )
     if len(stations) <= _QUICK:
         return _traffic(stations, routing, entry)
-    seconds = _SECONDS_FOR_A_THOUSAND * (len(stations) / 1000) ** 3
+    seconds = timings.traffic_equations(len(stations))
     advice = (
-        f"the visit ratios of {len(stations):,} routed stations take about {duration_text(seconds)} to find. "
-        f"Try giving `visits` in place of `routing`, or --max-seconds {math.ceil(4 * seconds)} or more"
+        f"the visit ratios of {len(stations):,} routed stations take about "
+        f"{duration_text(seconds)} to find. Try giving `visits` in place of `routing`, "
+        f"or --max-seconds {math.ceil(4 * seconds)} or more"
     )
     with deadline(advice=lambda: advice):
         return interruptibly(lambda: _traffic(stations, routing, entry))
@@ -97,8 +102,11 @@ def _visits(
 def _traffic(
     stations: list[Any], routing: Routing, entry: Mapping[Any, Fraction]
 ) -> dict[Any, Fraction]:
-    size, position = len(stations), {station: index for index, station in enumerate(stations)}
-    matrix, arrivals = flint.fmpq_mat(size, size), flint.fmpq_mat(size, 1)
+    """Solve (I - P^T) e = entry. A singular matrix raises `ZeroDivisionError`."""
+    size = len(stations)
+    position = {station: index for index, station in enumerate(stations)}
+    matrix = flint.fmpq_mat(size, size)
+    arrivals = flint.fmpq_mat(size, 1)
     for station, column in position.items():
         matrix[column, column] = 1
         arrivals[column, 0] = flint.fmpq(*entry.get(station, Fraction(0)).as_integer_ratio())
@@ -106,4 +114,4 @@ def _traffic(
             if share:
                 matrix[position[target], column] -= flint.fmpq(*share.as_integer_ratio())
     visits = matrix.solve(arrivals).entries()
-    return {station: to_fraction(e) for station, e in zip(stations, visits, strict=True)}
+    return {station: to_fraction(ratio) for station, ratio in zip(stations, visits, strict=True)}

@@ -21,6 +21,8 @@ EXACT_DIGITS = 10
 
 @dataclass(frozen=True)
 class ChainMeasures:
+    """One chain in the whole network."""
+
     throughput: Any
     cycle_time: Any
     loss_probability = None
@@ -49,6 +51,8 @@ class _WaitingMeasures(VisitMeasures):
 
 @dataclass(frozen=True)
 class StationMeasures:
+    """One station: the measures of its visitors, and its own distributions."""
+
     chains: Mapping[str, VisitMeasures]
     distribution: list[Any] | None = None
     distribution_tail: Any = None
@@ -58,12 +62,45 @@ class StationMeasures:
 
 
 def exact_text(value: Real) -> str:
+    """Write a number as `p/q`, an integer, `inf` or `nan`.
+
+    Parameters
+    ----------
+    value
+        A fraction, or a float that is not finite.
+
+    Returns
+    -------
+    str
+    """
     return fraction_text(value) if isinstance(value, Fraction) else repr(value)
 
 
 @dataclass(frozen=True, repr=False)
 class Solution(Described):
-    """All the measures, in the number type of the arithmetic. What has no value is `None`."""
+    """The steady-state measures of a network, as numbers of the arithmetic that found them.
+
+    What has no value is `None`.
+
+    Attributes
+    ----------
+    algorithm, arithmetic
+        The names of those that found it.
+    normalizing_constant
+        G for the demands as given; `None` with an open chain, from an approximation or from
+        `markov-chain`.
+    chains
+        By chain name: `throughput`, `cycle_time` and, for a bounded open chain, `loss_probability`.
+    stations
+        By station name. `stations[s].chains[c]` has `throughput`, `utilization`, `queue_length` and
+        `response_time` (of one visit). The last two include service.
+    text
+        The function that writes one of these numbers as text.
+
+    >>> import qnverify
+    >>> qnverify.solve("example:four-centres").chains["k4"].throughput
+    Fraction(658, 597)
+    """
 
     algorithm: str
     arithmetic: str
@@ -86,38 +123,57 @@ class Solution(Described):
 
     def visits(self, table: str) -> list[tuple[list[str], Any]]:
         """The station and the visitor of each entry in the stations' `chains` or `classes`."""
-        return [
-            ([at, name], v)
-            for at, s in self.stations.items()
-            for name, v in (getattr(s, table) or {}).items()
-        ]
+        entries = []
+        for station, measures in self.stations.items():
+            for visitor, visit in (getattr(measures, table) or {}).items():
+                entries.append(([station, visitor], visit))
+        return entries
 
     def to_dict(self, text: Callable[[Any], Any] | None = None) -> dict[str, Any]:
-        """The result file's form, with each number written by `text` or by the arithmetic."""
+        """The result file's form.
+
+        Parameters
+        ----------
+        text
+            Writes each number. By default the arithmetic does.
+
+        Returns
+        -------
+        dict
+            What `qnverify solve --json` prints.
+        """
+        numbers = {
+            "normalizing_constant": self.normalizing_constant,
+            "chains": {name: vars(chain) for name, chain in self.chains.items()},
+            "stations": {name: _station_dict(station) for name, station in self.stations.items()},
+        }
         return {
             "format": FORMAT,
             "algorithm": self.algorithm,
             "arithmetic": self.arithmetic,
-            **map_numbers(
-                text or self.text,
-                {
-                    "normalizing_constant": self.normalizing_constant,
-                    "chains": {name: vars(chain) for name, chain in self.chains.items()},
-                    "stations": {
-                        name: _station_dict(station) for name, station in self.stations.items()
-                    },
-                },
-            ),
+            **map_numbers(text or self.text, numbers),
         }
 
     def latex(self, number: Any) -> str:
-        """One of this solution's numbers or formulas as LaTeX."""
+        """Typeset a number.
+
+        Parameters
+        ----------
+        number
+            One of this solution's numbers or formulas.
+
+        Returns
+        -------
+        str
+            LaTeX, without dollar signs.
+        """
         if self.arithmetic == "symbolic":
             from sympy import latex
 
             return str(latex(number))
         text = re.sub(r"\A(\d+)/(\d+)", r"\\frac{\1}{\2}", self.text(number))
-        return re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", text).replace("inf", r"\infty")
+        text = re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", text)
+        return text.replace("inf", r"\infty")
 
     def to_latex(self) -> dict[str, Any]:
         """As `to_dict`, with each number or formula as LaTeX."""
@@ -125,24 +181,36 @@ class Solution(Described):
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Solution":
-        """Read back what `to_dict` wrote. Numbers become fractions that keep their text; formulas stay text."""
+        """Read a result back.
+
+        Parameters
+        ----------
+        data
+            What `to_dict` wrote.
+
+        Returns
+        -------
+        Solution
+            Its numbers are fractions, which print as they were written. Formulas stay text.
+        """
         try:
-            if data["format"] != FORMAT:
-                raise InputError(f"result: this version reads format {FORMAT}; upgrade qnverify")
-            parts = {key: data[key] for key in ("normalizing_constant", "chains", "stations")}
-            if data["arithmetic"] == "symbolic":
-                return cls.from_numbers(data["algorithm"], "symbolic", parts, str)
-            texts = (
-                {}
-                if data["arithmetic"] == "exact"
-                else {read_result(t): t for _, t in flatten(parts)}
-            )
-            numbers = map_numbers(read_result, parts)
-            return cls.from_numbers(
-                data["algorithm"], data["arithmetic"], numbers, partial(_as_read, texts)
-            )
+            return cls._read(data)
         except (KeyError, TypeError, AttributeError) as error:
             raise InputError(f"result: not a whole result as `solve` writes it ({error})") from None
+
+    @classmethod
+    def _read(cls, data: Mapping[str, Any]) -> "Solution":
+        if data["format"] != FORMAT:
+            raise InputError(f"result: this version reads format {FORMAT}; upgrade qnverify")
+        parts = {key: data[key] for key in ("normalizing_constant", "chains", "stations")}
+        arithmetic = data["arithmetic"]
+        if arithmetic == "symbolic":
+            return cls.from_numbers(data["algorithm"], arithmetic, parts, str)
+        texts = {}
+        if arithmetic != "exact":
+            texts = {read_result(text): text for _, text in flatten(parts)}
+        numbers = map_numbers(read_result, parts)
+        return cls.from_numbers(data["algorithm"], arithmetic, numbers, partial(_as_read, texts))
 
     @classmethod
     def from_numbers(
@@ -152,24 +220,31 @@ class Solution(Described):
         data: Mapping[str, Any],
         text: Callable[[Any], str] = exact_text,
     ) -> "Solution":
-        """Build a solution from the result form with numbers in place of text."""
-        stations = {}
-        for name, station in data["stations"].items():
-            tables = {
-                key: station[key]
-                for key in ("chains", "classes")
-                if key == "chains" or key in station
-            }
-            visits = {
-                key: {c: _visit(visit) for c, visit in table.items()}
-                for key, table in tables.items()
-            }
-            stations[name] = StationMeasures(**{**station, **visits})
-        chains = {
-            n: (_BoundedChainMeasures if LOSS in c else ChainMeasures)(**c)
-            for n, c in data["chains"].items()
-        }
-        return cls(algorithm, arithmetic, data["normalizing_constant"], chains, stations, text)
+        """Build a solution.
+
+        Parameters
+        ----------
+        algorithm, arithmetic
+            The names of those that found the numbers.
+        data
+            The result form, with numbers in place of text.
+        text
+            Writes one of those numbers as text.
+
+        Returns
+        -------
+        Solution
+        """
+        stations = {name: _station(numbers) for name, numbers in data["stations"].items()}
+        chains = {name: _chain(numbers) for name, numbers in data["chains"].items()}
+        return cls(
+            algorithm=algorithm,
+            arithmetic=arithmetic,
+            normalizing_constant=data["normalizing_constant"],
+            chains=chains,
+            stations=stations,
+            text=text,
+        )
 
 
 def _rounded(value: Fraction) -> str:
@@ -180,16 +255,32 @@ def _as_read(texts: Mapping[Real, str], value: Real) -> str:
     return texts.get(value) or exact_text(value)
 
 
+def _chain(numbers: Mapping[str, Any]) -> ChainMeasures:
+    if LOSS in numbers:
+        return _BoundedChainMeasures(**numbers)
+    return ChainMeasures(**numbers)
+
+
 def _visit(numbers: Mapping[str, Any]) -> VisitMeasures:
-    return (_WaitingMeasures if WAITING in numbers else VisitMeasures)(**numbers)
+    if WAITING in numbers:
+        return _WaitingMeasures(**numbers)
+    return VisitMeasures(**numbers)
+
+
+def _station(numbers: Mapping[str, Any]) -> StationMeasures:
+    fields = dict(numbers)
+    fields["chains"] = {name: _visit(visit) for name, visit in numbers["chains"].items()}
+    if "classes" in numbers:
+        fields["classes"] = {name: _visit(visit) for name, visit in numbers["classes"].items()}
+    return StationMeasures(**fields)
 
 
 def _station_dict(station: StationMeasures) -> dict[str, Any]:
     present = {key: value for key, value in vars(station).items() if value is not None}
-    tables = (key for key in ("chains", "classes") if key in present)
-    return present | {
-        key: {name: vars(visit) for name, visit in present[key].items()} for key in tables
-    }
+    for table in ("chains", "classes"):
+        if table in present:
+            present[table] = {name: vars(visit) for name, visit in present[table].items()}
+    return present
 
 
 def map_numbers(function: Callable[[Any], Any], data: Any) -> Any:
@@ -207,15 +298,19 @@ def flatten(result: Mapping[str, Any]) -> Iterator[tuple[Measure, Any]]:
     for chain, measures in result.get("chains", {}).items():
         found += [(Measure(name, chain), value) for name, value in measures.items()]
     for station, entry in result.get("stations", {}).items():
-        for chain, measures in (entry.get("chains", {}) | entry.get("classes", {})).items():
-            found += [(Measure(name, chain, station), value) for name, value in measures.items()]
-        for name in ("distribution", "busy_servers"):
-            found += [
-                (Measure(name, None, station, n), p) for n, p in enumerate(entry.get(name, ()))
-            ]
-        found.append((Measure("distribution_tail", None, station), entry.get("distribution_tail")))
-        for group, means in entry.get("groups", {}).items():
-            found += [
-                (Measure("groups", chain, station, group), mean) for chain, mean in means.items()
-            ]
+        found += _station_items(station, entry)
     return ((measure, value) for measure, value in found if value is not None)
+
+
+def _station_items(station: str, entry: Mapping[str, Any]) -> Iterator[tuple[Measure, Any]]:
+    visitors = entry.get("chains", {}) | entry.get("classes", {})
+    for visitor, measures in visitors.items():
+        for name, value in measures.items():
+            yield Measure(name, visitor, station), value
+    for name in ("distribution", "busy_servers"):
+        for count, probability in enumerate(entry.get(name, ())):
+            yield Measure(name, station=station, item=count), probability
+    yield Measure("distribution_tail", station=station), entry.get("distribution_tail")
+    for group, means in entry.get("groups", {}).items():
+        for chain, mean in means.items():
+            yield Measure("groups", chain, station, group), mean

@@ -58,7 +58,7 @@ class Budget:
 
     @classmethod
     def of(cls, max_seconds: float | None) -> "Budget":
-        """From a user's `max_seconds`. With `None` it is whatever is left of the budget in force."""
+        """From a user's `max_seconds`. With `None` it is what is left of the budget in force."""
         if max_seconds is None:
             return _in_force.get()
         return cls.starting(Limits.of(None, max_seconds).seconds)

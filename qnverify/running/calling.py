@@ -1,4 +1,4 @@
-"""The manners of the public functions: flags' names as keywords, and an `InputError` for a mistaken call."""
+"""The manners of public functions: flags' names as keywords, and clear errors for a bad call."""
 
 import functools
 import inspect
@@ -6,7 +6,7 @@ import numbers
 import os
 import types
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ParamSpec, TypeVar
 
 from qnverify.running.errors import InputError, quoted, unknown
@@ -21,55 +21,52 @@ class CallError(InputError, TypeError):
 
 
 def _fits(value: Any, annotation: Any) -> bool:
-    """By the outermost type only. Any value can say yes or no."""
+    """Whether a value suits an annotation, by its outermost type. Any value can say yes or no."""
     origin = typing.get_origin(annotation) or annotation
     if origin in (typing.Union, types.UnionType):
         return any(_fits(value, part) for part in typing.get_args(annotation))
     if origin in (Any, bool, inspect.Parameter.empty) or not isinstance(origin, type):
         return True
-    # What is only looped over may be left out, and any list will do for it.
-    is_collection = origin.__module__ == "collections.abc" and origin.__name__ in (
-        "Iterable",
-        "Sequence",
-    )
-    return (
-        value is None or hasattr(value, "__iter__")
-        if is_collection
-        else isinstance(value, _ACCEPTED.get(origin, origin))
-    )
+    if origin in (Iterable, Sequence):
+        # What is only looped over may be left out, and any list will do for it.
+        return value is None or hasattr(value, "__iter__")
+    return isinstance(value, _ACCEPTED.get(origin, origin))
+
+
+def _require_fit(
+    name: str,
+    signature: inspect.Signature,
+    arguments: Sequence[Any],
+    keywords: dict[str, Any],
+) -> None:
+    """Raise `CallError` for a keyword that the function lacks, or a value of the wrong kind."""
+    parameters = signature.parameters
+    has_options = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+    for keyword in keywords:
+        if keyword not in parameters and not has_options:
+            raise CallError(str(unknown("keyword", keyword, parameters, name)))
+    by_place = zip(parameters, arguments, strict=False)
+    for parameter, value in [*by_place, *keywords.items()]:
+        if parameter in parameters and not _fits(value, parameters[parameter].annotation):
+            raise CallError(f"{name}: {parameter} cannot be {quoted(value)}")
 
 
 def checked(
     **aliases: str,
 ) -> Callable[[Callable[Parameters, Result]], Callable[Parameters, Result]]:
-    """`aliases` lead from a flag's name to the parameter that it fills."""
+    """The decorator of a public function. `aliases` lead from a flag's name to its parameter."""
 
     def decorate(function: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
         signature = inspect.signature(function)
-        has_options = any(
-            parameter.kind is parameter.VAR_KEYWORD for parameter in signature.parameters.values()
-        )
+        name = function.__name__
 
         @functools.wraps(function)
         def call(*arguments: Any, **keywords: Any) -> Result:
             for alias in aliases.keys() & keywords.keys():
                 if aliases[alias] in keywords:
-                    raise CallError(
-                        f"{function.__name__}: give {alias} or {aliases[alias]}, not both"
-                    )
+                    raise CallError(f"{name}: give {alias} or {aliases[alias]}, not both")
                 keywords[aliases[alias]] = keywords.pop(alias)
-            for keyword in () if has_options else keywords.keys() - signature.parameters.keys():
-                raise CallError(
-                    str(unknown("keyword", keyword, signature.parameters, function.__name__))
-                )
-            for name, value in [
-                *zip(signature.parameters, arguments, strict=False),
-                *keywords.items(),
-            ]:
-                if name in signature.parameters and not _fits(
-                    value, signature.parameters[name].annotation
-                ):
-                    raise CallError(f"{function.__name__}: {name} cannot be {quoted(value)}")
+            _require_fit(name, signature, arguments, keywords)
             return function(*arguments, **keywords)
 
         return call

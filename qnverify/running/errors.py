@@ -5,13 +5,31 @@ from collections.abc import Iterable
 
 
 class QnverifyError(Exception):
-    """An error whose message names the place, the cause and the way out."""
+    """An error whose message names the place, the cause and the way out.
+
+    The command line prints the message, and ends with the error's `exit_status`.
+
+    >>> import qnverify
+    >>> try:
+    ...     qnverify.solve({"chains": []})
+    ... except qnverify.QnverifyError as error:
+    ...     print(error.exit_status, error)
+    2 chains: a model needs at least one chain
+    """
 
     exit_status = 2
 
 
 class InputError(QnverifyError, ValueError):
-    """A model, a file or an argument is wrong."""
+    """A model, a file or an argument is wrong.
+
+    >>> import qnverify
+    >>> try:
+    ...     qnverify.Network.from_demands(-1, [0.5])
+    ... except qnverify.InputError as error:
+    ...     print(error)
+    chain 'c1', population: must be at least 0, found -1
+    """
 
 
 class UnstableError(InputError):
@@ -19,13 +37,29 @@ class UnstableError(InputError):
 
 
 class UnsupportedError(QnverifyError):
-    """The model is valid, but beyond what the chosen algorithm or arithmetic handles."""
+    """The model is valid, but beyond what the chosen algorithm or arithmetic handles.
+
+    >>> import qnverify
+    >>> try:
+    ...     qnverify.solve("example:symbolic", arithmetic="float64")
+    ... except qnverify.UnsupportedError as error:
+    ...     print(error.exit_status)
+    3
+    """
 
     exit_status = 3
 
 
 class LimitError(QnverifyError):
-    """The model is valid, but the job is beyond the limit on memory or time."""
+    """The model is valid, but the job is beyond the limit on memory or time.
+
+    >>> import qnverify
+    >>> try:
+    ...     qnverify.solve("example:packet-network", "convolution")
+    ... except qnverify.LimitError as error:
+    ...     print(error.exit_status)
+    3
+    """
 
     exit_status = 3
 
@@ -35,12 +69,25 @@ class DeadlineError(LimitError):
 
 
 class ModelWarning(UserWarning):
-    """The model was accepted, with something that its author should know."""
+    """The model was accepted, with something that its author should know.
+
+    To refuse such models instead:
+
+    >>> import qnverify, warnings
+    >>> with warnings.catch_warnings(action="error", category=qnverify.ModelWarning):
+    ...     network = qnverify.load("example:four-centres")
+    """
 
 
 def safe(text: object) -> str:
     """A user's text on one line, with anything that could act on a terminal spelled out."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
+    return "".join(map(_printable, str(text)))
+
+
+def _printable(character: str) -> str:
+    if character.isprintable():
+        return character
+    return character.encode("unicode_escape").decode()
 
 
 def quoted(value: object) -> str:
@@ -64,16 +111,16 @@ def listed(names: Iterable[str], most: int = 8) -> str:
 def suggestion(name: object, known: Iterable[str]) -> str:
     """The nearest of the `known` names, or else some of them."""
     known = list(known)
-    close = (
-        difflib.get_close_matches(name[:100], known, n=1, cutoff=0.5)
-        if isinstance(name, str)
-        else []
-    )
-    return f"did you mean {quoted(close[0])}?" if close else f"expected one of {listed(known, 16)}"
+    if isinstance(name, str):
+        close = difflib.get_close_matches(name[:100], known, n=1, cutoff=0.5)
+        if close:
+            return f"did you mean {quoted(close[0])}?"
+    return f"expected one of {listed(known, 16)}"
 
 
 def unknown(what: str, name: object, known: Iterable[str], place: str = "") -> InputError:
     """The error for a name that is not among `known`."""
-    return InputError(
-        f"{place + ': ' if place else ''}unknown {what} {quoted(name)}; {suggestion(name, known)}"
-    )
+    message = f"unknown {what} {quoted(name)}; {suggestion(name, known)}"
+    if place:
+        message = f"{place}: {message}"
+    return InputError(message)

@@ -1,4 +1,4 @@
-"""Work that Python cannot interrupt, such as one long call of FLINT, done in a forked process that can be ended."""
+"""Work that Python cannot interrupt, such as one long call of FLINT, done in a forked process."""
 
 import os
 import pickle
@@ -8,7 +8,7 @@ import sys
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from typing import TypeVar
+from typing import NoReturn, TypeVar
 
 from qnverify.running.budget import check_deadline
 from qnverify.running.errors import LimitError
@@ -30,23 +30,35 @@ def fork() -> int:
     return child
 
 
+def _work_and_exit(work: Callable[[], object], writing: int) -> NoReturn:
+    """The child's part: send the result, the error and the warnings down the pipe."""
+    try:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        result = None
+        failure = None
+        with warnings.catch_warnings(record=True) as caught:
+            try:
+                result = work()
+            except Exception as error:
+                failure = error
+        messages = [warning.message for warning in caught]
+        with open(writing, "wb") as pipe:
+            pickle.dump((result, failure, messages), pipe)
+    finally:
+        os._exit(0)
+
+
 def interruptibly(work: Callable[[], Result]) -> Result:
-    """The deadline and Ctrl-C end `work` at once. Its result, error and warnings come back by `pickle`."""
+    """Do `work` so that the deadline and Ctrl-C end it at once.
+
+    Its result, error and warnings come back by `pickle`.
+    """
     if sys.platform != "linux":
         return work()
     reading, writing = os.pipe()
-    if not (child := fork()):
-        try:
-            signal.signal(signal.SIGINT, signal.SIG_IGN)
-            with warnings.catch_warnings(record=True) as caught:
-                try:
-                    outcome: tuple[object, Exception | None] = work(), None
-                except Exception as error:
-                    outcome = None, error
-            with open(writing, "wb") as pipe:
-                pickle.dump((*outcome, [warning.message for warning in caught]), pipe)
-        finally:
-            os._exit(0)
+    child = fork()
+    if not child:
+        _work_and_exit(work, writing)
     os.close(writing)
     try:
         with open(reading, "rb") as pipe:

@@ -141,6 +141,14 @@ def least_tree(leaf_sizes: list[int], *, is_native: bool) -> float:
     return 1e-3 + sum(3e-4 + size * cell for size in leaf_sizes)
 
 
+# Visit ratios
+
+
+def traffic_equations(stations: int) -> float:
+    """Solving a dense routing exactly."""
+    return 4.0 * (stations / 1000) ** 3
+
+
 # Open load
 
 

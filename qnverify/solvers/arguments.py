@@ -1,7 +1,8 @@
-"""The words of `--takes`: what each gives a function, and which models they can express together."""
+"""The words of `--takes`: what each gives a function, and which models they can express."""
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy
@@ -27,26 +28,43 @@ _USUAL_NAMES = {
 
 def proposal(parameters: Sequence[str]) -> str:
     """`--takes` for a function with these parameters, going by the names that people use."""
-    guesses = []
-    for name in parameters:
-        usual = [word for word, names in _USUAL_NAMES.items() if name.lower() in names.split()]
-        guesses.append(name if name in TAKES else usual[0] if usual else "?")
+    guesses = [_guess(name) for name in parameters]
     if "load" in guesses:
-        counts = ("servers", "populations", "demands")
-        guesses = ["server_count" if guess in counts else guess for guess in guesses]
-        guesses = [
-            "capacity" if g == "server_count" in guesses[:at] else g for at, g in enumerate(guesses)
-        ]
+        guesses = _for_one_queue(guesses)
     if is_single(guesses):
         guesses = [guess.removesuffix("s") if guess in BY_CHAIN else guess for guess in guesses]
     return ",".join(guesses)
 
 
+def _guess(parameter: str) -> str:
+    if parameter in TAKES:
+        return parameter
+    for word, names in _USUAL_NAMES.items():
+        if parameter.lower() in names.split():
+            return word
+    return "?"
+
+
+def _for_one_queue(guesses: list[str]) -> list[str]:
+    """Beside a load, the first count is that of the servers, and any other is the capacity."""
+    words: list[str] = []
+    for guess in guesses:
+        if guess not in ("server_count", "servers", "populations", "demands"):
+            words.append(guess)
+        elif "server_count" in words:
+            words.append("capacity")
+        else:
+            words.append("server_count")
+    return words
+
+
 def is_single(takes: Collection[str]) -> bool:
+    """Whether the function takes one chain, as plain numbers."""
     return any(word in takes for word in (*SINGLE, *ERLANG))
 
 
 def is_erlang(takes: Collection[str]) -> bool:
+    """Whether the function takes one queue, by its offered load."""
     return any(word in takes for word in ERLANG)
 
 
@@ -55,13 +73,12 @@ def _has(takes: Collection[str], singular: str) -> bool:
 
 
 def fitting_families(takes: Collection[str]) -> tuple[str, ...]:
+    """The families whose models these arguments can express."""
     if is_erlang(takes):
         return ("erlang",)
-    closed, opened, several = (
-        _has(takes, "population"),
-        _has(takes, "arrival_rate"),
-        not is_single(takes),
-    )
+    closed = _has(takes, "population")
+    opened = _has(takes, "arrival_rate")
+    several = not is_single(takes)
     fits = {
         "single-chain": closed,
         "multi-chain": closed and several,
@@ -73,61 +90,79 @@ def fitting_families(takes: Collection[str]) -> tuple[str, ...]:
     return tuple(family for family, does in fits.items() if does)
 
 
+def _is_one_queue(network: Network) -> bool:
+    if len(network.chains) != 1 or len(network.stations) != 1:
+        return False
+    station = network.stations[0]
+    is_plain = station.kind in ("fcfs", "ps", "lcfs") and not station.rates
+    return is_plain and network.chains[0].is_open
+
+
 def _beyond_erlang(
-    takes: Collection[str], returns: Collection[str], network: Network
+    takes: Collection[str],
+    returns: Collection[str],
+    network: Network,
 ) -> str | None:
-    """Without `capacity`, what a function returns tells a loss system from one with unbounded waiting."""
-    chain, station = network.chains[0], network.stations[0]
-    is_loss = "capacity" not in takes and LOSS in returns
-    faults = {
-        "more than one open chain at one queue": (len(network.chains), len(network.stations))
-        != (1, 1)
-        or not chain.is_open
-        or station.kind not in ("fcfs", "ps", "lcfs")
-        or station.rates,
-        "a demand other than 1": not station.time(chain.name)
-        == chain.visits.get(station.name)
-        == 1,
-        "several servers": "server_count" not in takes and station.servers > 1,
-        "no bound": ("capacity" in takes or is_loss) and not chain.max_population,
-        "a bound": "capacity" not in takes and chain.max_population and returns and not is_loss,
-        "fewer places than servers": chain.max_population
-        and chain.max_population < station.servers,
-        "a waiting room": "capacity" not in takes
-        and chain.max_population not in (None, station.servers),
-        "no fcfs station": WAITING in returns and station.kind != "fcfs",
-    }
-    return next((fault for fault, has in faults.items() if has), None)
+    """What the model has that a function of load and servers cannot say."""
+    if not _is_one_queue(network):
+        return "more than one open chain at one queue"
+    chain = network.chains[0]
+    station = network.stations[0]
+    bound = chain.max_population
+    takes_bound = "capacity" in takes
+    # Without `capacity`, what a function returns tells a loss system from unbounded waiting.
+    is_loss = not takes_bound and LOSS in returns
+    if not station.time(chain.name) == chain.visits.get(station.name) == 1:
+        return "a demand other than 1"
+    if "server_count" not in takes and station.servers > 1:
+        return "several servers"
+    if not bound and (takes_bound or is_loss):
+        return "no bound"
+    if bound and returns and not (takes_bound or is_loss):
+        return "a bound"
+    if bound and bound < station.servers:
+        return "fewer places than servers"
+    if bound and bound > station.servers and not takes_bound:
+        return "a waiting room"
+    if WAITING in returns and station.kind != "fcfs":
+        return "no fcfs station"
+    return None
 
 
 def inexpressible(takes: Collection[str], returns: Collection[str], network: Network) -> str | None:
-    """What the model has that these arguments cannot say."""
+    """What the model has that these arguments cannot say, if anything."""
     if is_erlang(takes):
         return _beyond_erlang(takes, returns, network)
-    queues = network.queues
-    delays = [delay.name for delay in network.delays]
-    by_rates = [queue for queue in queues if "servers" not in takes or queue.rates]
-    faults = {
-        "an msccc station": any(queue.kind == "msccc" for queue in queues),
-        "no queue": not queues,
-        "a max_population": any(chain.max_population for chain in network.chains),
-        "several chains": is_single(takes) and len(network.chains) > 1,
-        "a closed chain": not _has(takes, "population")
-        and any(not chain.is_open for chain in network.chains),
-        "an open chain": not _has(takes, "arrival_rate") and not network.is_closed,
-        "a think time": not _has(takes, "think_time")
-        and any(network.demand(d, c.name) for d in delays for c in network.chains),
-        "several servers or rates": "rates" not in takes
-        and any(queue.rates or queue.servers > 1 for queue in by_rates),
-        "rates beyond its population": any(
-            network.open_load(q.name) and q.steady_from > max(network.population, 1)
-            for q in by_rates
-        ),
-    }
-    return next((fault for fault, has in faults.items() if has), None)
+    if any(queue.kind == "msccc" for queue in network.queues):
+        return "an msccc station"
+    if not network.queues:
+        return "no queue"
+    if any(chain.max_population for chain in network.chains):
+        return "a max_population"
+    if is_single(takes) and len(network.chains) > 1:
+        return "several chains"
+    if not _has(takes, "population") and not all(chain.is_open for chain in network.chains):
+        return "a closed chain"
+    if not _has(takes, "arrival_rate") and not network.is_closed:
+        return "an open chain"
+    if not _has(takes, "think_time") and _has_think_time(network):
+        return "a think time"
+    by_rates = [queue for queue in network.queues if "servers" not in takes or queue.rates]
+    if "rates" not in takes and any(queue.rates or queue.servers > 1 for queue in by_rates):
+        return "several servers or rates"
+    listed = max(network.population, 1)
+    if any(network.open_load(queue.name) and queue.steady_from > listed for queue in by_rates):
+        return "rates beyond its population"
+    return None
+
+
+def _has_think_time(network: Network) -> bool:
+    pairs = product(network.delays, network.chains)
+    return any(network.demand(delay.name, chain.name) for delay, chain in pairs)
 
 
 def takes_arrays(takes: Collection[str]) -> bool:
+    """Whether any argument is more than one number."""
     return any(word not in (*SINGLE, *ERLANG) for word in takes)
 
 
@@ -138,44 +173,58 @@ def arguments(
     *,
     as_lists: bool = False,
 ) -> list[Any]:
-    """What the function gets. An open chain's population is infinite, and a closed chain's arrival rate zero."""
+    """What the function gets, with each real number made by `number`.
+
+    An open chain's population is infinite, and a closed chain's arrival rate is zero.
+    """
 
     def array(values: Any) -> Any:
-        return numpy.array(
-            [array(value) if isinstance(value, list) else number(value) for value in values]
-        )
+        entries = [array(value) if isinstance(value, list) else number(value) for value in values]
+        return numpy.array(entries)
 
-    counts, single = request["populations"], is_single(takes)
-    present = range(1, max(sum(filter(None, counts)), 1) + 1)
+    def populations() -> Any:
+        counts = [math.inf if count is None else count for count in request["populations"]]
+        # An array with one infinity turns the other counts into floats, which a list is spared.
+        return counts if as_lists else numpy.array(counts)
+
+    def demands() -> Any:
+        if is_single(takes):
+            return array([row[0] for row in request["demands"]])
+        return array(request["demands"])
+
     makers: dict[str, Callable[[], Any]] = {
-        "populations": lambda: numpy.array(
-            [math.inf if count is None else count for count in counts]
-        ),
+        "populations": populations,
         "think_times": lambda: array(request["think_times"]),
         "arrival_rates": lambda: array([rate or 0 for rate in request["arrival_rates"]]),
-        "demands": lambda: array(
-            [row[0] for row in request["demands"]] if single else request["demands"]
-        ),
-        "demands.T": lambda: makers["demands"]().T.copy(),
+        "demands": demands,
+        "demands.T": lambda: demands().T.copy(),
         "server_count": lambda: request["servers"][0],
         "load": lambda: number(request["arrival_rates"][0]),
         "capacity": lambda: request["max_populations"][0],
         "servers": lambda: numpy.array(request["servers"]),
-        "rates": lambda: array(
-            [
-                [rates[min(n, len(rates)) - 1] if rates else min(n, servers) for n in present]
-                for rates, servers in zip(request["rates"], request["servers"], strict=True)
-            ]
-        ),
+        "rates": lambda: array(_rate_table(request)),
     }
-    if as_lists:
-        # An array with one infinity would turn the other counts into floats.
-        makers["populations"] = lambda: [math.inf if count is None else count for count in counts]
-    given = [
-        numpy.asarray(makers[f"{word}s"]()).tolist()[0] if word in SINGLE else makers[word]()
-        for word in takes
-    ]
-    return [
-        value.tolist() if as_lists and isinstance(value, numpy.ndarray) else value
-        for value in given
-    ]
+    given = []
+    for word in takes:
+        if word in SINGLE:
+            by_chain = makers[f"{word}s"]()
+            value = numpy.asarray(by_chain).tolist()[0]
+        else:
+            value = makers[word]()
+        if as_lists and isinstance(value, numpy.ndarray):
+            value = value.tolist()
+        given.append(value)
+    return given
+
+
+def _rate_table(request: Mapping[str, Any]) -> list[list[Any]]:
+    """mu(n) of each queue, for n from 1 to the closed chains' population."""
+    population = sum(filter(None, request["populations"]))
+    counts = range(1, max(population, 1) + 1)
+    table = []
+    for rates, servers in zip(request["rates"], request["servers"], strict=True):
+        if rates:
+            table.append([rates[min(count, len(rates)) - 1] for count in counts])
+        else:
+            table.append([min(count, servers) for count in counts])
+    return table

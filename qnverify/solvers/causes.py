@@ -1,4 +1,4 @@
-"""Why a function fails on one model: the same code is run on other numbers until the answer tells."""
+"""Why a function fails on one model, found by running the same code on other numbers."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -36,13 +36,18 @@ class Cause:
 
 
 class Inquiry:
-    """Into one failure: an error, or the numbers that are `wrong`. The code may have other faults beside it.
+    """An inquiry into one failure: an error, or the numbers that are `wrong`.
 
-    `arithmetic` is that in which it failed, or `None` for the function's own floats.
+    The code may have other faults beside it. `arithmetic` is that in which it failed, or `None`
+    for the function's own floats.
     """
 
     def __init__(
-        self, failure: Trial, wrong: list[Grade] | None, rerun: Rerun, arithmetic: str | None
+        self,
+        failure: Trial,
+        wrong: list[Grade] | None,
+        rerun: Rerun,
+        arithmetic: str | None,
     ) -> None:
         self._failure = failure
         self._wrong = wrong
@@ -52,9 +57,7 @@ class Inquiry:
     def cause(self) -> Cause:
         failure = self._failure
         if failure.crashed:
-            return Cause(
-                "unknown", evidence="a call that never returns cannot be run on other numbers"
-            )
+            return Cause(evidence="a call that never returns cannot be run on other numbers")
         if failure.verdict == "leaked":
             return Cause("unknown", failure.where, failure.message or "")
         own = self._arithmetic or "float64"
@@ -71,7 +74,7 @@ class Inquiry:
         return cause
 
     def could_be(self, cause: Cause) -> bool:
-        """A quick test of whether this failure has the cause that another one was found to have."""
+        """A quick test of whether this failure has the cause that was found for another."""
         if cause.name == "logic":
             return self._helped(self._rerun(f"mp:{_LADDER[0]}")) is not True
         if cause.name not in ("range", "rounding"):
@@ -79,34 +82,37 @@ class Inquiry:
         widened = self._rerun("wide64")
         if self._arithmetic is None and not widened.trace.get("narrow"):
             is_range = self._widening_helps("wide64")
-            if is_range is None or (cause.name == "range") != is_range:
-                return is_range is None
-            if is_range:
+            if is_range is None:
                 return True
+            if is_range:
+                return cause.name == "range"
+            if cause.name == "range":
+                return False
         return self._helped(self._rerun(f"mp:{_LADDER[1]}")) is not False
 
     def _cancelling_line(self, watched: Trial) -> str | None:
-        """The one that cost the wrong measure the most digits, or failing that the whole run."""
+        """The line that cost the wrong measure the most digits, or failing that the whole run."""
         measure = self._wrong[0].measure.name if self._wrong else None
-        line: str | None = watched.trace.get("rounding_of", {}).get(measure) or watched.trace.get(
-            "rounding"
-        )
+        by_measure = watched.trace.get("rounding_of", {})
+        line: str | None = by_measure.get(measure) or watched.trace.get("rounding")
         return line
 
     def _helped(self, trial: Trial) -> bool | None:
-        """Whether the failure is gone from this rerun, or `None` if the code could not be run so."""
+        """Whether the failure is gone from this rerun, or `None` if the code could not be run."""
         failure = self._failure
+        is_out_of_range = trial.trace.get("out_of_range")
         if self._wrong is None and failure.where in trial.trace.get("singular", ()):
             # Our numbers go on with an infinity where Python's raise.
-            return None if trial.trace.get("out_of_range") else False
+            return None if is_out_of_range else False
         if trial.account is not None and trial.verdict != "unsupported":
-            is_helped = helps(self._wrong, trial.grades)
-            return None if not is_helped and trial.trace.get("out_of_range") else is_helped
+            if helps(self._wrong, trial.grades):
+                return True
+            return None if is_out_of_range else False
         # An error counts against the code only if it raises there on floats as well.
         native = failure if self._arithmetic is None else self._rerun(None)
-        return (
-            False if native.verdict == "error" and _error_of(trial) == _error_of(native) else None
-        )
+        if native.verdict == "error" and _error_of(trial) == _error_of(native):
+            return False
+        return None
 
     def _widening_helps(self, wide: str) -> bool | None:
         widened = self._rerun(wide)
@@ -121,19 +127,20 @@ class Inquiry:
         return all(grade.passes for grade in trial.grades if grade.measure in measures)
 
     def _range(self, watched: Trial, wide: str) -> Cause | None:
+        """The cause, if it is that a number left the range of its type."""
+
         def outcome() -> str:
             widened = self._rerun(wide)
-            return (
-                "is right" if widened.grades and self._is_right(widened) else "no longer fails so"
-            )
+            if widened.grades and self._is_right(widened):
+                return "is right"
+            return "no longer fails so"
 
         if wrapped := watched.trace.get("wrapped"):
-            if self._helped(self._rerun(wide)) is not False:
-                evidence = (
-                    f"one of NumPy's integers wraps round; with Python's, the same code {outcome()}"
-                )
-                return Cause("range", wrapped, evidence, "overflow")
-            return None
+            if self._helped(self._rerun(wide)) is False:
+                return None
+            event = "one of NumPy's integers wraps round"
+            evidence = f"{event}; with Python's, the same code {outcome()}"
+            return Cause("range", wrapped, evidence, "overflow")
         events = dict(watched.trace.get("range", {}))
         has_raised = (self._failure.message or "").startswith("OverflowError")
         if has_raised:
@@ -147,7 +154,7 @@ class Inquiry:
                 # Past the overflow, the run met a division by zero, which is another fault.
                 return None
             # Python says itself that it overflowed; anything else has to be shown.
-            return is_helped if is_helped is not None or has_raised else False
+            return is_helped if has_raised else bool(is_helped)
 
         fault = range_fault(events, has_cancelled=False, widening_helps=widening_helps)
         if fault is None:
@@ -159,28 +166,21 @@ class Inquiry:
         return Cause("range", where or self._failure.where, evidence, direction)
 
     def _rounding_or_logic(self, where: str | None) -> Cause:
-        # No cancellation takes more digits than the exact answer has.
-        most = min(_MOST_DIGITS, max(_LADDER[1], round(shape_of(self._failure.case.network).bits)))
+        """Run it with more and more digits, until it is right or its answer no longer moves."""
         nearer: Cause | None = None
         previous: Trial | None = None
         is_settled = False
-        for digits in [*(digits for digits in _LADDER if digits < most), most, 2 * most]:
+        for digits in self._precisions():
             trial = self._rerun(f"mp:{digits}")
             is_helped = self._helped(trial)
-            if is_helped is None and trial.trace.get("out_of_range"):
-                return nearer or Cause(
-                    "unknown", None, "one of its numbers is beyond even an exponent of 30 bits"
-                )
             if is_helped is None:
-                obstacle = f"it could not be run on other numbers: {trial.message or trial.verdict}"
-                return nearer or Cause("unknown", trial.where, obstacle)
+                return nearer or _obstacle(trial)
             if is_helped and self._is_right(trial):
                 return Cause("rounding", where, f"the same code is right with {digits} digits")
             is_settled = previous is not None and _is_settled(previous, trial)
             if is_helped:
-                nearer = Cause(
-                    "rounding", where, f"the same code no longer fails so with {digits} digits"
-                )
+                evidence = f"the same code no longer fails so with {digits} digits"
+                nearer = Cause("rounding", where, evidence)
             if is_settled and (is_helped or trial.seconds > _SLOW_RUN_SECONDS):
                 break
             previous = trial
@@ -192,20 +192,32 @@ class Inquiry:
             )
             return Cause("unknown", unread, evidence)
         if not is_settled:
-            return Cause("unknown", None, f"its answer had not settled at {digits} digits")
-        return Cause(
-            "logic",
-            trial.where or self._failure.where,
-            f"the same code is as wrong with {digits} digits",
-        )
+            return Cause(evidence=f"its answer had not settled at {digits} digits")
+        evidence = f"the same code is as wrong with {digits} digits"
+        return Cause("logic", trial.where or self._failure.where, evidence)
+
+    def _precisions(self) -> list[int]:
+        """The digits to try. No cancellation takes more than the exact answer has."""
+        length = round(shape_of(self._failure.case.network).bits)
+        most = min(_MOST_DIGITS, max(_LADDER[1], length))
+        return [*(digits for digits in _LADDER if digits < most), most, 2 * most]
+
+
+def _obstacle(trial: Trial) -> Cause:
+    """Why a rerun tells nothing."""
+    if trial.trace.get("out_of_range"):
+        return Cause(evidence="one of its numbers is beyond even an exponent of 30 bits")
+    evidence = f"it could not be run on other numbers: {trial.message or trial.verdict}"
+    return Cause("unknown", trial.where, evidence)
 
 
 def _error_of(trial: Trial) -> tuple[str, str | None, str]:
-    """Its verdict, its line, and the first word of its message, which for an exception is the type."""
+    """Its verdict, its line, and its message's first word, which for an exception is the type."""
     return trial.verdict, trial.where, (trial.message or "").partition(" ")[0]
 
 
 def _is_settled(before: Trial, after: Trial) -> bool:
+    """Whether two runs at different precisions give the same wrong numbers, or the same error."""
     if before.account is None or after.account is None:
         return before.account is after.account and before.where == after.where
     for first, second in zip(before.grades, after.grades, strict=False):

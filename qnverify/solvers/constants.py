@@ -1,4 +1,4 @@
-"""The numbers that a solver's own source holds. A threshold among them is where its behaviour may change."""
+"""The numbers in a solver's own source. At a threshold among them, its behaviour may change."""
 
 import functools
 import os
@@ -21,17 +21,14 @@ _NUMBER = re.compile(r"(?<![\w.%])(?:\d{1,18}\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?(
 
 def _telling(numbers: Iterable[float]) -> list[float]:
     """The first few different magnitudes that a model could have."""
-    sizes = (abs(number) for number in numbers)
-    kept = (
-        float(size)
-        for size in sizes
-        if 1 / _LARGEST <= size <= _LARGEST and size not in _EVERYWHERE
-    )
+    sizes = [abs(number) for number in numbers]
+    in_range = [size for size in sizes if 1 / _LARGEST <= size <= _LARGEST]
+    kept = [float(size) for size in in_range if size not in _EVERYWHERE]
     return list(dict.fromkeys(kept))[:MOST_CONSTANTS]
 
 
 def constants_of_function(function: Any) -> list[float]:
-    """From its code, its defaults, and the user's functions and numbers that it names."""
+    """The numbers in its code, its defaults, and the user's functions and globals that it names."""
     waiting = [function]
     seen: dict[int, Any] = {}
     numbers = []
@@ -42,13 +39,15 @@ def constants_of_function(function: Any) -> list[float]:
             numbers.append(value)
         elif id(value) not in seen:
             seen[id(value)] = value
-            functions += isinstance(value, FunctionType)
+            if isinstance(value, FunctionType):
+                functions += 1
             with suppress(Exception):  # A user's object may raise at any attribute.
                 waiting += list(_parts(value))
     return _telling(numbers)
 
 
 def _parts(value: Any) -> Iterator[Any]:
+    """What a value holds or leads to."""
     if isinstance(value, tuple | list | frozenset | set) and len(value) < 100:
         yield from value
     elif isinstance(value, functools.partial):
@@ -58,9 +57,9 @@ def _parts(value: Any) -> Iterator[Any]:
     elif isinstance(value, FunctionType):
         yield from _function_parts(value)
     elif isinstance(value, type):
-        yield from (
-            member for name, member in vars(value).items() if name == "__init__" or name[:2] != "__"
-        )
+        for name, member in vars(value).items():
+            if name == "__init__" or not name.startswith("__"):
+                yield member
     elif callable(value) and not isinstance(value, ModuleType):
         yield getattr(value, "__wrapped__", type(value).__call__)
 
@@ -77,7 +76,8 @@ def _function_parts(function: FunctionType) -> Iterator[Any]:
     yield from function.__defaults__ or ()
     yield from (function.__kwdefaults__ or {}).values()
     yield from (cell.cell_contents for cell in function.__closure__ or ())
-    for value in (function.__globals__[name] for name in names if name in function.__globals__):
+    named = [function.__globals__[name] for name in names if name in function.__globals__]
+    for value in named:
         if not isinstance(value, ModuleType):
             yield value
         elif is_users(getattr(value, "__file__", None) or "<frozen"):
@@ -85,7 +85,7 @@ def _function_parts(function: FunctionType) -> Iterator[Any]:
 
 
 def constants_of_command(arguments: Iterable[str]) -> list[float]:
-    """From the arguments that are scripts: small files of text."""
+    """The numbers in those of its arguments that are scripts: small files of text."""
     numbers: list[float] = []
     for argument in arguments:
         with suppress(OSError, ValueError):

@@ -1,4 +1,4 @@
-"""Whether a failure comes from the way that we call a function. Our own misreading is never a finding."""
+"""Whether a failure comes from how we call a function. Our own misreading is never a finding."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -37,30 +37,34 @@ def _controls(examiner: Examiner) -> Iterator[Case]:
 
 
 def require_fit(examiner: Examiner, misfit: Trial) -> None:
-    """Raise `InputError` unless `--returns` fits on plain models, which makes this misfit the function's own."""
+    """Raise `InputError` unless `--returns` fits on plain models.
+
+    If it does, this misfit is the function's own.
+    """
     trials = map(examiner.trial, islice(_controls(examiner), _CONTROLS))
     if not any(trial.account is not None or trial.verdict == "untried" for trial in trials):
         raise InputError(misfit.message)
 
 
 def _standing(trial: Trial) -> int:
-    """Higher is better: right numbers, wrong numbers, an error of its own, an error that speaks of arrays."""
+    """A rank: 3 for right numbers, 2 for wrong ones, 1 for an error, 0 for one about arrays."""
     if not trial.failed:
         return 3
     if trial.grades:
         return 2
-    return 0 if any(sign in (trial.message or "").lower() for sign in _SIGNS_OF_NUMPY) else 1
+    message = (trial.message or "").lower()
+    return 0 if any(sign in message for sign in _SIGNS_OF_NUMPY) else 1
 
 
 def wants_lists(examiner: Examiner, failure: Trial, passed: Sequence[Case]) -> bool:
-    """Whether a function that failed with arrays does better with lists, and as well on the models that it `passed`."""
+    """Whether a function that failed with arrays does better with lists.
+
+    It must also do as well with them on the models that it `passed`.
+    """
     solver = examiner.target.solver
-    if (
-        solver is None
-        or isinstance(solver, Ready)
-        or examiner.as_lists
-        or not takes_arrays(solver.takes)
-    ):
+    if solver is None or isinstance(solver, Ready):
+        return False
+    if examiner.as_lists or not takes_arrays(solver.takes):
         return False
     if failure.crashed or failure.case.earlier:
         return False

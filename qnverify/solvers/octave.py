@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy
@@ -11,7 +12,10 @@ from qnverify.model.measures import LOSS, WAITING
 from qnverify.model.network import Network
 from qnverify.model.parts import numeric
 
-INSTALL = "install Octave and its queueing package; on Debian or Ubuntu: apt-get install octave octave-queueing"
+INSTALL = (
+    "install Octave and its queueing package; "
+    "on Debian or Ubuntu: apt-get install octave octave-queueing"
+)
 _VARIABLES = {
     "population": "N",
     "think_time": "Z",
@@ -34,8 +38,13 @@ _MARK = "qnverify:"
 
 
 def matrix(values: Any) -> str:
-    """`repr` round-trips, so Octave reads the very numbers that we hold."""
-    return f"[{'; '.join(' '.join(map(repr, row)) for row in numpy.atleast_2d(values).tolist())}]"
+    """An Octave matrix. `repr` round-trips, so Octave reads the very numbers that we hold."""
+    rows = [" ".join(map(repr, row)) for row in numpy.atleast_2d(values).tolist()]
+    return f"[{'; '.join(rows)}]"
+
+
+def _assignments(inputs: Mapping[str, Any]) -> str:
+    return "".join(f"{name} = {matrix(value)}; " for name, value in inputs.items())
 
 
 class Octave:
@@ -68,10 +77,8 @@ class Octave:
             f'lastwarn(""); try; {code}; {report}; catch err; {failure}; end; fflush(stdout);\n'
         )
         self._child.stdin.flush()
-        line = next(
-            (line for line in self._child.stdout if line.startswith(_MARK)),
-            f"{_MARK}!Octave has exited",
-        )
+        answers = (line for line in self._child.stdout if line.startswith(_MARK))
+        line = next(answers, f"{_MARK}!Octave has exited")
         answer = line.removeprefix(_MARK).strip()
         if answer.startswith("!"):
             raise RuntimeError(answer[1:])
@@ -83,87 +90,98 @@ class Octave:
 
 
 class OctaveFunction:
-    """`code` finds its arguments and leaves its results in the variables that stand for `takes` and `returns`."""
+    """Octave code as a Python function.
+
+    The code finds its arguments, and leaves its results, in the variables that stand for the words
+    of `takes` and `returns`.
+    """
 
     def __init__(self, code: str, takes: str, returns: str) -> None:
-        self._code, self._inputs = (
-            code,
-            [_VARIABLES[word.removesuffix("s")] for word in takes.split(",")],
-        )
+        self._code = code
+        self._inputs = [_VARIABLES[word.removesuffix("s")] for word in takes.split(",")]
         self._outputs = [_RESULTS[word] for word in returns.split(",")]
 
     def program(self, *arguments: Any) -> str:
-        """It leaves in `out` each result's rows and columns, and then its numbers by columns."""
-        inputs = "".join(
-            f"{name} = {matrix(value)}; "
-            for name, value in zip(self._inputs, arguments, strict=True)
-        )
-        return f"{inputs}{self._code}; out = [{'; '.join(f'vec(size({name})); vec({name})' for name in self._outputs)}]"
+        """Code that leaves in `out` each result's size, and then its numbers by columns."""
+        inputs = _assignments(dict(zip(self._inputs, arguments, strict=True)))
+        outputs = "; ".join(f"vec(size({name})); vec({name})" for name in self._outputs)
+        return f"{inputs}{self._code}; out = [{outputs}]"
 
     def started(self) -> "OctaveFunction":
         self._octave = Octave()
         return self
 
     def __call__(self, *arguments: Any) -> tuple[Any, ...]:
-        (numbers, warning), results = self._octave.run(self.program(*arguments)), []
-        if warning:
-            warnings.warn(warning, stacklevel=2)
+        numbers = self._run(self.program(*arguments))
+        results = []
         while numbers:
-            rows, columns, *numbers = numbers
-            results.append(
-                numpy.reshape(numbers[: int(rows * columns)], (int(rows), int(columns)), order="F")
-            )
-            numbers = numbers[int(rows * columns) :]
+            rows, columns = map(int, numbers[:2])
+            end = 2 + rows * columns
+            results.append(numpy.reshape(numbers[2:end], (rows, columns), order="F"))
+            numbers = numbers[end:]
         return tuple(results)
+
+    def _run(self, code: str) -> list[float]:
+        numbers, warning = self._octave.run(code)
+        if warning:
+            warnings.warn(warning, stacklevel=3)
+        return numbers
 
 
 class ClassSwitching(OctaveFunction):
-    """`qncmmva(N, S, P, r, m)`, with every pair of class and station in its routing. It takes a whole request."""
+    """`qncmmva(N, S, P, r, m)`, with every pair of class and station in its routing.
+
+    It takes a whole request.
+    """
 
     def __init__(self) -> None:
         pass
 
     def __call__(self, request: dict[str, Any]) -> Any:
         network = Network.from_dict(request["model"])
-        members = [(chain, member) for chain in network.chains for member in chain.classes or ()]
-        names, places = (
-            [member.name for _, member in members],
-            [station.name for station in network.stations],
-        )
-        routing = numpy.zeros((len(names), len(places)) * 2)
-        for own, (_, member) in enumerate(members):
-            for source, row in member.routing.items():
-                for target, shares in row.items():
-                    for name, share in (
-                        shares if isinstance(shares, dict) else {member.name: shares}
-                    ).items():
-                        routing[
-                            own, places.index(source), names.index(name), places.index(target)
-                        ] = share
-        inputs = {
-            "N": [
-                chain.population if member is (chain.classes or ())[0] else 0
-                for chain, member in members
-            ],
-            "S": [
-                [float(numeric(station.time(name))) for station in network.stations]
-                for name in names
-            ],
-            "m": [0 if not station.is_queue else station.servers for station in network.stations],
-            "P": routing.ravel("F"),
-        }
-        code = "".join(f"{name} = {matrix(value)}; " for name, value in inputs.items())
+        classes = network.class_names
+        code = _assignments(_class_inputs(network))
         code += "[U R Q X] = qncmmva(N, S, reshape(P, [size(S) size(S)]), 1, m); out = [Q(:); X(:)]"
-        numbers, warning = self._octave.run(code)
-        if warning:
-            warnings.warn(warning, stacklevel=2)
-        means = numpy.reshape(numbers, (2, len(places), len(names))).transpose(1, 2, 0).tolist()
-        tables = (
-            {c: {"queue_length": q, "throughput": x} for c, (q, x) in zip(names, row, strict=True)}
-            for row in means
-        )
-        return {
-            "stations": {
-                place: {"classes": table} for place, table in zip(places, tables, strict=True)
+        shape = (2, len(network.stations), len(classes))
+        lengths, throughputs = numpy.reshape(self._run(code), shape).tolist()
+        stations = {}
+        for row, station in enumerate(network.stations):
+            table = {
+                name: {"queue_length": lengths[row][column], "throughput": throughputs[row][column]}
+                for column, name in enumerate(classes)
             }
-        }
+            stations[station.name] = {"classes": table}
+        return {"stations": stations}
+
+
+def _class_inputs(network: Network) -> dict[str, Any]:
+    """N and S by class, m by station, and P. A chain's customers all start in its first class."""
+    populations: list[int | None] = []
+    for chain in network.chains:
+        populations += [chain.population] + [0] * (len(chain.classes or ()) - 1)
+    times = [
+        [float(numeric(station.time(name))) for station in network.stations]
+        for name in network.class_names
+    ]
+    return {
+        "N": populations,
+        "S": times,
+        "m": [station.servers if station.is_queue else 0 for station in network.stations],
+        "P": _class_routing(network).ravel("F"),
+    }
+
+
+def _class_routing(network: Network) -> Any:
+    """P(r, i, s, j): from class r at station i to class s at station j."""
+    classes = network.class_names
+    stations = [station.name for station in network.stations]
+    members = [member for chain in network.chains for member in chain.classes or ()]
+    routing = numpy.zeros((len(classes), len(stations)) * 2)
+    for own, member in enumerate(members):
+        for source, row in member.routing.items():
+            onward = routing[own, stations.index(source)]
+            for target, given in row.items():
+                shares = given if isinstance(given, dict) else {member.name: given}
+                for name, share in shares.items():
+                    onward[classes.index(name), stations.index(target)] = share
+    return routing

@@ -18,12 +18,15 @@ from qnverify.running.errors import InputError, quoted
 MAX_REPLY_BYTES = 16 * 2**20
 _LOADING_SECONDS = 120.0
 _GUARDIAN = "import os, sys; sys.stdin.read(); os.killpg(int(sys.argv[1]), 9)"
-"""Ends the solver when the pipe from this process closes, which covers even our own sudden death."""
+"""Ends the solver when the pipe from this process closes, even by our own sudden death."""
 
 
 @dataclass(frozen=True)
 class Program:
-    """How to start a solver. One with a `greeting` is ours: it reads that line, and answers when it has loaded."""
+    """How to start a solver.
+
+    One with a `greeting` is ours: it reads that line, and answers when it has loaded.
+    """
 
     arguments: tuple[str, ...]
     folder: str
@@ -33,14 +36,19 @@ class Program:
 
 
 class SolverError(Exception):
+    """A solver gave no reply. `verdict` is `timeout` or `error`."""
+
     def __init__(self, verdict: str, message: str) -> None:
         super().__init__(message)
         self.verdict = verdict
 
 
 class _Process:
+    """A running solver."""
+
     def __init__(self, solver: Program) -> None:
-        pipe, folder = subprocess.PIPE, solver.folder if os.path.isdir(solver.folder) else None
+        pipe = subprocess.PIPE
+        folder = solver.folder if os.path.isdir(solver.folder) else None
         try:
             self._child = subprocess.Popen(
                 solver.arguments,
@@ -91,7 +99,8 @@ class _Process:
             raise SolverError("error", self._obituary())
         text = received[0].decode(errors="replace").strip()
         with suppress(InputError):
-            if isinstance(reply := parse_json(text), dict):
+            reply = parse_json(text)
+            if isinstance(reply, dict):
                 return reply
         raise SolverError("error", f"printed a line that is not a JSON object: {quoted(text)}")
 
@@ -99,13 +108,18 @@ class _Process:
         with suppress(subprocess.TimeoutExpired):
             self._child.wait(1)
         self._listener.join(0.5)
-        status, words = (
-            self._child.returncode,
-            self._last_words.decode(errors="replace").strip().splitlines(),
-        )
-        fate = "closed its output" if status is None else f"exited with status {status}"
-        fate = f"was killed by signal {-status}" if (status or 0) < 0 else fate
-        return f"{fate} without a reply" + (f"; its last words: {words[-1][:200]}" if words else "")
+        status = self._child.returncode
+        if status is None:
+            fate = "closed its output"
+        elif status < 0:
+            fate = f"was killed by signal {-status}"
+        else:
+            fate = f"exited with status {status}"
+        obituary = f"{fate} without a reply"
+        lines = self._last_words.decode(errors="replace").strip().splitlines()
+        if lines:
+            obituary += f"; its last words: {lines[-1][:200]}"
+        return obituary
 
     def stop(self, *, gently: bool = False) -> None:
         if gently and self._child.stdin is not None:
@@ -131,8 +145,9 @@ def _talk(to_solver: IO[bytes], from_solver: IO[bytes], line: str, received: lis
         to_solver.write(line.encode() + b"\n")
         to_solver.flush()
     with suppress(OSError, ValueError):
-        while (reply := from_solver.readline(MAX_REPLY_BYTES)).isspace():
-            pass
+        reply = from_solver.readline(MAX_REPLY_BYTES)
+        while reply.isspace():
+            reply = from_solver.readline(MAX_REPLY_BYTES)
     received.append(reply)
 
 
@@ -149,7 +164,8 @@ def ask(solver: Program, request: dict[str, Any], seconds: float) -> tuple[dict[
     """
     with _lock:
         process = _idle[solver.token].pop() if _idle.get(solver.token) else None
-    is_new, started = process is None, time.monotonic()
+    is_new = process is None
+    started = time.monotonic()
     process = process or _Process(solver)
     _busy.add(process)
     try:
@@ -189,11 +205,12 @@ def _greet(process: _Process, greeting: str) -> None:
 
 @atexit.register
 def stop_solvers(token: str | None = None) -> None:
-    """Those of one audit, or all."""
+    """End the processes of one audit, or of all."""
     with _lock:
         tokens = [key for key in _idle if key.startswith(token or "")]
         idle = [process for key in tokens for process in _idle.pop(key, [])]
     for process in idle:
         process.stop(gently=True)
-    for process in list(_busy) if token is None else ():
-        process.stop()
+    if token is None:
+        for process in list(_busy):
+            process.stop()

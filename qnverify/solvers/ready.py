@@ -1,16 +1,19 @@
-"""The ready targets: the exact product-form routines of LINE and of Octave queueing, each as a row of data.
+"""The ready targets: the exact routines of LINE and of Octave queueing, each as a row of data.
 
-A row follows the routine's documentation. What that does not cover is not sent, and what it defines otherwise than
-we do is passed over. An MVA routine's G is a by-product that its means have no need of, so it is not graded.
+A row follows the routine's documentation. What that does not cover is not sent, and what it defines
+otherwise than we do is passed over. An MVA routine's G is a by-product that its means have no need
+of, so it is not graded.
 """
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
+from itertools import product
 from typing import Any
 
 from qnverify.model.network import Network
+from qnverify.model.parts import Station
 from qnverify.solvers.functions import Solver
 from qnverify.solvers.octave import ClassSwitching, OctaveFunction
 
@@ -23,45 +26,62 @@ def _placements(network: Network) -> int:
     return math.comb(network.population + len(network.queues), network.population)
 
 
+def _has_no_zero_demand(network: Network) -> bool:
+    pairs = product(network.queues, network.chains)
+    return all(network.demand(queue.name, chain.name) for queue, chain in pairs)
+
+
+def _are_plain(queues: Sequence[Station]) -> bool:
+    """Whether each has one server of a fixed speed."""
+    return not any(queue.rates or queue.servers > 1 for queue in queues)
+
+
 NEEDS: dict[str, Callable[[Network], Any]] = {
-    "one queue": lambda n: len(n.queues) == 1,
-    "one chain": lambda n: len(n.chains) == 1,
-    "customers": lambda n: n.population,
-    "no empty chain": lambda n: all(chain.population != 0 for chain in n.chains),
-    "both kinds of chain": lambda n: n.population and not n.is_closed,
-    "no zero demand": lambda n: all(n.demand(q.name, c.name) for q in n.queues for c in n.chains),
-    "only the first queue load-dependent": lambda n: (
-        not any(q.rates or q.servers > 1 for q in n.queues[1:])
+    "one queue": lambda network: len(network.queues) == 1,
+    "one chain": lambda network: len(network.chains) == 1,
+    "customers": lambda network: network.population,
+    "no empty chain": lambda network: all(chain.population != 0 for chain in network.chains),
+    "both kinds of chain": lambda network: network.population and not network.is_closed,
+    "no zero demand": _has_no_zero_demand,
+    "only the first queue load-dependent": lambda network: _are_plain(network.queues[1:]),
+    "no think time in an open chain": lambda network: (
+        not any(network.open_load(delay.name) for delay in network.delays)
     ),
-    "no think time in an open chain": lambda n: (
-        not any(not s.is_queue and n.open_load(s.name) for s in n.stations)
+    "closed chains with classes": lambda network: (
+        network.is_closed and all(chain.classes for chain in network.chains)
     ),
-    "closed chains with classes": lambda n: (
-        n.is_closed and all(chain.classes for chain in n.chains)
+    "single servers": lambda network: (
+        _are_plain(network.queues) and all(queue.kind != "msccc" for queue in network.queues)
     ),
-    "single servers": lambda n: all(
-        q.servers == 1 and not q.rates and q.kind != "msccc" for q in n.queues
-    ),
-    "a bound of at most 500": lambda n: n.with_sources.population <= 500,
+    "a bound of at most 500": lambda network: network.with_sources.population <= 500,
     # `pfqn_mvald` documents the first. The others keep a routine to what it finishes in seconds.
-    "at most 100,000 population vectors": lambda n: _vectors(n) <= 100_000,
-    "at most 300 population vectors": lambda n: _vectors(n) <= 300,
-    "at most 20,000 placements": lambda n: _placements(n) <= 20_000,
-    "few placements": lambda n: n.population * _placements(n) ** 2 <= 300_000,
-    "at most 12 customers": lambda n: n.population <= 12,
+    "at most 100,000 population vectors": lambda network: _vectors(network) <= 100_000,
+    "at most 300 population vectors": lambda network: _vectors(network) <= 300,
+    "at most 20,000 placements": lambda network: _placements(network) <= 20_000,
+    "few placements": lambda network: network.population * _placements(network) ** 2 <= 300_000,
+    "at most 12 customers": lambda network: network.population <= 12,
 }
+"""What a routine may need of a model, each with its test."""
 
 
 class Ready(Solver):
+    """A routine of a known package, with what it `needs` of a model."""
+
     def __init__(
-        self, function: Any, takes: Any, returns: Any, *needs: str, families: tuple[str, ...] = ()
+        self,
+        function: Any,
+        takes: Any,
+        returns: Any,
+        *needs: str,
+        families: tuple[str, ...] = (),
     ) -> None:
+        self.needs = needs
+        self._own_families = families
         super().__init__(function, takes, returns)
-        self.needs, self._own_families = needs, families
 
     @property
     def _families(self) -> tuple[str, ...]:
-        return getattr(self, "_own_families", ()) or super()._families
+        return self._own_families or super()._families
 
     def _refusal(self, network: Network) -> str | None:
         unmet = (f"it needs {need}" for need in self.needs if not NEEDS[need](network))
@@ -83,17 +103,22 @@ class Ready(Solver):
         return partial(function, **_KEYWORDS[self.name]) if self.name in _KEYWORDS else function
 
 
-_CLOSED, _VARYING = "demands,populations,think_times", "demands,populations,think_times,rates"
-_MIXED, _QUEUES_ONLY = "arrival_rates,demands,populations,think_times", "demands,populations"
-_G, _LOG, _MEANS = (
-    "normalizing_constant,log_normalizing_constant,...",
-    "log_normalizing_constant",
-    "throughput,queue_length,...",
-)
-_G_FIELDS, _LOG_FIELD = (
-    "normalizing_constant=G,log_normalizing_constant=lG,...",
-    "log_normalizing_constant=lG,...",
-)
+# What routines take
+_QUEUES_ONLY = "demands,populations"
+_CLOSED = "demands,populations,think_times"
+_VARYING = "demands,populations,think_times,rates"
+_MIXED = "arrival_rates,demands,populations,think_times"
+_SINGLE = "population,demands,think_time,servers"
+_SINGLE_VARYING = "population,demands,think_time,rates"
+
+# What they return
+_G = "normalizing_constant,log_normalizing_constant,..."
+_G_FIELDS = "normalizing_constant=G,log_normalizing_constant=lG,..."
+_LOG = "log_normalizing_constant"
+_LOG_FIELD = "log_normalizing_constant=lG,..."
+_MEANS = "throughput,queue_length,..."
+_XQ = "throughput,queue_length"
+
 _SPARSE = ("single-chain", "multi-chain", "sparse")
 _OPEN_AT_QUEUES = "no think time in an open chain"
 
@@ -114,6 +139,7 @@ _CAUTIONS: dict[str, Callable[[Any], str | None]] = {
 }
 """The routines whose warning is one of the values that they return."""
 
+# Each row has what it takes, what it returns and its needs.
 _LINE: dict[str, tuple[str, ...]] = {
     "mva": (_CLOSED, "throughput,_,queue_length,utilization,..."),
     "mva_single_class": (
@@ -161,17 +187,14 @@ _LINE: dict[str, tuple[str, ...]] = {
     "comomrm_ld": (_VARYING, _G_FIELDS, "one queue"),
 }
 
-# The code gets N, Z, D, m, mu and lambda, as `takes` says, and leaves X by chain, Q by queue and chain, and G.
+# The code gets N, Z, D, m, mu and lambda, as `takes` says. It leaves X by chain, Q by queue and
+# chain, and G.
 _VISITS = "k = numel(D); V = ones(1, k); D = D(:)'"
 _WITH_DELAY = (
     "[k, r] = size(D); many = m(:) > 1; S = [D; Z(:)']; V = ones(k + 1, r); "
     "V(many, :) = D(many, :); S(many, :) = 1; m = [m(:)' 0]"
 )
-_SINGLE, _SINGLE_VARYING = (
-    "population,demands,think_time,servers",
-    "population,demands,think_time,rates",
-)
-_XQ = "throughput,queue_length"
+# Each row has what it takes, what it returns, its code and its needs.
 _OCTAVE: dict[str, tuple[str, ...]] = {
     "qncsmva": (
         _SINGLE,
@@ -204,8 +227,11 @@ _OCTAVE: dict[str, tuple[str, ...]] = {
     "qncscmva": (
         _SINGLE_VARYING,
         _XQ,
-        f"{_VISITS}; [U R Q X] = qncscmva(N, D(2:end), D(1) ./ mu(1, :), V, Z); X = X(1); Q = Q([k, 1:k - 1])",
-        *("customers", "no zero demand", "only the first queue load-dependent"),
+        f"{_VISITS}; [U R Q X] = qncscmva(N, D(2:end), D(1) ./ mu(1, :), V, Z); "
+        "X = X(1); Q = Q([k, 1:k - 1])",
+        "customers",
+        "no zero demand",
+        "only the first queue load-dependent",
     ),
     # Several servers need one time for all classes, so there the visits carry the demands.
     "qncmmva": (
@@ -219,20 +245,24 @@ _OCTAVE: dict[str, tuple[str, ...]] = {
         f"{_VISITS}; [U R Q X] = qnos(lambda, D, V, m(:)'); X = X(1)",
         "no zero demand",
     ),
-    # Its V counts a class's visits for one arrival of any class, so it carries the class's share of the arrivals.
+    # Its V counts a class's visits for one arrival of any class, so it carries the class's share
+    # of the arrivals.
     "qnom": (
         "arrival_rates,demands",
         _XQ,
-        "share = lambda(:) / sum(lambda); [U R Q X] = qnom(lambda(:)', D', share * ones(1, rows(D))); "
-        "X = X(:, 1); Q = Q'",
+        "share = lambda(:) / sum(lambda); "
+        "[U R Q X] = qnom(lambda(:)', D', share * ones(1, rows(D))); X = X(:, 1); Q = Q'",
         "no zero demand",
     ),
     # It refuses an `m` that has an entry for each centre, so it gets no delay.
     "qnmix": (
         "arrival_rates,populations,demands",
         _XQ,
-        "N(isinf(N)) = 0; [U R Q X] = qnmix(lambda(:)', N(:)', D', ones(size(D'))); X = X(:, 1); Q = Q'",
-        *("both kinds of chain", "no empty chain", "no zero demand"),
+        "N(isinf(N)) = 0; [U R Q X] = qnmix(lambda(:)', N(:)', D', ones(size(D'))); "
+        "X = X(:, 1); Q = Q'",
+        "both kinds of chain",
+        "no empty chain",
+        "no zero demand",
     ),
     "erlangb": ("load,server_count", "loss_probability", "P = erlangb(A, m)"),
     "erlangc": ("load,server_count", "waiting_probability", "P = erlangc(A, m)"),
@@ -253,26 +283,22 @@ _FAMILIES = {
     "octave:qnmix": ("mixed",),
 }
 
-TARGETS = {
-    f"octave:{name}": Ready(
-        OctaveFunction(code, takes, returns),
-        takes,
-        returns,
-        *needs,
-        families=_FAMILIES.get(f"octave:{name}", ()),
+
+def _targets() -> dict[str, Ready]:
+    targets = {}
+    for routine, (takes, returns, code, *needs) in _OCTAVE.items():
+        name = f"octave:{routine}"
+        function: Any = OctaveFunction(code, takes, returns)
+        targets[name] = Ready(function, takes, returns, *needs, families=_FAMILIES.get(name, ()))
+    for routine, (takes, returns, *needs) in _LINE.items():
+        name = f"line:pfqn_{routine}"
+        function = f"line_solver.api.pfqn:pfqn_{routine}"
+        targets[name] = Ready(function, takes, returns, *needs, families=_FAMILIES.get(name, ()))
+    needs = ["closed chains with classes", "single servers"]
+    targets["octave:qncmmva-classes"] = Ready(
+        ClassSwitching(), (), (), *needs, families=("class-switching",)
     )
-    for name, (takes, returns, code, *needs) in _OCTAVE.items()
-} | {
-    f"line:pfqn_{name}": Ready(
-        f"line_solver.api.pfqn:pfqn_{name}", *row, families=_FAMILIES.get(f"line:pfqn_{name}", ())
-    )
-    for name, row in _LINE.items()
-}
-TARGETS["octave:qncmmva-classes"] = Ready(
-    ClassSwitching(),
-    (),
-    (),
-    "closed chains with classes",
-    "single servers",
-    families=("class-switching",),
-)
+    return targets
+
+
+TARGETS = _targets()

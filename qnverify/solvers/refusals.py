@@ -1,6 +1,7 @@
 """Whether a function's documentation foretells that it gives no answer.
 
-A condition in English cannot be checked. But our models are valid, so a sentence about invalid input foretells nothing.
+A condition in English cannot be checked. But our models are valid, so a sentence about invalid
+input foretells nothing.
 """
 
 import dis
@@ -8,6 +9,7 @@ import inspect
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
+from types import TracebackType
 from typing import Any
 
 from qnverify.tracing.numbers import is_users
@@ -23,57 +25,63 @@ _RAISING = _words(r"\b(?:raise[sd]?|refuse[sd]?|throws?|rejects?)\b")
 _RETURNING_NONE = _words(r"\breturns?\b.*\bNone\b|\bNone\b.*\breturned\b")
 _DENIAL = _words(r"\b(?:never|not|n't|without)\s+(?:rais|return|throw|refus|reject)")
 _INVALID_INPUT = _words(
-    r"negative|positive|<=? ?[01]\b|(?:less than|below) (?:zero|0|one|1)\b|invalid|\bbad\b|malformed|\bempty"
-    r"|mismatch|length|shape|dimension|integer|\bnan\b|finite|\btype\b"
+    r"negative|positive|<=? ?[01]\b|(?:less than|below) (?:zero|0|one|1)\b|invalid|\bbad\b"
+    r"|malformed|\bempty|mismatch|length|shape|dimension|integer|\bnan\b|finite|\btype\b"
 )
 _ZERO_INPUT = _words(
-    r"(?<!non-)(?<!non)positive|non-?positive|\bzero\b|<= ?0\b|< ?1\b|(?:less than|below) (?:one|1)\b"
+    r"(?<!non-)(?<!non)positive|non-?positive|\bzero\b|<= ?0\b|< ?1\b"
+    r"|(?:less than|below) (?:one|1)\b"
 )
 _ON_THINK_TIME = _words(r"think|delay|\bZ\b|argument|parameter|input")
 _OWN_LIMIT = _words(
-    r"more than|above|exceed|\btoo\b|at most|larger|greater|>|overflow|underflow|support|implement|converge"
-    r"|equal|distinct|stab(?:le|ility)"
+    r"more than|above|exceed|\btoo\b|at most|larger|greater|>|overflow|underflow|support"
+    r"|implement|converge|equal|distinct|stab(?:le|ility)"
 )
 
 
 def promise_of_none(function: Any, request: Mapping[str, Any]) -> str | None:
     """The sentence which says that the function may return `None` for such a request."""
-    sentences = (
-        sentence
-        for sentence in _sentences(_docstring(function))
-        if _RETURNING_NONE.search(sentence)
-    )
+    sentences = filter(_RETURNING_NONE.search, _sentences(_docstring(function)))
     return _first_that_applies(sentences, request)
 
 
 def promise_to_raise(error: Exception, function: Any, request: Mapping[str, Any]) -> str | None:
-    """If a `raise` of the user's own made the error, the sentence of a docstring on the way that says it may."""
-    last = error.__traceback__
+    """The sentence of a docstring on the error's way which says that it may be raised.
+
+    Only a `raise` of the user's own counts.
+    """
+    steps = list(_steps(error.__traceback__))
+    if not steps or isinstance(error, AssertionError) or not _is_own_raise(steps[-1]):
+        return None
     texts = [_docstring(function)]
-    while last is not None:
-        code = last.tb_frame.f_code
+    for step in steps:
+        code = step.tb_frame.f_code
         if is_users(code.co_filename) and code.co_consts and isinstance(code.co_consts[0], str):
             texts.append(code.co_consts[0])
-        if last.tb_next is None:
-            break
-        last = last.tb_next
-    if last is None or isinstance(error, AssertionError):
-        return None
-    code = last.tb_frame.f_code
-    if not is_users(code.co_filename) or dis.opname[code.co_code[last.tb_lasti]] != "RAISE_VARARGS":
-        return None
     kinds = {kind.__name__ for kind in type(error).__mro__}
     sentences = []
     for text in texts:
-        if _NAMED_ERROR.search(text):
-            sentences += [
-                sentence
-                for sentence in _sentences(text)
-                if kinds & set(_NAMED_ERROR.findall(sentence))
-            ]
-        else:
-            sentences += filter(_RAISING.search, _sentences(text))
+        sentences += _on_raising(text, kinds)
     return _first_that_applies(sentences, request)
+
+
+def _steps(step: TracebackType | None) -> Iterator[TracebackType]:
+    while step is not None:
+        yield step
+        step = step.tb_next
+
+
+def _is_own_raise(step: TracebackType) -> bool:
+    code = step.tb_frame.f_code
+    return is_users(code.co_filename) and dis.opname[code.co_code[step.tb_lasti]] == "RAISE_VARARGS"
+
+
+def _on_raising(text: str, kinds: set[str]) -> list[str]:
+    """The sentences that name one of these exceptions, or if none is named, those about raising."""
+    sentences = _sentences(text)
+    if not _NAMED_ERROR.search(text):
+        return list(filter(_RAISING.search, sentences))
+    return [sentence for sentence in sentences if kinds & set(_NAMED_ERROR.findall(sentence))]
 
 
 def _docstring(function: Any) -> str:
@@ -91,9 +99,8 @@ def _first_that_applies(sentences: Iterable[str], request: Mapping[str, Any]) ->
             continue
         if not _INVALID_INPUT.search(sentence) or _OWN_LIMIT.search(sentence):
             return sentence
-        if _ZERO_INPUT.search(sentence) and _has_zero(
-            request, with_think_times=bool(_ON_THINK_TIME.search(sentence))
-        ):
+        on_think_time = bool(_ON_THINK_TIME.search(sentence))
+        if _ZERO_INPUT.search(sentence) and _has_zero(request, with_think_times=on_think_time):
             return sentence
     return None
 

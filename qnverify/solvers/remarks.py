@@ -67,7 +67,10 @@ def overheard(remarks: dict[str, str]) -> Iterator[None]:
 
 
 def failure(error: Exception, function: Any, request: Mapping[str, Any]) -> dict[str, Any]:
-    """The reply for an exception of `function`. Under `refused` is the sentence that foretells it, if any."""
+    """The reply for an exception of `function`.
+
+    Under `refused` is the sentence of its documentation that foretells it, if there is one.
+    """
     if isinstance(error, UsageError):
         return {"usage": str(error)}
     if isinstance(error, NoAnswerError):

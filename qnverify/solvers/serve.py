@@ -1,4 +1,4 @@
-"""Runs in the solver's process: speaks the audit protocol for a Python function or a ready target.
+"""The solver's process, which speaks the audit protocol for a Python function or a ready target.
 
 Beside the protocol's keys, a request may have these.
 
@@ -49,11 +49,8 @@ def _reply(solver: Any, request: dict[str, Any]) -> dict[str, Any]:
     # In a fork, so that nothing of one run is left in the user's caches for the next.
     if wanted == "lines":
         return {"lines": interruptibly(partial(lines_run, work))}
-    return interruptibly(
-        partial(
-            run_traced, work, arithmetic, partial(failure, function=solver._loaded, request=request)
-        )
-    )
+    on_error = partial(failure, function=solver._loaded, request=request)
+    return interruptibly(partial(run_traced, work, arithmetic, on_error))
 
 
 def _answer(solver: Any, request: dict[str, Any]) -> str:
@@ -77,20 +74,17 @@ def main() -> None:
     greeting = json.loads(sys.stdin.readline())
     sys.path[:0] = greeting["path"]
     # A notebook's cells are in no file.
-    linecache.cache.update(
-        {name: (0, None, lines, name) for name, lines in greeting["sources"].items()}
-    )
+    for name, lines in greeting["sources"].items():
+        linecache.cache[name] = (0, None, lines, name)
     from qnverify.solvers.functions import UsageError
 
     try:
         solver = pickle.loads(base64.b64decode(greeting["pickled"]))
         solver._loaded  # noqa: B018
     except Exception as error:
-        problem = (
-            str(error)
-            if isinstance(error, UsageError)
-            else f"cannot load {greeting['name']}: {error}"
-        )
+        problem = str(error)
+        if not isinstance(error, UsageError):
+            problem = f"cannot load {greeting['name']}: {problem}"
         print(json.dumps({"problem": problem}), file=replies, flush=True)
         return
     print("{}", file=replies, flush=True)

@@ -29,6 +29,8 @@ _TRACED = ("exact", "mp", "ball", "wide64", "float32", "float16", "float64")
 
 @dataclass(frozen=True)
 class Target:
+    """A solver that is ready to be asked, however it was named."""
+
     name: str
     program: Program
     families: tuple[str, ...]
@@ -57,7 +59,7 @@ class Target:
         return [float(number) for number in reply.get("constants", ())]
 
     def traced_name(self, arithmetic: str | None) -> str | None:
-        """`None` for the function's own floats."""
+        """The full name of an arithmetic to run it in, or `None` for its own floats."""
         name = "float64" if arithmetic is None else get_arithmetic(arithmetic).name
         if name != "float64" and not self.is_python:
             raise InputError(f"arithmetic {name}: only Python code can be run on other numbers")
@@ -75,54 +77,72 @@ def find_target(
     takes: Iterable[str] | str | None = None,
     returns: Iterable[str] | str | None = None,
 ) -> Target:
+    """The solver that a user's arguments name."""
     if sum(given is not None for given in (command, python, target)) != 1:
         raise InputError("name the solver in exactly one way: --command, --python or --target")
     if (takes or returns) and (python is None or isinstance(python, Solver)):
         raise InputError("--takes and --returns describe a plain function given by --python")
     if command is not None:
-        arguments = _split(command) if isinstance(command, str) else tuple(map(os.fspath, command))
-        if not arguments:
-            raise InputError("command: it is empty")
-        name, program = shlex.join(arguments), Program(arguments, os.getcwd(), uuid.uuid4().hex)
-        return Target(name, program, ("single-chain", "multi-chain"), ("--command", name))
+        return _command_target(command)
     if target is not None:
-        if target not in TARGETS:
-            raise unknown("target", target, TARGETS)
-        return replace(
-            _served(target, TARGETS[target], ("--target", target)),
-            is_python=target.startswith("line:"),
-        )
-    solver = python if isinstance(python, Solver) else Solver(python or "", takes, returns)
+        return _ready_target(target)
+    if isinstance(python, Solver):
+        return _function_target(python)
+    return _function_target(Solver(python or "", takes, returns))
+
+
+def _command_target(command: str | Sequence[str]) -> Target:
+    arguments = _split(command) if isinstance(command, str) else tuple(map(os.fspath, command))
+    if not arguments:
+        raise InputError("command: it is empty")
+    name = shlex.join(arguments)
+    return Target(
+        name=name,
+        program=Program(arguments, folder=os.getcwd(), token=uuid.uuid4().hex),
+        families=("single-chain", "multi-chain"),
+        option=("--command", name),
+    )
+
+
+def _ready_target(name: str) -> Target:
+    if name not in TARGETS:
+        raise unknown("target", name, TARGETS)
+    served = _served(name, TARGETS[name], ("--target", name))
+    return replace(served, is_python=name.startswith("line:"))
+
+
+def _function_target(solver: Solver) -> Target:
     function = solver.function
-    name = (
-        function
-        if isinstance(function, str)
-        else f"{getattr(function, '__module__', '')}:{getattr(function, '__qualname__', '<function>')}"
-    )
-    flags = [
-        part
-        for flag, words in (("--takes", solver.takes), ("--returns", solver.returns))
-        if words
-        for part in (flag, ",".join(words))
-    ]
-    return _served(
-        name,
-        solver,
-        None if name.startswith("__main__:") or "<" in name else ("--python", name, *flags),
-    )
+    if isinstance(function, str):
+        name = function
+    else:
+        module = getattr(function, "__module__", "")
+        name = f"{module}:{getattr(function, '__qualname__', '<function>')}"
+    if name.startswith("__main__:") or "<" in name:
+        # A script's own function, or a local one, has no name that a command could use.
+        return _served(name, solver, option=None)
+    option = ["--python", name]
+    if solver.takes:
+        option += ["--takes", ",".join(solver.takes)]
+    if solver.returns:
+        option += ["--returns", ",".join(solver.returns)]
+    return _served(name, solver, tuple(option))
 
 
 def _hidden_backslashes(found: re.Match[str]) -> str:
+    """A lone backslash, or the two that start a network path, as characters that `shlex` keeps."""
+    text = found[0]
     starts_word = found.string[found.start() - 1 : found.start()] in " \"'"
-    return (
-        "\0" * len(found[0])
-        if found[0] == "\\" or (found[0] == "\\\\" and starts_word)
-        else found[0]
-    )
+    if text == "\\" or (text == "\\\\" and starts_word):
+        return "\0" * len(text)
+    return text
 
 
 def _split(command: str) -> tuple[str, ...]:
-    """A backslash escapes only a space, a quote or another backslash, so a Windows path keeps its own."""
+    """The words of a command.
+
+    A backslash escapes only a space, a quote or another backslash, so a Windows path keeps its own.
+    """
     kept = re.sub(r"""\\[\s"'\\]|\\""", _hidden_backslashes, command)
     try:
         return tuple(word.replace("\0", "\\") for word in shlex.split(kept))
@@ -131,7 +151,7 @@ def _split(command: str) -> tuple[str, ...]:
 
 
 def _pickled(solver: Solver) -> tuple[bytes, dict[str, list[str]]]:
-    """The solver, and the text of those of its functions that are in no file, such as a notebook's."""
+    """The solver, and the text of those of its functions that are in no file, as in a notebook."""
     import cloudpickle
 
     filenames: set[str] = set()
@@ -151,14 +171,14 @@ def _pickled(solver: Solver) -> tuple[bytes, dict[str, list[str]]]:
         raise InputError(
             f"the function runs in a process of its own, and cannot be sent there: {error}"
         ) from None
-    return buffer.getvalue(), {
-        name: linecache.getlines(name) for name in filenames if not os.path.exists(name)
-    }
+    sources = {name: linecache.getlines(name) for name in filenames if not os.path.exists(name)}
+    return buffer.getvalue(), sources
 
 
 def _served(name: str, solver: Solver, option: tuple[str, ...] | None) -> Target:
+    """A target whose program is `serve.py`, which is sent the solver."""
     pickled, sources = _pickled(solver)
-    home = str(Path(__file__).parents[3])
+    home = str(Path(__file__).parents[2])
     greeting = {
         "name": name,
         "path": [os.getcwd(), *sys.path, home],
@@ -167,5 +187,17 @@ def _served(name: str, solver: Solver, option: tuple[str, ...] | None) -> Target
     }
     # -P keeps this folder's modules from hiding the solver's own imports.
     arguments = (sys.executable, "-P", str(Path(__file__).with_name("serve.py")))
-    program = Program(arguments, os.getcwd(), uuid.uuid4().hex, json.dumps(greeting))
-    return Target(name, program, solver._families, option, solver, is_python=True)
+    program = Program(
+        arguments,
+        folder=os.getcwd(),
+        token=uuid.uuid4().hex,
+        greeting=json.dumps(greeting),
+    )
+    return Target(
+        name=name,
+        program=program,
+        families=solver._families,
+        option=option,
+        solver=solver,
+        is_python=True,
+    )

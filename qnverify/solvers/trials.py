@@ -52,7 +52,7 @@ class Case:
 class Trial:
     """What came of one case.
 
-    `verdict` is `accurate`, a failure's, `unsupported`, `ungraded`, or `untried` if the time was up.
+    `verdict` is `accurate`, a failure's, `unsupported`, `ungraded`, or `untried` for lack of time.
     """
 
     case: Case
@@ -96,7 +96,7 @@ class Examiner:
     excuses_conditioning: bool = True
 
     def trial(self, case: Case, reserve: float = 0.0) -> Trial:
-        """Ask and grade. It starts only if over `reserve` seconds are left, and leaves half of those."""
+        """Ask and grade, if over `reserve` seconds are left. Half of those will still be left."""
         left = self.budget.seconds_left
         if left <= reserve:
             return Trial(case, "untried")
@@ -115,18 +115,12 @@ class Examiner:
                 return Trial(case, error.verdict, message=str(error), crashed=True)
             if patience < self.timeout and not reserve:
                 return Trial(case, "untried")
-            return Trial(
-                case,
-                "timeout",
-                message=f"no reply in {patience:.3g} s",
-                crashed=True,
-                seconds=patience,
-            )
+            message = f"no reply in {patience:.3g} s"
+            return Trial(case, "timeout", message=message, crashed=True, seconds=patience)
         warning = str(reply["warning"])[:_MOST_CHARACTERS] if reply.get("warning") else None
         trace = reply.pop("trace", {}) if self.arithmetic else {}
-        return replace(
-            self._judged(case, reply, trace), warning=warning, trace=trace, seconds=seconds
-        )
+        trial = self._judged(case, reply, trace)
+        return replace(trial, warning=warning, trace=trace, seconds=seconds)
 
     def trial_afresh(self, case: Case) -> Trial:
         """The trial in a process that has answered nothing but the case's `earlier` models."""
@@ -143,12 +137,11 @@ class Examiner:
             stop_solvers(target.program.token)
 
     def lines(self, network: Network) -> list[str] | None:
-        """The lines of a Python function that run for this model, or `None` if they cannot be had."""
+        """The lines of a Python function that run for this model, if they can be had."""
         native = replace(self, arithmetic=None)
+        seconds = min(self.timeout, self.budget.seconds_left)
         try:
-            reply, _ = native._ask(
-                network, min(self.timeout, self.budget.seconds_left), wanted="lines"
-            )
+            reply, _ = native._ask(network, seconds, wanted="lines")
         except SolverError:
             return None
         return reply.get("lines")
@@ -182,11 +175,9 @@ class Examiner:
         """The solver's unit roundoff, or zero if rounding its inputs is no excuse."""
         name = (self.arithmetic or "float64").removeprefix("watch:").replace("wide", "float")
         arithmetic = get_arithmetic(name)
-        if (
-            not self.excuses_conditioning
-            or arithmetic.precision is None
-            or arithmetic.proved_digits
-        ):
+        if not self.excuses_conditioning:
+            return Fraction(0)
+        if arithmetic.precision is None or arithmetic.proved_digits:
             return Fraction(0)
         roundoff = Fraction(1, 2 ** math.floor(arithmetic.precision))
         # Whoever asks for more digits than the type has wants to hear of every rounding.
@@ -195,12 +186,8 @@ class Examiner:
     def _judged(self, case: Case, reply: Mapping[str, Any], trace: Mapping[str, Any]) -> Trial:
         is_ours = self.target.solver is not None
         if trace.get("leak"):
-            return Trial(
-                case,
-                "leaked",
-                message=f"not run in {self.arithmetic}: {trace['leak']}",
-                where=trace["where"],
-            )
+            message = f"not run in {self.arithmetic}: {trace['leak']}"
+            return Trial(case, "leaked", message=message, where=trace["where"])
         if is_ours and "usage" in reply:
             return Trial(case, "error", message=reply["usage"], is_misfit=True)
         if reply.get("error"):
@@ -214,19 +201,17 @@ class Examiner:
             keys = (key for key in REPLY_KEYS if reply.get(key))
             dropped = [Ungraded(f"key {quoted(key)}", "the reply says unsupported") for key in keys]
             account = Account(case.network, ungraded=dropped)
-            return Trial(
-                case, "unsupported", message="it calls the model unsupported", account=account
-            )
+            message = "it calls the model unsupported"
+            return Trial(case, "unsupported", message=message, account=account)
         return self._graded(case, reply)
 
     def _raised(self, case: Case, *, message: str, where: str | None, promise: str | None) -> Trial:
-        """`promise` is the sentence of the function's documentation that foretells the error, if there is one."""
+        """The trial of an error. `promise` is the sentence of a docstring that foretells it."""
         network = case.network
         if is_on_the_edge(network, self._roundoff):
             excuse = Ungraded("an error at critical load", f"ill-conditioned: {ON_THE_EDGE}")
-            return Trial(
-                case, "ungraded", message=message, account=Account(network, excused=[excuse])
-            )
+            account = Account(network, excused=[excuse])
+            return Trial(case, "ungraded", message=message, account=account)
         # To call a stable model unstable is a wrong answer, however well it is documented.
         is_untrue = (
             any(chain.unbounded_rate for chain in network.chains)
@@ -234,15 +219,13 @@ class Examiner:
             and Extent.of(network).backlog < _CLEARLY_STABLE
         )
         if isinstance(promise, str) and not is_untrue:
-            refusal = Ungraded(
-                "models that it refuses", f'its docstring says "{promise[:_MOST_CHARACTERS]}"'
-            )
-            return Trial(
-                case, "unsupported", message=message, account=Account(network, excused=[refusal])
-            )
+            reason = f'its docstring says "{promise[:_MOST_CHARACTERS]}"'
+            account = Account(network, excused=[Ungraded("models that it refuses", reason)])
+            return Trial(case, "unsupported", message=message, account=account)
         return Trial(case, "error", message=message, where=where)
 
     def _graded(self, case: Case, reply: Mapping[str, object]) -> Trial:
+        """The trial of a reply that should hold numbers."""
         network = case.network
         try:
             given = read_reply(Given(self.ignore), reply, network)
@@ -251,30 +234,25 @@ class Examiner:
         try:
             account = account_for_solver(given, network, self.tolerance, case.truth)
         except QnverifyError:
-            account = Account(
-                network, ungraded=[Ungraded("a whole reply", "no reference is within the limits")]
-            )
+            beyond = Ungraded("a whole reply", "no reference is within the limits")
+            account = Account(network, ungraded=[beyond])
         if not given.claims and not given.ignored and not set(reply) & set(REPLY_KEYS):
-            return Trial(
-                case,
-                "error",
-                message=f"empty reply: it has none of {', '.join(REPLY_KEYS)}",
-                account=account,
-            )
+            message = f"empty reply: it has none of {', '.join(REPLY_KEYS)}"
+            return Trial(case, "error", message=message, account=account)
         if account.findings:
             account = excuse_ill_conditioned(account, given.claims, self.tolerance, self._roundoff)
-        if not account.grades:
-            if not account.ungraded and not account.excused:
-                account = replace(
-                    account, ungraded=[Ungraded("a whole reply", "it holds no number to grade")]
-                )
-            return Trial(case, "ungraded", message="it gave no number to grade", account=account)
-        return self.with_verdict(Trial(case, "accurate", account=account), account.grades)
+        if account.grades:
+            return self.with_verdict(Trial(case, "accurate", account=account), account.grades)
+        if not account.ungraded and not account.excused:
+            empty = Ungraded("a whole reply", "it holds no number to grade")
+            account = replace(account, ungraded=[empty])
+        return Trial(case, "ungraded", message="it gave no number to grade", account=account)
 
     def with_verdict(self, trial: Trial, grades: list[Grade]) -> Trial:
         """The trial as these of its grades would have it."""
         gravest = worst(grades)
-        # A number that passes by another rule, such as zero for what no float can hold, has no digits to count.
+        # A number that passes by another rule, such as zero for what no float can hold, has no
+        # digits to count.
         counted = [
             grade.digits
             for grade in grades

@@ -51,13 +51,14 @@ def _given_cases(
     vectors: PathLike | None,
     families: Iterable[str] | None,
 ) -> list[Case]:
+    """The models that the user gives in place of a search."""
     models = [replay] if isinstance(replay, Network | Mapping | str | os.PathLike) else replay
     cases = [_replayed(model) for model in models]
     if vectors is not None:
         names = family_names(families or FAMILIES)
-        chosen = [
-            v for v in read_vectors(vectors) if v.family in names or set(names) == set(FAMILIES)
-        ]
+        chosen = read_vectors(vectors)
+        if set(names) != set(FAMILIES):
+            chosen = [vector for vector in chosen if vector.family in names]
         if not chosen:
             raise InputError(f"{label(vectors)}: it has no case of the family {' or '.join(names)}")
         cases += [Case(vector.network, "vectors", vector.truth, vector.id) for vector in chosen]
@@ -92,33 +93,90 @@ def audit(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Audit:
-    """Search for models on which a solver fails, and shrink them; docs/audit.md has the protocol.
+    """Search for models on which a solver fails, shrink them, and find the causes.
 
-    The solver is a `Solver`, a function with its `takes` and `returns`, a `command`, or a ready `target`. Python
-    code can be run in another `arithmetic`, and `max_population` says how far to search. With `replay`
-    or `vectors` it gets those models and no search. Findings are saved as model files in the folder `output`.
-    With `strict`, anything `ungraded` fails, unless it is under a key in `ignore`. A solver fails too if it calls
-    more than 1 - `min_answered` of the models unsupported.
-    On Ctrl-C the report so far is returned, with `interrupted` set.
+    The solver is named by exactly one of `python`, `command` and `target`.
+
+    Parameters
+    ----------
+    python
+        A function, its name as `"file.py:function"` or `"module:function"`, or a `Solver`.
+    takes, returns
+        What that function's parameters and results are, as for `Solver`.
+    arithmetic
+        Other numbers to run Python code on, such as `exact` or `float32`.
+    max_population
+        The most customers in any model.
+    command
+        A program that speaks the protocol of docs/audit.md. It runs without a shell.
+    target
+        A ready routine of LINE or Octave queueing, such as `line:pfqn_mva`.
+    families
+        The kinds of model. By default those that the solver's arguments can express.
+    models
+        How many to try.
+    seed
+        Of the search.
+    rtol
+        The relative error that a number may have.
+    strict
+        Whether anything that was not graded fails the audit.
+    ignore
+        Keys of a reply that are left ungraded on purpose.
+    min_answered
+        The share of the models that the solver must not call unsupported.
+    timeout
+        The seconds to wait for one reply.
+    max_seconds
+        For the whole audit.
+    replay
+        Models or saved findings to try, in place of a search.
+    vectors
+        A vector file whose cases are tried, in place of a search.
+    output
+        A folder in which each finding is saved as a model file.
+    html, junit
+        Files to which the report is written too.
+    jobs
+        The number of local workers.
+    scheduler
+        The address of a Dask cluster, to use in their place.
+    progress
+        Called with a description, the steps done and the steps in all.
+
+    Returns
+    -------
+    Audit
+        The report, with `passed` and `findings`. On Ctrl-C it is the report so far, with
+        `interrupted` set.
+
+    >>> import qnverify
+    >>> def slowest_station(customers, demands):
+    ...     return 1 / max(demands)
+    >>> two_equal_queues = qnverify.Network.from_demands(1, [1, 1])
+    >>> report = qnverify.audit(
+    ...     slowest_station, takes="population,demands", returns="throughput",
+    ...     replay=two_equal_queues,
+    ... )
+    >>> report.passed, report.findings[0].cause
+    (False, 'logic')
     """
     tolerance = Tolerance.of(rtol)
-    for name, value in (
-        ("models", models),
-        ("timeout", timeout),
-        ("max-seconds", max_seconds),
-        ("max-population", 1 if max_population is None else max_population),
-    ):
-        if not 0 < value < math.inf:
-            raise InputError(f"{name}: must be above zero, found {quoted(value)}")
+    _require_positive("models", models)
+    _require_positive("timeout", timeout)
+    _require_positive("max-seconds", max_seconds)
+    if max_population is not None:
+        _require_positive("max-population", max_population)
     if not 0 <= min_answered <= 1:
         raise InputError(f"min-answered: must be a share from 0 to 1, found {quoted(min_answered)}")
     require_writable(html, junit)
     with deadline(max_seconds):
         solver = find_target(command, python, target, takes, returns)
         given = _given_cases(replay, vectors, families)
-    names = sorted({case.family for case in given}) or family_names(
-        families or solver.families, EVERYDAY
-    )
+    if given:
+        names = sorted({case.family for case in given})
+    else:
+        names = family_names(families or solver.families, EVERYDAY)
     examiner = Examiner(
         target=solver,
         tolerance=tolerance,
@@ -127,16 +185,7 @@ def audit(
         ignore=Given.ignoring(ignore).ignore,
         arithmetic=solver.traced_name(arithmetic),
     )
-    notes = []
-    if max_population and (
-        larger := [case for case in given if case.network.population > max_population]
-    ):
-        given = [case for case in given if case.network.population <= max_population]
-        notes.append(
-            f"{len(larger)} of the given models are beyond --max-population, and were left out"
-        )
-        if not given:
-            raise InputError(notes[-1])
+    given, notes = _within_population(given, max_population)
 
     def blank_report() -> Audit:
         return Audit(
@@ -151,10 +200,10 @@ def audit(
         )
 
     report = blank_report()
+    if len(given) == 1:
+        jobs = 1
     try:
-        with Workers(
-            1 if len(given) == 1 else jobs, scheduler, partial(stop_solvers, solver.program.token)
-        ) as workers:
+        with Workers(jobs, scheduler, partial(stop_solvers, solver.program.token)) as workers:
             search = partial(
                 Search,
                 ceiling=Ceiling(max_population, max_seconds),
@@ -174,21 +223,39 @@ def audit(
     except DeadlineError as error:
         report.is_unfinished = True
         report.notes.append(str(error))
-    if len(given) > report.models:
-        report.coverage.passed_over[Ungraded("a given model", "the audit ended first")] = (
-            len(given) - report.models
-        )
+    _note_gaps(report, given=len(given), is_command=command is not None)
+    report._save(html=html, junit=junit)
+    return report
+
+
+def _require_positive(name: str, value: float) -> None:
+    if not 0 < value < math.inf:
+        raise InputError(f"{name}: must be above zero, found {quoted(value)}")
+
+
+def _within_population(given: list[Case], most: int | None) -> tuple[list[Case], list[str]]:
+    """The given cases that have at most so many customers, and a note on any others."""
+    kept = [case for case in given if most is None or case.network.population <= most]
+    left_out = len(given) - len(kept)
+    if not left_out:
+        return kept, []
+    note = f"{left_out} of the given models are beyond --max-population, and were left out"
+    if not kept:
+        raise InputError(note)
+    return kept, [note]
+
+
+def _note_gaps(report: Audit, *, given: int, is_command: bool) -> None:
+    """Say what the audit did not get to, and why it may have got no numbers."""
+    if given > report.models:
+        untried = Ungraded("a given model", "the audit ended first")
+        report.coverage.passed_over[untried] = given - report.models
     if not report.models and not report.interrupted:
         report.notes.append("no model of these families fits the solver's arguments")
-    if (
-        not report.answered
-        and command
-        and any(finding.verdict == "timeout" for finding in report.findings)
-    ):
+    if report.answered:
+        return
+    if is_command and any(finding.verdict == "timeout" for finding in report.findings):
         report.notes.append(
             "a program that never replies may not be flushing its output after each line"
         )
-    if not report.answered:
-        report.notes.append("the solver gave no numbers for any model, so this is not a pass")
-    report._save(html=html, junit=junit)
-    return report
+    report.notes.append("the solver gave no numbers for any model, so this is not a pass")

@@ -18,7 +18,10 @@ _SLOWDOWN = 6
 
 
 class Bench:
-    """One fault usually spoils several measures, whose investigations then ask the same questions."""
+    """A solver with a memory of its answers.
+
+    One fault usually spoils several measures, whose investigations then ask the same questions.
+    """
 
     def __init__(self, examiner: Examiner, patterns: Mapping[str, Pattern]) -> None:
         self.examiner = examiner
@@ -31,10 +34,10 @@ class Bench:
         return not self.examiner.budget.is_spent
 
     def patience_with(self, failure: Trial) -> float | None:
-        """The timeout for models like this one: a short one after a hang, and otherwise `None` for the usual."""
-        return (
-            min(self.examiner.timeout, _IMPATIENT_SECONDS) if failure.verdict == "timeout" else None
-        )
+        """The timeout for models like this one: short after a hang, or `None` for the usual."""
+        if failure.verdict != "timeout":
+            return None
+        return min(self.examiner.timeout, _IMPATIENT_SECONDS)
 
     def shows(self, trial: Trial, symptom: Symptom) -> bool:
         return symptom.is_shown_by(trial, self.patterns)
@@ -60,7 +63,7 @@ class Bench:
         return self._lines[key]
 
     def focused(self, trial: Trial, symptom: Symptom) -> Trial:
-        """The trial with the verdict, the digits and the worst number of the symptom's measure alone."""
+        """The trial with the verdict, digits and worst number of the symptom's measure alone."""
         grades = grades_of(trial, symptom.measure) if symptom.measure else []
         return self.examiner.with_verdict(trial, grades) if grades else trial
 
@@ -74,7 +77,6 @@ class Bench:
         key = "rerun", digest(case.network), arithmetic
         if key not in self._answers:
             timeout = _SLOWDOWN * self.examiner.timeout
-            self._answers[key] = replace(
-                self.examiner, arithmetic=arithmetic, timeout=timeout
-            ).trial(case)
+            examiner = replace(self.examiner, arithmetic=arithmetic, timeout=timeout)
+            self._answers[key] = examiner.trial(case)
         return self._answers[key]

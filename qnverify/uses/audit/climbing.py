@@ -61,7 +61,10 @@ class Ceiling:
 
 @dataclass
 class Climb:
-    """How far the search went along one axis: the solver gave numbers at `reached`, and `limit` kept it from more."""
+    """How far the search went along one axis.
+
+    The solver gave numbers at the size `reached`, and `limit` kept it from more.
+    """
 
     family: str
     axis: str
@@ -84,7 +87,7 @@ class Ladder:
         self._seconds = 0.0
 
     def next_rung(self, objection: Callable[[Network], str | None]) -> Case | None:
-        """`objection` says why a model may not be sent."""
+        """The next larger model, if its turn has come. `objection` says why one may not be sent."""
         if self._pending is not None or not self._rungs:
             return None
         family = self.climb.family
@@ -125,7 +128,10 @@ class Ladder:
 
 
 def axes_to_climb(families: Sequence[str]) -> list[tuple[str, str]]:
-    """Pairs of a family and an axis: every family in customers, and in each other axis the first that has it."""
+    """The pairs of a family and an axis that get a ladder.
+
+    Every family climbs in customers. Each other axis goes to the first family that has it.
+    """
     pairs = []
     for axis in AXES:
         having = [family for family in families if axis in usual_sizes(family)]

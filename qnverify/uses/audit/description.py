@@ -79,7 +79,10 @@ def _settings(report: "Audit") -> str:
 def _plot(report: "Audit") -> CurvePlot:
     required = digits_of_tolerance(report.rtol)
     return CurvePlot(
-        caption="The worst number of each answer. A line follows one finding's model through the populations.",
+        caption=(
+            "The worst number of each answer. "
+            "A line follows one finding's model through the populations."
+        ),
         size_name="population",
         curves={
             f"finding {number} ({finding.verdict})": finding.curve

@@ -1,9 +1,11 @@
-"""From the failures of a search to its findings: each confirmed, made small, explained, and counted once."""
+"""From a search's failures to its findings: each confirmed, shrunk, explained and counted once."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from qnverify.evidence.grading import Tolerance
 from qnverify.model.network import Network
 from qnverify.model.numbers import log10
 from qnverify.searching.families import FAMILIES
@@ -13,7 +15,7 @@ from qnverify.solvers.causes import Cause
 from qnverify.solvers.trials import Examiner, Trial
 from qnverify.uses.audit.bench import Bench
 from qnverify.uses.audit.needs import QUEUES, THINK_TIME, Need, needs_of, phrases, telltale_lines
-from qnverify.uses.audit.patterns import find_pattern, grades_of
+from qnverify.uses.audit.patterns import Pattern, find_pattern, grades_of
 from qnverify.uses.audit.pursuit import Course, course, shrinking_steps
 from qnverify.uses.audit.report import UNEXAMINED, Finding
 from qnverify.uses.audit.state import calls_before, cause_of_state, with_earlier_calls
@@ -47,12 +49,12 @@ class _Fault:
         return {need for need in self.needs if need.is_structural}
 
     def is_same_as(self, other: "_Fault") -> bool:
-        own, theirs = self.symptom, other.symptom
-        if (own.measure, own.pattern, self.cause.name) != (
-            theirs.measure,
-            theirs.pattern,
-            other.cause.name,
-        ):
+        """Whether two faults, perhaps of different symptoms, make one finding."""
+        own = self.symptom
+        theirs = other.symptom
+        if own.measure != theirs.measure or own.pattern != theirs.pattern:
+            return False
+        if self.cause.name != other.cause.name:
             return False
         if self.cause.name == "state":
             return True
@@ -66,33 +68,35 @@ class _Fault:
         )
         if own.sign != theirs.sign and not is_loose:
             return False
-        if (
-            own.measure is None
-            or self.structure <= other.structure
-            or other.structure <= self.structure
-        ):
+        if own.measure is None:
             return True
-        # A fault that needs a second station of any kind shrinks to a think time here, and to a second queue there.
+        if self.structure <= other.structure or other.structure <= self.structure:
+            return True
+        # A fault that needs a second station of any kind shrinks to a think time here, and to a
+        # second queue there.
         sizes = {len(fault.trial.case.network.stations) for fault in (self, other)}
         return sizes == {2} and self.structure ^ other.structure == {THINK_TIME, QUEUES}
 
 
 def investigate(examiner: Examiner, most: int | None, trials: Sequence[Trial]) -> list[Finding]:
-    """`trials` are all those of the search, in order. `most` is the user's bound on the customers."""
+    """The findings in all the trials of a search, which are in order.
+
+    `most` is the user's bound on the customers.
+    """
     return _Investigation(examiner, most, trials).findings()
+
+
+def _patterns_in(trials: Sequence[Trial], tolerance: Tolerance) -> dict[str, Pattern]:
+    """By measure, the habit that explains its errors, where there is one."""
+    grades = [grade for trial in trials for grade in trial.grades]
+    wrong = dict.fromkeys(grade.measure.name for grade in grades if not grade.passes)
+    patterns = {name: find_pattern(name, trials, tolerance) for name in wrong}
+    return {name: pattern for name, pattern in patterns.items() if pattern}
 
 
 class _Investigation:
     def __init__(self, examiner: Examiner, most: int | None, trials: Sequence[Trial]) -> None:
-        wrong = (
-            grade.measure.name for trial in trials for grade in trial.grades if not grade.passes
-        )
-        patterns = {
-            name: find_pattern(name, trials, examiner.tolerance) for name in dict.fromkeys(wrong)
-        }
-        self._bench = Bench(
-            examiner, {name: pattern for name, pattern in patterns.items() if pattern}
-        )
+        self._bench = Bench(examiner, _patterns_in(trials, examiner.tolerance))
         self._most = most
         self._trials = trials
         self._is_python = examiner.target.is_python
@@ -112,9 +116,8 @@ class _Investigation:
                 fault = self._fault(symptom, waiting)
                 is_last = turn == _CAUSES_PER_SYMPTOM or not self._bench.has_time
                 others = [] if is_last else self._unexplained(fault, waiting[1:])
-                fault.failures = [
-                    trial for trial in waiting if not any(trial is other for other in others)
-                ]
+                left = {id(trial) for trial in others}
+                fault.failures = [trial for trial in waiting if id(trial) not in left]
                 groups[symptom] = others
                 _merge(faults, fault)
         measures = Counter(fault.symptom.measure for fault in faults)
@@ -123,20 +126,23 @@ class _Investigation:
         ]
 
     def _fault(self, symptom: Symptom, failures: Sequence[Trial]) -> _Fault:
-        """That of the first of the failures."""
+        """The fault behind the first of the failures."""
         bench = self._bench
         start = failures[0]
         if not bench.has_time:
             return _Fault(symptom, Course(start), UNEXAMINED)
-        if start.case.earlier and not bench.shows(
-            bench.afresh(replace(start.case, earlier=())), symptom
-        ):
-            return _Fault(
-                symptom, Course(start), cause_of_state(start, is_reproduced=True), is_confirmed=True
-            )
+        if start.case.earlier:
+            alone = bench.afresh(replace(start.case, earlier=()))
+            if not bench.shows(alone, symptom):
+                cause = cause_of_state(start, is_reproduced=True)
+                return _Fault(symptom, Course(start), cause, is_confirmed=True)
         is_generated = start.case.family in FAMILIES
-        steps = shrinking_steps(bench, symptom, start) if is_generated else [start]
-        found = course(bench, symptom, steps[-1], self._most) if is_generated else Course(start)
+        if is_generated:
+            steps = shrinking_steps(bench, symptom, start)
+            found = course(bench, symptom, steps[-1], self._most)
+        else:
+            steps = [start]
+            found = Course(start)
         if not self._repeats(found.smallest, symptom):
             if not bench.has_time:
                 return _Fault(symptom, found, UNEXAMINED, is_shrunk=is_generated)
@@ -160,7 +166,10 @@ class _Investigation:
         return self._bench.shows(self._bench.afresh(failure.case, timeout), symptom)
 
     def _steps_that_repeat(self, symptom: Symptom, steps: list[Trial]) -> list[Trial]:
-        """For a shrinking that went astray: into mere slowness, or into a second fault that depends on state."""
+        """The steps of a shrinking as far as a fresh process repeats them.
+
+        It may have gone astray into mere slowness, or into a second fault that depends on state.
+        """
         if steps[0].verdict != "timeout":
             return shrinking_steps(self._bench, symptom, steps[0], afresh=True)
         while len(steps) > 1 and not self._repeats(steps[-1], symptom):
@@ -188,7 +197,7 @@ class _Investigation:
         return cause if cause.name != "unknown" or self._bench.has_time else UNEXAMINED
 
     def _could_have(self, failure: Trial, symptom: Symptom, cause: Cause) -> bool:
-        """Whether nothing speaks against this cause for another failure, as far as that is cheap to tell."""
+        """Whether nothing that is cheap to try speaks against this cause for another failure."""
         if not self._bench.has_time or failure.crashed:
             return True
         if cause.name == "state":
@@ -204,7 +213,7 @@ class _Investigation:
         found: Course,
         cause: Cause,
     ) -> tuple[Course, Cause]:
-        """Shrinking may slip from one fault into another. This is the last step that still had the first."""
+        """The last step that still had the first fault, where shrinking slipped into another."""
         before = 0
         after = len(steps)
         while after - before > 1:
@@ -219,26 +228,30 @@ class _Investigation:
         return Course(steps[before]), own
 
     def _unexplained(self, fault: _Fault, failures: Sequence[Trial]) -> list[Trial]:
-        """Those that lack what the fault needs, or that a sample shows to have another cause."""
+        """The failures that lack what the fault needs, or that a sample gives another cause."""
         symptom = fault.symptom
         levels = {need: need.level(fault.trial.case.network) for need in fault.structure}
         others: list[Trial] = []
         alike: list[Trial] = []
         for trial in failures:
-            has_needs = all(
-                need.level(trial.case.network) >= level for need, level in levels.items()
-            )
-            (alike if has_needs or symptom.measure is None else others).append(trial)
+            network = trial.case.network
+            has_needs = all(need.level(network) >= level for need, level in levels.items())
+            if has_needs or symptom.measure is None:
+                alike.append(trial)
+            else:
+                others.append(trial)
         light = [trial for trial in alike if _is_light(trial)]
         if not light:
             return others
-        # The worst is to be shown as a case of this fault, and the largest is the likeliest to have another.
+        # The worst is to be shown as a case of this fault, and the largest is the likeliest to have
+        # another.
         samples = [max(light, key=lambda trial: _error(trial, symptom)), light[-1]]
         if fault.cause.name != "state":
             samples.append(light[len(light) // 2])
         if all(self._could_have(trial, symptom, fault.cause) for trial in samples):
             return others
-        samples += light[:: -(-len(light) // _MOST_SAMPLES)]
+        stride = math.ceil(len(light) / _MOST_SAMPLES)
+        samples += light[::stride]
         fits = {id(trial): self._could_have(trial, symptom, fault.cause) for trial in samples}
         # A failure that was not sampled goes with the next smaller one that was.
         is_fitting = True
@@ -249,7 +262,10 @@ class _Investigation:
         return others
 
     def _worst(self, fault: _Fault, *, is_shared: bool) -> Trial:
-        """Where another fault spoils the same measure, only a failure that is seen to have this one's cause."""
+        """The fault's failure with the largest error.
+
+        Where another fault spoils the same measure, it must be seen to have this one's cause.
+        """
         symptom = fault.symptom
         failures = sorted(
             [fault.trial, *fault.failures], key=lambda failure: -_error(failure, symptom)
@@ -257,10 +273,10 @@ class _Investigation:
         if not is_shared or symptom.measure is None or fault.cause.name == "state":
             return failures[0]
         candidates = [failure for failure in failures if _is_light(failure)][: 3 * _MOST_SAMPLES]
-        return next(
-            (failure for failure in candidates if self._could_have(failure, symptom, fault.cause)),
-            fault.trial,
-        )
+        for failure in candidates:
+            if self._could_have(failure, symptom, fault.cause):
+                return failure
+        return fault.trial
 
     def _finding(self, fault: _Fault, *, is_shared: bool) -> Finding:
         bench = self._bench
@@ -300,25 +316,22 @@ class _Investigation:
 
 def _merge(faults: list[_Fault], new: _Fault) -> None:
     """Add a fault to the list. If it is there already, the plainer of the two stands for both."""
-    for at, old in enumerate(faults):
+    for place, old in enumerate(faults):
         if old.is_same_as(new):
-            kept = min(
-                old,
-                new,
-                key=lambda fault: (
-                    not fault.is_confirmed,
-                    len(fault.structure),
-                    _smallness(fault.trial),
-                ),
-            )
+            kept = min(old, new, key=_plainness)
             kept.failures = [*old.failures, *new.failures]
-            faults[at] = kept
+            faults[place] = kept
             return
     faults.append(new)
 
 
+def _plainness(fault: _Fault) -> tuple[bool, int, tuple[bool, bool, int, int]]:
+    """A key that puts the confirmed first, then those that need least, then the smallest."""
+    return not fault.is_confirmed, len(fault.structure), _smallness(fault.trial)
+
+
 def _smallness(trial: Trial) -> tuple[bool, bool, int, int]:
-    """A model of the usual size, with numbers that people use, comes before one that only has fewer parts."""
+    """A key that puts a usual size and everyday numbers before merely fewer parts."""
     network = trial.case.network
     numbers = [chain.arrival_rate for chain in network.chains]
     numbers += [

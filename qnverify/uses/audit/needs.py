@@ -1,5 +1,6 @@
 """What a fault of logic needs in order to show: features of the model, and lines of the code."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -37,7 +38,8 @@ class Need:
     least
         The lowest level that is worth a mention.
     is_structural
-        Whether a failure without it must be another fault. Mere size is not, since other numbers may need less.
+        Whether a failure without it must be another fault. Mere size is not, since other numbers
+        may need less.
     """
 
     phrase: str
@@ -76,7 +78,7 @@ def _with_stations(network: Network, change: Callable[[int, dict[str, Any]], Any
 
 
 def _with_times(network: Network, change: Callable[[int, Fraction], Fraction]) -> Network:
-    """`change` gets a station's place and one of its service times."""
+    """The model with other service times. `change` gets a station's place and one of its times."""
 
     def retime(at: int, station: dict[str, Any]) -> None:
         times = station["service_time"]
@@ -126,7 +128,8 @@ def _with_a_server_fewer(network: Network) -> Network:
     servers = Extent.of(network).servers
     if network.is_closed:
         return _with_stations(network, lambda _, station: _cap_servers(station, servers - 1))
-    return resized(network, Extent.of(network).customers * (servers - 1) // servers or servers - 1)
+    in_proportion = Extent.of(network).customers * (servers - 1) // servers
+    return resized(network, in_proportion or servers - 1)
 
 
 def _cap_servers(station: dict[str, Any], most: int) -> None:
@@ -147,7 +150,7 @@ def _below_critical_load(network: Network) -> Network:
 
 
 def _overload_bits(network: Network) -> int:
-    """The bits of the whole part of the greatest offered load for each server: zero below critical load."""
+    """The bits in the whole part of the greatest load for a server: zero below critical load."""
     loads = (network.open_load(name) / network.station(name).servers for name in _queues(network))
     return int(max(loads, default=0)).bit_length()
 
@@ -216,12 +219,12 @@ def phrases(needs: Sequence[Need], failing: Sequence[Network]) -> Iterator[str]:
 def telltale_lines(
     bench: Bench, failing: Sequence[Network], passing: Sequence[Network]
 ) -> list[str]:
-    """The lines that ran for the first few failing models, and for none of a sample of the passing ones."""
+    """The lines that ran for the first few failing models, and for no sampled passing one."""
     light = [network for network in passing if Extent.of(network).work <= _MOST_TRACED_WORK]
     if not light:
         return []
     lines = bench.lines(failing[0]) or []
-    stride = -(-len(light) // _PASSING_RUNS)
+    stride = math.ceil(len(light) / _PASSING_RUNS)
     for network in light[::stride]:
         if not lines:
             return []

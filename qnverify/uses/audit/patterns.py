@@ -1,4 +1,4 @@
-"""Habits that explain a measure's errors on many models at once: another convention, or rounded output.
+"""Habits that explain a measure's errors on many models: another convention, or rounded output.
 
 What a habit explains is a finding of its own, so that it cannot hide what it does not explain.
 """
@@ -19,7 +19,7 @@ from qnverify.solvers.trials import Trial
 _MOST_PLACES = 15
 _MOST_SIGNIFICANT = 12
 _TELLING_DIGITS = 4
-"""So many digits of rounded numbers must be seen to agree with the truth, before it is called rounding."""
+"""So many digits of rounded numbers must agree with the truth, before it is called rounding."""
 _TELLING_VALUES = 3
 """So many different numbers must be off by one factor, before it is called a convention."""
 
@@ -34,7 +34,7 @@ class Pattern(Protocol):
 
 @dataclass(frozen=True)
 class Rounded:
-    """To `digits` decimal places, or significant digits."""
+    """Answers that are rounded or cut to `digits` decimal places, or significant digits."""
 
     digits: int
     is_significant: bool
@@ -63,7 +63,7 @@ class Rounded:
 
 @dataclass(frozen=True)
 class ModelFactor:
-    """One of the model's own numbers, as `named_factors` words it."""
+    """Answers that are off by one of the model's own numbers, as `named_factors` words it."""
 
     name: str
     tolerance: Tolerance
@@ -78,21 +78,26 @@ class ModelFactor:
 
 @dataclass(frozen=True)
 class ConstantFactor:
+    """Answers that are off by the same factor on every model."""
+
     factor: Fraction
     tolerance: Tolerance
 
     @property
     def text(self) -> str:
-        return f"it is the true value times the constant factor {short_text(self.factor)}: a convention, not rounding"
+        factor = short_text(self.factor)
+        return (
+            f"it is the true value times the constant factor {factor}: a convention, not rounding"
+        )
 
     def explains(self, grades: Sequence[Grade], network: Network) -> bool:
         for grade in grades:
             scaled = self.factor * grade.expected
             if grade.passes and abs(scaled) < Fraction(1, 10**300):
                 continue
-            if isinstance(grade.got, float) or abs(grade.got - scaled) > self.tolerance.rtol * abs(
-                scaled
-            ):
+            if isinstance(grade.got, float):
+                return False
+            if abs(grade.got - scaled) > self.tolerance.rtol * abs(scaled):
                 return False
         return True
 
@@ -132,7 +137,7 @@ def _is_broken(pattern: Pattern, columns: Sequence[tuple[list[Grade], Network]])
     right = [
         (grades, network)
         for grades, network in columns
-        if scalable(grades) and all(g.passes for g in grades)
+        if scalable(grades) and all(grade.passes for grade in grades)
     ]
     exceptions = sum(not pattern.explains(grades, network) for grades, network in right)
     return 10 * exceptions > len(columns)
@@ -150,9 +155,8 @@ def _common_factor(grades: Iterable[Grade]) -> Fraction | None:
         got = nearest_float(grade.got)
         expected = nearest_float(grade.expected)
         if not grade.passes and expected and 1e-6 <= got / expected <= 1e9:
-            values.setdefault(Fraction(got / expected).limit_denominator(10**4), set()).add(
-                expected
-            )
+            ratio = Fraction(got / expected).limit_denominator(10**4)
+            values.setdefault(ratio, set()).add(expected)
     factor = max(values, key=lambda ratio: len(values[ratio]), default=Fraction(1))
     # A factor near one is an error and not a convention.
     if abs(factor - 1) < Fraction(1, 100) or len(values[factor]) < _TELLING_VALUES:
@@ -167,6 +171,7 @@ def _written(grade: Grade) -> tuple[int, int]:
 
 
 def _rounding(grades: Sequence[Grade], tolerance: Tolerance) -> Rounded | None:
+    """The way of rounding that explains most of the wrong numbers, if there is evidence for one."""
     finite = [
         grade for grade in grades if grade.got and abs(nearest_float(grade.got)) < float("inf")
     ]

@@ -1,5 +1,6 @@
-"""From one failure to a small model that fails in the same way, and its course through the populations."""
+"""From one failure to a small model that fails alike, and its course through the populations."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 from qnverify.formats.protocol import flat_arrays
@@ -27,8 +28,8 @@ def shrinking_steps(
 ) -> list[Trial]:
     """Ever smaller models that show the symptom, beginning with `start`.
 
-    With `afresh` each is tried in a process of its own. A hang is chased with little patience, so the steps of one
-    have yet to be confirmed.
+    With `afresh` each is tried in a process of its own. A hang is chased with little patience, so
+    the steps of one have yet to be confirmed.
     """
     steps = [start]
     timeout = bench.patience_with(start)
@@ -93,7 +94,10 @@ class Course:
 
 
 def course(bench: Bench, symptom: Symptom, failure: Trial, most: int | None) -> Course:
-    """Every smaller population, or an even choice of them and then a bisection to where it begins to fail."""
+    """Try a failing model's numbers at other populations.
+
+    It takes every smaller one, or an even choice of them and a bisection to where failures begin.
+    """
     network = failure.case.network
     top = network.population
     if not top or failure.verdict == "timeout":
@@ -106,7 +110,7 @@ def course(bench: Bench, symptom: Symptom, failure: Trial, most: int | None) -> 
         return results[total]
 
     points = max(4, min(_MOST_POINTS, _WORK_OF_CURVE // Extent.of(network).work))
-    for total in range(1, top, -(-top // points)):
+    for total in range(1, top, math.ceil(top / points)):
         if attempt(total).digits is None:
             break
     step = max(1, top // 10)

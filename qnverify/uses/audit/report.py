@@ -21,7 +21,7 @@ UNEXAMINED = Cause(evidence="the audit ended before it was looked for")
 
 @dataclass
 class Finding:
-    """One measure that is wrong for one cause, or one kind of error, on the smallest model found for it.
+    """One measure that is wrong for one cause, or one kind of error, on the smallest model found.
 
     Attributes
     ----------
@@ -79,11 +79,17 @@ class Finding:
                 "a number seems to leave the range of binary64; scaling or logarithms may avoid it"
             )
         if len(digits) > 2 and min(digits) >= 4.5 and 5.5 <= statistics.median(digits) <= 8.9:
-            return "about 7 digits everywhere looks like single precision, or like numbers printed with few digits"
+            return (
+                "about 7 digits everywhere looks like single precision, "
+                "or like numbers printed with few digits"
+            )
         if digits and max(digits[:3]) > 12 and sum(2 < correct < 12 for correct in digits) > 1:
             return "digits that fall as the population grows look like cancellation"
         if (self.trial.digits or 0) < 3 and self.network.population <= 10:
-            return "so large an error on so small a model looks like a fault of logic, or another convention"
+            return (
+                "so large an error on so small a model looks like a fault of logic, "
+                "or another convention"
+            )
         return None
 
     @property
@@ -133,7 +139,7 @@ def _wrong_number(trial: Trial) -> dict[str, Any]:
 
 @dataclass
 class Audit(GradingReport):
-    """`models` were put to the solver, and it gave numbers for `answered` of them."""
+    """An audit's report. The solver got `models`, and gave numbers for `answered` of them."""
 
     solver: str
     families: list[str]
@@ -189,7 +195,7 @@ class Audit(GradingReport):
             "format": 1,
             "passed": self.passed,
             **fields,
-            "findings": [f.to_dict() for f in self.findings],
+            "findings": [finding.to_dict() for finding in self.findings],
         }
 
     def _document(self) -> Document:

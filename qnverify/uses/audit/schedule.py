@@ -36,8 +36,9 @@ _JUST = Fraction(1, 2**20)
 class Schedule:
     """The models of a search, from five sources.
 
-    Most are the families' own, with each hardship in turn. The others are rungs of the ladders, models that hold a
-    constant of the solver's source, neighbours of the models that it passed most narrowly, and a few siblings.
+    Most are the families' own, with each hardship in turn. The others are rungs of the ladders,
+    models that hold a constant of the solver's source, neighbours of the models that it passed most
+    narrowly, and a few siblings.
     """
 
     def __init__(
@@ -89,19 +90,12 @@ class Schedule:
     def learn(self, trial: Trial) -> None:
         for ladder in self.ladders:
             ladder.learn(trial)
+        if trial.verdict != "accurate" or trial.case.is_outsize:
+            return
         is_small = 2 <= headcount(trial.case.network) <= _MOST_IN_ELDER
-        if (
-            trial.verdict == "accurate"
-            and is_small
-            and not trial.case.is_outsize
-            and len(self._elders) < _ELDERS
-        ):
+        if is_small and len(self._elders) < _ELDERS:
             self._elders.append(trial.case)
-        if (
-            trial.verdict == "accurate"
-            and not trial.case.is_outsize
-            and (trial.digits or 0) < _WORTH_STEERING
-        ):
+        if (trial.digits or 0) < _WORTH_STEERING:
             self._narrowest.append(trial)
             self._narrowest.sort(key=lambda passing: passing.digits or 0)
             del self._narrowest[_PARENTS:]
@@ -110,7 +104,7 @@ class Schedule:
         return self._objection(network) is None and digest(network) not in self._seen
 
     def _scheduled_cases(self) -> Iterator[Case]:
-        # Some hardships cannot be had with some arguments, such as a think time without a parameter for it.
+        # Some hardships cannot be had, such as a think time without a parameter for it.
         given_up = Counter[tuple[str, str]]()
         misses = 0
         for number in count():
@@ -180,7 +174,10 @@ class Schedule:
         return Case(network, parent.family)
 
     def _nudged(self, parent: Network) -> Network | None:
-        """The model at another distance from its special point. Cancellation is often worst within a few bits."""
+        """The model at another distance from its special point.
+
+        Cancellation is often worst within a few bits of where it first shows.
+        """
         recipe = self._recipes.get(digest(parent))
         if recipe is None:
             return None
@@ -197,7 +194,7 @@ class Schedule:
 
 
 def _uses_of(constant: Fraction, families: Sequence[str]) -> list[tuple[str, Aim]]:
-    """What a number in the source may be a threshold of, each with a family. The likeliest come first."""
+    """What a number in the source may be a threshold of, each with a family, likeliest first."""
     aims: list[Aim] = []
     if constant.denominator == 1:
         axes = [axis for axis in AXES if constant < _LARGEST_COUNTS[axis]]

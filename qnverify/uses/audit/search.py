@@ -1,4 +1,4 @@
-"""The audit's search. It goes in rounds of a fixed size, so the workers cannot change its course."""
+"""The audit's search. Its rounds have a fixed size, so the workers cannot change its course."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -76,7 +76,7 @@ class Search:
         self._is_known_to_fit = False
 
     def run(self, given: Sequence[Case], models: int) -> None:
-        """Try the given cases, or if there are none so many generated ones. Then look into the failures."""
+        """Try the given cases, or else so many generated ones. Then look into the failures."""
         if given:
             self._explore(iter(given), len(given))
         else:
@@ -136,7 +136,7 @@ class Search:
             self._question_the_call()
             for trial in sorted(silent, key=lambda trial: Extent.of(trial.case.network).work):
                 self._record_silence(trial)
-            # Small rounds come first and follow each timeout, so that a hanging solver shows itself cheaply.
+            # Small rounds come first and follow each timeout, so that a hang shows itself cheaply.
             width = _FIRST_ROUND if silent else min(2 * width, _ROUND)
             reason = self._reason_to_stop()
         if report.models < total and report.models:
@@ -160,9 +160,8 @@ class Search:
         for trial in firsts[self._tries_of_lists : _MOST_TRIES_OF_LISTS]:
             self._tries_of_lists += 1
             passed = [other.case for other in self._trials if other.verdict == "accurate"]
-            if self._on_a_worker(
-                partial(wants_lists, self._examiner, passed=passed[:_ROUND]), trial
-            ):
+            question = partial(wants_lists, self._examiner, passed=passed[:_ROUND])
+            if self._on_a_worker(question, trial):
                 self._keeper.replace_all([])
                 raise WantsListsError
         misfits = [trial for trial in firsts if trial.is_misfit]
@@ -222,10 +221,10 @@ class Search:
             self._record_slow(trial)
             return
         silence = self._on_a_worker(partial(probe, self._examiner), trial)
-        is_unclear = silence.kind == "unclear"
-        if silence.kind == "hang" or (
-            is_unclear and is_like_quick_ones(silence.smallest, self._replies)
-        ):
+        is_hang = silence.kind == "hang"
+        if silence.kind == "unclear":
+            is_hang = is_like_quick_ones(silence.smallest, self._replies)
+        if is_hang:
             self._record_hang(silence.smallest)
         elif silence.kind == "slow":
             self._frontier.add_slow(silence.smallest.case.network)
@@ -245,7 +244,7 @@ class Search:
         )
 
     def _pass_over(self, trial: Trial, reason: str) -> None:
-        """It counts against --strict unless the search went out of its way to find the solver's limit."""
+        """List a model as not graded. --strict excuses one that was sent to find a limit."""
         network = trial.case.network
         entry = Ungraded(f"a model of {Extent.of(network)}", reason)
         if trial.case.is_outsize:

@@ -1,7 +1,7 @@
 """No reply in time: is the solver slow, or does it hang?
 
-A slow solver's time grows by degrees with the size of the model. One that hangs answers at once up to some point, or
-on other models that are no smaller, and then not at all.
+A slow solver's time grows by degrees with the size of the model. One that hangs answers at once up
+to some point, or on other models that are no smaller, and then not at all.
 """
 
 from collections.abc import Iterable
@@ -26,13 +26,13 @@ _TINY = Extent(customers=8, stations=12, chains=6, servers=8, vectors=64, backlo
 class Silence:
     """What the same model at smaller sizes showed.
 
-    | `kind`       | Meaning                                                 | `smallest`                       |
-    |--------------|---------------------------------------------------------|----------------------------------|
-    | `slow`       | A smaller one took a good part of the time              | About where it gets too slow     |
-    | `hang`       | One customer fewer is answered quickly                  | The smallest that gets no reply  |
-    | `unclear`    | It is silent from the first few customers               | The same                         |
-    | `passing`    | It answered when it was asked again                     | That answer                      |
-    | `unfinished` | The audit's time ended                                  | The first                        |
+    | `kind`       | Meaning                                    | `smallest`                      |
+    |--------------|--------------------------------------------|---------------------------------|
+    | `slow`       | A smaller one took a good part of the time | About where it gets too slow    |
+    | `hang`       | One customer fewer is answered quickly     | The smallest that gets no reply |
+    | `unclear`    | It is silent from the first few customers  | The same                        |
+    | `passing`    | It answered when it was asked again        | That answer                     |
+    | `unfinished` | The audit's time ended                     | The first                       |
     """
 
     kind: Literal["slow", "hang", "unclear", "passing", "unfinished"]
@@ -93,7 +93,7 @@ def _slow_from(silent: Trial, size: int) -> Silence:
 
 
 def is_like_quick_ones(silent: Trial, replies: Iterable[Trial]) -> bool:
-    """Whether it is tiny, or the solver replied quickly to a model that is at least as large in every way."""
+    """Whether it is tiny, or the solver replied quickly to a model as large in every way."""
     extent = Extent.of(silent.case.network)
     replies = list(replies)
     if not replies:

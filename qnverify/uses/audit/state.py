@@ -19,7 +19,10 @@ _MOST_RESTARTS = 16
 def cause_of_state(trial: Trial, *, is_reproduced: bool) -> Cause:
     count = len(trial.case.earlier)
     if not is_reproduced:
-        evidence = "it does not fail so in a fresh process, even after the same calls; it may draw random numbers"
+        evidence = (
+            "it does not fail so in a fresh process, even after the same calls; "
+            "it may draw random numbers"
+        )
     elif count == 1:
         evidence = "it does not fail so on this model alone, but does after one earlier call"
     else:
@@ -33,7 +36,7 @@ def with_earlier_calls(
     failures: Sequence[Trial],
     history: Sequence[Network],
 ) -> Trial | None:
-    """A failure that a fresh process repeats after its `earlier` calls, which are as few as could be found.
+    """A failure that a fresh process repeats after as few `earlier` calls as could be found.
 
     `history` has the models that the solver was given, in order.
     """
@@ -42,14 +45,15 @@ def with_earlier_calls(
         network = failure.case.network
         before = calls_before(failure, history)
         nearest = sorted(before, key=partial(_differences, network))[:_NEAREST]
-        # The usual faults are a cache with too short a key, and something that the last call left behind.
-        for earlier in (*((other,) for other in nearest), before[-1:], (network,), before):
+        # The usual faults are a cache with too short a key, and what the last call left behind.
+        guesses: list[tuple[Network, ...]] = [(other,) for other in nearest]
+        guesses += [before[-1:], (network,), before]
+        for earlier in guesses:
             trial = bench.afresh(replace(failure.case, earlier=earlier))
-            if (
-                earlier
-                and bench.shows(trial, symptom)
-                and not bench.shows(bench.afresh(failure.case), symptom)
-            ):
+            if not earlier or not bench.shows(trial, symptom):
+                continue
+            alone = bench.afresh(failure.case)
+            if not bench.shows(alone, symptom):
                 return _with_fewest(bench, symptom, trial)
     return None
 
@@ -78,9 +82,8 @@ def _with_fewest(bench: Bench, symptom: Symptom, trial: Trial) -> Trial:
         stretch = min(stretch, len(earlier) // 2)
         if not stretch:
             break
-        shorter = bench.afresh(
-            replace(trial.case, earlier=earlier[:start] + earlier[start + stretch :])
-        )
+        fewer = earlier[:start] + earlier[start + stretch :]
+        shorter = bench.afresh(replace(trial.case, earlier=fewer))
         if bench.shows(shorter, symptom):
             trial = shorter
         else:

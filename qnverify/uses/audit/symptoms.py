@@ -1,4 +1,4 @@
-"""The ways in which one answer can be wrong. Failures are first grouped by these, and then by cause."""
+"""The ways in which one answer can be wrong. Failures are grouped by these, and then by cause."""
 
 import re
 from collections.abc import Mapping
@@ -21,7 +21,8 @@ class Symptom:
     measure
         `None` if the solver gave no numbers.
     sign
-        For a measure, its verdict or `null`. For an error, its type and line, or its message without particulars.
+        For a measure, its verdict or `null`. For an error, its type and line, or its message
+        without particulars.
     pattern
         The habit that explains it, if one does.
     """
@@ -37,7 +38,7 @@ class Symptom:
 
 
 def symptoms_of(trial: Trial, patterns: Mapping[str, Pattern]) -> list[Symptom]:
-    """`patterns` has the habits that are known, by measure."""
+    """Each way in which a trial failed. `patterns` has the habits that are known, by measure."""
     if not trial.failed:
         return []
     if trial.worst is None:
