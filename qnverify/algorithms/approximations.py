@@ -127,7 +127,7 @@ def _members(groups: Indices) -> Indices:
 
 
 class Schweitzer(Job):
-    """Assumes that removing a customer leaves each chain's spread over the stations as it was."""
+    """Schweitzer's method: removing a customer is taken to leave each chain's spread as it was."""
 
     name = "schweitzer"
     traits = Traits(Needs.FRACTIONS, Gives.APPROXIMATION, Cancellation.GRADUAL)
@@ -140,7 +140,8 @@ class Schweitzer(Job):
             if centre.kind not in ("fixed", "delay") or needs_distribution:
                 raise UnsupportedError(
                     f"station {quoted(centre.name)}: {self.name} gives only mean measures, and "
-                    "only for single servers and delays; use an exact algorithm such as convolution",
+                    "only for single servers and delays; use an exact algorithm such as "
+                    "convolution",
                 )
 
     def cost(self) -> Cost:
@@ -167,7 +168,7 @@ class Schweitzer(Job):
 
 
 class Linearizer(Schweitzer):
-    """Estimates how the spread changes from the networks with one customer less, three times."""
+    """Linearizer: the networks with one customer less tell, three times, how the spread changes."""
 
     name = "linearizer"
 

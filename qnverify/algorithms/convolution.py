@@ -42,10 +42,10 @@ def add_few_rates(
 
 
 class Convolution(Job):
-    """A fixed-rate queue's mean comes from the network with that queue doubled (eq. 12).
+    """Convolution over the whole lattice, one station at a time.
 
-    Any other measure comes from the network without the station (eq. 14), which needs no
-    subtraction.
+    A fixed-rate queue's mean comes from the network with that queue doubled (eq. 12). Any other
+    measure comes from the network without the station (eq. 14), which needs no subtraction.
     """
 
     planner = ConvolutionPlan

@@ -42,6 +42,7 @@ class ConvolutionPlan:
         return centre.kind == "dependent" and by_horner <= self._costs.pairs
 
     def cost(self) -> Cost:
+        """The cost of the delays' tables, of adding the queues, and of the measures."""
         costs = self._costs
         delay_tables = len(self.delays_measured) + (1 if self.delays else 0)
         total = costs.indices + costs.sweep(costs.chains) * delay_tables
@@ -64,20 +65,30 @@ class ConvolutionPlan:
 
     def _additions(self) -> Counter[int]:
         """How often each queue is added to a table."""
-        additions = Counter(self.filtered * 2 + self.singled_out[:1])
-        for _ in leave_one_out(None, self.singled_out, lambda _, index: additions.update([index])):
-            pass
+        # A filtered queue goes into the network, and then into it again for its own means.
+        additions = Counter(self.filtered * 2)
+        # The first queue that is singled out completes the network without it.
+        additions.update(self.singled_out[:1])
+
+        def count(table: None, index: int) -> None:
+            additions[index] += 1
+
+        # A dry run of the halving that gives the network without each of those queues.
+        list(leave_one_out(None, self.singled_out, count))
+        # The network without a delay is built afresh.
         queues = self.filtered + self.singled_out
         additions.update(dict.fromkeys(queues, len(self.delays_measured)))
         return additions
 
     def _table_cost(self, index: int) -> Cost:
+        """The cost of a station's own weights."""
         centre = self.shape.centres[index]
         if centre.kind == "msccc":
             return bus_table_cost(centre, self._costs)
         return self._costs.sweep(len(centre.chains))
 
     def _add_cost(self, index: int) -> Cost:
+        """The cost of adding a queue to the constants of some other stations."""
         centre = self.shape.centres[index]
         chains = len(centre.chains)
         if centre.kind == "fixed" or self.nests(index):
@@ -85,6 +96,7 @@ class ConvolutionPlan:
         return self._table_cost(index) + self._costs.convolution()
 
     def _measure_cost(self, index: int) -> Cost:
+        """The cost of a station's measures, given the network without it."""
         centre = self.shape.centres[index]
         if centre.kind == "msccc":
             return bus_sums_cost(centre, self._costs)

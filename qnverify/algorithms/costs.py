@@ -100,7 +100,7 @@ class Cost:
         )
 
     def saturated(self) -> "Cost":
-        """With no count beyond `SATURATION`."""
+        """The same cost, with no count beyond `SATURATION`."""
         return replace(
             self,
             multiplications=min(self.multiplications, SATURATION),
@@ -159,21 +159,22 @@ class LatticeCosts:
         )
 
     def sweep(self, terms: int) -> Cost:
-        """Of a recurrence with so many terms in each cell."""
-        is_narrow = self.size < NARROW_LEVEL * (self.customers + 1)
-        level_calls = (
-            self.size * (terms + 1) // 8 if is_narrow else self.customers * (3 * terms + 2)
-        )
+        """The cost of a recurrence with so many terms in each cell."""
+        if self.size < NARROW_LEVEL * (self.customers + 1):
+            # Narrow levels are filled cell by cell.
+            level_calls = self.size * (terms + 1) // 8
+        else:
+            level_calls = self.customers * (3 * terms + 2)
         return Cost((self.size - 1) * terms, calls=10, level_calls=level_calls)
 
     def shift(self, terms: int) -> Cost:
-        """Of multiplying by a sum of so many D_r z_r."""
+        """The cost of multiplying by a sum of so many D_r z_r."""
         return Cost(self.size * terms, calls=3 * terms + 8)
 
     def product(self) -> Cost:
-        """Of multiplying two tables cell by cell."""
+        """The cost of multiplying two tables cell by cell."""
         return Cost(self.size, calls=4, long_products=self.size)
 
     def convolution(self) -> Cost:
-        """Of multiplying two tables as series."""
+        """The cost of multiplying two tables as series."""
         return Cost(self.pairs, calls=6 * self.size, long_products=self.pairs)

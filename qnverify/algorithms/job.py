@@ -82,7 +82,7 @@ class Job(ABC):
 
     @abstractmethod
     def cost(self) -> Cost:
-        """Of G and all the mean measures, and the distributions that the shape asks for."""
+        """The cost of G, the mean measures, and the distributions that the shape asks for."""
 
     @abstractmethod
     def run(self, problem: Problem[N], arrays: Arrays[N]) -> Sums[Array[N]]:

@@ -27,8 +27,9 @@ from qnverify.running.errors import UnsupportedError
 
 
 class Multibus(Convolution):
-    """Proposition 2 starts from the constants of the station's complement, so nothing is convolved.
+    """MULTIBUS as published.
 
+    Proposition 2 starts from the constants of the station's complement, so nothing is convolved.
     P(all servers busy) comes from proposition 4, as published. A single chain in an arithmetic
     that rounds is carried as throughputs, and then nothing overflows.
     """
@@ -48,9 +49,8 @@ class Multibus(Convolution):
                 "multibus-single needs exactly one closed chain with customers, and no rates or "
                 "open load at an msccc station; use multibus",
             )
-        self._by_throughputs = has_throughput_form and (
-            options.rounds or self.always_by_throughputs
-        )
+        wants_throughputs = options.rounds or self.always_by_throughputs
+        self._by_throughputs = has_throughput_form and wants_throughputs
         # The complement's common denominator enters every table that starts from it.
         self.refine(has_long_cells=bool(buses))
         if buses and self.by_subtraction:
@@ -92,7 +92,7 @@ class Multibus(Convolution):
 
 
 class StableMultibus(Multibus):
-    """P(all servers busy) has a recursion of its own, with no subtraction."""
+    """MULTIBUS in which P(all servers busy) has a recursion of its own, with no subtraction."""
 
     by_subtraction = False
 

@@ -23,10 +23,12 @@ class MultibusPlan(ConvolutionPlan):
         return centre.kind == "msccc" and centre.depth == 1
 
     def _add_cost(self, index: int) -> Cost:
-        return self._table_cost(index) if self.is_direct(index) else super()._add_cost(index)
+        if self.is_direct(index):
+            return self._table_cost(index)
+        return super()._add_cost(index)
 
     def cost_by_throughputs(self) -> Cost:
-        """The throughputs are found first, and then every shift is rescaled by them."""
+        """The cost of the single-chain form: find the throughputs, then rescale every shift."""
         cost = self.cost()
         queues = [centre for centre in self.shape.centres if centre.is_queue]
         states = sum(centre.depth + centre.servers * len(centre.groups) for centre in queues)

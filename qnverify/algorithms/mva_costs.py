@@ -5,14 +5,19 @@ from qnverify.algorithms.shape import Shape
 
 
 def mva_cost(shape: Shape, widths: dict[int, int], *, divides: bool) -> Cost:
-    """`widths` has the number of marginal probabilities at each centre that carries any."""
+    """The cost of one pass over the lattice, on fractions if it `divides`.
+
+    `widths` has the number of marginal probabilities at each centre that carries any.
+    """
     lattice = LatticeCosts(shape.populations)
     columns = len(shape.centres)
-    # A whole distribution grows with the population, and so is half as wide on average.
-    carried = sum(
-        width if shape.centres[index].by_servers else width // 2 + 1
-        for index, width in widths.items()
-    )
+    carried = 0
+    for index, width in widths.items():
+        if shape.centres[index].by_servers:
+            carried += width
+        else:
+            # A whole distribution grows with the population, and so is half as wide on average.
+            carried += width // 2 + 1
     for_each_chain = 2 * columns + carried + len(widths)
     products = lattice.size * (lattice.chains * for_each_chain + carried)
     return lattice.indices + Cost(

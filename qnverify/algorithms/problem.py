@@ -15,10 +15,17 @@ Demands: TypeAlias = dict[int, N]
 
 @dataclass(frozen=True)
 class Load(Generic[N]):
-    """rho(z) = constant + sum_r demands[r] z_r. The constant is the open chains' load, if there is any."""
+    """The load on a station or a group, as the series rho(z) = constant + sum_r demands[r] z_r.
+
+    The constant is the open chains' load, if there is any.
+    """
 
     demands: Demands[N]
     constant: N | None = None
+
+    def scaled(self, scales: Sequence[N]) -> "Load[N]":
+        """The load with each closed chain's demand times its scale."""
+        return Load(_scaled(self.demands, scales), self.constant)
 
 
 @dataclass(frozen=True)
@@ -29,26 +36,43 @@ class Bus(Generic[N]):
     groups: tuple[Load[N], ...]
     total: Load[N]
 
+    def scaled(self, scales: Sequence[N]) -> "Bus[N]":
+        """The station with each closed chain's demands times its scale."""
+        groups = tuple(load.scaled(scales) for load in self.groups)
+        return Bus(self.servers, groups, self.total.scaled(scales))
+
 
 @dataclass(frozen=True)
 class Problem(Generic[N]):
-    """A closed network; open chains survive only in the rates and as constants at MSCCC stations."""
+    """A closed network, in which open chains survive only in the rates and in MSCCC loads.
+
+    Attributes
+    ----------
+    demands
+        For each centre. A rate that never varies is already divided out.
+    rates
+        For each centre mu(1), mu(2), ..., of which the last repeats. There are none where the
+        centre's kind says it all.
+    buses
+        The MSCCC stations, by their positions among the centres.
+    rational
+        The same problem in exact rationals, for a kernel that needs them and does not run in them.
+    """
 
     shape: Shape
     demands: tuple[Demands[N], ...]
-    """For each centre. A rate that never varies is already divided out."""
     rates: tuple[tuple[N, ...], ...]
-    """For each centre mu(1), mu(2), ..., of which the last repeats. Empty where the kind says it all."""
     buses: dict[int, Bus[N]]
     rational: "Problem[Any] | None" = None
-    """The same in exact rationals, for a kernel that needs them and does not run in them."""
 
     def rate_table(self, index: int, length: int, arrays: Arrays[N]) -> Array[N] | None:
         """mu(1), ..., mu(length) at a centre, or `None` if they are all one."""
         if not self.shape.centres[index].is_queue:
             return arrays.counting(length)
         rates = self.rates[index]
-        return arrays.array(rates)[numpy.arange(length).clip(max=len(rates) - 1)] if rates else None
+        if not rates:
+            return None
+        return arrays.array(rates)[numpy.arange(length).clip(max=len(rates) - 1)]
 
     def pooled(self, indices: Iterable[int]) -> Demands[N]:
         """The summed demands of some centres. Delays act as one delay with this demand."""
@@ -60,30 +84,31 @@ class Problem(Generic[N]):
 
     def matrix(self, centres: Sequence[int], arrays: Arrays[N]) -> Array[N]:
         """The demands, with a row for each chain and a column for each of `centres`."""
-        chains, zero = range(len(self.shape.populations)), arrays.integer(0)
+        chains = self.shape.chains
+        zero = arrays.integer(0)
         listed = [self.demands[index].get(chain, zero) for chain in chains for index in centres]
         return arrays.array(listed).reshape((len(chains), len(centres)))
 
     def scaled(self, scales: Sequence[N]) -> "Problem[N]":
-        """Each chain's demands times its scale. G gains scale^population, and no probability changes."""
+        """The problem with each chain's demands times its scale.
 
-        def demands_of(demands: Demands[N]) -> Demands[N]:
-            return {chain: demand * scales[chain] for chain, demand in demands.items()}
-
-        def load_of(load: Load[N]) -> Load[N]:
-            return Load(demands_of(load.demands), load.constant)
-
-        buses = {
-            index: Bus(bus.servers, tuple(map(load_of, bus.groups)), load_of(bus.total))
-            for index, bus in self.buses.items()
-        }
-        return replace(self, demands=tuple(map(demands_of, self.demands)), buses=buses)
+        G gains the factors scale^population, and no probability changes.
+        """
+        buses = {index: bus.scaled(scales) for index, bus in self.buses.items()}
+        demands = tuple(_scaled(at_centre, scales) for at_centre in self.demands)
+        return replace(self, demands=demands, buses=buses)
 
 
 def spare_capacity(capacity: N, load: N, arrays: Arrays[N]) -> N:
+    """The difference capacity - load, taken where a watching arithmetic sees it."""
     spare = arrays.difference(arrays.scalar(capacity), arrays.scalar(load), "capacity - open load")
     return arrays.numbers(spare)[0]
 
 
 def divided(demands: Demands[N], divisor: N) -> Demands[N]:
+    """Each demand over the divisor."""
     return {chain: demand / divisor for chain, demand in demands.items()}
+
+
+def _scaled(demands: Demands[N], scales: Sequence[N]) -> Demands[N]:
+    return {chain: demand * scales[chain] for chain, demand in demands.items()}

@@ -18,7 +18,7 @@ class Centre:
     Attributes
     ----------
     chains
-        Those with customers and a demand here, as positions in `Shape.populations`.
+        The chains with customers and a demand here, as positions in `Shape.populations`.
     customers
         The most closed customers that can be present.
     depth
@@ -32,7 +32,7 @@ class Centre:
     servers
         At an MSCCC station, the most that can be busy.
     groups
-        At an MSCCC station, those that someone joins.
+        At an MSCCC station, the groups that someone joins.
     likeness
         A number that is the same for centres with the same demands and last rate.
     """
@@ -68,7 +68,7 @@ class Shape:
     spare_bits
         The length, beyond `bits`, that load-dependent rates add to the integers inside a kernel.
     distributions
-        Whether the user asked for them.
+        Whether the user asked for the stations' distributions.
     open_steps
         The operations that fold the open chains into the rates.
     """
@@ -84,6 +84,7 @@ class Shape:
 
     @cached_property
     def customers(self) -> int:
+        """The total population."""
         return sum(self.populations)
 
     @property

@@ -18,7 +18,7 @@ class CentreSums(Generic[Values]):
     queue
         The mean number of customers, for each of the centre's chains.
     distribution
-        Of the number of closed customers present.
+        The distribution of the number of closed customers present.
     arrival
         The mean of (n + 1) / mu(n + 1), for open chains, where there is no `distribution`.
     busy
@@ -63,7 +63,7 @@ class Sums(Generic[Values]):
     constant: Values | None = None
 
     def map(self, function: Callable[[Values], Other]) -> "Sums[Other]":
-        """With `function` applied to each array, in the order of `parts`."""
+        """The sums with `function` applied to each array, in the order of `parts`."""
         return Sums(
             total=function(self.total),
             removed=function(self.removed),

@@ -41,7 +41,9 @@ class Cancellation(Enum):
 
 @dataclass(frozen=True)
 class Traits:
-    """A job's class has those that hold for every shape, and the job refines them.
+    """The numbers that a job needs, what it gives, and how it loses digits.
+
+    A job's class has the traits that hold for every shape, and the job refines them.
 
     Attributes
     ----------

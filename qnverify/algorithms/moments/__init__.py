@@ -1,1 +1,4 @@
-"""A method of moments with no special cases, for large populations. Its recurrence is in `recurrence`."""
+"""A method of moments with no special cases, for large populations.
+
+Its recurrence is in `recurrence`.
+"""

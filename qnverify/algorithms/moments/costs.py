@@ -36,12 +36,14 @@ class _State(NamedTuple):
 
 
 class MomentsPlan:
-    """With `reordered`, the last two chains change places, which gives a second opinion.
+    """The order of the chains, and how far from N the constants are needed.
+
+    With `reordered`, the last two chains change places, which gives a second opinion.
 
     Attributes
     ----------
     order
-        Of the chains. The largest population goes first, while few bases are in play.
+        The chains as they are filled. The largest goes first, while few bases are in play.
     reach
         How many customers short of N the states are needed: one more than the polynomials' degrees.
     inverted
@@ -66,7 +68,7 @@ class MomentsPlan:
         wanted = [*shape.where("fixed", "dependent"), *self.inverted]
         self._forms = list({centres[index].likeness: centres[index] for index in wanted}.values())
         self._lengths = [form.customers + 1 for form in self._forms] if self.inverted else []
-        """Of the distributions."""
+        """The length of each form's distribution, if any is found."""
 
     def cost(self) -> Cost:
         chains = len(self.order)
@@ -109,7 +111,7 @@ class MomentsPlan:
         )
 
     def _state(self, chains: Sequence[int]) -> _State:
-        """While these chains have customers."""
+        """The size of the state while these chains have customers."""
         visitors = [len(set(form.chains).intersection(chains)) for form in self._forms]
         visitors = [count for count in visitors if count]
         visits = [sum(chain in form.chains for form in self._forms) for chain in chains]
@@ -123,7 +125,7 @@ class MomentsPlan:
         return _State(bases, operations=bases * (2 + math.ceil(2 * sum(visitors) / all_forms)))
 
     def _filling(self) -> list[Stretch]:
-        """One for each chain in turn."""
+        """The stretch of steps that fills each chain in turn."""
         if len(self.order) >= _MOST_COUNTED_CHAINS:
             return []
         bits_each = self._shape.whole_bits / self._shape.customers
@@ -143,7 +145,10 @@ class MomentsPlan:
         return stretches
 
     def _last_steps(self) -> int:
-        """A chain's are taken once for each way in which the chains before it fall short."""
+        """The steps from the end of the filling to each N - d.
+
+        A chain's are taken once for each way in which the chains before it fall short.
+        """
         steps = 0
         for position, chain in enumerate(self.order[:_MOST_COUNTED_CHAINS]):
             forks = self._near(self.order[:position], self.reach)
@@ -151,7 +156,10 @@ class MomentsPlan:
         return steps
 
     def _heaviness(self, chains: int) -> float:
-        """A step multiplies and divides by determinants, as long as their demands together."""
+        """The factor by which long demands slow a step.
+
+        A step multiplies and divides by determinants, as long as their demands together.
+        """
         customers = self._shape.customers
         words = (self._shape.whole_bits / customers - math.log2(customers) + 1.4) / 64
         return max(1.0, 0.6 * words * min(chains + 1, len(self._forms)))

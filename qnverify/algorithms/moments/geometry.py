@@ -74,7 +74,7 @@ class _Tableau(NamedTuple):
 
 
 def all_bases(queues: Sequence[Sequence[Any]], think_times: Sequence[Any]) -> dict[int, Basis]:
-    """By their members, with X = {x_1, ..., x_R} first.
+    """Every basis, by its members, with X = {x_1, ..., x_R} first.
 
     Exchanging an x_r for an l_k, again and again, reaches them all.
     """

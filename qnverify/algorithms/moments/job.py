@@ -32,7 +32,10 @@ from qnverify.running.errors import UnsupportedError
 
 
 class Moments(Job):
-    """Its work grows only linearly with the populations, but its floats soon lose every digit."""
+    """The method of moments.
+
+    Its work grows only linearly with the populations, but its floats soon lose every digit.
+    """
 
     traits = Traits(cancellation=Cancellation.SEVERE, reads_rationals=True)
 
@@ -82,7 +85,7 @@ class Moments(Job):
         tables: "_Tables[N]",
         arrays: Arrays[N],
     ) -> dict[int, Array[N]]:
-        """By centre. Equal centres share theirs."""
+        """The weights of each wanted distribution, by centre. Equal centres share theirs."""
         known: dict[tuple[Any, ...], Array[N]] = {}
         distributions = {}
         for index in self.plan.inverted:

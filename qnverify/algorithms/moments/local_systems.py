@@ -55,7 +55,8 @@ def local_solution(systems: Iterable[Sequence[Coupling]], exponents: Sequence[in
             values = values * count + coefficients
         if not values[len(weights) :].all():
             raise SingularError(
-                "moments met a singular system, which has not been seen before; use another algorithm",
+                "moments met a singular system, which has not been seen before; "
+                "use another algorithm",
             )
         return values[: len(weights)], values[len(weights) :]
 

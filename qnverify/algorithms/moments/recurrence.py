@@ -63,7 +63,10 @@ class Raising:
         self._local = cache(lambda exponents: local_solution(self._couplings.values(), exponents))
 
     def step(self, exponents: Sequence[int]) -> Step:
-        """The exponent of g itself does not matter, since the step is taken for a count n."""
+        """The step's stages at these exponents.
+
+        The exponent of g itself does not matter, since the step is taken for a count n.
+        """
         weights = objects(exponents)
         stages = []
         if self._first:

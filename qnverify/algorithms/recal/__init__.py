@@ -1,1 +1,4 @@
-"""RECAL, the recursion by chain of Conway and Georganas (1985). Its recurrence is in `recursion`."""
+"""RECAL, the recursion by chain of Conway and Georganas (1985).
+
+Its recurrence is in `recursion`.
+"""

@@ -6,7 +6,7 @@ from qnverify.algorithms.shape import Shape
 
 
 class RecalCosts:
-    """By customers. Each of `coordinates` lists the centres that share it."""
+    """The work of RECAL by customers. Each of `coordinates` lists the centres that share it."""
 
     def __init__(self, shape: Shape, coordinates: list[list[int]], *, rounds: bool) -> None:
         self._shape = shape
@@ -85,7 +85,7 @@ class RecalCosts:
 
 
 class RecalByChainsCosts(RecalCosts):
-    """By whole chains."""
+    """The work of RECAL by whole chains."""
 
     def _pass_cost(self) -> Cost:
         visits = self._visits()

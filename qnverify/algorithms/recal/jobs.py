@@ -20,11 +20,11 @@ from qnverify.arithmetic.arrays import Array, Arrays, N
 
 
 class Recal(Job):
-    """Each customer is a chain of its own, and one of each real chain comes last in turn.
+    """RECAL by customers.
 
-    That is section 4. G(K - 1_r) is read from a delay's coordinate (Theorem 3b) or from the sum
-    over fixed-rate queues (Theorem 3a). With neither, a second pass over vectors that sum to one
-    less gives it directly.
+    Each customer is a chain of its own, and one of each real chain comes last in turn (section 4).
+    G(K - 1_r) is read from a delay's coordinate (Theorem 3b) or from the sum over fixed-rate queues
+    (Theorem 3a). With neither, a second pass over vectors that sum to one less gives it directly.
 
     Attributes
     ----------
@@ -148,7 +148,7 @@ class Recal(Job):
 
 
 class RecalByChains(Recal):
-    """A whole chain at each step. It costs more, and gives each chain's joint distribution."""
+    """RECAL by whole chains. It costs more, and gives each chain's joint distribution."""
 
     traits = Traits()
     costs = RecalByChainsCosts
@@ -183,7 +183,7 @@ class RecalByChains(Recal):
         return recursion.add_chain(level, chain, level.total).values
 
     def _occupancies(self, recursion: Recursion[N]) -> Array[N]:
-        """Those of the split network, over prod K_r!."""
+        """The weights of the split network, over prod K_r!."""
         weights = super()._occupancies(recursion)
         for population in self.shape.populations:
             for count in range(2, population + 1):

@@ -78,7 +78,7 @@ class LeafPlan:
         return own.product() + Cost(counting, calls, cells=3 * own.size)
 
     def removed_cost(self, chain: int) -> Cost:
-        """Of G(N - 1_k)."""
+        """The cost of reading G(N - 1_k) at this leaf."""
         size = self._size
         if chain in self.staying:
             return self.array_cost() + Cost(size, calls=8, long_products=size)

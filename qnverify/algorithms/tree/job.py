@@ -30,7 +30,9 @@ _HOPELESS_CELLS = 10**15
 
 
 class TreeConvolution(Job):
-    """Keeps every array if memory allows. If not, it spills them, or recomputes the lower ones.
+    """Convolution along a planted tree of subnets.
+
+    It keeps every array if memory allows. If not, it spills them, or recomputes the lower ones.
 
     Attributes
     ----------

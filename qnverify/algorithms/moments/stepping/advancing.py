@@ -57,7 +57,7 @@ def _on_integers(
     counts: range,
     customers: int,
 ) -> Scaled:
-    """The common denominator gains the product of the counts."""
+    """`advance` on scaled integers, whose common denominator gains the product of the counts."""
     gained = arrays.whole_type(gmpy2.comb(counts[-1], len(counts)) * gmpy2.fac(len(counts)))
     splitting = _splitting_if_faster(state, step, len(counts), gained)
     if splitting is None:

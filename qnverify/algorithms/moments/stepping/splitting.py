@@ -43,7 +43,7 @@ class Splitting:
         cells[self._cells] = [gmpy2.divexact(entry, scale) for entry in entries]
 
     def _product(self, start: int, end: int) -> Any:
-        """Of n slope + offset, for n from `start` up to `end`."""
+        """The product of n slope + offset, for n from `start` up to `end`."""
         if end - start == 1:
             return self._slope * start + self._offset
         if end - start > _STEPS_BETWEEN_CHECKS:

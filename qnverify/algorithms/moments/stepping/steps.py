@@ -105,7 +105,7 @@ class AffineParts(NamedTuple):
 
 
 def moving_cells(step: Step) -> list[int]:
-    """Those that some stage writes."""
+    """The cells that some stage writes."""
     return sorted({target for stage in step for target in stage.rows.targets.tolist()})
 
 
@@ -135,7 +135,7 @@ def affine_parts(step: Step) -> AffineParts:
 
 
 def _matrix(stage: Stage, place: dict[int, int]) -> Any:
-    """Without the division by n."""
+    """The stage as a matrix over the moving cells, without the division by n."""
     import flint
 
     size = len(place)
