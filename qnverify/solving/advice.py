@@ -1,9 +1,10 @@
-"""The way out of a refusal or a stop. Each that is named has been planned, and fits the limits."""
+"""The ways out of a refusal or a stop. Each one named is planned, and fits the limits."""
 
 import math
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager
 from functools import cache
+from typing import NamedTuple
 
 from qnverify.algorithms.costs import SATURATION
 from qnverify.running.budget import deadline, no_deadline, time_left
@@ -12,88 +13,138 @@ from qnverify.running.limits import duration_text, size_text
 from qnverify.solving.planning import Estimate, Request
 
 
-def _alternatives(request: Request, failed: Estimate | None) -> Iterator[tuple[str, Estimate]]:
-    if not request.network.has_product_form:
-        return
-    others = [
-        other for other in request.ranked() if failed is None or other.algorithm != failed.algorithm
-    ]
-    # After a stop, what was thought to be slower is no way out.
-    if (
-        others
-        and others[0].fits
-        and (failed is None or not failed.fits or others[0].price.seconds < failed.price.seconds)
-    ):
-        yield f"--algorithm {others[0].algorithm}", others[0]
-    elif request.arithmetic.is_rational:
-        balls = request.changed(arithmetic="ball:30").ranked()[0]
-        if balls.price.engine == "elements":
-            named = f" --algorithm {balls.algorithm}" * (
-                failed is None or not request.is_best(failed)
-            )
-            yield f"--arithmetic ball:30{named}, whose numbers stay short", balls
-    if request.distributions:
-        yield "without --distributions", request.changed(distributions=False).ranked()[0]
-    with suppress(UnsupportedError):
-        floats = request.changed(arithmetic="float64", distributions=False)
-        estimates = (
-            floats.estimate(name) for name in ("linearizer", "schweitzer") if request.shape.centres
-        )
-        for estimate in [estimate for estimate in estimates if estimate.fits][:1]:
-            yield (
-                f"the approximation --algorithm {estimate.algorithm} --arithmetic float64",
-                estimate,
-            )
+class _Way(NamedTuple):
+    """Another way to solve a network: the words that ask for it, and its plan."""
 
-
-def ways_out(request: Request, failed: Estimate | None, higher: str) -> str:
-    """`failed` is `None` for an oracle."""
-    ways = [
-        (way, estimate.price) for way, estimate in _alternatives(request, failed) if estimate.fits
-    ]
-    advice = f"Try {', or '.join([*(way for way, _ in ways), 'a smaller model', higher])}"
-    if not ways:
-        return advice
-    return f"{advice}. The first would take about {duration_text(ways[0][1].seconds)} and {size_text(ways[0][1].memory)}"
-
-
-def refusal(
-    request: Request, needs: str, seconds: float, memory: float, failed: Estimate | None = None
-) -> LimitError:
-    """`needs` says what was asked for and what it would take."""
-    limits, over, higher = request.limits, [], []
-    if memory > limits.memory:
-        over.append(f"--max-memory {size_text(limits.memory)}")
-        higher.append(f"--max-memory {math.ceil(min(memory, SATURATION) / 2**19):.6g}MiB")
-    if seconds > limits.seconds:
-        over.append(f"--max-seconds {limits.seconds:g}")
-        higher.append(f"--max-seconds {math.ceil(2 * min(seconds, SATURATION)):.6g}")
-    raised = "a higher limit" + f" ({' '.join(higher)})" * (seconds < 10**6 and memory < 2**40)
-    return LimitError(f"{needs}, beyond {' and '.join(over)}. {ways_out(request, failed, raised)}")
+    words: str
+    estimate: Estimate
 
 
 def choose(request: Request, algorithm: str = "auto") -> Estimate:
     """The estimate to run, or a `LimitError` that gives it and says what to try."""
-    estimate = request.best() if algorithm == "auto" else request.estimate(algorithm)
+    if algorithm == "auto":
+        estimate = request.best()
+        subject = "the cheapest algorithm is too large"
+    else:
+        estimate = request.estimate(algorithm)
+        subject = "too large"
     if estimate.fits:
         return estimate
-    subject = "the cheapest algorithm is too large" if algorithm == "auto" else "too large"
     raise refusal(
-        request, f"{subject}: {estimate}", estimate.price.seconds, estimate.price.memory, estimate
+        request,
+        needs=f"{subject}: {estimate}",
+        seconds=estimate.price.seconds,
+        memory=estimate.price.memory,
+        failed=estimate,
     )
 
 
+def refusal(
+    request: Request,
+    needs: str,
+    seconds: float,
+    memory: float,
+    failed: Estimate | None = None,
+) -> LimitError:
+    """The error for a job beyond the limits. `needs` says what was asked for and what it takes."""
+    limits = request.limits
+    exceeded = []
+    enough = []
+    if memory > limits.memory:
+        exceeded.append(f"--max-memory {size_text(limits.memory)}")
+        # Twice the estimate, in MiB.
+        enough.append(f"--max-memory {math.ceil(min(memory, SATURATION) / 2**19):.6g}MiB")
+    if seconds > limits.seconds:
+        exceeded.append(f"--max-seconds {limits.seconds:g}")
+        enough.append(f"--max-seconds {math.ceil(2 * min(seconds, SATURATION)):.6g}")
+    higher = "a higher limit"
+    is_conceivable = seconds < 10**6 and memory < 2**40
+    if is_conceivable:
+        higher += f" ({' '.join(enough)})"
+    advice = ways_out(request, failed, higher)
+    return LimitError(f"{needs}, beyond {' and '.join(exceeded)}. {advice}")
+
+
 def timed(
-    request: Request, estimate: Estimate | None, seconds: float
+    request: Request,
+    estimate: Estimate | None,
+    seconds: float,
 ) -> AbstractContextManager[None]:
     """The deadline for a job that is estimated at `seconds`, with what to say if it is stopped."""
 
     @cache
     def advice() -> str:
-        higher = f"a higher limit, such as --max-seconds {math.ceil(4 * max(seconds, request.limits.seconds))}"
+        enough = math.ceil(4 * max(seconds, request.limits.seconds))
+        higher = f"a higher limit, such as --max-seconds {enough}"
         with no_deadline():
-            return f"it was estimated at {duration_text(seconds)}. {ways_out(request, estimate, higher)}"
+            ways = ways_out(request, estimate, higher)
+        return f"it was estimated at {duration_text(seconds)}. {ways}"
 
-    # The command line words the advice beforehand, which is worth the planning only if a stop is conceivable.
+    # The command line words the advice beforehand, which is worth the planning only if a stop is
+    # conceivable.
     is_near = 100 * seconds > min(time_left(), request.limits.seconds)
     return deadline(request.limits.seconds, advice if is_near else None)
+
+
+def ways_out(request: Request, failed: Estimate | None, higher: str) -> str:
+    """The advice "Try ...", which ends with `higher`, the words for a higher limit.
+
+    `failed` is the job that was refused or stopped, or `None` for an oracle.
+    """
+    ways = [way for way in _alternatives(request, failed) if way.estimate.fits]
+    choices = [way.words for way in ways] + ["a smaller model", higher]
+    advice = f"Try {', or '.join(choices)}"
+    if not ways:
+        return advice
+    price = ways[0].estimate.price
+    needs = f"{duration_text(price.seconds)} and {size_text(price.memory)}"
+    return f"{advice}. The first would take about {needs}"
+
+
+def _alternatives(request: Request, failed: Estimate | None) -> Iterator[_Way]:
+    """The ways to consider, beginning with the one that gives up least. Some may not fit."""
+    if not request.network.has_product_form:
+        return
+    rival = _better_algorithm(request, failed)
+    if rival is not None:
+        yield _Way(f"--algorithm {rival.algorithm}", rival)
+    elif request.arithmetic.is_rational:
+        balls = request.changed(arithmetic="ball:30").ranked()[0]
+        # On any other engine, the balls would be made from the exact result.
+        if balls.price.engine == "elements":
+            flags = "--arithmetic ball:30"
+            if failed is None or not request.is_best(failed):
+                flags += f" --algorithm {balls.algorithm}"
+            yield _Way(f"{flags}, whose numbers stay short", balls)
+    if request.distributions:
+        yield _Way("without --distributions", request.changed(distributions=False).ranked()[0])
+    approximation = _approximation(request)
+    if approximation is not None:
+        flags = f"--algorithm {approximation.algorithm} --arithmetic float64"
+        yield _Way(f"the approximation {flags}", approximation)
+
+
+def _better_algorithm(request: Request, failed: Estimate | None) -> Estimate | None:
+    """The best exact algorithm but the failed one, if it fits and could do better."""
+    others = request.ranked()
+    if failed is not None:
+        others = [other for other in others if other.algorithm != failed.algorithm]
+    if not others or not others[0].fits:
+        return None
+    rival = others[0]
+    # A job that fitted was stopped, and then what was thought to be slower is no way out.
+    if failed is not None and failed.fits and rival.price.seconds >= failed.price.seconds:
+        return None
+    return rival
+
+
+def _approximation(request: Request) -> Estimate | None:
+    """The most accurate approximation that applies and fits, in float64."""
+    try:
+        floats = request.changed(arithmetic="float64", distributions=False)
+        if not request.shape.centres:
+            return None
+        estimates = [floats.estimate(name) for name in ("linearizer", "schweitzer")]
+    except UnsupportedError:
+        return None
+    return next((estimate for estimate in estimates if estimate.fits), None)

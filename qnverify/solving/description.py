@@ -14,6 +14,7 @@ _DEEPEST_MARGIN = 20
 
 
 def describe(plan: "Plan", title: str = "") -> Document:
+    """A table of the algorithms' costs, why the others do not apply, and the planted tree."""
     rows = []
     inapplicable: dict[str, list[str]] = {}
     for name, entry in plan.algorithms.items():
@@ -66,6 +67,7 @@ def _row(name: str, entry: "AlgorithmPlan", *, is_chosen: bool) -> list[str]:
 
 
 def _tree(tree: dict[str, Any]) -> Section:
+    """The tree from the root down, a line for each node, indented by its depth."""
     storage = {
         "keep": "every array is kept",
         "recompute": f"the top {tree['levels_kept']} levels are kept and the rest recomputed",

@@ -95,7 +95,7 @@ class _CentreNumbers:
                 yield demand * _product(share)
 
     def rate_bits(self) -> float:
-        """Of the product of its rates."""
+        """The length of the product of its rates."""
         if self._station.rates:
             return sum(_length([_product(rate), 1]) for rate in self._station.rates[: self._depth])
         if not self._centre.is_queue:
@@ -103,14 +103,17 @@ class _CentreNumbers:
         return _factorial_bits(self._station.servers if self._loads else self._centre.depth)
 
     def open_load_bits(self) -> float:
-        """The load has a power for each rate, and each group's spare capacity for each customer."""
+        """The length that open load adds.
+
+        The load has a power for each rate, and each group's spare capacity for each customer.
+        """
         if not self._loads or not self._centre.is_queue:
             return 0
         powers = self._station.steady_from + 2 * self._centre.customers * len(self._centre.groups)
         return _length([*self._loads, 1]) * powers
 
     def spare_bits(self) -> float:
-        """Of the factors of its rates that cancel only at the end."""
+        """The length of the factors of its rates that cancel only at the end."""
         centre = self._centre
         if centre.kind != "dependent":
             return 0
@@ -147,7 +150,7 @@ def _log2(whole: Any) -> float:
 
 
 def _product(*factors: Parameter) -> Any:
-    """As a rational, with one for a symbol."""
+    """The product as a rational, with one for a symbol."""
     product = gmpy2.mpq(1)
     for factor in factors:
         if not isinstance(factor, Symbol):

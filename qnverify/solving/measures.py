@@ -48,7 +48,7 @@ class Measures(Generic[N]):
         self._throughputs = self._throughputs_of(kernel)
 
     def _throughputs_of(self, kernel: KernelResult[N]) -> dict[str, N]:
-        """Of the chains that have customers: X_r = G(K - 1_r) / G(K), or the arrival rate."""
+        """For each chain with customers, X_r = G(K - 1_r) / G(K), or else its arrival rate."""
         flows = self._normalised(kernel.sums.removed)
         if kernel.scales is not None:
             flows = [flow * scale for flow, scale in zip(flows, kernel.scales, strict=True)]
@@ -59,7 +59,7 @@ class Measures(Generic[N]):
         return throughputs
 
     def _normalised(self, weights: list[N] | None) -> list[N]:
-        """Empty if the kernel gave none."""
+        """The weights over their total, or an empty list if the kernel gave none."""
         return [weight / self._total for weight in weights or ()]
 
     def _sums_at(self, station: str) -> CentreSums[list[N]]:
@@ -86,7 +86,7 @@ class Measures(Generic[N]):
         return entry
 
     def _loss(self, chain: Chain, throughput: N) -> N:
-        """An arrival is lost when the source is empty. Without that probability, we subtract."""
+        """P(an arrival is lost), which is P(the source is empty), or else 1 - X / lambda."""
         if not chain.arrival_rate:
             return self._zero
         if weights := self._sums_at(self._written.sources[chain.name]).distribution:
@@ -128,7 +128,7 @@ class Measures(Generic[N]):
         return entry
 
     def _add_waiting(self, station: Station, closed: list[N], visits: dict[str, Any]) -> None:
-        """For each chain whose arrivals are Poisson, and so see the time average."""
+        """Add P(wait) for each chain whose arrivals are Poisson, and so see the time average."""
         visitors = self._written.visitors(station.name)
         arriving = [chain for chain in visitors if chain.is_open and not chain.max_population]
         if not arriving:
@@ -141,7 +141,7 @@ class Measures(Generic[N]):
             visits[chain.name][WAITING] = waiting
 
     def _queues(self, station: Station, closed: list[N]) -> dict[str, N]:
-        """By chain, at a queue that is not an MSCCC station."""
+        """The mean number of each chain, at a queue that is not an MSCCC station."""
         sums = self._sums_at(station.name)
         queues = {}
         if station.name in self._position:
@@ -198,7 +198,7 @@ class Measures(Generic[N]):
         member: CustomerClass,
         of_chain: dict[str, Any],
     ) -> dict[str, N | None]:
-        """The classes share their chain's queue as they share its demand."""
+        """The measures of a class. Classes share their chain's queue as they share its demand."""
         share = member.visits[station.name] / numeric(chain.visits[station.name])
         time = station.time(member.name)
         mean_time = station.time(chain.name)

@@ -18,14 +18,19 @@ from qnverify.arithmetic.residues import Reconstruction, Residues, load_loops, p
 
 
 def multiplier_and_bound(problem: Problem[Any]) -> tuple[Any, Any]:
-    """For whole-number demands, U and B such that U times any of a kernel's sums is an integer in [0, B].
+    """U and B such that U times any of a kernel's sums is an integer in [0, B].
 
-    Label the N customers. Then G(k) prod k_r! sums, over the ways to send each customer to a station, the
-    product of their demands times, for each queue, n! / (mu(1) ... mu(n)); a delay's factor is one.
+    The demands must be whole. Label the N customers. Then G(k) prod k_r! sums, over the ways to
+    send each customer to a station, the product of their demands times, for each queue,
+    n! / (mu(1) ... mu(n)). A delay's factor is one.
 
-    Whole: only the rates' numerators and, at an MSCCC station, one B for each customer can divide a term.
-    Bounded: the n! multiply to at most N!; 1 / mu <= max(p, q) / p for mu = p / q; an MSCCC weight is at
-    most one server's; and the demands' products add up to prod_r (sum_i D_ir)^K_r, which grows with K.
+    It is whole: only the rates' numerators and, at an MSCCC station, the number of servers once for
+    each customer can divide a term.
+
+    It is bounded: the n! multiply to at most N!; 1 / mu <= max(p, q) / p for mu = p / q; an MSCCC
+    weight is at most one server's; and the demands' products add up to prod_r (sum_i D_ir)^K_r,
+    which grows with K.
+
     Every other sum is G(K - 1_r), a part of G, or G's terms with a count of at most N.
     """
     shape = problem.shape
@@ -34,23 +39,36 @@ def multiplier_and_bound(problem: Problem[Any]) -> tuple[Any, Any]:
     for chain, demand in problem.pooled(range(len(shape.centres))).items():
         bound *= demand.numerator ** shape.populations[chain]
     for centre, rates in zip(shape.centres, problem.rates, strict=True):
+        # Each rate serves one customer, and the last serves all the others.
         repeats = [1] * (len(rates) - 1) + [centre.customers - len(rates) + 1]
         for rate, times in zip(rates, repeats, strict=False):
             multiplier *= rate.numerator**times
             bound *= max(rate.numerator, rate.denominator) ** times
         for_buses = gmpy2.mpz(centre.servers) ** centre.customers
-        multiplier, bound = multiplier * for_buses, bound * for_buses
+        multiplier *= for_buses
+        bound *= for_buses
     return multiplier, bound
 
 
 def run_on_residues(job: Job, problem: Problem[Any], workers: int) -> Sums[list[Any]]:
-    """Each thread runs the whole kernel on its own batch of primes."""
+    """The job's sums as exact rationals, for a problem whose demands are whole."""
     multiplier, bound = multiplier_and_bound(problem)
     if job.traits.gives is Gives.SPLIT_CONSTANTS:
         multiplier //= math.prod(map(gmpy2.fac, problem.shape.populations))
     rates = {rate for centre_rates in problem.rates for rate in centre_rates}
     divisors = {part for rate in rates for part in (rate.numerator, rate.denominator)}
     primes = primes_for(bound, math.prod(divisors))
+    batches = _run_batches(job, problem, primes, workers)
+    reconstruction = Reconstruction(primes, multiplier, bound)
+    # `map` visits the arrays in the order of `parts`, so each meets its own residues.
+    by_part = zip(*(sums.parts() for sums in batches), strict=True)
+    return batches[0].map(lambda _: reconstruction.rationals(numpy.hstack(next(by_part))))
+
+
+def _run_batches(
+    job: Job, problem: Problem[Any], primes: list[int], workers: int
+) -> list[Sums[Any]]:
+    """The sums modulo each batch of primes. A thread runs the whole kernel on one batch."""
     stop = threading.Event()
 
     def batch(start: int) -> Sums[Any]:
@@ -66,9 +84,6 @@ def run_on_residues(job: Job, problem: Problem[Any], workers: int) -> Sums[list[
                 pool.submit(contextvars.copy_context().run, batch, start)
                 for start in range(0, len(primes), LANES)
             ]
-            batches = [future.result() for future in futures]
+            return [future.result() for future in futures]
         finally:
             stop.set()
-    reconstruction = Reconstruction(primes, multiplier, bound)
-    by_part = zip(*(sums.parts() for sums in batches), strict=True)
-    return batches[0].map(lambda _: reconstruction.rationals(numpy.hstack(next(by_part))))

@@ -1,8 +1,11 @@
 """Open chains at an ordinary station: what they do to the closed chains, and their own measures.
 
-With w(n) = 1 / (mu(1) ... mu(n)), a station's generating function is H(u + x) = sum w(n) (u + x)^n, where u
-is the open load and x stands for the closed customers. The Taylor coefficients in x are the weights of a
-closed station with other rates.
+With w(n) = 1 / (mu(1) ... mu(n)), a station's generating function is
+
+    H(u + x) = sum_n w(n) (u + x)^n,
+
+where u is the open load and x stands for the closed customers. Its Taylor coefficients h_j in x are
+the weights of a closed station with the rates h_{j-1} / h_j.
 """
 
 import math
@@ -21,67 +24,97 @@ from qnverify.model.parts import Chain, Station
 
 
 def chain_load(
-    chain: Chain, station: Station, arithmetic: Arithmetic[N], group: str | None = None
+    chain: Chain,
+    station: Station,
+    arithmetic: Arithmetic[N],
+    group: str | None = None,
 ) -> N | None:
-    """Arrival rate times demand for an open chain that visits `station`, or `None` if that is zero."""
+    """An open chain's arrival rate times its demand at `station`, or `None` if that is zero.
+
+    With `group`, it is the share that joins this group of an MSCCC station.
+    """
     shares = () if group is None else (station.share(group, chain.name),)
     if not (chain.arrival_rate and station.time(chain.name) and all(shares)):
         return None
-    return arithmetic.parameter(
-        chain.arrival_rate, chain.visits[station.name], station.time(chain.name), *shares
-    )
+    visits = chain.visits[station.name]
+    return arithmetic.parameter(chain.arrival_rate, visits, station.time(chain.name), *shares)
 
 
 def open_load(
-    network: Network, station: Station, arithmetic: Arithmetic[N], group: str | None = None
+    network: Network,
+    station: Station,
+    arithmetic: Arithmetic[N],
+    group: str | None = None,
 ) -> N | None:
-    loads = [
-        chain_load(chain, station, arithmetic, group) for chain in network.visitors(station.name)
-    ]
+    """The sum u of the open chains' loads on a station or a group, or `None` if there are none."""
+    visitors = network.visitors(station.name)
+    loads = [chain_load(chain, station, arithmetic, group) for chain in visitors]
     present = [load for load in loads if load is not None]
     return reduce(add, present) if present else None
 
 
 class OpenQueue(Generic[N]):
-    """A station of any kind but MSCCC under the open load `load`, with up to `customers` closed customers."""
+    """A station of any kind but MSCCC under the open `load`, with up to `customers` closed ones.
+
+    Attributes
+    ----------
+    rates
+        The rates that the closed chains experience, of which the last repeats. A delay has none,
+        since its own do not change.
+    """
 
     def __init__(
-        self, station: Station, load: N, customers: int, arithmetic: Arithmetic[N]
+        self,
+        station: Station,
+        load: N,
+        customers: int,
+        arithmetic: Arithmetic[N],
     ) -> None:
-        self.station, self.load, self._arithmetic = station, load, arithmetic
+        self.station = station
+        self.load = load
+        self._arithmetic = arithmetic
         self._arrays = arithmetic.primitives()
         self.rates: list[N] = []
-        """The rates that the closed chains experience; the last repeats. A delay's do not change."""
         if station.is_queue:
             self._arrays.mark(station.name)
             self._expand(min(station.steady_from, customers + 1))
 
     def _rate(self, present: int) -> N:
+        """The station's own mu(n)."""
         return self._arithmetic.parameter(self.station.rate(present))
 
     def _closed_rate(self, present: int) -> N:
-        return self.rates[min(present, len(self.rates)) - 1] if self.rates else self._rate(present)
+        """The rate that so many closed customers experience."""
+        if not self.rates:
+            return self._rate(present)
+        return self.rates[min(present, len(self.rates)) - 1]
 
     def _expand(self, order: int) -> None:
-        # Horner's rule on H from its geometric tail inward; x is in units of the spare capacity, which
-        # keeps the coefficients near one another.
+        """Find H(u) and the closed chains' rates, from the Taylor series up to x^order.
+
+        It is Horner's rule, inward from the geometric tail that begins at the last rate mu(L):
+
+            H_L = mu(L) / (mu(L) - u - x),      H_n = 1 + (u + x) H_{n+1} / mu(n),      H = H_1.
+        """
         # Rationals over one denominator need no long gcd at each rate.
         arrays = ScaledIntegers(math.inf) if self._arithmetic.is_rational else self._arrays
         depth = self.station.steady_from
+        # x is in units of the spare capacity, which keeps the coefficients near one another.
         spare = spare_capacity(self._rate(depth), self.load, arrays)
         series = arrays.array([self._rate(depth) / spare] * (order + 1))
-        one, load, step = arrays.constant(1), arrays.scalar(self.load), arrays.scalar(spare)
+        one = arrays.constant(1)
+        load = arrays.scalar(self.load)
+        unit = arrays.scalar(spare)
         for present in range(depth - 1, 0, -1):
             arrays.mark(population=present)
             rate = arrays.scalar(self._rate(present))
-            series = series * (load / rate) + arrays.concatenate([one, series[:-1] * (step / rate)])
+            series = series * (load / rate) + arrays.concatenate([one, series[:-1] * (unit / rate)])
         weights = arrays.numbers(series)
-        self._constant = weights[0]
-        self.rates = (
-            [spare]
-            if depth == 1
-            else [before / after * spare for before, after in pairwise(weights)]
-        )
+        self._constant = weights[0]  # H(u)
+        if depth == 1:
+            self.rates = [spare]
+        else:
+            self.rates = [before / after * spare for before, after in pairwise(weights)]
 
     def mean_at_fixed_rate(self, closed_mean: N) -> N:
         """The mean number of open customers for a unit of their load: (1 + Q) / (mu - u)."""
@@ -97,47 +130,63 @@ class OpenQueue(Generic[N]):
 
     def probabilities(self, closed_distribution: Sequence[N]) -> Iterator[N]:
         """P(0 present), P(1 present), ... without end, counting open and closed customers."""
-        arithmetic, arrays = self._arithmetic, self._arrays
-        if not self.station.is_queue:
-            none_open = arithmetic.exp(arithmetic.integer(0) - self.load)
-        else:
+        arithmetic = self._arithmetic
+        arrays = self._arrays
+        # P(no open customer | n closed ones), at first for n = 0.
+        if self.station.is_queue:
             none_open = arithmetic.integer(1) / self._constant
-        # joint[n] = P(n closed, total present), which is proportional to C(total, n) w(total) u^(total - n).
+        else:
+            none_open = arithmetic.exp(arithmetic.integer(0) - self.load)
+        # joint[n] = P(n closed, total present), which goes as C(total, n) w(total) u^(total - n).
         joint = arrays.scalar(closed_distribution[0] * none_open)
-        total, open_counts = 0, arrays.constant(0)
+        open_counts = arrays.constant(0)  # total - n
+        total = 0
         while True:
             yield from arrays.numbers(arrays.total(joint))
             total += 1
             arrays.mark(self.station.name, total)
+            # One more open customer multiplies joint[n] by u total / (mu(total) (total - n)).
             growth = self.load * arithmetic.integer(total) / self._rate(total)
             open_counts = arrays.concatenate([arrays.constant(total), open_counts])[: len(joint)]
             joint = joint * arrays.scalar(growth) / open_counts
             if total < len(closed_distribution):
                 none_open = none_open * self._closed_rate(total) / self._rate(total)
-                joint = arrays.concatenate(
-                    [joint, arrays.scalar(closed_distribution[total] * none_open)]
-                )
+                all_closed = arrays.scalar(closed_distribution[total] * none_open)
+                joint = arrays.concatenate([joint, all_closed])
 
     def waiting(self, closed_distribution: Sequence[N]) -> N:
         """P(all m servers are busy), which is what an arrival sees."""
-        arithmetic, servers = self._arithmetic, self.station.servers
-        one, count = arithmetic.integer(1), arithmetic.integer
+        servers = self.station.servers
         if self.station.rates:
-            return one - closed_distribution[0] / self._constant
-        # The terms of H from m on are T = W / (1 - (u + x) / m), where W is the m-th. With j closed customers,
-        # `full` is W's share of H's coefficient and `tail` is T's, so nothing is subtracted.
-        full = one / self._constant
-        for present in range(1, servers + 1):
-            full = full * (self.load / count(present))
-        spare = spare_capacity(count(servers), self.load, self._arrays)
-        tails = [count(servers) * full / spare]
-        for closed in range(1, min(servers, len(closed_distribution))):
-            full = (
-                full
-                * self._closed_rate(closed)
-                * count(servers - closed + 1)
-                / (count(closed) * self.load)
-            )
-            tails.append((count(servers) * full + tails[-1] * self._closed_rate(closed)) / spare)
-        waits = (p * tail for p, tail in zip(closed_distribution, tails, strict=False))
+            return self._arithmetic.integer(1) - closed_distribution[0] / self._constant
+        given_closed = self._waiting_given_closed(min(servers, len(closed_distribution)))
+        waits = [
+            probability * all_busy
+            for probability, all_busy in zip(closed_distribution, given_closed, strict=False)
+        ]
+        # With m closed customers or more, every server is busy.
         return reduce(add, [*waits, *closed_distribution[servers:]])
+
+    def _waiting_given_closed(self, length: int) -> list[N]:
+        """P(all m servers are busy | j closed customers), for j < length <= m.
+
+        The terms of H from the m-th on are T = W / (1 - (u + x) / m), where W is the m-th. Let
+        W_j and T_j be their shares of the coefficient h_j, and r(j) the closed rates. Then
+
+            W_0 = u^m / (m! H(u))       W_j = W_{j-1} r(j) (m - j + 1) / (j u)
+            T_0 = m W_0 / (m - u)       T_j = (m W_j + T_{j-1} r(j)) / (m - u)
+
+        and no probability is subtracted.
+        """
+        integer = self._arithmetic.integer
+        servers = self.station.servers
+        full = integer(1) / self._constant  # W_j
+        for present in range(1, servers + 1):
+            full = full * (self.load / integer(present))
+        spare = spare_capacity(integer(servers), self.load, self._arrays)
+        tails = [integer(servers) * full / spare]  # T_j
+        for closed in range(1, length):
+            rate = self._closed_rate(closed)
+            full = full * rate * integer(servers - closed + 1) / (integer(closed) * self.load)
+            tails.append((integer(servers) * full + tails[-1] * rate) / spare)
+        return tails

@@ -20,35 +20,43 @@ from qnverify.running import timings
 from qnverify.solving.pricing import Price, number_bytes
 
 NEGLIGIBLE = 1e-12
+"""The mass of a tail that is not worth listing."""
 _SLACK = 4
-"""A list ends at this many times its expected length, whatever its tail. A run that underflowed needs that."""
+"""A list ends at this many times its expected length, whatever its tail.
+
+A run that underflowed needs that.
+"""
 
 
 def expected_length(network: Network, station: Station, digits: int = 12) -> int:
-    """Roughly where the tail falls below 10^-digits."""
+    """Roughly the number present at which the station's tail falls below 10^-digits."""
     network = network.with_sources
     closed = sum(chain.population or 0 for chain in network.visitors(station.name))
     load = network.open_load(station.name)
     if not station.is_queue:
+        # The open customers are Poisson, with the load as their mean and their variance.
         return closed + digits + math.ceil(load) + 8 * math.isqrt(math.ceil(load))
     if station.kind == "msccc":
-        arriving = [
-            (c.name, c.arrival_rate) for c in network.visitors(station.name) if c.arrival_rate
-        ]
-        loads = {chain: rate * network.demand(station.name, chain) for chain, rate in arriving}
-        by_group = [
-            sum(station.share(g, chain) * loads[chain] for chain in loads)
-            for g in station.groups or ()
-        ]
-        load = Fraction(max(load / station.servers, *by_group))
+        load = Fraction(max(load / station.servers, *_group_loads(network, station)))
     load /= numeric(station.rate(station.steady_from))
     # The tail is geometric, times a polynomial whose degree is the closed customers and the groups.
     decay = max(1 - load, Fraction(-log10(load) * math.log(10)))
-    return (
-        station.steady_from
-        + closed
-        + math.ceil((3 * digits + 2 * (closed + len(station.groups or ()))) / decay)
-    )
+    degree = closed + len(station.groups or ())
+    return station.steady_from + closed + math.ceil((3 * digits + 2 * degree) / decay)
+
+
+def _group_loads(network: Network, station: Station) -> list[Fraction]:
+    """The open load on each group of an MSCCC station."""
+    by_chain = {
+        chain.name: chain.arrival_rate * network.demand(station.name, chain.name)
+        for chain in network.visitors(station.name)
+        if chain.arrival_rate
+    }
+    loads = []
+    for group in station.groups or ():
+        shares = (station.share(group, chain) * load for chain, load in by_chain.items())
+        loads.append(sum(shares, Fraction(0)))
+    return loads
 
 
 def open_price(
@@ -87,6 +95,7 @@ def _has_open_load(network: Network, station: Station) -> bool:
 
 
 def _terms_of_one_probability(shape: Shape, centre: Centre | None) -> int:
+    """The work of one more entry in a station's list. With no centre, no closed chain comes."""
     if centre is None:
         return 1
     if centre.kind != "msccc":
@@ -96,6 +105,7 @@ def _terms_of_one_probability(shape: Shape, centre: Centre | None) -> int:
 
 
 def _list_price(arithmetic: Arithmetic[N], *, length: int, width: int, bits: float) -> Price:
+    """The price of `length` probabilities with `width` terms each."""
     operation = arithmetic.seconds_per_operation
     entry_bytes = 800.0
     if arithmetic.is_rational:
@@ -105,34 +115,49 @@ def _list_price(arithmetic: Arithmetic[N], *, length: int, width: int, bits: flo
 
 
 def cut(
-    probabilities: Iterable[N], least: int, expected: int, arithmetic: Arithmetic[N]
+    probabilities: Iterable[N],
+    least: int,
+    expected: int,
+    arithmetic: Arithmetic[N],
 ) -> tuple[list[N], N]:
     """At least `least` probabilities, up to a negligible tail, and the tail's mass."""
     negligible = max(NEGLIGIBLE, 2 ** (3 - (arithmetic.precision or 100)))
-    listed, tail = [], arithmetic.integer(1)
+    listed = []
+    tail = arithmetic.integer(1)
     for probability in islice(probabilities, max(least, _SLACK * expected)):
         listed.append(probability)
         tail = tail - probability
+        # A tail that is NaN ends the list too.
         if len(listed) >= least and not nearest_float(arithmetic.value(tail)) > negligible:
             break
-    # Rounding can take one minus the rest below zero. A ball must keep its radius, whatever its midpoint.
-    is_negative = (
-        arithmetic.value(tail) < 0 and arithmetic.precision and not arithmetic.proved_digits
-    )
-    return listed, arithmetic.integer(0) if is_negative else tail
+    # Rounding can take one minus the rest below zero. A ball must keep its radius, whatever its
+    # midpoint.
+    if arithmetic.value(tail) < 0 and arithmetic.precision and not arithmetic.proved_digits:
+        tail = arithmetic.integer(0)
+    return listed, tail
 
 
 def bus_probabilities(
-    problem: Problem[N], index: int, outside: list[N], total: N, arrays: Arrays[N]
+    problem: Problem[N],
+    index: int,
+    outside: list[N],
+    total: N,
+    arrays: Arrays[N],
 ) -> Iterator[N]:
-    """P(0 present), P(1 present), ... at an MSCCC station with open load, in ever longer stretches."""
+    """P(0 present), P(1 present), ... without end, at an MSCCC station with open load.
+
+    `outside` has the constants of the rest of the network, and `total` is G. The weights are found
+    afresh for twice as many customers whenever they run out.
+    """
     chains = problem.shape.centres[index].chains
-    series = Series(Lattice([problem.shape.populations[chain] for chain in chains]), chains, arrays)
-    station, table = BusStation(series, problem, index), series.from_box(arrays.array(outside))
-    done, most = 0, 32
+    lattice = Lattice([problem.shape.populations[chain] for chain in chains])
+    series = Series(lattice, chains, arrays)
+    station = BusStation(series, problem, index)
+    table = series.from_box(arrays.array(outside))
+    done = 0
+    most = 32
     while True:
-        yield from (
-            weight / total
-            for weight in arrays.numbers(station.open_distribution(table, most)[done:])
-        )
-        done, most = most + 1, 2 * most
+        for weight in arrays.numbers(station.open_distribution(table, most)[done:]):
+            yield weight / total
+        done = most + 1
+        most *= 2

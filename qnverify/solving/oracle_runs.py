@@ -25,7 +25,7 @@ from qnverify.solving.planning import Request
 
 ORACLES = ("enumeration", "generating-function", "markov-chain")
 _MOST_CUSTOMERS = 20_000
-"""Beyond this an oracle's factorials alone are too slow, and even counting its states takes time."""
+"""Beyond this an oracle's factorials alone are too slow, and so is counting its states."""
 _MOST_VISITS = 20_000
 _QUICK_SECONDS = 0.2
 _QUICK_STATES = 100
@@ -35,6 +35,8 @@ _TRUNCATION_SECONDS = 4.0
 
 @dataclass(frozen=True)
 class OraclePrice:
+    """The states that an oracle would visit, and its estimated time and bytes."""
+
     states: int
     seconds: float
     memory: float
@@ -42,6 +44,7 @@ class OraclePrice:
 
 @contextmanager
 def within_reach() -> Iterator[None]:
+    """Turn an oracle's refusal into our `UnsupportedError`."""
     try:
         yield
     except OutOfReachError as error:
@@ -49,7 +52,7 @@ def within_reach() -> Iterator[None]:
 
 
 def oracle_price(oracle: str, request: Request) -> OraclePrice:
-    """Raises `UnsupportedError` if the oracle cannot work in the request's arithmetic."""
+    """What the oracle would cost, or an `UnsupportedError` if it does not apply."""
     allowed = ["exact", "symbolic"] if oracle == "generating-function" else ["exact"]
     if request.arithmetic.name not in allowed:
         names = " or ".join(allowed)
@@ -89,6 +92,7 @@ def _is_hopeless(network: Network) -> bool:
 
 
 def solve_by_oracle(oracle: str, request: Request) -> Solution:
+    """One solve by an oracle, which is refused beforehand if it is beyond the limits."""
     network = request.network
     if oracle != "markov-chain":
         network.require_product_form()
@@ -114,7 +118,7 @@ def solve_by_oracle(oracle: str, request: Request) -> Solution:
 
 
 def _solver(oracle: str) -> Callable[[Any], Mapping[str, Any]]:
-    """Two of the oracles need libraries that are slow to import."""
+    """The oracle as a function of a model. Two are imported only here, since that is slow."""
     if oracle == "markov-chain":
         from oracles.markov_chain import MarkovChain
 
@@ -141,7 +145,7 @@ def _drop_what_was_not_asked_for(result: dict[str, Any], request: Request) -> No
 
 
 def _in_own_symbols(result: dict[str, Any], network: Network) -> Any:
-    """The oracle has only the names of the caller's symbols."""
+    """The result in the caller's own symbols, of which the oracle had only the names."""
     own = {str(name): name.symbol for name in network.symbols if isinstance(name, SymbolName)}
 
     def replaced(formula: Any) -> Any:
@@ -152,11 +156,13 @@ def _in_own_symbols(result: dict[str, Any], network: Network) -> Any:
 
 
 def _by_markov_chain(chain: Any) -> dict[str, Any]:
+    """The Markov chain's result, with a warning if only some of its states recur."""
     if not chain.is_irreducible:
+        verdict = "compatible" if chain.is_compatible else "not compatible"
         warnings.warn(
-            f"the routing is irreducible and the Markov chain is not: from one start, {len(chain.classes[0])} of "
-            f"its {len(chain.states)} micro-states recur, because some customers cannot overtake others. "
-            f"Aggregation by class is {'' if chain.is_compatible else 'not '}compatible (Le Boudec, A-5)",
+            "the routing is irreducible and the Markov chain is not: from one start, "
+            f"{len(chain.classes[0])} of its {len(chain.states)} micro-states recur, because some "
+            f"customers cannot overtake others. Aggregation by class is {verdict} (Le Boudec, A-5)",
             ModelWarning,
             stacklevel=2,
         )
@@ -164,30 +170,30 @@ def _by_markov_chain(chain: Any) -> dict[str, Any]:
 
 
 def truncated_bounds(
-    network: Network, most_states: int
+    network: Network,
+    most_states: int,
 ) -> dict[Measure, tuple[Fraction, Fraction]] | None:
-    """Proved bounds on an open or mixed network's measures, if so many states reach into its tails."""
-    data, loaded = (
-        network.source.content,
-        [station for station in network.stations if network.open_load(station.name)],
-    )
+    """Proved lower and upper bounds on an open or mixed network's measures.
+
+    It is `None` if `most_states` states do not reach far into the tails, or the sums would be slow.
+    """
+    model = network.source.content
+    loaded = [station for station in network.stations if network.open_load(station.name)]
     most_open = max((expected_length(network, station, digits=8) for station in loaded), default=0)
-    if (
-        network.with_sources.population > 200
-        or most_open > 500
-        or len(network.stations) * len(network.chains) > 400
-    ):
+    visits = len(network.stations) * len(network.chains)
+    if network.with_sources.population > 200 or most_open > 500 or visits > 400:
         return None
-    states = 5 * enumeration.state_count(data) + truncation.state_count(data, most_open)
-    loads = (
-        part for station in loaded for part in network.open_load(station.name).as_integer_ratio()
-    )
+    states = 5 * enumeration.state_count(model) + truncation.state_count(model, most_open)
     # A weight holds a load to the power of the open customers, and Python's gcd is quadratic.
-    bits = most_open * max((part.bit_length() for part in loads), default=0)
+    load_bits = 0
+    for station in loaded:
+        numerator, denominator = network.open_load(station.name).as_integer_ratio()
+        load_bits = max(load_bits, numerator.bit_length(), denominator.bit_length())
+    bits = most_open * load_bits
     if states > most_states or timings.truncated_sums(states, bits) > _TRUNCATION_SECONDS:
         return None
     try:
-        lower, upper = (dict(flatten(result)) for result in truncation.bounds(data, most_open))
+        lower, upper = (dict(flatten(result)) for result in truncation.bounds(model, most_open))
     except OutOfReachError:
         return None
     return {measure: (lower[measure], upper[measure]) for measure in lower}

@@ -13,12 +13,30 @@ from qnverify.running.calling import checked
 from qnverify.running.errors import LimitError, UnsupportedError
 from qnverify.solving.advice import choose
 from qnverify.solving.description import describe
-from qnverify.solving.planning import JOBS, Estimate, Request
+from qnverify.solving.planning import JOBS, Request
 
 
 @dataclass(frozen=True)
 class AlgorithmPlan:
-    """One algorithm's cost for all the mean measures. The counts are `None` if it does not apply."""
+    """One algorithm's cost for all the mean measures.
+
+    If the algorithm does not apply, it has only a `reason`.
+
+    Attributes
+    ----------
+    multiplications, cells
+        The work, and the most numbers that are held at one time.
+    seconds, bytes
+        The estimated time and memory.
+    engine
+        How the numbers would be held: as `elements`, `integers` or `residues`.
+    subtracts
+        Whether it subtracts, and so can lose digits in an arithmetic that rounds.
+    fits
+        Whether it is within the limits.
+    reason
+        Why it does not apply, or does not fit.
+    """
 
     multiplications: int | None = None
     cells: int | None = None
@@ -28,12 +46,23 @@ class AlgorithmPlan:
     subtracts: bool | None = None
     fits: bool = False
     reason: str | None = None
-    """Why it does not apply, or does not fit."""
 
 
 @dataclass(frozen=True)
 class Plan(Described):
-    """What `auto` would take, or `None` if nothing fits; each algorithm's cost; and the planted tree."""
+    """What each algorithm would cost on one network. Printed, it is a table.
+
+    Attributes
+    ----------
+    arithmetic
+        The name of the arithmetic that was priced.
+    chosen
+        What `auto` would take, or `None` if no exact algorithm is within the limits.
+    algorithms
+        Each one's cost, by name.
+    tree
+        Tree convolution's `storage`, `levels_kept` and `nodes`, or `None` if no tree is needed.
+    """
 
     arithmetic: str
     chosen: str | None
@@ -41,45 +70,75 @@ class Plan(Described):
     tree: dict[str, Any] | None
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            **vars(self),
-            "algorithms": {name: dict(vars(entry)) for name, entry in self.algorithms.items()},
-        }
+        """The plan as plain data."""
+        algorithms = {name: dict(vars(entry)) for name, entry in self.algorithms.items()}
+        return {**vars(self), "algorithms": algorithms}
 
     def _document(self) -> Document:
         return describe(self)
 
 
-def _entry(estimate: Estimate) -> AlgorithmPlan:
-    cost, price = estimate.cost, estimate.price
-    reason = None if estimate.fits else "beyond the limits"
-    counts = (cost.multiplications, cost.cells, price.seconds, int(price.memory))
-    return AlgorithmPlan(
-        *counts, price.engine, estimate.job.traits.subtracts, estimate.fits, reason
-    )
-
-
 @checked(model="network")
 def plan(network: Model, arithmetic: str | Arithmetic[Any] = "exact", **options: Any) -> Plan:
-    """What each algorithm would cost, from the network's shape alone. The options are those of `solve`.
+    """Estimate what each algorithm would cost, without solving the network.
+
+    Parameters
+    ----------
+    network
+        A `Network`, a model file, `example:NAME`, or a dictionary in the file's form.
+    arithmetic
+        Such as `exact`, `float64`, `mp:30`, `ball:30` or `symbolic`, or an `Arithmetic`.
+    **options
+        As in `solve`: `distributions`, `max_memory`, `max_seconds`, `planter`, `tree`, `leaves`,
+        `spill`, `seed`, `max_iterations`, `engine` and `encoding`.
+
+    Returns
+    -------
+    Plan
+        `chosen` is what `auto` would take, or `None` if no exact algorithm is within the limits.
+        `algorithms` has, by name, each one's `multiplications`, `cells`, `seconds`, `bytes` and
+        `fits`, and the `reason` if it does not apply or does not fit. `tree` is the planted tree.
 
     >>> import qnverify
-    >>> qnverify.plan(qnverify.load("example:packet-network")).chosen
-    'tree'
+    >>> costs = qnverify.plan("example:packet-network")
+    >>> costs.chosen, costs.algorithms["convolution"].fits
+    ('tree', False)
     """
-    request = Request(as_network(network, options.pop("encoding", None)), arithmetic, **options)
+    encoding = options.pop("encoding", None)
+    request = Request(as_network(network, encoding), arithmetic, **options)
     try:
         chosen = choose(request).algorithm
     except LimitError:
         chosen = None
-    algorithms = {}
-    for name in JOBS:
-        try:
-            algorithms[name] = _entry(request.estimate(name))
-        except UnsupportedError as error:
-            algorithms[name] = AlgorithmPlan(reason=str(error))
-    job, tree = request.estimate("tree").job, None
-    if isinstance(job, TreeConvolution):
-        nodes = layout.describe(request.shape, job.leaves, job.tree)
-        tree = {"storage": job.storage, "levels_kept": job.keep, "nodes": nodes}
-    return Plan(request.arithmetic.name, chosen, algorithms, tree)
+    return Plan(
+        arithmetic=request.arithmetic.name,
+        chosen=chosen,
+        algorithms={name: _algorithm_plan(request, name) for name in JOBS},
+        tree=_planted_tree(request),
+    )
+
+
+def _algorithm_plan(request: Request, algorithm: str) -> AlgorithmPlan:
+    try:
+        estimate = request.estimate(algorithm)
+    except UnsupportedError as error:
+        return AlgorithmPlan(reason=str(error))
+    return AlgorithmPlan(
+        multiplications=estimate.cost.multiplications,
+        cells=estimate.cost.cells,
+        seconds=estimate.price.seconds,
+        bytes=int(estimate.price.memory),
+        engine=estimate.price.engine,
+        subtracts=estimate.job.traits.subtracts,
+        fits=estimate.fits,
+        reason=None if estimate.fits else "beyond the limits",
+    )
+
+
+def _planted_tree(request: Request) -> dict[str, Any] | None:
+    """The tree as plain data, or `None` for a network that gives no kernel any work."""
+    job = request.estimate("tree").job
+    if not isinstance(job, TreeConvolution):
+        return None
+    nodes = layout.describe(request.shape, job.leaves, job.tree)
+    return {"storage": job.storage, "levels_kept": job.keep, "nodes": nodes}

@@ -91,7 +91,7 @@ class Estimate:
 
 
 class _Rank(NamedTuple):
-    """The lowest is best."""
+    """What `auto` sorts the estimates by. The lowest is best."""
 
     is_too_large: bool
     loses_digits: bool
@@ -213,7 +213,7 @@ class Request:
         return other
 
     def estimate(self, algorithm: str) -> Estimate:
-        """Raises `UnsupportedError`, with the reason, if the algorithm does not apply."""
+        """The algorithm planned and priced, or an `UnsupportedError` if it does not apply."""
         if algorithm not in self._estimates:
             job = self._job(algorithm)
             cost = job.cost().saturated()

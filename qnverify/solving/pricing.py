@@ -35,7 +35,7 @@ class Price:
     workers: int = 1
 
     def plus(self, other: "Price") -> "Price":
-        """With other work that is done beside it."""
+        """This price together with that of other work, which is done beside it."""
         return replace(
             self, seconds=self.seconds + other.seconds, memory=self.memory + other.memory
         )
@@ -44,7 +44,7 @@ class Price:
 class _ResultCounts(NamedTuple):
     means: int
     probabilities: int
-    """Of the closed customers."""
+    """The entries of the distributions of closed customers and of busy servers."""
 
 
 def threads() -> int:
@@ -55,12 +55,18 @@ def threads() -> int:
 
 
 def number_bytes(arithmetic: Arithmetic[Any], bits: float) -> float:
-    """Of one cell. In an exact table the average number has about half the final length."""
+    """The size of one cell.
+
+    In an exact table the average number has about half the final length.
+    """
     return 56 + bits / 16 if arithmetic.is_rational else arithmetic.bytes_per_number
 
 
 def result_bytes(shape: Shape, arithmetic: Arithmetic[Any]) -> float:
-    """A probability is held as an element, as it is exported, and as text. A mean is shorter."""
+    """The memory that the results take.
+
+    A probability is held as an element, as it is exported, and as text. A mean is shorter.
+    """
     counts = _result_counts(shape)
     each = 2 * shape.bits if arithmetic.is_rational else 3 * arithmetic.bytes_per_number
     total = (counts.means / 2 + counts.probabilities) * (_RESULT_BYTES + each)
@@ -75,7 +81,7 @@ def prices(
     max_memory: int,
     symbols: int,
 ) -> list[Price]:
-    """One for each engine that can run the job."""
+    """A price for each engine that can run the job."""
     if not arithmetic.is_rational:
         return [_on_elements(job, cost, arithmetic, symbols)]
     bits = 2 * job.bits if job.traits.has_long_cells else job.bits
@@ -110,14 +116,14 @@ def _result_counts(shape: Shape) -> _ResultCounts:
 
 
 def _exact_result_seconds(shape: Shape) -> float:
-    """Each result is a quotient in lowest terms."""
+    """The time to turn the sums into results, each a quotient in lowest terms."""
     means, probabilities = _result_counts(shape)
     reducing = (means + 1.5 * probabilities) * timings.rational_operation(shape.bits)
     return reducing + timings.EXACT_MEAN * means + timings.EXACT_PROBABILITY * probabilities
 
 
 def _on_elements(job: Job, cost: Cost, arithmetic: Arithmetic[Any], symbols: int) -> Price:
-    """In any arithmetic but that of the rationals."""
+    """The price in any arithmetic but that of the rationals."""
     operation = arithmetic.seconds_per_operation
     # A polynomial in s symbols has up to this many terms, and a quotient of two needs their gcd.
     terms = min(capped_comb(job.shape.customers + symbols, symbols), SATURATION)
@@ -157,7 +163,7 @@ def _integer_seconds(job: Job, cost: Cost) -> float:
 
 
 def _stretch_seconds(stretch: Stretch) -> float:
-    """By the faster way."""
+    """The time of a stretch, step by step or as a product tree, whichever is faster."""
     singly = timings.stepping(stretch.steps, stretch.terms, stretch.bits)
     tree = stretch.tree
     if tree is None:

@@ -9,7 +9,10 @@ from qnverify.solving.lengths import with_lengths
 
 
 def shape_of(network: Network, distributions: bool = False) -> Shape:
-    """A bounded open chain counts as a closed one, whose absent customers are at its source."""
+    """The network as the planner sees it.
+
+    A bounded open chain counts as a closed one, whose absent customers are at its source.
+    """
     sources = set(network.sources.values())
     network = network.with_sources
     closed = {chain.name: chain.population for chain in network.chains if chain.population}
@@ -44,7 +47,10 @@ def _centre(
     *,
     distribution: bool,
 ) -> Centre:
-    """`working` are the chains that have a demand here, and `position` places the closed ones."""
+    """The station as the closed chains see it.
+
+    `working` are the chains that have a demand here, and `position` places the closed ones.
+    """
     customers = sum(chain.population or 0 for chain in working)
     is_open = any(chain.arrival_rate for chain in working)
     depth = min(station.steady_from, customers)

@@ -14,6 +14,8 @@ from qnverify.running.errors import InputError, quoted
 
 @dataclass(frozen=True)
 class _Folder:
+    """A `Shelf` with a file for each item."""
+
     path: Path
 
     def put(self, key: int, item: Any) -> None:
