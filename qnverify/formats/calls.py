@@ -12,9 +12,11 @@ from qnverify.running.errors import InputError, unknown
 
 FORMAT = 1
 MOST_CALLS = 10_000
+_KEYS = ("format", "calls")
 
 
 def calls_document(networks: Sequence[Network]) -> dict[str, Any]:
+    """The data of a file of calls."""
     return {"format": FORMAT, "calls": [network.to_dict() for network in networks]}
 
 
@@ -25,15 +27,21 @@ def load_calls(source: PathLike) -> list[Network]:
         document = parse_json(text) if is_json_with_calls else {}
         if "calls" not in document:
             return [parse_model(kind, text)]
-        if read_count(require(document, "format", "the file"), "format", 1, 10**9) != FORMAT:
-            raise InputError(f"format: this version reads format {FORMAT}; upgrade qnverify")
-        for key in document:
-            if key not in ("format", "calls"):
-                raise unknown("key", key, ("format", "calls"))
-        networks = []
-        for number, model in enumerate(read_list(document["calls"], "calls", MOST_CALLS), 1):
-            with naming(f"call {number}"):
-                networks.append(Network.from_dict(read_table(model, "the model")))
-        if not networks:
-            raise InputError("calls: there are none")
-        return networks
+        return _read_calls(document)
+
+
+def _read_calls(document: dict[str, Any]) -> list[Network]:
+    version = read_count(require(document, "format", "the file"), "format", 1, 10**9)
+    if version != FORMAT:
+        raise InputError(f"format: this version reads format {FORMAT}; upgrade qnverify")
+    for key in document:
+        if key not in _KEYS:
+            raise unknown("key", key, _KEYS)
+    models = read_list(document["calls"], "calls", MOST_CALLS)
+    if not models:
+        raise InputError("calls: there are none")
+    networks = []
+    for number, model in enumerate(models, 1):
+        with naming(f"call {number}"):
+            networks.append(Network.from_dict(read_table(model, "the model")))
+    return networks

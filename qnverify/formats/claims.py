@@ -1,4 +1,4 @@
-"""Other people's numbers once they are read: each is a claim, or is on the list of what was passed over."""
+"""Other people's numbers once they are read: each is a claim, or is listed as passed over."""
 
 import math
 import numbers
@@ -15,6 +15,7 @@ from qnverify.model.measures import Measure
 from qnverify.model.numbers import Real, from_mpmath, last_digit_unit, read_result, to_fraction
 from qnverify.running.errors import InputError, ModelWarning, quoted, suggestion
 
+# How spreadsheets, languages and C libraries spell what is not an ordinary number.
 _EMPTY = re.compile(r"[-\u2013\u2014]*")
 _NULL = re.compile(r"null|none|nil|nothing|missing|undefined|#?n[/.]?a\.?|<na>|#nv|na_real_")
 _NOT_A_NUMBER = re.compile(
@@ -24,14 +25,20 @@ _INFINITE = re.compile(r"([+-]?)(?:1\.#inf0*|\u221e)")
 
 
 def _word(text: str) -> str:
-    return text.strip().casefold() if len(text) < 40 else "long"
+    """Text as the patterns above expect it. Long text becomes a word that none of them matches."""
+    if len(text) >= 40:
+        return "long"
+    return text.strip().casefold()
 
 
 def blank_kind(text: str) -> Literal["null", "empty"] | None:
     """Which way of writing no number this is, if it is one."""
-    if _NULL.fullmatch(_word(text)):
+    word = _word(text)
+    if _NULL.fullmatch(word):
         return "null"
-    return "empty" if _EMPTY.fullmatch(_word(text)) else None
+    if _EMPTY.fullmatch(word):
+        return "empty"
+    return None
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,7 @@ class Claim:
     unit: Fraction = Fraction(0)
     """One unit in the last printed digit, or a ball's radius."""
     blank: Literal["null", "empty"] | None = None
-    """A null is how many programs write NaN, and an empty cell claims nothing."""
+    """How no number was written. Many programs write NaN as null; an empty cell claims nothing."""
     meaning: str | None = None
     """The measure that it stands for, if the source uses the name in another sense."""
     after: int | None = None
@@ -53,24 +60,19 @@ class Claim:
 
     @classmethod
     def of(cls, measure: Measure, given: Any, place: str) -> "Claim":
+        """The claim made by text or by a number of any library. An error starts with `place`."""
         if given is None or isinstance(given, str | Decimal):
             return cls._written(measure, str(given), place)
-        if isinstance(given, numbers.Rational) and not isinstance(given, bool):
+        is_bool = isinstance(given, bool)
+        if isinstance(given, numbers.Rational) and not is_bool:
             return cls(measure, to_fraction(given))
-        if (
-            isinstance(given, bool)
-            or not hasattr(given, "__float__")
-            or getattr(given, "size", 1) != 1
-        ):
+        if is_bool or not hasattr(given, "__float__") or getattr(given, "size", 1) != 1:
             raise InputError(f"{place}: expected a number, found {quoted(given)}")
         if hasattr(given, "_mpf_"):
             return cls(measure, from_mpmath(given))
-        value = float(given)
-        return cls(
-            measure,
-            Fraction(value) if math.isfinite(value) else value,
-            last_digit_unit(repr(value)),
-        )
+        double = float(given)
+        value = Fraction(double) if math.isfinite(double) else double
+        return cls(measure, value, unit=last_digit_unit(repr(double)))
 
     @classmethod
     def _written(cls, measure: Measure, text: str, place: str) -> "Claim":
@@ -80,8 +82,9 @@ class Claim:
         if _NOT_A_NUMBER.fullmatch(word):
             return cls(measure, math.nan)
         if infinite := _INFINITE.fullmatch(word):
-            return cls(measure, float(f"{infinite[1]}inf"))
-        return cls(measure, read_result(text, place), last_digit_unit(text))
+            sign = infinite[1]
+            return cls(measure, float(f"{sign}inf"))
+        return cls(measure, read_result(text, place), unit=last_digit_unit(text))
 
 
 class Ungraded(NamedTuple):
@@ -96,46 +99,59 @@ class Given:
     """All that one source holds. A reader asks `takes` before it reads a key or a column."""
 
     ignore: frozenset[str] = frozenset()
+    """The keys and columns that the user wants left out."""
     claims: list[Claim] = field(default_factory=list)
     ungraded: list[Ungraded] = field(default_factory=list)
     ignored: set[str] = field(default_factory=set)
+    """Those of `ignore` that the source turned out to have."""
     arithmetic: str | None = None
-    """That which the source says it was computed in."""
+    """The arithmetic that the source says it was computed in."""
     readings: dict[str, None] = field(default_factory=dict)
     """How each column was read, where its heading is not our own name for it."""
     others: dict[tuple[tuple[str, int], ...], "Given"] = field(default_factory=dict)
     """The claims about the same model with other populations."""
 
-    def at(self, populations: tuple[tuple[str, int], ...]) -> "Given":
-        return self.others.setdefault(populations, Given(self.ignore)) if populations else self
-
     @classmethod
     def ignoring(cls, names: Iterable[str] | str) -> "Given":
-        return cls(frozenset(map(plain_key, [names] if isinstance(names, str) else names)))
+        """An empty `Given` that will leave out the keys or columns with these names."""
+        if isinstance(names, str):
+            names = [names]
+        return cls(ignore=frozenset(map(plain_key, names)))
+
+    def at(self, populations: tuple[tuple[str, int], ...]) -> "Given":
+        """The part for these pairs of chain and population; with no pairs, for the model's own."""
+        if not populations:
+            return self
+        return self.others.setdefault(populations, Given(ignore=self.ignore))
 
     def ignores(self, *spellings: str) -> bool:
+        """Whether a name is to be left out under any of its spellings. A match is recorded."""
         matches = self.ignore.intersection(map(plain_key, spellings))
         self.ignored |= matches
         return bool(matches)
 
     def takes(self, what: str, written: str, name: str, known: Sequence[str]) -> bool:
-        """Whether the key or column `written`, which is `name` once tidied, is to be read."""
+        """Whether the key or column `written`, which is `name` once tidied, is to be read.
+
+        One that is neither `known` nor ignored is recorded as ungraded.
+        """
         if self.ignores(written, name):
             return False
         if name.startswith("unnamed_"):
-            self.ungraded.append(
-                Ungraded(written, "--returns does not name it; write _ to pass it over")
-            )
+            reason = "--returns does not name it; write _ to pass it over"
+            self.ungraded.append(Ungraded(written, reason))
         elif name not in known:
-            self.ungraded.append(
-                Ungraded(f"{what} {quoted(written)}", f"unknown; {suggestion(name, known)}")
-            )
+            reason = f"unknown; {suggestion(name, known)}"
+            self.ungraded.append(Ungraded(f"{what} {quoted(written)}", reason))
         return name in known
 
     def add(self, measure: Measure, number: Any, place: str | None = None, **more: Any) -> None:
-        self.claims.append(replace(Claim.of(measure, number, place or str(measure)), **more))
+        """Record the claim that `measure` is `number`. `more` sets other fields of the `Claim`."""
+        claim = Claim.of(measure, number, place or str(measure))
+        self.claims.append(replace(claim, **more))
 
 
 def warn_of(ungraded: Iterable[Ungraded]) -> None:
+    """Give one warning for each different thing that was not graded."""
     for what, reason in dict.fromkeys(ungraded):
         warnings.warn(f"not graded: {what}: {reason}", ModelWarning, stacklevel=3)

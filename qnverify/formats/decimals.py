@@ -23,7 +23,7 @@ def number_writer(
     digits: int | None,
     exact_digits: int = EXACT_DIGITS,
 ) -> NumberWriter:
-    """Writes `digits` digits, but never more than the arithmetic has.
+    """A function that writes `digits` digits of a number, but no more than its arithmetic has.
 
     Without `digits`, exact numbers get `exact_digits`, and others all that they have.
     """

@@ -24,10 +24,10 @@ from qnverify.running.calling import checked
 from qnverify.running.errors import InputError, UnsupportedError, quoted, unknown
 
 FORMATS = ("json", "toml", "jmva", "qn", "csv", "tsv", "line")
-_TABLES = {"csv": ",", "tsv": "\t"}
-_EXAMPLES = Path(__file__).parent.parent / "examples"
+_TABLE_SEPARATORS = {"csv": ",", "tsv": "\t"}
+_PACKAGE = Path(__file__).parent.parent
 _SCHEMAS = ("model", "result", "vectors")
-_PREFIX = "example:"
+_EXAMPLE_PREFIX = "example:"
 Model: TypeAlias = Network | Mapping[str, Any] | PathLike
 
 
@@ -40,54 +40,73 @@ class Step:
 
 
 def _example_paths() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(_EXAMPLES.iterdir()) if path.suffix in SUFFIXES}
+    paths = sorted((_PACKAGE / "examples").iterdir())
+    return {path.stem: path for path in paths if path.suffix in SUFFIXES}
 
 
 def examples() -> dict[str, Network]:
-    """The bundled models by name. Each also loads as `example:NAME`."""
+    """Load all the bundled models.
+
+    Returns
+    -------
+    dict
+        The networks by name. Wherever a model is expected, each can be given as `example:NAME`.
+
+    >>> import qnverify
+    >>> qnverify.examples()["interactive"].name
+    'Interactive system'
+    """
     return {name: load(path) for name, path in _example_paths().items()}
 
 
 @contextmanager
 def opened_model(source: PathLike, encoding: str | None = None) -> Iterator[tuple[str, str]]:
-    """A model's format and text."""
+    """A model's format and text. Any input error within names the source."""
     path = source
-    if isinstance(source, str) and source.startswith(_PREFIX):
-        paths, name = _example_paths(), source.removeprefix(_PREFIX)
+    if isinstance(source, str) and source.startswith(_EXAMPLE_PREFIX):
+        name = source.removeprefix(_EXAMPLE_PREFIX)
+        paths = _example_paths()
         if name not in paths:
             raise unknown("example", name, paths, source)
         path = paths[name]
-    with opened(path, MAX_MODEL_BYTES, encoding, label(source)) as text:
+    with opened(path, MAX_MODEL_BYTES, encoding, name=label(source)) as text:
         yield model_format(os.fspath(path), text), text
 
 
 def parse_model(kind: str, text: str, *, require_product_form: bool = True, **rows: Any) -> Network:
-    """`rows` are for a table of demands."""
-    if kind in _TABLES:
+    """The network in a text of the format `kind`.
+
+    `rows` are the `population` and `think_time` of `load`, which only a table of demands takes.
+    """
+    if kind in _TABLE_SEPARATORS:
         from qnverify.formats.tables.demands import parse_demands
 
-        return Network.from_dict(data := parse_demands(text, **rows)).written_as(
-            Source(data, "the table reader")
-        )
-    for flag in (name.replace("_", "-") for name, value in rows.items() if value is not None):
-        raise InputError(f"--{flag} belongs to a table of demands, and this model has its own")
+        data = parse_demands(text, **rows)
+        return Network.from_dict(data).written_as(Source(data, "the table reader"))
+    for name, value in rows.items():
+        if value is not None:
+            flag = name.replace("_", "-")
+            raise InputError(f"--{flag} belongs to a table of demands, and this model has its own")
     if kind == "jmva":
         from qnverify.formats.jmva.reading import JmvaFile
 
         return JmvaFile(text).network
     if kind == "qn":
-        from qnverify.formats.qn import parse_qn
+        from qnverify.formats.qn.reading import parse_qn
 
-        return Network.from_dict(data := parse_qn(text)).written_as(Source(data, "the .qn reader"))
+        data = parse_qn(text)
+        return Network.from_dict(data).written_as(Source(data, "the .qn reader"))
     data = parse_toml(text) if kind == "toml" else parse_json(text)
     return _from_data(data, require_product_form, Source(str(text)))
 
 
 def _from_data(data: Any, require_product_form: bool, source: Source | None = None) -> Network:
+    """The network in plain data, which is in our own file form or in LINE's."""
     if isinstance(data, Mapping) and data.get("format") == "line-model":
         from qnverify.formats.line.reading import parse_line
 
-        source = Source(data := parse_line(data), "the reader of LINE's JSON")
+        data = parse_line(data)
+        source = Source(data, "the reader of LINE's JSON")
     network = Network.from_dict(data, require_product_form=require_product_form)
     return network.written_as(source) if source else network
 
@@ -101,21 +120,50 @@ def load(
     population: Any = None,
     think_time: Any = None,
 ) -> Network:
-    """Read a model from a file in any of the formats, from `-` (standard input) or from `example:NAME`.
+    """Read a model from JSON, TOML, a table of demands, JMVA's XML, LINE's JSON or a `.qn` file.
 
-    `population` and `think_time` give or replace those rows of a table of demands, in order or by chain.
+    Parameters
+    ----------
+    source
+        A path, `-` for standard input, or `example:NAME`. The suffix gives the format; without a
+        known one, the content does.
+    encoding
+        Of a file that is not in UTF-8 or UTF-16.
+    require_product_form
+        Whether to refuse a JSON or TOML model that has no product form. Only the algorithm
+        `markov-chain` can solve such a model.
+    population, think_time
+        Values that give or replace those rows of a table of demands, in order or by chain. Other
+        formats do not take them.
 
-    >>> load("example:interactive").population
+    Returns
+    -------
+    Network
+        The model, with its numbers exactly as they were written.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or is not a valid model.
+
+    >>> import qnverify
+    >>> qnverify.load("example:interactive").population
     20
     """
     with opened_model(source, encoding) as (kind, text):
-        rows = {"population": population, "think_time": think_time}
-        return parse_model(kind, text, require_product_form=require_product_form, **rows)
+        return parse_model(
+            kind,
+            text,
+            require_product_form=require_product_form,
+            population=population,
+            think_time=think_time,
+        )
 
 
 def as_network(
     model: Model, encoding: str | None = None, *, require_product_form: bool = True
 ) -> Network:
+    """The network for anything that a public function accepts as a model."""
     if isinstance(model, Network):
         return model
     if isinstance(model, Mapping):
@@ -129,46 +177,82 @@ def as_network(
 
 @checked()
 def load_sweep(source: PathLike, *, encoding: str | None = None) -> list[Step]:
-    """The steps of a JMVA file's what-if analysis. Any other model is one step, whose value is `None`."""
+    """Read the models of a JMVA file's what-if analysis.
+
+    Parameters
+    ----------
+    source
+        A path, `-` for standard input, or `example:NAME`.
+    encoding
+        Of a file that is not in UTF-8 or UTF-16.
+
+    Returns
+    -------
+    list of Step
+        Each has the swept `value` and the `network` at that value. A model without a sweep, in
+        any format, is one step whose value is `None`.
+
+    >>> import pathlib, tempfile, qnverify
+    >>> text = '''<model><parameters>
+    ...   <classes><closedclass name="jobs" population="1"/></classes>
+    ...   <stations><listation name="cpu">
+    ...     <servicetimes><servicetime>0.5</servicetime></servicetimes>
+    ...     <visits><visit>1</visit></visits>
+    ...   </listation></stations></parameters>
+    ...   <whatIf type="Customer Numbers" className="jobs" values="2;4"/></model>'''
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "sweep.jmva")
+    ...     _ = path.write_text(text)
+    ...     steps = qnverify.load_sweep(path)
+    >>> [step.network.population for step in steps]
+    [2, 4]
+    """
     with opened_model(source, encoding) as (kind, text):
         if kind != "jmva":
             return [Step(None, parse_model(kind, text))]
         from qnverify.formats.jmva.reading import JmvaFile
 
         file = JmvaFile(text)
-        return [Step(value, file.step(value)) for value in file.sweep_values] or [
-            Step(None, file.network)
-        ]
+        if not file.sweep_values:
+            return [Step(None, file.network)]
+        return [Step(value, file.step(value)) for value in file.sweep_values]
 
 
 def model_text(network: Network, kind: str, *, scale: bool = False) -> str:
-    for chain in network.chains if kind in ("jmva", "qn", *_TABLES) else ():
-        if chain.max_population or chain.classes:
-            what = "a max_population" if chain.max_population else "class switching"
-            raise UnsupportedError(
-                f"chain {quoted(chain.name)}: .{kind} cannot express {what}; use JSON or TOML"
-            )
+    """A network in the format `kind`, or an `UnsupportedError` if that cannot express it."""
+    if kind in ("jmva", "qn", *_TABLE_SEPARATORS):
+        _require_plain_chains(network, kind)
     if kind == "jmva":
         from qnverify.formats.jmva.writing import jmva_text
 
         return jmva_text(network)
     if kind == "qn":
-        from qnverify.formats.qn import qn_text
+        from qnverify.formats.qn.writing import qn_text
 
         return qn_text(network, scale=scale)
     if kind == "line":
         from qnverify.formats.line.writing import line_text
 
         return line_text(network)
-    if kind in _TABLES:
+    if kind in _TABLE_SEPARATORS:
         from qnverify.formats.tables.demands import demands_text
 
-        return demands_text(network, _TABLES[kind])
+        return demands_text(network, _TABLE_SEPARATORS[kind])
     if kind == "toml":
         import tomli_w
 
         return tomli_w.dumps(network.to_dict())
     return json_text(network.to_dict())
+
+
+def _require_plain_chains(network: Network, kind: str) -> None:
+    """Refuse a chain that has a bound or classes, for a format that has neither."""
+    for chain in network.chains:
+        if chain.max_population or chain.classes:
+            what = "a max_population" if chain.max_population else "class switching"
+            raise UnsupportedError(
+                f"chain {quoted(chain.name)}: .{kind} cannot express {what}; use JSON or TOML"
+            )
 
 
 @checked()
@@ -180,38 +264,80 @@ def convert(
     scale: bool = False,
     encoding: str | None = None,
 ) -> None:
-    """Write a model in the format `to`, or in that of the output's suffix; `-` is standard output.
+    """Write a model in another format.
 
-    Raises `UnsupportedError`, and writes nothing, if the format cannot express the model. `.qn` holds only
-    whole-number demands; `scale` allows a smaller unit of time that makes them so.
+    Parameters
+    ----------
+    model
+        A `Network`, a model file, `example:NAME`, or a dictionary in the file's form.
+    output
+        The file to write, or `-` for standard output.
+    to
+        `json`, `toml`, `jmva`, `qn`, `csv`, `tsv` or `line`. By default the output's suffix gives
+        the format, and `.line.json` means `line`.
+    scale
+        For `.qn`, which holds only whole-number demands: whether to allow a smaller unit of time
+        that makes them so.
+    encoding
+        Of a model file that is not in UTF-8 or UTF-16.
+
+    Raises
+    ------
+    UnsupportedError
+        If the format cannot express the model. Nothing is written then.
+
+    >>> import pathlib, tempfile, qnverify
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "interactive.json")
+    ...     qnverify.convert("example:interactive", path)
+    ...     qnverify.load(path) == qnverify.load("example:interactive")
+    True
     """
-    kind = to or (
-        "line"
-        if label(output).endswith(".line.json")
-        else SUFFIXES.get(Path(output).suffix.lower())
-    )
-    if kind is None:
-        suffixes = ", ".join(f".{name}" for name in FORMATS[:-1])
-        raise InputError(
-            f"{quoted(os.fspath(output))}: no known format; end the name in {suffixes}, or give --to"
-        )
+    kind = to or _format_of_name(output)
     if kind not in FORMATS:
         raise unknown("format", kind, FORMATS)
     text = model_text(as_network(model, encoding), kind, scale=scale)
     if output == "-":
         print_document(text)
+    elif kind in _TABLE_SEPARATORS and not text.isascii():
+        # Excel takes a table for UTF-8 only if it starts with a byte-order mark.
+        write_text(output, text, "utf-8-sig")
     else:
-        write_text(output, text, "utf-8-sig" if kind in _TABLES and not text.isascii() else "utf-8")
+        write_text(output, text)
+
+
+def _format_of_name(output: PathLike) -> str:
+    """The format that the name of an output file asks for."""
+    if label(output).endswith(".line.json"):
+        return "line"
+    suffix = Path(output).suffix.lower()
+    if suffix not in SUFFIXES:
+        suffixes = ", ".join(f".{name}" for name in FORMATS if name != "line")
+        raise InputError(
+            f"{quoted(os.fspath(output))}: no known format; "
+            f"end the name in {suffixes}, or give --to"
+        )
+    return SUFFIXES[suffix]
 
 
 def schema(name: str) -> dict[str, Any]:
-    """The schema of `model`, `result` or `vectors` files, complete in itself.
+    """The JSON Schema of one of qnverify's own file formats.
 
-    >>> schema("model")["required"]
+    Parameters
+    ----------
+    name
+        `model`, `result` or `vectors`.
+
+    Returns
+    -------
+    dict
+        The schema, which refers to no other file.
+
+    >>> import qnverify
+    >>> qnverify.schema("model")["required"]
     ['chains', 'stations']
     """
     if name not in _SCHEMAS:
         raise unknown("schema", name, _SCHEMAS)
-    return dict(
-        json.loads((_EXAMPLES.parent / "schemas" / f"{name}.schema.json").read_text("utf-8"))
-    )
+    path = _PACKAGE / "schemas" / f"{name}.schema.json"
+    return dict(json.loads(path.read_text("utf-8")))

@@ -11,7 +11,7 @@ from qnverify.formats.results import CONSTANTS, RESULT_KEYS, known_keys, read_re
 from qnverify.model.measures import LOSS, WAITING, Measure
 from qnverify.model.network import Network
 from qnverify.model.numbers import nearest_float
-from qnverify.model.parts import numeric
+from qnverify.model.parts import Chain, Station, numeric
 from qnverify.model.solution import Solution
 from qnverify.running.errors import InputError, quoted
 
@@ -22,6 +22,7 @@ REPLY_KEYS = (*MEASURE_KEYS, "result")
 NUMBER_KEYS = ("think_times", "demands", "rates", "arrival_rates")
 """The arrays of a request that are not counts."""
 _REMARKS = ("id", "unsupported", "warning", "error")
+_ALLOWED_KEYS = tuple(dict.fromkeys((*REPLY_KEYS, *RESULT_KEYS, *_REMARKS)))
 
 
 def _binary64(value: Fraction, place: str) -> float:
@@ -33,77 +34,127 @@ def _binary64(value: Fraction, place: str) -> float:
 
 
 def flat_arrays(network: Model, number: Callable[[Fraction], Any] | None = None) -> dict[str, Any]:
-    """The request without `id` and `model`. An open chain's population is `None`, as is a closed one's rate.
+    """A network as plain lists: a request of the audit protocol, without `id` and `model`.
 
-    Each number must be exactly a binary64, unless there is another way to make a `number` of it.
+    Parameters
+    ----------
+    network
+        A `Network`, a model file, `example:NAME`, or a dictionary in the file's form.
+    number
+        Called on each time and rate, as a `Fraction`, to make the number in the lists. Without
+        it they are floats, and each must be exactly a binary64.
+
+    Returns
+    -------
+    dict
+        By chain, `populations` (`None` for an open chain), `arrival_rates` (`None` for a closed
+        one) and `think_times` (with the delays pooled); also `max_populations`, if some chain has
+        one. By station that is not a delay, `demands` (a list by chain), `servers`, and `rates`
+        (a list or `None`).
+
+    Raises
+    ------
+    InputError
+        If there is no `number`, and a time or a rate is not exactly a binary64.
+
+    >>> from qnverify.testing import flat_arrays
+    >>> model = {
+    ...     "chains": [{"name": "jobs", "population": 3, "visits": {"think": 1, "cpu": 2}}],
+    ...     "stations": [
+    ...         {"name": "think", "kind": "delay", "service_time": 4},
+    ...         {"name": "cpu", "kind": "ps", "service_time": "1/4"},
+    ...     ],
+    ... }
+    >>> arrays = flat_arrays(model)
+    >>> arrays["populations"], arrays["think_times"], arrays["demands"]
+    ([3], [4.0], [[0.5]])
+    >>> flat_arrays(model, str)["demands"]
+    [['1/2']]
     """
     network = as_network(network)
+    chains = network.chains
+    queues = network.queues
+    delays = network.delays
 
     def held(value: Fraction, place: str) -> Any:
         return _binary64(value, place) if number is None else number(value)
 
-    chains = [chain.name for chain in network.chains]
-    queues = network.queues
-    delays = [delay.name for delay in network.delays]
-    bounds = [chain.max_population for chain in network.chains]
-    thinking = [
-        sum((network.demand(delay, chain) for delay in delays), Fraction(0)) for chain in chains
-    ]
-    return {
-        "populations": [chain.population for chain in network.chains],
-        "think_times": [held(time, "a think time") for time in thinking],
-        "demands": [
-            [held(network.demand(q.name, c), f"a demand at {quoted(q.name)}") for c in chains]
-            for q in queues
-        ],
+    def think_time(chain: Chain) -> Fraction:
+        return sum((network.demand(delay.name, chain.name) for delay in delays), Fraction(0))
+
+    def demands(queue: Station) -> list[Any]:
+        place = f"a demand at {quoted(queue.name)}"
+        return [held(network.demand(queue.name, chain.name), place) for chain in chains]
+
+    def rates(queue: Station) -> list[Any] | None:
+        if queue.rates is None:
+            return None
+        place = f"a rate of {quoted(queue.name)}"
+        return [held(numeric(rate), place) for rate in queue.rates]
+
+    def arrival_rate(chain: Chain) -> Any:
+        if chain.arrival_rate is None:
+            return None
+        return held(chain.arrival_rate, "an arrival rate")
+
+    think_times = [think_time(chain) for chain in chains]
+    arrays: dict[str, Any] = {
+        "populations": [chain.population for chain in chains],
+        "think_times": [held(time, "a think time") for time in think_times],
+        "demands": [demands(queue) for queue in queues],
         "servers": [queue.servers for queue in queues],
-        "rates": [
-            q.rates and [held(numeric(rate), f"a rate of {quoted(q.name)}") for rate in q.rates]
-            for q in queues
-        ],
-        "arrival_rates": [
-            None if c.arrival_rate is None else held(c.arrival_rate, "an arrival rate")
-            for c in network.chains
-        ],
-        **({"max_populations": bounds} if any(bounds) else {}),
+        "rates": [rates(queue) for queue in queues],
+        "arrival_rates": [arrival_rate(chain) for chain in chains],
     }
+    bounds = [chain.max_population for chain in chains]
+    if any(bounds):
+        arrays["max_populations"] = bounds
+    return arrays
 
 
 def read_reply(given: Given, reply: Mapping[str, Any] | Solution, network: Network) -> Given:
-    """From flat arrays, any part of the result form, or both."""
-    keys = tuple(dict.fromkeys((*REPLY_KEYS, *RESULT_KEYS, *_REMARKS)))
-    fields = known_keys(
-        given, reply.to_dict() if isinstance(reply, Solution) else reply, keys, "reply"
-    )
+    """Add to `given` the claims in a solver's reply, and return it.
+
+    The reply may hold flat arrays, any part of the result form, or both.
+    """
+    if isinstance(reply, Solution):
+        reply = reply.to_dict()
+    fields = known_keys(given, reply, _ALLOWED_KEYS, "reply")
     chains = [chain.name for chain in network.chains]
     queues = [queue.name for queue in network.queues]
 
     def add_row(name: str, station: str | None, row: Any) -> None:
-        # A flat request has one visit for each demand, so a response time is that of all the visits.
+        # A flat request has one visit for each demand, so a response time covers all the visits.
         meaning = "residence_time" if name == "response_time" else None
         place = name if station is None else f"{name} at {quoted(station)}"
         for chain, value in zip(chains, _row(row, len(chains), place), strict=True):
-            given.add(
-                Measure(name, chain, station), math.nan if value is None else value, meaning=meaning
-            )
+            number = math.nan if value is None else value
+            given.add(Measure(name, chain, station), number, meaning=meaning)
 
-    for name in (name for name in BY_CHAIN if name in fields):
-        add_row(name, None, fields[name])
-    for name in (name for name in BY_QUEUE if name in fields):
-        for queue, row in zip(queues, _row(fields[name], len(queues), name), strict=True):
-            add_row(name, queue, row)
+    for name in BY_CHAIN:
+        if name in fields:
+            add_row(name, None, fields[name])
+    for name in BY_QUEUE:
+        if name in fields:
+            rows = _row(fields[name], len(queues), name)
+            for queue, row in zip(queues, rows, strict=True):
+                add_row(name, queue, row)
     read_results(given, {key: fields[key] for key in RESULT_KEYS if key in fields}, network)
-    return read_results(given, fields["result"], network) if "result" in fields else given
+    if "result" in fields:
+        read_results(given, fields["result"], network)
+    return given
 
 
 def _row(value: Any, length: int, place: str) -> list[Any]:
-    """Octave and R write a list of one number as the number."""
-    value = value.tolist() if hasattr(value, "tolist") else value
-    row = (
-        list(value)
-        if isinstance(value, list | tuple)
-        else [value] * (length if value is None else 1)
-    )
+    """An array of a reply, as a list that must have `length` entries."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        row = list(value)
+    elif value is None:
+        row = [None] * length
+    else:
+        row = [value]  # Octave and R write a list of one number as the number.
     if len(row) != length:
         raise InputError(f"{place}: expected {length} entries, found {len(row)}")
     return row

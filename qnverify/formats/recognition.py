@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 from qnverify.running.errors import InputError
 
@@ -12,57 +13,88 @@ SUFFIXES = {
     ".xml": "jmva",
     ".jaba": "jmva",
     ".qn": "qn",
+    ".csv": "csv",
+    ".tsv": "tsv",
 }
-SUFFIXES |= {".csv": "csv", ".tsv": "tsv"}
+
+
+class _Foreign(NamedTuple):
+    """A format that we do not read, known by a pattern in its first bytes or by its suffix."""
+
+    pattern: bytes
+    suffixes: tuple[str, ...]
+    description: str
+    advice: str
+
+
 _AS_TABLE = "write its demands as a table, with a row for each station and a column for each chain"
 _FOREIGN = (
-    (
-        rb"\A\xd0\xcf\x11\xe0",
-        (),
-        "an old Excel workbook (.xls), or an encrypted one; save it as .xlsx or CSV",
+    _Foreign(
+        pattern=rb"\A\xd0\xcf\x11\xe0",
+        suffixes=(),
+        description="an old Excel workbook (.xls), or an encrypted one",
+        advice="save it as .xlsx or CSV",
     ),
-    (
-        rb"\AMATLAB \d\.\d MAT-file|\A# Created by Octave|\AOctave-1-",
-        (".mat",),
-        "a MATLAB or Octave .mat file; write the demands as CSV, or use scipy.io.loadmat and Network.from_demands",
+    _Foreign(
+        pattern=rb"\AMATLAB \d\.\d MAT-file|\A# Created by Octave|\AOctave-1-",
+        suffixes=(".mat",),
+        description="a MATLAB or Octave .mat file",
+        advice="write the demands as CSV, or use scipy.io.loadmat and Network.from_demands",
     ),
-    (
-        rb"\A[^{]{0,400}?<(?:archive|sim|jmodel)[\s>]",
-        (".jsimg", ".jsimw", ".jsim"),
-        f"a JMT simulation model (JSIM, .jsimg); in JSIMgraph, export it to JMVA, or {_AS_TABLE}",
+    _Foreign(
+        pattern=rb"\A[^{]{0,400}?<(?:archive|sim|jmodel)[\s>]",
+        suffixes=(".jsimg", ".jsimw", ".jsim"),
+        description="a JMT simulation model (JSIM, .jsimg)",
+        advice=f"in JSIMgraph, export it to JMVA, or {_AS_TABLE}",
     ),
-    (
-        rb"(?i)(?:\A|[\r\n])[ \t]*/(?:DECLARE|STATION|EXEC|CONTROL)/",
-        (".qnp", ".qnap", ".qnap2"),
-        f"a QNAP2 program; {_AS_TABLE}, or have LQNS's qnsolver write it as JMVA",
+    _Foreign(
+        pattern=rb"(?i)(?:\A|[\r\n])[ \t]*/(?:DECLARE|STATION|EXEC|CONTROL)/",
+        suffixes=(".qnp", ".qnap", ".qnap2"),
+        description="a QNAP2 program",
+        advice=f"{_AS_TABLE}, or have LQNS's qnsolver write it as JMVA",
     ),
-    (
-        rb"\A[^{]{0,1000}?<lqn-model[\s>]|(?:\A|\n)[ \t]*P[ \t]+\d+\s+(?:#.*\s+)*p[ \t]",
-        (".lqn", ".lqnx", ".xlqn"),
-        f"a layered queueing network (LQN), with no product form; have LQNS write a submodel as JMVA, or {_AS_TABLE}",
+    _Foreign(
+        pattern=rb"\A[^{]{0,1000}?<lqn-model[\s>]|(?:\A|\n)[ \t]*P[ \t]+\d+\s+(?:#.*\s+)*p[ \t]",
+        suffixes=(".lqn", ".lqnx", ".xlqn"),
+        description="a layered queueing network (LQN), with no product form",
+        advice=f"have LQNS write a submodel as JMVA, or {_AS_TABLE}",
     ),
 )
 
+# An object, or an array that cannot be the heading of a TOML table.
+_JSON_START = r'\{|\[\s*(?:[{"\d\]]|\[\s*[^\w\s])'
+_LINE_OF_INTEGERS = r"\d[\d \t]*(?:\n|\Z)"
+_ROW_WITH_A_NUMBER = r"(?m)^[^#\n=]*[,;|\t ]\d"
+# A heading or an assignment, other than the `sep=` with which Excel names a table's separator.
+_TOML_LINE = r'(?m)^ *(?:\[|(?!sep=)[\w"$ -]+=)'
+
 
 def refuse_foreign(name: str, start: bytes) -> None:
+    """Raise `InputError`, with advice, if the name or first bytes show a format we do not read."""
     suffix = Path(name).suffix.lower()
-    for pattern, suffixes, message in _FOREIGN:
-        if suffix in suffixes or re.search(pattern, start[:4000]):
-            raise InputError(f"qnverify does not read this: it is {message}")
+    for foreign in _FOREIGN:
+        if suffix in foreign.suffixes or re.search(foreign.pattern, start[:4000]):
+            raise InputError(
+                f"qnverify does not read this: it is {foreign.description}; {foreign.advice}"
+            )
 
 
 def model_format(name: str, text: str) -> str:
-    """Without a known suffix, the first characters decide."""
-    start = text.lstrip()[:4000]
+    """The format of a model file, by its suffix if that is known and else by its content."""
     if getattr(text, "sheets", None):
         return "csv"
-    if known := SUFFIXES.get(Path(name).suffix.lower()):
-        return known
-    if re.match(r'\{|\[\s*(?:[{"\d\]]|\[\s*[^\w\s])', start):
+    suffix = Path(name).suffix.lower()
+    if suffix in SUFFIXES:
+        return SUFFIXES[suffix]
+    start = text.lstrip()[:4000]
+    if re.match(_JSON_START, start):
         return "json"
-    if start[0] == "<" or re.match(r"\d[\d \t]*(?:\n|\Z)", start):
-        return "jmva" if start[0] == "<" else "qn"
-    is_table = re.search(r"(?m)^[^#\n=]*[,;|\t ]\d", start) and not re.search(
-        r'(?m)^ *(?:\[|(?!sep=)[\w"$ -]+=)', start
-    )
-    return "csv" if is_table else "qn" if start[0].isdigit() else "toml"
+    if start[0] == "<":
+        return "jmva"
+    if re.match(_LINE_OF_INTEGERS, start):
+        return "qn"
+    if re.search(_ROW_WITH_A_NUMBER, start) and not re.search(_TOML_LINE, start):
+        return "csv"
+    if start[0].isdigit():
+        return "qn"
+    return "toml"
