@@ -17,6 +17,8 @@ from qnverify.running.errors import ModelWarning, QnverifyError, safe
 from qnverify.version import __version__
 
 _MOST_WARNINGS = 20
+_BROKEN_PIPE = 141
+"""The status of a process that SIGPIPE has ended."""
 _COMMANDS = (
     "solve",
     "verify",
@@ -36,47 +38,59 @@ def _say(text: str) -> None:
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser whose errors are short, and suggest the flag or command that was meant."""
+
     def error(self, message: str) -> NoReturn:
-        known = [word for word in self._option_string_actions if word.startswith("--")]
-        for action in self._actions:
-            for name, command in (
-                action.choices if isinstance(action.choices, dict) else {}
-            ).items():
-                known += [name, *command._option_string_actions]
-        _, _, rest = message.partition(
-            "invalid choice: " if "invalid" in message else "unrecognized arguments: "
-        )
-        written = rest.split()
-        close = difflib.get_close_matches(written[0].strip("'"), known, n=1) if written else []
-        hint = f"; did you mean {close[0]}?" if close and close[0] != written[0] else ""
+        hint = self._hint(message)
         self.exit(2, f"{self.prog}: {safe(message)}{hint}\nSee '{self.prog} --help'.\n")
+
+    def _hint(self, message: str) -> str:
+        """A suggestion for the word that argparse's `message` rejects, or nothing."""
+        lead = "invalid choice: " if "invalid" in message else "unrecognized arguments: "
+        words = message.partition(lead)[2].split()
+        if not words:
+            return ""
+        rejected = words[0]
+        close = difflib.get_close_matches(rejected.strip("'"), self._known_words(), n=1)
+        if not close or close[0] == rejected:
+            return ""
+        return f"; did you mean {close[0]}?"
+
+    def _known_words(self) -> list[str]:
+        """This parser's long flags, and the names and flags of its commands."""
+        words = [flag for flag in self._option_string_actions if flag.startswith("--")]
+        for action in self._actions:
+            if isinstance(action.choices, dict):
+                for name, command in action.choices.items():
+                    words += [name, *command._option_string_actions]
+        return words
+
+
+def _parser_settings(summary: str, example: str) -> dict[str, Any]:
+    """The keywords for the parser of the program or of a command."""
+    command_line = f"qnverify {example}".strip()
+    return {
+        "description": summary,
+        "epilog": f"example:\n  {command_line}\n\n{_STATUS}",
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
 
 
 def parser() -> argparse.ArgumentParser:
-    def described(summary: str, example: str) -> dict[str, Any]:
-        epilog = f"example:\n  {f'qnverify {example}'.strip()}\n\n{_STATUS}"
-        style = argparse.RawDescriptionHelpFormatter
-        return {
-            "description": summary,
-            "epilog": epilog,
-            "formatter_class": style,
-            "allow_abbrev": False,
-        }
-
-    top = _Parser(
-        prog="qnverify",
-        **described("Says how right a queueing-network solver is.", "verify example:eight-servers"),
+    """The parser of the whole command line. A command's summary is its module's docstring."""
+    settings = _parser_settings(
+        "Says how right a queueing-network solver is.", example="verify example:eight-servers"
     )
+    top = _Parser(prog="qnverify", **settings)
     top.add_argument("--version", action="version", version=f"qnverify {__version__}")
     commands = top.add_subparsers(metavar="COMMAND", required=True)
     for name in _COMMANDS:
         module = importlib.import_module(f"qnverify.cli.commands.{name}")
         summary = module.__doc__ or name
-        command = commands.add_parser(
-            name,
-            help=summary[0].lower() + summary[1:-1],
-            **described(summary, f"{name} {module.EXAMPLE}"),
-        )
+        phrase = summary[0].lower() + summary[1:-1]  # Without the capital and the full stop.
+        settings = _parser_settings(summary, example=f"{name} {module.EXAMPLE}")
+        command = commands.add_parser(name, help=phrase, **settings)
         command.add_argument(
             "--json", action="store_true", help="print one JSON document and nothing else"
         )
@@ -86,49 +100,68 @@ def parser() -> argparse.ArgumentParser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status.
+
+    Without `arguments` it takes those of the process, and also takes charge of its signals.
+    """
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    if arguments is None and threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
-        # An audit's long work is in other processes already, and it has a report to write when it is interrupted.
-        if sys.argv[1:2] != ["audit"]:
-            supervise()
     if arguments is None:
-        gc.disable()  # What is imported lives until the exit, so the collector need never search it.
-    options = parser().parse_args(arguments)
-    if arguments is None:
-        gc.freeze()
-        gc.enable()
-    shown: list[str] = []
-
-    def show(message: Any, *_: Any, **__: Any) -> None:
-        if str(message) not in shown and len(shown) <= _MOST_WARNINGS:
-            shown.append(str(message))
-            _say(
-                f"warning: {message}"
-                if len(shown) <= _MOST_WARNINGS
-                else "more warnings are not shown"
-            )
-
+        options = _start_as_program()
+    else:
+        options = parser().parse_args(arguments)
     try:
-        with warnings.catch_warnings(action="always", category=ModelWarning):
-            warnings.showwarning = show
-            status = int(options.run(options))
-            sys.stdout.flush()
-            return status
+        return _run(options)
     except QnverifyError as error:
         _say(str(error))
         return error.exit_status
     except MemoryError:
         _say(
-            "out of memory; lower --max-memory to what this machine has, and the planner will refuse or adapt"
+            "out of memory; lower --max-memory to what this machine has, "
+            "and the planner will refuse or adapt"
         )
         return 3
     except KeyboardInterrupt:
         _say("interrupted")
         return INTERRUPTED
     except BrokenPipeError:
-        # The reader has gone, as with `| head`. Python would complain again when it flushes at exit.
+        # The reader has gone, as with `| head`. Python would complain again in its flush at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return _BROKEN_PIPE
+
+
+def _start_as_program() -> argparse.Namespace:
+    """Set up a process that is ours alone, and parse its arguments."""
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        # An audit's long work is in other processes already, and it has a report to write when
+        # it is interrupted.
+        if sys.argv[1:2] != ["audit"]:
+            supervise()
+    # What is imported lives until the exit, so the collector need never search it.
+    gc.disable()
+    options = parser().parse_args()
+    gc.freeze()
+    gc.enable()
+    return options
+
+
+def _run(options: argparse.Namespace) -> int:
+    """Run the chosen command, and show each different warning once, up to a limit."""
+    seen: list[str] = []
+
+    def show(message: Any, *_: Any, **__: Any) -> None:
+        if str(message) in seen or len(seen) > _MOST_WARNINGS:
+            return
+        seen.append(str(message))
+        if len(seen) > _MOST_WARNINGS:
+            _say("more warnings are not shown")
+        else:
+            _say(f"warning: {message}")
+
+    with warnings.catch_warnings(action="always", category=ModelWarning):
+        warnings.showwarning = show
+        status = int(options.run(options))
+        sys.stdout.flush()
+        return status

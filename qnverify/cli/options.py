@@ -1,4 +1,4 @@
-"""The flags that commands share, and the way from flags to keywords and from a report to the output."""
+"""The flags that commands share, the way from flags to keywords, and the printing of reports."""
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
@@ -11,21 +11,27 @@ from qnverify.formats.documents import json_text, parse_json
 from qnverify.formats.files import MAX_MODEL_BYTES, naming, print_document, read_text
 from qnverify.running.budget import Budget
 
-MODEL = "a JSON, TOML, JMVA, LINE or .qn file, or a table of demands; - for standard input; or example:NAME"
+MODEL = (
+    "a JSON, TOML, JMVA, LINE or .qn file, or a table of demands; - for standard input; "
+    "or example:NAME"
+)
 ALGORITHMS = (
-    "auto, convolution, mva, lbanc, recal, recal-chains, tree, moments, multibus, multibus-stable, multibus-single, "
-    "schweitzer, linearizer, enumeration, generating-function or markov-chain"
+    "auto, convolution, mva, lbanc, recal, recal-chains, tree, moments, multibus, multibus-stable, "
+    "multibus-single, schweitzer, linearizer, enumeration, generating-function or markov-chain"
 )
 ARITHMETICS = "exact, mp:D, ball:D, float64, float32, float16, wide64, log64 or symbolic"
 FAMILIES = (
-    "single-chain, multi-chain, multi-server, load-dependent, sparse, msccc, open, mixed, large, erlang, "
-    "class-switching or all; may be repeated"
+    "single-chain, multi-chain, multi-server, load-dependent, sparse, msccc, open, mixed, large, "
+    "erlang, class-switching or all; may be repeated"
 )
+_NOT_KEYWORDS = ("run", "json", "row_population", "row_think_time")
+"""The parsed options that the command line uses itself, and no library function takes."""
 
 
 def add_limits(
     command: ArgumentParser, seconds: str = "for the whole command (default 300 for the job)"
 ) -> None:
+    """Add --max-memory and --max-seconds. `seconds` is the help for the second."""
     command.add_argument(
         "--max-memory", metavar="SIZE", help="such as 500MB or 2GiB (default 4GiB)"
     )
@@ -39,28 +45,26 @@ def add_encoding(command: ArgumentParser) -> None:
 
 
 def add_rows(command: ArgumentParser) -> None:
-    flag = command.add_argument_group("a table of demands").add_argument
-    for name in ("population", "think-time"):
-        meaning = "give or replace this row, as 3,2 or as NAME=3; may be repeated"
-        flag(
-            f"--{name}",
-            dest=f"row_{name.replace('-', '_')}",
+    """Add the flags that give rows of a table of demands, which `with_rows` reads."""
+    group = command.add_argument_group("a table of demands")
+    for flag, name in (("--population", "row_population"), ("--think-time", "row_think_time")):
+        group.add_argument(
+            flag,
+            dest=name,
             action="append",
             metavar="VALUES",
-            help=meaning,
+            help="give or replace this row, as 3,2 or as NAME=3; may be repeated",
         )
 
 
 def with_rows(options: Namespace, model: str) -> Any:
     """The model as it was named, or loaded with the rows that the flags give."""
-    rows: dict[str, Any] = {
-        name: getattr(options, f"row_{name}", None) for name in ("population", "think_time")
-    }
-    return (
-        qnverify.load(model, encoding=getattr(options, "encoding", None), **rows)
-        if any(rows.values())
-        else model
-    )
+    population = getattr(options, "row_population", None)
+    think_time = getattr(options, "row_think_time", None)
+    if not population and not think_time:
+        return model
+    encoding = getattr(options, "encoding", None)
+    return qnverify.load(model, encoding=encoding, population=population, think_time=think_time)
 
 
 def add_arithmetic(command: ArgumentParser) -> None:
@@ -68,6 +72,7 @@ def add_arithmetic(command: ArgumentParser) -> None:
 
 
 def add_planning(command: ArgumentParser) -> None:
+    """Add the flags that say which job is to be done, and how tree convolution is to do it."""
     command.add_argument(
         "--distributions", action="store_true", help="also each station's queue-length distribution"
     )
@@ -90,6 +95,7 @@ def add_planning(command: ArgumentParser) -> None:
 
 
 def add_reports(command: ArgumentParser) -> None:
+    """Add the flags that say what a report must cover, and where else it is written."""
     flag = command.add_argument
     flag("--strict", action="store_true", help="exit with 1 if anything was given and not graded")
     flag(
@@ -103,6 +109,7 @@ def add_reports(command: ArgumentParser) -> None:
 
 
 def add_function(command: ArgumentParser) -> None:
+    """Add the flags that describe the signature of a user's function."""
     flag = command.add_argument
     flag(
         "--takes",
@@ -117,11 +124,17 @@ def add_function(command: ArgumentParser) -> None:
 
 
 def add_findings(command: ArgumentParser) -> None:
-    meaning = "for failing models (default %(default)s)"
-    command.add_argument("--output", default="qnverify-findings", metavar="FOLDER", help=meaning)
+    """Add --output, the folder for failing models."""
+    command.add_argument(
+        "--output",
+        default="qnverify-findings",
+        metavar="FOLDER",
+        help="for failing models (default %(default)s)",
+    )
 
 
 def add_workers(command: ArgumentParser) -> None:
+    """Add the flags that say where parallel work runs."""
     command.add_argument(
         "--jobs", type=int, metavar="N", help="worker processes (default: all the cores)"
     )
@@ -129,28 +142,31 @@ def add_workers(command: ArgumentParser) -> None:
 
 
 def keywords(options: Namespace, *others: str) -> dict[str, Any]:
-    """The flags that were given, but for `others`. The function that gets them has the defaults."""
-    given = {
-        name: value
-        for name, value in vars(options).items()
-        if value is not None and name not in others
-    }
-    if tree := given.get("tree"):
-        with naming("--tree"):
-            given["tree"] = parse_json(
-                tree if tree.lstrip().startswith("[") else read_text(tree, MAX_MODEL_BYTES)
-            )
+    """The flags that were given, but for `others`, as keywords for a library function.
+
+    A flag that was not given is left out, so that the function's own default holds.
+    """
+    given = {}
+    for name, value in vars(options).items():
+        if value is not None and name not in others and name not in _NOT_KEYWORDS:
+            given[name] = value
+    if given.get("tree"):
+        given["tree"] = _read_tree(given["tree"])
     if "model" in given:
         given["model"] = with_rows(options, given["model"])
-    return {
-        name: value
-        for name, value in given.items()
-        if name not in ("run", "json") and name[:4] != "row_"
-    }
+    return given
+
+
+def _read_tree(argument: str) -> Any:
+    """The nested lists that --tree gives, either as JSON or as the name of a file of it."""
+    with naming("--tree"):
+        if argument.lstrip().startswith("["):
+            return parse_json(argument)
+        return parse_json(read_text(argument, MAX_MODEL_BYTES))
 
 
 def within_limit(run: Callable[[Namespace], int]) -> Callable[[Namespace], int]:
-    """--max-seconds covers the whole command, from loading the model to writing the result."""
+    """A command's `run`, held to --max-seconds from loading the model to writing the result."""
 
     def timed(options: Namespace) -> int:
         with Budget.of(options.max_seconds).enforced():

@@ -10,30 +10,46 @@ from contextlib import contextmanager
 from qnverify.running.errors import safe
 from qnverify.running.limits import Progress
 
-_QUIET_SECONDS, _REFRESH_SECONDS, _BAR = 0.7, 0.2, 20
+_QUIET_SECONDS = 0.7
+_REFRESH_SECONDS = 0.2
+_BAR_WIDTH = 20
+
+
+def _status(what: str, done: int, total: int) -> str:
+    """What is being done, with a bar if it has several steps."""
+    if total <= 1:
+        return safe(what)
+    bar = "#" * (_BAR_WIDTH * min(done, total) // total)
+    return f"{safe(what)} [{bar.ljust(_BAR_WIDTH)}] {done}/{total}"
+
+
+def _overwrite(line: str, width: int) -> None:
+    """Write over the first `width` columns, and leave the cursor at the start of the line."""
+    print(f"\r{line.ljust(width)}\r", end="", file=sys.stderr, flush=True)
 
 
 @contextmanager
 def shown(what: str) -> Iterator[Progress]:
-    state, start, finished = [what], time.monotonic(), threading.Event()
+    """Show the time so far and `what` is being done. Yields the function that updates the line."""
+    status = what
+    start = time.monotonic()
+    finished = threading.Event()
 
     def update(what: str, done: int, total: int) -> None:
-        filled = _BAR * min(done, total) // max(total, 1)
-        state[0] = safe(what) + f" [{'#' * filled:{_BAR}}] {done}/{total}" * (total > 1)
+        nonlocal status
+        status = _status(what, done, total)
 
     def draw() -> None:
-        width = 0
-        while not finished.wait(_REFRESH_SECONDS if width else _QUIET_SECONDS):
-            line = f"{time.monotonic() - start:.0f} s: {state[0]}"[
-                : shutil.get_terminal_size().columns - 1
-            ]
-            print(
-                f"\r{line:{(width := max(width, len(line)))}}\r",
-                end="",
-                file=sys.stderr,
-                flush=True,
-            )
-        print(f"\r{'':{width}}\r" * bool(width), end="", file=sys.stderr, flush=True)
+        width = 0  # Of the longest line so far.
+        pause = _QUIET_SECONDS
+        while not finished.wait(pause):
+            line = f"{time.monotonic() - start:.0f} s: {status}"
+            line = line[: shutil.get_terminal_size().columns - 1]
+            width = max(width, len(line))
+            _overwrite(line, width)
+            pause = _REFRESH_SECONDS
+        if width:
+            _overwrite("", width)
 
     drawing = threading.Thread(target=draw, daemon=True)
     if sys.stderr.isatty():

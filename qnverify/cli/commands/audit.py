@@ -21,22 +21,24 @@ EXAMPLE = "--python my_solver:solve --family multi-chain"
 
 
 def add_flags(command: ArgumentParser) -> None:
-    flag, solver = (
-        command.add_argument,
-        command.add_mutually_exclusive_group(required=True).add_argument,
-    )
-    solver(
+    flag = command.add_argument
+    solver = command.add_mutually_exclusive_group(required=True)
+    solver.add_argument(
         "--command",
         metavar="CMD",
         help="a program that speaks the audit protocol; run without a shell",
     )
-    solver("--python", metavar="MOD:FUNC", help="a function, in a module or in path/to/file.py")
-    solver(
+    solver.add_argument(
+        "--python", metavar="MOD:FUNC", help="a function, in a module or in path/to/file.py"
+    )
+    solver.add_argument(
         "--target",
         metavar="NAME",
         help="a routine of Octave queueing or LINE, such as octave:qncsmva",
     )
-    solver("--list-targets", action="store_true", help="print the ready targets, and audit nothing")
+    solver.add_argument(
+        "--list-targets", action="store_true", help="print the ready targets, and audit nothing"
+    )
     add_function(command)
     flag(
         "--arithmetic",
@@ -83,7 +85,8 @@ def run(options: Namespace) -> int:
     status = emit_report(options, report)
     if report.interrupted:
         raise KeyboardInterrupt
-    if not (report.findings or report.answered or report.is_unfinished or options.min_answered):
+    has_outcome = report.findings or report.answered or report.is_unfinished
+    if not has_outcome and not options.min_answered:
         raise InputError(
             "the solver gave no numbers for any model, so nothing was audited; try another --family"
         )

@@ -27,9 +27,11 @@ def add_flags(command: ArgumentParser) -> None:
         nargs="?",
         help="JSON or a table; without it, a JMVA file's own",
     )
-    tolerance = command.add_mutually_exclusive_group().add_argument
-    tolerance("--rtol", type=float, metavar="X", help="relative tolerance (default 1e-9)")
-    tolerance(
+    tolerance = command.add_mutually_exclusive_group()
+    tolerance.add_argument(
+        "--rtol", type=float, metavar="X", help="relative tolerance (default 1e-9)"
+    )
+    tolerance.add_argument(
         "--as-printed", action="store_true", help="allow one unit in each number's last digit"
     )
     add_reports(command)

@@ -10,7 +10,7 @@ EXAMPLE = ""
 
 
 def add_flags(command: ArgumentParser) -> None:
-    """It has only --json."""
+    """Add nothing: the command has only --json, which every command gets."""
 
 
 def run(options: Namespace) -> int:

@@ -59,19 +59,19 @@ def add_flags(command: ArgumentParser) -> None:
 
 @within_limit
 def run(options: Namespace) -> int:
-    from qnverify.uses.identities.catalogue import select
-    from qnverify.uses.identities.description import describe_catalogue
-    from qnverify.uses.identities.report import Outcome
-
     if options.list:
-        chosen = select(options.only)
-        entries = [Outcome(identity).to_dict() for identity in chosen]
-        emit(
-            options,
-            lambda: {"format": 1, "identities": entries},
-            lambda: describe_catalogue(chosen),
-        )
+        _list_identities(options)
         return 0
     with shown("checking identities") as progress:
         report = qnverify.identities(progress=progress, **keywords(options, "list"))
     return emit_report(options, report)
+
+
+def _list_identities(options: Namespace) -> None:
+    from qnverify.uses.identities.catalogue import select
+    from qnverify.uses.identities.description import describe_catalogue
+    from qnverify.uses.identities.report import Outcome
+
+    chosen = select(options.only)
+    entries = [Outcome(identity).to_dict() for identity in chosen]
+    emit(options, lambda: {"format": 1, "identities": entries}, lambda: describe_catalogue(chosen))

@@ -71,7 +71,7 @@ def run(options: Namespace) -> int:
 
 
 def _settle_flags(options: Namespace) -> None:
-    """Raise `InputError` unless they go together."""
+    """Find the model among the flags, and raise `InputError` unless they go together."""
     from qnverify.formats.decimals import require_digits_in_range
 
     if options.model is None:
@@ -91,24 +91,30 @@ def _settle_flags(options: Namespace) -> None:
 
 
 def _steps(options: Namespace) -> list["Step"]:
-    """Those of a sweep, or the model alone."""
+    """The models to solve: the steps of a sweep, or the model alone."""
     from qnverify.formats.models import Step, as_network
 
     model = with_rows(options, options.model)
-    if options.what_if and model is options.model:
+    is_table_with_rows = model is not options.model
+    if options.what_if and not is_table_with_rows:
         return qnverify.load_sweep(options.model, encoding=options.encoding)
     needs_form = (options.algorithm or "").strip().lower() != "markov-chain"
     return [Step(None, as_network(model, options.encoding, require_product_form=needs_form))]
 
 
 def _data(options: Namespace, solved: Solved) -> dict[str, Any]:
-    entries: list[dict[str, Any]] = []
+    """The output for --json: one result, or with --what-if one for each step."""
+
+    def result(solution: "Solution") -> dict[str, Any]:
+        return solution.to_latex() if options.latex else solution.to_dict()
+
+    if not options.what_if:
+        _, solution = solved[0]
+        return result(solution)
+    entries = []
     for step, solution in solved:
         value = None if step.value is None else short_text(step.value)
-        result = solution.to_latex() if options.latex else solution.to_dict()
-        if not options.what_if:
-            return result
-        entries.append({"value": value, "result": result})
+        entries.append({"value": value, "result": result(solution)})
     return {"format": 1, "steps": entries}
 
 

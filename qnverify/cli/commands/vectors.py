@@ -10,13 +10,13 @@ EXAMPLE = "--count 16 --seed 1 --output vectors.json"
 
 
 def add_flags(command: ArgumentParser) -> None:
-    flag, action = (
-        command.add_argument,
-        command.add_mutually_exclusive_group(required=True).add_argument,
-    )
+    flag = command.add_argument
+    action = command.add_mutually_exclusive_group(required=True)
     flag("models", metavar="MODEL", nargs="*", help="your own models, in place of the families")
-    action("--output", metavar="FILE", help="JSON, or a flat table if the name ends in .csv")
-    action("--verify", metavar="FILE", help="recompute this file, and write nothing")
+    action.add_argument(
+        "--output", metavar="FILE", help="JSON, or a flat table if the name ends in .csv"
+    )
+    action.add_argument("--verify", metavar="FILE", help="recompute this file, and write nothing")
     flag(
         "--family", dest="families", action="append", metavar="F", help=f"{FAMILIES} (default all)"
     )
@@ -27,7 +27,9 @@ def add_flags(command: ArgumentParser) -> None:
         metavar="NAME.KEY=VALUES",
         help="such as users.population=1:50 or cpu.service_time=0.5,1,2",
     )
-    add_limits(command, "leave out a model of your own that would take longer (default 300)")
+    add_limits(
+        command, seconds="leave out a model of your own that would take longer (default 300)"
+    )
     add_workers(command)
 
 

@@ -50,7 +50,8 @@ def add_flags(command: ArgumentParser) -> None:
     flag("--max-iterations", type=int, metavar="N", help="for the approximations")
     add_limits(
         command,
-        "for the whole command; runs that do not fit are skipped (default: 1 for each, 30 if named)",
+        seconds="for the whole command; runs that do not fit are skipped "
+        "(default: 1 for each, 30 if named)",
     )
     add_planning(command)
 
