@@ -17,7 +17,7 @@ class Bounds:
     queues: int
     customers: int
     vectors: int
-    """Population vectors, which is the work of most solvers."""
+    """The count of population vectors, which measures the work of most solvers."""
 
 
 BOUNDS = {
@@ -34,6 +34,7 @@ BOUNDS = {
 }
 _WITH_SEVERAL_CHAINS = ("multi-chain", "sparse", "mixed")
 _LOADS = (Fraction(1, 1024), Fraction(1, 8), Fraction(1, 2), Fraction(3, 4), Fraction(63, 64))
+"""The utilizations that the open chains together may bring to a queue."""
 
 
 def fewest_chains(family: str) -> int:
@@ -45,10 +46,16 @@ def fewest_queues(family: str) -> int:
 
 
 class Draft:
-    """A network with everyday numbers.
+    """A random network with everyday numbers, in a form that is easy to change.
 
     Attributes
     ----------
+    style
+        The kind of digits that its numbers have: one of `values.STYLES`.
+    chains
+        The indices of the chains.
+    populations
+        By closed chain.
     rows
         The demands, by queue and chain. The closed chains come first.
     think_times
@@ -76,7 +83,8 @@ class Draft:
         self.style = style
         self.scale = scale
         self.chains = range(chains)
-        self.populations = self._populations(chains - self._open_chains(chains))
+        closed_chains = chains - self._count_open_chains(chains)
+        self.populations = self._populations(closed_chains)
         self.rows = [[self.number() for _ in self.chains] for _ in range(queues)]
         if family == "sparse":
             self._localize_routes()
@@ -86,71 +94,94 @@ class Draft:
 
     @property
     def customers(self) -> int:
+        """The total population, or 1 if there is none."""
         return max(sum(self.populations), 1)
 
     @property
     def busiest_demand(self) -> Fraction:
+        """The largest demand at a queue, or 1 if all are zero."""
         return max(max(row) for row in self.rows) or Fraction(1)
 
     def number(self) -> Fraction:
+        """Draw an everyday number in the draft's style."""
         return values.everyday(self.chance, self.style)
 
     def happens(self, probability: float) -> bool:
+        """Draw whether an event of this probability happens."""
         return self.chance.random() < probability
 
     def speed(self, at: int) -> Fraction:
-        """The rate of a crowded queue."""
+        """The service rate of queue `at` when it is crowded."""
         equipment = self.equipment[at]
-        return Fraction(
-            equipment["rates"][-1] if "rates" in equipment else equipment.get("servers", 1)
-        )
+        if "rates" in equipment:
+            return Fraction(equipment["rates"][-1])
+        return Fraction(equipment.get("servers", 1))
 
     def change_time_unit(self, factor: Fraction) -> None:
+        """Multiply every demand and think time by `factor`."""
         self.rows = [[demand * factor for demand in row] for row in self.rows]
         self.think_times = [time * factor for time in self.think_times]
 
     def network(self) -> Network:
+        """The finished model, with its numbers rounded to binary64."""
         self.rows = [[values.nearest(demand) for demand in row] for row in self.rows]
         self.think_times = [values.nearest(time) for time in self.think_times]
-        for chain in self.chains:
-            if not self.think_times[chain] and not any(row[chain] for row in self.rows):
-                self.rows[-1][chain] = Fraction(1)
+        self._give_every_chain_work()
+
         names = [f"c{chain + 1}" for chain in self.chains]
-        sizes: list[dict[str, Any]] = [
-            {"population": population} for population in self.populations
-        ]
+        sizes: list[dict[str, Any]] = [{"population": count} for count in self.populations]
         sizes += [{"arrival_rate": rate} for rate in self._arrival_rates()]
         chains = [
             {"name": name, **size, "visits": {}} for name, size in zip(names, sizes, strict=True)
         ]
+
         parts = [(f"q{at + 1}", row, self.equipment[at]) for at, row in enumerate(self.rows)]
         if any(self.think_times):
             parts.append(("think", self.think_times, {"kind": "delay"}))
         stations = []
         for name, row, equipment in parts:
-            # An MSCCC station has one service time, so there the visit ratio carries the demand.
-            is_shared = "groups" in equipment
-            times = 1 if is_shared else dict(zip(names, row, strict=True))
+            times: int | dict[str, Fraction]
+            if "groups" in equipment:
+                # An MSCCC station has one service time, so its visit ratios carry the demands.
+                times = 1
+                visits: list[Any] = row
+            else:
+                times = dict(zip(names, row, strict=True))
+                visits = [self._visit_ratio(demand) for demand in row]
             stations.append({"name": name, "kind": "ps", "service_time": times, **equipment})
-            for entry, demand in zip(chains, row, strict=True):
-                comes = bool(demand) or self.family != "sparse"
-                entry["visits"][name] = demand if is_shared else int(comes)
+            for entry, ratio in zip(chains, visits, strict=True):
+                entry["visits"][name] = ratio
         return Network.from_dict({"chains": chains, "stations": stations})
 
-    def _open_chains(self, chains: int) -> int:
+    def _give_every_chain_work(self) -> None:
+        """Give a demand of 1 at the last queue to each chain that takes no time anywhere."""
+        for chain in self.chains:
+            if not self.think_times[chain] and not any(row[chain] for row in self.rows):
+                self.rows[-1][chain] = Fraction(1)
+
+    def _visit_ratio(self, demand: Fraction) -> int:
+        """1, except that a chain of a sparse model stays away where it has no demand."""
+        if self.family == "sparse" and not demand:
+            return 0
+        return 1
+
+    def _count_open_chains(self, chains: int) -> int:
         if self.family == "mixed":
             return self.chance.randint(1, chains - 1)
         return chains if self.family == "open" else 0
 
     def _populations(self, count: int) -> list[int]:
+        """The populations of `count` closed chains, within the family's bounds."""
         if not count:
             return []
         bounds = BOUNDS[self.family]
-        each = min(bounds.customers / count, bounds.vectors ** (1 / count) - 1)
-        return [max(1, int(each**self.scale * self.chance.uniform(0.7, 1))) for _ in range(count)]
+        # With N customers in each of R chains there are (N + 1)^R population vectors.
+        most_in_chain = min(bounds.customers / count, bounds.vectors ** (1 / count) - 1)
+        largest = most_in_chain**self.scale
+        return [max(1, int(largest * self.chance.uniform(0.7, 1))) for _ in range(count)]
 
     def _localize_routes(self) -> None:
-        """Each chain keeps two or three neighbouring queues."""
+        """Leave each chain with demands at only two or three neighbouring queues."""
         for chain in self.chains:
             start = self.chance.randrange(len(self.rows))
             length = self.chance.randint(2, 3)
@@ -159,30 +190,37 @@ class Draft:
                     row[chain] = Fraction(0)
 
     def _think_times(self) -> list[Fraction]:
-        """None, heavy load, the knee of the curve, or very light load."""
+        """No think times, or ones that give heavy load, the curve's knee, or very light load."""
         factor = self.chance.choice([0, 0, 1, 1, 1, self.customers, 1024 * self.customers])
         return [self.number() * factor for _ in self.chains]
 
     def _equipment(self, at: int) -> dict[str, Any]:
-        chance = self.chance
-        if at and self.happens(0.5):
+        """The family's feature, for the first queue and for about half of the others."""
+        if at > 0 and self.happens(0.5):
             return {}
-        if self.family == "multi-server" or (
-            self.family in ("open", "mixed") and self.happens(0.5)
-        ):
-            counts = [2, 3, 4, 8, 8, 16, 32]
-            if self.family == "open":
-                counts.append(200)
-            return {"servers": chance.choice(counts[: 2 + int(self.scale * len(counts))])}
-        if self.family == "large" and not at and self.happens(0.4):
-            return {"servers": chance.choice([2, 3] if len(self.populations) > 2 else [2, 4, 8])}
+        if self.family == "multi-server":
+            return {"servers": self._servers()}
+        if self.family in ("open", "mixed") and self.happens(0.5):
+            return {"servers": self._servers()}
+        if self.family == "large" and at == 0 and self.happens(0.4):
+            counts = [2, 3] if len(self.populations) > 2 else [2, 4, 8]
+            return {"servers": self.chance.choice(counts)}
         if self.family == "load-dependent":
             return {"rates": self._rates()}
         if self.family == "msccc":
             return self._bus()
         return {}
 
+    def _servers(self) -> int:
+        """Two or more servers. The larger counts come only at a larger scale."""
+        counts = [2, 3, 4, 8, 8, 16, 32]
+        if self.family == "open":
+            counts.append(200)
+        within_scale = counts[: 2 + int(self.scale * len(counts))]
+        return self.chance.choice(within_scale)
+
     def _rates(self) -> list[Fraction]:
+        """Load-dependent rates that rise or fall in a straight line, or are all at random."""
         length = self.chance.randint(2, 3 + int(12 * self.scale))
         growth = self.chance.choice([Fraction(1), Fraction(1, 2), Fraction(-1, 16), None])
         if growth is None:
@@ -190,6 +228,7 @@ class Draft:
         return [1 + growth * present for present in range(length)]
 
     def _bus(self) -> dict[str, Any]:
+        """An MSCCC station, whose groups share each chain's visits in sixteenths."""
         count = self.chance.randint(2, 3 + int(5 * self.scale))
         groups: dict[str, dict[str, Fraction]] = {f"g{group + 1}": {} for group in range(count)}
         for chain in self.chains:
@@ -199,20 +238,25 @@ class Draft:
         return {"kind": "msccc", "servers": self.chance.randint(1, count), "groups": groups}
 
     def _arrival_rates(self) -> list[Fraction]:
-        chains = self.chains[len(self.populations) :]
-        # A queue's utilization for a unit arrival rate of each chain.
-        work = [
-            [row[chain] / self.speed(at) for chain in chains] for at, row in enumerate(self.rows)
-        ]
+        """The open chains' arrival rates, which leave every queue stable."""
+        open_chains = self.chains[len(self.populations) :]
+        # By queue and open chain: the utilization that a unit arrival rate brings.
+        work = []
+        for at, row in enumerate(self.rows):
+            work.append([row[chain] / self.speed(at) for chain in open_chains])
+
         rates = []
-        for column, chain in enumerate(chains):
+        for column, chain in enumerate(open_chains):
             heaviest = max(row[column] for row in work) or self.think_times[chain]
-            rates.append(
-                values.shortened(self.chance.choice(_LOADS) / len(chains) / heaviest, self.style)
-            )
-        busiest = max(
-            sum(rate * share for rate, share in zip(rates, row, strict=True)) for row in work
-        )
-        if self.utilization is None or not busiest:
+            load = self.chance.choice(_LOADS) / len(open_chains)
+            rates.append(values.shortened(load / heaviest, self.style))
+        if self.utilization is None:
+            return rates
+
+        utilizations = []
+        for row in work:
+            utilizations.append(sum(rate * share for rate, share in zip(rates, row, strict=True)))
+        busiest = max(utilizations)
+        if not busiest:
             return rates
         return [values.at_most(rate * self.utilization / busiest) for rate in rates]

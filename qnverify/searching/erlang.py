@@ -27,6 +27,8 @@ ROTA = (
     "just over critical load",
     "huge load",
 )
+"""The hardships that the family's models get in turn."""
+
 _MOST_SERVERS_WITH_ROOM = 200
 _STABLE = (Fraction(1, 64), Fraction(1, 4), Fraction(1, 2), Fraction(7, 8), Fraction(31, 32))
 _UNSTABLE = (Fraction(9, 8), Fraction(3, 2), Fraction(2), Fraction(16))
@@ -40,35 +42,45 @@ def erlang(
     scale: float,
     most: int | None,
 ) -> Network:
-    """One station. `most` bounds its servers and its capacity."""
-    top = most or MOST_SERVERS
+    """A model of one station and one open chain. `most` bounds its servers and its capacity."""
+    bound = most or MOST_SERVERS
     kind = chance.choice(["loss", "loss", "room", "room", "waiting", "waiting"])
-    servers = max(1, round(top ** min(1.0, 1.05 * scale * chance.random() ** 0.6)))
-    room = round(MOST_ROOM ** min(1.0, 1.2 * scale * chance.random() ** 0.6))
+    servers = max(1, _count_up_to(bound, 1.05 * scale, chance))
+    room = _count_up_to(MOST_ROOM, 1.2 * scale, chance)
     if aim.what == "customers":
         kind = "room"
-        servers = chance.randint(1, min(4, int(aim.value)))
-        room = int(aim.value) - servers
-        top = int(aim.value)
+        bound = int(aim.value)
+        servers = chance.randint(1, min(4, bound))
+        room = bound - servers
     elif aim.what == "servers":
         servers = int(aim.value)
         room = chance.randint(1, 20)
-        top = most or servers + room
+        bound = most or servers + room
     elif kind == "room":
         servers = 1 if chance.random() < 0.5 else min(servers, _MOST_SERVERS_WITH_ROOM)
+
     load = _load(aim, servers, chance, style)
     if kind == "waiting" and load >= servers:
-        kind = "loss"
+        kind = "loss"  # A queue without a bound would be unstable.
+
     chain: dict[str, Any] = {"name": "c1", "arrival_rate": load, "route": ["q1"]}
     if kind == "loss":
         chain["max_population"] = servers
     elif kind == "room":
-        chain["max_population"] = max(servers, min(servers + room, top))
+        chain["max_population"] = max(servers, min(servers + room, bound))
     station = {"name": "q1", "kind": "fcfs", "servers": servers, "service_time": 1}
     return Network.from_dict({"chains": [chain], "stations": [station]})
 
 
+def _count_up_to(most: int, reach: float, chance: random.Random) -> int:
+    """A count from 1 to `most`, spread over the orders of magnitude up to most^reach."""
+    exponent = min(1.0, reach * chance.random() ** 0.6)
+    count: int = round(most**exponent)
+    return count
+
+
 def _load(aim: Aim, servers: int, chance: random.Random, style: str) -> Fraction:
+    """The offered load that meets the aim. It is critical when it equals the servers."""
     critical = Fraction(servers)
     match aim.what:
         case "critical load":
@@ -84,9 +96,8 @@ def _load(aim: Aim, servers: int, chance: random.Random, style: str) -> Fraction
         case "huge load":
             return values.shortened(critical / aim.value, style)
         case "overload":
-            return values.shortened(
-                critical * chance.choice(_UNSTABLE) * _wobble(chance, style), style
-            )
+            load = critical * chance.choice(_UNSTABLE) * _wobble(chance, style)
+            return values.shortened(load, style)
         case "value":
             return values.nearest(aim.value)
         case "utilization" | "ratio":
@@ -97,7 +108,8 @@ def _load(aim: Aim, servers: int, chance: random.Random, style: str) -> Fraction
         case "customers":
             # So near to critical load that the far end of the room is still felt.
             return values.nearest(servers * (1 - chance.uniform(0.3, 0.9) / int(aim.value)))
-    return values.shortened(critical * chance.choice(_STABLE) * _wobble(chance, style), style)
+    load = critical * chance.choice(_STABLE) * _wobble(chance, style)
+    return values.shortened(load, style)
 
 
 def _wobble(chance: random.Random, style: str) -> Fraction:

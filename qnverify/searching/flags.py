@@ -8,7 +8,9 @@ from qnverify.model.network import Network
 FLAGS = {
     "overflow": "G is larger than any binary64.",
     "underflow": "G is smaller than any normal binary64.",
-    "cancellation": "A textbook recursion that subtracts (MVA, or MULTIBUS) misses 9 digits here in binary64.",
+    "cancellation": (
+        "A textbook recursion that subtracts (MVA, or MULTIBUS) misses 9 digits here in binary64."
+    ),
     "empty-chain": "A closed chain has no customers.",
     "zero-demand": "A chain has no demand at some queue.",
     "equal-stations": "Two queues have the same demands.",
@@ -24,44 +26,42 @@ FLAGS = {
     "msccc": "There is an MSCCC station, whose groups only `model` gives.",
     "open": "There is an open chain.",
     "bounded": "An open chain loses arrivals at its entry in `max_populations`.",
-    "class-switching": "A chain has classes, which only `model` gives; the arrays have the chain's demands.",
+    "class-switching": (
+        "A chain has classes, which only `model` gives; the arrays have the chain's demands."
+    ),
     "heavy-load": "Some queue's utilization is above 0.95.",
     "light-load": "Every queue's utilization is below 0.01.",
-    "no-oracle": "No oracle reaches the model; `evidence` has the methods that agree, which share some code.",
-    "proved-digits": "`expected` holds decimals, each within one unit of its last digit, in place of fractions.",
+    "no-oracle": (
+        "No oracle reaches the model; `evidence` has the methods that agree, which share some code."
+    ),
+    "proved-digits": (
+        "`expected` holds decimals, each within one unit of its last digit, in place of fractions."
+    ),
     "rounded-inputs": "The model is a user's, with its demands rounded to binary64.",
 }
+
+_MOST_COMPARED = 100
+"""Only this many queues, or chains, are compared in pairs."""
 
 
 def model_flags(network: Network) -> set[str]:
     """The flags that can be read from the model without solving it."""
     queues = network.queues
-    delays = network.delays
-    rows = [
-        [network.demand(queue.name, chain.name) for chain in network.chains] for queue in queues
-    ]
-    thinks = [
-        any(network.demand(delay.name, chain.name) for delay in delays) for chain in network.chains
-    ]
+    # The demands, by queue and chain.
+    rows = [_demands_at(network, queue.name) for queue in queues]
     positive = [demand for row in rows for demand in row if demand]
-    pairs = [(a, b) for a, b in combinations(rows[:100], 2) if any(a)]
-    working = [
-        {name for name in chain.visits if network.demand(name, chain.name)}
-        for chain in network.chains
-    ]
+    row_pairs = [(a, b) for a, b in combinations(rows[:_MOST_COMPARED], 2) if any(a)]
+    thinks = [_has_think_time(network, chain.name) for chain in network.chains]
+    has_several_chains = len(network.chains) > 1
     found = {
         "empty-chain": any(chain.population == 0 for chain in network.chains),
-        "zero-demand": any(not demand for row in rows for demand in row),
-        "equal-stations": any(a == b for a, b in pairs),
-        "nearly-equal-stations": any(
-            a != b and all(abs(x - y) <= x * Fraction(1, 1000) for x, y in zip(a, b, strict=True))
-            for a, b in pairs
-        ),
+        "zero-demand": not all(all(row) for row in rows),
+        "equal-stations": any(a == b for a, b in row_pairs),
+        "nearly-equal-stations": any(_are_nearly_equal(a, b) for a, b in row_pairs),
         "think-time": any(thinks),
         "partial-think-time": any(thinks) and not all(thinks),
-        "disjoint-chains": any(not a & b for a, b in combinations(working[:100], 2)),
-        "private-station": len(network.chains) > 1
-        and any(sum(map(bool, row)) == 1 for row in rows),
+        "disjoint-chains": _has_disjoint_chains(network),
+        "private-station": has_several_chains and any(_serves_one_chain(row) for row in rows),
         "single-rate": any(len(queue.rates or ()) == 1 for queue in queues),
         "wide-demands": bool(positive) and max(positive) > 10**6 * min(positive),
         "several-servers": any(queue.servers > 1 for queue in queues),
@@ -72,3 +72,33 @@ def model_flags(network: Network) -> set[str]:
         "class-switching": bool(network.class_names),
     }
     return {flag for flag, holds in found.items() if holds}
+
+
+def _demands_at(network: Network, station: str) -> list[Fraction]:
+    return [network.demand(station, chain.name) for chain in network.chains]
+
+
+def _has_think_time(network: Network, chain: str) -> bool:
+    return any(network.demand(delay.name, chain) for delay in network.delays)
+
+
+def _are_nearly_equal(row: list[Fraction], other_row: list[Fraction]) -> bool:
+    """Whether two queues' demands differ, but in no chain by more than 0.1%."""
+    if row == other_row:
+        return False
+    return all(
+        abs(demand - other) <= demand * Fraction(1, 1000)
+        for demand, other in zip(row, other_row, strict=True)
+    )
+
+
+def _serves_one_chain(row: list[Fraction]) -> bool:
+    return sum(1 for demand in row if demand) == 1
+
+
+def _has_disjoint_chains(network: Network) -> bool:
+    """Whether some two chains have no station at which both have a demand."""
+    stations_used = []
+    for chain in network.chains[:_MOST_COMPARED]:
+        stations_used.append({name for name in chain.visits if network.demand(name, chain.name)})
+    return any(a.isdisjoint(b) for a, b in combinations(stations_used, 2))

@@ -1,4 +1,4 @@
-"""The features that break solvers, each as a change to a draft, and the order in which a family gets them."""
+"""The features that break solvers, each as a change to a draft, and the order they come in."""
 
 import math
 from collections.abc import Callable
@@ -10,37 +10,49 @@ from qnverify.searching import values
 from qnverify.searching.drafts import BOUNDS, Draft
 
 _MOST_BITS_OF_UNIT = 60
+"""To move G, the unit of time changes by at most this many powers of two."""
 
 
 @dataclass(frozen=True)
 class Hardship:
-    """A feature. `change` gets a draft, and a small relative distance for the features that approach a point."""
+    """A feature of a model that breaks solvers."""
 
     change: Callable[[Draft, Fraction], None]
+    """Gives a draft the feature. One that approaches a point stops at this relative distance."""
     queues: int = 1
     """The fewest queues that it needs."""
     chains: int = 1
+    """The fewest chains that it needs."""
     families: tuple[str, ...] | None = None
-    """Those in which it has a meaning; `None` is all."""
+    """The families in which it has a meaning; `None` is all."""
 
     def fits(self, family: str) -> bool:
+        """Whether the family's models can have it."""
         if self.families is not None and family not in self.families:
             return False
         return self.chains <= BOUNDS[family].chains
 
 
 def _nothing(draft: Draft, distance: Fraction) -> None:
-    """Everyday numbers alone."""
+    """Leave the draft with its everyday numbers."""
+
+
+def _power_of_two_above(value: Fraction) -> Fraction:
+    """`value` rounded up to a power of two, which as a factor leaves a number's bits alone."""
+    return Fraction(2) ** math.ceil(math.log2(value))
 
 
 def _cluster(draft: Draft, distance: Fraction, count: int) -> None:
-    """`count` queues, each a relative `distance` from the last. Half of the time they are the bottlenecks."""
+    """Make `count` queues alike, each with demands a relative `distance` from the last one's.
+
+    Half of the time they are the bottlenecks.
+    """
     chosen = draft.chance.sample(range(len(draft.rows)), count)
     row = draft.rows[chosen[0]]
     if not any(row):
         row = [draft.number() for _ in draft.chains]
     if draft.happens(0.5):
-        factor = Fraction(2) ** math.ceil(math.log2(draft.busiest_demand / max(row)))
+        factor = _power_of_two_above(draft.busiest_demand / max(row))
         row = [demand * factor for demand in row]
     row = [values.nearest(demand) for demand in row]
     step = draft.chance.choice([-1, 1]) * distance
@@ -67,7 +79,9 @@ def _several_nearly_equal(draft: Draft, distance: Fraction) -> None:
 
 
 def _zero_demand(draft: Draft, distance: Fraction) -> None:
-    draft.chance.choice(draft.rows)[draft.chance.choice(draft.chains)] = Fraction(0)
+    row = draft.chance.choice(draft.rows)
+    chain = draft.chance.choice(draft.chains)
+    row[chain] = Fraction(0)
 
 
 def _idle_queue(draft: Draft, distance: Fraction) -> None:
@@ -77,7 +91,8 @@ def _idle_queue(draft: Draft, distance: Fraction) -> None:
 
 def _empty_chain(draft: Draft, distance: Fraction) -> None:
     if len(draft.populations) > 1:
-        draft.populations[draft.chance.randrange(len(draft.populations))] = 0
+        chain = draft.chance.randrange(len(draft.populations))
+        draft.populations[chain] = 0
 
 
 def _equal_chains(draft: Draft, distance: Fraction) -> None:
@@ -88,14 +103,19 @@ def _equal_chains(draft: Draft, distance: Fraction) -> None:
 
 
 def _disjoint_chains(draft: Draft, distance: Fraction) -> None:
+    """Deal the stations out to the chains, so that each station serves only one."""
     for at, row in enumerate((*draft.rows, draft.think_times)):
         owner = at % len(draft.chains)
-        row[:] = [row[chain] if chain == owner else Fraction(0) for chain in draft.chains]
+        for chain in draft.chains:
+            if chain != owner:
+                row[chain] = Fraction(0)
 
 
 def _private_queue(draft: Draft, distance: Fraction) -> None:
+    """Let the first queue serve only one chain."""
     owner = draft.chance.choice(draft.chains)
-    draft.rows[0] = [draft.number() if chain == owner else Fraction(0) for chain in draft.chains]
+    draft.rows[0] = [Fraction(0) for _ in draft.chains]
+    draft.rows[0][owner] = draft.number()
 
 
 def _no_think_time(draft: Draft, distance: Fraction) -> None:
@@ -104,11 +124,15 @@ def _no_think_time(draft: Draft, distance: Fraction) -> None:
 
 def _some_think_times(draft: Draft, distance: Fraction) -> None:
     draft.think_times = [draft.number() for _ in draft.chains]
-    draft.think_times[draft.chance.choice(draft.chains)] = Fraction(0)
+    chain = draft.chance.choice(draft.chains)
+    draft.think_times[chain] = Fraction(0)
 
 
 def _ratio(distance: Fraction) -> Fraction:
-    """A little further out than the distance, since a ratio must pass 2^-53 for a sum to lose a term whole."""
+    """A small ratio between two numbers of a model: distance^1.2.
+
+    Distances end at 2^-53, and a ratio must pass that for a sum to lose a term whole.
+    """
     return Fraction(float(distance) ** 1.2)
 
 
@@ -126,7 +150,9 @@ def _tiny_demand(draft: Draft, distance: Fraction) -> None:
 
 
 def _huge_demand(draft: Draft, distance: Fraction) -> None:
-    draft.chance.choice(draft.rows)[draft.chance.choice(draft.chains)] /= _ratio(distance)
+    row = draft.chance.choice(draft.rows)
+    chain = draft.chance.choice(draft.chains)
+    row[chain] /= _ratio(distance)
 
 
 def _wide_demands(draft: Draft, distance: Fraction) -> None:
@@ -136,12 +162,14 @@ def _wide_demands(draft: Draft, distance: Fraction) -> None:
 
 def _other_time_unit(draft: Draft, distance: Fraction) -> None:
     bits = round(math.log2(_ratio(distance)))
-    draft.change_time_unit(Fraction(2) ** (draft.chance.choice([-1, 1]) * bits))
+    sign = draft.chance.choice([-1, 1])
+    draft.change_time_unit(Fraction(2) ** (sign * bits))
 
 
 def _move_constant(draft: Draft, sign: int) -> None:
     """Change the unit of time so that G comes near an end of binary64's range."""
     bits = sign * draft.chance.uniform(950, 1200)
+    # G is about D^N, for the busiest demand D and N customers, so (2^power D)^N = 2^bits.
     power = round(bits / draft.customers - math.log2(draft.busiest_demand))
     if abs(power) <= _MOST_BITS_OF_UNIT:
         draft.change_time_unit(Fraction(2) ** power)
@@ -156,22 +184,26 @@ def _tiny_constant(draft: Draft, distance: Fraction) -> None:
 
 
 def _saturated(draft: Draft, distance: Fraction) -> None:
-    """The first queue as the bottleneck. Its P(0) then vanishes, which is where one minus the rest cancels."""
+    """Make the first queue the bottleneck.
+
+    Its P(0) then vanishes, which is where one minus the other probabilities cancels.
+    """
     first = draft.rows[0]
     if any(first):
-        factor = Fraction(2) ** math.ceil(
-            math.log2(draft.speed(0) * draft.busiest_demand / max(first))
-        )
+        factor = _power_of_two_above(draft.speed(0) * draft.busiest_demand / max(first))
         draft.rows[0] = [demand * factor for demand in first]
 
 
 def _servers_to_spare(draft: Draft, distance: Fraction) -> None:
-    """About as many servers as customers, on either side."""
-    draft.equipment[0] = {"servers": max(2, draft.customers + draft.chance.randint(-1, 2))}
+    """Give the first queue about as many servers as there are customers, or a few more."""
+    servers = draft.customers + draft.chance.randint(-1, 2)
+    draft.equipment[0] = {"servers": max(2, servers)}
 
 
 def _short_rates(draft: Draft, distance: Fraction) -> None:
-    draft.equipment[0] = {"rates": [draft.number() for _ in range(draft.chance.choice([1, 1, 2]))]}
+    """Give the first queue a list of only one or two rates."""
+    length = draft.chance.choice([1, 1, 2])
+    draft.equipment[0] = {"rates": [draft.number() for _ in range(length)]}
 
 
 def critical_load(draft: Draft, distance: Fraction) -> None:
@@ -249,7 +281,11 @@ _ORDER = (
     "other time unit",
     "huge demand",
 )
-"""What a short audit must not miss comes first. A feature that has many distances, or needs size, comes again."""
+"""The order of the hardships.
+
+What a short audit must not miss comes first. A feature that has many distances, or needs size,
+comes again.
+"""
 
 
 @cache

@@ -1,4 +1,7 @@
-"""Models that differ from another in one argument alone. They catch a cache whose key leaves that one out."""
+"""Models that differ from another in one argument alone.
+
+They catch a cache whose key leaves that argument out.
+"""
 
 from collections.abc import Callable
 from fractions import Fraction
@@ -14,10 +17,11 @@ Change = Callable[[Model], bool]
 """Changes a model's file form in place, and says whether the model had the part for it."""
 
 _SLIGHTLY = 1 - Fraction(1, 2**12)
-"""Near enough to one for a key that is rounded to miss the change, too."""
+"""A factor so near to one that a cache whose key is rounded misses the change, too."""
 
 
 def _scaled(given: Any, factor: Fraction) -> Any:
+    """A number, or a dictionary of numbers, times `factor` and rounded to binary64."""
     if isinstance(given, dict):
         return {name: _scaled(number, factor) for name, number in given.items()}
     number = read_number(given, "")
@@ -29,6 +33,7 @@ def _queues(model: Model) -> list[Model]:
 
 
 def _scale(parts: list[Model], key: str, factor: Fraction) -> bool:
+    """Scale `key` in all the parts that have it, and say whether any has."""
     having = [part for part in parts if key in part]
     for part in having:
         part[key] = _scaled(part[key], factor)
@@ -36,10 +41,12 @@ def _scale(parts: list[Model], key: str, factor: Fraction) -> bool:
 
 
 def _add_one(parts: list[Model], key: str) -> bool:
+    """Add one to `key` in the last part that has it, and say whether any has."""
     having = [part for part in parts if key in part]
-    for part in having[-1:]:
-        part[key] += 1
-    return bool(having)
+    if not having:
+        return False
+    having[-1][key] += 1
+    return True
 
 
 def _think_times(model: Model) -> bool:
@@ -48,7 +55,7 @@ def _think_times(model: Model) -> bool:
 
 
 def _servers(model: Model) -> bool:
-    """A single server stays one, since the family may have no others."""
+    """Add a server where there are several. The family may allow no more at the other queues."""
     pools = [queue for queue in _queues(model) if queue.get("servers", 1) > 1]
     for queue in pools:
         queue["servers"] += 1
@@ -56,15 +63,32 @@ def _servers(model: Model) -> bool:
 
 
 def _servers_and_bound(model: Model) -> bool:
-    return _servers(model) and _add_one(model["chains"], "max_population")
+    return _servers(model) and _bound(model)
 
 
 def _rates(model: Model) -> bool:
+    """Double every load-dependent rate but the first."""
     having = [queue for queue in _queues(model) if "rates" in queue]
     for queue in having:
         first, *later = queue["rates"]
         queue["rates"] = [first, *(_scaled(rate, Fraction(2)) for rate in later)]
     return bool(having)
+
+
+def _population(model: Model) -> bool:
+    return _add_one(model["chains"], "population")
+
+
+def _bound(model: Model) -> bool:
+    return _add_one(model["chains"], "max_population")
+
+
+def _arrival_rates(model: Model) -> bool:
+    return _scale(model["chains"], "arrival_rate", _SLIGHTLY)
+
+
+def _service_times(model: Model) -> bool:
+    return _scale(_queues(model), "service_time", _SLIGHTLY)
 
 
 def _order_of_stations(model: Model) -> bool:
@@ -77,10 +101,10 @@ CHANGES: tuple[Change, ...] = (
     _servers,
     _rates,
     _servers_and_bound,
-    lambda model: _add_one(model["chains"], "population"),
-    lambda model: _add_one(model["chains"], "max_population"),
-    lambda model: _scale(model["chains"], "arrival_rate", _SLIGHTLY),
-    lambda model: _scale(_queues(model), "service_time", _SLIGHTLY),
+    _population,
+    _bound,
+    _arrival_rates,
+    _service_times,
     _order_of_stations,
 )
 

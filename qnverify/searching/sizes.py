@@ -14,15 +14,15 @@ class Extent(NamedTuple):
     """The counts on which a solver's time may depend."""
 
     customers: int
-    """Those of the closed chains, and the bounds of the open ones."""
+    """The populations of the closed chains, plus the bounds of the open ones."""
     stations: int
     chains: int
     servers: int
-    """The most at one station."""
+    """The most servers at one station."""
     vectors: int
-    """Population vectors."""
+    """The count of population vectors."""
     backlog: int
-    """load / (1 - load) at the busiest queue of the open chains: about how many terms a series needs."""
+    """About how many terms a series needs: load / (1 - load) at the open chains' busiest queue."""
 
     @classmethod
     def of(cls, network: Network) -> "Extent":
@@ -45,7 +45,11 @@ class Extent(NamedTuple):
         """Its counts above one, as in "120 customers and 3 stations"."""
         names = ("customers", "stations", "chains", "servers")
         parts = [f"{count:,} {name}" for name, count in zip(names, self, strict=False) if count > 1]
-        return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]])) or "one queue"
+        if not parts:
+            return "one queue"
+        if len(parts) == 1:
+            return parts[0]
+        return f"{', '.join(parts[:-1])} and {parts[-1]}"
 
     @property
     def work(self) -> int:
@@ -58,7 +62,7 @@ class Extent(NamedTuple):
 
 
 def headcount(network: Network) -> int:
-    """The one number by which `resized` goes: the customers, or else the bounds, or else the servers."""
+    """A model's size in one number: its customers, or else its bounds, or else its servers."""
     servers = max(station.servers for station in network.stations)
     return network.population or network.with_sources.population or servers
 
@@ -69,7 +73,7 @@ def resized(network: Network, count: int) -> Network:
         return with_total_population(network, count)
     factor = Fraction(count, headcount(network))
     model = network.to_dict()
-    capacity = Fraction(1)
+    capacity = Fraction(1)  # The smallest share of its servers that a station keeps.
     for entry, station in zip(model["stations"], network.stations, strict=True):
         if station.servers > 1:
             entry["servers"] = math.ceil(station.servers * factor)

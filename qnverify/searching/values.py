@@ -1,15 +1,20 @@
-"""The numbers of generated models. Each is exactly a binary64, so that no solver errs in reading it."""
+"""The numbers of generated models.
+
+Each is exactly a binary64, so that no solver errs in reading it.
+"""
 
 import math
 import random
 from fractions import Fraction
 
 STYLES = ("short", "decimal", "full")
-"""A few bits, as in 5/4; an everyday decimal, as in 7.3; or all 53 bits."""
+"""The kinds of digits: a few bits, as in 5/4; an everyday decimal, as in 7.3; or all 53 bits."""
 
 ONE_ULP = 53
+"""The bits of relative distance that stand for the very next binary64."""
+
 _DEPTHS = (27, ONE_ULP, 40, 14, 33, 20, 47, 8, 30, 24, 36, 43, 17, 50, 11, 4)
-"""Bits of distance from a special point, in an order that spreads the first few over the whole range."""
+"""Bits of distance from a special point, ordered so that the first few span the whole range."""
 
 _SHORT = [Fraction(above, below) for above in range(1, 11) for below in (1, 1, 2, 4)]
 
@@ -61,7 +66,7 @@ def gap(bits: int, chance: random.Random, style: str) -> Fraction:
 
 
 def beside(value: Fraction, distance: Fraction) -> Fraction:
-    """value (1 + distance) as a binary64, and at least one ulp from `value` unless either is zero."""
+    """value (1 + distance) as a binary64: at least one ulp from `value`, unless either is zero."""
     moved = nearest(value * (1 + distance))
     if moved != value or not value or not distance:
         return moved

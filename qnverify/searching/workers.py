@@ -1,4 +1,4 @@
-"""Independent jobs on this process, on the local cores, or on a Dask cluster. Results come in order."""
+"""Independent jobs, run in this process, on the local cores, or on a Dask cluster."""
 
 import math
 import os
@@ -20,11 +20,12 @@ from qnverify.solving.pricing import threads
 
 MAX_JOBS = 1024
 _WORKER_SECONDS = 10
+_JOBS_AHEAD_PER_WORKER = 4
 Result = TypeVar("Result")
 
 
 def _start_worker(parent: int) -> None:
-    """Ctrl-C is the parent's to handle, and a worker must not outlive a parent that was killed."""
+    """Set up a local worker: it leaves Ctrl-C to its parent, and ends if the parent is killed."""
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -37,14 +38,26 @@ def _start_worker(parent: int) -> None:
 
 
 class Workers:
-    """Use as a context manager. `cleanup` runs in each worker that outlives it."""
+    """A pool that runs jobs and gives their results in order. Use it as a context manager.
+
+    Parameters
+    ----------
+    jobs
+        How many local processes to use; by default one for each available core. With 1,
+        the jobs run in this process.
+    scheduler
+        The address of a Dask scheduler, whose workers then run the jobs.
+    cleanup
+        Runs at the end in this process, and in each worker that outlives the pool.
+    """
 
     def __init__(
         self, jobs: int | None, scheduler: str | None, cleanup: Callable[[], None] | None = None
     ) -> None:
         if jobs is not None and not 1 <= jobs <= MAX_JOBS:
             raise InputError(f"jobs: must be from 1 to {MAX_JOBS}, found {quoted(jobs)}")
-        self._cleanup, self._count = cleanup, jobs or threads()
+        self._cleanup = cleanup
+        self._count = jobs or threads()
         self._client = None if scheduler is None else _connect(scheduler)
         self._executor: Executor | None = None
         if self._client is not None:
@@ -63,17 +76,20 @@ class Workers:
     def map(
         self, function: Callable[[Any], Result], items: Iterable[Any], budget: Budget = UNLIMITED
     ) -> Iterator[Result]:
-        """Only a few jobs are ahead at any time. Raises `DeadlineError` if one outlasts the `budget`."""
+        """The results of `function` for the items, in order. Only a few are worked on ahead.
+
+        Raises `DeadlineError` if a worker's job outlasts the `budget`.
+        """
         if self._executor is None:
             yield from map(function, items)
             return
-        items, pending = iter(items), self._pending
+        items = iter(items)
+        pending = self._pending
         try:
             while True:
-                pending.extend(
-                    self._executor.submit(function, item)
-                    for item in islice(items, 4 * self._count - len(pending))
-                )
+                room = _JOBS_AHEAD_PER_WORKER * self._count - len(pending)
+                for item in islice(items, room):
+                    pending.append(self._executor.submit(function, item))
                 if not pending:
                     return
                 patience = max(0.0, budget.seconds_left)
@@ -83,10 +99,7 @@ class Workers:
         except TimeoutError:
             raise DeadlineError("the workers did not answer within --max-seconds") from None
         except Exception as error:
-            if isinstance(error, BrokenExecutor) or type(error).__name__ in (
-                "KilledWorker",
-                "FutureCancelledError",
-            ):
+            if _means_killed_worker(error):
                 raise LimitError(
                     "the workers were killed, perhaps for lack of memory; try --jobs 1"
                 ) from None
@@ -111,10 +124,19 @@ class Workers:
                     self._client.run(self._cleanup, on_error="ignore")
             self._client.close()
         elif self._executor is not None:
-            self._executor.shutdown(kill_workers=bool(self._pending) or kind is not None)  # type: ignore[call-arg]
+            is_cut_short = bool(self._pending) or kind is not None
+            self._executor.shutdown(kill_workers=is_cut_short)  # type: ignore[call-arg]
+
+
+def _means_killed_worker(error: Exception) -> bool:
+    """Whether an error says that a worker died. Dask's go by name, since Dask is optional."""
+    if isinstance(error, BrokenExecutor):
+        return True
+    return type(error).__name__ in ("KilledWorker", "FutureCancelledError")
 
 
 def _connect(scheduler: str) -> Any:
+    """A Dask client whose cluster has at least one worker."""
     try:
         from distributed import Client
     except ImportError:
@@ -130,6 +152,7 @@ def _connect(scheduler: str) -> Any:
     except TimeoutError:
         client.close()
         raise InputError(
-            f"scheduler {quoted(scheduler)}: it has no workers after {_WORKER_SECONDS} s; start one with `dask worker`"
+            f"scheduler {quoted(scheduler)}: it has no workers after {_WORKER_SECONDS} s; "
+            "start one with `dask worker`"
         ) from None
     return client
