@@ -26,6 +26,7 @@ def _is_fixed_width(value: Any) -> bool:
 
 
 def _unbounded(value: Any) -> Any:
+    """A number or an array, with Python's integers in place of NumPy's."""
     array = numpy.asarray(value).astype(object)
     return array if array.ndim else array.item()
 
@@ -41,15 +42,18 @@ def unwrapped(operation: Callable[..., Any], *operands: Any) -> Any:
         result = None
     if type(result) is Traced or (result is not None and not _is_fixed_width(result)):
         return result
-    true = operation(*map(_unbounded, operands))
-    if result is not None and numpy.array_equal(_unbounded(result), numpy.asarray(true, object)):
-        return result
-    Run.wrapped = Run.wrapped or users_line()
-    return true
+    true_result = operation(*map(_unbounded, operands))
+    if result is not None:
+        is_right = numpy.array_equal(_unbounded(result), numpy.asarray(true_result, object))
+        if is_right:
+            return result
+    if Run.wrapped is None:
+        Run.wrapped = users_line()
+    return true_result
 
 
 def wide_factor(present: Any, factor: Any) -> Any:
-    """For `present *= factor`: the factor, as a traced number if the product of two integers would wrap round."""
+    """The factor for `present *= factor`: as a traced number if the product would wrap round."""
     if not _is_fixed_width(present) and not _is_fixed_width(factor):
         return factor
     product = unwrapped(operator.mul, present, factor)

@@ -16,37 +16,44 @@ import numpy
 
 from qnverify.tracing.kinds import Rounded, wide
 
-_PACKAGES = tuple(
-    os.path.dirname(path) + os.sep for path in (numpy.__file__, os.path.dirname(__file__))
-)
-_LIBRARY, _INSTALLED = sysconfig.get_path("stdlib"), ("site-packages", "dist-packages")
-_SHORT_DIGITS, _SHORT_BITS = 11, 32
+_NUMPY_FOLDER = os.path.dirname(numpy.__file__) + os.sep
+_TRACING_FOLDER = os.path.dirname(__file__) + os.sep
+_STANDARD_LIBRARY = sysconfig.get_path("stdlib")
+_INSTALLED_FOLDERS = ("site-packages", "dist-packages")
+_NUMERICAL_PACKAGES = ("scipy", "numba", "mpmath", "sympy")
+_SHORT_DIGITS = 11
+_SHORT_BITS = 32
 _FLOAT = type(gmpy2.mpfr())
 
 
 @functools.cache
 def is_users(filename: str) -> bool:
-    """Whether a file is neither ours, nor Python's, nor that of a numerical library."""
-    is_standard = filename.startswith((_LIBRARY, "<frozen")) and not any(
-        part in filename for part in _INSTALLED
-    )
-    is_numerical = any(
-        f"{os.sep}{name}{os.sep}" in filename for name in ("scipy", "numba", "mpmath", "sympy")
-    )
-    return not (is_standard or is_numerical or filename.startswith(_PACKAGES))
+    """Whether a file is neither the tracer's, nor Python's, nor that of a numerical library."""
+    if filename.startswith((_NUMPY_FOLDER, _TRACING_FOLDER)):
+        return False
+    if any(f"{os.sep}{name}{os.sep}" in filename for name in _NUMERICAL_PACKAGES):
+        return False
+    if filename.startswith((_STANDARD_LIBRARY, "<frozen")):
+        # Packages may be installed within the standard library's folder.
+        return any(folder in filename for folder in _INSTALLED_FOLDERS)
+    return True
 
 
 def users_line() -> str | None:
+    """The innermost line of the user's that is running, as FILE:LINE."""
     frame: Any = sys._getframe()
     while frame is not None and not is_users(frame.f_code.co_filename):
         frame = frame.f_back
-    return frame and f"{frame.f_code.co_filename}:{frame.f_lineno}"
+    if frame is None:
+        return None
+    return f"{frame.f_code.co_filename}:{frame.f_lineno}"
 
 
 class Run:
-    """A process makes one run at a time."""
+    """The record of the present run. A process makes one at a time, so the class holds it."""
 
     kind: Rounded = wide(53)
+    """What the traced numbers hold."""
     leak: tuple[str, str | None] | None = None
     """The first way in which the run fell back to floats, and where."""
     unread: str | None = None
@@ -56,29 +63,39 @@ class Run:
     narrow: tuple[str, str | None] | None = None
     """The first float type narrower than binary64 that the code asked for, and where."""
     singular: ClassVar[set[str | None]] = set()
-    """The lines that divided by zero, or left a function's domain. Python's own floats raise there."""
+    """The lines that divided by zero or left a function's domain, where Python's floats raise."""
 
     @classmethod
     def leaked(cls, how: str) -> None:
-        cls.leak = cls.leak or (how, users_line())
+        """Record that the running line fell back to floats, unless an earlier one did."""
+        if cls.leak is None:
+            cls.leak = (how, users_line())
 
 
 def _absorbed(value: float) -> Any:
-    """A short float was written by someone. A long one was rounded by something, and more digits cannot undo that."""
+    """The exact number that a float stands for.
+
+    A short float was written by someone. A long one was rounded by something, and more digits
+    cannot undo that, so it counts as a leak.
+    """
     if not math.isfinite(value):
         return gmpy2.mpfr(value)
     if value in (math.pi, math.e):
         exact = gmpy2.context(precision=Run.kind.bits + 20)
         return gmpy2.mpq(exact.const_pi() if value == math.pi else exact.exp(1))
-    if float(f"{value:.{_SHORT_DIGITS}g}") == value:
-        return gmpy2.mpq(*Fraction(repr(value)).as_integer_ratio())
-    if math.frexp(value)[0] * 2**_SHORT_BITS % 1 and abs(value) != sys.float_info.max:
+    is_short_decimal = float(f"{value:.{_SHORT_DIGITS}g}") == value
+    if is_short_decimal:
+        decimal = Fraction(repr(value))
+        return gmpy2.mpq(decimal.numerator, decimal.denominator)
+    mantissa, _ = math.frexp(value)
+    is_short_binary = mantissa * 2**_SHORT_BITS % 1 == 0
+    if not is_short_binary and abs(value) != sys.float_info.max:
         Run.leaked(f"the float {value!r} was computed without our numbers")
     return gmpy2.mpq(value)
 
 
 def traced(value: Any) -> "Traced":
-    """Raises `TypeError` for what is not a real number."""
+    """A real number as a traced one of the run's kind. Raises `TypeError` for anything else."""
     if type(value) is Traced:
         return value
     if isinstance(value, float | numpy.floating):
@@ -90,7 +107,11 @@ def traced(value: Any) -> "Traced":
 
 
 def function(name: str) -> Callable[..., "Traced"]:
-    """The operation that has this name in GMP."""
+    """The operation that has this name in GMP, on traced numbers.
+
+    A sum, a difference and a product are total. Any other operation is partial: where it takes
+    finite operands to an infinity or NaN, the run records the line as singular.
+    """
 
     def total(*operands: Any) -> "Traced":
         return Traced(Run.kind.apply(name, *(traced(operand).held for operand in operands)))
@@ -105,58 +126,87 @@ def function(name: str) -> Callable[..., "Traced"]:
 
 
 def _binary(operation: Callable[[Any, Any], Any]) -> tuple[Any, Any]:
+    """An operator's method and its reflection, such as `__add__` and `__radd__`."""
+
     def method(left: Any, right: Any) -> Any:
         try:
-            left, right = traced(left), traced(right)
+            left = traced(left)
+            right = traced(right)
         except TypeError:
             return NotImplemented
         return operation(left, right)
 
-    return method, lambda right, left: method(left, right)
+    def reflected(right: Any, left: Any) -> Any:
+        return method(left, right)
+
+    return method, reflected
 
 
 def _are_one_float(left: Any, right: Any) -> bool:
-    """Whether they are a binary64 and the decimal that it prints as, such as an input and a literal 0.1."""
+    """Whether one is a binary64 and the other the decimal that it prints as.
+
+    An input of 0.1 and the literal 0.1 are such a pair, and the user's code takes them to be equal.
+    """
     value = float(gmpy2.mpfr(left))
     if value != float(gmpy2.mpfr(right)) or not math.isfinite(value):
         return False
-    return {left, right} == {value, traced(Fraction(repr(value))).point}
+    decimal = traced(Fraction(repr(value))).point
+    return {left, right} == {value, decimal}
 
 
 def _comparison(operation: Callable[[Any, Any], bool]) -> Any:
-    def outcome_of(left: Any, right: Any) -> Any:
-        points = left.point, right.point
-        if points[0] != points[1] and _are_one_float(*points):
-            return numpy.bool_(operation(0, 0))
-        return numpy.bool_(operation(*points))
+    """A comparison's method, such as `__lt__`. Like NumPy's floats, it gives a `numpy.bool_`."""
 
-    compare = _binary(outcome_of)[0]
+    def outcome_of(left: "Traced", right: "Traced") -> Any:
+        left_point = left.point
+        right_point = right.point
+        if left_point != right_point and _are_one_float(left_point, right_point):
+            return numpy.bool_(operation(0, 0))  # As for any two equal numbers.
+        return numpy.bool_(operation(left_point, right_point))
+
+    compare, _ = _binary(outcome_of)
 
     def method(left: Any, right: Any) -> Any:
-        # A threshold only steers the code, so its rounding reaches no result.
-        before, outcome = Run.leak, compare(left, right)
-        Run.leak = before
+        # A threshold only steers the code, so its rounding reaches no result and is no leak.
+        leak_before = Run.leak
+        outcome = compare(left, right)
+        Run.leak = leak_before
         return outcome
 
     return method
 
 
 def _whole(operation: Callable[[Fraction], int]) -> Callable[["Traced"], int]:
-    return lambda number: operation(Fraction(*map(int, number.point.as_integer_ratio())))
+    """A method that rounds to an `int`, such as `__floor__`."""
+
+    def method(number: "Traced") -> int:
+        numerator, denominator = number.point.as_integer_ratio()
+        return operation(Fraction(int(numerator), int(denominator)))
+
+    return method
 
 
 @numbers.Real.register
 class Traced:
-    """It divides by zero and overflows as NumPy's floats do, to an infinity or NaN."""
+    """The number that a user's code gets in place of a float. `held` is a value of `Run.kind`.
+
+    It divides by zero and overflows as NumPy's floats do, to an infinity or NaN.
+    """
 
     __slots__ = ("held",)
-    shape, ndim, size, imag = (), 0, 1, 0
+
+    # As NumPy's scalars have them.
+    shape = ()
+    ndim = 0
+    size = 1
+    imag = 0
 
     def __init__(self, held: Any) -> None:
         self.held = held
 
     @property
     def point(self) -> Any:
+        """Its value as one of GMP's numbers, to compare or print."""
         return Run.kind.real(self.held)
 
     __add__, __radd__ = _binary(function("add"))
@@ -166,10 +216,15 @@ class Traced:
     __pow__, __rpow__ = _binary(function("pow"))
     __floordiv__, __rfloordiv__ = _binary(lambda left, right: traced(math.floor(left / right)))
     __mod__, __rmod__ = _binary(lambda left, right: left - left // right * right)
-    __lt__, __le__, __gt__ = map(_comparison, (operator.lt, operator.le, operator.gt))
-    __ge__, __eq__, __ne__ = map(_comparison, (operator.ge, operator.eq, operator.ne))
+    __lt__ = _comparison(operator.lt)
+    __le__ = _comparison(operator.le)
+    __gt__ = _comparison(operator.gt)
+    __ge__ = _comparison(operator.ge)
+    __eq__ = _comparison(operator.eq)
+    __ne__ = _comparison(operator.ne)
     __int__ = __trunc__ = _whole(math.trunc)
-    __floor__, __ceil__ = _whole(math.floor), _whole(math.ceil)
+    __floor__ = _whole(math.floor)
+    __ceil__ = _whole(math.ceil)
 
     def __neg__(self) -> Any:
         return self * -1
@@ -180,11 +235,10 @@ class Traced:
     def __round__(self, places: int | None = None) -> Any:
         if places is None:
             return _whole(round)(self)
-        return (
-            traced(round(self * Fraction(10) ** places)) / Fraction(10) ** places
-            if self.is_finite()
-            else self
-        )
+        if not self.is_finite():
+            return self
+        scale = Fraction(10) ** places
+        return traced(round(self * scale)) / scale
 
     def __bool__(self) -> bool:
         return bool(self.point != 0)
@@ -203,6 +257,7 @@ class Traced:
         return format(self, "")
 
     def item(self) -> "Traced":
+        """The number itself, which is also what the other methods named below give."""
         return self
 
     __pos__ = conjugate = copy = sum = item
@@ -216,9 +271,10 @@ class Traced:
         return self.is_finite() and bool(self == int(self))
 
     def text(self) -> str:
-        """With all that it holds."""
+        """The number written out: as an exact ratio, or with more digits than it holds."""
         point = self.point
         if isinstance(point, numbers.Rational) or not gmpy2.is_regular(point):
             return str(point)
-        figures, exponent, _ = point.digits(10, int(Run.kind.bits * 0.302) + 20)
+        digits = int(Run.kind.bits * 0.302) + 20  # A bit is just under 0.302 digits.
+        figures, exponent, _ = point.digits(10, digits)
         return f"{figures}e{exponent - len(figures.lstrip('-'))}"

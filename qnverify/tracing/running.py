@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
+from itertools import chain
 from types import FrameType
 from typing import Any
 
@@ -13,31 +14,45 @@ import gmpy2
 import numpy
 
 from qnverify.tracing import kinds
+from qnverify.tracing.exchanging import callee
+from qnverify.tracing.hooks import install_hooks
 from qnverify.tracing.numbers import Run, Traced, is_users, traced, users_line
-from qnverify.tracing.rewriting import callee, install_hooks
 
 _MOST_BALL_TRIES = 6
 _SOME_DIGITS = 0.5
+"""A line is blamed for rounding only if it lost more digits than this."""
+
 Work = Callable[[Callable[[Any], Any], Callable[[Any], Any]], Any]
 """Makes a reply, given a way to make a number and a way to exchange the user's function."""
 
 
 def _kind(name: str, tries: int) -> kinds.Rounded:
-    """Beside the public names there are `wide32` and `wide16`, and `watch:NAME` for finding where a run goes wrong."""
+    """The kind of number that an arithmetic's name stands for. Balls double their bits each try.
+
+    Beside the public names there are `wide32` and `wide16`, which have a float's precision and an
+    unbounded exponent, and `watch:NAME` for finding where a run goes wrong.
+    """
     family, _, rest = name.partition(":")
     if family == "watch":
         return kinds.Watched(_kind(rest, tries), users_line)
     if family in ("mp", "ball"):
-        bits = round((int(rest) + 1) * math.log2(10))
-        return kinds.wide(bits) if family == "mp" else kinds.Balls(int(rest), (bits + 64) << tries)
+        digits = int(rest)
+        bits = round((digits + 1) * math.log2(10))
+        if family == "mp":
+            return kinds.wide(bits)
+        return kinds.Balls(digits, (bits + 64) << tries)
     if family == "exact":
         return kinds.Rationals()
-    floats = kinds.Rounded(gmpy2.ieee(int(family[-2:])))
-    return floats if family[:-2] == "float" else kinds.wide(floats.bits)
+    # What is left is `float` or `wide`, and then a width of two figures.
+    width = int(family[-2:])
+    floats = kinds.Rounded(gmpy2.ieee(width))
+    if family[:-2] == "float":
+        return floats
+    return kinds.wide(floats.bits)
 
 
 def _as_text(value: Any, numbers: list[Traced]) -> Any:
-    """Its numbers are added to `numbers`."""
+    """A part of a reply with its numbers as text. The numbers themselves are added to `numbers`."""
     if isinstance(value, dict):
         return {key: _as_text(entry, numbers) for key, entry in value.items()}
     if isinstance(value, numpy.ndarray):
@@ -46,26 +61,34 @@ def _as_text(value: Any, numbers: list[Traced]) -> Any:
         return [_as_text(entry, numbers) for entry in value]
     if not isinstance(value, Traced | float | numpy.floating):
         return value
-    numbers.append(traced(value))
-    return numbers[-1].text()
+    number = traced(value)
+    numbers.append(number)
+    return number.text()
 
 
 def run_traced(
     work: Work, arithmetic: str, failure: Callable[[Exception], dict[str, Any]]
 ) -> dict[str, Any]:
-    """The reply with its numbers as text, and under `trace` what became known. It spoils the process for other runs."""
+    """Run `work` in an arithmetic. This spoils the process for any other run.
+
+    The result is the reply with its numbers as text, and under `trace` what became known of the
+    run. `failure` makes the reply for an exception. A run in balls is repeated with more precision
+    until its results are tight.
+    """
     for tries in range(_MOST_BALL_TRIES):
         Run.kind = _kind(arithmetic, tries)
         install_hooks()
         numbers: dict[str, list[Traced]] = {}
         try:
             parts = work(lambda value: traced(Fraction(value)), callee)
-            reply = {
-                key: _as_text(part, numbers.setdefault(key, [])) for key, part in parts.items()
-            }
+            reply = {}
+            for key, part in parts.items():
+                numbers[key] = []
+                reply[key] = _as_text(part, numbers[key])
         except Exception as error:
             reply = failure(error)
-        if all(Run.kind.is_settled(number.held) for part in numbers.values() for number in part):
+        results = chain.from_iterable(numbers.values())
+        if all(Run.kind.is_settled(number.held) for number in results):
             break
     return {**reply, "trace": _trace(numbers)}
 
@@ -86,19 +109,20 @@ def _trace(numbers: dict[str, list[Traced]]) -> dict[str, Any]:
     if isinstance(Run.kind, kinds.Watched):
         trace["range"] = Run.kind.out_of_range
         trace["rounding"] = _costliest_line(Run.kind.digits_lost)
-        worst = {
-            key: max(part, key=lambda number: number.held.error)
-            for key, part in numbers.items()
-            if part
-        }
-        trace["rounding_of"] = {
-            key: _costliest_line(number.held.losses) for key, number in worst.items()
-        }
+        trace["rounding_of"] = {}
+        for key, part in numbers.items():
+            if part:
+                worst = max(part, key=lambda number: number.held.error)
+                trace["rounding_of"][key] = _costliest_line(worst.held.losses)
     return trace
 
 
 def _costliest_line(digits_lost: Counter[str | None]) -> str | None:
-    return next((line for line, lost in digits_lost.most_common(1) if lost > _SOME_DIGITS), None)
+    """The line that lost the most digits, if it lost enough to be blamed."""
+    if not digits_lost:
+        return None
+    line, lost = digits_lost.most_common(1)[0]
+    return line if lost > _SOME_DIGITS else None
 
 
 def lines_run(work: Callable[[], Any]) -> list[str]:
@@ -110,7 +134,10 @@ def lines_run(work: Callable[[], Any]) -> list[str]:
             seen.add((frame.f_code.co_filename, frame.f_lineno))
         return on_line
 
-    sys.settrace(lambda frame, *_: on_line if is_users(frame.f_code.co_filename) else None)
+    def on_call(frame: FrameType, *_: Any) -> Any:
+        return on_line if is_users(frame.f_code.co_filename) else None
+
+    sys.settrace(on_call)
     try:
         with suppress(Exception):
             work()

@@ -1,6 +1,6 @@
-"""What solvers use of NumPy and `math`, for traced numbers. Arrays of floats become object arrays.
+"""Stand-ins, on traced numbers, for the functions of NumPy and `math` that need floats.
 
-Most of NumPy works on those as it is, and only needs its `dtype` and its result looked at.
+A stand-in keeps the original's names for the parameters that users give by keyword.
 """
 
 import functools
@@ -14,111 +14,24 @@ from typing import Any
 
 import numpy
 
-from qnverify.tracing.integers import GROWING, unwrapped
-from qnverify.tracing.numbers import Run, Traced, function, traced, users_line
+from qnverify.tracing.lifting import FLOAT_TYPES, each, lifted, note_width
+from qnverify.tracing.numbers import Run, Traced, function, traced
 
-FLOAT_TYPES = (float, numpy.float64, numpy.float32, numpy.float16, numpy.longdouble)
-_traced_each = numpy.frompyfunc(traced, 1, 1)
-
-
-def lifted(value: Any) -> Any:
-    """A number or an array of numbers as ours, and anything else as it is."""
-    if isinstance(value, numpy.ndarray) and value.dtype.kind in "biufO":
-        return numpy.asarray(_traced_each(value), object)
-    return (
-        traced(value) if isinstance(value, int | float | numpy.integer | numpy.floating) else value
-    )
-
-
-def _is_float_type(kind: Any) -> bool:
-    if isinstance(kind, str):
-        return kind in ("float", "float64", "float32", "double", "f8", "f4", "d")
-    return (
-        kind.kind == "f"
-        if isinstance(kind, numpy.dtype)
-        else any(kind is known for known in FLOAT_TYPES)
-    )
-
-
-def _note_width(kind: Any) -> None:
-    if _is_float_type(kind) and numpy.dtype(kind).itemsize < 8:
-        Run.narrow = Run.narrow or (numpy.dtype(kind).name, users_line())
-
-
-def _floats_lifted(result: Any) -> Any:
-    if type(result) is tuple:
-        return tuple(map(_floats_lifted, result))
-    is_float = isinstance(result, numpy.ndarray) and result.dtype.kind in "fO"
-    try:
-        return lifted(result) if is_float or isinstance(result, float | numpy.floating) else result
-    except TypeError:
-        return result
-
-
-def _growing(original: Any, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
-    """A product or a sum, as a function or as an array's method."""
-    if isinstance(owner := getattr(original, "__self__", None), numpy.ndarray):
-        original = getattr(numpy, original.__name__)
-        arguments = (owner, *arguments)
-    count = GROWING[original.__name__]
-    if len(arguments) < count:
-        return original(*arguments, **keywords)
-    return unwrapped(
-        lambda *operands: original(*operands, *arguments[count:], **keywords), *arguments[:count]
-    )
-
-
-def library(original: Callable[..., Any]) -> Callable[..., Any]:
-    """A function or method of NumPy."""
-
-    def call(*arguments: Any, **keywords: Any) -> Any:
-        wants_floats = any(map(_is_float_type, (*arguments, *keywords.values())))
-        if wants_floats:
-            for given in (*arguments, *keywords.values()):
-                _note_width(given)
-            arguments = tuple(object if _is_float_type(given) else given for given in arguments)
-            keywords = {
-                key: object if _is_float_type(given) else given for key, given in keywords.items()
-            }
-        if original is numpy.empty:
-            return (
-                _floats_lifted(numpy.zeros(*arguments, **keywords))
-                if wants_floats or "dtype" not in keywords
-                else original(*arguments, **keywords)
-            )
-        if getattr(original, "__name__", "") in GROWING:
-            result = _growing(original, arguments, keywords)
-        else:
-            result = original(*arguments, **keywords)
-        # An object array that is handed back must stay the same array, since it may be written to.
-        is_view = (
-            isinstance(result, numpy.ndarray)
-            and result.dtype == object
-            and (not result.size or type(result.flat[0]) is Traced)
-        )
-        return result if is_view else _floats_lifted(result)
-
-    return call
-
-
-def each(operation: Callable[..., Any], count: int = 1, kind: Any = object) -> Callable[..., Any]:
-    def call(*arguments: Any, out: Any = None, where: Any = True) -> Any:
-        arrays = [lifted(numpy.asarray(argument)) for argument in arguments[:count]]
-        result = numpy.asarray(numpy.frompyfunc(operation, count, 1)(*arrays), kind)
-        if out is not None:
-            numpy.copyto(out, result, where=where)
-        return out if out is not None else result[()]
-
-    return call
+_log = function("log")
+_exp = function("exp")
 
 
 def _is_close(a: Any, b: Any, rtol: Any = 1e-5, atol: Any = 1e-8, **_: Any) -> Any:
-    return each(
-        lambda x, y: x == y or (y.is_finite() and abs(x - y) <= abs(y) * rtol + atol), 2, bool
-    )(a, b)
+    """`numpy.isclose`: |a - b| <= rtol |b| + atol."""
+
+    def are_close(x: Traced, y: Traced) -> Any:
+        return x == y or (y.is_finite() and abs(x - y) <= abs(y) * rtol + atol)
+
+    return each(are_close, count=2, kind=bool)(a, b)
 
 
 def _log_of_sum(*logs: Any) -> Any:
+    """log(sum_i e^(x_i)) = m + log(sum_i e^(x_i - m)), where m is the largest x_i."""
     largest = traced(max(logs, default=-math.inf))
     if not largest.is_finite():
         return largest
@@ -130,97 +43,128 @@ LOG_ADD = numpy.frompyfunc(_log_of_sum, 2, 1)
 
 
 def log_sum(logs: Any, axis: int | None = None) -> Any:
+    """The logarithm of a sum from those of its terms: over an array, or along one axis."""
     logs = lifted(numpy.asarray(logs))
-    return _log_of_sum(*logs.flat) if axis is None else LOG_ADD.reduce(logs, axis)
+    if axis is None:
+        return _log_of_sum(*logs.flat)
+    return LOG_ADD.reduce(logs, axis)
 
 
 def _eliminated(matrix: Any, right: Any) -> tuple[Any, Any]:
-    """The solution and the determinant, with partial pivoting as in LAPACK."""
-    size, determinant = len(matrix), traced(1)
+    """The solution of `matrix` x = `right`, or `None` if it is singular; and the determinant.
+
+    This is Gauss-Jordan elimination, with partial pivoting as in LAPACK.
+    """
+    size = len(matrix)
+    determinant = traced(1)
     if numpy.shape(matrix) != (size, size):
         raise numpy.linalg.LinAlgError("Last 2 dimensions of the array must be square")
     rows = lifted(numpy.column_stack([matrix, right]))
     for column in range(size):
         pivot = column + int(numpy.argmax(abs(rows[column:, column])))
-        rows[[column, pivot]], determinant = (
-            rows[[pivot, column]],
-            determinant * rows[pivot, column] * (1 if pivot == column else -1),
-        )
+        sign = 1 if pivot == column else -1
+        determinant = determinant * rows[pivot, column] * sign
         if not determinant:
             return None, determinant
+        rows[[column, pivot]] = rows[[pivot, column]]
         rows[column] = rows[column] / rows[column, column]
-        for other in (other for other in range(size) if other != column and rows[other, column]):
-            rows[other] = rows[other] - rows[column] * rows[other, column]
+        for other in range(size):
+            if other != column and rows[other, column]:
+                rows[other] = rows[other] - rows[column] * rows[other, column]
     return rows[:, size:].reshape(numpy.shape(right)), determinant
 
 
 def _solve(matrix: Any, right: Any) -> Any:
-    if (solution := _eliminated(matrix, right)[0]) is None:
+    solution, _ = _eliminated(matrix, right)
+    if solution is None:
         raise numpy.linalg.LinAlgError("Singular matrix")
     return solution
 
 
+def _determinant(matrix: Any) -> Any:
+    _, determinant = _eliminated(matrix, numpy.zeros(len(matrix), int))
+    return determinant
+
+
 def _exponent(x: Traced) -> int:
+    """The exponent e that `frexp` gives: 2^(e - 1) <= |x| < 2^e."""
     if not x or not x.is_finite():
         return 0
-    above, below = map(int, abs(x).point.as_integer_ratio())
-    guess = above.bit_length() - below.bit_length()
-    return guess + (Fraction(above, below) >= Fraction(2) ** guess)
+    numerator, denominator = map(int, abs(x).point.as_integer_ratio())
+    exponent = numerator.bit_length() - denominator.bit_length()
+    if Fraction(numerator, denominator) >= Fraction(2) ** exponent:
+        exponent += 1
+    return exponent
+
+
+def _scaled(x: Any, power: Any) -> Any:
+    """`ldexp`: x 2^power."""
+    return traced(x) * Fraction(2) ** int(power)
+
+
+def _mantissa(x: Any) -> Any:
+    """The mantissa that `frexp` gives, from 1/2 up to 1 in size."""
+    return _scaled(x, -_exponent(traced(x)))
 
 
 def _limits(*_: Any) -> Any:
+    """`numpy.finfo`: binary64's range, with the precision of the run's own numbers."""
     tiny = traced(Fraction(1, 2**1022))
-    largest, eps = traced(sys.float_info.max), traced(Fraction(2, 2**Run.kind.bits))
+    largest = traced(sys.float_info.max)
+    eps = traced(Fraction(2, 2**Run.kind.bits))
     return SimpleNamespace(
         eps=eps, resolution=eps * 4, tiny=tiny, smallest_normal=tiny, max=largest, min=-largest
     )
 
 
-def _to_float(value: Any = 0) -> Any:
-    if isinstance(value, str):
-        return traced(float(value))
-    if isinstance(value, numpy.ndarray | list | tuple):
-        return (
-            lifted(numpy.asarray(value))
-            if numpy.size(value) != 1
-            else traced(numpy.asarray(value).flat[0])
-        )
-    return traced(
-        value
-        if isinstance(value, Traced | int | Fraction | numpy.number | numpy.bool_)
-        else float(value)
-    )
-
-
 def _cast(kind: Any, value: Any = 0) -> Any:
-    _note_width(kind)
-    return _to_float(value)
+    """`kind(value)` for a float type such as `float` or `numpy.float32`, as traced numbers."""
+    note_width(kind)
+    if isinstance(value, numpy.ndarray | list | tuple):
+        if numpy.size(value) == 1:
+            return traced(numpy.asarray(value).flat[0])
+        return lifted(numpy.asarray(value))
+    if isinstance(value, Traced | int | Fraction | numpy.number | numpy.bool_):
+        return traced(value)
+    return traced(float(value))
 
 
 def _is_instance(value: Any, kinds: Any) -> bool:
-    return isinstance(value, kinds) or (
-        type(value) is Traced and isinstance(numpy.float64(0), kinds)
-    )
-
-
-def _scaled(x: Any, power: Any) -> Any:
-    return traced(x) * Fraction(2) ** int(power)
+    """`isinstance`, for which a traced number passes as a `numpy.float64`, and so as a `float`."""
+    if isinstance(value, kinds):
+        return True
+    return type(value) is Traced and isinstance(numpy.float64(0), kinds)
 
 
 def _rounding(operation: Callable[[Traced], int]) -> Callable[..., Any]:
+    """A rounding to whole numbers as NumPy has it, which leaves infinities and NaN alone."""
     return each(lambda x: traced(operation(x)) if x.is_finite() else x)
 
 
+def _round(x: Any, decimals: Any = 0) -> Any:
+    """`numpy.round`, except that integers stay as they are."""
+    if numpy.asarray(x).dtype.kind in "iu":
+        return x
+    return each(lambda number: round(number, decimals))(x)
+
+
+def _nan_to_num(x: Any, nan: Any = 0, **_: Any) -> Any:
+    """`numpy.nan_to_num`, except that infinities stay as they are."""
+    return each(lambda number: traced(nan) if number != number else number)(x)
+
+
 def factorial(n: Traced) -> Traced:
-    return (
-        traced(math.factorial(int(n)) if n >= 0 else 0)
-        if n.is_integer()
-        else function("gamma")(n + 1)
-    )
+    """n! = Gamma(n + 1), and zero for a negative whole number, as in SciPy."""
+    if not n.is_integer():
+        return function("gamma")(n + 1)
+    if n >= 0:
+        return traced(math.factorial(int(n)))
+    return traced(0)
 
 
-_log, _exp = function("log"), function("exp")
 _ELEMENTARY = ("log", "log2", "log10", "log1p", "exp", "expm1", "sqrt", "sinh", "cosh", "tanh")
+"""The functions that have the same name in `math`, NumPy and GMP."""
+
 _TESTS: dict[str, Callable[[Traced], Any]] = {
     "isfinite": Traced.is_finite,
     "isnan": lambda x: x != x,
@@ -230,19 +174,17 @@ _TESTS: dict[str, Callable[[Traced], Any]] = {
 
 @functools.cache
 def stand_ins() -> dict[Any, Callable[..., Any]]:
-    """By the function that each stands in for."""
-    table: dict[Any, Callable[..., Any]] = {
-        kind: functools.partial(_cast, kind) for kind in FLOAT_TYPES
-    }
+    """Every stand-in, by the function that it stands in for."""
+    table: dict[Any, Callable[..., Any]] = {isinstance: _is_instance}
+    for kind in FLOAT_TYPES:
+        table[kind] = functools.partial(_cast, kind)
     for name in _ELEMENTARY:
-        table |= {getattr(math, name): function(name), getattr(numpy, name): each(function(name))}
+        table[getattr(math, name)] = function(name)
+        table[getattr(numpy, name)] = each(function(name))
     for name, test in _TESTS.items():
-        table |= {
-            getattr(math, name): each(test, 1, bool),
-            getattr(numpy, name): each(test, 1, bool),
-        }
+        table[getattr(math, name)] = each(test, kind=bool)
+        table[getattr(numpy, name)] = each(test, kind=bool)
     table |= {
-        isinstance: _is_instance,
         math.log: lambda x, base=None: _log(x) if base is None else _log(x) / _log(base),
         math.erf: function("erf"),
         math.erfc: function("erfc"),
@@ -256,31 +198,26 @@ def stand_ins() -> dict[Any, Callable[..., Any]]:
             abs(a - b) <= max(rel_tol * max(abs(a), abs(b)), abs_tol)
         ),
         math.ldexp: _scaled,
-        math.frexp: lambda x: (_scaled(x, -_exponent(traced(x))), _exponent(traced(x))),
-        numpy.ldexp: each(_scaled, 2),
-        numpy.frexp: lambda x: (
-            each(lambda y: _scaled(y, -_exponent(y)))(x),
-            each(_exponent, 1, int)(x),
-        ),
+        math.frexp: lambda x: (_mantissa(x), _exponent(traced(x))),
+        numpy.ldexp: each(_scaled, count=2),
+        numpy.frexp: lambda x: (each(_mantissa)(x), each(_exponent, kind=int)(x)),
         numpy.finfo: _limits,
         numpy.floor: _rounding(math.floor),
         numpy.ceil: _rounding(math.ceil),
         numpy.rint: _rounding(round),
+        numpy.round: _round,
+        numpy.around: _round,
         numpy.fabs: each(abs),
         numpy.sign: each(lambda x: traced(int(x > 0) - int(x < 0))),
-        numpy.divide: each(operator.truediv, 2),
+        numpy.divide: each(operator.truediv, count=2),
         numpy.reciprocal: each(lambda x: 1 / x),
-        numpy.float_power: each(operator.pow, 2),
-        numpy.logaddexp: each(_log_of_sum, 2),
+        numpy.float_power: each(operator.pow, count=2),
+        numpy.logaddexp: each(_log_of_sum, count=2),
         numpy.isclose: _is_close,
         numpy.allclose: lambda *given, **more: bool(numpy.all(_is_close(*given, **more))),
-        numpy.nan_to_num: lambda x, nan=0, **_: each(lambda y: traced(nan) if y != y else y)(x),
+        numpy.nan_to_num: _nan_to_num,
         numpy.linalg.solve: _solve,
         numpy.linalg.inv: lambda matrix: _solve(matrix, numpy.identity(len(matrix), int)),
-        numpy.linalg.det: lambda matrix: _eliminated(matrix, numpy.zeros(len(matrix), int))[1],
+        numpy.linalg.det: _determinant,
     }
-    for rounds in (numpy.round, numpy.around):
-        table[rounds] = lambda x, decimals=0: (
-            x if numpy.asarray(x).dtype.kind in "iu" else each(lambda y: round(y, decimals))(x)
-        )
     return table

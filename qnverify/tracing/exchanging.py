@@ -1,0 +1,138 @@
+"""What rewritten code calls in place of each function: its rewritten copy, or a stand-in."""
+
+import functools
+import sys
+from collections.abc import Callable
+from types import BuiltinMethodType, FunctionType, MethodType, ModuleType, NoneType
+from typing import Any
+
+import numpy
+
+from qnverify.tracing.lifting import library
+from qnverify.tracing.numbers import Run, is_users
+from qnverify.tracing.rewriting import REWRITTEN, rewritten_copy
+from qnverify.tracing.scipy_stand_ins import scipy_stand_in
+from qnverify.tracing.stand_ins import LOG_ADD, stand_ins
+
+
+def callee(original: Any) -> Any:
+    """What to call in place of `original`, which may be anything that the user's code calls."""
+    if type(original) is FunctionType and id(original.__code__) in REWRITTEN:
+        return original
+    if type(original) is MethodType:
+        stand_in = scipy_stand_in(original)
+        if stand_in is not None:
+            return stand_in
+        return MethodType(callee(original.__func__), original.__self__)
+    if type(original) is BuiltinMethodType:
+        # A built-in function has this type too, and belongs to its module or to nothing.
+        owner = original.__self__
+        if not isinstance(owner, ModuleType | NoneType):
+            if isinstance(owner, numpy.ndarray) and original.__name__ == "round":
+                return functools.partial(callee(numpy.round), owner)
+            if owner is numpy.logaddexp:
+                return getattr(LOG_ADD, original.__name__)
+            if isinstance(owner, numpy.ndarray | numpy.ufunc):
+                return library(original)
+            return original
+    try:
+        return _exchanged(original)
+    except TypeError:  # It has no hash.
+        return _exchanged.__wrapped__(original)
+
+
+@functools.cache
+def _exchanged(original: Any) -> Any:
+    """What to call in place of anything but a bound method."""
+    stand_in = stand_ins().get(original) or scipy_stand_in(original)
+    if stand_in is not None:
+        return stand_in
+    if _is_users_function(original):
+        return _copy_if_readable(original)
+
+    # These call a function for the user, so that function must be exchanged in its turn.
+    if original in (map, functools.reduce, numpy.vectorize):
+        return lambda function, *more, **keywords: original(callee(function), *more, **keywords)
+    if isinstance(original, functools.partial):
+        return functools.partial(callee(original.func), *original.args, **original.keywords)
+    if hasattr(original, "cache_info"):
+        inner = callee(original.__wrapped__)
+        if inner is not original.__wrapped__:
+            return functools.cache(inner)
+
+    package = _package_of(original)
+    is_standard = package in sys.stdlib_module_names
+    if isinstance(original, type):
+        if _is_plain_class(original) and not is_standard and package != "numpy":
+            return functools.partial(_constructed, original)
+        return original
+    call_method: Any = vars(type(original)).get("__call__")
+    if _is_users_function(call_method):
+        return MethodType(callee(call_method), original)
+    if package == "numpy" and _is_exported_by_numpy(original):
+        return library(original)
+    if is_standard and package not in ("math", "statistics"):
+        return original
+    return _compiled(original)
+
+
+def _is_users_function(thing: Any) -> bool:
+    return isinstance(thing, FunctionType) and is_users(thing.__code__.co_filename)
+
+
+def _copy_if_readable(function: FunctionType) -> FunctionType:
+    """The rewritten copy, or else the function itself, which the run then records as unread."""
+    copy = rewritten_copy(function)
+    if copy is not None:
+        return copy
+    code = function.__code__
+    # A dataclass's `__init__` has no source, and computes nothing.
+    if code.co_name != "__init__":
+        Run.unread = f"{code.co_filename}:{code.co_firstlineno}"
+    return function
+
+
+def _package_of(thing: Any) -> str:
+    """The top-level package that defines it, or else the one that defines its type."""
+    module = getattr(thing, "__module__", None) or type(thing).__module__
+    return str(module).partition(".")[0]
+
+
+def _is_exported_by_numpy(thing: Any) -> bool:
+    return vars(numpy).get(getattr(thing, "__name__", "")) is thing
+
+
+def _is_plain_class(kind: Any) -> bool:
+    """Whether its instances are made by an `__init__` of its own, in Python, and nothing else."""
+    return kind.__new__ is object.__new__ and isinstance(vars(kind).get("__init__"), FunctionType)
+
+
+def _constructed(kind: Any, *arguments: Any, **keywords: Any) -> Any:
+    """An instance of a plain class, made by the rewritten copy of its `__init__`."""
+    instance = kind.__new__(kind)
+    callee(kind.__init__)(instance, *arguments, **keywords)
+    return instance
+
+
+def _compiled(original: Any) -> Callable[..., Any]:
+    """A function that can be neither rewritten nor replaced, watched for floats in its result.
+
+    Whatever it returns in floats, it computed in floats.
+    """
+
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        result = original(*arguments, **keywords)
+        parts = result if isinstance(result, tuple) else [result]
+        if any(map(_holds_floats, parts)):
+            name = getattr(original, "__name__", "a function")
+            Run.leaked(f"{name} computes in floats of its own")
+        return result
+
+    return call
+
+
+def _holds_floats(value: Any) -> bool:
+    if isinstance(value, float):
+        return True
+    dtype = getattr(value, "dtype", None)
+    return getattr(dtype, "kind", "") == "f"
