@@ -7,37 +7,49 @@ from qnverify.running.errors import unknown
 from qnverify.uses.identities import balance, general, multibus, recal, tree
 from qnverify.uses.identities.identity import Identity, Precondition
 
-_WITH_FEATURES = ("littles-law", "conservation", "relabelling", "carried-load")
-"""The others are stated for chains of one class that lose nobody."""
-_PLAIN = Precondition(
+_FOR_ANY_CHAINS = ("littles-law", "conservation", "relabelling", "carried-load")
+"""The identities that allow classes and a `max_population`. The others require `_PLAIN_CHAINS`."""
+_PLAIN_CHAINS = Precondition(
     "no chain has classes or a max_population",
-    lambda n: not any(chain.classes or chain.max_population for chain in n.chains),
+    lambda network: not any(chain.classes or chain.max_population for chain in network.chains),
     structural=True,
 )
-CATALOGUE: dict[str, Identity] = {
-    value.name: value
-    if value.name in _WITH_FEATURES
-    else replace(value, preconditions=(_PLAIN, *value.preconditions))
-    for module in (recal, tree, multibus, balance, general)
-    for value in vars(module).values()
-    if isinstance(value, Identity)
-}
+
+
+def _built_in() -> dict[str, Identity]:
+    """Every identity that the modules define, in the order in which they define them."""
+    catalogue = {}
+    for module in (recal, tree, multibus, balance, general):
+        defined = [value for value in vars(module).values() if isinstance(value, Identity)]
+        for identity in defined:
+            if identity.name not in _FOR_ANY_CHAINS:
+                identity = replace(identity, preconditions=(_PLAIN_CHAINS, *identity.preconditions))
+            catalogue[identity.name] = identity
+    return catalogue
+
+
+CATALOGUE: dict[str, Identity] = _built_in()
 
 
 def select(only: Iterable[str | Identity] | str | Identity | None) -> list[Identity]:
-    """A name that is not an identity's own selects those that it begins, as `recal` or `recal-theorem-3` do."""
+    """The identities that `only` gives or names, each once. By default, the whole catalogue."""
+    if isinstance(only, str | Identity):
+        only = [only]
     chosen: dict[str, Identity] = {}
-    for wanted in [only] if isinstance(only, str | Identity) else only or CATALOGUE:
+    for wanted in only or CATALOGUE:
         if isinstance(wanted, Identity):
             chosen[wanted.name] = wanted
-            continue
-        plain = wanted.strip().lower().replace("_", "-")
-        names = (
-            [plain]
-            if plain in CATALOGUE
-            else [name for name in CATALOGUE if plain and name.startswith(plain)]
-        )
-        if not names:
-            raise unknown("identity", wanted, CATALOGUE)
-        chosen |= {name: CATALOGUE[name] for name in names}
+        else:
+            chosen |= {name: CATALOGUE[name] for name in _names_matching(wanted)}
     return list(chosen.values())
+
+
+def _names_matching(wanted: str) -> list[str]:
+    """The identity of this name, or else all that begin with it, as with `recal-theorem-3`."""
+    plain = wanted.strip().lower().replace("_", "-")
+    if plain in CATALOGUE:
+        return [plain]
+    names = [name for name in CATALOGUE if name.startswith(plain)]
+    if not plain or not names:
+        raise unknown("identity", wanted, CATALOGUE)
+    return names

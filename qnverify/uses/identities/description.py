@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 
 def describe(report: "IdentityReport") -> Document:
+    """A run: a row for each identity, then the counterexamples, then what was proved."""
     header = ["identity", "checked", "failed", "residual", ""]
     table = Table(header, [_row(outcome) for outcome in report.identities], right=[1, 2, 3])
     blocks: list[Block] = [Section([table])]
@@ -37,6 +38,7 @@ def describe(report: "IdentityReport") -> Document:
 
 
 def describe_catalogue(identities: Sequence[Identity]) -> Document:
+    """Each identity's name, source, statement and preconditions."""
     sections = []
     for identity in identities:
         needs = "; ".join(condition.description for condition in identity.preconditions)
@@ -69,8 +71,10 @@ def _row(outcome: "Outcome") -> list[object]:
 def _counterexample(outcome: "Outcome") -> list[Block]:
     if outcome.counterexample is None:
         return []
-    blocks: list[Block] = [Paragraph(f"But {outcome.detail} on")]
-    blocks.append(Listing(model_lines(outcome.counterexample)))
+    blocks: list[Block] = [
+        Paragraph(f"But {outcome.detail} on"),
+        Listing(model_lines(outcome.counterexample)),
+    ]
     if outcome.path:
         blocks.append(Line(f"Saved as {outcome.path}"))
     return [Section(blocks, f"{outcome.name}: {outcome.identity.statement}", indent=2)]

@@ -1,4 +1,4 @@
-"""What an identity's check works with."""
+"""The `solve` that an identity's check is given: a solver whose results are exact numbers."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -29,70 +29,91 @@ class NotApplicableError(Exception):
 
 
 class Lab:
-    """Solves networks in one arithmetic, and lifts the results to exact numbers.
+    """A solver that works in one arithmetic, and lifts its results to exact numbers.
 
-    A check then combines them without rounding, so a residual is the solver's and not the check's. Exact
-    numbers are fractions, or rational functions if the model has symbols.
+    A check then combines them without rounding, so a residual is the solver's and not the check's.
+
+    Attributes
+    ----------
+    arithmetic
+        The arithmetic under test.
+    limits
+        Keywords such as `max_seconds`, for every solve.
+    field
+        In the symbolic arithmetic, the rational functions of the model's symbols. Otherwise it is
+        `None`, and the exact numbers are fractions.
     """
 
     def __init__(
         self, arithmetic: str | Arithmetic[Any], symbols: tuple[str, ...] = (), **limits: Any
     ) -> None:
         # Plain names, since the checks rebuild networks from their file form.
-        self.arithmetic, self.limits = get_arithmetic(arithmetic, list(map(str, symbols))), limits
+        names = [str(symbol) for symbol in symbols]
+        self.arithmetic = get_arithmetic(arithmetic, names)
+        self.limits = limits
         self.field = self.arithmetic.integer(0).field if self.arithmetic.holds_symbols else None
         self._solutions: dict[str, Solution] = {}
 
     def __call__(self, network: Network, algorithm: str = "auto", **options: Any) -> Solution:
-        """As `qnverify.solve`."""
+        """The result of `qnverify.solve`, in exact numbers. A repeated call is not solved again."""
         key = repr((network, algorithm, options))
         if key not in self._solutions:
             solution = solve(network, algorithm, self.arithmetic, **self.limits, **options)
-            self._solutions[key] = Solution.from_numbers(
-                algorithm, solution.arithmetic, solution.to_dict(self.lift)
-            )
+            lifted = solution.to_dict(self.lift)
+            self._solutions[key] = Solution.from_numbers(algorithm, solution.arithmetic, lifted)
         return self._solutions[key]
 
     def lift(self, number: Any) -> Value:
-        """From an element of the arithmetic, or an exported one."""
-        return self.arithmetic.value(number) if self.field is None else self.field(number.as_expr())
+        """The exact value of an element of the arithmetic, or of an exported one."""
+        if self.field is None:
+            return self.arithmetic.value(number)
+        return self.field(number.as_expr())
 
     def exact(self, value: Any) -> Value:
-        """From an integer, a fraction or a sympy expression."""
-        if hasattr(value, "free_symbols"):
-            return Fraction(int(value.p), int(value.q)) if self.field is None else self.field(value)
-        return self.parameter(Fraction(value))
+        """An integer, a fraction or a sympy expression, as an exact number."""
+        is_from_sympy = hasattr(value, "free_symbols")
+        if not is_from_sympy:
+            return self.parameter(Fraction(value))
+        if self.field is None:
+            return Fraction(int(value.p), int(value.q))
+        return self.field(value)
 
     def parameter(self, *factors: Parameter) -> Value:
+        """The product of some of the model's parameters, as an exact number."""
         if self.field is not None:
             return self.arithmetic.parameter(*factors)
         return math.prod(map(numeric, factors))
 
     def demand(self, network: Network, station: str, chain: str) -> Value:
+        """The chain's visits to the station times its service time there."""
         visits = network.chain(chain).visits.get(station, Fraction(0))
         return self.parameter(visits, network.station(station).time(chain))
 
     def constant(self, network: Network, algorithm: str = "convolution") -> Value:
-        """G alone, which spares a symbolic run the gcds of the measures. A ball is not made tight."""
-        request, arithmetic = Request(network, self.arithmetic, **self.limits), self.arithmetic
+        """The normalizing constant alone, which spares a symbolic run the gcds of the measures.
+
+        A ball is not made tight.
+        """
+        arithmetic = self.arithmetic
+        request = Request(network, arithmetic, **self.limits)
         with deadline(request.limits.seconds), arithmetic.context():
             problem, _ = problem_of(network, request.shape, arithmetic)
-            return self.lift(
-                run_kernel(request, choose(request, algorithm), problem, arithmetic).constant(
-                    arithmetic
-                )
-            )
+            estimate = choose(request, algorithm)
+            kernel = run_kernel(request, estimate, problem, arithmetic)
+            return self.lift(kernel.constant(arithmetic))
 
     def measure(self, network: Network, measure: Measure, algorithm: str = "auto") -> Value:
+        """One mean measure of a chain. At a station that the chain does not visit, it is zero."""
         solution = self(network, algorithm)
+        chain = measure.chain or ""
         if measure.station is None:
-            return getattr(solution.chains[measure.chain or ""], measure.name)
-        visit = solution.stations[measure.station].chains.get(measure.chain or "")
+            return getattr(solution.chains[chain], measure.name)
+        visit = solution.stations[measure.station].chains.get(chain)
         return self.exact(0) if visit is None else getattr(visit, measure.name)
 
 
 class SolverLab(Lab):
-    """Takes the mean measures from a user's own solver."""
+    """A lab that takes the mean measures from a user's own solver."""
 
     def __init__(self, solver: Callable[[Network], Mapping[str, Any] | Solution]) -> None:
         super().__init__("exact")
@@ -100,17 +121,19 @@ class SolverLab(Lab):
         self._claims: dict[str, dict[Measure, Value]] = {}
 
     def measure(self, network: Network, measure: Measure, algorithm: str = "auto") -> Value:
-        if repr(network) not in self._claims:
+        """What the solver says, whatever the `algorithm`. It is asked once for each network."""
+        key = repr(network)
+        if key not in self._claims:
             given = read_reply(Given(), self._solver(network), network)
             warn_of(given.ungraded)
-            self._claims[repr(network)] = {
-                c.measure: c.value for c in given.claims if not c.meaning
+            self._claims[key] = {
+                claim.measure: claim.value for claim in given.claims if not claim.meaning
             }
-        if measure in self._claims[repr(network)]:
-            return self._claims[repr(network)][measure]
-        if (
-            measure.station is not None
-            and measure.station not in network.chain(measure.chain or "").visits
-        ):
-            return Fraction(0)
+        claims = self._claims[key]
+        if measure in claims:
+            return claims[measure]
+        if measure.station is not None:
+            visited = network.chain(measure.chain or "").visits
+            if measure.station not in visited:
+                return Fraction(0)
         raise NotApplicableError(f"the solver gives no {measure.name}")

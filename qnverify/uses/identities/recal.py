@@ -1,16 +1,22 @@
-"""The identities of RECAL, and of the note that derives it by z-transforms."""
+"""The identities of RECAL, and of the note that derives it by z-transforms.
+
+G_r(v) is the constant of the first r chains, when station i also has v_i customers that never
+leave. F_r(v) is the note's form of it. Chain R is the last one that has customers.
+
+The docstring of an identity is its statement, which users see.
+"""
 
 import math
 from fractions import Fraction
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 from oracles.enumeration import splits
 from qnverify.model.editing import by_visits, with_populations
 from qnverify.model.network import Network
 from qnverify.model.parts import numeric
 from qnverify.solving.papers.recal import RecalTables, joint_distribution
-from qnverify.uses.identities.definitions import Definition, below, without_customer
+from qnverify.uses.identities.definitions import Definition, Vector, below, without_customer
 from qnverify.uses.identities.identity import Precondition, Sides, identity
 from qnverify.uses.identities.lab import Lab, Value
 from qnverify.uses.identities.needs import (
@@ -27,57 +33,84 @@ _NOTE = "the z-transform note on RECAL, "
 _BASE = (CLOSED, NO_MSCCC, SMALL)
 _CONSTANT_SPEED = Precondition(
     "every queue has one server of constant speed",
-    lambda n: all(is_fixed_rate(s) or not s.is_queue for s in working(n)),
-    {"max_servers": 1, "rates": False},
+    lambda network: all(is_fixed_rate(station) for station in working(network) if station.is_queue),
+    bounds={"max_servers": 1, "rates": False},
 )
 _NO_DELAY = Precondition(
     "there is no delay",
-    lambda n: all(s.is_queue for s in working(n)),
-    {"kinds": ("ps", "fcfs", "lcfs")},
+    lambda network: all(station.is_queue for station in working(network)),
+    bounds={"kinds": ("ps", "fcfs", "lcfs")},
 )
 _A_DELAY = Precondition(
     "there is a delay",
-    lambda n: any(not s.is_queue for s in working(n)),
-    {"kinds": ("delay", "ps", "fcfs")},
+    lambda network: any(not station.is_queue for station in working(network)),
+    bounds={"kinds": ("delay", "ps", "fcfs")},
+)
+_FEW_CUSTOMERS = Precondition(
+    "there are at most ten customers", lambda network: network.population <= 10, structural=True
 )
 
-Table = dict[tuple[int, ...], Value]
+
+class _Table(NamedTuple):
+    """RECAL's constants by their vector v, which has an entry for each of `stations`."""
+
+    stations: list[str]
+    constants: dict[Vector, Value]
+
+    def by_station(self, v: Vector) -> dict[str, int]:
+        return dict(zip(self.stations, v, strict=True))
+
+
+def _table(
+    network: Network,
+    lab: Lab,
+    chains: dict[str, int],
+    *,
+    residents: int,
+    transformed: bool = False,
+    by_customers: bool = False,
+) -> _Table:
+    """G_r(v) of these chains and populations, for every v that sums to `residents`.
+
+    With `transformed` it is F_r(v). With `by_customers` each customer is a chain of its own.
+    """
+    with lab.arithmetic.context():
+        tables = RecalTables(network, lab.arithmetic, transformed=transformed)
+        constants = tables.constants(chains, residents, by_customers=by_customers)
+        return _Table(tables.stations, {v: lab.lift(value) for v, value in constants.items()})
 
 
 def _populations(network: Network) -> dict[str, int]:
+    """The chains that have customers, and how many."""
     return {chain.name: chain.population for chain in network.chains if chain.population}
 
 
-def _constants(
-    network: Network, lab: Lab, chains: dict[str, int], total: int, **form: bool
-) -> tuple[list[str], Table]:
-    with lab.arithmetic.context():
-        tables = RecalTables(network, lab.arithmetic, transformed=form.pop("transformed", False))
-        return tables.stations, {
-            v: lab.lift(value) for v, value in tables.constants(chains, total, **form).items()
-        }
-
-
 def _all_but_last(network: Network) -> tuple[dict[str, int], int]:
+    """The populations of the chains before R, and that of chain R."""
     chains = _populations(network)
-    return chains, chains.pop(next(reversed(chains)))
+    _, last_population = chains.popitem()
+    return chains, last_population
 
 
 def _with_one_removed(network: Network, lab: Lab) -> tuple[str, dict[str, Value]]:
     """The last chain, and G_{R-1}(1_i) by station if one of its customers is taken as chain R."""
     chains = _populations(network)
-    last = next(reversed(chains))
-    stations, table = _constants(network, lab, {**chains, last: chains[last] - 1}, 1)
-    return last, {stations[v.index(1)]: value for v, value in table.items()}
+    last = list(chains)[-1]
+    chains[last] -= 1
+    table = _table(network, lab, chains, residents=1)
+    return last, {table.stations[v.index(1)]: value for v, value in table.constants.items()}
 
 
 def _with_residents(network: Network, residents: dict[str, int], chains: dict[str, int]) -> Network:
-    """Each queue with v customers that never leave, and so the speed mu(n + v) n / (n + v) for the others."""
-    model = with_populations(
-        network, {name: chains.get(name, 0) for name in _populations(network)}
-    ).to_dict()
+    """The network of these `chains` alone, in which some queues have customers that never leave.
+
+    Beside v such residents, n others are served at the speed mu(n + v) n / (n + v).
+    """
+    populations = {name: chains.get(name, 0) for name in _populations(network)}
+    model = with_populations(network, populations).to_dict()
     for entry, station in zip(model["stations"], network.stations, strict=True):
-        if station.is_queue and (v := residents.get(station.name)):
+        v = residents.get(station.name, 0)
+        if station.is_queue and v:
             entry["servers"] = 1
             entry["rates"] = [
                 numeric(station.rate(n + v)) * Fraction(n, n + v)
@@ -88,102 +121,127 @@ def _with_residents(network: Network, residents: dict[str, int], chains: dict[st
 
 @identity(source=_PAPER + "theorem 1 and eq. 7.2", requires=(*_BASE, NUMERIC_RATES))
 def recal_theorem_1(network: Network, lab: Lab) -> Sides:
-    """The recursion by chains gives G_r(v), the constant of the first r chains beside v resident customers."""
-    left, right = list[Value](), list[Value]()
-    for chains, total in (_all_but_last(network), (_populations(network), 0)):
-        stations, table = _constants(network, lab, chains, total)
-        left += table.values()
-        right += [
-            lab.constant(_with_residents(network, dict(zip(stations, v, strict=True)), chains))
-            for v in table
-        ]
-    return left, right
+    """The recursion by chains gives G_r(v), the constant of the first r chains beside v resident
+    customers.
+    """
+    by_recursion = []
+    by_convolution = []
+    before_last = _all_but_last(network)  # G_{R-1}(v), with chain R's customers as residents.
+    after_last = (_populations(network), 0)  # G_R(0)
+    for chains, residents in (before_last, after_last):
+        table = _table(network, lab, chains, residents=residents)
+        for v, constant in table.constants.items():
+            slowed = _with_residents(network, table.by_station(v), chains)
+            by_recursion.append(constant)
+            by_convolution.append(lab.constant(slowed))
+    return by_recursion, by_convolution
 
 
 @identity(source=_PAPER + "theorem 2", requires=_BASE)
 def recal_theorem_2(network: Network, lab: Lab) -> Sides:
     """P(chain R is placed as k) = G_{R-1}(k) prod b_i(k_i) / G."""
     definition = Definition(network, lab)
-    names = [station.name for station in network.stations]
-    joint = {
-        k: lab.lift(p)
-        for k, p in joint_distribution(network, definition.chains[-1], lab.arithmetic).items()
-    }
-    places = (
-        [bool(lab.demand(network, name, chain)) for name in names] for chain in definition.chains
-    )
-    summed: Table = {}
-    for state in product(*map(splits, definition.populations, places)):
-        weight = math.prod(
-            map(definition.weight, names, zip(*state, strict=True)), start=definition.one
-        )
-        summed[state[-1]] = summed.get(state[-1], definition.zero) + weight
-    total = sum(summed.values(), definition.zero)
-    return joint, {k: weight / total for k, weight in summed.items()}
+    joint = joint_distribution(network, definition.chains[-1], lab.arithmetic)
+    by_theorem = {k: lab.lift(probability) for k, probability in joint.items()}
+    return by_theorem, _last_chain_by_definition(definition)
+
+
+def _last_chain_by_definition(definition: Definition) -> dict[Vector, Value]:
+    """The probability of each placement of chain R at the stations, by a sum over every state."""
+    network = definition.network
+    stations = [station.name for station in network.stations]
+    placements_by_chain = []
+    for chain, population in zip(definition.chains, definition.populations, strict=True):
+        has_demand = [bool(definition.lab.demand(network, name, chain)) for name in stations]
+        placements_by_chain.append(splits(population, has_demand))
+    weights: dict[Vector, Value] = {}
+    for state in product(*placements_by_chain):
+        counts_by_station = zip(*state, strict=True)
+        factors = map(definition.weight, stations, counts_by_station)
+        weight = math.prod(factors, start=definition.one)
+        k = state[-1]
+        weights[k] = weights.get(k, definition.zero) + weight
+    total = sum(weights.values(), definition.zero)
+    return {k: weight / total for k, weight in weights.items()}
 
 
 @identity(source=_PAPER + "theorem 3(a)", requires=(CLOSED, NO_MSCCC, _CONSTANT_SPEED, _NO_DELAY))
 def recal_theorem_3a(network: Network, lab: Lab) -> Sides:
-    """G_{R-1}(0) = sum_i G_{R-1}(1_i) / (N + K - 1), for N stations, K customers and one in chain R."""
+    """G_{R-1}(0) = sum_i G_{R-1}(1_i) / (N + K - 1), for N stations, K customers and one in
+    chain R.
+    """
     last, constants = _with_one_removed(network, lab)
-    total = sum(constants.values(), lab.exact(0)) / (len(constants) + network.population - 1)
-    return lab.constant(without_customer(network, last), "auto"), total
+    by_theorem = sum(constants.values(), lab.exact(0)) / (len(constants) + network.population - 1)
+    return lab.constant(without_customer(network, last), "auto"), by_theorem
 
 
 @identity(source=_PAPER + "theorem 3(b)", requires=(CLOSED, NO_MSCCC, _A_DELAY))
 def recal_theorem_3b(network: Network, lab: Lab) -> Sides:
     """G_{R-1}(0) = G_{R-1}(1_x) for a delay x."""
     last, constants = _with_one_removed(network, lab)
-    delays = [name for name in constants if not network.station(name).is_queue] or list(constants)
-    return [lab.constant(without_customer(network, last))] * len(delays), [
-        constants[name] for name in delays
-    ]
+    delays = [name for name in constants if not network.station(name).is_queue]
+    if not delays:
+        # The precondition is switched off, and every station stands in.
+        delays = list(constants)
+    without_resident = lab.constant(without_customer(network, last))
+    return [without_resident] * len(delays), [constants[name] for name in delays]
 
 
 @identity(source=_PAPER + "corollary 2 and section 7", requires=_BASE)
 def recal_corollary_2(network: Network, lab: Lab) -> Sides:
-    """Q_iR = w_iR G_{R-1}(1_i) / (mu_i(1) G) and X_R = G_{R-1}(0) / G, with a customer of the last chain as R."""
+    """Q_iR = w_iR G_{R-1}(1_i) / (mu_i(1) G) and X_R = G_{R-1}(0) / G, with a customer of the last
+    chain as R.
+    """
     last, constants = _with_one_removed(network, lab)
-    solution, constant = lab(network, "mva"), lab.constant(network)
-    stations = [name for name in constants if name in network.chain(last).visits]
-    speeds = {name: lab.parameter(network.station(name).rate(1)) for name in stations}
-    queues = [
-        lab.demand(network, name, last) * constants[name] / speeds[name] / constant
-        for name in stations
-    ]
+    solution = lab(network, "mva")
+    total = lab.constant(network)  # G
+    by_corollary = []
+    by_mva = []
+    for station, with_resident in constants.items():
+        if station in network.chain(last).visits:
+            speed = lab.parameter(network.station(station).rate(1))
+            by_corollary.append(lab.demand(network, station, last) * with_resident / speed / total)
+            by_mva.append(solution.stations[station].chains[last].queue_length)
+
     fewer = _populations(without_customer(network, last))
-    (before,) = _constants(network, lab, fewer, 0)[1].values()
-    measured = [solution.stations[name].chains[last].queue_length for name in stations]
-    return [*queues, before / constant], [*measured, solution.chains[last].throughput]
+    (without_resident,) = _table(network, lab, fewer, residents=0).constants.values()
+    by_corollary.append(without_resident / total)
+    by_mva.append(solution.chains[last].throughput)
+    return by_corollary, by_mva
 
 
-def _split(network: Network) -> Network:
-    model = by_visits(network)
-    copies = {f"{c['name']} #{n}": c for c in model["chains"] for n in range(c["population"])}
-    model["chains"] = [{**chain, "name": name, "population": 1} for name, chain in copies.items()]
-    for station in model["stations"]:
-        if isinstance(times := station["service_time"], dict):
-            station["service_time"] = {
-                name: times.get(chain["name"], 0) for name, chain in copies.items()
-            }
-    return Network.from_dict(model)
-
-
-_FEW = Precondition(
-    "there are at most ten customers", lambda n: n.population <= 10, structural=True
-)
-
-
-@identity(source=_PAPER + "corollary 1 and section 4", requires=(*_BASE, _FEW))
+@identity(source=_PAPER + "corollary 1 and section 4", requires=(*_BASE, _FEW_CUSTOMERS))
 def recal_split_constant(network: Network, lab: Lab) -> Sides:
     """With a chain for each customer the constant is G prod_r K_r!, and corollary 1 computes it."""
     chains = _populations(network)
     scaled = lab.constant(network) * math.prod(map(math.factorial, chains.values()))
-    (recursive,) = _constants(network, lab, chains, 0, by_customers=True)[1].values()
-    return [lab.constant(_split(network)), recursive], [scaled, scaled]
+    table = _table(network, lab, chains, residents=0, by_customers=True)
+    (by_corollary,) = table.constants.values()
+    by_convolution = lab.constant(_split(network))
+    return [by_convolution, by_corollary], [scaled, scaled]
+
+
+def _split(network: Network) -> Network:
+    """The network in which each customer is a chain of its own."""
+    model = by_visits(network)
+    originals = {}  # By the name of each new chain, the chain that its customer comes from.
+    for chain in model["chains"]:
+        for customer in range(chain["population"]):
+            originals[f"{chain['name']} #{customer}"] = chain
+    model["chains"] = [
+        {**chain, "name": name, "population": 1} for name, chain in originals.items()
+    ]
+    for station in model["stations"]:
+        times = station["service_time"]
+        if isinstance(times, dict):
+            station["service_time"] = {
+                name: times.get(chain["name"], 0) for name, chain in originals.items()
+            }
+    return Network.from_dict(model)
 
 
 def _transform(network: Network) -> tuple[Any, Any]:
+    """The oracle's z-transform of the network, and H(z), the product of its stations' series."""
     from oracles.generating_function import Transform
 
     transform = Transform(network.source.content)
@@ -194,15 +252,14 @@ def _transform(network: Network) -> tuple[Any, Any]:
 def transform_lemma_1(network: Network, lab: Lab) -> Sides:
     """sum_k G(k) z^k is the product of the stations' series, term by term up to K."""
     transform, series = _transform(network)
-    names, vectors = (
-        [chain.name for chain in network.chains],
-        list(below(transform.model.populations)),
-    )
-    constants = [
-        lab.constant(with_populations(network, dict(zip(names, k, strict=True))), "lbanc")
-        for k in vectors
-    ]
-    return constants, [lab.exact(transform.export(series[k])) for k in vectors]
+    names = [chain.name for chain in network.chains]
+    constants = []
+    coefficients = []
+    for k in below(transform.model.populations):
+        smaller = with_populations(network, dict(zip(names, k, strict=True)))
+        constants.append(lab.constant(smaller, "lbanc"))
+        coefficients.append(lab.exact(transform.export(series[k])))
+    return constants, coefficients
 
 
 @identity(source=_NOTE + "lemma 2", requires=_BASE)
@@ -210,30 +267,34 @@ def transform_lemma_2(network: Network, lab: Lab) -> Sides:
     """G(K) is the K-th derivative of H at zero, over prod_r K_r!."""
     transform, series = _transform(network)
     for variable, population in zip(transform.ring.gens, transform.model.populations, strict=True):
+        # Dividing by 1, 2, ..., K_r along the way divides by K_r!.
         for order in range(1, population + 1):
             series = series.diff(variable).quo_ground(transform.domain(order))
-    return lab.constant(network, "recal"), lab.exact(transform.export(series.coeff(1)))
+    at_zero = series.coeff(1)  # The coefficient of the monomial 1.
+    return lab.constant(network, "recal"), lab.exact(transform.export(at_zero))
 
 
 @identity(source=_NOTE + "theorem 1 and corollary 1", requires=_BASE)
 def transform_theorem(network: Network, lab: Lab) -> Sides:
-    """The recursion from F_0(u) gives F_r(u), the coefficient of the product of the u_i-th derivatives."""
-    definition, (chains, total) = Definition(network, lab), _all_but_last(network)
-    stations, table = _constants(network, lab, chains, total, transformed=True)
-    counts = (*definition.populations[:-1], 0)
-    return table, {
-        u: definition.derivative_constant(dict(zip(stations, u, strict=True)), counts)
-        for u in table
+    """The recursion from F_0(u) gives F_r(u), the coefficient of the product of the u_i-th
+    derivatives.
+    """
+    definition = Definition(network, lab)
+    chains, residents = _all_but_last(network)
+    table = _table(network, lab, chains, residents=residents, transformed=True)
+    without_last = (*definition.populations[:-1], 0)
+    by_definition = {
+        u: definition.derivative_constant(table.by_station(u), without_last)
+        for u in table.constants
     }
+    return table.constants, by_definition
 
 
 @identity(source=_NOTE + "eq. 21 and corollary 2", requires=_BASE)
 def transform_f_against_g(network: Network, lab: Lab) -> Sides:
     """G_r(v) = F_r(v) / F_0(v)."""
-    chains, total = _all_but_last(network)
-    start, later = (
-        _constants(network, lab, added, total, transformed=True)[1] for added in ({}, chains)
-    )
-    return _constants(network, lab, chains, total, by_customers=False)[1], {
-        v: later[v] / start[v] for v in start
-    }
+    chains, residents = _all_but_last(network)
+    f_0 = _table(network, lab, {}, residents=residents, transformed=True).constants
+    f_r = _table(network, lab, chains, residents=residents, transformed=True).constants
+    g_r = _table(network, lab, chains, residents=residents).constants
+    return g_r, {v: f_r[v] / f_0[v] for v in f_0}

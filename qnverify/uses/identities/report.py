@@ -14,7 +14,27 @@ from qnverify.uses.identities.identity import Identity
 
 @dataclass
 class Outcome:
-    """One identity: on how many models it was `checked`, and on how many it `failed`."""
+    """What was found for one identity.
+
+    Attributes
+    ----------
+    checked, failed
+        On how many models it was checked, and on how many of those it failed.
+    residual
+        The largest relative gap between its sides.
+    max_population
+        The most customers in a model that was checked.
+    skipped
+        Why no model was checked.
+    proved
+        The scope of a proof.
+    counterexample
+        A model on which it fails, after shrinking.
+    detail
+        The values of the sides on that model.
+    path
+        The file in which that model was saved.
+    """
 
     identity: Identity
     checked: int = 0
@@ -22,9 +42,7 @@ class Outcome:
     residual: float = 0.0
     max_population: int = 0
     skipped: str | None = None
-    """Why no model was checked."""
     proved: str | None = None
-    """The scope of a proof."""
     counterexample: Network | None = None
     detail: str | None = None
     path: Path | None = None
@@ -39,18 +57,22 @@ class Outcome:
             "statement": self.identity.statement,
             "source": self.identity.source,
             "preconditions": [condition.description for condition in self.identity.preconditions],
-            **{
-                key: getattr(self, key)
-                for key in ("checked", "failed", "max_population", "skipped", "proved", "detail")
-            },
+            "checked": self.checked,
+            "failed": self.failed,
+            "max_population": self.max_population,
+            "skipped": self.skipped,
+            "proved": self.proved,
+            "detail": self.detail,
             "residual": self.residual if math.isfinite(self.residual) else None,
-            "counterexample": self.counterexample and self.counterexample.to_dict(),
-            "file": self.path and str(self.path),
+            "counterexample": self.counterexample.to_dict() if self.counterexample else None,
+            "file": str(self.path) if self.path else None,
         }
 
 
 @dataclass(frozen=True)
 class IdentityReport(Described):
+    """The outcome of each identity in one arithmetic, where a residual up to `rtol` passes."""
+
     arithmetic: str
     rtol: float
     identities: list[Outcome] = field(default_factory=list)

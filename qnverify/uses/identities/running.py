@@ -1,164 +1,27 @@
 """`identities`: check the catalogue on one model or on generated ones, or prove it for symbols."""
 
 import re
-import tempfile
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from itertools import count, cycle
+from collections.abc import Iterable, Sequence
 from typing import Any
-
-import hypothesis
-import hypothesis.configuration
 
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.arithmetic.registry import get_arithmetic
 from qnverify.evidence.grading import digits_of_tolerance
 from qnverify.formats.files import PathLike
 from qnverify.formats.models import Model, as_network
-from qnverify.model.editing import with_populations, with_total_population
-from qnverify.model.network import Network
-from qnverify.running.budget import Budget
 from qnverify.running.calling import checked
-from qnverify.running.errors import InputError, LimitError, UnsupportedError, quoted
+from qnverify.running.errors import InputError, UnsupportedError, quoted
 from qnverify.running.limits import Progress
-from qnverify.searching.shrinking import save_model, shrink
-from qnverify.searching.strategies import networks
+from qnverify.searching.shrinking import save_model
 from qnverify.uses.identities.catalogue import select
-from qnverify.uses.identities.evaluating import (
-    Evaluation,
-    conditions,
-    evaluate,
-    residual_allowed,
-    unmet,
-)
+from qnverify.uses.identities.evaluating import conditions, residual_allowed
 from qnverify.uses.identities.identity import Identity
-from qnverify.uses.identities.lab import Lab, NotApplicableError
-from qnverify.uses.identities.needs import SMALL
 from qnverify.uses.identities.proofs import proof_scope, proof_shape
 from qnverify.uses.identities.report import IdentityReport, Outcome
+from qnverify.uses.identities.runner import Runner
 
-_SHRINKING_TRIALS = 300
-_USUAL_MOST = 40
-_CHECKING_SHARE = 0.9
-"""Of the time that is left, so that some remains for the report."""
 _MOST_PROVED = 12
-"""Stations, chains or customers of a chain in a shape to prove."""
-
-
-class _Runner:
-    def __init__(
-        self,
-        arithmetic: str | Arithmetic[Any],
-        rtol: float,
-        preconditions: bool,
-        limits: dict[str, Any],
-    ) -> None:
-        self._arithmetic, self._rtol, self._preconditions, self._limits = (
-            arithmetic,
-            rtol,
-            preconditions,
-            limits,
-        )
-        self._budget = Budget.of(limits["max_seconds"]).share(_CHECKING_SHARE)
-
-    def _evaluate(self, identity: Identity, network: Network) -> Evaluation:
-        if self._budget.is_spent:
-            raise NotApplicableError("--max-seconds was spent")
-        if reason := unmet(identity, network, self._preconditions):
-            raise NotApplicableError(f"it needs that {reason}")
-        try:
-            with self._budget.enforced():
-                return evaluate(
-                    identity,
-                    network,
-                    Lab(self._arithmetic, network.symbols, **self._limits),
-                    self._rtol,
-                )
-        except (UnsupportedError, LimitError) as error:
-            raise NotApplicableError(str(error)) from None
-
-    def check(self, outcome: Outcome, network: Network) -> bool:
-        """Whether the identity applied."""
-        try:
-            evaluation = self._evaluate(outcome.identity, network)
-        except NotApplicableError as error:
-            outcome.skipped = None if outcome.checked else str(error)
-            return False
-        outcome.checked, outcome.skipped = outcome.checked + 1, None
-        outcome.max_population = max(outcome.max_population, network.population)
-        outcome.residual = max(outcome.residual, evaluation.residual)
-        if not evaluation.holds:
-            outcome.failed += 1
-            if outcome.counterexample is None:
-                outcome.counterexample, outcome.detail = network, evaluation.detail
-        return True
-
-    def check_generated(self, outcome: Outcome, models: int, seed: int, most: int | None) -> None:
-        """Every fourth model is given more customers, up to `most`, unless the identity sums over every state."""
-        top = most or (_USUAL_MOST if SMALL not in outcome.identity.preconditions else 0)
-        totals = cycle([top, 0, 0, 0, top // 4, 0, 0, 0, top // 2, 0, 0, 0])
-        next(totals)
-        bounds: dict[str, Any] = {}
-        for condition in conditions(outcome.identity, self._preconditions):
-            bounds |= condition.bounds
-
-        @hypothesis.seed(seed)
-        @hypothesis.settings(
-            max_examples=models,
-            database=None,
-            deadline=None,
-            derandomize=False,
-            phases=[hypothesis.Phase.generate],
-            suppress_health_check=list(hypothesis.HealthCheck),
-            verbosity=hypothesis.Verbosity.quiet,
-        )
-        @hypothesis.given(networks(**bounds))
-        def explore(network: Network) -> None:
-            total = min(network.population, most or network.population)
-            if total and not unmet(outcome.identity, network, self._preconditions):
-                larger = max(next(totals), total)
-                # Only one chain grows far, so that the population vectors stay few.
-                if larger > total and self.check(outcome, _grown(network, larger)):
-                    return
-            network = (
-                with_total_population(network, total) if total < network.population else network
-            )
-            hypothesis.assume(self.check(outcome, network) or self._budget.is_spent)
-
-        outcome.skipped = "--max-seconds was spent"
-        with suppress(hypothesis.errors.Unsatisfiable), _no_files_left():
-            if not self._budget.is_spent:
-                explore()
-
-    def shrink(self, outcome: Outcome, network: Network) -> None:
-        def fails(candidate: Network) -> bool:
-            with suppress(NotApplicableError):
-                if not (evaluation := self._evaluate(outcome.identity, candidate)).holds:
-                    outcome.detail = evaluation.detail
-                    return True
-            return False
-
-        trials = count()
-        outcome.counterexample = shrink(network, fails, lambda: next(trials) < _SHRINKING_TRIALS)
-
-
-def _grown(network: Network, total: int) -> Network:
-    network = with_total_population(network, max(network.population, min(total, 12)))
-    first = next(chain for chain in network.chains if chain.population)
-    return with_populations(
-        network, {first.name: (first.population or 0) + total - network.population}
-    )
-
-
-@contextmanager
-def _no_files_left() -> Iterator[None]:
-    """Hypothesis caches in the working folder unless it is given another."""
-    with tempfile.TemporaryDirectory() as folder:
-        hypothesis.configuration.set_hypothesis_home_dir(folder)
-        try:
-            yield
-        finally:
-            hypothesis.configuration.set_hypothesis_home_dir(None)
+"""The most stations, chains, or customers of a chain, in a shape to prove."""
 
 
 @checked(model="network")
@@ -184,66 +47,151 @@ def identities(
     max_seconds: float | None = None,
     progress: Progress | None = None,
 ) -> IdentityReport:
-    """Check identities on `network`, or on `models` generated ones each. Failures are shrunk and saved in `output`.
+    """Check identities on one model or on generated ones, or prove them for all demands.
 
-    Exact arithmetics must give equality, and the others a residual within `rtol`. With `prove`, the demands
-    of `network`, or of a shape with these `stations` and `populations`, become symbols. Generated models
-    have up to `max_population` customers; by default 40, or a few for an identity that sums over every state.
+    Parameters
+    ----------
+    network
+        A `Network`, a model file, `example:NAME`, or a dictionary in the file's form. Without it,
+        models are generated.
+    only
+        The identities to check: names, beginnings of names such as `recal`, or your own `Identity`
+        objects. By default the whole catalogue.
+    models
+        How many are generated for each identity.
+    seed
+        Of the generated models.
+    arithmetic
+        The arithmetic under test. A proof is in `symbolic`, and so is a model with symbols if this
+        is left at `exact`.
+    rtol
+        The relative residual that passes in an arithmetic that rounds. By default it follows the
+        precision, and is 1e-9 in `float64`. An exact arithmetic must always give equality.
+    preconditions
+        If false, only the structural preconditions are kept, to seek counterexamples outside the
+        others.
+    prove
+        Whether to make every demand a symbol and compare the sides as rational functions. That
+        proves an identity at one shape and population, and at no other.
+    stations
+        How many the shape to prove has, if there is no `network`.
+    populations
+        The customers of each chain in that shape.
+    chains, population
+        In place of `populations`: so many chains (by default 3), each with so many customers
+        (by default 1).
+    no_preconditions
+        The same as `preconditions=False`, by the name of the flag.
+    max_population
+        The most customers in a generated model. By default 40, or a few for an identity that sums
+        over every state.
+    encoding
+        Of a model file that is not in UTF-8 or UTF-16.
+    output
+        A folder in which each counterexample is saved, after it has been shrunk.
+    max_memory
+        For each solve: bytes, or text such as `500MB`.
+    max_seconds
+        For the whole run. An identity that is not reached in time is reported as skipped.
+    progress
+        Called with an identity's name, the identities done and the identities in all.
 
-    >>> identities(only=["recal-theorem-3a"], prove=True).identities[0].proved
+    Returns
+    -------
+    IdentityReport
+        It has `passed`, and in `identities` an outcome for each: `checked`, `failed`, `residual`,
+        `skipped`, `proved` and `counterexample`.
+
+    Raises
+    ------
+    UnsupportedError
+        If no identity could be checked.
+
+    >>> import qnverify
+    >>> qnverify.identities("example:four-centres", only=["littles-law"]).passed
+    True
+    >>> qnverify.identities(only=["recal-theorem-3a"], prove=True).identities[0].proved
     'for all positive demands, with stations (ps, ps, ps) and populations (1, 1, 1) only'
     """
-    network, preconditions = (
-        None if network is None else as_network(network, encoding),
-        preconditions and not no_preconditions,
-    )
+    network = None if network is None else as_network(network, encoding)
+    if no_preconditions:
+        preconditions = False
     if chains is not None or population is not None:
-        populations = [1 if population is None else population] * min(
-            3 if chains is None else chains, 100
-        )
-    if max_population is not None and max_population < 1:
-        raise InputError(f"max-population: must be at least 1, found {quoted(max_population)}")
-    if models < 1:
-        raise InputError(f"models: must be at least 1, found {quoted(models)}")
-    if prove and not all(
-        1 <= size <= _MOST_PROVED for size in (stations, len(populations), *populations)
-    ):
-        raise InputError(
-            f"prove: the stations, the chains and each population must number 1 to {_MOST_PROVED}"
-        )
+        populations = _equal_populations(chains, population)
+    _require_at_least_one("max-population", max_population)
+    _require_at_least_one("models", models)
+    if prove:
+        _require_provable_size(stations, populations)
+
     if prove or (network is not None and network.symbols and arithmetic == "exact"):
         arithmetic = "symbolic"
     numbers = get_arithmetic(arithmetic)
-    rtol = residual_allowed(numbers) if rtol is None or numbers.precision is None else rtol
-    digits_of_tolerance(rtol)
-    runner = _Runner(
-        arithmetic, rtol, preconditions, {"max_memory": max_memory, "max_seconds": max_seconds}
+    if rtol is None or numbers.precision is None:
+        rtol = residual_allowed(numbers)
+    digits_of_tolerance(rtol)  # It refuses a tolerance that is negative or not finite.
+    runner = Runner(
+        arithmetic,
+        rtol=rtol,
+        preconditions=preconditions,
+        max_memory=max_memory,
+        max_seconds=max_seconds,
     )
-    report, chosen = IdentityReport(numbers.name, rtol), select(only)
-    for done, outcome in enumerate(map(Outcome, chosen)):
+
+    outcomes = [Outcome(identity) for identity in select(only)]
+    for done, outcome in enumerate(outcomes):
         if progress:
-            progress(outcome.name, done, len(chosen))
-        report.identities.append(outcome)
+            progress(outcome.name, done, len(outcomes))
         if prove:
-            shape = proof_shape(
-                network, stations, populations, conditions(outcome.identity, preconditions)
-            )
-            outcome.proved = (
-                proof_scope(shape) if runner.check(outcome, shape) and not outcome.failed else None
-            )
+            required = conditions(outcome.identity, preconditions)
+            shape = proof_shape(network, stations, populations, required)
+            if runner.check(outcome, shape) and not outcome.failed:
+                outcome.proved = proof_scope(shape)
         elif network is None:
-            runner.check_generated(outcome, models, seed, max_population)
+            runner.check_generated(outcome, models=models, seed=seed, max_population=max_population)
         else:
             runner.check(outcome, network)
-        if outcome.counterexample is not None:
-            runner.shrink(outcome, outcome.counterexample)
-            stem = re.sub(r"\W|_", "-", outcome.name)[:80]
-            outcome.path = (
-                None if output is None else save_model(outcome.counterexample, output, stem)
-            )
-    if not any(outcome.checked for outcome in report.identities):
-        first = report.identities[0]
+        _shrink_and_save(runner, outcome, output)
+    _require_some_checked(outcomes)
+    return IdentityReport(numbers.name, rtol, outcomes)
+
+
+def _equal_populations(chains: int | None, population: int | None) -> list[int]:
+    """The `populations` that the flags `--chains` and `--population` stand for."""
+    if chains is None:
+        chains = 3
+    if population is None:
+        population = 1
+    # Far too many chains are refused later, and must not fill the memory first.
+    return [population] * min(chains, 100)
+
+
+def _require_at_least_one(flag: str, value: int | None) -> None:
+    if value is not None and value < 1:
+        raise InputError(f"{flag}: must be at least 1, found {quoted(value)}")
+
+
+def _require_provable_size(stations: int, populations: Sequence[int]) -> None:
+    sizes = (stations, len(populations), *populations)
+    if not all(1 <= size <= _MOST_PROVED for size in sizes):
+        raise InputError(
+            f"prove: the stations, the chains and each population must number 1 to {_MOST_PROVED}"
+        )
+
+
+def _shrink_and_save(runner: Runner, outcome: Outcome, output: PathLike | None) -> None:
+    """Shrink the outcome's counterexample, if it has one, and save it in the folder `output`."""
+    if outcome.counterexample is None:
+        return
+    outcome.counterexample = runner.shrink(outcome, outcome.counterexample)
+    if output is not None:
+        stem = re.sub(r"\W|_", "-", outcome.name)[:80]
+        outcome.path = save_model(outcome.counterexample, output, stem)
+
+
+def _require_some_checked(outcomes: Sequence[Outcome]) -> None:
+    """A run that checked nothing must not pass."""
+    if not any(outcome.checked for outcome in outcomes):
+        first = outcomes[0]
         raise UnsupportedError(
             f"no identity could be checked; {first.name} was skipped because {first.skipped}"
         )
-    return report
