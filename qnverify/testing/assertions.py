@@ -1,11 +1,13 @@
-"""Assertions whose messages show the measure, both values and the model."""
+"""Assertions whose messages show the measure, both values and the model.
+
+Each sets `__tracebackhide__`, so that pytest shows a failure at the caller's line.
+"""
 
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from typing import Any
 
 from qnverify.arithmetic.base import Arithmetic
-from qnverify.evidence.accounting import account_for_solver
+from qnverify.evidence.accounting import Account, account_for_solver
 from qnverify.evidence.conventions import conventions
 from qnverify.evidence.grading import DEFAULT_RTOL, Tolerance, worst
 from qnverify.formats.claims import Given, warn_of
@@ -29,66 +31,102 @@ def assert_matches(
     strict: bool = False,
     ignore: Iterable[str] = (),
 ) -> None:
-    """Assert that `numbers` are within `rtol` of the truth; `rtol=0` asks for equality.
+    """Assert that your numbers for a network are close to the true ones.
 
-    They are any subset of the result form or of an audit reply. What cannot be graded gives a `ModelWarning`,
-    or with `strict` a failure, unless it is under a key in `ignore`.
+    Parameters
+    ----------
+    network
+        A `Network`, a model file, `example:NAME`, or a dictionary in the file's form.
+    numbers
+        A `Solution`, or any subset of the result form or of an audit reply.
+    rtol
+        The relative error that passes. Zero asks for equality.
+    strict
+        Whether what cannot be graded is a failure. Otherwise it gives a `ModelWarning`.
+    ignore
+        Keys of `numbers` to pass over, with neither a warning nor a failure.
 
-    >>> import qnverify
-    >>> assert_matches(qnverify.load("example:four-centres"), {"normalizing_constant": 27.984375})
+    Raises
+    ------
+    AssertionError
+        If a number is wrong, or if none could be compared. The message has the worst measure, both
+        of its values and the model.
+
+    >>> from qnverify.testing import assert_matches
+    >>> assert_matches("example:four-centres", {"normalizing_constant": 1791 / 64})
     """
     __tracebackhide__ = True
-    network, tolerance = as_network(network), Tolerance.of(rtol)
-    account = account_for_solver(
-        read_reply(Given.ignoring(ignore), numbers, network), network, tolerance
-    )
-    lines = []
-    if account.findings:
-        gravest = worst(account.findings)
-        first = gravest.to_dict()
-        lines = [
-            f"{gravest.measure} is {first['verdict']}: got {first['got']}, expected {first['expected']}"
-            f" ({first['correct_digits']} correct digits)",
-            f"{len(account.findings)} of {len(account.grades)} numbers are beyond rtol={rtol:g}",
-            *conventions(account, tolerance),
-        ]
-    elif not account.grades:
-        lines = ["nothing could be compared: no number is for a measure of this model"]
+    network = as_network(network)
+    tolerance = Tolerance.of(rtol)
+    given = read_reply(Given.ignoring(ignore), numbers, network)
+    account = account_for_solver(given, network, tolerance)
+    lines = _failure_lines(account, tolerance, rtol)
     if lines or (strict and account.ungraded):
-        lines += [
-            f"not graded: {what}: {reason}" for what, reason in dict.fromkeys(account.ungraded)
-        ]
-        raise AssertionError("\n".join([*lines, repr(network)]))
+        for what, reason in dict.fromkeys(account.ungraded):
+            lines.append(f"not graded: {what}: {reason}")
+        lines.append(repr(network))
+        raise AssertionError("\n".join(lines))
     warn_of(account.ungraded)
 
 
-def _assert_holds(identity: Identity, network: Network, lab: Lab, rtol: float) -> bool:
-    __tracebackhide__ = True
-    if unmet(identity, network, preconditions=True):
-        return False
-    with suppress(NotApplicableError):
-        evaluation = evaluate(identity, network, lab, rtol)
-        if not evaluation.holds:
-            lines = [
-                f"{identity.name} fails: {evaluation.detail}",
-                identity.statement,
-                repr(network),
-            ]
-            raise AssertionError("\n".join(lines))
-        return True
-    return False
+def _failure_lines(account: Account, tolerance: Tolerance, rtol: float) -> list[str]:
+    """Why the numbers fail, or no lines if some were graded and all of those are right."""
+    if account.findings:
+        gravest = worst(account.findings)
+        shown = gravest.to_dict()
+        values = f"got {shown['got']}, expected {shown['expected']}"
+        digits = f"{shown['correct_digits']} correct digits"
+        return [
+            f"{gravest.measure} is {shown['verdict']}: {values} ({digits})",
+            f"{len(account.findings)} of {len(account.grades)} numbers are beyond rtol={rtol:g}",
+            *conventions(account, tolerance),
+        ]
+    if not account.grades:
+        return ["nothing could be compared: no number is for a measure of this model"]
+    return []
 
 
 def assert_identity(
     identity: Identity | str, network: Model, arithmetic: str | Arithmetic[Any] = "exact"
 ) -> bool:
-    """Assert an identity on qnverify's own numbers. Returns whether the network met its preconditions."""
+    """Assert that an identity holds on qnverify's own numbers for a network.
+
+    Parameters
+    ----------
+    identity
+        An `Identity`, a name in `CATALOGUE`, or the beginning of several names, such as `recal`.
+    network
+        A `Network`, a model file, `example:NAME`, or a dictionary in the file's form.
+    arithmetic
+        The arithmetic under test. An exact one must give equality. One that rounds may leave a
+        residual that follows its precision, which is 1e-9 in `float64`.
+
+    Returns
+    -------
+    bool
+        Whether anything was checked. It is false if the network does not meet the preconditions,
+        or has nothing to compare.
+
+    Raises
+    ------
+    AssertionError
+        If the sides differ. The message has both of them, the statement and the model.
+
+    >>> from qnverify.testing import assert_identity
+    >>> assert_identity("littles-law", "example:four-centres")
+    True
+    >>> assert_identity("recal-theorem-3b", "example:four-centres")  # It needs a delay.
+    False
+    """
     __tracebackhide__ = True
     network = as_network(network)
     lab = Lab(arithmetic, network.symbols)
     rtol = residual_allowed(lab.arithmetic)
-    checked = [_assert_holds(chosen, network, lab, rtol) for chosen in select(identity)]
-    return any(checked)
+    any_checked = False
+    for chosen in select(identity):
+        if _assert_holds(chosen, network, lab, rtol):
+            any_checked = True
+    return any_checked
 
 
 def assert_identities(
@@ -98,20 +136,65 @@ def assert_identities(
     only: Iterable[Identity | str] | None = None,
     rtol: float = DEFAULT_RTOL,
 ) -> list[str]:
-    """Assert the identities that need only mean measures on your own solver, with no reference solution.
+    """Assert that your own solver obeys the identities that need only mean measures.
 
-    `solver` takes a `Network` and returns numbers as for `assert_matches`. It is also called on related
-    networks: with a customer less, rescaled, reordered. Returns the names of the identities checked.
+    No reference solution is computed.
+
+    Parameters
+    ----------
+    network
+        A `Network`, a model file, `example:NAME`, or a dictionary in the file's form.
+    solver
+        A function that takes a `Network` and returns numbers as for `assert_matches`. It is also
+        called on related networks: with a customer less, rescaled, reordered.
+    only
+        The identities to check: names, beginnings of names, or `Identity` objects. By default the
+        whole catalogue. Those that are not `means_only` are passed over.
+    rtol
+        The relative gap between the sides that passes.
+
+    Returns
+    -------
+    list of str
+        The names of the identities that were checked.
+
+    Raises
+    ------
+    AssertionError
+        If an identity fails, or if without `only` none could be checked.
+
+    >>> import qnverify
+    >>> from qnverify.testing import assert_identities
+    >>> def solver(network):
+    ...     return qnverify.solve(network, "mva", "float64")
+    >>> assert_identities("example:four-centres", solver)
+    ['littles-law', 'conservation', 'arrival-theorem', 'scaling', 'relabelling']
     """
     __tracebackhide__ = True
-    network, lab = as_network(network), SolverLab(solver)
-    checked = [
-        chosen.name
-        for chosen in select(only)
-        if chosen.means_only and _assert_holds(chosen, network, lab, rtol)
-    ]
+    network = as_network(network)
+    lab = SolverLab(solver)
+    checked = []
+    for chosen in select(only):
+        if chosen.means_only and _assert_holds(chosen, network, lab, rtol):
+            checked.append(chosen.name)
     if not checked and only is None:
         raise AssertionError(
-            f"no identity could be checked: the solver must give throughputs and queue lengths\n{network!r}"
+            "no identity could be checked: the solver must give throughputs and queue lengths\n"
+            f"{network!r}"
         )
     return checked
+
+
+def _assert_holds(identity: Identity, network: Network, lab: Lab, rtol: float) -> bool:
+    """Assert one identity if it applies to the network, and return whether it did."""
+    __tracebackhide__ = True
+    if unmet(identity, network, preconditions=True):
+        return False
+    try:
+        evaluation = evaluate(identity, network, lab, rtol)
+    except NotApplicableError:
+        return False
+    if not evaluation.holds:
+        lines = [f"{identity.name} fails: {evaluation.detail}", identity.statement, repr(network)]
+        raise AssertionError("\n".join(lines))
+    return True
