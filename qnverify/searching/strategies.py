@@ -79,7 +79,7 @@ def rate_lists(*, max_length: int = 4, binary64: bool = False) -> st.SearchStrat
     >>> from qnverify.testing import rate_lists
     >>> first_try = settings(database=None, phases=[Phase.generate])  # It is the simplest value.
     >>> find(rate_lists(), lambda rates: True, settings=first_try)
-    [Fraction(1, 1), Fraction(1, 1)]
+    [Fraction(1, 1)]
     """
     return st.lists(times(binary64=binary64), min_size=1, max_size=max_length)
 
