@@ -1,9 +1,4 @@
-"""A finite network's micro-states and transitions, from the service rules and the routing alone.
-
-A customer is (chain, step, group): the step is its place in its chain's routing, and the group is 0 away from
-an MSCCC station. A station's state lists its customers in order of arrival, or sorted where order means nothing.
-With classes, a step is a pair of station and class. A bounded open chain comes from and goes to the step `OUTSIDE`.
-"""
+"""A finite network's micro-states and transitions, from the service rules and the routing alone."""
 
 import math
 from collections import Counter
@@ -12,98 +7,76 @@ from fractions import Fraction
 from itertools import product
 from typing import Any
 
-from oracles.model import Model, OutOfReachError, between_pairs
+from oracles.model import TOO_MANY, Model, OutOfReachError, Vector, one_fewer
 from oracles.reading import Written
+from oracles.steps import OUTSIDE, Following, steps_of
 
 Customer = tuple[int, int, int]
+"""(chain, step, group). `oracles.steps` defines a step. The group is 0 except at MSCCC stations."""
 Line = tuple[Customer, ...]
+"""The customers at one station: in order of arrival, or sorted where order means nothing."""
 State = tuple[Line, ...]
-OUTSIDE = -1
+"""A line for each station."""
+Transition = tuple[State, Fraction, int, Customer, Customer]
+"""(next state, rate, the station left, the customer as it leaves, the customer as it arrives)."""
+
 _UNORDERED = ("ps", "delay")
+_MOST_COUNTING_WORK = 500_000
 
 
 class Dynamics:
-    def __init__(self, written: Written) -> None:
-        self.model = model = Model(written)
-        if any(
-            "population" not in chain and r not in model.bounded
-            for r, chain in enumerate(model.chains)
-        ):
-            raise OutOfReachError(
-                "markov-chain covers closed networks only, and arrivals up to a max_population"
-            )
-        self.kinds = [station["kind"] for station in model.stations]
-        self.places: list[list[int]] = []
-        """For each chain, the station of each step."""
-        self.moves: list[dict[int, list[tuple[Customer, Fraction]]]] = []
-        """For each chain and step, what a customer becomes next, with its probability."""
-        self.members: dict[tuple[int, int], str] = {}
-        """By chain and step, the class."""
-        for r in range(len(model.chains)):
-            places, following = self._steps(r)
-            self.places.append(places)
-            self.moves.append(
-                {
-                    step: self._classes(r, row)
-                    for step, row in self._without_instants(r, following).items()
-                }
-            )
+    """How the customers of a network move.
 
-    def _steps(self, r: int) -> tuple[list[int], dict[int, dict[int, Fraction]]]:
-        model, chain = self.model, self.model.chains[r]
-        position = {station["name"]: i for i, station in enumerate(model.stations)}
-        is_open, visited = (
-            r in model.bounded,
-            {i: row[r] for i, row in enumerate(model.visits) if row[r]},
-        )
-        if "route" in chain:
-            steps = [*range(len(chain["route"])), *[OUTSIDE] * is_open]
-            following = {
-                step: {steps[(at + 1) % len(steps)]: Fraction(1)} for at, step in enumerate(steps)
-            }
-            return [position[name] for name in chain["route"]], following
-        if "visits" in chain:
-            # Visit ratios leave the routing open; choosing each next station afresh is one that has them.
-            visited |= {OUTSIDE: Fraction(1)} if is_open else {}
-            following = {
-                i: {j: e / sum(visited.values()) for j, e in visited.items()} for i in visited
-            }
-            return list(range(len(position))), following
-        places, step_of, paths = list(range(len(position))), dict[Any, int](position), chain
-        if "classes" in chain:
-            pairs = [
-                (i, name)
-                for (i, own), members in model.members.items()
-                if own == r
-                for name in members
-            ]
-            self.members |= {(r, step): name for step, (_, name) in enumerate(pairs)}
-            step_of = {
-                (model.stations[i]["name"], name): step for step, (i, name) in enumerate(pairs)
-            }
-            places, paths = [i for i, _ in pairs], between_pairs(chain)
-        rows = {step_of[place]: row for place, row in paths["routing"].items()}
-        rows |= {OUTSIDE: paths["entry"]} if is_open else {}
-        following = {
-            step: {step_of[to]: p for to, p in row.items() if p} for step, row in rows.items()
-        }
-        for step in {step for row in following.values() for step in row} if is_open else ():
-            if leaving := 1 - sum(following.setdefault(step, {}).values(), Fraction(0)):
-                following[step][OUTSIDE] = leaving
-        return places, following
+    Attributes
+    ----------
+    kinds
+        The kind of each station.
+    places
+        `places[r][step]` is the station of that step of the chain r.
+    members
+        `members[r, step]` is the class of that step, if the chain has classes.
+    moves
+        `moves[r][step]` lists what a customer becomes after that step, each with its probability.
+    """
+
+    def __init__(self, written: Written) -> None:
+        self.model = Model(written)
+        for r, chain in enumerate(self.model.chains):
+            if "population" not in chain and r not in self.model.bounded:
+                raise OutOfReachError(
+                    "markov-chain covers closed networks only, and arrivals up to a max_population"
+                )
+        self.kinds = [station["kind"] for station in self.model.stations]
+        self.places: list[list[int]] = []
+        self.members: dict[tuple[int, int], str] = {}
+        self.moves: list[dict[int, list[tuple[Customer, Fraction]]]] = []
+        for r, population in enumerate(self.model.populations):
+            steps = steps_of(self.model, r)
+            self.places.append(steps.places)
+            for step, name in steps.members.items():
+                self.members[r, step] = name
+            if population:
+                self._bypass_instant_steps(r, steps.following)
+            moves = {step: self._with_groups(r, row) for step, row in steps.following.items()}
+            self.moves.append(moves)
 
     def time(self, r: int, step: int) -> Any:
-        i, name = self.places[r][step], self.members.get((r, step))
-        return self.model.times[i][r] if name is None else self.model.members[i, r][name][1]
+        """The mean service time of a step."""
+        i = self.places[r][step]
+        name = self.members.get((r, step))
+        if name is None:
+            return self.model.times[i][r]
+        return self.model.members[i, r][name].time
 
-    def _without_instants(
-        self, r: int, following: dict[int, dict[int, Fraction]]
-    ) -> dict[int, dict[int, Fraction]]:
-        """Route customers past the steps that take no time."""
-        for step in list(following) if self.model.populations[r] else ():
-            i = self.places[r][step]
+    def _bypass_instant_steps(self, r: int, following: Following) -> None:
+        """Remove the steps that take no time, and route customers past them.
+
+        For such a step s, p(a, b) gains p(a, s) p(s, b) / (1 - p(s, s)).
+        """
+        for step in list(following):
             if step == OUTSIDE or self.time(r, step):
                 continue
+            i = self.places[r][step]
             if self.kinds[i] in ("fcfs", "msccc") and any(self.model.demands[i]):
                 raise OutOfReachError(
                     "markov-chain cannot make a customer with no service time wait in line"
@@ -111,136 +84,156 @@ class Dynamics:
             onward = following.pop(step)
             leaving = 1 - onward.pop(step, 0)
             for row in following.values():
-                if share := row.pop(step, 0):
-                    row.update(
-                        {to: row.get(to, 0) + share * p / leaving for to, p in onward.items()}
-                    )
-        return following
+                entering = row.pop(step, 0)
+                if not entering:
+                    continue
+                for target, probability in onward.items():
+                    row[target] = row.get(target, 0) + entering * probability / leaving
 
-    def _classes(self, r: int, row: dict[int, Fraction]) -> list[tuple[Customer, Fraction]]:
-        groups = {
-            step: [] if step == OUTSIDE else self.model.shares[self.places[r][step]] for step in row
-        }
-        shares = {step: [group[r] for group in groups[step]] or [1] for step in row}
-        return [
-            ((r, step, m), p * q)
-            for step, p in row.items()
-            for m, q in enumerate(shares[step])
-            if q
-        ]
+    def _with_groups(self, r: int, row: dict[int, Fraction]) -> list[tuple[Customer, Fraction]]:
+        """The customers that a row of next steps leads to, each with its probability."""
+        moves = []
+        for step, probability in row.items():
+            groups = [] if step == OUTSIDE else self.model.shares[self.places[r][step]]
+            if not groups:
+                moves.append(((r, step, 0), probability))
+            for m, shares in enumerate(groups):
+                if shares[r]:
+                    moves.append(((r, step, m), probability * shares[r]))
+        return moves
 
     def arrive(self, state: State, customer: Customer) -> State:
-        if customer[1] == OUTSIDE:
+        """The state after `customer` has joined the station of its step, or has left for good."""
+        r, step, _ = customer
+        if step == OUTSIDE:
             return state
-        i = self.places[customer[0]][customer[1]]
+        i = self.places[r][step]
         line = (*state[i], customer)
-        return (
-            *state[:i],
-            tuple(sorted(line)) if self.kinds[i] in _UNORDERED else line,
-            *state[i + 1 :],
-        )
+        if self.kinds[i] in _UNORDERED:
+            line = tuple(sorted(line))
+        return (*state[:i], line, *state[i + 1 :])
 
     def served(self, i: int, line: Line) -> list[int]:
-        """The places in service at an MSCCC station: the first of each group, until the servers run out."""
+        """The places in service in an MSCCC line: the first of each group, while servers last."""
         first: dict[int, int] = {}
         for place, (_, _, group) in enumerate(line):
             first.setdefault(group, place)
         return list(first.values())[: self.model.servers(i)]
 
+    def _efforts(self, i: int, line: Line) -> dict[int, Any]:
+        """The service rules: place in the line -> the speed at which it is served."""
+        kind = self.kinds[i]
+        speed = self.model.speed(i, len(line))
+        if kind == "msccc":
+            return dict.fromkeys(self.served(i, line), speed)
+        if kind in _UNORDERED:
+            # All share the speed equally. The first of several alike stands for them all.
+            return {
+                line.index(customer): speed * count / len(line)
+                for customer, count in Counter(line).items()
+            }
+        if kind == "lcfs":
+            return {len(line) - 1: speed}
+        busy = min(len(line), self.model.servers(i))
+        return dict.fromkeys(range(busy), speed / busy)
+
     def completions(self, i: int, line: Line) -> Iterator[tuple[Customer, Fraction, Line]]:
         """Who can finish at station i, at what rate, and the line that is left."""
         if not line:
             return
-        kind, speed = self.kinds[i], self.model.speed(i, len(line))
-        if kind == "msccc":
-            efforts = dict.fromkeys(self.served(i, line), speed)
-        elif kind in _UNORDERED:
-            efforts = {
-                line.index(customer): speed * count / len(line)
-                for customer, count in Counter(line).items()
-            }
-        elif kind == "lcfs":
-            efforts = {len(line) - 1: speed}
-        else:
-            busy = min(len(line), self.model.servers(i))
-            efforts = dict.fromkeys(range(busy), speed / busy)
-        for place, effort in efforts.items():
-            yield (
-                line[place],
-                effort / self.time(*line[place][:2]),
-                line[:place] + line[place + 1 :],
-            )
+        for place, effort in self._efforts(i, line).items():
+            customer = line[place]
+            r, step, _ = customer
+            yield customer, effort / self.time(r, step), line[:place] + line[place + 1 :]
 
-    def transitions(
-        self, state: State
-    ) -> Iterator[tuple[State, Fraction, int, Customer, Customer]]:
-        """(next state, rate, the station left, the customer as it leaves, the customer as it arrives)."""
+    def transitions(self, state: State) -> Iterator[Transition]:
+        """Every way to leave `state`: the ends of services, and then the arrivals."""
         for i, line in enumerate(state):
-            for customer, rate, after in self.completions(i, line):
-                between = (*state[:i], after, *state[i + 1 :])
-                for arriving, probability in self.moves[customer[0]][customer[1]]:
+            for customer, rate, line_left in self.completions(i, line):
+                r, step, _ = customer
+                between = (*state[:i], line_left, *state[i + 1 :])
+                for arriving, probability in self.moves[r][step]:
                     yield self.arrive(between, arriving), rate * probability, i, customer, arriving
         for r, rate in self.model.bounded.items():
-            for arriving, probability in self.moves[r][OUTSIDE] if self.admits(state, r) else ():
-                yield (
-                    self.arrive(state, arriving),
-                    rate * probability,
-                    OUTSIDE,
-                    (r, OUTSIDE, 0),
-                    arriving,
-                )
+            if not self.admits(state, r):
+                continue
+            newcomer = (r, OUTSIDE, 0)
+            for arriving, probability in self.moves[r][OUTSIDE]:
+                yield self.arrive(state, arriving), rate * probability, OUTSIDE, newcomer, arriving
 
     def admits(self, state: State, r: int) -> bool:
-        """Otherwise an arrival of this bounded chain is lost."""
-        return (
-            sum(customer[0] == r for line in state for customer in line) < self.model.populations[r]
-        )
+        """Whether the bounded chain r is below its bound. If not, an arrival is lost."""
+        present = sum(customer[0] == r for line in state for customer in line)
+        return present < self.model.populations[r]
 
     def customers(self, r: int) -> list[Customer]:
+        """All that a customer of the chain r can be."""
         return sorted({customer for row in self.moves[r].values() for customer, _ in row})
 
     def states(self) -> list[State]:
-        """Every micro-state: the customers arrive to an empty network, in any order and anywhere."""
-        kinds = [self.customers(r) for r in range(len(self.moves))]
-        partial: set[tuple[State, tuple[int, ...]]] = {
-            (((),) * len(self.kinds), self.model.populations)
-        }
+        """Every micro-state: the customers arrive to an empty network, in any order, anywhere."""
+        customers = [self.customers(r) for r in range(len(self.moves))]
+        empty: State = ((),) * len(self.kinds)
+        # Each state so far, with the number of each chain that is still to come.
+        partial = {(empty, self.model.populations)}
         for _ in range(sum(self.model.populations)):
-            partial = {
-                (self.arrive(state, customer), (*left[:r], left[r] - 1, *left[r + 1 :]))
-                for state, left in partial
-                for r in range(len(left))
-                if left[r]
-                for customer in kinds[r]
-            }
+            partial = set(self._with_one_more(partial, customers))
         return sorted(state for state, _ in partial)
+
+    def _with_one_more(
+        self, partial: set[tuple[State, Vector]], customers: list[list[Customer]]
+    ) -> Iterator[tuple[State, Vector]]:
+        for state, to_come in partial:
+            for r, count in enumerate(to_come):
+                if not count:
+                    continue
+                still_to_come = one_fewer(to_come, r)
+                for customer in customers[r]:
+                    yield self.arrive(state, customer), still_to_come
 
 
 def state_count(written: Written) -> int:
-    """How many micro-states there are, without listing them; 10^100 if even counting would take long."""
+    """How many micro-states there are, without listing them. `TOO_MANY` if even that is slow."""
     model = Model(written)
     populations = model.populations
-    if (
-        math.prod(count + 1 for count in populations) * len(model.stations) * len(populations)
-        > 500_000
-    ):
-        return 10**100
+    vectors = math.prod(count + 1 for count in populations)
+    if vectors * len(model.stations) * len(populations) > _MOST_COUNTING_WORK:
+        return TOO_MANY
     dynamics = Dynamics(written)
-    counts = dict.fromkeys(product(*(range(count + 1) for count in populations)), 0) | {
-        (0,) * len(populations): 1
-    }
+
+    # For each vector of customers by chain, the states of the stations so far that hold it.
+    counts = dict.fromkeys(product(*(range(count + 1) for count in populations)), 0)
+    counts[(0,) * len(populations)] = 1
     for i, kind in enumerate(dynamics.kinds):
-        chains = [
-            r
-            for r, places in enumerate(dynamics.places)
-            for _, step, _ in dynamics.customers(r)
-            if step != OUTSIDE and places[step] == i
-        ]
-        # A line grows by any of its classes at a time; with no order, one class is added after another.
-        for classes in [[r] for r in chains] if kind in _UNORDERED else [chains]:
-            for k in counts:
-                counts[k] += sum(counts[(*k[:r], k[r] - 1, *k[r + 1 :])] for r in classes if k[r])
-    totals = product(
-        *(range(k + 1) if r in model.bounded else [k] for r, k in enumerate(populations))
-    )
-    return min(sum(counts[k] for k in totals), 10**100)
+        chains = _chain_of_each_customer(dynamics, i)
+        if kind in _UNORDERED:
+            # Without an order, all the customers of one sort come before those of the next.
+            for r in chains:
+                _add_line(counts, [r])
+        else:
+            _add_line(counts, chains)
+
+    totals = [
+        range(population + 1) if r in model.bounded else [population]
+        for r, population in enumerate(populations)
+    ]
+    return min(sum(counts[vector] for vector in product(*totals)), TOO_MANY)
+
+
+def _chain_of_each_customer(dynamics: Dynamics, i: int) -> list[int]:
+    """The chain of each sort of customer that the station i can hold."""
+    chains = []
+    for r, places in enumerate(dynamics.places):
+        for _, step, _ in dynamics.customers(r):
+            if step != OUTSIDE and places[step] == i:
+                chains.append(r)
+    return chains
+
+
+def _add_line(counts: dict[Vector, int], chains: list[int]) -> None:
+    """Count in an ordered line, which has a sort of customer for each entry of `chains`.
+
+    It is empty, or it ends in one of them: new(k) = old(k) + sum_r new(k - 1_r).
+    """
+    for vector in counts:
+        counts[vector] += sum(counts[one_fewer(vector, r)] for r in chains if vector[r])

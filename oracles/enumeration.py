@@ -1,36 +1,66 @@
-"""Sum the product form over every placement of the customers."""
+"""Sum the product form over every placement of the customers.
+
+A state of the network weighs the product of its stations' weights, and G(K) is the sum over all
+the states. A station with k_r customers of each chain r, and n in all, weighs
+
+    n! prod_r (D_r^k_r / k_r!) / (mu(1) ... mu(n))
+
+An MSCCC station has such a factor n_m! prod_r (...) for each of its groups, and Le Boudec's phi.
+"""
 
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
 from itertools import product
 from typing import Any
 
-from oracles.model import Model, OutOfReachError
+from oracles.model import TOO_MANY, Model, OutOfReachError, Vector, one_fewer
 from oracles.reading import Written
+from oracles.results import result_form
 
-Vector = tuple[int, ...]
 Sums = dict[Any, Fraction]
-"""Over some states of one station: their weight under "weight", and weight times value for each measure."""
+"""Sums over some states: of their weights under "weight", and of weight times value under each
+key of `results.Means`."""
+
+
+def solve(written: Written) -> dict[str, Any]:
+    """The measures of a network of closed and bounded chains, in the result form."""
+    model = Model(written)
+    if any(model.arrival_rates):
+        raise OutOfReachError(
+            "an open chain has infinitely many states, so enumeration can only bound its measures"
+        )
+    sums = network_sums(model, [cache(Station(model, i).sums) for i in range(len(model.stations))])
+    return result_form(
+        model,
+        constant=sums.constant if model.is_closed else None,
+        flows=sums.flows(sums.constant),
+        means=sums.means(sums.constant),
+    )
 
 
 def splits(total: int, allowed: Sequence[bool]) -> Iterator[Vector]:
     """Every way to share `total` among the allowed places."""
     places = [place for place, is_allowed in enumerate(allowed) if is_allowed]
-    pending = [(total, tuple[int, ...]())] if places or not total else []
+    if total and not places:
+        return
+    # Each entry is what is left to share, and the counts of the first places.
+    pending: list[tuple[int, Vector]] = [(total, ())]
     while pending:
         left, counts = pending.pop()
         if len(counts) < len(places) - 1:
             pending += [(left - count, (*counts, count)) for count in range(left + 1)]
         else:
+            # The last place takes what is left.
             placed = dict(zip(places, (*counts, left), strict=False))
             yield tuple(placed.get(place, 0) for place in range(len(allowed)))
 
 
 def orderings(counts: Sequence[int], loads: Sequence[Fraction]) -> Fraction:
-    """n! prod load^k / k!."""
+    """n! prod_r load_r^k_r / k_r!, the weight of all the orders of n = sum_r k_r customers."""
     weight = Fraction(math.factorial(sum(counts)))
     for count, load in zip(counts, loads, strict=True):
         weight *= load**count / math.factorial(count)
@@ -38,139 +68,182 @@ def orderings(counts: Sequence[int], loads: Sequence[Fraction]) -> Fraction:
 
 
 class Station:
-    """The weights of one station's states."""
+    """The weights of one station's states.
+
+    `loads[m][r]` is the factor for each customer of the chain r in the group m. Any station but an
+    MSCCC station has one group.
+    """
 
     def __init__(self, model: Model, i: int) -> None:
-        self.model, self.i = model, i
+        self.model = model
+        self.i = i
         self.is_msccc = model.stations[i]["kind"] == "msccc"
         # An open chain's weight has its load where a closed chain's has its demand.
-        flows = [rate or 1 for rate in model.arrival_rates]
-        loads = [flow * demand for flow, demand in zip(flows, model.demands[i], strict=True)]
-        shares = model.shares[i] if self.is_msccc else [[Fraction(1)] * len(loads)]
-        self.loads = [
-            [load * share for load, share in zip(loads, row, strict=True)] for row in shares
+        loads = [
+            rate * demand if rate else demand
+            for rate, demand in zip(model.arrival_rates, model.demands[i], strict=True)
         ]
-        """By group and chain. Any other station has one group."""
-        self._phi: dict[Vector, Fraction] = {(0,) * len(shares): Fraction(1)}
+        groups = model.shares[i] if self.is_msccc else [[Fraction(1)] * len(loads)]
+        self.loads: list[list[Fraction]] = []
+        for shares in groups:
+            self.loads.append([load * share for load, share in zip(loads, shares, strict=True)])
+        self._phi: dict[Vector, Fraction] = {(0,) * len(groups): Fraction(1)}
         self._slowness = [Fraction(1)]
 
     def phi(self, groups: Vector) -> Fraction:
-        """Le Boudec's eq. 3-2."""
+        """Le Boudec's eq. 3-2, for n_m customers in each group m.
+
+        phi(0) = 1, and phi(n) = sum_{m: n_m > 0} phi(n - 1_m) / busy(n).
+        """
+        # A stack takes the place of recursion, which would go as deep as there are customers.
         pending = [groups]
         while pending:
-            n = pending[-1]
-            fewer = [(*n[:m], n[m] - 1, *n[m + 1 :]) for m in range(len(n)) if n[m]]
-            if n in self._phi:
+            counts = pending[-1]
+            if counts in self._phi:
                 pending.pop()
-            elif missing := [smaller for smaller in fewer if smaller not in self._phi]:
+                continue
+            fewer = [one_fewer(counts, m) for m, count in enumerate(counts) if count]
+            missing = [smaller for smaller in fewer if smaller not in self._phi]
+            if missing:
                 pending += missing
             else:
-                self._phi[n] = sum(self._phi[smaller] for smaller in fewer) / Fraction(self.busy(n))
+                total = sum(self._phi[smaller] for smaller in fewer)
+                self._phi[counts] = total / Fraction(self.busy(counts))
         return self._phi[groups]
 
     def busy(self, groups: Vector) -> int:
-        return min(sum(map(bool, groups)), self.model.servers(self.i))
+        """The busy servers of an MSCCC station: one for each group with customers, if it can."""
+        occupied = sum(map(bool, groups))
+        return min(occupied, self.model.servers(self.i))
 
     def slowness(self, present: int) -> Fraction:
-        """1 / (mu(1) ... mu(n))."""
+        """1 / (mu(1) ... mu(n)), for n `present`."""
         while len(self._slowness) <= present:
-            self._slowness.append(
-                self._slowness[-1] / self.model.speed(self.i, len(self._slowness))
-            )
+            speed = self.model.speed(self.i, len(self._slowness))
+            self._slowness.append(self._slowness[-1] / speed)
         return self._slowness[present]
 
     def sums(self, counts: Vector) -> Sums:
-        """Over the states with these customers by chain: at an MSCCC station, one for each split into groups."""
+        """The sums over the states with these customers by chain.
+
+        That is one state, or at an MSCCC station one for each split of the customers into groups.
+        """
+        splits_of_chains = []
+        for r, count in enumerate(counts):
+            splits_of_chains.append(splits(count, [bool(loads[r]) for loads in self.loads]))
         sums: Sums = defaultdict(Fraction)
-        choices = [
-            splits(count, [bool(row[r]) for row in self.loads]) for r, count in enumerate(counts)
-        ]
-        for by_chain in product(*choices):
+        for by_chain in product(*splits_of_chains):
             by_group = list(zip(*by_chain, strict=True))
-            weight = self.slowness(sum(counts)) * math.prod(map(orderings, by_group, self.loads))
-            values: dict[Any, int] = {"weight": 1, ("present", sum(counts)): 1}
-            values |= {("queue", r): count for r, count in enumerate(counts)}
-            if self.is_msccc:
-                totals = tuple(map(sum, by_group))
-                weight *= self.phi(totals)
-                values[("busy", self.busy(totals))] = 1
-                values |= {
-                    ("class", m, r): x for m, row in enumerate(by_group) for r, x in enumerate(row)
-                }
-            for key, value in values.items():
+            weight = self._weight(counts, by_group)
+            for key, value in self._values(counts, by_group).items():
                 if value:
                     sums[key] += weight * value
         return sums
 
+    def _weight(self, counts: Vector, by_group: Sequence[Vector]) -> Fraction:
+        """The weight of the state with `by_group[m][r]` customers of chain r in the group m."""
+        weight = self.slowness(sum(counts)) * math.prod(map(orderings, by_group, self.loads))
+        if self.is_msccc:
+            weight *= self.phi(tuple(map(sum, by_group)))
+        return weight
+
+    def _values(self, counts: Vector, by_group: Sequence[Vector]) -> dict[Any, int]:
+        """What that state counts for under each key of `Sums`."""
+        values: dict[Any, int] = {"weight": 1, ("present", sum(counts)): 1}
+        for r, count in enumerate(counts):
+            values["queue", r] = count
+        if self.is_msccc:
+            values["busy", self.busy(tuple(map(sum, by_group)))] = 1
+            for m, group in enumerate(by_group):
+                for r, count in enumerate(group):
+                    values["class", m, r] = count
+        return values
+
 
 def placements(model: Model, populations: Sequence[int]) -> Iterator[tuple[Vector, ...]]:
-    """For each station, its customers by chain. One with no demand there never is there.
+    """Every way to place the customers, each as the counts by chain at every station.
 
-    A bounded chain has any number of customers up to its entry in `populations`.
+    A chain is never at a station where it has no demand. A bounded chain has any number of
+    customers up to its entry in `populations`.
     """
+    spreads_of_chains = []
+    for r, population in enumerate(populations):
+        has_demand = [bool(demands[r]) for demands in model.demands]
+        totals = range(population + 1) if r in model.bounded else [population]
+        spreads: list[Vector] = []
+        for total in totals:
+            spreads.extend(splits(total, has_demand))
+        spreads_of_chains.append(spreads)
+    for by_chain in product(*spreads_of_chains):
+        yield tuple(zip(*by_chain, strict=True))
 
-    def spreads(r: int, count: int) -> list[Vector]:
-        totals = range(count + 1) if r in model.bounded else [count]
-        return [
-            spread
-            for total in totals
-            for spread in splits(total, [bool(row[r]) for row in model.demands])
-        ]
 
-    by_chain = [spreads(r, count) for r, count in enumerate(populations)]
-    return (tuple(zip(*placement, strict=True)) for placement in product(*by_chain))
+@dataclass
+class NetworkSums:
+    """The sums over all the states of a network."""
+
+    constant: Fraction
+    """G(K)."""
+    with_one_fewer: list[Fraction]
+    """G(K - 1_r) for each chain r, or zero if it has no customers."""
+    stations: list[Sums]
+
+    def flows(self, constant: Fraction) -> list[Fraction]:
+        """X_r = G(K - 1_r) / G(K), with `constant` for G(K)."""
+        return [value / constant for value in self.with_one_fewer]
+
+    def means(self, constant: Fraction) -> list[Sums]:
+        """Each station's sums over G(K), with `constant` for G(K)."""
+        return [{key: value / constant for key, value in sums.items()} for sums in self.stations]
 
 
-def network_sums(
-    model: Model, local: Sequence[Callable[[Vector], Sums]]
-) -> tuple[Fraction, list[Fraction], list[Sums]]:
-    """G(K), each G(K - 1_r), and each station's sums over the whole network's states."""
+def network_sums(model: Model, stations: Sequence[Callable[[Vector], Sums]]) -> NetworkSums:
+    """Sum over every placement. `stations[i]` gives the sums of station i alone for its counts."""
 
     def weight(placement: Sequence[Vector]) -> Fraction:
-        return Fraction(
-            math.prod(sums(counts)["weight"] for sums, counts in zip(local, placement, strict=True))
-        )
+        pairs = zip(stations, placement, strict=True)
+        return Fraction(math.prod(sums_of(counts)["weight"] for sums_of, counts in pairs))
 
-    masses: list[dict[Vector, Fraction]] = [defaultdict(Fraction) for _ in local]
+    # masses[i][k] is the weight of all the placements with the counts k at the station i.
+    masses: list[dict[Vector, Fraction]] = [defaultdict(Fraction) for _ in stations]
     for placement in placements(model, model.populations):
-        state_weight = weight(placement)
+        placement_weight = weight(placement)
         for mass, counts in zip(masses, placement, strict=True):
-            mass[counts] += state_weight
-    totals: list[Sums] = [defaultdict(Fraction) for _ in local]
-    for sums, mass, total in zip(local, masses, totals, strict=True):
+            mass[counts] += placement_weight
+
+    totals = []
+    for sums_of, mass in zip(stations, masses, strict=True):
+        total: Sums = defaultdict(Fraction)
         for counts, share in mass.items():
-            for key, value in sums(counts).items():
-                total[key] += share * value / sums(counts)["weight"]
-    removed = []
+            own = sums_of(counts)
+            for key, value in own.items():
+                # value / weight is the mean, given these counts.
+                total[key] += share * value / own["weight"]
+        totals.append(total)
+
+    with_one_fewer = [Fraction(0)] * len(model.populations)
     for r, population in enumerate(model.populations):
-        fewer = [count - (s == r) for s, count in enumerate(model.populations)]
-        removed.append(
-            sum(map(weight, placements(model, fewer)), Fraction(0)) if population else Fraction(0)
-        )
-    return totals[0]["weight"], removed, totals
+        if population:
+            smaller = placements(model, one_fewer(model.populations, r))
+            with_one_fewer[r] = sum(map(weight, smaller), Fraction(0))
+    return NetworkSums(constant=totals[0]["weight"], with_one_fewer=with_one_fewer, stations=totals)
 
 
 def state_count(written: Written) -> int:
-    """How many aggregate states the closed chains have, or 10^100 if more."""
-    model, count = Model(written), 1
+    """How many aggregate states the closed and bounded chains have, up to `TOO_MANY`."""
+    model = Model(written)
+    count = 1
     for r, population in enumerate(model.populations):
-        groups = [sum(bool(row[r]) for row in shares) or 1 for shares in model.shares]
-        places = sum(number for number, row in zip(groups, model.demands, strict=True) if row[r])
-        places += r in model.bounded
-        count = min(count * math.comb(population + max(places, 1) - 1, population), 10**100)
+        places = max(_place_count(model, r), 1)
+        count = min(count * math.comb(population + places - 1, population), TOO_MANY)
     return count
 
 
-def solve(written: Written) -> dict[str, Any]:
-    model = Model(written)
-    if any(model.arrival_rates):
-        raise OutOfReachError(
-            "an open chain has infinitely many states, so enumeration can only bound its measures"
-        )
-    constant, removed, totals = network_sums(
-        model, [cache(Station(model, i).sums) for i in range(len(model.stations))]
-    )
-    means = [{key: value / constant for key, value in total.items()} for total in totals]
-    return model.result(
-        constant if model.is_closed else None, [value / constant for value in removed], list(means)
-    )
+def _place_count(model: Model, r: int) -> int:
+    """In how many places a customer of the chain r can be: stations, groups, and the outside."""
+    places = 1 if r in model.bounded else 0
+    for demands, groups in zip(model.demands, model.shares, strict=True):
+        if demands[r]:
+            joined = sum(1 for shares in groups if shares[r])
+            places += max(joined, 1)
+    return places

@@ -1,8 +1,11 @@
-"""Each kind of station as a factor of the network's series, and its measures from the product of the others."""
+"""Each kind of station as a factor of the network's series.
+
+A station's measures come from its factor and the `rest`: the product of all the other factors.
+They are sums of weights, under the keys of `results.Means`, and have yet to be divided by G.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from itertools import accumulate
 from typing import Any, TypeVar
 
 import numpy
@@ -16,206 +19,266 @@ Part = TypeVar("Part")
 def each_left_out(
     product: Any, parts: Sequence[Part], times: Callable[[Any, Part], Any]
 ) -> Iterator[tuple[Part, Any]]:
-    """Each part, with `product` times all the others."""
+    """Each part, with `product` times all the others.
+
+    One half of the parts is multiplied in once for the whole other half, so that n parts take
+    about n log2(n) products.
+    """
+    if not parts:
+        return
     if len(parts) == 1:
         yield parts[0], product
-    elif parts:
-        for inside, outside in ((parts[::2], parts[1::2]), (parts[1::2], parts[::2])):
-            rest = product
-            for part in outside:
-                rest = times(rest, part)
-            yield from each_left_out(rest, inside, times)
+        return
+    even = parts[::2]
+    odd = parts[1::2]
+    for inside, outside in ((even, odd), (odd, even)):
+        rest = product
+        for part in outside:
+            rest = times(rest, part)
+        yield from each_left_out(rest, inside, times)
 
 
 class Queue:
-    """H(x) = sum_n w_n x^n with w_n = 1 / (mu(1) ... mu(n)), where x is the open load plus sum_r D_r z_r."""
+    """The factor of an ordinary station.
+
+        H(x) = sum_n w_n x^n,    w_n = 1 / (mu(1) ... mu(n)),    x = u + sum_r D_r z_r
+
+    Here u is the open load, and `form` is x. From n = d on, which is `depth`, mu(n) is a constant
+    mu. `axes` gives the axis of each chain with customers.
+
+    A delay has no such d. Its factor is exp(x), and it uses only `form`, `means` and `presence`.
+    """
 
     def __init__(self, model: Model, i: int, tables: Tables, axes: dict[int, int]) -> None:
-        self.model, self.i, self.tables, self.axes, self.number = (
-            model,
-            i,
-            tables,
-            axes,
-            tables.field.number,
-        )
-        self.form, self.depth = self.form_of(model.demands[i]), model.depth(i)
+        self.model = model
+        self.i = i
+        self.tables = tables
+        self.axes = axes
+        self.number = tables.field.number
+        self.form = self.form_of(model.demands[i])
+        self.depth = model.depth(i)
 
     def form_of(self, demands: Sequence[Fraction]) -> Form:
-        load = sum(
-            rate * demand for rate, demand in zip(self.model.arrival_rates, demands, strict=True)
-        )
+        """x = u + sum_r D_r z_r, for these demands by chain."""
+        pairs = zip(self.model.arrival_rates, demands, strict=True)
+        open_load = sum(rate * demand for rate, demand in pairs)
         slopes = {axis: self.number(demands[r]) for r, axis in self.axes.items() if demands[r]}
-        return Form(self.number(load) if load else None, slopes)
+        return Form(constant=self.number(open_load) if open_load else None, slopes=slopes)
 
     def weights(self, most: int) -> list[Any]:
-        speeds = (self.number(self.model.speed(self.i, n)) for n in range(1, most + 1))
-        return list(
-            accumulate(speeds, lambda weight, speed: weight / speed, initial=self.number(1))
-        )
+        """w_0, w_1, ..., w_most."""
+        weights = [self.number(1)]
+        for present in range(1, most + 1):
+            weights.append(weights[-1] / self.number(self.model.speed(self.i, present)))
+        return weights
 
-    def _series(self, table: Any, coefficients: Sequence[Any], innermost: Any) -> Any:
-        """table (c_0 + c_1 x + ... + c_{d-1} x^(d-1)) + innermost x^d."""
+    def _horner(self, table: Any, coefficients: Sequence[Any], innermost: Any) -> Any:
+        """table (c_0 + c_1 x + ... + c_{k-1} x^(k-1)) + innermost x^k, by Horner's rule."""
+        result = innermost
         for coefficient in reversed(coefficients):
-            innermost = self.tables.plus(
-                self.tables.times(innermost, self.form), table, coefficient
-            )
-        return innermost
+            result = self.tables.plus(self.tables.times(result, self.form), table, coefficient)
+        return result
 
     def _geometric(self, table: Any) -> Any:
-        """table (1 + x / mu + (x / mu)^2 + ...), for the rate mu that repeats."""
+        """table S, where S = 1 + x / mu + (x / mu)^2 + ... = mu / (mu - x)."""
         speed = self.number(self.model.speed(self.i, self.depth))
         return self.tables.scaled(self.tables.over(table, speed, self.form), speed)
 
     def multiply(self, table: Any) -> Any:
-        *first, last = self.weights(self.depth - 1)
-        return self._series(table, first, self.tables.scaled(self._geometric(table), last))
+        """table H(x), where H(x) = sum_{n<d-1} w_n x^n + w_{d-1} x^(d-1) S."""
+        *early, last = self.weights(self.depth - 1)
+        return self._horner(table, early, self.tables.scaled(self._geometric(table), last))
 
     def _derivative(self, table: Any) -> Any:
-        # H' = sum_n (n + 1) w_{n+1} x^n; from n = d - 1 on, n + 1 = (d - 1) + (n - d + 2) splits it into two series.
-        weights, once = self.weights(self.depth), self._geometric(table)
+        """table H'(x), where H'(x) = sum_{0<n<d} n w_n x^(n-1) + w_d x^(d-1) (S^2 + (d - 1) S).
+
+        The last term is sum_j (d + j) w_d x^(d-1) (x / mu)^j, and S^2 = sum_j (j + 1) (x / mu)^j.
+        """
+        weights = self.weights(self.depth)
+        once = self._geometric(table)
         tail = self.tables.plus(self._geometric(once), once, self.number(self.depth - 1))
-        first = [weights[n] * n for n in range(1, self.depth)]
-        return self._series(table, first, self.tables.scaled(tail, weights[-1]))
+        early = [weights[n] * n for n in range(1, self.depth)]
+        return self._horner(table, early, self.tables.scaled(tail, weights[-1]))
 
     def means(self, derivative: Any, demands: Sequence[Fraction]) -> list[Any]:
-        """By chain, from H'(x) times the rest. An open chain's count is its load times the derivative by it."""
-        form, per_load = self.form_of(demands), self.tables.coefficient(derivative)
-        return [
-            self.number(rate * demand) * per_load
-            if rate
-            else self.tables.mean(derivative, form, self.axes.get(r))
-            for r, (rate, demand) in enumerate(zip(self.model.arrival_rates, demands, strict=True))
-        ]
+        """G times the mean number of each chain, from `derivative`, which is H'(x) times the rest.
+
+        For an open chain that is its load times the derivative of G by that load.
+        """
+        form = self.form_of(demands)
+        per_load = self.tables.coefficient(derivative)
+        means = []
+        for r, rate in enumerate(self.model.arrival_rates):
+            if rate:
+                means.append(self.number(rate * demands[r]) * per_load)
+            else:
+                means.append(self.tables.mean(derivative, form, self.axes.get(r)))
+        return means
 
     def sums(self, rest: Any) -> dict[Any, Any]:
-        return {
-            ("queue", r): mean
-            for r, mean in enumerate(self.means(self._derivative(rest), self.model.demands[self.i]))
-        }
+        """The station's sums, but for those of `presence`."""
+        means = self.means(self._derivative(rest), self.model.demands[self.i])
+        return {("queue", r): mean for r, mean in enumerate(means)}
 
     def presence(self, rest: Any, length: int) -> list[Any]:
-        """The weights of 0 to `length` - 1 customers: w_n times the coefficient of z^K in x^n times the rest."""
-        tables, field = self.tables, self.tables.field
-        # (sum_r D_r z_r)^j is j! times the part of degree j in exp(sum_r D_r z_r).
-        terms = field.reduced(exponential(tables, self.form.slopes) * numpy.flip(rest)).ravel()
-        masses, factorial = [], self.number(1)
-        for degree, cells in enumerate(by_total(numpy.indices(tables.shape).sum(0).ravel())):
-            factorial *= max(degree, 1)
-            masses.append(factorial * field.total(terms[cells]))
+        """G P(n) = w_n [z^K] (x^n rest), for n below `length`.
+
+        Without open load, the list ends at the population at the latest.
+        """
+        masses = self._closed_masses(rest)
         if self.form.constant is not None:
-            # masses[j] is that coefficient for x^n y^j, with x = u + y.
-            powers, masses = numpy.array([*map(field.cell, masses), 0], field.dtype), []
-            for _ in range(length):
-                masses.append(field.total(powers[0]))
-                powers[:-1] = tables.plus(powers[1:], powers[:-1], self.form.constant)
-        return [
-            weight * mass for weight, mass in zip(self.weights(length - 1), masses, strict=False)
-        ]
+            masses = self._with_open_load(masses, length)
+        weights = self.weights(length - 1)
+        return [weight * mass for weight, mass in zip(weights, masses, strict=False)]
 
+    def _closed_masses(self, rest: Any) -> list[Any]:
+        """[z^K] (y^j rest) for j = 0, 1, ..., where y = sum_r D_r z_r.
 
-def exponential(tables: Tables, slopes: dict[int, Any]) -> Any:
-    """exp(sum_r slopes[r] z_r), which is a delay."""
-    zero, one = tables.field.number(0), tables.field.number(1)
-    rows = []
-    for axis, size in enumerate(tables.shape):
-        rows.append([one])
-        for count in range(1, size):
-            rows[-1].append(rows[-1][-1] * slopes.get(axis, zero) / count)
-    return tables.outer(rows)
+        y^j is j! times the part of degree j in exp(y).
+        """
+        tables = self.tables
+        # The flip puts the cell K - k of the rest beside the cell k of exp(y).
+        terms = tables.exponential(self.form.slopes) * numpy.flip(rest)
+        terms = tables.field.reduced(terms).ravel()
+        degrees = numpy.indices(tables.shape).sum(0).ravel()
+        masses = []
+        factorial = self.number(1)
+        for degree, cells in enumerate(by_total(degrees)):
+            factorial *= max(degree, 1)
+            masses.append(factorial * tables.field.total(terms[cells]))
+        return masses
+
+    def _with_open_load(self, closed_masses: list[Any], length: int) -> list[Any]:
+        """[z^K] (x^n rest) for n below `length`, where x = u + y."""
+        field = self.tables.field
+        # In round n, mixed[j] is [z^K] (x^n y^j rest). It is zero once j passes the population.
+        mixed = numpy.array([*map(field.cell, closed_masses), 0], field.dtype)
+        masses = []
+        for _ in range(length):
+            masses.append(field.total(mixed[0]))
+            # x^(n+1) y^j = x^n y^(j+1) + u x^n y^j
+            mixed[:-1] = self.tables.plus(mixed[1:], mixed[:-1], self.form.constant)
+        return masses
 
 
 class Buses(Queue):
-    """An MSCCC station with B servers, whose groups have the forms x_m with the sum x.
+    """The factor of an MSCCC station with B servers, whose groups have forms x_m with the sum x.
 
-    The states with b < B servers busy have the series A_b, the coefficient of t^b in prod_m (1 + t x_m / (1 - x_m)).
-    All the states together have sum_{b<B} (B - b) A_b / (B - x). Rates multiply those of n customers by w_n.
+    The states with b < B servers busy have the series A_b, and all the states together have F:
+
+        A_b = [t^b] prod_m (1 + t x_m / (1 - x_m))
+        F = sum_{b<B} (B - b) A_b / (B - x)
+
+    Rates multiply the terms of n customers by w_n. The demands and the rates are in units of the
+    rate that repeats, so that w_n is constant from n = d - 1 on.
     """
 
     def __init__(self, model: Model, i: int, tables: Tables, axes: dict[int, int]) -> None:
         super().__init__(model, i, tables, axes)
-        self._servers, self._one = model.servers(i), self.number(1)
-        # In units of the rate that repeats, w_n stops changing.
+        self._servers = model.servers(i)
+        self._one = self.number(1)
         self._speed = model.speed(i, self.depth)
-        self._demands = [
-            [
-                demand * share / self._speed
-                for demand, share in zip(model.demands[i], row, strict=True)
-            ]
-            for row in model.shares[i]
-        ]
-        self._forms = [self.form_of(row) for row in self._demands]
-        self.form = self.form_of([demand / self._speed for demand in model.demands[i]])
+        demands = [demand / self._speed for demand in model.demands[i]]
+        self._group_demands = []
+        for shares in model.shares[i]:
+            pairs = zip(demands, shares, strict=True)
+            self._group_demands.append([demand * share for demand, share in pairs])
+        self._group_forms = [self.form_of(row) for row in self._group_demands]
+        self.form = self.form_of(demands)
 
     def weights(self, most: int) -> list[Any]:
-        return [
-            weight * self.number(self._speed) ** n for n, weight in enumerate(super().weights(most))
-        ]
+        """w_0, w_1, ..., w_most, in units of the rate that repeats."""
+        speed = self.number(self._speed)
+        return [weight * speed**n for n, weight in enumerate(super().weights(most))]
+
+    def _over_group(self, tables: Tables, table: Any, m: int) -> Any:
+        """table / (1 - x_m)."""
+        return tables.over(table, self._one, self._group_forms[m])
 
     def _with_group(self, tables: Tables, by_busy: list[Any], m: int) -> list[Any]:
-        gains = [
-            tables.times(tables.over(a, self._one, self._forms[m]), self._forms[m]) for a in by_busy
-        ]
+        """The A_b with the group m too: each gains A_{b-1} x_m / (1 - x_m)."""
+        form = self._group_forms[m]
+        gains = [tables.times(self._over_group(tables, table, m), form) for table in by_busy]
         raised = [
-            tables.plus(a, gain, self._one) for a, gain in zip(by_busy[1:], gains, strict=False)
+            tables.plus(table, gain, self._one)
+            for table, gain in zip(by_busy[1:], gains, strict=False)
         ]
         return [by_busy[0], *raised, gains[-1]][: self._servers]
 
     def _idle_weighted(self, tables: Tables, start: Any, by_busy: list[Any], first: int) -> Any:
-        for b, table in enumerate(by_busy[: self._servers - first], first):
-            start = tables.plus(start, table, self.number(self._servers - b))
-        return tables.over(start, self.number(self._servers), self.form)
+        """(start + sum_{b<B} (B - b) T_b) / (B - x), where `by_busy` is T_first, T_first+1, ..."""
+        total = start
+        for busy, table in enumerate(by_busy[: self._servers - first], first):
+            total = tables.plus(total, table, self.number(self._servers - busy))
+        return tables.over(total, self.number(self._servers), self.form)
 
     def _products(self, tables: Tables, table: Any) -> list[Any]:
-        """The table times the station's series, and then times each A_b."""
+        """table F, and then table A_0, table A_1, ..."""
         by_busy = [table]
-        for m in range(len(self._forms)):
+        for m in range(len(self._group_forms)):
             by_busy = self._with_group(tables, by_busy, m)
-        return [self._idle_weighted(tables, table * 0, by_busy, 0), *by_busy]
+        whole = self._idle_weighted(tables, start=table * 0, by_busy=by_busy, first=0)
+        return [whole, *by_busy]
 
     def _derivatives(self, tables: Tables, table: Any) -> list[Any]:
-        """The table times the derivative of the station's series by each x_m."""
-        whole, found = self._products(tables, table)[0], {}
-        groups = range(len(self._forms))
-        for m, others in each_left_out(
-            [table], groups, lambda by_busy, m: self._with_group(tables, by_busy, m)
-        ):
-            twice = [
-                tables.over(tables.over(a, self._one, self._forms[m]), self._one, self._forms[m])
-                for a in others
+        """table dF/dx_m, for each group m.
+
+        dF/dx_m = (F + sum_{0<b<B} (B - b) dA_b/dx_m) / (B - x)
+        dA_b/dx_m = (A_{b-1} of the other groups) / (1 - x_m)^2
+        """
+
+        def with_group(by_busy: list[Any], m: int) -> list[Any]:
+            return self._with_group(tables, by_busy, m)
+
+        whole = self._products(tables, table)[0]
+        groups = range(len(self._group_forms))
+        derivatives = {}
+        for m, others in each_left_out([table], groups, with_group):
+            by_busy = [
+                self._over_group(tables, self._over_group(tables, other, m), m) for other in others
             ]
-            found[m] = self._idle_weighted(tables, whole, twice, 1)
-        return [found[m] for m in groups]
+            derivatives[m] = self._idle_weighted(tables, start=whole, by_busy=by_busy, first=1)
+        return [derivatives[m] for m in groups]
 
     def _with_rates(
         self, series: Callable[[Tables, Any], list[Any]], table: Any, lost: int = 0
     ) -> list[Any]:
-        """The last w_n times the plain series, and a correction for each n before. A derivative has `lost` one x."""
+        """The tables that `series` makes, with the terms T_n of n customers multiplied by w_n.
+
+            sum_n w_n T_n = w_{d-1} sum_n T_n + sum_{n<d-1} (w_n - w_{d-1}) T_n
+
+        `lost` is how many factors x the terms have fewer than customers: 1 for a derivative.
+        """
         *early, last = self.weights(self.depth - 1)
         results = [self.tables.scaled(result, last) for result in series(self.tables, table)]
-        if early:
-            counted = CountedTables(self.tables, len(early))
-            for at, parts in enumerate(series(counted, counted.lifted(table))):
-                for weight, part in zip(early[lost:], parts, strict=False):
-                    results[at] = self.tables.plus(results[at], part, weight - last)
+        if not early:
+            return results
+        counted = CountedTables(self.tables, len(early))
+        for index, parts in enumerate(series(counted, counted.lifted(table))):
+            for weight, part in zip(early[lost:], parts, strict=False):
+                results[index] = self.tables.plus(results[index], part, weight - last)
         return results
 
     def multiply(self, table: Any) -> Any:
+        """table F, with the rates."""
         return self._with_rates(self._products, table)[0]
 
     def sums(self, rest: Any) -> dict[Any, Any]:
+        """The station's sums, but for those of `presence`."""
         total, *by_busy = map(self.tables.coefficient, self._with_rates(self._products, rest))
-        sums: dict[Any, Any] = {("busy", b): weight for b, weight in enumerate(by_busy)}
+        sums: dict[Any, Any] = {("busy", busy): weight for busy, weight in enumerate(by_busy)}
         sums["busy", self._servers] = total - sum(by_busy)
         for m, derivative in enumerate(self._with_rates(self._derivatives, rest, lost=1)):
-            for r, mean in enumerate(self.means(derivative, self._demands[m])):
+            for r, mean in enumerate(self.means(derivative, self._group_demands[m])):
                 sums["class", m, r] = mean
                 sums["queue", r] = sums.get(("queue", r), 0) + mean
         return sums
 
     def presence(self, rest: Any, length: int) -> list[Any]:
+        """G P(n) for n below `length`: w_n times the terms of n customers in [z^K] (F rest)."""
         counted = CountedTables(self.tables, length)
         parts = self._products(counted, counted.lifted(rest))[0]
         return [
-            w * self.tables.coefficient(part)
-            for w, part in zip(self.weights(length - 1), parts, strict=True)
+            weight * self.tables.coefficient(part)
+            for weight, part in zip(self.weights(length - 1), parts, strict=True)
         ]

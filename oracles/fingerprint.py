@@ -1,8 +1,8 @@
-"""Confirm a result far beyond enumeration: the plain product of the stations' series, modulo random primes.
+"""Confirm a result far beyond enumeration, by computing every measure modulo random primes.
 
-Two different fractions of L bits in all have equal residues for at most L / 31 of the primes that are drawn from.
-The oracle draws until the chance that a wrong result passes them all is below `CHANCE`. A result that is known to
-only some digits is held against the same product in balls.
+Two different fractions of L bits in all have equal residues for at most L / 31 of the primes that
+are drawn from. The oracle draws until the chance that a wrong result passes them all is below
+`CHANCE`. A result that is known to only some digits is held against the same computation in balls.
 """
 
 import math
@@ -12,105 +12,94 @@ from typing import Any
 
 import flint
 
-from oracles.factors import Buses, Queue, each_left_out, exponential
+from oracles import series_product
 from oracles.fields import PRIMES, Balls, Field, Residues
 from oracles.model import Model, OutOfReachError
-from oracles.power_series import Form, Tables
 from oracles.reading import Data, Written
 
 CHANCE = 1e-9
 _MOST_PRIMES = 12
 _MOST_DOUBLINGS = 8
 
-
-def _busy_queues(model: Model) -> set[int]:
-    """Any other queue is always empty, and its series is 1."""
-    moving = [r for r, count in enumerate(model.populations) if count or model.arrival_rates[r]]
-    return {
-        i
-        for i, s in enumerate(model.stations)
-        if s["kind"] != "delay" and any(model.demands[i][r] for r in moving)
-    }
+Place = tuple[Any, ...]
+"""The keys and indices that lead to a number in a result."""
 
 
-def solve(model: Model, field: Field, lengths: Mapping[str, int]) -> dict[str, Any]:
-    """The result form in the field's numbers, with a distribution of the given length at these stations."""
-    closed = sorted(
-        (r for r, count in enumerate(model.populations) if count), key=model.populations.__getitem__
+def first_difference(
+    written: Written | Model, result: Data, digits: int | None = None
+) -> Place | None:
+    """The place of a wrong or missing number in `result`, or `None` if every one is confirmed.
+
+    `result` has the result form's three parts. Its numbers are fractions: exact ones, or else right
+    to `digits` significant digits.
+    """
+    model = written if isinstance(written, Model) else Model(written)
+    lengths = _distribution_lengths(result)
+    if digits:
+        confirmations_needed = 1
+    else:
+        confirmations_needed = _primes_needed(_longest_bits(result) + _true_bits(model, lengths))
+
+    saved_precision = flint.ctx.prec
+    try:
+        for field in _fields(digits):
+            try:
+                verdicts = _verdicts(field, series_product.solve(model, field, lengths), result)
+            except ZeroDivisionError:
+                continue  # The prime divides a denominator.
+            for place, verdict in verdicts.items():
+                if verdict is False:
+                    return place
+            if all(verdicts.values()):
+                confirmations_needed -= 1
+            if confirmations_needed == 0:
+                return None
+    finally:
+        flint.ctx.prec = saved_precision
+    raise OutOfReachError(
+        "the fingerprint could not decide: its balls stayed wide, or its primes divided by zero"
     )
-    axes, tables = (
-        {r: axis for axis, r in enumerate(closed)},
-        Tables(field, [model.populations[r] for r in closed]),
-    )
-    factors = [
-        (Buses if s["kind"] == "msccc" else Queue)(model, i, tables, axes)
-        for i, s in enumerate(model.stations)
-    ]
-    delays = [factor for factor in factors if model.stations[factor.i]["kind"] == "delay"]
-    queues = [factors[i] for i in sorted(_busy_queues(model))]
-
-    def pooled(chosen: list[Queue]) -> Any:
-        # An open load at a delay gives the factor exp(u), which cancels from every measure.
-        slopes = {
-            a: sum(d.form.slopes.get(a, field.number(0)) for d in chosen) for a in axes.values()
-        }
-        table, one = exponential(tables, slopes), field.number(1)
-        for r in model.bounded:
-            # Dividing by 1 - z sums the coefficients up to the bound.
-            table = tables.over(table, one, Form(None, {axes[r]: one}))
-        return table
-
-    def present(factor: Queue, rest: Any) -> dict[Any, Any]:
-        length = lengths.get(model.stations[factor.i]["name"])
-        length = (
-            max(length, model.servers(factor.i))
-            if length is not None and model.waiters(factor.i)
-            else length
-        )
-        if length and model.waiters(factor.i) and not model.open_load(factor.i):
-            length = sum(model.populations) + 1
-        return {
-            ("present", n): weight
-            for n, weight in enumerate(factor.presence(rest, length) if length else ())
-        }
-
-    whole, sums = pooled(delays), {}
-    for queue, rest in each_left_out(whole, queues, lambda table, factor: factor.multiply(table)):
-        sums[queue.i] = queue.sums(rest) | present(queue, rest)
-        whole = queue.multiply(rest) if queue is queues[0] else whole
-    for delay in delays:
-        # exp is its own derivative.
-        sums[delay.i] = {
-            ("queue", r): mean for r, mean in enumerate(delay.means(whole, model.demands[delay.i]))
-        }
-        if model.stations[delay.i]["name"] in lengths:
-            rest = pooled([other for other in delays if other is not delay])
-            for queue in queues:
-                rest = queue.multiply(rest)
-            cancelled = field.exp(model.open_load(delay.i)) if model.open_load(delay.i) else 1
-            sums[delay.i] |= {
-                key: weight / cancelled for key, weight in present(delay, rest).items()
-            }
-    constant = tables.coefficient(whole)
-    idle = {("present", 0): constant, ("busy", 0): constant}
-    flows = [
-        tables.coefficient(whole, axes[r]) / constant if r in axes else field.number(rate)
-        for r, rate in enumerate(model.arrival_rates)
-    ]
-    means: list[Any] = [
-        {key: weight / constant for key, weight in sums.get(i, idle).items()}
-        for i in range(len(factors))
-    ]
-    return model.result(constant if model.is_closed else None, flows, means, lengths, field.number)
 
 
-def _pairs(
-    own: Any, given: Any, place: tuple[Any, ...] = ()
-) -> Iterator[tuple[tuple[Any, ...], Any, Any]]:
-    """Each number beside the other's. What only one of them has stands beside `None`."""
-    own, given = (
-        dict(enumerate(part)) if isinstance(part, list) else part for part in (own, given)
-    )
+def _distribution_lengths(result: Data) -> dict[str, int]:
+    """The stations that have probabilities in `result`, each with its distribution's length."""
+    lengths = {}
+    for name, entry in result["stations"].items():
+        if "distribution" in entry:
+            lengths[name] = len(entry["distribution"])
+        elif any("waiting_probability" in visit for visit in entry["chains"].values()):
+            lengths[name] = 0
+    return lengths
+
+
+def _fields(digits: int | None) -> Iterator[Field]:
+    """The fields to try in turn: new primes, or balls, for which it raises FLINT's precision."""
+    if digits is None:
+        for _ in range(2 * _MOST_PRIMES):
+            yield Residues()
+    else:
+        for doublings in range(_MOST_DOUBLINGS):
+            flint.ctx.prec = (4 * digits + 64) << doublings
+            yield Balls(digits)
+
+
+def _verdicts(field: Field, own_result: Data, given_result: Data) -> dict[Place, bool | None]:
+    """For each place, whether the two results agree there; `None` where the field cannot tell."""
+    verdicts: dict[Place, bool | None] = {}
+    for place, own, given in _pairs(own_result, given_result):
+        if own is None or given is None:
+            verdicts[place] = False
+        else:
+            verdicts[place] = field.agrees(own, given)
+    return verdicts
+
+
+def _pairs(own: Any, given: Any, place: Place = ()) -> Iterator[tuple[Place, Any, Any]]:
+    """Each place in either of two results, with the number in each, or `None` if absent."""
+    if isinstance(own, list):
+        own = dict(enumerate(own))
+    if isinstance(given, list):
+        given = dict(enumerate(given))
     if isinstance(own, dict) and isinstance(given, dict):
         for key in own | given:
             yield from _pairs(own.get(key), given.get(key), (*place, key))
@@ -118,131 +107,116 @@ def _pairs(
         yield place, own, given
 
 
-def _length(*values: Fraction) -> int:
-    """The bits of some fractions over their common denominator."""
+def _primes_needed(bits: float) -> int:
+    """How many primes must agree, for two fractions of `bits` in all."""
+    chance_of_each = bits / 31 / PRIMES
+    if chance_of_each**_MOST_PRIMES > CHANCE:
+        raise OutOfReachError("the numbers are too long for a few primes to tell them apart")
+    return max(2, math.ceil(math.log(CHANCE) / math.log(chance_of_each)))
+
+
+def _longest_bits(result: Data) -> int:
+    """The bits of the longest fraction in `result`."""
+    values: list[Fraction] = [value for _, value, _ in _pairs(result, result)]
+    return max(value.numerator.bit_length() + value.denominator.bit_length() for value in values)
+
+
+def _true_bits(model: Model, lengths: Mapping[str, int]) -> float:
+    """A generous count of a true measure's bits, from each factor that a term of its sums has."""
+    customers = sum(model.populations)
+    bits = sum(_chain_bits(model, r) for r in range(len(model.chains)))
+    for i, station in enumerate(model.stations):
+        bits += _station_bits(model, i, listed=lengths.get(station["name"], 0))
+    factorial_bits = 2 * customers * math.log2(customers + 2)
+    return 4 * (bits + factorial_bits)
+
+
+def _chain_bits(model: Model, r: int) -> int:
+    """The bits that a chain brings: its demands for each customer, a visit ratio, and its rate."""
+    factors = []
+    for demands, groups in zip(model.demands, model.shares, strict=True):
+        if groups:
+            factors += [demands[r] * shares[r] for shares in groups]
+        else:
+            factors.append(demands[r])
+    if r in model.bounded:
+        factors.append(Fraction(1))  # The weight of a customer who is outside.
+    demand_bits = (model.populations[r] + 2) * _bits(*factors)
+    visit_bits = max(_bits(visits[r]) for visits in model.visits)
+    rate_bits = _bits(model.bounded.get(r, model.arrival_rates[r]))
+    return demand_bits + visit_bits + rate_bits
+
+
+def _station_bits(model: Model, i: int, listed: int) -> int:
+    """The bits that a station brings, if `listed` of its probabilities are wanted."""
+    bits = 0
+    for r in range(len(model.chains)):
+        for member in model.members.get((i, r), {}).values():
+            bits += 2 * _bits(member.visits, member.time)
+
+    # Each rate before the one that repeats divides once.
+    depth = model.depth(i)
+    bits += sum(_bits(model.speed(i, present)) for present in range(1, depth))
+
+    # The one that repeats may divide for each customer, and so may what open load leaves of it.
+    speed = model.speed(i, depth)
+    servers = model.servers(i)
+    power = sum(model.populations) + depth + listed + 2
+    group_loads = [model.open_load(i, shares) for shares in model.shares[i]]
+    for load in [model.open_load(i), *group_loads]:
+        if load or speed != 1 or servers > 1:
+            divisor_bits = _bits(speed, load) + _bits(speed - load) + _bits(servers * speed - load)
+            bits += power * divisor_bits
+    return bits
+
+
+def _bits(*values: Fraction) -> int:
+    """The bits of some fractions' common denominator, and of their sum's numerator over it."""
     common = math.lcm(*{value.denominator for value in values})
     return 2 * common.bit_length() + math.ceil(sum(map(abs, values))).bit_length()
 
 
-def result_bits(model: Model, lengths: Mapping[str, int]) -> float:
-    """A generous count of the bits of a true measure, from every factor that a term of its sums can have."""
-    customers, bits = sum(model.populations), 0.0
-    for r, count in enumerate(model.populations):
-        rows = zip(model.demands, model.shares, strict=True)
-        parts = [
-            demands[r] * share[r]
-            for demands, shares in rows
-            for share in shares or [[1] * len(demands)]
-        ]
-        bits += (
-            (count + 2) * _length(*parts, *[Fraction(1)] * (r in model.bounded))
-            + max(_length(e[r]) for e in model.visits)
-            + _length(model.bounded.get(r, model.arrival_rates[r]))
-        )
-    for i, station in enumerate(model.stations):
-        load, depth, listed = model.open_load(i), model.depth(i), lengths.get(station["name"], 0)
-        speed = model.speed(i, depth)
-        loads = [load, *(model.open_load(i, group) for group in model.shares[i])]
-        bits += sum(
-            2 * _length(*part)
-            for r in range(len(model.chains))
-            for part in model.members.get((i, r), {}).values()
-        )
-        bits += sum(_length(model.speed(i, n)) for n in range(1, depth))
-        bits += (customers + depth + listed + 2) * sum(
-            _length(speed, u) + _length(speed - u) + _length(model.servers(i) * speed - u)
-            for u in loads
-            if u or speed != 1 or model.servers(i) > 1
-        )
-    return 4 * (bits + 2 * customers * math.log2(customers + 2))
-
-
-def primes_needed(bits: float) -> int:
-    each = bits / 31 / PRIMES
-    if each**_MOST_PRIMES > CHANCE:
-        raise OutOfReachError("the numbers are too long for a few primes to tell them apart")
-    return max(2, math.ceil(math.log(CHANCE) / math.log(each)))
-
-
-def first_difference(
-    written: Written | Model, result: Data, digits: int | None = None
-) -> tuple[Any, ...] | None:
-    """The keys that lead to a wrong or missing number in `result`, or `None` if every one is confirmed.
-
-    `result` has the result form's three parts, with fractions: exact ones, or else right to `digits` digits.
-    """
-    model = written if isinstance(written, Model) else Model(written)
-    lengths = {
-        name: len(entry.get("distribution", ()))
-        for name, entry in result["stations"].items()
-        if "distribution" in entry
-        or any("waiting_probability" in visit for visit in entry["chains"].values())
-    }
-
-    def verdicts(field: Field) -> dict[tuple[Any, ...], bool | None]:
-        pairs = _pairs(solve(model, field, lengths), result)
-        return {
-            at: own is not None and given is not None and field.agrees(own, given)
-            for at, own, given in pairs
-        }
-
-    def fields() -> Iterator[Field]:
-        for doubling in range(0 if digits is None else _MOST_DOUBLINGS):
-            flint.ctx.prec = (4 * (digits or 0) + 64) << doubling
-            yield Balls(digits or 0)
-        yield from (Residues() for _ in range(2 * _MOST_PRIMES * (digits is None)))
-
-    given = max(
-        value.numerator.bit_length() + value.denominator.bit_length()
-        for _, _, value in _pairs(result, result)
-    )
-    needed, precision = (
-        1 if digits else primes_needed(given + result_bits(model, lengths)),
-        flint.ctx.prec,
-    )
-    try:
-        for field in fields():
-            try:
-                found = verdicts(field)
-            except ZeroDivisionError:
-                continue  # The prime divides a denominator.
-            for place in (place for place, verdict in found.items() if verdict is False):
-                return place
-            needed -= all(found.values())
-            if not needed:
-                return None
-    finally:
-        flint.ctx.prec = precision
-    raise OutOfReachError(
-        "the fingerprint could not decide: its balls stayed wide, or its primes divided by zero"
-    )
-
-
 def work(model: Model, lengths: Mapping[str, int]) -> tuple[float, float]:
-    """About how many cells one `solve` computes, and in how many array operations."""
+    """About how many cells are computed for one prime, and in how many array operations.
+
+    It serves only to price the fingerprint. No verdict rests on it.
+    """
     box = sorted(count + 1 for count in model.populations if count) or [1]
     if sum(map(math.log2, box)) > 60:
         return math.inf, math.inf
-    cells, queues = math.prod(box), _busy_queues(model)
-    delays = sum(s["kind"] == "delay" and s["name"] in lengths for s in model.stations)
-    quotient = (sum(box[:-1]) - len(box) + 2) * (len(box) + 2 * box[-1].bit_length())
-    passes = calls = 0.0
+    queues = series_product.busy_queues(model)
+    listed_delays = 0
+    tails = 0
+    for i, station in enumerate(model.stations):
+        if station["kind"] == "delay" and station["name"] in lengths:
+            listed_delays += 1
+        if model.open_load(i):
+            tails += lengths.get(station["name"], 0)
+
+    # A queue's factor is used for its own sums, at each halving of `each_left_out`, and for each
+    # delay with a distribution.
+    uses = 3 + len(queues).bit_length() + listed_delays
+    levels = sum(box[:-1]) - len(box) + 2
+    calls_in_quotient = levels * (len(box) + 2 * box[-1].bit_length())
+    passes = 0.0
+    calls = 0.0
     for i in queues:
-        groups, uses = len(model.shares[i]), 3 + len(queues).bit_length() + delays
-        if groups:
-            each = min(model.servers(i), groups) * groups
-            plain = each * (uses + 3 + groups.bit_length())
-            shifts = 2 * plain * model.depth(i) + 2 * each * lengths.get(
-                model.stations[i]["name"], 0
-            )
-        else:
-            plain, shifts = uses, uses * (model.depth(i) - 1)
-        passes += (plain + shifts) * (len(box) + 2)
-        calls += plain * quotient + shifts * 2 * (len(box) + 1)
-    tails = sum(
-        lengths.get(s["name"], 0) for i, s in enumerate(model.stations) if model.open_load(i)
-    )
+        listed = lengths.get(model.stations[i]["name"], 0)
+        quotients, shifts = _quotients_and_shifts(model, i, uses=uses, listed=listed)
+        passes += (quotients + shifts) * (len(box) + 2)
+        calls += quotients * calls_in_quotient + shifts * 2 * (len(box) + 1)
+
+    cells = math.prod(box) * passes + tails * sum(box)
     visits = len(model.stations) * len(model.chains)
-    return cells * passes + tails * sum(box), calls + tails + visits + sum(box) * (
-        1 + 2 * len(lengths)
-    )
+    calls_along_axes = sum(box) * (1 + 2 * len(lengths))
+    return cells, calls + tails + visits + calls_along_axes
+
+
+def _quotients_and_shifts(model: Model, i: int, uses: int, listed: int) -> tuple[int, int]:
+    """About how often a queue divides a table by a form, and how often it multiplies one."""
+    groups = len(model.shares[i])
+    if not groups:
+        return uses, uses * (model.depth(i) - 1)
+    in_one_use = min(model.servers(i), groups) * groups
+    quotients = in_one_use * (uses + 3 + groups.bit_length())
+    return quotients, 2 * quotients * model.depth(i) + 2 * in_one_use * listed

@@ -7,89 +7,113 @@ from typing import Any
 
 import sympy
 
-from oracles.model import Model, OutOfReachError
+from oracles.model import Model, OutOfReachError, Vector, one_fewer
 from oracles.reading import Written, read
+from oracles.results import Means, result_form
 
 
 class Transform:
-    """H_i(z) = sum_n (sum_r D_ir z_r)^n / (mu(1) ... mu(n)), without the powers beyond K.
+    """The stations' generating functions, as polynomials without the powers beyond K.
 
-    If the model declares symbols, the coefficients are rational functions of them.
+        H_i(z) = sum_n (sum_r D_ir z_r)^n / (mu(1) ... mu(n))
+
+    Attributes
+    ----------
+    domain
+        The coefficients: rationals, or rational functions of the model's symbols if it has any.
+    ring
+        The polynomials over it, with a variable z_r for each chain.
+    stations
+        H_i for each station.
     """
 
     def __init__(self, written: Written) -> None:
-        symbols = {name: sympy.Symbol(name) for name in read(written)["symbols"]}
-        self.domain = sympy.QQ.frac_field(*symbols.values()) if symbols else sympy.QQ
-
-        def number(value: Any) -> Any:
-            if value in symbols:
-                return self.domain.from_sympy(symbols[value])
-            return self.domain.convert(sympy.Rational(*Fraction(value).as_integer_ratio()))
-
-        self.model = model = Model(written, number)
-        if not model.is_closed or any(station["kind"] == "msccc" for station in model.stations):
+        self._symbols = {name: sympy.Symbol(name) for name in read(written)["symbols"]}
+        self.domain = sympy.QQ.frac_field(*self._symbols.values()) if self._symbols else sympy.QQ
+        self.model = Model(written, self._number)
+        has_msccc = any(station["kind"] == "msccc" for station in self.model.stations)
+        if has_msccc or not self.model.is_closed:
             raise OutOfReachError(
                 "generating-function covers closed networks without msccc stations"
             )
-        self.ring, *variables = sympy.ring([sympy.Dummy() for _ in model.chains], self.domain)
-        self.stations = []
-        for i, demands in enumerate(model.demands):
-            step = sum(
-                (z * demand for z, demand in zip(variables, demands, strict=True)), self.ring.zero
-            )
-            terms = [self.ring.one]
-            for present in range(1, sum(model.populations) + 1):
-                terms.append(self.times(terms[-1], step).quo_ground(model.speed(i, present)))
-            self.stations.append(sum(terms, self.ring.zero))
+        self.ring, *_ = sympy.ring([sympy.Dummy() for _ in self.model.chains], self.domain)
+        self.stations = [self._series(i) for i in range(len(self.model.stations))]
+
+    def _number(self, value: Any) -> Any:
+        """A number of the model, or the name of a symbol, as an element of `domain`."""
+        if value in self._symbols:
+            return self.domain.from_sympy(self._symbols[value])
+        fraction = Fraction(value)
+        return self.domain.convert(sympy.Rational(fraction.numerator, fraction.denominator))
+
+    def _series(self, i: int) -> Any:
+        """H_i. Its term for n customers is the one before times sum_r D_ir z_r / mu(n)."""
+        pairs = zip(self.ring.gens, self.model.demands[i], strict=True)
+        load = sum((variable * demand for variable, demand in pairs), self.ring.zero)
+        terms = [self.ring.one]
+        for present in range(1, sum(self.model.populations) + 1):
+            speed = self.model.speed(i, present)
+            terms.append(self.times(terms[-1], load).quo_ground(speed))
+        return sum(terms, self.ring.zero)
 
     def times(self, left: Any, right: Any) -> Any:
-        limits = self.model.populations
+        """The product of two polynomials, without the powers beyond K."""
         terms = (left * right).items()
-        return self.ring(
-            {k: c for k, c in terms if all(a <= b for a, b in zip(k, limits, strict=True))}
-        )
+        return self.ring({powers: value for powers, value in terms if self._is_within(powers)})
+
+    def _is_within(self, powers: Vector) -> bool:
+        pairs = zip(powers, self.model.populations, strict=True)
+        return all(power <= population for power, population in pairs)
 
     def product(self, series: Sequence[Any]) -> Any:
+        """The product of any number of polynomials, without the powers beyond K."""
         return reduce(self.times, series, self.ring.one)
 
     def export(self, value: Any) -> Any:
-        """A `Fraction`, or a sympy expression if the model has symbols."""
-        if isinstance(value, dict | list):
-            return (
-                [*map(self.export, value)]
-                if isinstance(value, list)
-                else {k: self.export(v) for k, v in value.items()}
-            )
-        if value is None or self.domain != sympy.QQ:
-            return None if value is None else self.domain.to_sympy(value)
+        """An element of `domain` as a `Fraction`, or as a sympy expression if there are symbols.
+
+        Lists and dictionaries are exported throughout, and `None` stays.
+        """
+        if value is None:
+            return None
+        if isinstance(value, list):
+            return [self.export(item) for item in value]
+        if isinstance(value, dict):
+            return {key: self.export(item) for key, item in value.items()}
+        if self._symbols:
+            return self.domain.to_sympy(value)
         return Fraction(int(value.numerator), int(value.denominator))
 
 
 def solve(written: Written) -> dict[str, Any]:
+    """The measures of a closed network without MSCCC stations, in the result form."""
     transform = Transform(written)
-    model, zero, populations = transform.model, transform.domain.zero, transform.model.populations
+    model = transform.model
     whole = transform.product(transform.stations)
-    constant = whole[populations]
-    fewer = [
-        tuple(k - (s == r) for s, k in enumerate(populations)) for r in range(len(populations))
+    constant = whole[model.populations]
+    # X_r = G(K - 1_r) / G(K)
+    flows = [
+        whole.get(one_fewer(model.populations, r), transform.domain.zero) / constant
+        for r in range(len(model.chains))
     ]
-    means = []
-    for i, series in enumerate(transform.stations):
-        rest, mean = (
-            transform.product(transform.stations[:i] + transform.stations[i + 1 :]),
-            dict[Any, Any](),
-        )
-        for counts, weight in series.items():
-            others = tuple(total - count for total, count in zip(populations, counts, strict=True))
-            probability = weight * rest.get(others, zero) / constant
-            for key, value in [
-                (("present", sum(counts)), 1),
-                *((("queue", r), k) for r, k in enumerate(counts)),
-            ]:
-                mean[key] = mean.get(key, zero) + probability * value
-        means.append(mean)
-    return dict(
-        transform.export(
-            model.result(constant, [whole.get(k, zero) / constant for k in fewer], list(means))
-        )
-    )
+    means = [_means(transform, i, constant) for i in range(len(model.stations))]
+    return dict(transform.export(result_form(model, constant=constant, flows=flows, means=means)))
+
+
+def _means(transform: Transform, i: int, constant: Any) -> Means:
+    """The mean counts and the probabilities at the station i.
+
+    P(k at station i) = [z^k] H_i * [z^(K - k)] prod_{j != i} H_j / G(K)
+    """
+    zero = transform.domain.zero
+    populations = transform.model.populations
+    rest = transform.product(transform.stations[:i] + transform.stations[i + 1 :])
+    means: dict[Any, Any] = {}
+    for counts, weight in transform.stations[i].items():
+        elsewhere = tuple(total - count for total, count in zip(populations, counts, strict=True))
+        probability = weight * rest.get(elsewhere, zero) / constant
+        present = sum(counts)
+        means["present", present] = means.get(("present", present), zero) + probability
+        for r, count in enumerate(counts):
+            means["queue", r] = means.get(("queue", r), zero) + probability * count
+    return means

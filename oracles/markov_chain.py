@@ -1,4 +1,4 @@
-"""Solve a finite network as a Markov chain on its micro-states. Nothing here assumes product form."""
+"""Solve a finite network as a Markov chain on its micro-states, without assuming product form."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
@@ -8,121 +8,179 @@ from typing import Any
 import networkx
 
 from oracles.balance import stationary, unbalanced_states
-from oracles.dynamics import Dynamics, State
+from oracles.dynamics import Dynamics, Line, State
 from oracles.model import OutOfReachError
 from oracles.reading import Written
+from oracles.results import Means, result_form
+
+
+def solve(written: Written) -> dict[str, Any]:
+    """The measures of a network of closed and bounded chains, in the result form."""
+    return MarkovChain(written).solve()
 
 
 class MarkovChain:
-    """The micro-states, the rates between them, and their communicating classes."""
+    """The micro-states of a network, the rates between them, and their communicating classes.
+
+    Attributes
+    ----------
+    dynamics
+        The rules by which the customers move.
+    states
+        Every micro-state. Each is a tuple, by station, of customers (chain, step, group).
+    rates
+        For each state, the index of each other state that can follow it -> the rate.
+    classes
+        The closed classes, which are never left, as lists of indices into `states`.
+    """
 
     def __init__(self, written: Written) -> None:
         self.dynamics = Dynamics(written)
         self.states = self.dynamics.states()
         position = {state: index for index, state in enumerate(self.states)}
-        self.rates: list[dict[int, Fraction]] = []
-        for state in self.states:
-            row: dict[int, Fraction] = {}
-            for target, rate, *_ in self.dynamics.transitions(state):
-                if target != state:
-                    index = position[target]
-                    row[index] = row[index] + rate if index in row else rate
-            self.rates.append(row)
+        self.rates = [self._rates_from(state, position) for state in self.states]
         graph = networkx.from_dict_of_lists(dict(enumerate(self.rates)), networkx.DiGraph)
         self.classes: list[list[int]] = sorted(
-            sorted(part) for part in networkx.attracting_components(graph)
+            sorted(members) for members in networkx.attracting_components(graph)
         )
-        """The communicating classes that are never left."""
+
+    def _rates_from(self, state: State, position: Mapping[State, int]) -> dict[int, Fraction]:
+        row: dict[int, Fraction] = {}
+        for target, rate, *_ in self.dynamics.transitions(state):
+            if target == state:
+                continue
+            index = position[target]
+            if index in row:
+                row[index] += rate
+            else:
+                row[index] = rate
+        return row
 
     @property
     def is_irreducible(self) -> bool:
-        """An irreducible routing does not ensure it: customers who cannot overtake keep their order."""
+        """Whether every state leads to every other.
+
+        An irreducible routing does not ensure it: customers who cannot overtake keep their order.
+        """
         return len(self.classes[0]) == len(self.states)
 
     @property
     def is_compatible(self) -> bool:
-        """Le Boudec's A-5: a class has all of the micro-states with the same customers by class, or none."""
+        """Whether Le Boudec's A-5 holds.
 
-        def aggregate(state: State) -> Any:
-            return tuple(tuple(sorted((r, m) for r, _, m in line)) for line in state)
-
-        sizes = Counter(map(aggregate, self.states))
-        inside = (
-            Counter(aggregate(self.states[index]) for index in members) for members in self.classes
-        )
-        return all(count == sizes[key] for counts in inside for key, count in counts.items())
+        Of the micro-states that differ only in the customers' order and steps, each closed class
+        must have all or none.
+        """
+        sizes = Counter(_aggregate(state) for state in self.states)
+        for members in self.classes:
+            inside = Counter(_aggregate(self.states[index]) for index in members)
+            if any(count != sizes[aggregate] for aggregate, count in inside.items()):
+                return False
+        return True
 
     def distribution(self, which: int = 0) -> dict[State, Fraction]:
-        """The stationary distribution on one of `classes`."""
+        """The stationary distribution on the closed class `classes[which]`."""
         members = self.classes[which]
         position = {index: place for place, index in enumerate(members)}
-        rates = [
-            {position[target]: rate for target, rate in self.rates[index].items()}
-            for index in members
-        ]
-        return dict(zip((self.states[index] for index in members), stationary(rates), strict=True))
+        rates = []
+        for index in members:
+            rates.append({position[target]: rate for target, rate in self.rates[index].items()})
+        states = [self.states[index] for index in members]
+        return dict(zip(states, stationary(rates), strict=True))
 
     def refute(self, weight: Callable[[State], Fraction]) -> str | None:
-        """Why `weight` is not proportional to the one stationary distribution, or `None`, which proves it is."""
+        """Why `weight` is not proportional to the one stationary distribution.
+
+        `None` is a proof that it is.
+        """
         if not self.is_irreducible:
-            return f"the chain is not irreducible: {len(self.classes[0])} of its {len(self.states)} states recur"
+            return (
+                "the chain is not irreducible: "
+                f"{len(self.classes[0])} of its {len(self.states)} states recur"
+            )
         weights = [weight(state) for state in self.states]
         if min(weights) <= 0:
             return "a weight is not positive"
         failures = unbalanced_states(self.rates, weights)
-        return (
-            f"balance fails at {len(failures)} states, such as {self.states[failures[0]]}"
-            if failures
-            else None
-        )
-
-    def measures(self, distribution: Mapping[State, Fraction]) -> dict[str, Any]:
-        """The result form. Throughputs are counted from completions."""
-        model = self.dynamics.model
-        means: list[dict[Any, Fraction]] = [defaultdict(Fraction) for _ in model.stations]
-        completions = [Fraction(0)] * len(model.chains)
-        for i, mean in enumerate(means):
-            marginal: dict[Any, Fraction] = defaultdict(Fraction)
-            for state, probability in distribution.items():
-                marginal[state[i]] += probability
-            for line, probability in marginal.items():
-                mean["present", len(line)] += probability
-                mean["busy", len(self.dynamics.served(i, line))] += probability
-                for r, step, m in line:
-                    mean["member", self.dynamics.members.get((r, step))] += probability
-                    mean["queue", r] += probability
-                    mean["class", m, r] += probability
-                for (r, _, _), rate, _ in self.dynamics.completions(i, line):
-                    completions[r] += probability * rate
-        flows = []
-        for r, count in enumerate(completions):
-            if r in model.bounded:
-                flows.append(
-                    sum(
-                        (p for state, p in distribution.items() if self.dynamics.admits(state, r)),
-                        Fraction(0),
-                    )
-                )
-                continue
-            rows = enumerate(zip(model.visits, model.times, strict=True))
-            parts = (model.members.get((i, r), {"": (e[r], t[r])}).values() for i, (e, t) in rows)
-            flows.append(
-                count and count / sum(ratio for part in parts for ratio, time in part if time)
-            )
-        return model.result(None, flows, list(means))
+        if failures:
+            return f"balance fails at {len(failures)} states, such as {self.states[failures[0]]}"
+        return None
 
     def solve(self) -> dict[str, Any]:
-        """The measures, if every closed class has the same ones."""
-        first, *others = (
-            self.measures(self.distribution(which)) for which in range(len(self.classes))
-        )
-        if any(other != first for other in others):
+        """The measures in the result form, if every closed class has the same ones."""
+        results = [self.measures(self.distribution(which)) for which in range(len(self.classes))]
+        if any(other != results[0] for other in results[1:]):
             raise OutOfReachError(
                 f"the chain has {len(self.classes)} closed classes with different measures, "
                 "so the answer depends on the customers' starting order"
             )
-        return first
+        return results[0]
+
+    def measures(self, distribution: Mapping[State, Fraction]) -> dict[str, Any]:
+        """The measures under `distribution`, in the result form."""
+        model = self.dynamics.model
+        marginals = [_marginal(distribution, i) for i in range(len(model.stations))]
+        means = [self._means(i, marginal) for i, marginal in enumerate(marginals)]
+        flows = []
+        for r, completions in enumerate(self._completion_rates(marginals)):
+            if r in model.bounded:
+                flows.append(self._admitted_share(distribution, r))
+            elif completions:
+                flows.append(completions / self._services_in_a_cycle(r))
+            else:
+                flows.append(Fraction(0))
+        return result_form(model, constant=None, flows=flows, means=means)
+
+    def _means(self, i: int, marginal: Mapping[Line, Fraction]) -> Means:
+        """The mean counts and the probabilities at a station, from the distribution of its line."""
+        means: dict[Any, Fraction] = defaultdict(Fraction)
+        for line, probability in marginal.items():
+            means["present", len(line)] += probability
+            means["busy", len(self.dynamics.served(i, line))] += probability
+            for r, step, m in line:
+                means["member", self.dynamics.members.get((r, step))] += probability
+                means["queue", r] += probability
+                means["class", m, r] += probability
+        return means
+
+    def _completion_rates(self, marginals: list[dict[Line, Fraction]]) -> list[Fraction]:
+        """For each chain, how many services end in a unit of time, at all the stations together."""
+        totals = [Fraction(0)] * len(self.dynamics.model.chains)
+        for i, marginal in enumerate(marginals):
+            for line, probability in marginal.items():
+                for (r, _, _), rate, _ in self.dynamics.completions(i, line):
+                    totals[r] += probability * rate
+        return totals
+
+    def _services_in_a_cycle(self, r: int) -> Fraction:
+        """The sum of the chain's visit ratios, but for the visits that take no time."""
+        model = self.dynamics.model
+        services = Fraction(0)
+        for i in range(len(model.stations)):
+            if (i, r) in model.members:
+                members = model.members[i, r].values()
+                services += sum(member.visits for member in members if member.time)
+            elif model.times[i][r]:
+                services += model.visits[i][r]
+        return services
+
+    def _admitted_share(self, distribution: Mapping[State, Fraction], r: int) -> Fraction:
+        """The probability that an arrival of the bounded chain r gets in."""
+        admitted = Fraction(0)
+        for state, probability in distribution.items():
+            if self.dynamics.admits(state, r):
+                admitted += probability
+        return admitted
 
 
-def solve(written: Written) -> dict[str, Any]:
-    return MarkovChain(written).solve()
+def _marginal(distribution: Mapping[State, Fraction], i: int) -> dict[Line, Fraction]:
+    """The distribution of the line at the station i."""
+    marginal: dict[Line, Fraction] = defaultdict(Fraction)
+    for state, probability in distribution.items():
+        marginal[state[i]] += probability
+    return marginal
+
+
+def _aggregate(state: State) -> tuple[Any, ...]:
+    """What remains of a state without order and steps: each station's (chain, group) pairs."""
+    return tuple(tuple(sorted((r, m) for r, _, m in line)) for line in state)

@@ -1,285 +1,193 @@
-"""What the oracles read from a model's plain data, and the measures that follow from flows and queues."""
+"""A model as the oracles see it: its populations, visits, times and demands, by position."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 from oracles.reading import Data, Written, read
+from oracles.routing import class_visits, routed_visits
+
+Vector = tuple[int, ...]
+"""Counts of customers: one for each chain, group or place."""
+
+TOO_MANY = 10**100
+"""What a count of states says in place of anything larger."""
 
 
 class OutOfReachError(Exception):
     """The oracle does not cover this model."""
 
 
-def per_chain(value: Any, chain: Data) -> Any:
-    """A number that is given once, or for each chain."""
-    return value.get(chain["name"], 0) if isinstance(value, Mapping) else value
+class Member(NamedTuple):
+    """One class of a chain at one station: its visit ratio, and the service time of a visit."""
 
-
-def between_pairs(chain: Data) -> dict[str, Any]:
-    """A chain with classes as a routing whose places are (station, class)."""
-
-    def flat(row: Data) -> dict[Any, Fraction]:
-        return {
-            (station, name): p for station, shares in row.items() for name, p in shares.items() if p
-        }
-
-    routing = {
-        (s, member["name"]): flat(row)
-        for member in chain["classes"]
-        for s, row in member["routing"].items()
-    }
-    return {"routing": routing, **({"entry": flat(chain["entry"])} if "entry" in chain else {})}
-
-
-def _class_visits(chain: Data) -> dict[tuple[str, str], Fraction]:
-    visits = _routed_visits(between_pairs(chain))
-    reference = None if "entry" in chain else chain.get("reference", next(iter(visits))[0])
-    total = sum(e for (station, _), e in visits.items() if station == reference) or 1
-    return {pair: e / total for pair, e in visits.items() if e}
-
-
-def _routed_visits(chain: Data) -> dict[Any, Fraction]:
-    """FLINT finds a candidate, and the flow into each station is then checked against it."""
-    import flint  # It is slow to load, and only a routing needs it.
-
-    routing, entry = chain["routing"], chain.get("entry", {})
-    names = list({**routing, **entry, **{target: 0 for row in routing.values() for target in row}})
-    reference = None if "entry" in chain else chain.get("reference", names[0])
-    row_of, size = {name: at for at, name in enumerate(names)}, len(names)
-    flows = [
-        (source, target, p)
-        for source, row in routing.items()
-        for target, p in row.items()
-        if target != reference
-    ]
-    outside = {name: Fraction(entry.get(name, name == reference)) for name in names}
-    matrix = flint.fmpq_mat(size, size)
-    for source, target, share in [*((name, name, Fraction(-1)) for name in names), *flows]:
-        matrix[row_of[target], row_of[source]] -= flint.fmpq(share.numerator, share.denominator)
-    right = flint.fmpq_mat(
-        [[flint.fmpq(share.numerator, share.denominator)] for share in outside.values()]
-    )
-    ratios = dict(zip(names, matrix.solve(right).entries(), strict=True))
-    inflow = dict(zip(names, right.entries(), strict=True))
-    for source, target, share in flows:
-        inflow[target] += ratios[source] * share.numerator / share.denominator
-    if inflow != ratios:
-        raise ArithmeticError("the visit ratios do not balance the flows")
-    return {name: Fraction(int(ratio.p), int(ratio.q)) for name, ratio in ratios.items()}
-
-
-def visit_ratios(chain: Data) -> dict[str, Any]:
-    """Station -> visit ratio, where it is not zero, for a chain as `read` gives it."""
-    if "classes" in chain:
-        visits = _class_visits(chain)
-        return {
-            name: sum(e for (station, _), e in visits.items() if station == name)
-            for name, _ in visits
-        }
-    if "route" in chain:
-        return {station: Fraction(count) for station, count in Counter[str](chain["route"]).items()}
-    return {
-        name: e
-        for name, e in (chain["visits"] if "visits" in chain else _routed_visits(chain)).items()
-        if e
-    }
+    visits: Any
+    time: Any
 
 
 class Model:
     """Chains and stations by position. `number` turns the file's numbers into the oracle's.
 
-    A chain in `bounded` has an open chain's weights, up to its bound. So its `populations` entry is that bound, its
-    `demands` carry its arrival rate, and its entry in `arrival_rates` is zero.
+    An open chain with a `max_population` is called bounded. It has an open chain's weights, up to
+    its bound. So its entry in `populations` is that bound, its `demands` carry its arrival rate,
+    and its entry in `arrival_rates` is zero.
+
+    Attributes
+    ----------
+    chains, stations
+        Their records, as `read` gives them.
+    populations, arrival_rates
+        By chain. An unbounded open chain has the population zero, and any other the rate zero.
+    bounded
+        The position of each bounded chain -> its arrival rate.
+    is_closed
+        Whether every chain has a fixed population. A bounded one has not.
+    visits, times, demands
+        By station and chain, as in `demands[i][r]`. With classes, a time is their mean.
+    members
+        `members[i, r]` is class name -> `Member`, where the chain r has classes and visits i.
+    shares
+        `shares[i][m][r]` is the probability that a customer of chain r joins the group m at the
+        station i. Only an MSCCC station has groups.
     """
 
     def __init__(self, written: Written, number: Callable[[Any], Any] = Fraction) -> None:
         data = read(written)
-        self.chains, self.stations, self.number = data["chains"], data["stations"], number
-        rates = [number(chain.get("arrival_rate", 0)) for chain in self.chains]
-        self.bounded = {
-            r: rate for r, rate in enumerate(rates) if rate and "max_population" in self.chains[r]
-        }
-        self.arrival_rates = [
-            number(0) if r in self.bounded else rate for r, rate in enumerate(rates)
-        ]
-        self.populations = tuple(
-            chain["max_population"] if r in self.bounded else int(chain.get("population", 0))
-            for r, chain in enumerate(self.chains)
-        )
+        self.chains = data["chains"]
+        self.stations = data["stations"]
+        self.number = number
         self.is_closed = all("population" in chain for chain in self.chains)
-        ratios = [visit_ratios(chain) for chain in self.chains]
-        self.visits = [
-            [number(ratio.get(station["name"], 0)) for ratio in ratios] for station in self.stations
-        ]
-        self.times = [
-            [number(per_chain(s["service_time"], chain)) for chain in self.chains]
-            for s in self.stations
-        ]
-        self.members: dict[tuple[int, int], dict[str, tuple[Any, Any]]] = {}
-        """By station and chain: class -> its visits and its time."""
-        for r in (r for r, chain in enumerate(self.chains) if "classes" in chain):
-            self._add_members(r)
-        self.demands = [
-            [
-                e * t * self.bounded.get(r, 1)
-                for r, (e, t) in enumerate(zip(visits, times, strict=True))
-            ]
-            for visits, times in zip(self.visits, self.times, strict=True)
-        ]
-        self.shares = [
-            [
-                [number(per_chain(share, chain)) for chain in self.chains]
-                for share in s.get("groups", {}).values()
-            ]
-            for s in self.stations
-        ]
-        """For each station, group and chain, the probability of joining."""
+
+        self.bounded: dict[int, Any] = {}
+        self.arrival_rates: list[Any] = []
+        populations = []
+        for r, chain in enumerate(self.chains):
+            rate = number(chain.get("arrival_rate", 0))
+            if rate and "max_population" in chain:
+                self.bounded[r] = rate
+                self.arrival_rates.append(number(0))
+                populations.append(chain["max_population"])
+            else:
+                self.arrival_rates.append(rate)
+                populations.append(int(chain.get("population", 0)))
+        self.populations: Vector = tuple(populations)
+
+        self.visits: list[list[Any]] = []
+        self.times: list[list[Any]] = []
+        self.shares: list[list[list[Any]]] = []
+        ratios_by_chain = [visit_ratios(chain) for chain in self.chains]
+        for station in self.stations:
+            name = station["name"]
+            groups = station.get("groups", {})
+            self.visits.append([number(ratios.get(name, 0)) for ratios in ratios_by_chain])
+            self.times.append(self._by_chain(station["service_time"]))
+            self.shares.append([self._by_chain(share) for share in groups.values()])
+
+        self.members: dict[tuple[int, int], dict[str, Member]] = {}
+        for r, chain in enumerate(self.chains):
+            if "classes" in chain:
+                self._add_members(r)
+
+        self.demands = [self._demands_at(i) for i in range(len(self.stations))]
+
+    def _by_chain(self, value: Any) -> list[Any]:
+        """A number for each chain, from one for all or from a table by name."""
+        if isinstance(value, Mapping):
+            return [self.number(value.get(chain["name"], 0)) for chain in self.chains]
+        return [self.number(value) for _ in self.chains]
 
     def _add_members(self, r: int) -> None:
-        position = {station["name"]: i for i, station in enumerate(self.stations)}
-        for (station, name), ratio in _class_visits(self.chains[r]).items():
+        """Record the classes of chain r, and make the chain's time at a station their mean."""
+        position = self.station_positions()
+        by_station: dict[int, dict[str, Member]] = {}
+        for (station, name), ratio in class_visits(self.chains[r]).items():
             i = position[station]
             given = self.stations[i]["service_time"]
-            time = (
-                self.number(given[name])
-                if isinstance(given, Mapping) and name in given
-                else self.times[i][r]
-            )
-            self.members.setdefault((i, r), {})[name] = self.number(ratio), time
-        for i in (i for i, chain in self.members if chain == r):
-            self.times[i][r] = (
-                sum(e * t for e, t in self.members[i, r].values()) / self.visits[i][r]
-            )
+            if isinstance(given, Mapping) and name in given:
+                time = self.number(given[name])
+            else:
+                time = self.times[i][r]
+            by_station.setdefault(i, {})[name] = Member(visits=self.number(ratio), time=time)
+        for i, members in by_station.items():
+            self.members[i, r] = members
+            demand = sum(member.visits * member.time for member in members.values())
+            self.times[i][r] = demand / self.visits[i][r]
+
+    def _demands_at(self, i: int) -> list[Any]:
+        """D_r = visits * time, and for a bounded chain times its arrival rate too."""
+        return [
+            self.visits[i][r] * self.times[i][r] * self.bounded.get(r, 1)
+            for r in range(len(self.chains))
+        ]
+
+    def station_positions(self) -> dict[str, int]:
+        """Station name -> its position."""
+        return {station["name"]: i for i, station in enumerate(self.stations)}
 
     def servers(self, i: int) -> int:
         return int(self.stations[i].get("servers", 1))
 
     def speed(self, i: int, present: int) -> Any:
-        """mu(n); at an MSCCC station, the speed of each busy server."""
+        """mu(n), for n `present`. At an MSCCC station it is the speed of each busy server."""
         station = self.stations[i]
         if "rates" in station:
-            return self.number(station["rates"][min(present, len(station["rates"])) - 1])
+            rates = station["rates"]
+            return self.number(rates[min(present, len(rates)) - 1])
         if station["kind"] == "msccc":
             return self.number(1)
-        return self.number(present if station["kind"] == "delay" else min(present, self.servers(i)))
+        if station["kind"] == "delay":
+            return self.number(present)
+        return self.number(min(present, self.servers(i)))
+
+    def steady_from(self, i: int) -> int:
+        """An n from which mu(n) stays the same, at any station but a delay."""
+        station = self.stations[i]
+        if "rates" in station:
+            return len(station["rates"])
+        if station["kind"] == "msccc":
+            return 1
+        return self.servers(i)
 
     def depth(self, i: int) -> int:
-        """An n from which mu(n) stays the same in every state. Without open load, states end at the population."""
-        station = self.stations[i]
-        listed = (
-            len(station["rates"])
-            if "rates" in station
-            else 1
-            if station["kind"] == "msccc"
-            else self.servers(i)
-        )
-        return listed if self.open_load(i) else max(1, min(listed, sum(self.populations)))
+        """An n from which mu(n) stays the same in the states that the network can reach."""
+        if self.open_load(i):
+            return self.steady_from(i)
+        return max(1, min(self.steady_from(i), sum(self.populations)))
 
     def open_load(self, i: int, shares: list[Any] | None = None) -> Any:
-        """On a station, or on the group with these shares."""
-        parts = zip(
-            self.arrival_rates, self.demands[i], shares or [1] * len(self.chains), strict=True
-        )
-        return sum((rate * demand * share for rate, demand, share in parts if rate), self.number(0))
-
-    def result(
-        self,
-        constant: Any,
-        flows: list[Any],
-        means: list[Mapping[Any, Any]],
-        lengths: Mapping[str, int] | None = None,
-        lift: Callable[[Any], Any] = lambda number: number,
-    ) -> dict[str, Any]:
-        """The result form. `lift` turns the model's numbers into those of the other arguments.
-
-        `means[i]` has the mean number of chain r under ("queue", r) and that of a class under ("class", m, r),
-        and the probabilities ("present", n) and ("busy", b). What is absent is zero. With `lengths`, only those
-        stations have probabilities, and under open load their list has that length and a tail. A bounded chain's
-        flow is the share of its arrivals that get in. The mean number of a class may be under ("member", name).
-        """
-        admitted, flows = (
-            flows,
-            [x * lift(self.bounded[r]) if r in self.bounded else x for r, x in enumerate(flows)],
-        )
-        zero, chains, stations = lift(self.number(0)), {}, {}
-        for r, chain in enumerate(self.chains):
-            customers = sum((mean.get(("queue", r), zero) for mean in means), zero)
-            cycle_time = customers / flows[r] if self._moves(r, flows[r]) else None
-            chains[chain["name"]] = {"throughput": flows[r], "cycle_time": cycle_time}
-            if "max_population" in chain:
-                chains[chain["name"]]["loss_probability"] = (
-                    1 - admitted[r] if r in self.bounded else zero
-                )
-        for i, (station, mean) in enumerate(zip(self.stations, means, strict=True)):
-            stations[station["name"]] = entry = self._station(i, flows, mean, lift)
-            is_cut = lengths is not None and self.open_load(i)
-            is_known = not self.open_load(i) if lengths is None else station["name"] in lengths
-            for name in self.waiters(i) if is_known else ():
-                counts = (
-                    range(self.servers(i))
-                    if is_cut
-                    else range(self.servers(i), sum(self.populations) + 1)
-                )
-                mass = sum((mean.get(("present", n), zero) for n in counts), zero)
-                entry["chains"][name]["waiting_probability"] = 1 - mass if is_cut else mass
-            if lengths is None or lengths.get(station["name"]):
-                most = sum(
-                    count for count, e in zip(self.populations, self.visits[i], strict=True) if e
-                )
-                listed = range(lengths[station["name"]] if lengths and is_cut else most + 1)
-                entry["distribution"] = [mean.get(("present", n), zero) for n in listed]
-                entry |= {"distribution_tail": 1 - sum(entry["distribution"])} if is_cut else {}
-        return {"normalizing_constant": constant, "chains": chains, "stations": stations}
+        """The sum of arrival rate times demand: at a station, or at its group with `shares`."""
+        shares = shares or [1] * len(self.chains)
+        load = self.number(0)
+        for rate, demand, share in zip(self.arrival_rates, self.demands[i], shares, strict=True):
+            if rate:
+                load = load + rate * demand * share
+        return load
 
     def waiters(self, i: int) -> list[str]:
-        """The chains that have a waiting probability at this station."""
-        visitors = [chain for chain, e in zip(self.chains, self.visits[i], strict=True) if e]
-        arriving = [
-            c["name"] for c in visitors if "arrival_rate" in c and "max_population" not in c
+        """The chains with a waiting probability here: an FCFS station's unbounded open visitors."""
+        if self.stations[i]["kind"] != "fcfs":
+            return []
+        return [
+            chain["name"]
+            for chain, ratio in zip(self.chains, self.visits[i], strict=True)
+            if ratio and "arrival_rate" in chain and "max_population" not in chain
         ]
-        return arriving if self.stations[i]["kind"] == "fcfs" else []
 
-    def _moves(self, r: int, flow: Any) -> bool:
-        """A residue or a ball cannot say whether it is zero. In a Markov chain, a customer may wait for ever."""
-        return bool(
-            flow if isinstance(flow, Fraction) else self.populations[r] or self.arrival_rates[r]
-        )
 
-    def _station(
-        self, i: int, flows: list[Any], mean: Mapping[Any, Any], lift: Callable[[Any], Any]
-    ) -> dict[str, Any]:
-        station, zero = self.stations[i], lift(self.number(0))
-        visitors = {r: chain["name"] for r, chain in enumerate(self.chains) if self.visits[i][r]}
-        entry: dict[str, Any] = {"chains": {}}
-        has_utilization = station["kind"] != "delay" and "rates" not in station
+def visit_ratios(chain: Data) -> dict[str, Any]:
+    """Station -> visit ratio, where it is not zero, for a chain as `read` gives it."""
+    if "classes" in chain:
+        totals: dict[str, Any] = {}
+        for (station, _), ratio in class_visits(chain).items():
+            totals[station] = totals.get(station, 0) + ratio
+        return totals
+    if "route" in chain:
+        return {station: Fraction(count) for station, count in Counter[str](chain["route"]).items()}
+    ratios = chain["visits"] if "visits" in chain else routed_visits(chain)
+    return {station: ratio for station, ratio in ratios.items() if ratio}
 
-        def visit(r: int, ratio: Any, time: Any, queue: Any) -> dict[str, Any]:
-            throughput = flows[r] * lift(ratio)
-            return {
-                "throughput": throughput,
-                "utilization": throughput * lift(time) / self.servers(i)
-                if has_utilization
-                else None,
-                "queue_length": queue,
-                "response_time": queue / throughput if self._moves(r, flows[r]) else None,
-            }
 
-        for r, name in visitors.items():
-            queue, demand = mean.get(("queue", r), zero), self.visits[i][r] * self.times[i][r]
-            entry["chains"][name] = visit(r, self.visits[i][r], self.times[i][r], queue)
-            for member, (ratio, time) in self.members.get((i, r), {}).items():
-                own = mean.get(
-                    ("member", member), queue * lift(ratio * time / demand) if time else zero
-                )
-                entry.setdefault("classes", {})[member] = visit(r, ratio, time, own)
-        if station["kind"] == "msccc":
-            entry["busy_servers"] = [
-                mean.get(("busy", b), zero) for b in range(self.servers(i) + 1)
-            ]
-            entry["groups"] = {
-                group: {name: mean.get(("class", m, r), zero) for r, name in visitors.items()}
-                for m, group in enumerate(station["groups"])
-            }
-        return entry
+def one_fewer(counts: Vector, position: int) -> Vector:
+    """`counts` with one customer fewer at `position`: k - 1_r in the equations."""
+    return (*counts[:position], counts[position] - 1, *counts[position + 1 :])

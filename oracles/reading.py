@@ -4,7 +4,7 @@ import json
 import numbers
 import tomllib
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, TypeAlias
@@ -14,8 +14,31 @@ Written: TypeAlias = Data | str
 """Plain data, or the text of a JSON or TOML file."""
 
 
+def read(written: Written) -> dict[str, Any]:
+    """The model's `symbols`, `chains` and `stations`. Reading the result again changes nothing."""
+    model = _with_plain_keys(_parsed(written))
+    chains = [_with_plain_keys(chain) for chain in model["chains"]]
+    stations = [_with_plain_keys(station) for station in model["stations"]]
+    for part in chains + stations:
+        part["name"] = part["name"].strip()
+
+    station_names = _Names(station["name"] for station in stations)
+    for chain in chains:
+        _read_chain(chain, station_names)
+
+    chain_names = _Names(chain["name"] for chain in chains)
+    customer_names = _Names(_chain_and_class_names(chains))
+    for station in stations:
+        _read_station(station, chain_names, customer_names)
+
+    declared = [str(symbol) for symbol in model.get("symbols", ())]
+    used = [value for value in _parameters(chains, stations) if isinstance(value, str)]
+    symbols = list(dict.fromkeys(declared + used))
+    return {"symbols": symbols, "chains": chains, "stations": stations}
+
+
 def number(value: Any) -> Fraction:
-    """Text means what it says, and a float its binary value."""
+    """The exact value of a number. Text means what it says, and a float its binary value."""
     if isinstance(value, numbers.Rational):
         return Fraction(int(value.numerator), int(value.denominator))
     if not isinstance(value, str | Decimal):
@@ -25,81 +48,66 @@ def number(value: Any) -> Fraction:
 
 
 def _parameter(value: Any) -> Fraction | str:
-    """A symbol stays as its name."""
+    """A number, or the name of a symbol."""
     if getattr(value, "is_Symbol", False):
         return str(value.name)
-    is_name = isinstance(value, str) and (value.strip()[0].isalpha() or value.strip()[0] == "_")
-    return value.strip() if is_name else number(value)
+    if isinstance(value, str):
+        text = value.strip()
+        if text[0].isalpha() or text[0] == "_":
+            return text
+    return number(value)
 
 
-def _keys(table: Data) -> dict[str, Any]:
-    return {
-        "_".join(key.casefold().replace("_", " ").replace("-", " ").split()): v
-        for key, v in table.items()
-    }
+def _probabilities(row: Mapping[Any, Any]) -> dict[Any, Fraction]:
+    """A row of probabilities. One that misses 1 by under 1e-12 was meant to sum to 1."""
+    shares = {key: number(share) for key, share in row.items()}
+    total = sum(shares.values(), Fraction(0))
+    if abs(total - 1) * 10**12 < 1:
+        return {key: share / total for key, share in shares.items()}
+    return shares
+
+
+def _parsed(written: Written) -> Any:
+    """The plain data of a model. A decimal in a file keeps all its digits."""
+    if not isinstance(written, str):
+        return written
+    if written.lstrip().startswith("{"):
+        return json.loads(written, parse_float=Decimal)
+    return tomllib.loads(written, parse_float=Decimal)
+
+
+def _plain_word(word: str) -> str:
+    """A key or a kind in its one spelling: "Service time" is "service_time"."""
+    return "_".join(word.casefold().replace("_", " ").replace("-", " ").split())
+
+
+def _with_plain_keys(table: Data) -> dict[str, Any]:
+    return {_plain_word(key): value for key, value in table.items()}
+
+
+def _loosely(name: str) -> str:
+    """A name without regard to case and spacing."""
+    return " ".join(name.casefold().split())
 
 
 class _Names(dict[str, str]):
-    """From a mention to the name that it is, or else to the one that differs only in case and spacing."""
+    """The name that a mention means: itself, or else one that differs only in case and spacing."""
 
     def __init__(self, names: Iterable[str]) -> None:
         super().__init__((unicodedata.normalize("NFC", name), name) for name in names)
-        self._loose = {
-            " ".join(composed.casefold().split()): name for composed, name in self.items()
-        }
+        self._loose = {_loosely(composed): name for composed, name in self.items()}
 
     def __missing__(self, mention: str) -> str:
         composed = unicodedata.normalize("NFC", mention.strip())
-        return self.get(composed) or self._loose[" ".join(composed.casefold().split())]
+        return self.get(composed) or self._loose[_loosely(composed)]
+
+    def in_keys(self, table: Data) -> dict[str, Any]:
+        """`table`, with the name that each key means in place of that key."""
+        return {self[mention]: value for mention, value in table.items()}
 
 
-def _probabilities(row: Data, names: Mapping[Any, Any]) -> dict[Any, Fraction]:
-    """A row that misses one by under 1e-12 was meant to sum to one."""
-    shares = {names[name]: number(share) for name, share in row.items()}
-    total = sum(shares.values(), Fraction(0))
-    return (
-        {name: share / total for name, share in shares.items()}
-        if abs(total - 1) * 10**12 < 1
-        else shares
-    )
-
-
-def _switches(
-    row: Data, stations: _Names, classes: _Names, own: str
-) -> dict[str, dict[str, Fraction]]:
-    """Station -> class -> probability."""
-    tables = {
-        name: value if isinstance(value, Mapping) else {own: value} for name, value in row.items()
-    }
-    given: Any = {
-        (stations[s], classes[c]): share
-        for s, table in tables.items()
-        for c, share in table.items()
-    }
-    switches: dict[str, Any] = {}
-    for (station, name), share in _probabilities(given, {pair: pair for pair in given}).items():
-        switches.setdefault(station, {})[name] = share
-    return switches
-
-
-def _classes(chain: dict[str, Any], stations: _Names) -> None:
-    members = [_keys(member) for member in chain["classes"]]
-    names = [member["name"].strip() for member in members]
-    classes = _Names(names)
-    chain["classes"] = [
-        {
-            "name": own,
-            "routing": {
-                stations[s]: _switches(row, stations, classes, own) for s, row in rows.items()
-            },
-        }
-        for own, rows in zip(names, (member["routing"] for member in members), strict=True)
-    ]
-    if "entry" in chain:
-        chain["entry"] = _switches(chain["entry"], stations, classes, names[0])
-
-
-def _chain(chain: dict[str, Any], stations: _Names) -> None:
+def _read_chain(chain: dict[str, Any], stations: _Names) -> None:
+    """Put a chain's numbers, and its mentions of stations, into their one form."""
     if "population" in chain:
         chain["population"] = int(number(chain["population"]))
     else:
@@ -112,26 +120,63 @@ def _chain(chain: dict[str, Any], stations: _Names) -> None:
         chain["route"] = [stations[name] for name in chain["route"]]
     if "routing" in chain:
         chain["routing"] = {
-            stations[name]: _probabilities(row, stations) for name, row in chain["routing"].items()
+            stations[name]: _probabilities(stations.in_keys(row))
+            for name, row in chain["routing"].items()
         }
     if "max_population" in chain:
         chain["max_population"] = int(number(chain["max_population"]))
     if "classes" in chain:
-        _classes(chain, stations)
+        _read_classes(chain, stations)
     elif "entry" in chain:
-        chain["entry"] = _probabilities(chain["entry"], stations)
+        chain["entry"] = _probabilities(stations.in_keys(chain["entry"]))
     if "reference" in chain:
         chain["reference"] = stations[chain["reference"]]
 
 
-def _station(station: dict[str, Any], chains: _Names, customers: _Names) -> None:
-    def by_chain(value: Any) -> dict[str, Any]:
-        given = value if isinstance(value, Mapping) else dict.fromkeys(chains.values(), value)
-        return dict.fromkeys(chains.values(), 0) | {
-            chains[name]: entry for name, entry in given.items()
+def _read_classes(chain: dict[str, Any], stations: _Names) -> None:
+    """Put the routing of a chain's classes, and its entry, into their one form."""
+    members = [_with_plain_keys(member) for member in chain["classes"]]
+    names = [member["name"].strip() for member in members]
+    classes = _Names(names)
+    chain["classes"] = []
+    for name, member in zip(names, members, strict=True):
+        routing = {
+            stations[source]: _switches(row, stations, classes, own_class=name)
+            for source, row in member["routing"].items()
         }
+        chain["classes"].append({"name": name, "routing": routing})
+    if "entry" in chain:
+        chain["entry"] = _switches(chain["entry"], stations, classes, own_class=names[0])
 
-    (station["kind"],) = _keys({station["kind"]: None})
+
+def _switches(
+    row: Data, stations: _Names, classes: _Names, own_class: str
+) -> dict[str, dict[str, Fraction]]:
+    """A row of a class's routing, as station -> class -> probability.
+
+    Where a station has a bare probability, the customer stays in `own_class`.
+    """
+    by_pair = {}
+    for station, given in row.items():
+        by_class = given if isinstance(given, Mapping) else {own_class: given}
+        for name, share in by_class.items():
+            by_pair[stations[station], classes[name]] = share
+    switches: dict[str, dict[str, Fraction]] = {}
+    for (station, name), share in _probabilities(by_pair).items():
+        switches.setdefault(station, {})[name] = share
+    return switches
+
+
+def _chain_and_class_names(chains: Iterable[Data]) -> Iterator[str]:
+    for chain in chains:
+        yield chain["name"]
+        for member in chain.get("classes", ()):
+            yield member["name"]
+
+
+def _read_station(station: dict[str, Any], chains: _Names, customers: _Names) -> None:
+    """Put a station into its one form. `customers` has the names of the chains and the classes."""
+    station["kind"] = _plain_word(station["kind"])
     station["servers"] = int(number(station.get("servers", 1)))
     time = station["service_time"]
     if isinstance(time, Mapping):
@@ -143,48 +188,35 @@ def _station(station: dict[str, Any], chains: _Names, customers: _Names) -> None
     if "rates" in station:
         station["rates"] = [_parameter(rate) for rate in station["rates"]]
     if "groups" in station:
-        groups = {name.strip(): by_chain(share) for name, share in station["groups"].items()}
-        same = {group: group for group in groups}
-        rows = {
-            c: _probabilities({group: groups[group][c] for group in groups}, same)
-            for c in chains.values()
-        }
-        station["groups"] = {group: {c: rows[c][group] for c in rows} for group in groups}
+        station["groups"] = _groups(station["groups"], chains)
 
 
-def read(written: Written) -> dict[str, Any]:
-    """Reading what this returns changes nothing more."""
-    if isinstance(written, str):
-        is_json = written.lstrip().startswith("{")
-        written = (
-            json.loads(written, parse_float=Decimal)
-            if is_json
-            else tomllib.loads(written, parse_float=Decimal)
-        )
-    assert not isinstance(written, str)
-    model = _keys(written)
-    chains, stations = ([_keys(part) for part in model[key]] for key in ("chains", "stations"))
-    for part in chains + stations:
-        part["name"] = part["name"].strip()
-    chain_names, station_names = (
-        _Names(part["name"] for part in parts) for parts in (chains, stations)
-    )
+def _groups(written: Data, chains: _Names) -> dict[str, dict[str, Fraction]]:
+    """The groups of an MSCCC station, as group -> chain -> the probability of joining."""
+    given = {group.strip(): _for_each_chain(share, chains) for group, share in written.items()}
+    groups: dict[str, dict[str, Fraction]] = {group: {} for group in given}
+    for chain in chains.values():
+        row = {group: shares[chain] for group, shares in given.items()}
+        for group, probability in _probabilities(row).items():
+            groups[group][chain] = probability
+    return groups
+
+
+def _for_each_chain(value: Any, chains: _Names) -> dict[str, Any]:
+    """Chain -> number, from one for all or from a table. A chain that a table omits has zero."""
+    if not isinstance(value, Mapping):
+        return dict.fromkeys(chains.values(), value)
+    return dict.fromkeys(chains.values(), 0) | chains.in_keys(value)
+
+
+def _parameters(chains: Iterable[Data], stations: Iterable[Data]) -> Iterator[Fraction | str]:
+    """Every value that may be a symbol: the visit ratios, the service times and the rates."""
     for chain in chains:
-        _chain(chain, station_names)
-    customers = _Names(
-        part["name"] for chain in chains for part in (chain, *chain.get("classes", ()))
-    )
+        yield from chain.get("visits", {}).values()
     for station in stations:
-        _station(station, chain_names, customers)
-    given = [chain.get("visits", {}) for chain in chains]
-    given += [station.get(key, ()) for station in stations for key in ("service_time", "rates")]
-    values = (
-        v
-        for g in given
-        for v in (g.values() if isinstance(g, dict) else g if isinstance(g, list) else [g])
-    )
-    symbols = [
-        *map(str, model.get("symbols", ())),
-        *(value for value in values if isinstance(value, str)),
-    ]
-    return {"symbols": list(dict.fromkeys(symbols)), "chains": chains, "stations": stations}
+        time = station["service_time"]
+        if isinstance(time, dict):
+            yield from time.values()
+        else:
+            yield time
+        yield from station.get("rates", ())

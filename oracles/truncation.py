@@ -1,10 +1,18 @@
-"""Bounds for open and mixed networks: the enumerated sum up to some open customers, and a bound on the rest.
+"""Bounds for open and mixed networks: the sum up to some open customers, and a bound on the rest.
 
-The tail. Choose capacities b_m above each group's open load u_m. At an MSCCC station they are at most one
-and sum to at most B, so that induction on eq. 3-2 gives phi(n) <= prod b_m^-n_m. With a constant c such that
-1 / (mu(1) ... mu(n)) <= c g^-n, a state then weighs at most c times what it would in M separate queues of
-speeds g b_m. There, the states with n closed and j open customers weigh at most C(j + n + M - 1, j) t^j times
-those with no open customer, for t = max u_m / (g b_m) < 1. The ratio of successive terms falls with j.
+The tail. Choose capacities b_m for the M groups of a station, with g b_m above each group's open
+load u_m. At an MSCCC station they are at most one and sum to at most the B servers, so that
+induction on eq. 3-2 gives phi(n) <= prod b_m^-n_m. With a constant c such that
+
+    1 / (mu(1) ... mu(n)) <= c g^-n,
+
+a state then weighs at most c times what it would in M separate queues of speeds g b_m. There, the
+states with n closed and j open customers weigh at most
+
+    C(j + n + M - 1, j) t^j,    for t = max u_m / (g b_m) < 1,
+
+times those with no open customer. The ratio of successive terms falls with j, so a geometric series
+bounds their sum.
 """
 
 import math
@@ -13,135 +21,170 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
-from oracles.enumeration import Station, Sums, Vector, network_sums, orderings, splits
-from oracles.model import Model, OutOfReachError
+from oracles.enumeration import NetworkSums, Station, Sums, network_sums, orderings, splits
+from oracles.model import Model, OutOfReachError, Vector
 from oracles.reading import Written
+from oracles.results import result_form
 
-
-class _Truncated:
-    def __init__(self, model: Model, i: int, most_open: int) -> None:
-        self.station, self.model, self.i, self.most_open = Station(model, i), model, i, most_open
-        self.arriving = [
-            bool(rate * demand)
-            for rate, demand in zip(model.arrival_rates, model.demands[i], strict=True)
-        ]
-        self.lower = cache(self._lower)
-
-    def _lower(self, closed: Vector) -> Sums:
-        sums: Sums = defaultdict(Fraction)
-        for total in range(self.most_open + 1):
-            for counts in splits(total, self.arriving):
-                both = tuple(a + b for a, b in zip(closed, counts, strict=True))
-                for key, value in self.station.sums(both).items():
-                    sums[key] += value
-        return sums
-
-    def _tail(self, closed: Vector) -> Fraction:
-        """At least the omitted states' weights, each times its number of customers."""
-        station, record, n, j = (
-            self.station,
-            self.model.stations[self.i],
-            sum(closed),
-            self.most_open + 1,
-        )
-        loads = [
-            sum(load for load, is_open in zip(row, self.arriving, strict=True) if is_open)
-            for row in station.loads
-        ]
-        if record["kind"] == "delay":
-            steady = j + n
-        else:
-            steady = (
-                len(record["rates"])
-                if "rates" in record
-                else 1
-                if station.is_msccc
-                else self.model.servers(self.i)
-            )
-        speed, groups = self.model.speed(self.i, steady), len(loads)
-        factor = max(
-            station.slowness(count) * speed**count
-            for count in range(min(j + n, steady), steady + 1)
-        )
-        servers = self.model.servers(self.i) if station.is_msccc else 1
-        room = min(speed - max(loads), (servers * speed - sum(loads)) / groups)
-        if room <= 0:
-            raise OutOfReachError("the sums were cut too early to bound their tail")
-        share = max(load / (load + room) for load in loads)
-        ratio = share * Fraction(j + n + groups, j + 1) * Fraction(j + n + 1, j + n)
-        if ratio >= 1:
-            raise OutOfReachError("the sums were cut too early to bound their tail")
-        slowest = [
-            max(row[r] / (u + room) for row, u in zip(station.loads, loads, strict=True))
-            for r in range(len(closed))
-        ]
-        first = (
-            factor
-            * groups**n
-            * orderings(closed, slowest)
-            * math.comb(j + n + groups - 1, j)
-            * share**j
-        )
-        return Fraction(first * (j + n) / (1 - ratio))
-
-    def upper(self, closed: Vector) -> Sums:
-        if not any(self.arriving):
-            return self.lower(closed)
-        chains, tail = range(len(closed)), self._tail(closed)
-        keys: list[Any] = ["weight", *(("queue", r) for r in chains)]
-        keys += [("present", n) for n in range(self.most_open + 1, sum(self.model.populations) + 1)]
-        if self.station.is_msccc:
-            keys += [("busy", b) for b in range(self.model.servers(self.i) + 1)]
-            keys += [("class", m, r) for m in range(len(self.station.loads)) for r in chains]
-        return self.lower(closed) | {key: self.lower(closed).get(key, 0) + tail for key in keys}
-
-
-def state_count(written: Written, most_open: int) -> int:
-    """About how many station states `bounds` visits."""
-    model, count = Model(written), 0
-    for demands, shares in zip(model.demands, model.shares, strict=True):
-        groups = max(len(shares), 1)
-        classes = groups * sum(
-            bool(rate * demand) for rate, demand in zip(model.arrival_rates, demands, strict=True)
-        )
-        closed = (
-            math.comb(k + groups, k)
-            for k, demand in zip(model.populations, demands, strict=True)
-            if demand
-        )
-        count += math.prod(closed) * math.comb(most_open + classes, classes)
-    return count
+_CUT_TOO_EARLY = "the sums were cut too early to bound their tail"
 
 
 def bounds(written: Written, most_open: int) -> tuple[dict[str, Any], dict[str, Any]]:
-    """A lower and an upper result, from the states with at most `most_open` open customers at each station.
+    """A lower and an upper bound on every measure, each in the result form.
 
-    A time is a mean number at one end of its range over a throughput at the other.
+    They come from the states with at most `most_open` open customers at each station.
     """
     model = Model(written)
     stations = [_Truncated(model, i, most_open) for i in range(len(model.stations))]
     low = network_sums(model, [station.lower for station in stations])
     high = network_sums(model, [cache(station.upper) for station in stations])
-    flows, means = [], []
-    for (_, removed, totals), (constant, _, _) in ((low, high), (high, low)):
-        flows.append(
-            [
-                rate + value / constant
-                for rate, value in zip(model.arrival_rates, removed, strict=True)
-            ]
-        )
-        means.append([{key: value / constant for key, value in total.items()} for total in totals])
-    lower, upper = (model.result(None, flows[end], list(means[end])) for end in (0, 1))
-    for end, result in enumerate((lower, upper)):
-        crossed = model.result(None, flows[1 - end], list(means[end]))
-        for name, chain in result["chains"].items():
-            chain |= {
-                key: value for key, value in crossed["chains"][name].items() if key != "throughput"
-            }
-        for station, entry in result["stations"].items():
-            for key in entry.keys() & {"chains", "classes"}:
-                for name, visit in entry[key].items():
-                    visit["response_time"] = crossed["stations"][station][key][name][
-                        "response_time"
-                    ]
-    return lower, upper
+    return _one_end(model, near=low, far=high), _one_end(model, near=high, far=low)
+
+
+def _one_end(model: Model, near: NetworkSums, far: NetworkSums) -> dict[str, Any]:
+    """The measures at one end of their ranges, from the sums at that end and at the other.
+
+    A quotient has its numerator from the near end and its denominator from the far one. So a time
+    is a mean number at this end over a throughput at the other, and a loss follows that throughput.
+    """
+    means = near.means(far.constant)
+    result = result_form(model, constant=None, flows=_flows(model, near, far), means=means)
+    crossed = result_form(model, constant=None, flows=_flows(model, far, near), means=means)
+    for name, chain in result["chains"].items():
+        for measure, value in crossed["chains"][name].items():
+            if measure != "throughput":
+                chain[measure] = value
+    for station, entry in result["stations"].items():
+        crossed_entry = crossed["stations"][station]
+        for part in ("chains", "classes"):
+            for name, visit in entry.get(part, {}).items():
+                visit["response_time"] = crossed_entry[part][name]["response_time"]
+    return result
+
+
+def _flows(model: Model, above: NetworkSums, below: NetworkSums) -> list[Fraction]:
+    """An open chain's arrival rate, and any other's G(K - 1_r) of `above` over G(K) of `below`."""
+    closed_flows = above.flows(below.constant)
+    return [rate + flow for rate, flow in zip(model.arrival_rates, closed_flows, strict=True)]
+
+
+def _is_arriving(model: Model, i: int) -> list[bool]:
+    """For each chain, whether it puts open load on the station i."""
+    return [
+        bool(rate * demand)
+        for rate, demand in zip(model.arrival_rates, model.demands[i], strict=True)
+    ]
+
+
+class _Truncated:
+    """Bounds on one station's sums over any number of open customers, given the closed ones."""
+
+    def __init__(self, model: Model, i: int, most_open: int) -> None:
+        self._model = model
+        self._i = i
+        self._most_open = most_open
+        self._station = Station(model, i)
+        self._is_arriving = _is_arriving(model, i)
+        self.lower = cache(self._lower)
+
+    def _lower(self, closed: Vector) -> Sums:
+        """The sums over the states with at most `most_open` open customers."""
+        sums: Sums = defaultdict(Fraction)
+        for total in range(self._most_open + 1):
+            for arrived in splits(total, self._is_arriving):
+                counts = tuple(map(sum, zip(closed, arrived, strict=True)))
+                for key, value in self._station.sums(counts).items():
+                    sums[key] += value
+        return sums
+
+    def upper(self, closed: Vector) -> Sums:
+        """The lower sums, with the whole tail added to each that an omitted state may enter."""
+        if not any(self._is_arriving):
+            return self.lower(closed)
+        tail = self._tail(closed)
+        lower = self.lower(closed)
+        return lower | {key: lower.get(key, 0) + tail for key in self._keys_with_a_tail()}
+
+    def _keys_with_a_tail(self) -> list[Any]:
+        """The keys of the sums that a result lists, and that an omitted state may enter."""
+        model = self._model
+        chains = range(len(model.chains))
+        counts_beyond_the_cut = range(self._most_open + 1, sum(model.populations) + 1)
+        keys: list[Any] = ["weight"]
+        keys += [("queue", r) for r in chains]
+        keys += [("present", count) for count in counts_beyond_the_cut]
+        if self._station.is_msccc:
+            keys += [("busy", busy) for busy in range(model.servers(self._i) + 1)]
+            for m in range(len(self._station.loads)):
+                keys += [("class", m, r) for r in chains]
+        return keys
+
+    def _tail(self, closed: Vector) -> Fraction:
+        """A bound on the sum of weight times number of customers, over the omitted states.
+
+        The letters are those of the proof at the top of this file.
+        """
+        n = sum(closed)
+        j = self._most_open + 1  # The fewest open customers in an omitted state.
+        groups = len(self._station.loads)  # M
+        open_loads = self._open_loads()  # u_m
+        speed, factor = self._speed_and_factor(fewest=j + n)  # g and c
+        capacities = self._capacities(open_loads, speed)  # g b_m
+        t = max(load / capacity for load, capacity in zip(open_loads, capacities, strict=True))
+
+        # The terms are (j + n) C(j + n + M - 1, j) t^j. The second over the first is the largest
+        # ratio of any two in a row.
+        ratio = t * Fraction(j + n + groups, j + 1) * Fraction(j + n + 1, j + n)
+        if ratio >= 1:
+            raise OutOfReachError(_CUT_TOO_EARLY)
+        first_term = (j + n) * math.comb(j + n + groups - 1, j) * t**j
+
+        # With no open customer: each closed one is in one of M queues, and weighs no more there
+        # than in the slowest for its chain.
+        queues = list(zip(self._station.loads, capacities, strict=True))
+        slowest = []
+        for r in range(len(closed)):
+            slowest.append(max(loads[r] / capacity for loads, capacity in queues))
+        closed_weight = groups**n * orderings(closed, slowest)
+        return Fraction(factor * closed_weight * first_term / (1 - ratio))
+
+    def _open_loads(self) -> list[Fraction]:
+        """u_m, for each group."""
+        arriving = [r for r, is_arriving in enumerate(self._is_arriving) if is_arriving]
+        return [sum((loads[r] for r in arriving), Fraction(0)) for loads in self._station.loads]
+
+    def _speed_and_factor(self, fewest: int) -> tuple[Fraction, Fraction]:
+        """g and c such that 1 / (mu(1) ... mu(n)) <= c g^-n for every n from `fewest` on."""
+        if self._model.stations[self._i]["kind"] == "delay":
+            steady = fewest  # From here on, a delay is at least this fast.
+        else:
+            steady = self._model.steady_from(self._i)
+        speed = self._model.speed(self._i, steady)
+        counts = range(min(fewest, steady), steady + 1)
+        factor = max(self._station.slowness(count) * speed**count for count in counts)
+        return speed, factor
+
+    def _capacities(self, open_loads: list[Fraction], speed: Fraction) -> list[Fraction]:
+        """g b_m: each u_m plus the same room, as much as b_m <= 1 and sum_m b_m <= B allow."""
+        servers = self._model.servers(self._i) if self._station.is_msccc else 1
+        room_in_one = speed - max(open_loads)
+        room_in_all = servers * speed - sum(open_loads)
+        room = min(room_in_one, room_in_all / len(open_loads))
+        if room <= 0:
+            raise OutOfReachError(_CUT_TOO_EARLY)
+        return [load + room for load in open_loads]
+
+
+def state_count(written: Written, most_open: int) -> int:
+    """About how many states of single stations `bounds` visits."""
+    model = Model(written)
+    count = 0
+    for i, demands in enumerate(model.demands):
+        groups = max(len(model.shares[i]), 1)
+        closed_states = 1
+        for population, demand in zip(model.populations, demands, strict=True):
+            if demand:
+                closed_states *= math.comb(population + groups, population)
+        open_classes = groups * sum(_is_arriving(model, i))
+        count += closed_states * math.comb(most_open + open_classes, open_classes)
+    return count
