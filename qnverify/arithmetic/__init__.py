@@ -1,1 +1,5 @@
-"""What a number is: one small protocol in `base`, the array primitives in `arrays`, and one module for each kind."""
+"""What a number is.
+
+`base` has the protocol that an arithmetic follows, `arrays` the primitives that kernels compute
+with, and `registry` the arithmetics by name. Each kind of number has a module of its own.
+"""

@@ -1,4 +1,7 @@
-"""What a kernel may do with numbers and arrays. Each sum runs in a fixed order, so that a result can be reproduced."""
+"""What a kernel may do with numbers and arrays.
+
+Each sum runs in a fixed order, so that a result can be reproduced.
+"""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -14,6 +17,8 @@ from qnverify.running.budget import check_deadline
 
 
 class Number(Protocol):
+    """What an element must be able to do."""
+
     def __add__(self, other: Self, /) -> Self: ...
     def __sub__(self, other: Self, /) -> Self: ...
     def __mul__(self, other: Self, /) -> Self: ...
@@ -29,7 +34,11 @@ Plain: TypeAlias = NDArray[Any]
 
 
 class Array(Protocol[_N_co]):
-    """A NumPy array, or a stand-in for one. It is never changed in place, and no index picks out a bare number."""
+    """A NumPy array of elements, or a stand-in for one.
+
+    It is never changed in place, and no index picks out a bare number. It has no `-`, since a
+    kernel subtracts through `Arrays.difference`.
+    """
 
     @property
     def shape(self) -> tuple[int, ...]: ...
@@ -59,30 +68,45 @@ _BLOCK = 1 << 14
 
 
 def plain(array: Any) -> Plain:
-    """What `Arrays` itself makes are NumPy's arrays. A subclass with other arrays overrides all that looks inside."""
+    """`array` itself, typed as the NumPy array that it is.
+
+    `Arrays` makes only NumPy's arrays. A subclass with stand-ins overrides each primitive that
+    looks inside one.
+    """
     return array  # type: ignore[no-any-return]
 
 
 class Arrays(Generic[N]):
-    """Floats are native NumPy arrays, and other numbers object arrays."""
+    """The primitives that kernels compute with, on the elements of one arithmetic.
+
+    Floats are held in native NumPy arrays, and other numbers in object arrays.
+    """
 
     cells_between_marks = 256
+    """About how many cells a sweep fills between two calls of `mark`."""
 
     def __init__(self, scalars: Scalars[N]) -> None:
-        self.scalars, self.integer, self._dtype = scalars, scalars.integer, scalars.dtype
+        self.scalars = scalars
+        self.integer = scalars.integer
+        self._dtype = scalars.dtype
 
     def mark(self, station: str | None = None, population: int | None = None) -> None:
-        """The work now concerns this station, or this many customers."""
+        """Say which station or population the work has reached, and check the deadline."""
         check_deadline()
 
     def difference(self, left: Array[N], right: Array[N], what: str) -> Array[N]:
-        """`left - right`. Every subtraction goes through here, since that is where digits are lost."""
+        """`left - right`, which a report of lost digits calls `what`.
+
+        Every subtraction goes through here, since that is where digits are lost.
+        """
         return plain(left) - plain(right)
 
     def array(self, numbers: Sequence[N]) -> Array[N]:
+        """A flat array of these elements."""
         return plain(numpy.fromiter(numbers, self._dtype, len(numbers)))
 
     def numbers(self, array: Array[N]) -> list[N]:
+        """The elements of a flat array."""
         return list(plain(array))
 
     def scalar(self, number: N) -> Array[N]:
@@ -97,7 +121,7 @@ class Arrays(Generic[N]):
         return self.array([self.integer(value) for value in distinct.tolist()])[positions]
 
     def rationals(self, values: Sequence[Any]) -> Array[N]:
-        """From exact numbers, each rounded once."""
+        """An array of exact numbers, each rounded once."""
         return self.array([self.scalars.convert(to_fraction(value)) for value in values])
 
     def counting(self, most: int) -> Array[N]:
@@ -105,6 +129,7 @@ class Arrays(Generic[N]):
         return self.integers(numpy.arange(1, most + 1))
 
     def constant(self, value: int, *shape: int) -> Array[N]:
+        """An array with `value` in every cell. Without a shape it has one cell."""
         return self.scalar(self.integer(value))[numpy.zeros(shape or 1, numpy.intp)]
 
     def rough(self, array: Array[N]) -> NDArray[numpy.float64]:
@@ -112,11 +137,11 @@ class Arrays(Generic[N]):
         try:
             return plain(array).astype(float)
         except (TypeError, OverflowError):
-            return numpy.array(
-                [nearest_float(self.scalars.value(n)) for n in plain(array).flat]
-            ).reshape(array.shape)
+            values = [nearest_float(self.scalars.value(number)) for number in plain(array).flat]
+            return numpy.array(values).reshape(array.shape)
 
     def concatenate(self, arrays: Sequence[Array[N]], axis: int = 0) -> Array[N]:
+        """The arrays, joined along an axis."""
         return plain(numpy.concatenate(plain(arrays), axis))
 
     def total(self, array: Array[N], axis: int = 0) -> Array[N]:
@@ -127,22 +152,33 @@ class Arrays(Generic[N]):
         return plain(self.running_totals(array, axis)).take([-1], axis)
 
     def running_totals(self, array: Array[N], axis: int = 0) -> Array[N]:
+        """The sums of the first 1, 2, ... cells along an axis."""
         return numpy.add.accumulate(plain(array), axis)
 
     def combine(self, source: Array[N], terms: Sequence[tuple[Indices, Array[N]]]) -> Array[N]:
-        """The sum of `source[indices] * coefficient` over `terms`. A coefficient is one element, or one an index."""
-        size = len(terms[0][0])
-        if size > _BLOCK:
-            blocks = plain(numpy.empty(size, self._dtype))
-            for start in range(0, size, _BLOCK):
-                block = slice(start, start + _BLOCK)
-                blocks[block] = self.combine(
-                    source, [(at[block], by if len(by) == 1 else by[block]) for at, by in terms]
-                )
-            return blocks
-        result = source[terms[0][0]] * terms[0][1]
+        """The sum of `source[indices] * coefficient` over the pairs in `terms`.
+
+        A coefficient has one element, or one for each index.
+        """
+        first_indices, first_coefficient = terms[0]
+        if len(first_indices) > _BLOCK:
+            return self._combine_in_blocks(source, terms, len(first_indices))
+        result = source[first_indices] * first_coefficient
         for indices, coefficient in terms[1:]:
             result += source[indices] * coefficient
+        return result
+
+    def _combine_in_blocks(
+        self, source: Array[N], terms: Sequence[tuple[Indices, Array[N]]], size: int
+    ) -> Array[N]:
+        result = plain(numpy.empty(size, self._dtype))
+        for start in range(0, size, _BLOCK):
+            block = slice(start, start + _BLOCK)
+            block_terms = []
+            for indices, coefficient in terms:
+                block_coefficient = coefficient if len(coefficient) == 1 else coefficient[block]
+                block_terms.append((indices[block], block_coefficient))
+            result[block] = self.combine(source, block_terms)
         return result
 
     def sweep(
@@ -154,44 +190,73 @@ class Arrays(Generic[N]):
         factors: Array[N] | None = None,
         divisors: Array[N] | None = None,
     ) -> Array[N]:
-        """The recurrence y[c] = seed[c] + (sum_t y[previous[t][c]] coefficients[t]) factors[n] / divisors[n].
+        """The solution y of a linear recurrence, whose cells are filled level by level.
 
-        Cell c is in level n + 1 if offsets[n + 1] <= c < offsets[n + 2], and level 0 is the seed's first
-        cell. `previous` points into the level before, or is -1 for no term. The seed has every cell, or
-        only the first.
+        For each cell c of the level n + 1:
+
+            y[c] = seed[c] + (sum_t y[previous[t][c]] coefficients[t]) factors[n] / divisors[n]
+
+        Parameters
+        ----------
+        seed
+            A value for every cell, or only for the first. That cell is the whole of level 0.
+        previous
+            For each term t and each cell, a cell of the level before, or -1 for no term.
+        coefficients
+            One for each term.
+        offsets
+            Level n has the cells c with offsets[n] <= c < offsets[n + 1].
+        factors, divisors
+            One for each level after level 0. By default they are all one.
         """
-        cells = plain(self.concatenate([seed, self.constant(0, offsets[-1] + 1 - len(seed))]))
+        size = offsets[-1]
+        # The index -1 finds a zero after the last cell.
+        cells = plain(self.concatenate([seed, self.constant(0, size + 1 - len(seed))]))
         sweep = Sweep(
-            cells,
-            len(seed) > 1,
-            previous,
-            plain(coefficients),
-            offsets,
-            factors,
-            divisors,
-            self.divide,
+            cells=cells,
+            is_driven=len(seed) > 1,
+            previous=previous,
+            coefficients=plain(coefficients),
+            offsets=offsets,
+            factors=factors,
+            divisors=divisors,
+            divide=self.divide,
         )
         levels = len(offsets) - 1
-        stride = max(1, self.cells_between_marks // (offsets[-1] // levels))
-        for start in range(1, levels, stride):
+        levels_between_marks = max(1, self.cells_between_marks // (size // levels))
+        for start in range(1, levels, levels_between_marks):
             self.mark(population=start)
-            sweep.fill(start, min(start + stride, levels))
-        return plain(
-            numpy.fromiter(sweep.cells, self._dtype, offsets[-1]) if sweep.is_narrow else cells[:-1]
-        )
+            sweep.fill(start, min(start + levels_between_marks, levels))
+        if sweep.is_narrow:
+            return plain(numpy.fromiter(sweep.cells, self._dtype, size))
+        return cells[:-1]
 
     def running_quotients(self, factors: Array[N], divisors: Array[N] | None) -> Array[N]:
-        """1, f_1 / d_1, f_1 f_2 / (d_1 d_2), ... Without `divisors` they are all one."""
+        """1, f_1 / d_1, f_1 f_2 / (d_1 d_2), ... Without `divisors`, each d is one."""
         one = self.constant(1)
-        before = numpy.arange(-1, len(factors))[None]
-        return self.sweep(one, before, one, range(len(factors) + 2), factors, divisors)
+        # A sweep with one cell in each level, and one term: the cell before.
+        return self.sweep(
+            seed=one,
+            previous=numpy.arange(-1, len(factors))[None],
+            coefficients=one,
+            offsets=range(len(factors) + 2),
+            factors=factors,
+            divisors=divisors,
+        )
 
     def divide(self, value: Any, divisor: Any) -> Any:
+        """The division inside a sweep, of one element or of a level."""
         return value / divisor
 
     def convolve(self, left: Array[N], right: Array[N]) -> Array[N]:
-        """A matrix product over the last two axes, inside a truncated convolution over the others."""
+        """The truncated convolution of two arrays of matrices.
+
+            result[k] = sum_{j <= k} left[j] @ right[k - j]
+
+        The matrices are the last two axes, and j and k run over the others.
+        """
         shape = left.shape[:-2]
+        # The term j = 0, and then each other j as a `shift`.
         result = self._matrix_product(plain(left[(0,) * len(shape)]), plain(right))
         for shift in islice(numpy.ndindex(shape), 1, None):
             check_deadline()
@@ -201,6 +266,7 @@ class Arrays(Generic[N]):
         return result
 
     def _matrix_product(self, left: Plain, right: Plain) -> Plain:
+        """One matrix `left` times each matrix of `right`."""
         if self._dtype is object and left.shape[1] > 1:
             return left @ right
         # BLAS would choose its own order, and fuse operations.
@@ -214,4 +280,5 @@ class Arrays(Generic[N]):
         return array
 
     def thaw(self, frozen: Any) -> Array[N]:
+        """The array that `freeze` was given."""
         return plain(frozen)

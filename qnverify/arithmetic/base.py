@@ -16,76 +16,168 @@ from qnverify.running.errors import UnsupportedError
 
 
 class Arithmetic(ABC, Generic[N]):
-    """A kind of number. A new one gives `name`, `precision`, `convert` and `value`; the rest follows.
+    """A kind of number, in which the algorithms can run.
 
-    >>> class Fractions(Arithmetic):
-    ...     name = "fractions"
-    ...     def convert(self, value): return value
-    ...     def value(self, number): return number
+    To add your own, subclass it and give `name`, `convert` and `value`, and `precision` if it
+    rounds. Its elements need `+`, `-`, `*` and `/`. The methods `context`, `export`, `text` and
+    `exp` have defaults, and may be overridden. No other member is public.
+
+    Attributes
+    ----------
+    name
+        What reports and messages call it.
+    precision
+        Bits in the significand, or `None` if nothing is ever rounded. It sets the tolerance.
+    seconds_per_operation
+        For the planner: the time of one multiplication and one addition inside an array operation.
+    bytes_per_number
+        For the planner: the memory that one element takes.
+
+    Examples
+    --------
     >>> import qnverify
-    >>> qnverify.solve(qnverify.load("example:four-centres"), "mva", Fractions()).normalizing_constant
+    >>> class Fractions(qnverify.Arithmetic):
+    ...     name = "fractions"
+    ...
+    ...     def convert(self, value):
+    ...         return value
+    ...
+    ...     def value(self, number):
+    ...         return number
+    >>> qnverify.solve("example:four-centres", "mva", Fractions()).normalizing_constant
     Fraction(1791, 64)
     """
 
     name: str
     precision: float | None = None
-    """Bits in the significand, or `None` if nothing is ever rounded."""
     seconds_per_operation = timings.ANY_OPERATION
-    """Of one multiplication and one addition inside an array operation; the planner's guide."""
     bytes_per_number = 120.0
 
     @abstractmethod
     def convert(self, value: Fraction) -> N:
-        """The element nearest to `value`."""
+        """Make an element from an exact number.
+
+        Parameters
+        ----------
+        value
+            A number of the model, such as a demand, or a count.
+
+        Returns
+        -------
+        element
+            The element nearest to `value`.
+        """
 
     @abstractmethod
     def value(self, number: N) -> Real:
-        """The exact value of an element or of an exported one; a float for an infinity or NaN."""
+        """Find the exact value of an element.
+
+        Parameters
+        ----------
+        number
+            An element, or what `export` made of one.
+
+        Returns
+        -------
+        Fraction or float
+            A `float` only for an infinity or NaN.
+        """
 
     def context(self) -> AbstractContextManager[Any]:
-        """Entered around each computation. Overflow and NaN are results to show, so NumPy need not warn of them."""
+        """A context manager that is entered around each computation, as to set a precision.
+
+        By default it silences NumPy's warnings, since overflow and NaN are results to show.
+        """
         return numpy.errstate(all="ignore")
 
     def export(self, number: N) -> Any:
-        """The element as a solution holds it."""
+        """Turn an element into what a `Solution` holds.
+
+        Parameters
+        ----------
+        number
+            An element.
+
+        Returns
+        -------
+        object
+            Anything that `value` and `text` take. By default, the element itself.
+        """
         return number
 
     def text(self, number: Any) -> str:
-        """An exported element as a result file holds it."""
-        return decimal_text(
-            self.value(number), math.ceil((self.precision or 53) * math.log10(2)) + 1
-        )
+        """Write a number as a result file holds it.
+
+        Parameters
+        ----------
+        number
+            What `export` made of an element.
+
+        Returns
+        -------
+        str
+            By default a decimal, with enough digits for `precision` bits, or for 53 without one.
+        """
+        bits = self.precision or 53
+        digits = math.ceil(bits * math.log10(2)) + 1
+        return decimal_text(self.value(number), digits)
 
     def exp(self, number: N) -> N:
-        """e to the power `number`. Only the distribution of a delay with open load needs it."""
+        """Raise e to a power. Only the distribution of a delay with open load needs it.
+
+        Parameters
+        ----------
+        number
+            The power, as an element.
+
+        Returns
+        -------
+        element
+            e to the power `number`.
+
+        Raises
+        ------
+        UnsupportedError
+            Unless a subclass overrides it.
+        """
         raise UnsupportedError(
-            f"the probabilities at a delay with open load are irrational, and {self.name} cannot hold them; "
+            "the probabilities at a delay with open load are irrational, "
+            f"and {self.name} cannot hold them; "
             "use --arithmetic ball:D (such as ball:30), or leave out --distributions"
         )
 
     # The rest is declared by the built-in arithmetics, and is not public.
 
     dtype: Any = object
+    """NumPy's type for an array of elements."""
     is_rational = False
-    """Whether the elements are GMP's rationals, so that a kernel may run on integers or residues."""
+    """Whether the elements are GMP's rationals, so that kernels may run on integers or residues."""
     holds_symbols = False
+    """Whether an element may be a formula in the model's symbols."""
     proved_digits: int | None = None
     """For balls, the digits that every result must have proved."""
 
     def radius(self, number: N) -> Fraction:
+        """The radius of a ball. Any other element has none."""
         return Fraction(0)
 
     def refined_for(self, numbers: list[N]) -> "Arithmetic[N] | None":
-        """The same with more precision, if some of `numbers` lack their proved digits."""
+        """This arithmetic with more precision, if some of `numbers` lack their proved digits."""
         return None
 
     def parameter(self, *factors: Parameter) -> N:
         """A product of the model's parameters, rounded once."""
-        return self.convert(math.prod(map(numeric, factors[1:]), start=numeric(factors[0])))
+        first, *others = map(numeric, factors)
+        return self.convert(math.prod(others, start=first))
 
     def integer(self, value: int) -> N:
+        """The element nearest to a whole number."""
         return self.convert(Fraction(value))
 
     def primitives(self, *, divides: bool = True) -> Arrays[N]:
-        """The arrays for a kernel. One that `divides` only by the model's numbers may get faster ones."""
+        """The operations on arrays that a kernel computes with.
+
+        A kernel that divides only by plain numbers, and never by its own results, says
+        `divides=False` and may get faster ones.
+        """
         return Arrays(self)

@@ -10,7 +10,7 @@ from qnverify.model.numbers import fraction_text, to_fraction, to_mpq
 
 
 class Exact(Arithmetic[Any]):
-    """Rationals in lowest terms."""
+    """GMP's rationals, in lowest terms. A solution holds them as `Fraction`s."""
 
     name = "exact"
     is_rational = True

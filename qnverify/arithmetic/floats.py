@@ -13,6 +13,9 @@ from qnverify.arithmetic.base import Arithmetic
 from qnverify.model.numbers import Real, to_fraction, to_mpq
 from qnverify.running import timings
 
+_EXACT_IN_EVERY_WIDTH = 2048
+"""Even binary16 holds every whole number up to this one."""
+
 
 class Floats(Arithmetic[Any]):
     """binary16, binary32 or binary64, with every operation rounded in that type."""
@@ -22,9 +25,10 @@ class Floats(Arithmetic[Any]):
         self.dtype = numpy.dtype(self.name).type
         self.precision = numpy.finfo(self.dtype).nmant + 1
         self.bytes_per_number = width / 8
-        self.seconds_per_operation = (
-            timings.HALF_PRECISION_OPERATION if width == 16 else timings.NATIVE_OPERATION
-        )
+        if width == 16:
+            self.seconds_per_operation = timings.HALF_PRECISION_OPERATION
+        else:
+            self.seconds_per_operation = timings.NATIVE_OPERATION
         self._width = width
 
     def convert(self, value: Fraction) -> Any:
@@ -33,7 +37,9 @@ class Floats(Arithmetic[Any]):
             return self.dtype(float(gmpy2.mpfr(to_mpq(value))))
 
     def integer(self, value: int) -> Any:
-        return self.dtype(value) if abs(value) <= 2048 else super().integer(value)
+        if abs(value) <= _EXACT_IN_EVERY_WIDTH:
+            return self.dtype(value)
+        return super().integer(value)
 
     def value(self, number: Any) -> Real:
         return Fraction(float(number)) if math.isfinite(number) else float(number)
@@ -49,14 +55,15 @@ class Floats(Arithmetic[Any]):
 
 
 class Wide(Arithmetic[Any]):
-    """A binary significand of fixed length whose exponent reaches 2^30: what dynamic scaling achieves."""
+    """Binary floats whose exponent reaches 2^30, which is what dynamic scaling achieves."""
 
     seconds_per_operation = timings.WIDE_OPERATION
     bytes_per_number = 110.0
 
     def __init__(self, bits: int = 53) -> None:
         self.name = "wide64" if bits == 53 else f"{bits} bits with a wide exponent"
-        self.precision = self._bits = bits
+        self.precision = bits
+        self._bits = bits
 
     @contextmanager
     def context(self) -> Iterator[None]:

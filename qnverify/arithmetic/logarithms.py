@@ -12,47 +12,99 @@ from qnverify.model.numbers import Real, nearest_float, to_fraction, to_mpq
 from qnverify.running import timings
 
 _WORKING_BITS = 128
+"""The precision of the logarithm and the exponential on the way in and out."""
 
 
-def _mixed(operation: Callable[[Any, Any], Any]) -> tuple[Any, Any]:
-    """An operator and its reflection, which also take Python's own numbers."""
+def _mixed(operation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    """An operator on two `Logarithmic`s, extended to Python's own finite numbers as the second."""
 
-    def method(own: "Logarithmic", other: Any, *, reflected: bool = False) -> Any:
+    def method(own: "Logarithmic", other: Any) -> Any:
         if type(other) is not Logarithmic:
-            if not isinstance(other, int | float | Fraction) or (
-                isinstance(other, float) and not math.isfinite(other)
-            ):
+            if not _is_finite_number(other):
                 return NotImplemented
             other = Logarithms().convert(Fraction(other))
-        return operation(other, own) if reflected else operation(own, other)
+        return operation(own, other)
 
-    return method, lambda own, other: method(own, other, reflected=True)
+    return method
+
+
+def _is_finite_number(value: Any) -> bool:
+    if isinstance(value, float):
+        return math.isfinite(value)
+    return isinstance(value, int | Fraction)
 
 
 class Logarithmic:
-    """The number `sign * exp(log)`."""
+    """The number `sign * exp(log)`. Zero has the logarithm -inf, and either sign."""
 
     __slots__ = ("log", "sign")
 
     def __init__(self, log: float, sign: int = 1) -> None:
-        self.log, self.sign = log, sign
+        self.log = log
+        self.sign = sign
 
     def _sum(self, other: "Logarithmic") -> "Logarithmic":
+        """log(e^a +- e^b) = a + log(1 +- e^(b - a)), where a is the larger logarithm."""
         large, small = (self, other) if self.log >= other.log else (other, self)
         if small.log == -math.inf:
             return large
         gap = small.log - large.log
         if large.sign == small.sign:
             return Logarithmic(large.log + math.log1p(math.exp(gap)), large.sign)
-        return Logarithmic(large.log + math.log(-math.expm1(gap)) if gap else -math.inf, large.sign)
+        if gap == 0:
+            return Logarithmic(-math.inf, large.sign)
+        return Logarithmic(large.log + math.log(-math.expm1(gap)), large.sign)
 
-    __add__, __radd__ = _mixed(_sum)
-    __sub__, __rsub__ = _mixed(lambda a, b: a._sum(-b))
-    __mul__, __rmul__ = _mixed(lambda a, b: Logarithmic(a.log + b.log, a.sign * b.sign))
-    __truediv__, __rtruediv__ = _mixed(lambda a, b: Logarithmic(a.log - b.log, a.sign * b.sign))
-    __lt__, __gt__ = _mixed(lambda a, b: (gap := a - b).sign < 0 and gap.log > -math.inf)
-    __le__, __ge__ = _mixed(lambda a, b: a < b or a == b)
-    __eq__ = _mixed(lambda a, b: a.log == b.log and (a.sign == b.sign or a.log == -math.inf))[0]
+    __add__ = _mixed(_sum)
+
+    @_mixed
+    def __radd__(self, other: "Logarithmic") -> Any:
+        return other._sum(self)
+
+    @_mixed
+    def __sub__(self, other: "Logarithmic") -> Any:
+        return self._sum(-other)
+
+    @_mixed
+    def __rsub__(self, other: "Logarithmic") -> Any:
+        return other._sum(-self)
+
+    @_mixed
+    def __mul__(self, other: "Logarithmic") -> Any:
+        return Logarithmic(self.log + other.log, self.sign * other.sign)
+
+    @_mixed
+    def __rmul__(self, other: "Logarithmic") -> Any:
+        return Logarithmic(other.log + self.log, other.sign * self.sign)
+
+    @_mixed
+    def __truediv__(self, other: "Logarithmic") -> Any:
+        return Logarithmic(self.log - other.log, self.sign * other.sign)
+
+    @_mixed
+    def __rtruediv__(self, other: "Logarithmic") -> Any:
+        return Logarithmic(other.log - self.log, other.sign * self.sign)
+
+    @_mixed
+    def __eq__(self, other: "Logarithmic") -> Any:
+        return self.log == other.log and (self.sign == other.sign or self.log == -math.inf)
+
+    @_mixed
+    def __lt__(self, other: "Logarithmic") -> Any:
+        difference = self - other
+        return difference.sign < 0 and difference.log > -math.inf
+
+    @_mixed
+    def __gt__(self, other: "Logarithmic") -> Any:
+        return other < self
+
+    @_mixed
+    def __le__(self, other: "Logarithmic") -> Any:
+        return self < other or self == other
+
+    @_mixed
+    def __ge__(self, other: "Logarithmic") -> Any:
+        return other <= self
 
     def __neg__(self) -> "Logarithmic":
         return Logarithmic(self.log, -self.sign)
@@ -67,11 +119,16 @@ class Logarithmic:
         return nearest_float(Logarithms().value(self))
 
     def __repr__(self) -> str:
-        return f"{'-' if self.sign < 0 else ''}exp({self.log!r})"
+        minus = "-" if self.sign < 0 else ""
+        return f"{minus}exp({self.log!r})"
 
 
 class Logarithms(Arithmetic[Any]):
-    """No overflow, but a number of size e^L carries a relative error of about L units in the last place."""
+    """The arithmetic of `Logarithmic` numbers.
+
+    Nothing overflows, but a number of size e^L carries a relative error of about L units in the
+    last place.
+    """
 
     name = "log64"
     precision = 53
@@ -80,9 +137,8 @@ class Logarithms(Arithmetic[Any]):
 
     def convert(self, value: Fraction) -> Logarithmic:
         with gmpy2.context(precision=_WORKING_BITS):
-            return Logarithmic(
-                float(gmpy2.log(gmpy2.mpfr(abs(to_mpq(value))))), -1 if value < 0 else 1
-            )
+            log = gmpy2.log(gmpy2.mpfr(abs(to_mpq(value))))
+            return Logarithmic(float(log), sign=-1 if value < 0 else 1)
 
     def value(self, number: Logarithmic) -> Real:
         with gmpy2.context(precision=_WORKING_BITS):

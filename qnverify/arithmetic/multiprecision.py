@@ -12,7 +12,10 @@ from qnverify.running import timings
 
 
 class Multiprecision(Arithmetic[Any]):
-    """Works in a context of its own, so that mpmath's global precision neither matters nor changes."""
+    """mpmath's floats, in a context of their own.
+
+    So mpmath's global precision neither matters nor changes.
+    """
 
     def __init__(self, digits: int) -> None:
         self.name = f"mp:{digits}"
@@ -25,7 +28,7 @@ class Multiprecision(Arithmetic[Any]):
 
     def convert(self, value: Fraction) -> Any:
         raw = mpmath.libmp.from_rational(
-            value.numerator, value.denominator, self._context.prec, "n"
+            value.numerator, value.denominator, self._context.prec, mpmath.libmp.round_nearest
         )
         return self._context.make_mpf(raw)
 
@@ -46,9 +49,12 @@ class Multiprecision(Arithmetic[Any]):
 
 
 class _FloatArrays(Arrays[Any]):
+    """The default primitives. A number is frozen as mpmath's raw tuple, without its context."""
+
     def freeze(self, array: Any) -> Any:
         return array.shape, [number._mpf_ for number in array.flat]
 
     def thaw(self, frozen: Any) -> Any:
-        shape, numbers = frozen
-        return self.array(list(map(self.integer(0).context.make_mpf, numbers))).reshape(shape)
+        shape, raw_numbers = frozen
+        context = self.integer(0).context
+        return self.array([context.make_mpf(raw) for raw in raw_numbers]).reshape(shape)

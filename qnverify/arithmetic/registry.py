@@ -14,10 +14,36 @@ MAX_DIGITS = 100_000
 
 
 def get_arithmetic(name: str | Arithmetic[Any], symbols: Sequence[str] = ()) -> Arithmetic[Any]:
-    """The arithmetic called `name`; an `Arithmetic` is returned as it is.
+    """Find a built-in arithmetic by its name.
 
-    >>> get_arithmetic("float32").precision
-    24
+    Parameters
+    ----------
+    name
+        `exact`, `float64`, `float32`, `float16`, `wide64`, `log64`, `symbolic`, or `mp:D` or
+        `ball:D` for D digits, up to 100,000. Case does not matter. An `Arithmetic` is returned as
+        it is.
+    symbols
+        The names of the model's symbols. Only `symbolic` uses them.
+
+    Returns
+    -------
+    Arithmetic
+        What `solve` and `verify` take in place of the name, and what `Counting` wraps.
+
+    Raises
+    ------
+    InputError
+        If there is no such arithmetic, or its number of digits is missing or out of range.
+
+    Examples
+    --------
+    >>> import qnverify
+    >>> from fractions import Fraction
+    >>> half = qnverify.get_arithmetic("float16")
+    >>> half.precision
+    11
+    >>> half.value(half.convert(Fraction(1, 3)))
+    Fraction(1365, 4096)
     """
     if isinstance(name, Arithmetic):
         return name
@@ -39,11 +65,17 @@ def get_arithmetic(name: str | Arithmetic[Any], symbols: Sequence[str] = ()) -> 
         return Symbolic(symbols)
     if kind in ("float64", "float32", "float16"):
         return Floats(int(kind.removeprefix("float")))
-    return Exact() if kind == "exact" else Wide() if kind == "wide64" else Logarithms()
+    if kind == "wide64":
+        return Wide()
+    if kind == "log64":
+        return Logarithms()
+    return Exact()
 
 
 def _digits(kind: str, text: str) -> int:
-    if not (text.isascii() and text.isdigit() and len(text) < 10 and 1 <= int(text) <= MAX_DIGITS):
+    """The D of `mp:D` or `ball:D`, from the text after the colon."""
+    is_short_number = text.isascii() and text.isdigit() and len(text) < 10
+    if not (is_short_number and 1 <= int(text) <= MAX_DIGITS):
         raise InputError(
             f"arithmetic {kind}: needs a number of digits from 1 to {MAX_DIGITS:,}, "
             f"as in {kind}:30; found {quoted(text)}"

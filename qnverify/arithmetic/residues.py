@@ -1,4 +1,7 @@
-"""Rationals modulo a batch of primes, and the way back to the rationals."""
+"""Rationals modulo a batch of primes, and the way back to the rationals.
+
+A number x is a row of `LANES` residues, each in Montgomery form: x 2^32 mod p.
+"""
 
 import math
 import threading
@@ -15,35 +18,49 @@ from qnverify.arithmetic.exact import Exact
 from qnverify.arithmetic.lanes import LANES, PRIME_LIMIT
 
 _NO_ROWS = numpy.empty((0, LANES), numpy.uint32)
+_dense = numpy.ascontiguousarray
 
 
 def primes_for(bound: Any, divisor: Any) -> list[int]:
-    """Whole batches of primes that do not divide `divisor`, whose product passes `bound` with one to spare."""
+    """Whole batches of primes, whose product passes `bound` with one prime to spare.
+
+    None of them divides `divisor`.
+    """
     primes: list[int] = []
-    candidate, bits = gmpy2.mpz(PRIME_LIMIT), 0.0
-    while bits < bound.bit_length() + 30 or len(primes) % LANES:
+    needed_bits = bound.bit_length() + 30
+    bits = 0.0
+    candidate = gmpy2.mpz(PRIME_LIMIT)
+    while bits < needed_bits or len(primes) % LANES != 0:
         candidate = gmpy2.prev_prime(candidate)
-        if divisor % candidate:
+        if divisor % candidate != 0:
             primes.append(int(candidate))
             bits += math.log2(primes[-1])
     return primes
 
 
 class Reconstruction:
-    """Finds the rationals x for which x * multiplier is an integer in [0, bound], from their residues."""
+    """The way from residues back to rationals x, where x * multiplier is whole and in [0, bound].
+
+    By the Chinese remainder theorem, with M the product of the primes:
+
+        x * multiplier = sum_p (x mod p) b_p  mod M
+
+    where b_p is the multiplier modulo p, and zero modulo each other prime.
+    """
 
     def __init__(self, primes: Sequence[int], multiplier: Any, bound: Any) -> None:
-        self._multiplier, self._bound = multiplier, bound
+        self._multiplier = multiplier
+        self._bound = bound
         self._modulus = math.prod(map(gmpy2.mpz, primes))
-        others = [self._modulus // prime for prime in primes]
-        basis = (
-            other * (multiplier % p * gmpy2.invert(other, p) % p)
-            for other, p in zip(others, primes, strict=True)
-        )
-        self._basis = numpy.fromiter(basis, object, len(primes))
+        self._basis = numpy.fromiter(map(self._basis_element, primes), object, len(primes))
+
+    def _basis_element(self, prime: int) -> Any:
+        """b_p."""
+        others = self._modulus // prime
+        return others * (self._multiplier % prime * gmpy2.invert(others, prime) % prime)
 
     def rationals(self, residues: Any) -> list[Any]:
-        """One for each row."""
+        """A rational for each row of `residues`, which has a column for each prime."""
         integers = [(row.astype(object) @ self._basis) % self._modulus for row in residues]
         if any(integer > self._bound for integer in integers):
             raise ArithmeticError("a sum rebuilt from residues is beyond its proved bound")
@@ -56,7 +73,8 @@ class ResidueArray:
     __slots__ = ("arithmetic", "rows")
 
     def __init__(self, rows: Any, arithmetic: "Residues") -> None:
-        self.rows, self.arithmetic = rows, arithmetic
+        self.rows = rows
+        self.arithmetic = arithmetic
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -66,24 +84,23 @@ class ResidueArray:
         return len(self.rows)
 
     def __getitem__(self, index: Any) -> "ResidueArray":
-        gathers = isinstance(index, numpy.ndarray)
-        return ResidueArray(
-            self.rows.take(index, 0) if gathers else self.rows[index], self.arithmetic
-        )
+        if isinstance(index, numpy.ndarray):
+            return ResidueArray(self.rows.take(index, 0), self.arithmetic)
+        return ResidueArray(self.rows[index], self.arithmetic)
 
     def __add__(self, other: "ResidueArray") -> "ResidueArray":
         total = self.rows + other.rows
-        return ResidueArray(
-            numpy.minimum(total, total - self.arithmetic.primes, out=total), self.arithmetic
-        )
+        # Where total < p, the unsigned total - p wraps round, and is the larger.
+        numpy.minimum(total, total - self.arithmetic.primes, out=total)
+        return ResidueArray(total, self.arithmetic)
 
     def __sub__(self, other: "ResidueArray") -> "ResidueArray":
         return self + ResidueArray(self.arithmetic.primes - other.rows, self.arithmetic)
 
     def __mul__(self, other: "ResidueArray") -> "ResidueArray":
-        left, right = (
-            (self.rows, other.rows) if len(self) >= len(other) else (other.rows, self.rows)
-        )
+        left, right = self.rows, other.rows
+        if len(left) < len(right):
+            left, right = right, left
         if left.ndim != 2 or len(right) not in (1, len(left)):
             raise ValueError("residues multiply flat arrays of one length, or by a single element")
         result = _new_rows(len(left))
@@ -95,26 +112,36 @@ class ResidueArray:
         return self * inverse
 
 
-_dense = numpy.ascontiguousarray
-
-
 def _new_rows(count: int) -> Any:
-    """Uninitialised, and aligned so that no row straddles two cache lines."""
+    """Uninitialised rows. If they are many, they are aligned so that none spans two cache lines."""
     words = numpy.empty((count + 1) * LANES, numpy.uint32)
-    start = -words.ctypes.data // 4 % LANES if count > 256 else 0
+    start = 0
+    if count > 256:
+        start = -words.ctypes.data // 4 % LANES  # The words up to the next multiple of 64 bytes.
     return words[start : start + count * LANES].reshape(count, LANES)
 
 
 class Residues(Arrays[Any]):
-    """Rationals modulo `primes`. Its results come out through `plain` and a `Reconstruction`."""
+    """The primitives for rationals modulo one batch of `primes`.
+
+    Results come out through `plain` and a `Reconstruction`. Once `stop` is set, the next `mark`
+    ends the run.
+
+    Attributes
+    ----------
+    primes
+        The primes, as one row.
+    moduli
+        What the compiled loops need: that row, and a row of -1 / p mod 2^32.
+    """
 
     def __init__(self, primes: Sequence[int], stop: threading.Event | None = None) -> None:
         super().__init__(Exact())
-        self._primes, self._stop = list(primes), stop
+        self._primes = list(primes)
+        self._stop = stop
         self.primes = numpy.array(primes, numpy.uint32)
-        self.moduli = numpy.array(
-            [primes, [-pow(p, -1, 2**32) % 2**32 for p in primes]], numpy.uint32
-        )
+        negated_inverses = [-pow(prime, -1, 2**32) % 2**32 for prime in primes]
+        self.moduli = numpy.array([primes, negated_inverses], numpy.uint32)
         self._one = self._from_words(numpy.array([1]))
 
     def mark(self, station: str | None = None, population: int | None = None) -> None:
@@ -123,16 +150,19 @@ class Residues(Arrays[Any]):
             raise InterruptedError("the job was abandoned")
 
     def _from_words(self, values: Indices) -> Any:
-        """From 64-bit integers: one for each element, or a row for each."""
-        rows = (values if values.ndim == 2 else values[:, None]) % self.primes.astype(numpy.int64)
-        return ResidueArray(((rows << 32) % self.primes).astype(numpy.uint32), self)
+        """An array from 64-bit integers: one for each element, or a row for each."""
+        if values.ndim != 2:
+            values = values[:, None]
+        rows = values % self.primes.astype(numpy.int64)
+        in_montgomery_form = (rows << 32) % self.primes
+        return ResidueArray(in_montgomery_form.astype(numpy.uint32), self)
 
     def _from_integers(self, values: Sequence[Any]) -> Any:
+        """An array from integers of any length."""
         if all(abs(value) < 2**63 for value in values):
             return self._from_words(numpy.array([int(value) for value in values], numpy.int64))
-        return self._from_words(
-            numpy.array([[int(value % p) for p in self._primes] for value in values])
-        )
+        rows = [[int(value % prime) for prime in self._primes] for value in values]
+        return self._from_words(numpy.array(rows))
 
     def array(self, numbers: Sequence[Any]) -> Any:
         numerators = self._from_integers([number.numerator for number in numbers])
@@ -141,23 +171,32 @@ class Residues(Arrays[Any]):
         return numerators / self._from_integers([number.denominator for number in numbers])
 
     def integers(self, values: Indices) -> Any:
-        return self._from_words(numpy.arange(int(values.max(initial=0)) + 1))[values]
+        largest = int(values.max(initial=0))
+        return self._from_words(numpy.arange(largest + 1))[values]
 
     def inverse(self, array: Any) -> Any:
-        """Each element is the product of all over the products before and after it, so one inversion does."""
-        before, after = _new_rows(len(array) + 1), _new_rows(len(array) + 1)
-        for products, rows in ((before, array), (after, array[::-1])):
-            loops.running_products(products, self.concatenate([self._one, rows]).rows, self.moduli)
-        (whole,) = self.plain(ResidueArray(before[-1:], self)).tolist()
-        if not all(whole):
+        """The inverse of each element of a flat array, at the cost of one inversion in all.
+
+        1 / x_k = (the product before x_k) (the product after x_k) / (the product of all)
+        """
+        from_start = self._running_products(array)
+        from_end = self._running_products(array[::-1])
+        (product_of_all,) = self.plain(from_start[-1:]).tolist()
+        if not all(product_of_all):
             raise ArithmeticError("a divisor is a multiple of one of the primes")
-        inverse = self._from_words(
-            numpy.array([[pow(value, -1, p) for value, p in zip(whole, self._primes, strict=True)]])
-        )
-        return ResidueArray(before[:-1], self) * ResidueArray(after[-2::-1], self) * inverse
+        pairs = zip(product_of_all, self._primes, strict=True)
+        inverses = [pow(residue, -1, prime) for residue, prime in pairs]
+        return from_start[:-1] * from_end[-2::-1] * self._from_words(numpy.array([inverses]))
+
+    def _running_products(self, array: Any) -> ResidueArray:
+        """1, x_1, x_1 x_2, ..."""
+        products = _new_rows(len(array) + 1)
+        loops.running_products(products, self.concatenate([self._one, array]).rows, self.moduli)
+        return ResidueArray(products, self)
 
     def plain(self, array: Any) -> Any:
         """The residues out of Montgomery form, a row for each element."""
+        # A row of bare ones is the Montgomery form of 2^-32.
         return (array * ResidueArray(numpy.ones((1, LANES), numpy.uint32), self)).rows
 
     def concatenate(self, arrays: Sequence[Any], axis: int = 0) -> Any:
@@ -170,19 +209,18 @@ class Residues(Arrays[Any]):
     def combine(self, source: Any, terms: Sequence[tuple[Indices, Any]]) -> Any:
         if any(len(coefficient) != 1 for _, coefficient in terms):
             raise ValueError("residues combine with one coefficient for each term")
-        indices = numpy.array([at for at, _ in terms], numpy.int32)
-        coefficients = self.concatenate([coefficient for _, coefficient in terms]).rows
+        indices = numpy.array([term_indices for term_indices, _ in terms], numpy.int32)
+        coefficients = self.concatenate([coefficient for _, coefficient in terms])
         result = _new_rows(indices.shape[1])
-        whole = numpy.array([0, len(result)])
         loops.gather_sum(
-            result,
-            _dense(source.rows),
-            indices,
-            coefficients,
-            _NO_ROWS,
-            _NO_ROWS,
-            whole,
-            self.moduli,
+            result=result,
+            source=_dense(source.rows),
+            indices=indices,
+            coefficients=coefficients.rows,
+            seed=_NO_ROWS,
+            steps=_NO_ROWS,
+            offsets=numpy.array([0, len(result)]),  # One level has all the cells.
+            moduli=self.moduli,
         )
         return ResidueArray(result, self)
 
@@ -198,29 +236,24 @@ class Residues(Arrays[Any]):
         self.mark()
         if divisors is not None:
             factors = self.inverse(divisors) if factors is None else factors / divisors
-        result, steps = (
-            _new_rows(offsets[-1]),
-            _NO_ROWS if factors is None else _dense(factors.rows),
-        )
+        result = _new_rows(offsets[-1])
         result[0] = seed.rows[0]
-        indices, levels = _dense(previous, numpy.int32), numpy.array(offsets[1:])
         loops.gather_sum(
-            result,
-            result,
-            indices,
-            coefficients.rows,
-            _dense(seed.rows),
-            steps,
-            levels,
-            self.moduli,
+            result=result,
+            source=result,
+            indices=_dense(previous, numpy.int32),
+            coefficients=coefficients.rows,
+            seed=_dense(seed.rows),
+            steps=_NO_ROWS if factors is None else _dense(factors.rows),
+            offsets=numpy.array(offsets[1:]),  # Level 0 is already there.
+            moduli=self.moduli,
         )
         return ResidueArray(result, self)
 
 
 @cache
 def load_loops() -> None:
-    """Compile each loop, or read it from Numba's cache."""
-    residues = Residues(primes_for(gmpy2.mpz(1), 1))
-    residues.combine(
-        residues.inverse(residues.constant(2)), [(numpy.zeros(1, int), residues.constant(1))]
-    )
+    """Compile each loop, or read it from Numba's cache, by running it once."""
+    residues = Residues(primes_for(bound=gmpy2.mpz(1), divisor=1))
+    half = residues.inverse(residues.constant(2))
+    residues.combine(half, [(numpy.zeros(1, int), residues.constant(1))])

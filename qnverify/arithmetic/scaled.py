@@ -16,12 +16,16 @@ LONG_BITS = 700
 
 
 class Scaled:
-    """An array of rationals, as integers over one denominator. No operation needs a gcd for each cell."""
+    """An array of rationals, as integers over one denominator.
+
+    A sum or a product then needs no gcd for each cell.
+    """
 
     __slots__ = ("denominator", "numerators")
 
     def __init__(self, numerators: Any, denominator: Any) -> None:
-        self.numerators, self.denominator = numerators, denominator
+        self.numerators = numerators
+        self.denominator = denominator
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -40,12 +44,13 @@ class Scaled:
         return Scaled(self.numerators.transpose(axes), self.denominator)
 
     def over(self, denominator: Any) -> Any:
-        """The numerators for a multiple of this denominator."""
+        """The numerators over `denominator`, which is a multiple of the array's own."""
         if denominator == self.denominator:
             return self.numerators
         return self.numerators * (denominator // self.denominator)
 
     def _joined(self, other: "Scaled", operation: Callable[[Any, Any], Any]) -> "Scaled":
+        """A sum or a difference, over the least common denominator."""
         common = _lcm([self.denominator, other.denominator])
         return Scaled(operation(self.over(common), other.over(common)), common)
 
@@ -59,30 +64,35 @@ class Scaled:
         return Scaled(self.numerators * other.numerators, self.denominator * other.denominator)
 
     def __truediv__(self, other: "Scaled") -> "Scaled":
-        kind = type(self.denominator)
-        inverses = _scaled([gmpy2.mpq(other.denominator, n) for n in other.numerators.flat], kind)
-        inverses = inverses.reshape(other.shape)
+        reciprocals = [gmpy2.mpq(other.denominator, cell) for cell in other.numerators.flat]
+        inverses = _scaled(reciprocals, type(self.denominator)).reshape(other.shape)
         if inverses.numerators.size == 1 and inverses.numerators.flat[0] == 1:
+            # A division by one whole number changes only the denominator.
             return Scaled(self.numerators, self.denominator * inverses.denominator)
         return self * inverses
 
 
 def _lcm(values: Sequence[Any]) -> Any:
-    return type(values[0])(gmpy2.lcm(*set(values)))
+    """The least common multiple, in the type of the first value."""
+    whole_type = type(values[0])
+    return whole_type(gmpy2.lcm(*set(values)))
 
 
-def _scaled(rationals: Sequence[Any], kind: Any) -> Scaled:
+def _scaled(rationals: Sequence[Any], whole_type: Any) -> Scaled:
+    """A flat array of `rationals` over their least common denominator, in `whole_type`."""
     common = gmpy2.lcm(1, *{number.denominator for number in rationals})
-    numerators = (kind(number.numerator * (common // number.denominator)) for number in rationals)
-    return Scaled(numpy.fromiter(numerators, object, len(rationals)), kind(common))
+    numerators = (
+        whole_type(number.numerator * (common // number.denominator)) for number in rationals
+    )
+    return Scaled(numpy.fromiter(numerators, object, len(rationals)), whole_type(common))
 
 
 class _Integers(Arrays[Any]):
-    """The default primitives on bare integers, with division only where it leaves no remainder."""
+    """The default primitives on bare integers. A division must leave no remainder."""
 
-    def __init__(self, kind: Any) -> None:
+    def __init__(self, whole_type: Any) -> None:
         super().__init__(Exact())
-        self.integer = kind
+        self.integer = whole_type
 
     def divide(self, value: Any, divisor: Any) -> Any:
         quotient = value // divisor
@@ -94,7 +104,7 @@ class _Integers(Arrays[Any]):
 
 
 class ScaledIntegers(Arrays[Any]):
-    """Each primitive runs on the integers and keeps the denominator aside.
+    """The primitives for `Scaled` arrays. Each runs on the numerators, with the denominator aside.
 
     Attributes
     ----------
@@ -124,8 +134,9 @@ class ScaledIntegers(Arrays[Any]):
 
     def combine(self, source: Any, terms: Sequence[tuple[Indices, Any]]) -> Scaled:
         common = _lcm([coefficient.denominator for _, coefficient in terms])
-        whole = [(indices, coefficient.over(common)) for indices, coefficient in terms]
-        return Scaled(self.bare.combine(source.numerators, whole), source.denominator * common)
+        whole_terms = [(indices, coefficient.over(common)) for indices, coefficient in terms]
+        numerators = self.bare.combine(source.numerators, whole_terms)
+        return Scaled(numerators, source.denominator * common)
 
     def sweep(
         self,
@@ -136,22 +147,28 @@ class ScaledIntegers(Arrays[Any]):
         factors: Any | None = None,
         divisors: Any | None = None,
     ) -> Scaled:
+        """`Arrays.sweep`, with the seed scaled up so far that every division is exact."""
         if factors is None and divisors is None and coefficients.denominator == 1:
             swept = self.bare.sweep(seed.numerators, previous, coefficients.numerators, offsets)
             return Scaled(swept, seed.denominator)
+
+        # All that is not whole goes into one rational step for each level after level 0.
         steps = [gmpy2.mpq(1, coefficients.denominator)] * (len(offsets) - 2)
-        for table, operation in ((factors, operator.mul), (divisors, operator.truediv)):
-            if table is not None:
-                steps = list(map(operation, steps, self.numbers(table)))
+        if factors is not None:
+            steps = list(map(operator.mul, steps, self.numbers(factors)))
+        if divisors is not None:
+            steps = list(map(operator.truediv, steps, self.numbers(divisors)))
         unit = self.whole_type(_clearing_unit(steps, from_any_level=len(seed) > 1))
-        numerators = [self.whole_type(step.numerator) for step in steps]
+        step_numerators = [self.whole_type(step.numerator) for step in steps]
+        step_denominators = [self.whole_type(step.denominator) for step in steps]
+        are_all_one = set(step_numerators) <= {1}
         swept = self.bare.sweep(
-            seed.numerators * unit,
-            previous,
-            coefficients.numerators,
-            offsets,
-            None if set(numerators) <= {1} else self.bare.array(numerators),
-            self.bare.array([self.whole_type(step.denominator) for step in steps]),
+            seed=seed.numerators * unit,
+            previous=previous,
+            coefficients=coefficients.numerators,
+            offsets=offsets,
+            factors=None if are_all_one else self.bare.array(step_numerators),
+            divisors=self.bare.array(step_denominators),
         )
         return Scaled(swept, seed.denominator * unit)
 
@@ -164,12 +181,17 @@ class ScaledIntegers(Arrays[Any]):
 
 
 def _clearing_unit(steps: Sequence[Any], *, from_any_level: bool) -> Any:
-    """A whole number that stays whole when multiplied by a run of `steps`: by any run, or one from the start."""
+    """A whole number that stays whole when it is multiplied by a run of consecutive `steps`.
+
+    The run starts at the first step, or with `from_any_level` at any.
+    """
     if from_any_level:
         return math.prod(step.denominator for step in steps)
-    unit, running = gmpy2.mpz(1), gmpy2.mpz(1)
+    unit = gmpy2.mpz(1)
+    running = gmpy2.mpz(1)  # The unit times the steps so far.
     for step in steps:
         running *= step.numerator
         missing = step.denominator // gmpy2.gcd(running, step.denominator)
-        unit, running = unit * missing, running * missing // step.denominator
+        unit = unit * missing
+        running = running * missing // step.denominator
     return unit

@@ -1,4 +1,4 @@
-"""The loops of `Arrays.sweep`: by whole levels where they are wide, and cell by cell where they are narrow."""
+"""The loops of `Arrays.sweep`: by whole levels where they are wide, or else cell by cell."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,9 +10,12 @@ NARROW_LEVEL = 4
 
 @dataclass
 class Sweep:
+    """One recurrence while it is being solved. `Arrays.sweep` has its equation and its parts."""
+
     cells: Any
-    """The seed, padded with zeros to one past the last cell, which the index -1 then finds."""
+    """The seed, padded with zeros to one past the last cell. It becomes the solution."""
     is_driven: bool
+    """Whether the seed has a value for every cell, and not only for the first."""
     previous: Any
     coefficients: Any
     offsets: Sequence[int]
@@ -21,41 +24,50 @@ class Sweep:
     divide: Callable[[Any, Any], Any]
 
     def __post_init__(self) -> None:
-        self.is_narrow = self.offsets[-1] < NARROW_LEVEL * (len(self.offsets) - 1)
+        levels = len(self.offsets) - 1
+        self.is_narrow = self.offsets[-1] < NARROW_LEVEL * levels
+        # A term is its indices and its coefficient. Cell by cell, lists are faster than arrays.
         if self.is_narrow:
-            self.cells, self._terms = (
-                list(self.cells),
-                list(zip(self.previous.tolist(), self.coefficients, strict=True)),
-            )
+            self.cells = list(self.cells)
+            self._terms = list(zip(self.previous.tolist(), self.coefficients, strict=True))
         else:
-            self._terms = [(at, self.coefficients[t : t + 1]) for t, at in enumerate(self.previous)]
+            self._terms = [
+                (indices, self.coefficients[term : term + 1])
+                for term, indices in enumerate(self.previous)
+            ]
 
     def fill(self, start: int, end: int) -> None:
-        """The levels from `start` up to `end`."""
-        is_plain = (
-            self.is_driven
-            and len(self._terms) == 1
-            and self.factors is None
-            and self.divisors is None
-        )
-        (self._scan if self.is_narrow and is_plain else self._levels)(start, end)
+        """Compute the levels from `start` up to, but not including, `end`."""
+        is_unscaled = self.factors is None and self.divisors is None
+        if self.is_narrow and self.is_driven and len(self._terms) == 1 and is_unscaled:
+            self._fill_with_one_term(start, end)
+        else:
+            self._fill_levels(start, end)
 
-    def _scan(self, start: int, end: int) -> None:
-        """Buzen's inner loop, without the tests of `_levels`, which would double its time."""
-        cells, ((before, coefficient),) = self.cells, self._terms
+    def _fill_with_one_term(self, start: int, end: int) -> None:
+        """Buzen's inner loop, without the tests of `_fill_levels`, which would double its time."""
+        cells = self.cells
+        before, coefficient = self._terms[0]
         for cell in range(self.offsets[start], self.offsets[end]):
             cells[cell] = cells[cell] + cells[before[cell]] * coefficient
 
-    def _levels(self, start: int, end: int) -> None:
-        cells, ((first, first_coefficient), *others) = self.cells, self._terms
+    def _fill_levels(self, start: int, end: int) -> None:
+        """The whole recurrence. A `place` is one cell of a narrow level, or all of a wide one."""
+        cells = self.cells
+        first_indices, first_coefficient = self._terms[0]
+        other_terms = self._terms[1:]
+        places: Sequence[int | slice]
         for level in range(start, end):
-            bounds = self.offsets[level], self.offsets[level + 1]
-            for at in range(*bounds) if self.is_narrow else [slice(*bounds)]:
-                value = cells[first[at]] * first_coefficient
-                for indices, coefficient in others:
-                    value = value + cells[indices[at]] * coefficient
+            if self.is_narrow:
+                places = range(self.offsets[level], self.offsets[level + 1])
+            else:
+                places = [slice(self.offsets[level], self.offsets[level + 1])]
+            for place in places:
+                value = cells[first_indices[place]] * first_coefficient
+                for indices, coefficient in other_terms:
+                    value = value + cells[indices[place]] * coefficient
                 if self.factors is not None:
                     value = value * self.factors[level - 1]
                 if self.divisors is not None:
                     value = self.divide(value, self.divisors[level - 1])
-                cells[at] = cells[at] + value if self.is_driven else value
+                cells[place] = cells[place] + value if self.is_driven else value

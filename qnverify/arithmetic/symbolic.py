@@ -24,10 +24,9 @@ class Symbolic(Arithmetic[Any]):
     bytes_per_number = 400.0
 
     def __init__(self, names: Sequence[str]) -> None:
-        symbols = [
-            name.symbol if isinstance(name, SymbolName) else sympy.Symbol(name)
-            for name in names or ["unused"]
-        ]
+        symbols = [_sympy_symbol(name) for name in names]
+        if not symbols:
+            symbols = [sympy.Symbol("unused")]  # sympy's fields need at least one.
         self.field, *generators = sympy.field(symbols, sympy.QQ)
         self._generators = dict(zip(names, generators, strict=False))
 
@@ -35,10 +34,12 @@ class Symbolic(Arithmetic[Any]):
         return self.field(sympy.QQ(value.numerator, value.denominator))
 
     def parameter(self, *factors: Parameter) -> Any:
-        terms = [
-            self._generators[f.name] if isinstance(f, Symbol) else self.convert(f) for f in factors
-        ]
-        return math.prod(terms, start=self.field.one)
+        return math.prod(map(self._element, factors), start=self.field.one)
+
+    def _element(self, factor: Parameter) -> Any:
+        if isinstance(factor, Symbol):
+            return self._generators[factor.name]
+        return self.convert(factor)
 
     def value(self, number: Any) -> Real:
         expression = number.as_expr()
@@ -56,8 +57,15 @@ class Symbolic(Arithmetic[Any]):
         return Arrays(self) if divides else _Polynomials(self)
 
 
+def _sympy_symbol(name: str) -> Any:
+    """The user's own sympy symbol if the name came from one, or else a new symbol."""
+    if isinstance(name, SymbolName):
+        return name.symbol
+    return sympy.Symbol(name)
+
+
 class _Printer(sympy.StrPrinter):  # type: ignore[misc]
-    """Prints coefficients of any length."""
+    """sympy's printer, for coefficients beyond Python's limit on the digits of an integer."""
 
     def _print_Rational(self, number: Any) -> str:  # noqa: N802
         return str(sympy.QQ(number.p, number.q))
@@ -66,10 +74,14 @@ class _Printer(sympy.StrPrinter):  # type: ignore[misc]
 
 
 class _Polynomials(Arrays[Any]):
-    """Polynomials need no gcd at each step. A parameter's divisor must be a number."""
+    """Arrays of polynomials, which unlike rational functions need no gcd at each step.
+
+    They serve a kernel that divides only by numbers, and never by a symbol.
+    """
 
     def array(self, numbers: Sequence[Any]) -> Any:
         return super().array([number.numer.exquo(number.denom) for number in numbers])
 
     def numbers(self, array: Any) -> list[Any]:
-        return list(map(self.integer(0).field, array))
+        field = self.integer(0).field
+        return [field(polynomial) for polynomial in array]
