@@ -2,339 +2,206 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
 import networkx
 
-from qnverify.formats.line.distributions import mean_of
-from qnverify.model.fields import (
-    non_negative,
-    read_count,
-    read_list,
-    read_name,
-    read_table,
-    require,
-    summing_to_one,
-)
-from qnverify.model.reading import MAX_COUNT, MAX_PARTS
-from qnverify.running.errors import InputError, ModelWarning, quoted, unknown
+from qnverify.formats.line.parts import STATIONS, LineParts, Pair, refusal
+from qnverify.formats.line.routing import OUTSIDE, Rows, read_routing
+from qnverify.model.fields import read_count, read_table, require
+from qnverify.running.errors import InputError, ModelWarning, quoted
 
-Pair = tuple[str, str]
 _KINDS = {"PS": "ps", "FCFS": "fcfs", "SIRO": "fcfs", "LCFSPR": "lcfs", "INF": "delay"}
-_STATIONS, _PASSAGES = ("Queue", "Delay"), ("Router", "ClassSwitch", "Logger")
-# Under these disciplines, weights, priorities and the starting state change no long-run mean.
-_NODE_KEYS = (
-    "name",
-    "type",
-    "scheduling",
-    "servers",
-    "service",
-    "loadDependence",
-    "buffer",
-    "classCap",
-    "dropRule",
-)
-_NODE_KEYS_UNUSED = (
-    "classSwitchMatrix",
-    "schedParams",
-    "initialState",
-    "stateSpace",
-    "statePrior",
-    "fileName",
-)
-_CLASS_KEYS = ("name", "type", "population", "refNode", "priority", "isReferenceClass", "deadline")
-_MODEL_KEYS = ("type", "name", "nodes", "classes", "routing", "routingStrategies", "rewards")
-_OUTSIDE = ("", "")
+_ENDLESS_BUFFER = 2**31 - 1
+"""A buffer of at least this size stands for one with no limit."""
 
 
-def _refusal(place: str, feature: str) -> InputError:
-    return InputError(f"{place}: {feature} is not read; only product-form networks are")
+@dataclass(frozen=True)
+class _Chain:
+    """LINE's `classes` that switch into one another, and their `entry` in our model's chains."""
 
-
-def _parts(
-    model: Mapping[str, Any], key: str, what: str, types: tuple[str, ...], keys: tuple[str, ...]
-) -> Any:
-    parts = {}
-    for entry in read_list(require(model, key, "model"), key, MAX_PARTS):
-        name = read_name(require(read_table(entry, key), "name", key), key)
-        if name in parts:
-            raise InputError(f"duplicate {what} name {quoted(name)}")
-        if entry.get("type") not in types:
-            raise _refusal(f"{what} {quoted(name)}", f"the type {quoted(entry.get('type'))}")
-        for feature in (feature for feature in entry if feature not in keys):
-            raise _refusal(f"{what} {quoted(name)}", f"the feature {quoted(feature)}")
-        parts[name] = entry
-    return parts
-
-
-class _Reader:
-    def __init__(self, model: Mapping[str, Any]) -> None:
-        if model.get("type") != "Network":
-            raise _refusal("model", f"LINE's type {quoted(model.get('type'))}")
-        for feature in (feature for feature in model if feature not in _MODEL_KEYS):
-            raise _refusal("model", f"the feature {quoted(feature)}")
-        if "rewards" in model:
-            warnings.warn("the model's rewards are not computed", ModelWarning, stacklevel=2)
-        types = (*_STATIONS, *_PASSAGES, "Source", "Sink")
-        self.nodes = _parts(model, "nodes", "node", types, _NODE_KEYS + _NODE_KEYS_UNUSED)
-        self.classes = _parts(model, "classes", "class", ("Open", "Closed"), _CLASS_KEYS)
-        for node, row in read_table(
-            model.get("routingStrategies", {}), "routingStrategies"
-        ).items():
-            for strategy in read_table(row, "routingStrategies").values():
-                if strategy not in ("PROB", "RAND", "DISABLED"):
-                    raise _refusal(f"node {quoted(node)}", f"the routing {quoted(strategy)}")
-        self.arrivals = {
-            pair: rate for pair in self._pairs(("Source",)) if (rate := self._arrival_rate(pair))
-        }
-        self.rows = self._routing(read_table(require(model, "routing", "model"), "routing"))
-
-    def _pairs(self, types: tuple[str, ...]) -> list[Pair]:
-        nodes = (name for name, node in self.nodes.items() if node["type"] in types)
-        return [
-            (node, name)
-            for node in nodes
-            for name in self._table(node, "service")
-            if name in self.classes
-        ]
-
-    def _table(self, node: str, key: str) -> Mapping[Any, Any]:
-        return read_table(self.nodes[node].get(key, {}), f"node {quoted(node)}, {key}")
-
-    def _mean(self, pair: Pair) -> tuple[Fraction, bool] | None:
-        entry, place = (
-            self._table(pair[0], "service").get(pair[1]),
-            f"node {quoted(pair[0])}, class {quoted(pair[1])}",
-        )
-        return (
-            None
-            if entry is None or read_table(entry, place).get("type") == "Disabled"
-            else mean_of(entry, place)
-        )
-
-    def _arrival_rate(self, pair: Pair) -> Fraction | None:
-        if (found := self._mean(pair)) and not all(found):
-            raise _refusal(
-                f"node {quoted(pair[0])}, class {quoted(pair[1])}",
-                "an arrival process that is not Poisson",
-            )
-        return 1 / found[0] if found else None
-
-    def _routing(self, routing: Mapping[str, Any]) -> dict[Pair, dict[Pair, Fraction]]:
-        """Between the pairs of node and class that customers reach, with the nodes that take no time bridged."""
-        rows: dict[Pair, dict[Pair, Fraction]] = {}
-        for key, table in read_table(require(routing, "matrix", "routing"), "routing").items():
-            before, _, after = key.partition(",")
-            for name in (name for name in (before, after) if name not in self.classes):
-                raise unknown("class", name, self.classes, "routing")
-            for source, row in read_table(table, "routing").items():
-                for target, share in read_table(row, "routing").items():
-                    for name in (name for name in (source, target) if name not in self.nodes):
-                        raise unknown("node", name, self.nodes, "routing")
-                    if share := non_negative(share, f"routing from {quoted(source)}"):
-                        onward = (
-                            _OUTSIDE if self.nodes[target]["type"] == "Sink" else (target, after)
-                        )
-                        own = rows.setdefault((source, before), {})
-                        own[onward] = own.get(onward, 0) + share
-        for node in (name for name in self.nodes if self._table(name, "classSwitchMatrix")):
-            self._switch(rows, node)
-        closed = (name for name, entry in self.classes.items() if entry["type"] == "Closed")
-        starts = [(self._reference(name), name) for name in closed]
-        graph = networkx.from_dict_of_lists(rows, networkx.DiGraph)
-        graph.add_nodes_from([*starts, *self.arrivals])
-        reached = set[Pair]()
-        # An empty class starts at its refNode only if nobody switches into it.
-        for start in [*self.arrivals, *sorted(starts, key=self._count, reverse=True)]:
-            if (
-                start in self.arrivals
-                or self._count(start)
-                or not any(name == start[1] for _, name in reached)
-            ):
-                reached |= {start, *networkx.descendants(graph, start)}
-        kept = {}
-        for pair in (pair for pair in graph if pair in reached and pair != _OUTSIDE):
-            place = f"node {quoted(pair[0])}, routing of class {quoted(pair[1])}"
-            kept[pair] = summing_to_one(rows.get(pair, {}), place, may_lack=False)
-        for pair in [pair for pair in kept if self.nodes[pair[0]]["type"] in _PASSAGES]:
-            beyond = kept.pop(pair)
-            if not (leaving := 1 - beyond.pop(pair, 0)):
-                raise InputError(f"node {quoted(pair[0])}: class {quoted(pair[1])} never leaves it")
-            for row in (row for row in kept.values() if pair in row):
-                share = row.pop(pair)
-                row.update({to: row.get(to, 0) + share * p / leaving for to, p in beyond.items()})
-        return kept
-
-    def _switch(self, rows: dict[Pair, dict[Pair, Fraction]], node: str) -> None:
-        """LINE writes the switch into the routing as well. A file by another hand may have only the node's matrix."""
-        own = {name: row for (at, name), row in rows.items() if at == node}
-        if any(to not in (_OUTSIDE, (to[0], name)) for name, row in own.items() for to in row):
-            return
-        for before, shares in self._table(node, "classSwitchMatrix").items():
-            row = rows[node, before] = {}
-            for after, share in read_table(shares, f"node {quoted(node)}").items():
-                for to, p in own.get(after, {}).items():
-                    row[to] = row.get(to, 0) + non_negative(share, f"node {quoted(node)}") * p
-
-    def _reference(self, name: str) -> str:
-        node = require(self.classes[name], "refNode", f"class {quoted(name)}")
-        if not isinstance(node, str) or self.nodes.get(node, {}).get("type") not in _STATIONS:
-            raise InputError(
-                f"class {quoted(name)}: its refNode {quoted(node)} is no queue or delay"
-            )
-        return node
-
-    def _count(self, pair: Pair) -> int:
-        return read_count(
-            self.classes[pair[1]].get("population", 0), f"class {quoted(pair[1])}", 0, MAX_COUNT
-        )
-
-    def chains(self) -> list[tuple[list[str], dict[str, Any]]]:
-        graph = networkx.Graph(
-            (pair[1], to[1]) for pair, row in self.rows.items() for to in row if to != _OUTSIDE
-        )
-        for name in (name for name in self.classes if name not in graph):
-            warnings.warn(
-                f"class {quoted(name)} never comes to a station, and is left out",
-                ModelWarning,
-                stacklevel=2,
-            )
-        groups = [
-            [name for name in self.classes if name in part]
-            for part in networkx.connected_components(graph)
-        ]
-        return [
-            (names, self._chain(names))
-            for names in sorted(groups, key=lambda g: list(self.classes).index(g[0]))
-        ]
-
-    def _chain(self, names: list[str]) -> dict[str, Any]:
-        if len({self.classes[name]["type"] for name in names}) > 1:
-            raise _refusal(f"class {quoted(names[0])}", "a switch between open and closed classes")
-        rows = {
-            pair: row
-            for pair, row in self.rows.items()
-            if pair[1] in names and pair not in self.arrivals
-        }
-        members = [name for name in names if any(own == name for _, own in rows)]
-
-        def written(row: Mapping[Pair, Fraction]) -> dict[str, Any]:
-            table: dict[str, Any] = {}
-            for (node, name), share in (item for item in row.items() if item[0] != _OUTSIDE):
-                table[node] = share if len(members) == 1 else table.get(node, {}) | {name: share}
-            return table
-
-        classes = [
-            {
-                "name": name,
-                "routing": {node: written(row) for (node, own), row in rows.items() if own == name},
-            }
-            for name in members
-        ]
-        chain = (
-            classes[0]
-            if len(members) == 1
-            else {
-                "name": "+".join(members)[:900] + "+" * ("+".join(members) in self.classes),
-                "classes": classes,
-            }
-        )
-        if self.classes[names[0]]["type"] == "Closed":
-            return chain | {
-                "population": sum(self._count(("", n)) for n in names),
-                "reference": self._reference(names[0]),
-            }
-        entering: dict[Pair, Fraction] = {}
-        for pair in (pair for pair in self.arrivals if pair[1] in names):
-            for to, share in (item for item in self.rows[pair].items() if item[0] != _OUTSIDE):
-                entering[to] = entering.get(to, 0) + self.arrivals[pair] * share
-        total = sum(entering.values())
-        if total != sum(rate for pair, rate in self.arrivals.items() if pair[1] in names):
-            message = (
-                f"class {quoted(names[0])}: arrivals that go straight to the sink are not counted"
-            )
-            warnings.warn(message, ModelWarning, stacklevel=2)
-        return chain | {
-            "arrival_rate": total,
-            "entry": written({to: rate / total for to, rate in entering.items()}),
-        }
-
-    def station(self, name: str, chains: list[tuple[list[str], dict[str, Any]]]) -> dict[str, Any]:
-        node, place = self.nodes[name], f"node {quoted(name)}"
-        scheduling = "INF" if node["type"] == "Delay" else node.get("scheduling", "FCFS")
-        if not isinstance(scheduling, str) or scheduling.upper() not in _KINDS:
-            raise _refusal(place, f"the scheduling {quoted(scheduling)}")
-        servers = node.get("servers", 1)
-        kind, times = (
-            "delay" if str(servers).lower().startswith("inf") else _KINDS[scheduling.upper()],
-            {},
-        )
-        for own in (own for at, own in self.rows if at == name):
-            if (found := self._mean((name, own))) is None:
-                raise InputError(f"{place}: class {quoted(own)} comes here and has no service")
-            if kind == "fcfs" and not found[1]:
-                raise _refusal(
-                    f"{place}, class {quoted(own)}", f"{scheduling} service that is not exponential"
-                )
-            times[own] = found[0]
-        station = {
-            "name": name,
-            "kind": kind,
-            "service_time": times,
-            "servers": 1 if kind == "delay" else servers,
-        }
-        if dependence := self._table(name, "loadDependence"):
-            if dependence.get("type") != "loadDependent" or kind == "delay" or str(servers) != "1":
-                raise _refusal(
-                    place, "this kind of load dependence, or any beside several servers,"
-                )
-            station["rates"] = require(dependence, "scaling", place)
-        for cap, visitors in [
-            (node.get("buffer"), list(times)),
-            *((c, [own]) for own, c in self._table(name, "classCap").items() if own in times),
-        ]:
-            if cap is not None:
-                self._bound(
-                    name,
-                    read_count(cap, place, 0, 10**19),
-                    [c for names, c in chains if set(names) & set(visitors)],
-                    len(visitors),
-                )
-        return station
-
-    def _bound(self, node: str, cap: int, chains: list[dict[str, Any]], classes: int) -> None:
-        """A buffer that never fills means nothing, and one that holds all of an open chain is its bound."""
-        if cap >= 2**31 - 1 or (
-            all("population" in c for c in chains) and cap >= sum(c["population"] for c in chains)
-        ):
-            return
-        members = chains[0].get("classes", chains[:1])
-        is_whole = len(members) == classes and {
-            at for member in members for at in member["routing"]
-        } == {node}
-        blocks = any(
-            rule not in ("drop", "waitingQueue") for rule in self._table(node, "dropRule").values()
-        )
-        if len(chains) > 1 or "population" in chains[0] or not is_whole or blocks:
-            raise _refusal(
-                f"node {quoted(node)}",
-                "a finite buffer, other than at an open chain's only station,",
-            )
-        chains[0]["max_population"] = min(cap, chains[0].get("max_population", cap))
+    classes: list[str]
+    entry: dict[str, Any]
 
 
 def parse_line(document: Mapping[str, Any]) -> dict[str, Any]:
+    """The plain data of the model that a LINE file describes."""
     model = read_table(require(document, "model", "LINE's JSON"), "model")
-    reader = _Reader(model)
-    chains = reader.chains()
-    stations = [
-        reader.station(name, chains)
-        for name, node in reader.nodes.items()
-        if node["type"] in _STATIONS
-    ]
+    parts = LineParts(model)
+    rows = read_routing(parts, read_table(require(model, "routing", "model"), "routing"))
+    groups = _switching_groups(parts, rows)
+    chains = [_Chain(names, _chain_entry(parts, rows, names)) for names in groups]
+    stations = []
+    for name, node in parts.nodes.items():
+        if node["type"] in STATIONS:
+            station = _station_entry(parts, rows, name)
+            _read_buffers(parts, name, visitors=list(station["service_time"]), chains=chains)
+            stations.append(station)
     return {
         "name": model.get("name", ""),
-        "chains": [chain for _, chain in chains],
+        "chains": [chain.entry for chain in chains],
         "stations": stations,
     }
+
+
+def _switching_groups(parts: LineParts, rows: Rows) -> list[list[str]]:
+    """The classes, grouped with those that they switch to or from, in the file's order."""
+    graph = networkx.Graph()
+    for (_, name), row in rows.items():
+        graph.add_edges_from((name, after) for _, after in _inside(row))
+    for name in parts.classes:
+        if name not in graph:
+            message = f"class {quoted(name)} never comes to a station, and is left out"
+            warnings.warn(message, ModelWarning, stacklevel=2)
+    order = list(parts.classes)
+    components = networkx.connected_components(graph)
+    groups = [sorted(component, key=order.index) for component in components]
+    return sorted(groups, key=lambda names: order.index(names[0]))
+
+
+def _inside(row: Mapping[Pair, Fraction]) -> dict[Pair, Fraction]:
+    """A row without the customers that leave the network."""
+    return {onward: share for onward, share in row.items() if onward != OUTSIDE}
+
+
+def _chain_entry(parts: LineParts, rows: Rows, names: list[str]) -> dict[str, Any]:
+    """The chain that the classes `names` make, as a model file has it."""
+    if len({parts.classes[name]["type"] for name in names}) > 1:
+        raise refusal(f"class {quoted(names[0])}", "a switch between open and closed classes")
+    routings: dict[str, dict[str, Mapping[Pair, Fraction]]] = {name: {} for name in names}
+    for (node, name), row in rows.items():
+        if name in routings and (node, name) not in parts.arrivals:
+            routings[name][node] = row
+    # A class that switches before it reaches a station is no member.
+    members = [name for name in names if routings[name]]
+    has_classes = len(members) != 1
+
+    classes: list[dict[str, Any]] = []
+    for name in members:
+        routing = {node: _written_row(row, has_classes) for node, row in routings[name].items()}
+        classes.append({"name": name, "routing": routing})
+    chain: dict[str, Any]
+    if has_classes:
+        chain = {"name": _chain_name(parts, members), "classes": classes}
+    else:
+        chain = classes[0]
+
+    if parts.classes[names[0]]["type"] == "Closed":
+        chain["population"] = sum(parts.population(name) for name in names)
+        chain["reference"] = parts.reference(names[0])
+    else:
+        arrival_rate, entry = _arrivals(parts, rows, names)
+        chain["arrival_rate"] = arrival_rate
+        chain["entry"] = _written_row(entry, has_classes)
+    return chain
+
+
+def _chain_name(parts: LineParts, members: list[str]) -> str:
+    """A name such as "browse+buy", with a last "+" if a class is already called so."""
+    joined = "+".join(members)
+    name = joined[:900]
+    return f"{name}+" if joined in parts.classes else name
+
+
+def _written_row(row: Mapping[Pair, Fraction], has_classes: bool) -> dict[str, Any]:
+    """A row as a model file has it: by station, and then by class if the chain has classes."""
+    table: dict[str, Any] = {}
+    for (node, name), share in _inside(row).items():
+        if has_classes:
+            table.setdefault(node, {})[name] = share
+        else:
+            table[node] = share
+    return table
+
+
+def _arrivals(
+    parts: LineParts, rows: Rows, names: list[str]
+) -> tuple[Fraction | int, dict[Pair, Fraction]]:
+    """The rate at which the classes `names` enter the stations, and each first pair's share."""
+    offered = {pair: rate for pair, rate in parts.arrivals.items() if pair[1] in names}
+    entering: dict[Pair, Fraction] = {}
+    for source, rate in offered.items():
+        for first, share in _inside(rows[source]).items():
+            entering[first] = entering.get(first, 0) + rate * share
+    total = sum(entering.values())
+    if total != sum(offered.values()):
+        message = f"class {quoted(names[0])}: arrivals that go straight to the sink are not counted"
+        warnings.warn(message, ModelWarning, stacklevel=2)
+    return total, {first: rate / total for first, rate in entering.items()}
+
+
+def _station_entry(parts: LineParts, rows: Rows, name: str) -> dict[str, Any]:
+    """A queue or a delay as a model file has it, with a time for each class that comes there."""
+    node = parts.nodes[name]
+    place = f"node {quoted(name)}"
+    scheduling = "INF" if node["type"] == "Delay" else node.get("scheduling", "FCFS")
+    if not isinstance(scheduling, str) or scheduling.upper() not in _KINDS:
+        raise refusal(place, f"the scheduling {quoted(scheduling)}")
+    servers = node.get("servers", 1)
+    kind = "delay" if str(servers).lower().startswith("inf") else _KINDS[scheduling.upper()]
+
+    times = {}
+    visitors = [visitor for at, visitor in rows if at == name]
+    for visitor in visitors:
+        service = parts.service(name, visitor)
+        if service is None:
+            raise InputError(f"{place}: class {quoted(visitor)} comes here and has no service")
+        if kind == "fcfs" and not service.is_exponential:
+            feature = f"{scheduling} service that is not exponential"
+            raise refusal(f"{place}, class {quoted(visitor)}", feature)
+        times[visitor] = service.mean
+
+    station = {
+        "name": name,
+        "kind": kind,
+        "service_time": times,
+        "servers": 1 if kind == "delay" else servers,
+    }
+    dependence = parts.table(name, "loadDependence")
+    if dependence:
+        if dependence.get("type") != "loadDependent" or kind == "delay" or str(servers) != "1":
+            raise refusal(place, "this kind of load dependence, or any beside several servers,")
+        station["rates"] = require(dependence, "scaling", place)
+    return station
+
+
+def _read_buffers(
+    parts: LineParts, node: str, *, visitors: list[str], chains: list[_Chain]
+) -> None:
+    """Turn a node's `buffer` and `classCap` into bounds on the chains, or refuse them."""
+    buffers = [(parts.nodes[node].get("buffer"), visitors)]
+    for name, size in parts.table(node, "classCap").items():
+        if name in visitors:
+            buffers.append((size, [name]))
+    for written, held_classes in buffers:
+        if written is None:
+            continue
+        size = read_count(written, f"node {quoted(node)}", 0, 10**19)
+        held = [chain.entry for chain in chains if set(chain.classes) & set(held_classes)]
+        if _never_fills(size, held):
+            continue
+        chain = held[0]
+        rules = parts.table(node, "dropRule").values()
+        blocks = any(rule not in ("drop", "waitingQueue") for rule in rules)
+        is_one_open_chain = len(held) == 1 and "population" not in chain
+        if blocks or not is_one_open_chain or not _holds_all_of(chain, node, len(held_classes)):
+            feature = "a finite buffer, other than at an open chain's only station,"
+            raise refusal(f"node {quoted(node)}", feature)
+        chain["max_population"] = min(size, chain.get("max_population", size))
+
+
+def _never_fills(size: int, chains: list[dict[str, Any]]) -> bool:
+    """Whether a buffer has room for every customer of these chains."""
+    if size >= _ENDLESS_BUFFER:
+        return True
+    are_closed = all("population" in chain for chain in chains)
+    return are_closed and size >= sum(chain["population"] for chain in chains)
+
+
+def _holds_all_of(chain: dict[str, Any], node: str, class_count: int) -> bool:
+    """Whether a buffer at `node`, for so many classes, holds every customer of the chain."""
+    members = chain.get("classes", [chain])
+    visited = {station for member in members for station in member["routing"]}
+    return len(members) == class_count and visited == {node}
