@@ -5,12 +5,15 @@ from fractions import Fraction
 
 from qnverify.model.measures import LOSS, WAITING
 
-_WORDS = {
+_LABEL_WORDS = {
     "chain": "class jobclass customerclass workload",
     "station": "node device resource centre center servicecentre servicecenter queue stationname",
     "population": "n k customers users jobs pop numberofusers",
     "measure": "metric index quantity",
-    "value": "",
+}
+"""By what a column of labels tells about its row, the other words for it."""
+
+_MEASURE_WORDS = {
     "throughput": "x tput",
     "utilization": "u util utilisation rho \N{GREEK SMALL LETTER RHO}",
     "queue_length": "q qlen numberofcustomers numberofjobs",
@@ -22,27 +25,49 @@ _WORDS = {
     "normalizing_constant": "g normalisingconstant normalizationconstant normalisationconstant",
     "log_normalizing_constant": "logg lng lognormalisingconstant",
 }
-LABELS, MEASURES = tuple(_WORDS)[:4], tuple(_WORDS)[5:]
-TOTALS = ("total", "totals", "sum", "all", "aggregate", "system", "overall", "network")
-_MEANINGS = {
-    word: name for name, words in _WORDS.items() for word in (name.replace("_", ""), *words.split())
-}
-_UNIT = re.compile(
-    r"(.+?)(?:\(([^()]*)\)|\[([^\[\]]*)\]|(%)|[ _]in[ _](\w+)|[ _](ms|s|sec|pct|percent))",
+"""By measure, the other words for it."""
+
+LABELS = tuple(_LABEL_WORDS)
+MEASURES = tuple(_MEASURE_WORDS)
+SUM_WORDS = ("total", "totals", "sum")
+SYSTEM_WORDS = ("system", "overall", "network")
+TOTALS = (*SUM_WORDS, "all", "aggregate", *SYSTEM_WORDS)
+
+
+def _meanings() -> dict[str, str]:
+    """Our name for each squashed word, our own names included."""
+    meanings = {"value": "value"}
+    for name, words in (_LABEL_WORDS | _MEASURE_WORDS).items():
+        meanings[name.replace("_", "")] = name
+        for word in words.split():
+            meanings[word] = name
+    return meanings
+
+
+_MEANINGS = _meanings()
+
+_ENDING_IN_UNIT = re.compile(
+    r"(.+?)(?:"
+    r"\(([^()]*)\)"  # time (ms)
+    r"|\[([^\[\]]*)\]"  # time [ms]
+    r"|(%)"  # util %
+    r"|[ _]in[ _](\w+)"  # time in ms
+    r"|[ _](ms|s|sec|pct|percent)"  # time_ms
+    r")",
     re.IGNORECASE,
 )
+_RATE = re.compile(
+    r"(?:[a-z]* ?|1 ?)(?:/|per ) ?(\w+)"  # jobs/s, 1/min, per hour
+    r"|(?:tp|rp|qp|iop)(s)"  # tps, iops
+)
 _SECONDS = {
-    word: Fraction(seconds)
-    for words, seconds in (
-        ("s sec secs second seconds", "1"),
-        ("ms msec millisecond milliseconds", "1/1000"),
-        ("us \N{GREEK SMALL LETTER MU}s microseconds", "1/1000000"),
-        ("min minute minutes", "60"),
-        ("h hr hour hours", "3600"),
-    )
-    for word in words.split()
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), Fraction(1)),
+    **dict.fromkeys(("ms", "msec", "millisecond", "milliseconds"), Fraction(1, 10**3)),
+    **dict.fromkeys(("us", "\N{GREEK SMALL LETTER MU}s", "microseconds"), Fraction(1, 10**6)),
+    **dict.fromkeys(("min", "minute", "minutes"), Fraction(60)),
+    **dict.fromkeys(("h", "hr", "hour", "hours"), Fraction(3600)),
 }
-_PURE = (
+_UNSCALED = (
     "",
     "-",
     "1",
@@ -56,35 +81,44 @@ _PURE = (
     "avg",
     "average",
 )
+"""What may stand in the place of a unit and leaves the number as it is."""
 
 
 def squashed(text: str) -> str:
+    """Only the letters and digits, in lower case: "Queue Length" is "queuelength"."""
     return re.sub(r"[\W_]", "", text.casefold())
 
 
 def meaning(text: str) -> str | None:
+    """The label, measure or `value` that a heading names, with or without "mean" before it."""
     word = squashed(text)
     return _MEANINGS.get(word) or _MEANINGS.get(re.sub(r"\A(mean|average|avg)", "", word))
 
 
 def without_unit(text: str) -> tuple[str, str]:
-    found = _UNIT.fullmatch(text) if len(text) < 200 else None
-    return (
-        (found[1].strip(), "".join(filter(None, found.groups()[1:])).strip())
-        if found
-        else (text, "")
-    )
+    """A heading and its unit, which may be empty: "R (ms)" gives "R" and "ms"."""
+    found = _ENDING_IN_UNIT.fullmatch(text) if len(text) < 200 else None
+    if not found:
+        return text, ""
+    heading, *forms = found.groups(default="")
+    unit = "".join(forms)  # Only one form has matched.
+    return heading.strip(), unit.strip()
 
 
 def unit_factor(name: str, unit: str) -> Fraction | None:
-    """What turns a number in this unit into a plain share, seconds, or a rate per second; `None` if it is unknown."""
+    """What turns the measure `name` from this unit into a share, seconds or a rate per second.
+
+    It is `None` if the unit is not known for that measure.
+    """
     unit = unit.casefold()
-    if unit in _PURE:
+    if unit in _UNSCALED:
         return Fraction(1)
     if name.endswith("time"):
         return _SECONDS.get(unit)
     if name in ("utilization", LOSS, WAITING):
         return Fraction(1, 100) if unit in ("%", "percent", "pct") else None
-    rate = re.fullmatch(r"(?:[a-z]* ?|1 ?)(?:/|per ) ?(\w+)|(?:tp|rp|qp|iop)(s)", unit)
-    seconds = _SECONDS.get(rate[1] or rate[2]) if rate and name == "throughput" else None
+    rate = _RATE.fullmatch(unit)
+    if name != "throughput" or not rate:
+        return None
+    seconds = _SECONDS.get(rate[1] or rate[2])
     return None if seconds is None else 1 / seconds

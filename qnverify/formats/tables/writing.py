@@ -18,12 +18,14 @@ _NOT_PLAIN_TEXT = re.compile(r"\s*[=+\-@'\uff1d\uff0b\uff0d\uff20]|[\t\r]|[\d\s.
 
 
 def cell_text(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from taking a name for a formula, a number or a date."""
-    return f"'{safe(text)}" if _NOT_PLAIN_TEXT.match(text) or not text.isprintable() else text
+    """A name as a cell, behind an apostrophe if it could pass for a formula, a number or a date."""
+    if _NOT_PLAIN_TEXT.match(text) or not text.isprintable():
+        return f"'{safe(text)}"
+    return text
 
 
 def cell_name(cell: str) -> str:
-    """What `cell_text` was given. Only behind the apostrophe is a backslash an escape."""
+    """The name that `cell_text` was given. A backslash is an escape only behind the apostrophe."""
 
     def character(escape: re.Match[str]) -> str:
         meant = escape[0].encode().decode("unicode_escape")
@@ -33,13 +35,14 @@ def cell_name(cell: str) -> str:
 
 
 def csv_text(rows: Iterable[Sequence[Any]], delimiter: str = ",") -> str:
+    """Rows as CSV, with the same line ends on every system."""
     buffer = io.StringIO()
     csv.writer(buffer, delimiter=delimiter, lineterminator="\n").writerows(rows)
     return buffer.getvalue()
 
 
 def solution_csv(solution: Solution, digits: int | None) -> str:
-    """A row for each chain, with no station, and one for each chain or class at each station."""
+    """A solution as CSV: a row for each chain, and one for each chain or class at each station."""
     require_digits_in_range(digits)
     write = number_writer(solution, digits, exact_digits=17)
     entries = [(["", name], chain) for name, chain in solution.chains.items()]
@@ -58,10 +61,11 @@ def solution_csv(solution: Solution, digits: int | None) -> str:
     rows = [["chain", "station", *columns]]
     for (station, chain), entry in entries:
         numbers = [cell(getattr(entry, name, None)) for name in columns]
-        rows.append([cell_text(chain), cell_text(station) if station else "", *numbers])
+        station_cell = cell_text(station) if station else ""
+        rows.append([cell_text(chain), station_cell, *numbers])
     return csv_text(rows)
 
 
 def save_solution_csv(path: PathLike, solution: Solution, digits: int | None) -> None:
-    # Spreadsheets need the byte order mark to see UTF-8.
+    """Write `solution_csv` with the byte order mark that spreadsheets need to see UTF-8."""
     write_text(path, solution_csv(solution, digits), "utf-8-sig")
