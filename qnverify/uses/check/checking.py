@@ -11,21 +11,19 @@ from qnverify.arithmetic.registry import get_arithmetic
 from qnverify.evidence.accounting import Account, Coverage, account_for_solver
 from qnverify.evidence.conventions import conventions
 from qnverify.evidence.grading import DEFAULT_RTOL, Tolerance
-from qnverify.evidence.truth import Truth, digits_needed
-from qnverify.formats.claims import Given, Ungraded, warn_of
+from qnverify.formats.claims import Given, warn_of
 from qnverify.formats.documents import parse_json
 from qnverify.formats.files import MAX_RESULT_BYTES, PathLike, label, opened, require_writable
-from qnverify.formats.models import Model, as_network, opened_model
+from qnverify.formats.models import Model, as_network
 from qnverify.formats.results import read_results
 from qnverify.formats.tables.results import read_table_of_results
 from qnverify.model.editing import with_populations
 from qnverify.model.network import Network
-from qnverify.model.numbers import short_text
 from qnverify.model.solution import Solution
 from qnverify.running.calling import checked
 from qnverify.running.errors import InputError
 from qnverify.uses.check.report import Check, Comparison
-from qnverify.uses.check.stored import jmva_truth, kind_of, known_defects
+from qnverify.uses.check.stored import check_stored
 
 
 @checked()
@@ -43,68 +41,89 @@ def check(
     html: PathLike | None = None,
     junit: PathLike | None = None,
 ) -> Check:
-    """Grade `results`: a JSON file, a table, or any subset of the result form.
+    """Grade numbers that you already have against the true measures of their model.
 
-    Without `results`, `model` is a JMVA file and its stored results are graded. `as_printed` allows one unit
-    in each number's last digit. With `strict`, anything `ungraded` fails; `ignore` names keys or columns to leave out.
+    Parameters
+    ----------
+    model
+        A `Network`, a model file, `example:NAME`, or a dictionary in the file's form.
+    results
+        A `Solution`, any part of the result form as a dictionary or a JSON file, or a file with a
+        table. Without it, `model` must be a JMVA file, and the results stored there are graded.
+    rtol
+        The relative tolerance. By default 1e-9, or none if the results say that they are exact.
+    as_printed
+        Whether to allow one unit in each number's last digit. It excludes `rtol`.
+    strict
+        Whether anything that was given and could not be graded fails the check.
+    ignore
+        The names of keys, columns or sheets to leave out.
+    encoding
+        Of files that are not in UTF-8 or UTF-16.
+    max_memory
+        For finding the true measures: bytes, or text such as `500MB`. By default 4 GiB.
+    max_seconds
+        For finding the true measures. By default 300.
+    html
+        A file to which the report is written as a page.
+    junit
+        A file to which the report is written as JUnit XML.
 
-    >>> report = check("example:four-centres", {"normalizing_constant": "27.98"}, as_printed=True)
+    Returns
+    -------
+    Check
+        The report: whether it `passed`, how many numbers were `compared`, the `findings`, and any
+        `conventions` that would explain them.
+
+    Raises
+    ------
+    InputError
+        If the model or the results cannot be read, or no number can be graded.
+
+    G is 1791/64 = 27.984375 here, so 27.98 is right only as far as it is printed:
+
+    >>> import qnverify
+    >>> results = {"normalizing_constant": "27.98"}
+    >>> qnverify.check("example:four-centres", results).passed
+    False
+    >>> report = qnverify.check("example:four-centres", results, as_printed=True)
     >>> report.compared, report.passed
     (1, True)
     """
     if as_printed and rtol is not None:
         raise InputError("give --rtol or --as-printed, not both")
     limits: dict[str, Any] = {"max_memory": max_memory, "max_seconds": max_seconds}
-    tolerance, given = (
-        Tolerance.of(DEFAULT_RTOL if rtol is None else rtol, as_printed=as_printed),
-        Given.ignoring(ignore),
-    )
+    tolerance = Tolerance.of(DEFAULT_RTOL if rtol is None else rtol, as_printed=as_printed)
+    given = Given.ignoring(ignore)
     require_writable(html, junit)
+
     if results is None:
-        report = _check_stored(model, given.ignore, tolerance, Coverage(strict), encoding, limits)
+        report = check_stored(
+            model, tolerance, ignore=given.ignore, strict=strict, encoding=encoding, limits=limits
+        )
     else:
         network = as_network(model, encoding)
         source = _read(given, results, network, encoding)
         warn_of(given.ungraded)
         if given.arithmetic == "exact" and rtol is None and not as_printed:
+            # Numbers that claim to be exact must be equal, however few digits they show.
             tolerance = Tolerance(Fraction(0), is_proof=True)
             given.claims = [replace(claim, unit=Fraction(0)) for claim in given.claims]
         elif given.arithmetic in ("float32", "float16"):
-            tolerance = replace(
-                tolerance,
-                roundoff=Tolerance.of_arithmetic(get_arithmetic(given.arithmetic)).roundoff,
-            )
-        coverage, blocks, remarks = Coverage(strict), [], list[str]()
-        notes = [f"read {'; '.join(given.readings)}"] * bool(given.readings)
-        for populations, part in [((), given), *given.others.items()]:
-            variant = with_populations(network, dict(populations)) if populations else network
-            coverage.add(account := account_for_solver(part, variant, tolerance, **limits))
-            counts = ", ".join(
-                str(chain.population) for chain in variant.chains if not chain.is_open
-            )
-            name = f"{source} at population {counts}" if given.others else source
-            blocks += [Comparison(name, "exact", variant, account.grades)] * bool(account.grades)
-            remarks, notes = (
-                remarks + conventions(account, tolerance),
-                notes + _hints(account, tolerance),
-            )
-        blocks.sort(key=lambda block: block.network.population)
-        report = Check(blocks, coverage, list(dict.fromkeys(remarks)), list(dict.fromkeys(notes)))
-    if not report.compared:
-        reasons = "".join(f"; {entry['what']}: {entry['reason']}" for entry in report.ungraded[:5])
-        raise InputError(
-            f"nothing could be compared: the results hold no number that can be graded{reasons}"
+            own = Tolerance.of_arithmetic(get_arithmetic(given.arithmetic))
+            tolerance = replace(tolerance, roundoff=own.roundoff)
+        report = _check_given(
+            given, network, tolerance, source=source, strict=strict, limits=limits
         )
-    flags = ["--as-printed"] if as_printed else [] if rtol is None else ["--rtol", repr(rtol)]
-    files = [os.fspath(path) for path in (model, results) if isinstance(path, str | os.PathLike)]
-    replay = (
-        shlex.join(["qnverify", "check", *files, *flags])
-        if len(files) == 1 + (results is not None)
-        else None
-    )
+
+    if not report.compared:
+        message = "nothing could be compared: the results hold no number that can be graded"
+        for entry in report.ungraded[:5]:
+            message += f"; {entry['what']}: {entry['reason']}"
+        raise InputError(message)
     report = replace(
         report,
-        replay=replay,
+        replay=_replay_command(model, results, rtol=rtol, as_printed=as_printed),
         required_digits=None if as_printed or not tolerance.rtol else tolerance.digits,
     )
     report._save(html=html, junit=junit)
@@ -117,77 +136,81 @@ def _read(
     network: Network,
     encoding: str | None,
 ) -> str:
-    """Returns the name of the source."""
+    """Read the results into `given`, and return the name by which the report calls them."""
     if isinstance(results, Mapping | Solution):
         read_results(given, results, network)
         return "results"
     with opened(results, MAX_RESULT_BYTES, encoding) as text:
-        if text.lstrip()[0] != "{" and not label(results).lower().endswith(".json"):
-            read_table_of_results(given, text, network)
-        else:
+        is_json = text.lstrip()[0] == "{" or label(results).lower().endswith(".json")
+        if is_json:
             read_results(given, parse_json(text), network)
+        else:
+            read_table_of_results(given, text, network)
     return label(results)
 
 
-def _hints(account: Account, tolerance: Tolerance) -> list[str]:
-    near = sum(
-        grade.is_within(grade.unit) for grade in account.findings if grade.unit and grade.digits > 0
-    )
-    is_rounded = 2 * near > len(account.findings) and not tolerance.as_printed
-    return [
-        "most findings are within one unit of their last printed digit; --as-printed allows that"
-    ] * is_rounded
-
-
-def _check_stored(
-    model: Model,
-    ignore: Iterable[str],
+def _check_given(
+    given: Given,
+    network: Network,
     tolerance: Tolerance,
-    coverage: Coverage,
-    encoding: str | None,
+    *,
+    source: str,
+    strict: bool,
     limits: dict[str, Any],
 ) -> Check:
-    from qnverify.formats.jmva.reading import JmvaFile
-    from qnverify.formats.jmva.results import stored_results
-
-    missing = InputError("give the results to grade; only a JMVA file holds its own")
-    if isinstance(model, Network | Mapping):
-        raise missing
-    with opened_model(model, encoding) as (kind, text):
-        if kind != "jmva":
-            raise missing
-        file, blocks, notes = JmvaFile(text), [], list[str]()
-        everything, truths = list(stored_results(file, ignore)), dict[Fraction | None, Truth]()
-        digits = digits_needed(
-            [claim for stored in everything for claim in stored.given.claims], tolerance
-        )
-        graded_steps = set()
-        for stored in everything:
-            if stored.step not in truths:
-                truths[stored.step] = jmva_truth(stored.network, digits, **limits)
-            truth = truths[stored.step]
-            account = account_for_solver(stored.given, truth.network, tolerance, truth)
-            source = stored.algorithm + (
-                "" if stored.step is None else f" at {short_text(stored.step)}"
+    """Grade the claims about the model itself, and those about it with other populations."""
+    coverage = Coverage(strict)
+    comparisons = []
+    found_conventions: list[str] = []
+    notes = []
+    if given.readings:
+        notes.append(f"read {'; '.join(given.readings)}")
+    for populations, part in [((), given), *given.others.items()]:
+        variant = with_populations(network, dict(populations)) if populations else network
+        account = account_for_solver(part, variant, tolerance, **limits)
+        coverage.add(account)
+        name = source
+        if given.others:
+            counts = [str(chain.population) for chain in variant.chains if not chain.is_open]
+            name += f" at population {', '.join(counts)}"
+        if account.grades:
+            comparisons.append(
+                Comparison(source=name, kind="exact", network=variant, grades=account.grades)
             )
-            blocks.append(
-                Comparison(
-                    source, kind_of(stored.algorithm, truth.network), truth.network, account.grades
-                )
+        found_conventions += conventions(account, tolerance)
+        if _is_mostly_rounding(account) and not tolerance.as_printed:
+            notes.append(
+                "most findings are within one unit of their last printed digit; "
+                "--as-printed allows that"
             )
-            if blocks[-1].kind != "exact":
-                excuse = Ungraded(
-                    f"results of {stored.algorithm}",
-                    "not known to be exact, so their error is no finding",
-                )
-                account = replace(account, grades=[], ungraded=[*account.ungraded, excuse])
-            coverage.add(account, is_new_model=stored.step not in graded_steps)
-            graded_steps |= {stored.step} if account.grades else set()
-            notes += (
-                known_defects(stored.algorithm, account, truth, **limits)
-                if account.findings
-                else []
-            )
+    comparisons.sort(key=lambda comparison: comparison.network.population)
     return Check(
-        [block for block in blocks if block.grades], coverage, notes=list(dict.fromkeys(notes))
+        blocks=comparisons,
+        coverage=coverage,
+        conventions=list(dict.fromkeys(found_conventions)),
+        notes=list(dict.fromkeys(notes)),
     )
+
+
+def _is_mostly_rounding(account: Account) -> bool:
+    """Whether over half of the findings are right as far as they are printed."""
+    printed = [grade for grade in account.findings if grade.unit and grade.digits > 0]
+    near = sum(grade.is_within(grade.unit) for grade in printed)
+    return 2 * near > len(account.findings)
+
+
+def _replay_command(
+    model: object, results: object, *, rtol: float | None, as_printed: bool
+) -> str | None:
+    """The shell command that repeats the check, if all that it read came from files."""
+    words = ["qnverify", "check"]
+    inputs = [model] if results is None else [model, results]
+    for path in inputs:
+        if not isinstance(path, str | os.PathLike):
+            return None
+        words.append(os.fspath(path))
+    if as_printed:
+        words.append("--as-printed")
+    elif rtol is not None:
+        words += ["--rtol", repr(rtol)]
+    return shlex.join(words)

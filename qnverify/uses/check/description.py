@@ -35,13 +35,14 @@ if TYPE_CHECKING:
     from qnverify.uses.check.report import Check, Comparison
 
 _MOST_IN_TEXT = 40
-"""Findings in all."""
+"""The most findings that the text lists, from all sources together."""
 _MOST_ON_PAGE = 500
-"""Findings of each source."""
+"""The most findings that the page lists from each source."""
 _MOST_BARS = 24
 
 
 def describe(report: "Check") -> Document:
+    """The plot, the summary, the notes, the findings and the coverage of a check."""
     blocks: list[Block] = [_plot(report)]
     blocks.append(Section([_summary(report), Only("page", replay_blocks(report.replay))]))
     blocks += note_sections([*report.conventions, *report.notes])
@@ -76,6 +77,7 @@ def _errors(grade: Grade) -> list[str]:
 
 
 def _summary(report: "Check") -> Table:
+    """A row for each source of numbers, with its worst error."""
     rows = []
     for comparison in report.blocks:
         outcome = counted(len(comparison.findings), "finding")
@@ -88,7 +90,7 @@ def _summary(report: "Check") -> Table:
 
 
 def _findings(comparison: "Comparison", room: int) -> Block:
-    """Text has `room` for so many more of them."""
+    """One source's findings, worst first. The text shows at most `room` of them."""
     findings = sorted(comparison.findings, key=lambda grade: grade.digits)
     on_page: list[Block] = []
     if len(findings) > _MOST_ON_PAGE:
@@ -111,14 +113,15 @@ def _table(findings: Sequence[Grade]) -> Table:
 
 
 def _plot(report: "Check") -> CurvePlot | BarPlot:
-    """Against population if the results have several, and otherwise a bar for each number."""
+    """The correct digits: against population if the results have several, and else as bars."""
     dots: dict[str, list[tuple[int, float]]] = {}
     bars = []
     for comparison in report.blocks:
         for grade in comparison.grades:
             digits = shown_digits(grade.digits, 17)
             dots.setdefault(grade.measure.name, []).append((comparison.network.population, digits))
-            bars.append(Bar(str(grade.measure), digits, grade.passes or comparison.kind != "exact"))
+            passes = grade.passes or comparison.kind != "exact"
+            bars.append(Bar(str(grade.measure), digits, passes))
     if len({comparison.network.population for comparison in report.blocks}) > 1:
         caption = "Each number, at the population of its model."
         return CurvePlot(caption, "population", dots=dots, required=report.required_digits)
@@ -132,7 +135,7 @@ def _plot(report: "Check") -> CurvePlot | BarPlot:
 
 
 def _suite(report: "Check", headline: str) -> Suite:
-    """A case for each source of numbers."""
+    """The JUnit suite, with a case for each source of numbers."""
     cases = []
     for comparison in report.blocks:
         findings = comparison.findings

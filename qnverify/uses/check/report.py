@@ -23,56 +23,80 @@ class Comparison:
 
     @property
     def findings(self) -> list[Grade]:
-        return [grade for grade in self.grades if not grade.passes] if self.kind == "exact" else []
+        """The grades that fail, if the source is meant to be exact."""
+        if self.kind != "exact":
+            return []
+        return [grade for grade in self.grades if not grade.passes]
 
     @property
     def correct_digits(self) -> float:
-        """Of the worst number, up to 17."""
+        """The correct digits of the worst number, up to 17."""
         return shown_digits(min((grade.digits for grade in self.grades), default=0), 17)
 
     def to_dict(self) -> dict[str, Any]:
-        counts = {"compared": len(self.grades), "findings": len(self.findings)}
+        """Its entry in the report's JSON."""
         return {
             "source": self.source,
             "kind": self.kind,
-            **counts,
+            "compared": len(self.grades),
+            "findings": len(self.findings),
             "correct_digits": self.correct_digits,
         }
 
 
 @dataclass(frozen=True)
 class Check(GradingReport):
+    """The report of `check`.
+
+    Attributes
+    ----------
+    blocks
+        A `Comparison` for each source of numbers and each model.
+    coverage
+        What was graded, and what was given but not graded.
+    conventions
+        Sentences about measures that are off throughout by a factor, such as the visit ratio.
+    notes
+        How a table's columns were read, and what else may explain the findings.
+    required_digits
+        The tolerance as a number of digits, unless it is zero or goes by the printed digits.
+    replay
+        The shell command that repeats the check, if there is one.
+    """
+
     blocks: list[Comparison]
     coverage: Coverage
     conventions: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     required_digits: float | None = None
     replay: str | None = None
-    """The command, if there is one."""
 
     @property
     def compared(self) -> int:
+        """How many numbers were held against the truth."""
         return sum(len(block.grades) for block in self.blocks)
 
     @property
     def findings(self) -> list[Grade]:
+        """The grades of the numbers that are wrong."""
         return [grade for block in self.blocks for grade in block.findings]
 
     @property
     def passed(self) -> bool:
+        """Whether there is no finding and, under `strict`, nothing was left ungraded."""
         return not self.findings and not self.coverage.falls_short
 
     def to_dict(self) -> dict[str, Any]:
+        """The report as plain data, as `--json` prints it."""
+        findings = []
+        for block in self.blocks:
+            findings += [{**grade.to_dict(), "source": block.source} for grade in block.findings]
         return {
             "format": 1,
             "passed": self.passed,
             "compared": self.compared,
             **self.coverage.to_dict(),
-            "findings": [
-                {**g.to_dict(), "source": block.source}
-                for block in self.blocks
-                for g in block.findings
-            ],
+            "findings": findings,
             "conventions": self.conventions,
             "notes": self.notes,
             "blocks": [block.to_dict() for block in self.blocks],

@@ -1,110 +1,118 @@
-"""The results stored in a JMVA file: their conventions, and the known defects that explain a finding."""
+"""The results stored in a JMVA file, graded by JMVA's own conventions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from qnverify.evidence.accounting import Account
-from qnverify.evidence.grading import Grade, agreeing_digits
+from qnverify.evidence.accounting import Coverage, account_for_solver
+from qnverify.evidence.grading import Tolerance
 from qnverify.evidence.reference import quick_reference
-from qnverify.evidence.truth import Truth, exact_sum
-from qnverify.model.editing import by_visits
+from qnverify.evidence.truth import Truth, digits_needed
+from qnverify.formats.claims import Ungraded
+from qnverify.formats.models import Model, opened_model
 from qnverify.model.fields import plain_key
 from qnverify.model.measures import Measure
 from qnverify.model.network import Network
-from qnverify.model.parts import numeric
+from qnverify.model.numbers import short_text
 from qnverify.running.errors import InputError
+from qnverify.uses.check.defects import known_defects, probability_not_empty
+from qnverify.uses.check.report import Check, Comparison
+
+if TYPE_CHECKING:
+    from qnverify.formats.jmva.results import StoredResults
 
 _EXACT = ("mva", "mixed_mva", "recal", "comom", "mom", "tree_mva")
-_LISTED = ("distribution", "distribution_tail")
-_TRUNCATING = ("recal", "comom", "mom")
 
 
-def kind_of(algorithm: str, network: Network) -> str:
-    """`exact`, `approximation` or `simulation`."""
+def check_stored(
+    model: Model,
+    tolerance: Tolerance,
+    *,
+    ignore: Iterable[str],
+    strict: bool,
+    encoding: str | None,
+    limits: dict[str, Any],
+) -> Check:
+    """Grade the results that `model` holds. It must be a JMVA file."""
+    from qnverify.formats.jmva.reading import JmvaFile
+    from qnverify.formats.jmva.results import stored_results
+
+    missing = InputError("give the results to grade; only a JMVA file holds its own")
+    if isinstance(model, Network | Mapping):
+        raise missing
+    with opened_model(model, encoding) as (kind, text):
+        if kind != "jmva":
+            raise missing
+        results = list(stored_results(JmvaFile(text), ignore))
+        return _grade(results, tolerance, Coverage(strict), limits)
+
+
+def _grade(
+    results: "list[StoredResults]", tolerance: Tolerance, coverage: Coverage, limits: dict[str, Any]
+) -> Check:
+    """Compare each algorithm's numbers at each step of a sweep with that step's truth."""
+    claims = [claim for stored in results for claim in stored.given.claims]
+    digits = digits_needed(claims, tolerance)
+    truths: dict[Fraction | None, Truth] = {}
+    graded_steps = set()
+    comparisons = []
+    notes: list[str] = []
+    for stored in results:
+        if stored.step not in truths:
+            truths[stored.step] = _jmva_truth(stored.network, digits, limits)
+        truth = truths[stored.step]
+        account = account_for_solver(stored.given, truth.network, tolerance, truth)
+        source = stored.algorithm
+        if stored.step is not None:
+            source += f" at {short_text(stored.step)}"
+        kind = _kind_of(stored.algorithm, truth.network)
+        if account.grades:
+            comparisons.append(
+                Comparison(source=source, kind=kind, network=truth.network, grades=account.grades)
+            )
+        if kind != "exact":
+            excuse = Ungraded(
+                f"results of {stored.algorithm}",
+                "not known to be exact, so their error is no finding",
+            )
+            account = replace(account, grades=[], ungraded=[*account.ungraded, excuse])
+        coverage.add(account, is_new_model=stored.step not in graded_steps)
+        if account.grades:
+            graded_steps.add(stored.step)
+        if account.findings:
+            notes += known_defects(stored.algorithm, account, truth, **limits)
+    return Check(blocks=comparisons, coverage=coverage, notes=list(dict.fromkeys(notes)))
+
+
+def _kind_of(algorithm: str, network: Network) -> str:
+    """What a JMVA algorithm is on this network: `exact`, `approximation` or `simulation`."""
     if algorithm == "simulation":
         return "simulation"
     # JMVA approximates several servers in a closed or mixed model even under the name MVA.
-    approximated = network.population and any(station.servers > 1 for station in network.stations)
-    return "approximation" if approximated or plain_key(algorithm) not in _EXACT else "exact"
+    if network.population and any(station.servers > 1 for station in network.stations):
+        return "approximation"
+    return "exact" if plain_key(algorithm) in _EXACT else "approximation"
 
 
-def jmva_truth(network: Network, digits: int | None, **limits: Any) -> Truth:
-    """Utilization is not divided by the servers, and with one class at an ldstation it is P(not empty)."""
+def _jmva_truth(network: Network, digits: int | None, limits: dict[str, Any]) -> Truth:
+    """The true measures as JMVA defines them.
+
+    Utilization is not divided by the servers, and with one class at an ldstation it is
+    P(not empty). A chain with no throughput has a residence time of zero everywhere.
+    """
     has_rates = len(network.chains) == 1 and any(station.rates for station in network.stations)
     reference = quick_reference(network, digits, distributions=has_rates, **limits)
     values = dict(reference.values)
     for chain in network.chains:
-        flow = values[Measure("throughput", chain.name)]
+        throughput = values[Measure("throughput", chain.name)]
         for name in chain.visits:
-            busy = flow * network.demand(name, chain.name)
             if has_rates and network.station(name).rates:
-                busy = _not_empty(values, name)
-            values[Measure("utilization", chain.name, name)] = busy
-        for station in network.stations if not flow else ():
-            values[Measure("residence_time", chain.name, station.name)] = Fraction(0)
+                utilization = probability_not_empty(values, name)
+            else:
+                utilization = throughput * network.demand(name, chain.name)
+            values[Measure("utilization", chain.name, name)] = utilization
+        if not throughput:
+            for station in network.stations:
+                values[Measure("residence_time", chain.name, station.name)] = Fraction(0)
     return Truth(network, values, reference.digits)
-
-
-def _not_empty(values: Any, station: str) -> Fraction:
-    """A sum, since a ball's digits would cancel in 1 - P(0)."""
-    return exact_sum(
-        p for m, p in values.items() if m.station == station and m.name in _LISTED and m.item != 0
-    )
-
-
-def known_defects(algorithm: str, account: Account, truth: Truth, **limits: Any) -> Iterator[str]:
-    """Each is named only if it gives the stored number."""
-    network, name = account.network, plain_key(algorithm)
-    if name in _TRUNCATING and any(
-        _is_truncated(account, scale, limits) for scale in (10**5, 10**6)
-    ):
-        yield "JMVA's RECAL, CoMoM and MoM cut each demand to five or six decimals, which gives these numbers"
-    for grade in account.findings:
-        measure, station = (
-            grade.measure,
-            grade.measure.station and network.station(grade.measure.station),
-        )
-        if not station or station.is_queue:
-            continue
-        if measure.name == "residence_time" and _is_near(
-            grade, numeric(station.time(measure.chain or ""))
-        ):
-            yield "JMVA has stored a delay's service time as its residence time, without the visits"
-        if measure.name == "utilization" and _is_near(
-            grade, _not_empty(truth.values, station.name)
-        ):
-            yield "JMVA has stored the probability that a delay is not empty as its utilization"
-    has_visits = any(e != 1 for chain in network.chains for e in chain.visits.values())
-    is_dependent = len(network.chains) > 1 and any(station.rates for station in network.stations)
-    if (
-        has_visits
-        and is_dependent
-        and any(g.measure.name == "throughput" and g.digits < 3 for g in account.findings)
-    ):
-        yield "JMVA's load-dependent MVA for several classes is known to give wrong throughputs where visits are not 1"
-
-
-def _is_near(grade: Grade, value: Fraction) -> bool:
-    return agreeing_digits(grade.got, value) > 9
-
-
-def _is_truncated(account: Account, scale: int, limits: dict[str, Any]) -> bool:
-    """Whether the model with its demands cut has queue lengths and throughputs ten times nearer to those stored."""
-    network, model = account.network, by_visits(account.network)
-    for entry in model["stations"]:
-        entry["service_time"] = {
-            chain.name: Fraction(int(network.demand(entry["name"], chain.name) * scale), scale)
-            / numeric(e)
-            for chain in network.chains
-            if (e := chain.visits.get(entry["name"]))
-        }
-    wrong = [
-        grade for grade in account.findings if grade.measure.name in ("throughput", "queue_length")
-    ]
-    try:
-        values = quick_reference(Network.from_dict(model), **limits).values if wrong else {}
-    except InputError:
-        return False
-    nearer = (agreeing_digits(grade.got, values.get(grade.measure, Fraction(0))) for grade in wrong)
-    return bool(wrong) and min(nearer) > min(grade.digits for grade in wrong) + 1
