@@ -1,59 +1,58 @@
-"""Write a vector file: cases go to a journal as they come, and the file appears only when it is whole."""
+"""`vectors`: cases go to a journal as they come, and the file appears only when it is whole."""
 
 import hashlib
 import json
 import os
 import re
-import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 from qnverify.documents.described import Described
 from qnverify.documents.document import Document, counted
 from qnverify.formats.files import PathLike, label, naming, require_writable, writing
 from qnverify.formats.models import Model, as_network, load_sweep
-from qnverify.formats.tables.writing import cell_text, csv_text
 from qnverify.model.network import Network
-from qnverify.model.solution import flatten
 from qnverify.running.budget import deadline
 from qnverify.running.calling import checked
-from qnverify.running.errors import InputError, LimitError, ModelWarning, UnsupportedError, quoted
+from qnverify.running.errors import InputError, LimitError, UnsupportedError, quoted
 from qnverify.running.limits import Limits, Progress
 from qnverify.searching.families import FAMILIES, family_names
-from qnverify.searching.flags import FLAGS
 from qnverify.searching.shrinking import digest
 from qnverify.searching.workers import Workers
 from qnverify.uses.vectors.cases import generated_case, make_case
+from qnverify.uses.vectors.forms import write_csv, write_json
+from qnverify.uses.vectors.journal import kept_cases, resume
 from qnverify.uses.vectors.reading import FORMAT
-from qnverify.uses.vectors.sweeps import Sweep, in_binary64
+from qnverify.uses.vectors.rounding import in_binary64
+from qnverify.uses.vectors.sweeps import Sweep
 from qnverify.version import __version__
 
 MAX_CASES = 10**7
-_ARRAYS = ("populations", "think_times", "demands", "servers", "rates", "arrival_rates")
-_COLUMNS = (
-    "id",
-    "flags",
-    "evidence",
-    *_ARRAYS,
-    "measure",
-    "chain",
-    "station",
-    "item",
-    "exact",
-    "expected",
-    "binary64",
-    "max_populations",
-)
+_HEAD = {"format": FORMAT, "generator": f"qnverify {__version__}"}
+
 Task = Callable[[], dict[str, Any]]
+"""A call that computes one case, or gives under `left_out` the reason why it cannot."""
 
 
 @dataclass(frozen=True)
 class Written(Described):
-    """`cases` are in the file. `resumed` of the models came from an interrupted run, and `left_out` are not in it."""
+    """What `vectors` wrote.
+
+    Attributes
+    ----------
+    path
+        The file.
+    cases
+        How many cases it holds.
+    resumed
+        How many of the models had been done by an interrupted run.
+    left_out
+        How many of the models are not in the file.
+    """
 
     path: Path
     cases: int
@@ -61,6 +60,7 @@ class Written(Described):
     left_out: int
 
     def to_dict(self) -> dict[str, Any]:
+        """The same as plain data, as `--json` prints it."""
         return {"format": 1, **vars(self), "path": str(self.path)}
 
     def _document(self) -> Document:
@@ -72,56 +72,21 @@ class Written(Described):
         return Document([], headline=f"{', '.join(parts)}.")
 
 
-def _own_case(network: Network, stem: str, limits: dict[str, Any]) -> dict[str, Any]:
-    try:
-        with naming(stem):
-            rounded = in_binary64(network)
-        return make_case(
-            rounded, stem, frozenset(["rounded-inputs"] * (rounded is not network)), **limits
-        )
-    except (UnsupportedError, LimitError) as error:
-        return {"left_out": f"{stem}: {error}"}
+@dataclass(frozen=True)
+class _Work:
+    """The `count` tasks of one file, which are made only as they are taken."""
 
+    tasks: Iterator[Task]
+    count: int
+    head: dict[str, Any]
+    """What a JSON file says before its cases."""
+    arguments: Any
+    """Whatever else decides the cases, as plain data."""
 
-def _perform(task: Task) -> str:
-    return json.dumps(task(), separators=(",", ":"), allow_nan=False)
-
-
-def _own_tasks(
-    models: Iterable[Model], sweep: Sweep | None, limits: dict[str, Any]
-) -> tuple[Iterator[Task], int, list[str]]:
-    bases: list[tuple[str, Network]] = []
-    for given in models:
-        model = given if isinstance(given, str | os.PathLike) else as_network(given)
-        stem = (
-            "model"
-            if isinstance(model, Network)
-            else Path(label(model).removeprefix("example:")).stem
-        )
-        with deadline(Limits.of(**limits).seconds):
-            steps = (
-                [model]
-                if isinstance(model, Network)
-                else [step.network for step in load_sweep(model)]
-            )
-        bases += [
-            (re.sub(r"[^A-Za-z0-9]+", "-", stem).strip("-") or "model", network)
-            for network in steps
-        ]
-    variants = (
-        (stem, variant)
-        for stem, base in bases
-        for variant in (sweep.networks(base) if sweep else [base])
-    )
-    tasks = (
-        partial(_own_case, network, f"{stem}-{number}", limits)
-        for number, (stem, network) in enumerate(variants)
-    )
-    return (
-        tasks,
-        len(bases) * (sweep.length if sweep else 1),
-        [stem + digest(network) for stem, network in bases],
-    )
+    @property
+    def signature(self) -> str:
+        """A hash that tells whether a journal belongs to this work."""
+        return hashlib.sha256(json.dumps([self.head, self.arguments]).encode()).hexdigest()
 
 
 @checked(family="families", model="models")
@@ -139,133 +104,182 @@ def vectors(
     max_seconds: float | None = None,
     progress: Progress | None = None,
 ) -> Written:
-    """Write `count` cases from the `families`, or the cases of your own `models`, as JSON or (for `.csv`) CSV.
+    """Write a file of models and their true measures, as test data for other projects.
 
-    The same arguments give the same bytes, whatever the workers. Called again after an interruption, it
-    goes on where it stopped.
+    A case is written only if two independent methods agree on it. The same arguments give the same
+    bytes, whatever the workers. Called again after an interruption, it goes on where it stopped.
+
+    Parameters
+    ----------
+    output
+        The file: JSON, or a flat table if its name ends in `.csv`.
+    families
+        The families of generated models, such as `single-chain`, taken in turn. By default all.
+    count
+        The number of cases from the families, in all.
+    seed
+        Of the generated models.
+    models
+        Your own model or models, in place of the families. One whose numbers are not exactly
+        binary64 is rounded, and one that two methods do not reach is left out with a warning.
+    sweep
+        `NAME.KEY=VALUES`, for a case of each of your models at each value, such as
+        `users.population=1:50` or `cpu.service_time=0.5,1,2`.
+    jobs
+        The number of worker processes. By default one for each core.
+    scheduler
+        The address of a Dask scheduler, whose workers are used instead.
+    max_memory
+        For each of your own models: bytes, or text such as `500MB`. By default 4 GiB.
+    max_seconds
+        For each of your own models. By default 300.
+    progress
+        Called with a description, the cases done and the cases in all.
+
+    Returns
+    -------
+    Written
+        The `path`, and the numbers of `cases` written, of models `resumed` and of those `left_out`.
+
+    Raises
+    ------
+    LimitError
+        If no case was confirmed, in which event nothing is written.
+
+    One customer with demands of 1 and 3 goes round once in 4 units of time:
+
+    >>> import json, pathlib, tempfile, qnverify
+    >>> network = qnverify.Network.from_demands([1], [[1], [3]])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     written = qnverify.vectors(pathlib.Path(folder, "cases.json"), models=network, jobs=1)
+    ...     cases = json.loads(written.path.read_text())["cases"]
+    >>> written.cases, cases[0]["throughput"]
+    (1, [0.25])
     """
-    path, models = (
-        Path(output),
-        [models] if isinstance(models, Network | Mapping | str | os.PathLike) else list(models),
-    )
+    path = Path(output)
+    if isinstance(models, Network | Mapping | str | os.PathLike):
+        models = [models]
+    own_models = list(models)
     require_writable(path)
     if not 1 <= count <= MAX_CASES:
         raise InputError(f"count: must be from 1 to {MAX_CASES:,}, found {quoted(count)}")
-    if (families and models) or (sweep and not models):
+    if (families and own_models) or (sweep and not own_models):
         raise InputError("give families, or your own models with an optional sweep")
-    head: dict[str, Any] = {"format": FORMAT, "generator": f"qnverify {__version__}"}
-    if models:
+    if own_models:
         limits = {"max_memory": max_memory, "max_seconds": max_seconds}
-        tasks, count, sources = _own_tasks(models, Sweep.of(sweep) if sweep else None, limits)
-        job: Any = [sources, sweep, limits]
+        work = _own_work(own_models, sweep, limits)
     else:
-        names = family_names(families or FAMILIES)
-        tasks = (
-            partial(generated_case, names[at % len(names)], seed, at // len(names))
-            for at in range(count)
-        )
-        head, job = head | {"seed": seed, "families": names}, count
-    signature = hashlib.sha256(json.dumps([head, job]).encode()).hexdigest()
+        work = _generated_work(family_names(families or FAMILIES), count=count, seed=seed)
+
     journal = path.with_name(f".{path.name}.partial")
+    resumed = _fill_journal(journal, work, jobs=jobs, scheduler=scheduler, progress=progress)
+    cases = _write_from_journal(path, journal, work.head)
+    return Written(path=path, cases=cases, resumed=resumed, left_out=work.count - cases)
+
+
+def _generated_work(families: Sequence[str], *, count: int, seed: int) -> _Work:
+    """The work for `count` generated cases, from each family in turn."""
+
+    def tasks() -> Iterator[Task]:
+        for index in range(count):
+            number, turn = divmod(index, len(families))
+            yield partial(generated_case, families[turn], seed, number)
+
+    head = {**_HEAD, "seed": seed, "families": families}
+    return _Work(tasks=tasks(), count=count, head=head, arguments=count)
+
+
+def _own_work(models: list[Model], sweep_text: str | None, limits: dict[str, Any]) -> _Work:
+    """The work for a user's models, each at every value of the sweep if there is one."""
+    sweep = Sweep.of(sweep_text) if sweep_text else None
+    bases = []
+    for model in models:
+        bases += _named_networks(model, limits)
+
+    def variants() -> Iterator[tuple[str, Network]]:
+        for stem, base in bases:
+            networks = sweep.networks(base) if sweep else [base]
+            for network in networks:
+                yield stem, network
+
+    tasks = (
+        partial(_own_case, network, f"{stem}-{number}", limits)
+        for number, (stem, network) in enumerate(variants())
+    )
+    count = len(bases) * sweep.length if sweep else len(bases)
+    sources = [stem + digest(network) for stem, network in bases]
+    return _Work(tasks=tasks, count=count, head=_HEAD, arguments=[sources, sweep_text, limits])
+
+
+def _named_networks(model: Model, limits: dict[str, Any]) -> list[tuple[str, Network]]:
+    """A model's networks, each with the stem of its cases' ids. A file may hold a whole sweep."""
+    source = model if isinstance(model, str | os.PathLike) else as_network(model)
+    seconds = Limits.of(**limits).seconds
+    if isinstance(source, Network):
+        return [("model", source)]
+    file_stem = Path(label(source).removeprefix("example:")).stem
+    stem = re.sub(r"[^A-Za-z0-9]+", "-", file_stem).strip("-") or "model"
+    with deadline(seconds):
+        return [(stem, step.network) for step in load_sweep(source)]
+
+
+def _own_case(network: Network, stem: str, limits: dict[str, Any]) -> dict[str, Any]:
+    """The case for a user's network, or the reason why it is left out."""
     try:
-        resumed = _resume(journal, signature)
+        with naming(stem):
+            rounded = in_binary64(network)
+        flags = [] if rounded is network else ["rounded-inputs"]
+        return make_case(rounded, stem, frozenset(flags), **limits)
+    except (UnsupportedError, LimitError) as error:
+        return {"left_out": f"{stem}: {error}"}
+
+
+def _perform(task: Task) -> str:
+    """Run a task in a worker, and give its line of the journal."""
+    return json.dumps(task(), separators=(",", ":"), allow_nan=False)
+
+
+def _fill_journal(
+    journal: Path,
+    work: _Work,
+    *,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> int:
+    """Compute the cases that the journal lacks, and return how many it had before."""
+    try:
+        resumed = resume(journal, work.signature)
+        remaining = islice(work.tasks, resumed, None)
         with (
-            journal.open("a", encoding="ascii", newline="") as log,
+            journal.open("a", encoding="ascii", newline="") as file,
             Workers(jobs, scheduler) as workers,
         ):
-            for done, line in enumerate(
-                workers.map(_perform, islice(tasks, resumed, None)), resumed + 1
-            ):
-                print(line, file=log, flush=True)
+            for done, line in enumerate(workers.map(_perform, remaining), resumed + 1):
+                print(line, file=file, flush=True)
                 if progress:
-                    progress("computing cases", done, count)
+                    progress("computing cases", done, work.count)
     except InputError:
+        # The same arguments would fail again, so there is nothing to resume.
         journal.unlink(missing_ok=True)
         raise
     except OSError as error:
         raise InputError(f"{label(journal)}: cannot write it: {error.strerror}") from None
+    return resumed
+
+
+def _write_from_journal(path: Path, journal: Path, head: dict[str, Any]) -> int:
+    """Write the file, remove the journal, and return the number of cases."""
     try:
         with writing(path) as file:
-            cases = (
-                _write_csv(file, _kept(journal))
-                if path.suffix.lower() == ".csv"
-                else _write_json(file, head, _kept(journal))
-            )
+            if path.suffix.lower() == ".csv":
+                cases = write_csv(file, kept_cases(journal))
+            else:
+                cases = write_json(file, head, kept_cases(journal))
             if not cases:
                 raise LimitError("no case was confirmed by two methods, so nothing was written")
     except LimitError:
         journal.unlink()
         raise
     journal.unlink()
-    return Written(path, cases, resumed, count - cases)
-
-
-def _resume(journal: Path, signature: str) -> int:
-    """The number of whole lines after the signature. A torn last line is cut off."""
-    whole = 0
-    with journal.open("a+b") as file:
-        file.seek(0)
-        if file.readline() not in (signature.encode() + b"\n", signature.encode() + b"\r\n"):
-            file.truncate(0)
-            file.write(signature.encode() + b"\n")
-            return 0
-        end = file.tell()
-        while (line := file.readline()).endswith((b"}\n", b"}\r\n")) and b"\0" not in line:
-            whole, end = whole + 1, file.tell()
-        file.truncate(end)
-    return whole
-
-
-def _kept(journal: Path) -> Iterator[str]:
-    with journal.open(encoding="ascii") as lines:
-        for line in islice(lines, 1, None):
-            if line.startswith('{"left_out"'):
-                warnings.warn(
-                    f"left out {json.loads(line)['left_out']}", ModelWarning, stacklevel=2
-                )
-            else:
-                yield line.rstrip("\n")
-
-
-def _write_json(file: TextIO, head: dict[str, Any], lines: Iterable[str]) -> int:
-    file.write(
-        json.dumps({**head, "flags": FLAGS}, indent=1).removesuffix("\n}") + ',\n "cases": ['
-    )
-    count = 0
-    for count, line in enumerate(lines, 1):
-        file.write(f"{',' if count > 1 else ''}\n{line}")
-    file.write("\n]\n}\n")
-    return count
-
-
-def _write_csv(file: TextIO, lines: Iterable[str]) -> int:
-    """A row for each number. The arrays are JSON in their cells, and `model` is left out."""
-    file.write(csv_text([_COLUMNS]))
-    count = 0
-    for case in map(json.loads, lines):
-        count += 1
-        inputs = [
-            case["id"],
-            " ".join(case["flags"]),
-            "; ".join(case["evidence"]),
-            *(json.dumps(case[key]) for key in _ARRAYS),
-        ]
-        nearest, rows = dict(flatten(case["binary64"])), []
-        for measure, expected in flatten(case["expected"]):
-            names = [cell_text(part) if isinstance(part, str) else part for part in measure]
-            rows.append([*inputs, *names, str(case["exact"]).lower(), expected, nearest[measure]])
-        if log := case["log_normalizing_constant"]:
-            rows.append(
-                [
-                    *inputs,
-                    "log_normalizing_constant",
-                    None,
-                    None,
-                    None,
-                    "false",
-                    log,
-                    repr(float(log)),
-                ]
-            )
-        file.write(csv_text([*row, json.dumps(case.get("max_populations"))] for row in rows))
-    return count
+    return cases
