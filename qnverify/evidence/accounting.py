@@ -11,73 +11,18 @@ from typing import Any
 from qnverify.evidence.grading import LOG_CONSTANT, Grade, Tolerance, to_binary64
 from qnverify.evidence.truth import Truth, digits_needed, exact_sum
 from qnverify.formats.claims import Claim, Given, Ungraded
-from qnverify.model.measures import CONSTANT, LOSS, WAITING
+from qnverify.model.measures import CONSTANT, LOSS, WAITING, Measure
 from qnverify.model.network import Network
 from qnverify.model.numbers import log10
 
 _NEAR_RANGE_END = 290
-"""With G beyond ten to this power either way, a solver's NaN is put down to the range of binary64."""
+"""With |log10 G| beyond this, a solver's NaN is put down to the range of binary64."""
 _SUBNORMAL = -307.6
+"""About log10 of the smallest normal binary64."""
+_SUBNORMAL_SLACK = Fraction(1, 10**316)
+"""The absolute error that is allowed in a subnormal G whose logarithm is right."""
 
-
-@dataclass(frozen=True)
-class Account:
-    """What became of one source's numbers for one model."""
-
-    network: Network
-    grades: list[Grade] = field(default_factory=list)
-    ungraded: list[Ungraded] = field(default_factory=list)
-    ignored: frozenset[str] = frozenset()
-    excused: list[Ungraded] = field(default_factory=list)
-    """What was not graded through no fault of the source's, and so does not count against `strict`."""
-
-    @property
-    def findings(self) -> list[Grade]:
-        return [grade for grade in self.grades if not grade.passes]
-
-
-def account_for(given: Given, truth: Truth, tolerance: Tolerance) -> Account:
-    """Each claim gets a grade or a reason. A null or a NaN for what has no value is no number, and gets neither."""
-    grades, ungraded = [], list(given.ungraded)
-    digits = digits_needed(given.claims, tolerance)
-    filled = {claim.measure for claim in given.claims if claim.blank != "empty"}
-    for claim in given.claims:
-        expected, name = truth.expected(claim, digits), claim.measure.name
-        is_nan = isinstance(claim.value, float) and math.isnan(claim.value)
-        if expected is None:
-            if name == "distribution_tail" and not claim.blank:
-                ungraded.append(
-                    Ungraded(name, "no distribution beside it says where the tail begins")
-                )
-            elif not is_nan:
-                ungraded.append(
-                    Ungraded(
-                        f"{name} where it has no value", _NO_VALUE.get(name, "this model has none")
-                    )
-                )
-        elif claim.blank == "empty":
-            if claim.measure not in filled and not truth.is_absent(claim.measure):
-                ungraded.append(Ungraded(f"empty {name}", "an empty cell claims nothing"))
-        elif claim.blank and claim.measure in (CONSTANT, LOG_CONSTANT):
-            ungraded.append(Ungraded(f"null {name}", "a solver need not compute G"))
-        elif claim.blank and (
-            truth.is_absent(claim.measure) or (name == "distribution_tail" and not expected)
-        ):
-            ungraded.append(
-                Ungraded(f"null {name}", "nobody is ever there, so a result need not have it")
-            )
-        elif grade := tolerance.grade(
-            claim, expected, _tail_slack(claim, given.claims, expected, tolerance)
-        ):
-            grades.append(grade)
-        else:
-            ungraded.append(
-                Ungraded(f"{name} with too few decimals", "it rounds right, but confirms no digit")
-            )
-    return Account(truth.network, grades, ungraded, frozenset(given.ignored))
-
-
-_NO_VALUE = {
+_WHY_NO_VALUE = {
     "utilization": "a delay, and a station with rates, have no utilization",
     "response_time": "no customer of that chain comes there",
     "residence_time": "that chain has no customers",
@@ -89,80 +34,208 @@ _NO_VALUE = {
 }
 
 
+@dataclass(frozen=True)
+class Account:
+    """What became of one source's numbers for one model.
+
+    Attributes
+    ----------
+    grades
+        One for each number that was held against the truth.
+    ungraded
+        What was given and not graded, each with its reason.
+    ignored
+        The names that the user asked to leave out, and that the source has.
+    excused
+        What was not graded through no fault of the source's. It does not count against `strict`.
+    """
+
+    network: Network
+    grades: list[Grade] = field(default_factory=list)
+    ungraded: list[Ungraded] = field(default_factory=list)
+    ignored: frozenset[str] = frozenset()
+    excused: list[Ungraded] = field(default_factory=list)
+
+    @property
+    def findings(self) -> list[Grade]:
+        """The grades that fail."""
+        return [grade for grade in self.grades if not grade.passes]
+
+
+def account_for(given: Given, truth: Truth, tolerance: Tolerance) -> Account:
+    """The account in which each claim has a grade, or a reason why it has none.
+
+    A null or a NaN for what has no value is no number, and gets neither.
+    """
+    grades = []
+    ungraded = list(given.ungraded)
+    digits = digits_needed(given.claims, tolerance)
+    filled = {claim.measure for claim in given.claims if claim.blank != "empty"}
+    for claim in given.claims:
+        expected = truth.expected(claim, digits)
+        outcome: Grade | Ungraded | None
+        if expected is None:
+            outcome = _outcome_without_value(claim)
+        elif claim.blank == "empty":
+            outcome = _outcome_of_empty_cell(claim.measure, filled, truth)
+        elif claim.blank and (reason := _why_null_is_allowed(claim.measure, expected, truth)):
+            outcome = Ungraded(f"null {claim.measure.name}", reason)
+        else:
+            outcome = _outcome_of_number(claim, given.claims, expected, tolerance)
+        if isinstance(outcome, Grade):
+            grades.append(outcome)
+        elif outcome is not None:
+            ungraded.append(outcome)
+    return Account(truth.network, grades, ungraded, frozenset(given.ignored))
+
+
+def _outcome_without_value(claim: Claim) -> Ungraded | None:
+    """Why a claim with no true value is not graded, or `None` if it gives no number either."""
+    name = claim.measure.name
+    if name == "distribution_tail" and not claim.blank:
+        return Ungraded(name, "no distribution beside it says where the tail begins")
+    if isinstance(claim.value, float) and math.isnan(claim.value):
+        return None
+    return Ungraded(f"{name} where it has no value", _WHY_NO_VALUE.get(name, "this model has none"))
+
+
+def _outcome_of_empty_cell(measure: Measure, filled: set[Measure], truth: Truth) -> Ungraded | None:
+    """Why an empty cell is not graded, or `None` if another cell fills it or nobody comes there."""
+    if measure in filled or truth.is_absent(measure):
+        return None
+    return Ungraded(f"empty {measure.name}", "an empty cell claims nothing")
+
+
+def _why_null_is_allowed(measure: Measure, expected: Fraction, truth: Truth) -> str | None:
+    """Why a null is no finding although the measure has a value, or `None` if it is one."""
+    if measure in (CONSTANT, LOG_CONSTANT):
+        return "a solver need not compute G"
+    is_empty_tail = measure.name == "distribution_tail" and not expected
+    if truth.is_absent(measure) or is_empty_tail:
+        return "nobody is ever there, so a result need not have it"
+    return None
+
+
+def _outcome_of_number(
+    claim: Claim, claims: Sequence[Claim], expected: Fraction, tolerance: Tolerance
+) -> Grade | Ungraded:
+    """The grade of one of the `claims`, unless it is printed too coarsely to have one."""
+    slack = _tail_slack(claim, claims, expected, tolerance)
+    grade = tolerance.grade(claim, expected, slack)
+    if grade is None:
+        what = f"{claim.measure.name} with too few decimals"
+        return Ungraded(what, "it rounds right, but confirms no digit")
+    return grade
+
+
 def _tail_slack(
     claim: Claim, claims: Sequence[Claim], expected: Fraction, tolerance: Tolerance
 ) -> Fraction:
-    """A tail is one minus its list, so within the tolerance it may carry the list's own error, and its rounding."""
+    """The absolute error that a distribution's tail may have; zero for any other claim.
+
+    A tail is one minus its list, so within the tolerance it may carry the list's own error, and
+    the rounding of that sum.
+    """
     if claim.after is None:
         return Fraction(0)
-    listed = (
-        c.value
-        for c in claims
-        if c.measure.name == "distribution" and c.measure.station == claim.measure.station
-    )
-    error = abs(1 - expected - exact_sum(value for value in listed if isinstance(value, Fraction)))
-    return min(tolerance.rtol, error + (claim.after + 2) * tolerance.roundoff)
+    listed = []
+    for entry in claims:
+        is_in_list = (
+            entry.measure.name == "distribution" and entry.measure.station == claim.measure.station
+        )
+        if is_in_list and isinstance(entry.value, Fraction):
+            listed.append(entry.value)
+    list_error = abs(1 - expected - exact_sum(listed))
+    rounding = (claim.after + 2) * tolerance.roundoff
+    return min(tolerance.rtol, list_error + rounding)
 
 
 def account_for_solver(
     given: Given, network: Network, tolerance: Tolerance, known: Truth | None = None, **limits: Any
 ) -> Account:
-    """For someone else's numbers, which most likely come from binary64. A `known` truth is used if it is enough."""
+    """The account of someone else's numbers, which most likely come from binary64.
+
+    The `known` truth is used if it has enough digits and entries. Otherwise the network is solved,
+    within the `limits`.
+    """
     if not given.claims:
-        return Account(network, [], given.ungraded, frozenset(given.ignored))
-    is_enough = known and known.has_digits(tolerance) and known.has_entries(given.claims)
-    truth = known if known and is_enough else Truth.of(network, given.claims, tolerance, **limits)
+        return Account(network, ungraded=given.ungraded, ignored=frozenset(given.ignored))
+    if known is not None and known.has_digits(tolerance) and known.has_entries(given.claims):
+        truth = known
+    else:
+        truth = Truth.of(network, given.claims, tolerance, **limits)
     account = account_for(given, truth, tolerance)
-    if tolerance.rounded is not None:
-        account = replace(account, grades=list(map(_in_view_of_underflow, account.grades)))
-    size = log10(truth.values[CONSTANT]) if CONSTANT in truth.values else 0
-    if abs(size) < _NEAR_RANGE_END or tolerance.is_proof:
-        return account
-    excused = tolerance.rounded is not None and any(
-        g.passes for g in account.grades if g.measure == LOG_CONSTANT
-    )
-    return replace(
-        account, grades=[_in_view_of_range(grade, size, excused) for grade in account.grades]
-    )
+
+    grades = account.grades
+    allows_rounding = tolerance.rounded is not None
+    if allows_rounding:
+        grades = [_in_view_of_underflow(grade) for grade in grades]
+    log10_constant = log10(truth.values[CONSTANT]) if CONSTANT in truth.values else 0
+    if abs(log10_constant) >= _NEAR_RANGE_END and not tolerance.is_proof:
+        log_is_right = allows_rounding and any(
+            grade.passes for grade in grades if grade.measure == LOG_CONSTANT
+        )
+        grades = [_in_view_of_range(grade, log10_constant, log_is_right) for grade in grades]
+    return replace(account, grades=grades)
 
 
 def _in_view_of_underflow(grade: Grade) -> Grade:
-    """Below the normal floats, even Erlang's stable recursion stalls at the smallest one, or jumps to zero."""
+    """The grade, passed if it is of a loss or waiting probability that is rightly subnormal.
+
+    Below the normal floats, even Erlang's stable recursion stalls at the smallest one, or jumps
+    to zero.
+    """
     is_tiny = grade.measure.name in (LOSS, WAITING) and 0 < grade.expected < sys.float_info.min
-    return (
-        replace(grade, verdict="accurate")
-        if is_tiny and 0 <= grade.got < sys.float_info.min
-        else grade
-    )
+    if is_tiny and 0 <= grade.got < sys.float_info.min:
+        return replace(grade, verdict="accurate")
+    return grade
 
 
-def _in_view_of_range(grade: Grade, size: float, log_is_right: bool) -> Grade:
+def _in_view_of_range(grade: Grade, log10_constant: float, log_is_right: bool) -> Grade:
+    """The grade, with the verdict that it deserves when G is near an end of binary64's range."""
     if grade.passes or grade.is_null:
         return grade
-    if grade.measure == CONSTANT and log_is_right:
+    is_constant = grade.measure == CONSTANT
+    is_subnormal = log10_constant < _SUBNORMAL
+    if is_constant and log_is_right and _is_nearest_binary64(grade, is_subnormal):
         # The solver keeps G as a logarithm, and binary64 can do no better for G itself.
-        if isinstance(grade.got, float):
-            is_nearest = grade.got == to_binary64(grade.expected)
-        else:
-            is_nearest = (
-                size < _SUBNORMAL
-                and grade.got >= 0
-                and abs(grade.got - grade.expected) < Fraction(1, 10**316)
-            )
-        if is_nearest:
-            return replace(grade, verdict="accurate")
-    if (
-        isinstance(grade.got, float)
-        or not grade.got
-        or (grade.measure == CONSTANT and size < _SUBNORMAL)
-    ):
-        return replace(grade, verdict="overflow" if size > 0 else "underflow")
+        return replace(grade, verdict="accurate")
+    is_not_finite = isinstance(grade.got, float)
+    if is_not_finite or not grade.got or (is_constant and is_subnormal):
+        return replace(grade, verdict="overflow" if log10_constant > 0 else "underflow")
     return grade
+
+
+def _is_nearest_binary64(constant: Grade, is_subnormal: bool) -> bool:
+    """Whether a G that misses the tolerance is about as near to the truth as binary64 can come."""
+    if isinstance(constant.got, float):
+        return constant.got == to_binary64(constant.expected)
+    if not is_subnormal or constant.got < 0:
+        return False
+    return abs(constant.got - constant.expected) < _SUBNORMAL_SLACK
 
 
 @dataclass
 class Coverage:
-    """What a whole report held against the truth, and what it did not."""
+    """What a whole report held against the truth, and what it did not.
+
+    Attributes
+    ----------
+    strict
+        Whether anything that is passed over fails the report.
+    graded
+        For each measure, how many of its numbers were graded.
+    passed_over
+        What was given and not graded, and how often.
+    ignored
+        The names that were left out at the user's request.
+    models
+        How many models had a number graded.
+    population, stations, chains, servers
+        The most of each in any of those models.
+    excused
+        Those of `passed_over` that do not count against `strict`.
+    """
 
     strict: bool = False
     graded: Counter[str] = field(default_factory=Counter)
@@ -174,21 +247,23 @@ class Coverage:
     chains: int = 0
     servers: int = 0
     excused: set[Ungraded] = field(default_factory=set)
-    """Those of `passed_over` that do not count against `strict`."""
 
     def add(self, account: Account, *, is_new_model: bool = True) -> None:
+        """Count one more account. Without `is_new_model`, its model is not counted twice."""
         self.graded.update(grade.measure.name for grade in account.grades)
         self.passed_over.update(account.ungraded)
         self.passed_over.update(account.excused)
         self.excused.update(account.excused)
         self.ignored |= account.ignored
-        if account.grades:
-            network = account.network
-            self.models = self.models + 1 if is_new_model else max(self.models, 1)
-            self.population = max(self.population, network.with_sources.population)
-            self.stations = max(self.stations, len(network.stations))
-            self.chains = max(self.chains, len(network.chains))
-            self.servers = max(self.servers, *(station.servers for station in network.stations))
+        if not account.grades:
+            return
+        network = account.network
+        if is_new_model or not self.models:
+            self.models += 1
+        self.population = max(self.population, network.with_sources.population)
+        self.stations = max(self.stations, len(network.stations))
+        self.chains = max(self.chains, len(network.chains))
+        self.servers = max(self.servers, *(station.servers for station in network.stations))
 
     @property
     def falls_short(self) -> bool:
@@ -197,12 +272,16 @@ class Coverage:
 
     @property
     def ungraded(self) -> list[dict[str, str]]:
-        return [
-            {"what": what, "reason": reason + f" ({count:,} times)" * (count > 1)}
-            for (what, reason), count in self.passed_over.items()
-        ]
+        """`what` was passed over, each with its `reason` and how often that was."""
+        entries = []
+        for (what, reason), count in self.passed_over.items():
+            if count > 1:
+                reason += f" ({count:,} times)"
+            entries.append({"what": what, "reason": reason})
+        return entries
 
     def to_dict(self) -> dict[str, Any]:
+        """The keys that it adds to a report's JSON."""
         scope = {
             "models": self.models,
             "max_population": self.population,

@@ -1,4 +1,7 @@
-"""Whether a whole column of findings follows another convention, such as a factor of the visit ratio."""
+"""Whether a whole column of findings follows another convention, such as a visit ratio's factor.
+
+A column is the grades of one measure: either all the chains' own, or all those at stations.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -15,53 +18,50 @@ _MOST_ORDERS = 40
 """No convention moves a number by more powers of ten than this."""
 
 Factor = Callable[[str, str], Fraction]
-"""A function of a chain and a station."""
+"""A number of the model's, as a function of a chain's name and a station's."""
 
 
 def conventions(account: Account, tolerance: Tolerance) -> list[str]:
-    """For each column that fails, the one factor that would make all of it pass, if there is one."""
+    """A note for each failing column that one factor would make pass."""
     columns = defaultdict(list)
     for grade in account.grades:
         if not grade.measure.name.startswith("total"):
-            columns[grade.measure.name, grade.measure.station is None].append(grade)
-    found = []
-    for (name, of_chains), grades in columns.items():
+            is_of_chains = grade.measure.station is None
+            columns[grade.measure.name, is_of_chains].append(grade)
+    notes = []
+    for (name, is_of_chains), grades in columns.items():
         column = scalable(grades)
         if all(grade.passes for grade in column):
             continue
         named = named_factors(column, account.network, tolerance)
         factor = named[0] if named else constant_factor(column, tolerance)
         if factor:
-            owner = "the chains'" if of_chains else "the stations'"
-            found.append(
+            owner = "the chains'" if is_of_chains else "the stations'"
+            notes.append(
                 f"{owner} {name} is the true value {factor} throughout: a convention, not rounding"
             )
-    return found
+    return notes
 
 
 def scalable(grades: Sequence[Grade]) -> list[Grade]:
-    """The grades of one measure that a factor would change, or none if no factor could give one of them."""
-    if any(not grade.expected and not grade.passes for grade in grades):
+    """Those of one measure's grades that a factor would change; none if one defies every factor."""
+    has_wrong_zero = any(not grade.expected and not grade.passes for grade in grades)
+    if has_wrong_zero:
         return []
     column = [grade for grade in grades if grade.measure.chain is not None and grade.expected]
     for grade in column:
-        if (
-            isinstance(grade.got, float)
-            or abs(log10(grade.got) - log10(grade.expected)) > _MOST_ORDERS
-        ):
+        if isinstance(grade.got, float):
+            return []
+        if abs(log10(grade.got) - log10(grade.expected)) > _MOST_ORDERS:
             return []
     return column
 
 
 def named_factors(column: Sequence[Grade], network: Network, tolerance: Tolerance) -> list[str]:
-    """The model's own numbers that turn each true value of a `scalable` column into the given one."""
+    """The model's own numbers that turn each true value of a `scalable` column into the given one.
 
-    @cache
-    def visits(chain: str, station: str) -> Fraction:
-        return numeric(network.visits(chain).get(station, Fraction(1)))
-
-    def visits_at(station: str) -> Factor:
-        return lambda chain, _: visits(chain, station)
+    Each is in words, such as "times the visit ratio".
+    """
 
     def explains(factor: Factor, power: int) -> bool:
         for grade in column:
@@ -70,43 +70,62 @@ def named_factors(column: Sequence[Grade], network: Network, tolerance: Toleranc
                 return False
         return True
 
-    factors: dict[str, Factor] = {}
-    if column[0].measure.station is None:
-        for station in network.stations:
-            factors[f"the visit ratio at {station.name}"] = visits_at(station.name)
-    else:
-        factors["the visit ratio"] = visits
-        factors["the number of servers"] = lambda _, station: Fraction(
-            network.station(station).servers
-        )
-    return [
-        f"{verb} {name}"
-        for name, factor in factors.items()
-        for verb, power in (("times", 1), ("divided by", -1))
-        if explains(factor, power)
-    ]
+    factors = _usual_factors(network, is_of_chains=column[0].measure.station is None)
+    found = []
+    for name, factor in factors.items():
+        if explains(factor, 1):
+            found.append(f"times {name}")
+        if explains(factor, -1):
+            found.append(f"divided by {name}")
+    return found
+
+
+def _usual_factors(network: Network, *, is_of_chains: bool) -> dict[str, Factor]:
+    """By name, the factors in which conventions differ, for the chains' or the stations' means."""
+
+    @cache
+    def visits(chain: str, station: str) -> Fraction:
+        return numeric(network.visits(chain).get(station, Fraction(1)))
+
+    def visits_at(station: str) -> Factor:
+        return lambda chain, _: visits(chain, station)
+
+    def servers(_: str, station: str) -> Fraction:
+        return Fraction(network.station(station).servers)
+
+    if is_of_chains:
+        names = [station.name for station in network.stations]
+        return {f"the visit ratio at {name}": visits_at(name) for name in names}
+    return {"the visit ratio": visits, "the number of servers": servers}
 
 
 def _slack(grade: Grade, tolerance: Tolerance) -> Fraction:
+    """How far a given number may be from the scaled truth."""
     relative = tolerance.rtol * abs(Fraction(grade.got))
     return max(grade.unit, relative) if tolerance.as_printed else relative
 
 
 def constant_factor(column: Sequence[Grade], tolerance: Tolerance) -> str | None:
-    """The one number that turns each true value of a `scalable` column into the given one."""
+    """In words, the number that turns each true value of a `scalable` column into the given one."""
     # One number is always off by some factor.
     if len(column) < 2:
         return None
-    low = max((Fraction(grade.got) - _slack(grade, tolerance)) / grade.expected for grade in column)
-    high = min(
-        (Fraction(grade.got) + _slack(grade, tolerance)) / grade.expected for grade in column
-    )
+    # Each grade allows the factors (got +- slack) / expected, and all of them allow [low, high].
+    lows = []
+    highs = []
+    for grade in column:
+        slack = _slack(grade, tolerance)
+        lows.append((Fraction(grade.got) - slack) / grade.expected)
+        highs.append((Fraction(grade.got) + slack) / grade.expected)
+    low, high = max(lows), min(highs)
+    if not 0 < low <= high:
+        return None
     middle = (low + high) / 2
     # A factor near one is an error and not a convention.
-    if not 0 < low <= high or abs(middle - 1) < Fraction(1, 100):
+    if abs(middle - 1) < Fraction(1, 100):
         return None
-    for most in (1, 1000, 10**6):
-        simple = middle.limit_denominator(most)
+    for largest_denominator in (1, 1000, 10**6):
+        simple = middle.limit_denominator(largest_denominator)
         if low <= simple <= high:
             return f"times the constant factor {short_text(simple)}"
     return f"times the constant factor {decimal_text(middle, 7, trim=True)}"

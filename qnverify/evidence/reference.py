@@ -19,7 +19,17 @@ QUICK_EXACT_SECONDS = 0.01
 
 @dataclass(frozen=True)
 class Reference:
-    """`values` are exact if `digits` is `None`, and otherwise proved to that many significant digits."""
+    """A solution that is taken for the truth.
+
+    Attributes
+    ----------
+    solution, arithmetic
+        The solution as it was computed, and the arithmetic of its numbers.
+    values
+        Each of its measures as a fraction.
+    digits
+        The significant digits to which the values are proved, or `None` if they are exact.
+    """
 
     solution: Solution
     arithmetic: Arithmetic[Any]
@@ -28,11 +38,10 @@ class Reference:
 
     @classmethod
     def of(cls, solution: Solution, request: Request) -> "Reference":
-        values = {
-            measure: Fraction(request.arithmetic.value(value))
-            for measure, value in solution.items()
-        }
-        return cls(solution, request.arithmetic, values, request.arithmetic.proved_digits)
+        """The reference that a request's solution gives."""
+        arithmetic = request.arithmetic
+        values = {measure: Fraction(arithmetic.value(value)) for measure, value in solution.items()}
+        return cls(solution, arithmetic, values, arithmetic.proved_digits)
 
     @property
     def numbers(self) -> dict[str, Any]:
@@ -41,7 +50,7 @@ class Reference:
         return {key: result[key] for key in ("normalizing_constant", "chains", "stations")}
 
     def difference(self, values: dict[Measure, Fraction]) -> Measure | None:
-        """A measure that only one of the two has, or in which they differ."""
+        """The first measure that differs from other `values`, or that only one of the two has."""
         for measure in self.values | values:
             own, other = self.values.get(measure), values.get(measure)
             if own is None or other is None:
@@ -54,20 +63,32 @@ class Reference:
 def cheapest(
     network: Network, digits: int | None, exact_seconds: float, **options: Any
 ) -> tuple[Request, Estimate]:
-    """Exact if that takes under `exact_seconds` or beats balls, and otherwise balls. No `digits` means exact."""
+    """The plan for a reference: exact, or in balls of so many `digits`.
+
+    It is exact if that takes at most `exact_seconds` or beats balls, and if `digits` is `None`.
+    """
+    # Both requests share the trees that are planted for either.
     options = {"plantings": {}, **options}
-    request = Request(network, "exact", **options)
-    best, irrational = request.best(), request.is_irrational
-    if digits is None or (best.fits and not irrational and best.price.seconds <= exact_seconds):
-        return request, best if best.fits else choose(request)
+    exact = Request(network, "exact", **options)
+    best_exact = exact.best()
+    is_irrational = exact.is_irrational
+    is_quick = best_exact.fits and not is_irrational and best_exact.price.seconds <= exact_seconds
+    if digits is None or is_quick:
+        if best_exact.fits:
+            return exact, best_exact
+        return exact, choose(exact)
+
     balls = Request(network, f"ball:{digits}", **options)
-    other = balls.best()
-    if irrational or (other.fits and (not best.fits or other.price.seconds < best.price.seconds)):
+    best_in_balls = balls.best()
+    are_balls_better = best_in_balls.fits and (
+        not best_exact.fits or best_in_balls.price.seconds < best_exact.price.seconds
+    )
+    if is_irrational or are_balls_better:
         return balls, choose(balls)
-    return request, choose(request)
+    return exact, choose(exact)
 
 
 def quick_reference(network: Network, digits: int | None = 30, **options: Any) -> Reference:
-    """From the one cheapest method: exact, or a proved ball where that is cheaper."""
+    """A reference with no witnesses, from the cheapest method: exact, or in proved balls."""
     request, estimate = cheapest(network, digits, QUICK_EXACT_SECONDS, **options)
     return Reference.of(run(request, estimate), request)

@@ -1,4 +1,4 @@
-"""The true value of whatever may be claimed: a solution's measures, and those that follow from them."""
+"""The true value of whatever may be claimed: a solution's measures, and what follows from them."""
 
 import math
 from collections import Counter
@@ -16,50 +16,64 @@ from qnverify.model.network import Network
 from qnverify.model.numbers import log10, to_fraction, to_mpq
 
 _SPARE_DIGITS = 12
+"""The digits that the truth has beyond those that are graded."""
+_FEWEST_BALL_DIGITS = 30
 _MOST_BALL_DIGITS = 10_000
 
 
 def natural_log(value: Fraction, digits: int = 60) -> Fraction:
-    """To about `digits` significant digits, also for a value near one."""
+    """ln(value) to about `digits` significant digits, also for a value near one."""
     with gmpy2.context(precision=4 * digits):
-        near_one = Fraction(1, 2) < value < 2
-        log = (
-            gmpy2.log1p(gmpy2.mpfr(to_mpq(value) - 1))
-            if near_one
-            else gmpy2.log(gmpy2.mpfr(to_mpq(value)))
-        )
+        if Fraction(1, 2) < value < 2:
+            log = gmpy2.log1p(gmpy2.mpfr(to_mpq(value) - 1))
+        else:
+            log = gmpy2.log(gmpy2.mpfr(to_mpq(value)))
     return to_fraction(gmpy2.mpq(log))
 
 
 def exact_sum(values: Iterable[Fraction]) -> Fraction:
+    """The sum of fractions, in GMP's rationals, which are quicker for long ones."""
     return to_fraction(sum(map(to_mpq, values), gmpy2.mpq(0)))
 
 
 def listed_lengths(claims: Iterable[Claim]) -> dict[str, int]:
-    """For each station with a distribution, how many entries."""
-    return dict(
-        Counter(
-            claim.measure.station or "" for claim in claims if claim.measure.name == "distribution"
-        )
-    )
+    """The number of entries that are claimed, for each station with a distribution."""
+    entries = [claim.measure for claim in claims if claim.measure.name == "distribution"]
+    return dict(Counter(entry.station or "" for entry in entries))
 
 
 def digits_needed(claims: Sequence[Claim], tolerance: Tolerance) -> int | None:
-    """More than the claims or the tolerance have; `None` if only the exact value will do."""
-    printed = (
-        log10(c.value) - log10(c.unit) for c in claims if c.unit and isinstance(c.value, Fraction)
-    )
-    needed = max([tolerance.digits, *(printed if tolerance.as_printed else ())])
-    return None if needed > _MOST_BALL_DIGITS else max(30, math.ceil(needed) + _SPARE_DIGITS)
+    """The digits that the truth needs to grade the claims; `None` if it must be exact."""
+    graded = tolerance.digits
+    if tolerance.as_printed:
+        for claim in claims:
+            if claim.unit and isinstance(claim.value, Fraction):
+                printed = log10(claim.value) - log10(claim.unit)
+                graded = max(graded, printed)
+    if graded > _MOST_BALL_DIGITS:
+        return None
+    return max(_FEWEST_BALL_DIGITS, math.ceil(graded) + _SPARE_DIGITS)
 
 
 class Truth:
-    """`values` are a solution's, exact or right to `digits` digits."""
+    """The true values of a network's measures, to hold claims against.
+
+    Parameters
+    ----------
+    network
+        The model.
+    values
+        The measures of its solution.
+    digits
+        The significant digits to which they are right, or `None` if they are exact.
+    """
 
     def __init__(
         self, network: Network, values: Mapping[Measure, Fraction], digits: int | None = None
     ) -> None:
-        self.network, self.values, self.digits = network, values, digits
+        self.network = network
+        self.values = values
+        self.digits = digits
         self._lengths = Counter(
             measure.station for measure in values if measure.name == "distribution"
         )
@@ -68,19 +82,26 @@ class Truth:
     def of(
         cls, network: Network, claims: Sequence[Claim], tolerance: Tolerance, **options: Any
     ) -> "Truth":
-        """With as many digits, and as long lists, as the claims need."""
+        """Solve the network, with as many digits and as long lists as the claims need."""
         lengths = listed_lengths(claims)
-        lists = bool(lengths) or any(claim.after is not None for claim in claims)
-        waits = any(claim.measure.name == WAITING for claim in claims) and not network.is_closed
-        options |= {"distributions": lists or waits, "lists": lists, "lengths": lengths}
+        has_tail = any(claim.after is not None for claim in claims)
+        has_waiting = any(claim.measure.name == WAITING for claim in claims)
+        needs_lists = bool(lengths) or has_tail
+        needs_waiting = has_waiting and not network.is_closed
+        options |= {
+            "distributions": needs_lists or needs_waiting,
+            "lists": needs_lists,
+            "lengths": lengths,
+        }
         reference = quick_reference(network, digits_needed(claims, tolerance), **options)
         return cls(network, reference.values, reference.digits)
 
     def lengthened(self, claims: Sequence[Claim], **limits: Any) -> "Truth":
-        """With the further entries that the claims need. What it has already is kept."""
+        """This truth with the further entries of distributions that the claims need."""
         longer = quick_reference(
             self.network, self.digits, distributions=True, lengths=listed_lengths(claims), **limits
         )
+        # The old values stay, but for the tails, which now begin later.
         kept = {
             measure: value
             for measure, value in self.values.items()
@@ -89,51 +110,87 @@ class Truth:
         return Truth(self.network, longer.values | kept, self.digits or longer.digits)
 
     def has_digits(self, tolerance: Tolerance) -> bool:
+        """Whether it is precise enough to grade to that tolerance."""
         return self.digits is None or self.digits >= tolerance.digits + _SPARE_DIGITS
 
     def has_entries(self, claims: Sequence[Claim]) -> bool:
-        return all(c.measure in self.values for c in claims if c.measure.name == WAITING) and all(
-            length <= self._lengths[station]
-            or (self._lengths[station] and self._tail(station) is None)
-            for station, length in listed_lengths(claims).items()
-        )
-
-    def _tail(self, station: str | None) -> Fraction | None:
-        return self.values.get(Measure("distribution_tail", None, station))
+        """Whether it knows each waiting probability and entry of a distribution that is claimed."""
+        for claim in claims:
+            if claim.measure.name == WAITING and claim.measure not in self.values:
+                return False
+        for station, claimed_length in listed_lengths(claims).items():
+            length = self._lengths[station]
+            # A list with no tail is complete: all further entries are zero.
+            is_complete = length > 0 and self._tail(station) is None
+            if claimed_length > length and not is_complete:
+                return False
+        return True
 
     def is_absent(self, measure: Measure) -> bool:
-        """Whether it is about a chain at a station where that chain never comes."""
+        """Whether the measure is about a chain at a station where that chain never comes."""
         if measure.chain is None or measure.station is None:
             return False
         return measure.station not in self.network.visits(measure.chain)
 
     def expected(self, claim: Claim, digits: int | None = None) -> Fraction | None:
-        """With the zeros that a solution leaves out; `None` if the measure has no value."""
+        """The true value of what is claimed, or `None` if the measure has no value.
+
+        `digits` are those that log G needs, since it can never be exact.
+        """
         if claim.parts is not None:
-            parts = [self.expected(Claim(part, claim.value)) for part in claim.parts]
-            return None if None in parts else exact_sum(part for part in parts if part)
+            return self._total(claim.parts, claim)
         measure = claim.measure._replace(name=claim.meaning or claim.measure.name)
         if measure.name == "distribution_tail":
             if claim.after is None:
                 return None
-            beyond = range(claim.after, self._lengths[measure.station])
-            entries = (
-                self.values[Measure("distribution", None, measure.station, n)] for n in beyond
-            )
-            return exact_sum([*entries, self._tail(measure.station) or Fraction(0)])
+            return self._mass_from(measure.station, claim.after)
         if measure in self.values:
             return self.values[measure]
         if measure == LOG_CONSTANT:
-            return (
-                natural_log(self.values[CONSTANT], (digits or 1000) + 30)
-                if CONSTANT in self.values
-                else None
-            )
+            if CONSTANT not in self.values:
+                return None
+            return natural_log(self.values[CONSTANT], (digits or 1000) + 30)
         if measure.name == "residence_time":
-            flow = self.values[Measure("throughput", self.network.owner(measure.chain or "").name)]
-            queue = self.values.get(measure._replace(name="queue_length"), Fraction(0))
-            return to_fraction(to_mpq(queue) / to_mpq(flow)) if flow else None
+            return self._residence_time(measure)
+        return self._left_out(measure)
+
+    def _total(self, parts: Sequence[Measure], claim: Claim) -> Fraction | None:
+        """The sum of the parts of a claimed total, or `None` if one of them has no value."""
+        values = [self.expected(Claim(part, claim.value)) for part in parts]
+        if None in values:
+            return None
+        return exact_sum(value for value in values if value)
+
+    def _tail(self, station: str | None) -> Fraction | None:
+        """The probability beyond a station's list, or `None` if the list is not cut short."""
+        return self.values.get(Measure("distribution_tail", station=station))
+
+    def _mass_from(self, station: str | None, first: int) -> Fraction:
+        """The probability of `first` or more customers at a station."""
+        entries = [
+            self.values[Measure("distribution", station=station, item=count)]
+            for count in range(first, self._lengths[station])
+        ]
+        return exact_sum([*entries, self._tail(station) or Fraction(0)])
+
+    def _residence_time(self, measure: Measure) -> Fraction | None:
+        """Q / X by Little's law, with the throughput X of the whole chain; `None` if that is 0."""
+        chain = self.network.owner(measure.chain or "")
+        throughput = self.values[Measure("throughput", chain=chain.name)]
+        if not throughput:
+            return None
+        queue_length = self.values.get(measure._replace(name="queue_length"), Fraction(0))
+        return to_fraction(to_mpq(queue_length) / to_mpq(throughput))
+
+    def _left_out(self, measure: Measure) -> Fraction | None:
+        """The value of a measure that the solution leaves out: zero, or `None` if it has none."""
         if self.is_absent(measure):
-            return None if measure.name in ("response_time", WAITING) else Fraction(0)
-        is_cut = measure.name == "distribution" and self._tail(measure.station) is not None
-        return Fraction(0) if measure._replace(item=0) in self.values and not is_cut else None
+            if measure.name in ("response_time", WAITING):
+                return None
+            return Fraction(0)
+        # Beyond the end of a list the entries are zero, unless it was cut short.
+        has_list = measure._replace(item=0) in self.values
+        is_cut_short = measure.name == "distribution" and self._tail(measure.station) is not None
+        if has_list and not is_cut_short:
+            return Fraction(0)
+        return None

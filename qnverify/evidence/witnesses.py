@@ -9,7 +9,12 @@ from typing import Any
 from oracles import fingerprint, laws
 from oracles.model import Model, OutOfReachError
 from qnverify.algorithms.tree.job import TreeConvolution
-from qnverify.evidence.fingerprints import fingerprint_difference, fingerprint_price, twins
+from qnverify.evidence.fingerprints import (
+    fingerprint_bytes,
+    fingerprint_difference,
+    fingerprint_seconds,
+    twins,
+)
 from qnverify.evidence.reference import Reference, cheapest
 from qnverify.model.measures import CONSTANT
 from qnverify.model.network import Network
@@ -27,8 +32,11 @@ from qnverify.solving.oracle_runs import (
 from qnverify.solving.planning import Estimate, Request
 from qnverify.solving.solve import run
 
-LAWS, TWIN = "conservation laws", "a smaller twin"
-"""These support a reference, and cannot confirm it."""
+# These three witnesses are named last. The first two support a reference, and cannot confirm it.
+LAWS = "conservation laws"
+TWIN = "a smaller twin"
+_BOUNDS = "truncated enumeration"
+
 _FAMILIES = {
     "lbanc": "mva",
     "recal-chains": "recal",
@@ -36,28 +44,49 @@ _FAMILIES = {
     "multibus-stable": "convolution",
 }
 """Algorithms that share most of their code count as one witness."""
-_TITLES = {"tree": "tree convolution"}
 _ON_SERIES = {"convolution", "tree"}
-_WITNESS_SECONDS, _TWIN_SECONDS = 15.0, 5.0
+"""The families that take the stations' tables from series.py."""
+_TITLES = {"tree": "tree convolution"}
+
+_WITNESS_SECONDS = 15.0
+"""The time that one witness may usually take."""
+_TWIN_SECONDS = 5.0
+"""The time that the oracle may take on all the twins."""
 _SECOND_SHARE = 0.7
-"""Of the time that is left, for a second method that outruns its estimate."""
-_BOUNDS = "truncated enumeration"
+"""The share of the time left, after which a second method that outruns its estimate is stopped."""
+_TRUNCATED_STATES_PER_SECOND = 6000
 
 
 @dataclass
 class Evidence:
+    """A reference, with what each witness said of it.
+
+    Attributes
+    ----------
+    seconds
+        The estimated time of the algorithm that first solved the model.
+    witnesses
+        Those that agree, beginning with the source of the reference.
+    shared
+        The code that they have in common, where one fault could fool them all.
+    remarks
+        Further sentences for the `statement`.
+    dissent
+        Those that should have agreed, and where each did not. It means a fault in qnverify.
+    has_oracle
+        Whether an oracle gave or confirmed every number.
+    """
+
     reference: Reference
     seconds: float
-    """The estimate for the algorithm that computed it."""
     witnesses: list[str]
     shared: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
     dissent: dict[str, str] = field(default_factory=dict)
-    """Those that should have agreed, and where each did not. It means a fault in qnverify."""
     has_oracle: bool = False
-    """Whether an oracle gave or confirmed every number."""
 
     def hear(self, witness: str, difference: object) -> None:
+        """Record where a witness differs from the reference, or with `None` that it agrees."""
         if difference is None:
             self.witnesses.append(witness)
         else:
@@ -71,21 +100,29 @@ class Evidence:
     @property
     def statement(self) -> str:
         """The evidence, in a few sentences."""
-        first, digits = self.witnesses[0], self.reference.digits
         if self.dissent:
-            places = "; ".join(
-                f"{witness} differs from {first} in {at}" for witness, at in self.dissent.items()
-            )
-            return f"The witnesses disagree: {places}. This is a fault in qnverify; trust no result for this model."
+            return self._disagreement()
+        digits = self.reference.digits
         kind = "exact" if digits is None else f"proved to {digits} digits in ball arithmetic"
         *others, last = self.witnesses
-        agreement = (
-            f"{', '.join(others)} and {last} agree"
-            if others
-            else f"only {last} can reach this model"
+        if others:
+            agreement = f"{', '.join(others)} and {last} agree"
+        else:
+            agreement = f"only {last} can reach this model"
+        sentences = [f"The reference is {kind}: {agreement}.", *self.remarks]
+        if self.shared and others:
+            sentences.append(f"They have in common {', '.join(self.shared)}.")
+        return " ".join(sentences)
+
+    def _disagreement(self) -> str:
+        first = self.witnesses[0]
+        places = "; ".join(
+            f"{witness} differs from {first} in {place}" for witness, place in self.dissent.items()
         )
-        shared = [f"They have in common {', '.join(self.shared)}."] * bool(self.shared and others)
-        return " ".join([f"The reference is {kind}: {agreement}.", *self.remarks, *shared])
+        return (
+            f"The witnesses disagree: {places}. "
+            "This is a fault in qnverify; trust no result for this model."
+        )
 
 
 def gather_evidence(
@@ -96,37 +133,54 @@ def gather_evidence(
     oracle_seconds: float = 1.0,
     **options: Any,
 ) -> Evidence:
-    """From every oracle that reaches the model and an algorithm; beyond them, from all else that can testify."""
+    """A reference for the network, with the word of every witness that the time allows.
+
+    The witnesses are an algorithm and every oracle that reaches the model. Beyond the oracles'
+    reach, they are all else that can testify.
+
+    Parameters
+    ----------
+    digits
+        The digits to prove, if the reference is in balls.
+    exact_seconds
+        Up to this estimated time, the reference is exact even if balls would be quicker.
+    oracle_seconds
+        The time for an oracle that goes through the states, and for a second algorithm once an
+        oracle has spoken. Under half a second, it also shortens the fingerprint's time.
+    options
+        Those of `Request`.
+    """
     request, estimate = cheapest(network, digits, exact_seconds, **options)
-    computed, model = Reference.of(run(request, estimate), request), Model(network.source.content)
+    computed = Reference.of(run(request, estimate), request)
+    model = Model(network.source.content)
     # With no closed customers every algorithm is the same few formulas.
     first = estimate.algorithm if request.shape.centres else "open-network formulas"
-    evidence = Evidence(
-        computed, estimate.price.seconds, [first], list(filter(None, [network.source.translator]))
-    )
-    # Whoever raises the limit on time has given it to the witnesses too.
-    patience = (
-        request.limits.seconds if request.limits.seconds > DEFAULT_SECONDS else _WITNESS_SECONDS
-    )
-    allowed = min(
-        max(patience, 3 * estimate.price.seconds), request.limits.seconds, time_left() / 3
-    )
-    share, oracle_seconds = oracle_seconds, min(oracle_seconds, time_left() / 8)
+    evidence = Evidence(reference=computed, seconds=estimate.price.seconds, witnesses=[first])
+    if network.source.translator:
+        evidence.shared.append(network.source.translator)
+    witness_seconds = _witness_seconds(request, estimate)
+    enumeration_seconds = min(oracle_seconds, time_left() / 8)
 
-    is_enumerated = computed.digits is None and _hear_small_oracles(
-        evidence, request, oracle_seconds
-    )
-    _hear_fingerprint(evidence, model, allowed * min(1.0, 2 * share), request.limits.memory)
+    if computed.digits is None:
+        _hear_small_oracles(evidence, request, enumeration_seconds)
+    is_enumerated = evidence.has_oracle
+    fingerprint_share = min(1.0, 2 * oracle_seconds)
+    _hear_fingerprint(evidence, model, witness_seconds * fingerprint_share, request.limits.memory)
     if is_enumerated:
+        # An oracle has become the reference, so the algorithm is one more witness.
         evidence.hear(first, evidence.reference.difference(computed.values))
         return evidence
-    # The cheap witnesses go first, so that a second method which uses up the time cannot silence them.
-    _hear_bounds(evidence, network, int(6000 * oracle_seconds))
+
+    # The cheap witnesses go first, so that a second method cannot use up their time.
+    _hear_bounds(evidence, network, int(_TRUNCATED_STATES_PER_SECOND * enumeration_seconds))
     stands_alone = not evidence.has_oracle and not evidence.dissent
     if stands_alone:
         _hear_partial_witnesses(evidence, model, request, estimate)
+
+    second_seconds = witness_seconds
+    if evidence.has_oracle:
+        second_seconds = min(witness_seconds, oracle_seconds)
     second = None
-    second_seconds = min(allowed, share) if evidence.has_oracle else allowed
     try:
         with deadline(_SECOND_SHARE * time_left()):
             second = _hear_second(evidence, model, request, estimate, second_seconds)
@@ -138,159 +192,225 @@ def gather_evidence(
     return evidence
 
 
-def _hear_small_oracles(evidence: Evidence, request: Request, seconds: float) -> bool:
-    """The first that reaches the model becomes the reference."""
-    for oracle in ("enumeration", "generating-function", "markov-chain"):
+def _witness_seconds(request: Request, first: Estimate) -> float:
+    """The time that one witness may take."""
+    limit = request.limits.seconds
+    # Whoever raises the limit on time has given it to the witnesses too.
+    patience = limit if limit > DEFAULT_SECONDS else _WITNESS_SECONDS
+    wanted = max(patience, 3 * first.price.seconds)
+    return min(wanted, limit, time_left() / 3)
+
+
+def _hear_small_oracles(evidence: Evidence, request: Request, seconds: float) -> None:
+    """Hear each exact oracle that reaches the model in about `seconds`."""
+    # The last two are second opinions, and their libraries take a while to load.
+    allowances = {
+        "enumeration": seconds,
+        "generating-function": seconds / 2,
+        "markov-chain": seconds / 2,
+    }
+    for oracle, allowance in allowances.items():
         with suppress(UnsupportedError, LimitError):
-            # The last two are second opinions, and their libraries take a while to load.
-            if oracle_price(oracle, request).seconds > (
-                seconds if oracle == "enumeration" else seconds / 2
-            ):
+            if oracle_price(oracle, request).seconds > allowance:
                 continue
             if oracle == "markov-chain":
                 _hear_markov_chain(evidence, request)
-                continue
-            reference = Reference.of(solve_by_oracle(oracle, request), request)
-            if evidence.has_oracle:
-                evidence.hear(oracle, evidence.reference.difference(reference.values))
             else:
-                evidence.reference, evidence.witnesses, evidence.has_oracle = (
-                    reference,
-                    [oracle],
-                    True,
-                )
-    return evidence.has_oracle
+                _hear_product_form_oracle(evidence, request, oracle)
+
+
+def _hear_product_form_oracle(evidence: Evidence, request: Request, oracle: str) -> None:
+    """Hear an oracle that gives every number. The first such one becomes the reference."""
+    reference = Reference.of(solve_by_oracle(oracle, request), request)
+    if evidence.has_oracle:
+        evidence.hear(oracle, evidence.reference.difference(reference.values))
+    else:
+        evidence.reference = reference
+        evidence.witnesses = [oracle]
+        evidence.has_oracle = True
 
 
 def _hear_markov_chain(evidence: Evidence, request: Request) -> None:
+    """Hear the Markov chain, or remark that it is not irreducible."""
     from oracles.markov_chain import MarkovChain
 
     with within_reach():
         chain = MarkovChain(request.network.source.content)
     if not chain.is_irreducible:
         evidence.remarks.append(
-            f"The Markov chain is no witness: it is not irreducible ({len(chain.classes[0])} of {len(chain.states)} "
-            "micro-states recur), because some customers cannot overtake others."
+            "The Markov chain is no witness: it is not irreducible "
+            f"({len(chain.classes[0])} of {len(chain.states)} micro-states recur), "
+            "because some customers cannot overtake others."
         )
         return
-    # It has every distribution, and no G.
+    # The chain gives every distribution and no G, so its measures are first made to match.
     has_lists = request.distributions and request.lists
-    values = {
-        m: value for m, value in flatten(chain.solve()) if has_lists or m.name != "distribution"
-    }
-    constant = {
-        measure: value
-        for measure, value in evidence.reference.values.items()
-        if measure == CONSTANT
-    }
-    evidence.hear("markov-chain", evidence.reference.difference(values | constant))
+    values = {}
+    for measure, value in flatten(chain.solve()):
+        if has_lists or measure.name != "distribution":
+            values[measure] = value
+    reference = evidence.reference
+    if CONSTANT in reference.values:
+        values[CONSTANT] = reference.values[CONSTANT]
+    evidence.hear("markov-chain", reference.difference(values))
 
 
 def _hear_fingerprint(evidence: Evidence, model: Model, seconds: float, memory: int) -> None:
-    reference, price = evidence.reference, fingerprint_price(model, evidence.reference)
-    if price[0] > seconds or price[1] > memory:
+    """Hear the oracle `fingerprint`, if it is estimated to fit the `seconds` and the `memory`."""
+    reference = evidence.reference
+    if fingerprint_seconds(model, reference) > seconds:
         return
-    with suppress(OutOfReachError):
-        evidence.hear("fingerprint", fingerprint_difference(model, reference))
-        if (
-            "fingerprint" in evidence.witnesses
-            and not evidence.has_oracle
-            and reference.digits is None
-        ):
-            evidence.remarks.append(
-                f"A wrong result passes the fingerprint with a chance under {fingerprint.CHANCE:g}."
-            )
-        evidence.has_oracle |= "fingerprint" in evidence.witnesses
+    if fingerprint_bytes(model, reference) > memory:
+        return
+    try:
+        difference = fingerprint_difference(model, reference)
+    except OutOfReachError:
+        return
+    evidence.hear("fingerprint", difference)
+    if difference is not None:
+        return
+    if not evidence.has_oracle and reference.digits is None:
+        evidence.remarks.append(
+            f"A wrong result passes the fingerprint with a chance under {fingerprint.CHANCE:g}."
+        )
+    evidence.has_oracle = True
+
+
+def _hear_bounds(evidence: Evidence, network: Network, most_states: int) -> None:
+    """Hear truncated enumeration, for open load. Its agreement counts only if it is tight."""
+    if network.with_sources.is_closed:
+        return
+    all_bounds = truncated_bounds(network, most_states)
+    if all_bounds is None:
+        return
+    reference = evidence.reference
+    slack = 0 if reference.digits is None else Fraction(1, 10**reference.digits)
+    bounds = {measure: all_bounds[measure] for measure in all_bounds if measure in reference.values}
+    for measure, (lower, upper) in bounds.items():
+        if not lower * (1 - slack) <= reference.values[measure] <= upper * (1 + slack):
+            evidence.hear(_BOUNDS, measure)
+            return
+    width = max((upper - lower) / max(lower, Fraction(1)) for lower, upper in bounds.values())
+    if width < Fraction(1, 10**6):
+        evidence.hear(_BOUNDS, None)
+        evidence.remarks.append(
+            f"The truncated sums bound each mean to within {decimal_text(width, 1)}."
+        )
+
+
+def _hear_partial_witnesses(
+    evidence: Evidence, model: Model, request: Request, first: Estimate
+) -> None:
+    """Hear the conservation laws and the smaller twins, for a model that no oracle reaches."""
+    reference = evidence.reference
+    evidence.hear(LAWS, laws.first_broken(model, reference.numbers, reference.digits))
+    seconds = min(_TWIN_SECONDS, time_left() / 3)
+    heard = list(twins(model, request, first, seconds))
+    if not heard:
+        evidence.remarks.append("No oracle reaches this model.")
+        return
+    differences = [twin.difference for twin in heard if twin.difference]
+    evidence.hear(TWIN, differences[0] if differences else None)
+    kept = sum(twin.chains for twin in heard)
+    evidence.remarks.append(
+        "No oracle reaches this model, but one confirms the same code on twins that keep "
+        f"{kept} of its {len(request.shape.populations)} closed chains."
+    )
+
+
+@dataclass(frozen=True)
+class _Method:
+    """Another way to solve the model, under the name that it has as a witness."""
+
+    name: str
+    request: Request
+    estimate: Estimate
+
+
+def _hear_second(
+    evidence: Evidence, model: Model, request: Request, first: Estimate, seconds: float
+) -> str | None:
+    """Hear one more method, if any fits the `seconds`, and return its algorithm."""
+    if not request.shape.centres:
+        return None
+    for method in _second_methods(request, first):
+        if method.estimate.fits and method.estimate.price.seconds <= seconds:
+            _hear_method(evidence, model, method, first)
+            return method.estimate.algorithm
+    return None
+
+
+def _hear_method(evidence: Evidence, model: Model, method: _Method, first: Estimate) -> None:
+    """Hear a second method. It becomes the reference if the oracle sides with it."""
+    second = Reference.of(run(method.request, method.estimate), method.request)
+    difference = evidence.reference.difference(second.values)
+    both_dissent = difference is not None and "fingerprint" in evidence.dissent
+    if both_dissent and fingerprint_difference(model, second) is None:
+        # That leaves the first alone in the wrong.
+        evidence.reference = second
+        evidence.has_oracle = True
+        evidence.witnesses = [method.name, "fingerprint"]
+        evidence.dissent = {first.algorithm: str(difference)}
+    else:
+        evidence.hear(method.name, difference)
+
+
+def _second_methods(request: Request, first: Estimate) -> Iterator[_Method]:
+    """The methods that could confirm the first, from those with the least code in common."""
+    family = _family(first.algorithm)
+    others = [other for other in request.ranked() if _family(other.algorithm) != family]
+    others.sort(key=lambda other: _share_series(first.algorithm, other.algorithm))
+    for other in others:
+        yield _Method(other.algorithm, request, other)
+    if first.algorithm == "moments" and len(request.shape.populations) > 1:
+        reordered = request.changed(reordered=True)
+        yield _Method("moments in another order", reordered, reordered.estimate("moments"))
+    if isinstance(first.job, TreeConvolution):
+        yield from _other_trees(request, first.job)
+
+
+def _other_trees(request: Request, first: TreeConvolution) -> Iterator[_Method]:
+    """Tree convolution on trees that differ from the first one."""
+    plantings = [
+        ("search", request.options.seed + 1),
+        ("search", request.options.seed + 2),
+        ("superset", 0),
+        ("balanced", 0),
+        ("sequential", 0),
+    ]
+    for planter, seed in plantings:
+        replanted = request.changed(planter=planter, seed=seed, tree=None)
+        estimate = replanted.estimate("tree")
+        job = estimate.job
+        if isinstance(job, TreeConvolution) and job.tree.subnets() != first.tree.subnets():
+            yield _Method("a second tree", replanted, estimate)
 
 
 def _family(algorithm: str) -> str:
     return _FAMILIES.get(algorithm, algorithm)
 
 
-def _second_methods(request: Request, first: Estimate) -> Iterator[tuple[str, Request, Estimate]]:
-    """Those with the least code in common come first."""
-    others = [
-        other for other in request.ranked() if _family(other.algorithm) != _family(first.algorithm)
-    ]
-    others.sort(
-        key=lambda other: {_family(other.algorithm), _family(first.algorithm)} <= _ON_SERIES
-    )
-    yield from ((other.algorithm, request, other) for other in others)
-    if first.algorithm == "moments" and len(request.shape.populations) > 1:
-        reordered = request.changed(reordered=True)
-        yield "moments in another order", reordered, reordered.estimate("moments")
-    if isinstance(first.job, TreeConvolution):
-        choices = [("search", request.options.seed + step) for step in (1, 2)]
-        for planter, seed in [*choices, ("superset", 0), ("balanced", 0), ("sequential", 0)]:
-            replanted = request.changed(planter=planter, seed=seed, tree=None)
-            other = replanted.estimate("tree")
-            if (
-                isinstance(other.job, TreeConvolution)
-                and other.job.tree.subnets() != first.job.tree.subnets()
-            ):
-                yield "a second tree", replanted, other
-
-
-def _hear_second(
-    evidence: Evidence, model: Model, request: Request, first: Estimate, seconds: float
-) -> str | None:
-    """Returns the algorithm that was heard."""
-    for name, own_request, estimate in (
-        _second_methods(request, first) if request.shape.centres else ()
-    ):
-        if not estimate.fits or estimate.price.seconds > seconds:
-            continue
-        second = Reference.of(run(own_request, estimate), own_request)
-        difference = evidence.reference.difference(second.values)
-        if (
-            difference
-            and "fingerprint" in evidence.dissent
-            and fingerprint_difference(model, second) is None
-        ):
-            # The oracle sides with the second, which leaves the first alone in the wrong.
-            evidence.reference, evidence.has_oracle = second, True
-            evidence.witnesses, evidence.dissent = (
-                [name, "fingerprint"],
-                {first.algorithm: str(difference)},
-            )
-        else:
-            evidence.hear(name, difference)
-        return estimate.algorithm
-    return None
-
-
-def _hear_partial_witnesses(
-    evidence: Evidence, model: Model, request: Request, first: Estimate
-) -> None:
-    reference = evidence.reference
-    evidence.hear(LAWS, laws.first_broken(model, reference.numbers, reference.digits))
-    heard = list(twins(model, request, first, min(_TWIN_SECONDS, time_left() / 3)))
-    if heard:
-        evidence.hear(TWIN, next(filter(None, (difference for _, difference in heard)), None))
-    reach = (
-        f"{sum(count for count, _ in heard)} of its {len(request.shape.populations)} closed chains"
-    )
-    evidence.remarks.append(
-        "No oracle reaches this model"
-        + (f", but one confirms the same code on twins that keep {reach}." if heard else ".")
-    )
+def _share_series(algorithm: str, other: str) -> bool:
+    """Whether both take the stations' tables from series.py."""
+    return _family(algorithm) in _ON_SERIES and _family(other) in _ON_SERIES
 
 
 def _note_common_code(
     evidence: Evidence, request: Request, first: Estimate, second: str | None
 ) -> None:
-    """Without an oracle, say what one fault could fool."""
+    """Record the code in which one fault could fool every witness, as none is an oracle."""
     network = request.network
     if second is None:
         evidence.remarks.append(
             "No second method is within the limits, so nothing has confirmed it."
         )
     elif second == first.algorithm:
+        title = _TITLES.get(second, second)
         evidence.remarks.append(
-            f"Only {_TITLES.get(second, second)} reaches this model, so no other algorithm has confirmed it."
+            f"Only {title} reaches this model, so no other algorithm has confirmed it."
         )
-    on_series = {_family(first.algorithm), _family(second or first.algorithm)} <= _ON_SERIES
-    common = {
+    on_series = _share_series(first.algorithm, second or first.algorithm)
+    parts = {
         "the model reader": True,
         "the routing": any(chain.routing or chain.classes for chain in network.chains),
         "the problem's demands and rates": True,
@@ -300,27 +420,6 @@ def _note_common_code(
         f"the whole {first.algorithm} algorithm": second in (None, first.algorithm),
         "the measures": True,
     }
-    evidence.shared += [
-        part for part, is_common in common.items() if is_common and part not in evidence.shared
-    ]
-
-
-def _hear_bounds(evidence: Evidence, network: Network, most_states: int) -> None:
-    bounds, reference = (
-        None if network.with_sources.is_closed else truncated_bounds(network, most_states),
-        evidence.reference,
-    )
-    if bounds is None:
-        return
-    slack = 0 if reference.digits is None else Fraction(1, 10**reference.digits)
-    shared = {measure: bounds[measure] for measure in bounds if measure in reference.values}
-    for measure, (lower, upper) in shared.items():
-        if not lower * (1 - slack) <= reference.values[measure] <= upper * (1 + slack):
-            evidence.hear(_BOUNDS, measure)
-            return
-    width = max((upper - lower) / max(lower, Fraction(1)) for lower, upper in shared.values())
-    if width < Fraction(1, 10**6):
-        evidence.hear(_BOUNDS, None)
-        evidence.remarks.append(
-            f"The truncated sums bound each mean to within {decimal_text(width, 1)}."
-        )
+    for part, is_common in parts.items():
+        if is_common and part not in evidence.shared:
+            evidence.shared.append(part)
