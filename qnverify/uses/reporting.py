@@ -14,6 +14,8 @@ from qnverify.model.network import Network
 from qnverify.model.numbers import decimal_text
 
 _MOST_UNGRADED = 40
+"""How many of the things that were not graded a report lists in words."""
+# The significant digits with which a wrong number is shown.
 _FEWEST_DIGITS = 7
 _MOST_DIGITS = 17
 
@@ -34,6 +36,7 @@ class GradingReport(Described):
         return self.coverage.ungraded
 
     def _save(self, *, html: PathLike | None, junit: PathLike | None) -> None:
+        """Write the report as a page and as JUnit XML, to those files that are given."""
         if html is None and junit is None:
             return
         document = self._document()
@@ -44,7 +47,10 @@ class GradingReport(Described):
 
 
 def scope_sentence(coverage: Coverage) -> str:
-    """For a headline: "Covers throughput on 3 models of up to 20 customers; 1 thing not graded"."""
+    """The sentence of a headline that says what was covered.
+
+    For example, "Covers throughput on 3 models of up to 20 customers; 1 thing not graded."
+    """
     sentence = "Covers nothing"
     if coverage.graded:
         models = counted(coverage.models, "model")
@@ -57,6 +63,7 @@ def scope_sentence(coverage: Coverage) -> str:
 
 
 def _sizes(coverage: Coverage) -> str:
+    """How large the models were, such as " of up to 20 customers, 3 stations"; maybe nothing."""
     sizes = [counted(coverage.population, "customer")] if coverage.population else []
     if coverage.models == 1:
         return f" of {sizes[0]}" if sizes else ""
@@ -108,10 +115,12 @@ def grade_sentence(grade: Grade) -> str:
 
 
 def note_sections(notes: Iterable[str]) -> list[Block]:
+    """A section for each note."""
     return [Section([Paragraph(f"Note: {note}.")]) for note in notes]
 
 
 def replay_blocks(command: str | None) -> list[Block]:
+    """A listing of the command that repeats a failure, if there is one."""
     return [Listing([command], "Replay")] if command else []
 
 

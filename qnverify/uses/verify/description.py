@@ -37,9 +37,11 @@ if TYPE_CHECKING:
     from qnverify.uses.verify.report import Verification
 
 _FIGURES = re.compile(r" lost [\d.]+ digits|,? population \d+")
+"""The parts of a reason that differ between arithmetics in which the same thing went wrong."""
 
 
 def describe(report: "Verification") -> Document:
+    """The evidence, a table of the runs, each failure with its cause, and what was covered."""
     blocks: list[Block] = [Paragraph(report.network.name)]
     if not report.dissent:
         blocks.append(Paragraph(report.statement))
@@ -49,7 +51,8 @@ def describe(report: "Verification") -> Document:
     blocks += [_failure_section(report, runs) for runs in _alike_failures(report.runs)]
     blocks += note_sections(report.notes)
     blocks.append(Section(paragraphs(_coverage(report))))
-    blocks.append(Only("page", [Section([Listing(model_lines(report.network))], "The model")]))
+    model_section = Section([Listing(model_lines(report.network))], "The model")
+    blocks.append(Only("page", [model_section]))
     is_faultless = all(run.verdict in (*PASSING, "skipped") for run in report.runs)
     return Document(
         blocks,
@@ -64,7 +67,17 @@ def _name(run: Run) -> str:
     return f"{run.algorithm} in {run.arithmetic}"
 
 
+def _names(runs: Sequence[Run]) -> str:
+    """Several runs by algorithm: "mva in float64, float32; lbanc in float32"."""
+    arithmetics: dict[str, list[str]] = {}
+    for run in runs:
+        arithmetics.setdefault(run.algorithm, []).append(run.arithmetic)
+    parts = [f"{algorithm} in {', '.join(names)}" for algorithm, names in arithmetics.items()]
+    return "; ".join(parts)
+
+
 def _headline(report: "Verification") -> str:
+    """The first line: how many runs went wrong, what that means, and what was covered."""
     tried = [run for run in report.runs if run.verdict != "skipped"]
     failed = sum(run.verdict not in PASSING for run in tried)
     if failed:
@@ -75,7 +88,8 @@ def _headline(report: "Verification") -> str:
         tally = "No run was graded."
     if report.dissent:
         return f"{report.statement} {tally}"
-    sentences = [tally, *(f"{name} gave no number in any run." for name in report.silent)]
+    sentences = [tally]
+    sentences += [f"{name} gave no number in any run." for name in report.silent]
     if any(run.verdict == "mismatch" for run in tried):
         sentences.append(
             "A mismatch is a fault in qnverify itself: trust no result for this model."
@@ -87,6 +101,7 @@ def _headline(report: "Verification") -> str:
 
 
 def _plot(report: "Verification") -> CurvePlot:
+    """The plot of correct digits against population."""
     has_binary64 = any("64" in name for name in report.curves)
     return CurvePlot(
         caption="The same model with fewer customers. The tolerance shown is that of binary64.",
@@ -97,7 +112,7 @@ def _plot(report: "Verification") -> CurvePlot:
 
 
 def _cell(run: Run) -> str:
-    """What went wrong is in capitals."""
+    """A run's entry in the table. What went wrong is in capitals."""
     if run.verdict == "accurate":
         return f"{run.correct_digits:.1f} ok"
     if run.verdict == "inaccurate":
@@ -108,17 +123,19 @@ def _cell(run: Run) -> str:
 
 
 def _grid(runs: Sequence[Run]) -> Table:
-    """Algorithms against arithmetics."""
+    """The table with a row for each algorithm and a column for each arithmetic."""
     cells = {(run.algorithm, run.arithmetic): _cell(run) for run in runs}
+    algorithms = list(dict.fromkeys(run.algorithm for run in runs))
     arithmetics = list(dict.fromkeys(run.arithmetic for run in runs))
-    rows = [
-        [algorithm, *(cells.get((algorithm, arithmetic), "") for arithmetic in arithmetics)]
-        for algorithm in dict.fromkeys(run.algorithm for run in runs)
-    ]
+    rows = []
+    for algorithm in algorithms:
+        entries = [cells.get((algorithm, arithmetic), "") for arithmetic in arithmetics]
+        rows.append([algorithm, *entries])
     return Table(["algorithm", *arithmetics], rows)
 
 
 def _details(run: Run) -> list[str]:
+    """The lines on a run: its worst number if that is wrong, the reason, and what avoids it."""
     details = []
     if run.worst and not run.worst.passes:
         details.append(grade_sentence(run.worst))
@@ -130,7 +147,7 @@ def _details(run: Run) -> list[str]:
 
 
 def _alike_failures(runs: Sequence[Run]) -> list[list[Run]]:
-    """Failures and approximations by their cause, with mismatches first and then binary64."""
+    """Failures and approximations in groups by cause, with mismatches first and then binary64."""
     remarkable = [
         run
         for run in runs
@@ -144,7 +161,7 @@ def _alike_failures(runs: Sequence[Run]) -> list[list[Run]]:
 
 
 def _cause(run: Run) -> tuple[str, ...]:
-    """Without its figures, so that one failure in several arithmetics is told once."""
+    """A run's cause without its figures, so that a failure in several arithmetics is told once."""
     if run.method_error is not None:
         return run.algorithm, run.arithmetic
     if run.reason is None:
@@ -153,14 +170,11 @@ def _cause(run: Run) -> tuple[str, ...]:
 
 
 def _failure_section(report: "Verification", runs: Sequence[Run]) -> Section:
+    """The first of some runs that failed alike, in full, and the others by name."""
     first, *others = runs
     blocks = paragraphs(_details(first))
-    arithmetics: dict[str, list[str]] = {}
-    for run in others:
-        arithmetics.setdefault(run.algorithm, []).append(run.arithmetic)
     if others:
-        named = (f"{algorithm} in {', '.join(names)}" for algorithm, names in arithmetics.items())
-        blocks.append(Paragraph(f"likewise {'; '.join(named)}"))
+        blocks.append(Paragraph(f"likewise {_names(others)}"))
     is_ours = all(solver.name != first.algorithm for solver in report.solvers)
     if report.replay and is_ours:
         command = f"{report.replay} --algorithm {first.algorithm} --arithmetic {first.arithmetic}"
@@ -169,14 +183,13 @@ def _failure_section(report: "Verification", runs: Sequence[Run]) -> Section:
 
 
 def _coverage(report: "Verification") -> list[str]:
-    """Skipped runs are told in fewer words than a line each."""
+    """The sentences on what was graded. Skipped runs are told in less than a line each."""
     skipped = [run for run in report.runs if run.verdict == "skipped"]
-    names = set(map(_name, skipped))
+    skipped_names = {_name(run) for run in skipped}
     passed_over = report.coverage.passed_over
-    others = Counter(
-        {entry: passed_over[entry] for entry in passed_over if entry.what not in names}
-    )
-    sentences = coverage_sentences(replace(report.coverage, passed_over=others))
+    others = {entry: passed_over[entry] for entry in passed_over if entry.what not in skipped_names}
+    sentences = coverage_sentences(replace(report.coverage, passed_over=Counter(others)))
+
     costly = [run for run in skipped if (run.reason or "").startswith(("too slow", "too large"))]
     reasons = {run.algorithm: run.reason for run in skipped if run not in costly}
     sentences += [f"Skipped {algorithm}: {reason}." for algorithm, reason in reasons.items()]
@@ -189,7 +202,7 @@ def _coverage(report: "Verification") -> list[str]:
 
 
 def _suite(report: "Verification") -> Suite:
-    """A case for each run."""
+    """The report for JUnit, with a case for each run."""
     headline = _headline(report)
     failures = report.failures
     cases = []

@@ -13,6 +13,7 @@ from qnverify.solving.planning import Estimate, Request
 from qnverify.solving.solve import run
 
 _SOME_DIGITS = 0.3
+"""A subtraction that loses fewer digits, which is about one bit, is no suspect."""
 
 
 def diagnose(
@@ -23,7 +24,8 @@ def diagnose(
 ) -> tuple[str, str]:
     """The verdict in the light of a watched repeat of the run, and its cause in words.
 
-    `is_helped_by` says whether the failure is gone in another arithmetic, or `None` if that run would take too long.
+    `is_helped_by` says whether the failure is gone in another arithmetic, or `None` if that run
+    would take too long.
     """
     watched = Watching(request.arithmetic)
     with suppress(QnverifyError):
@@ -39,11 +41,11 @@ def diagnose(
     if fault:
         direction, event = fault
         return direction, f"first {direction} {event.place}"
-    verdict = verdict if verdict == "inaccurate" else "invalid"
+    # The range is not to blame, so even an infinity is no overflow.
+    if verdict != "inaccurate":
+        verdict = "invalid"
     if cancellation:
         lost = f"lost {cancellation.digits_lost:.1f} digits {cancellation.place}"
         return verdict, f"the subtraction {cancellation.what} {lost}"
-    return (
-        verdict,
-        "rounding errors added up, with no harm from overflow, underflow or a large cancellation",
-    )
+    harmless = "overflow, underflow or a large cancellation"
+    return verdict, f"rounding errors added up, with no harm from {harmless}"

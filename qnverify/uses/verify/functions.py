@@ -28,7 +28,19 @@ _EXACT_ENOUGH = "mp:100"
 
 
 class OwnFunction:
-    """A function's runs. Its numbers are graded as our own algorithms' are, with no excuse for conditioning."""
+    """A user's function, which is run and graded as our own algorithms are.
+
+    So an ill-conditioned model is no excuse for it, as it would be in an audit.
+
+    Attributes
+    ----------
+    name
+        Its name in the report.
+    target
+        How it is called.
+    as_lists
+        Whether a run has shown that it does better with lists than with arrays.
+    """
 
     def __init__(self, name: str, target: Target) -> None:
         self.name = name
@@ -38,6 +50,7 @@ class OwnFunction:
     def run(
         self, arithmetic: Arithmetic[Any], truth: Truth, seconds: float, ignore: frozenset[str]
     ) -> Run:
+        """Call the function on the truth's network, for at most `seconds`, and grade its reply."""
         try:
             examiner = self._examiner(arithmetic, seconds, ignore)
         except QnverifyError as error:
@@ -53,18 +66,24 @@ class OwnFunction:
         return self._as_run(trial, arithmetic)
 
     def cause(self, failure: Run, arithmetic: Arithmetic[Any], truth: Truth, seconds: float) -> str:
-        """In words, for a run that gave wrong numbers."""
+        """Why a run gave wrong numbers, in words."""
         account = failure.account or Account(truth.network)
         examiner = self._examiner(arithmetic, seconds, account.ignored)
         examiner = replace(examiner, budget=Budget.starting(examiner.timeout))
         case = Case(truth.network, "given", truth)
-        rerun = cache(lambda name: replace(examiner, arithmetic=name).trial(case))
+
+        @cache
+        def rerun(arithmetic_name: str | None) -> Trial:
+            return replace(examiner, arithmetic=arithmetic_name).trial(case)
+
         trial = Trial(case, failure.verdict, account=account)
-        return f"cause: {Inquiry(trial, account.findings, rerun, examiner.arithmetic).cause()}"
+        inquiry = Inquiry(trial, account.findings, rerun, examiner.arithmetic)
+        return f"cause: {inquiry.cause()}"
 
     def _examiner(
         self, arithmetic: Arithmetic[Any], seconds: float, ignore: frozenset[str]
     ) -> Examiner:
+        """What calls the function in that arithmetic, and holds it to the digits that are due."""
         traced = self.target.traced_name(arithmetic.name)
         if arithmetic.proved_digits:
             tolerance = Tolerance(Fraction(1, 10**arithmetic.proved_digits))
@@ -83,36 +102,47 @@ class OwnFunction:
         )
 
     def _as_run(self, trial: Trial, arithmetic: Arithmetic[Any]) -> Run:
+        """A trial as a cell of the report."""
         if trial.worst is None:
-            verdict = {"unsupported": "skipped", "timeout": "timeout"}.get(trial.verdict, "error")
-            at = f" at {trial.where}" if trial.where else ""
-            account = trial.account if trial.verdict == "ungraded" else None
-            return Run(
-                self.name, arithmetic.name, verdict, reason=f"{trial.message}{at}", account=account
-            )
+            return self._unfinished_run(trial, arithmetic)
         if arithmetic.precision is None and trial.worst.verdict == "exact":
             return Run(self.name, arithmetic.name, "exact", account=trial.account)
-        most = (_held_to(arithmetic).precision or 0) * math.log10(2)
+        fewest_digits = min(grade.digits for grade in trial.grades)
+        digits_of_type = (_held_to(arithmetic).precision or 0) * math.log10(2)
+        reason = None
+        if trial.failed and trial.warning:
+            reason = f"it warned: {trial.warning}"
         return Run(
             algorithm=self.name,
             arithmetic=arithmetic.name,
             verdict=trial.verdict,
-            correct_digits=shown_digits(min(grade.digits for grade in trial.grades), most),
+            correct_digits=shown_digits(fewest_digits, digits_of_type),
             worst=trial.worst,
-            reason=f"it warned: {trial.warning}" if trial.failed and trial.warning else None,
+            reason=reason,
             account=trial.account,
         )
 
+    def _unfinished_run(self, trial: Trial, arithmetic: Arithmetic[Any]) -> Run:
+        """The run of a trial in which no number was graded."""
+        verdict = {"unsupported": "skipped", "timeout": "timeout"}.get(trial.verdict, "error")
+        reason = str(trial.message)
+        if trial.where:
+            reason += f" at {trial.where}"
+        account = trial.account if trial.verdict == "ungraded" else None
+        return Run(self.name, arithmetic.name, verdict, reason=reason, account=account)
+
 
 def _held_to(arithmetic: Arithmetic[Any]) -> Arithmetic[Any]:
+    """The arithmetic whose share of digits a run in this one must have."""
     return arithmetic if arithmetic.precision else named_arithmetic(_EXACT_ENOUGH)
 
 
 @contextmanager
 def own_functions(solvers: Sequence[Solver], network: Network) -> Iterator[dict[str, OwnFunction]]:
-    """By name, each ready to be run. Their processes end with the block."""
+    """The solvers by name, each ready to be run. Their processes end with the block."""
     for solver in solvers:
-        if reason := solver._refusal(network):
+        reason = solver._refusal(network)
+        if reason:
             raise UnsupportedError(f"{solver.name} cannot be verified: {reason}")
     targets = {solver.name: find_target(python=solver) for solver in solvers}
     try:

@@ -21,18 +21,31 @@ class Verification(GradingReport):
 
     Attributes
     ----------
+    network
+        The model.
     evidence
         The witnesses that agreed on the reference.
     statement
         That evidence in words.
+    runs
+        One for each pair of an algorithm and an arithmetic, and one for each other witness that
+        disagreed.
+    required_digits
+        The correct digits without which a run fails the report, if any were required.
+    reference
+        The solution that the runs were held against.
     shared
         What all the witnesses have in common, where a fault would fool them all.
     dissent
         For each witness that disagreed, the first measure in which it did.
+    coverage
+        What was graded, and what was not.
     solvers
         The user's own functions among the algorithms.
     replay
         The command, to which a run's own options can be added.
+    notes
+        Remarks on how the user's functions were called.
     curves
         Correct digits against population, by run. They are found only for a page.
     """
@@ -61,7 +74,8 @@ class Verification(GradingReport):
     def failures(self) -> list[Run]:
         """The runs that make the exit status 1.
 
-        They are a mismatch, too few digits, and a function that is wrong in `exact` or never gave a number.
+        They have a mismatch or too few digits, or are of a function that is wrong in `exact` or
+        never gave a number.
         """
         silent = self.silent
 
@@ -70,21 +84,21 @@ class Verification(GradingReport):
                 return False
             if run.verdict == "mismatch" or run.algorithm in silent:
                 return True
-            if (
-                self.required_digits is not None
-                and (run.correct_digits or 0) < self.required_digits
-            ):
+            digits = run.correct_digits or 0
+            if self.required_digits is not None and digits < self.required_digits:
                 return True
             return run.arithmetic == "exact" and run.is_graded and run.verdict not in PASSING
 
-        return list(filter(fails, self.runs))
+        return [run for run in self.runs if fails(run)]
 
     @property
     def has_graded(self) -> bool:
+        """Whether any run gave numbers."""
         return any(run.is_graded for run in self.runs)
 
     @property
     def passed(self) -> bool:
+        """Whether something was graded, and nothing makes the exit status 1."""
         return (
             self.has_graded
             and not self.failures
@@ -93,6 +107,7 @@ class Verification(GradingReport):
         )
 
     def to_dict(self) -> dict[str, Any]:
+        """The report as `--json` prints it."""
         runs = [run.to_dict() for run in self.runs]
         return {
             "format": 1,

@@ -3,8 +3,9 @@
 import math
 import os
 import shlex
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from itertools import product
 from typing import Any
 
 from qnverify.arithmetic.base import Arithmetic
@@ -13,6 +14,7 @@ from qnverify.evidence.witnesses import Evidence, gather_evidence
 from qnverify.formats.claims import Given, Ungraded
 from qnverify.formats.files import PathLike, require_writable
 from qnverify.formats.models import Model, as_network
+from qnverify.model.network import Network
 from qnverify.running.budget import Budget
 from qnverify.running.calling import checked
 from qnverify.running.errors import DeadlineError, InputError, LimitError, UnsupportedError, quoted
@@ -22,22 +24,20 @@ from qnverify.solvers.functions import Solver
 from qnverify.solving.planning import JOBS
 from qnverify.solving.solve import algorithm_name
 from qnverify.uses.verify.curves import curves_of_runs
-from qnverify.uses.verify.functions import own_functions
+from qnverify.uses.verify.functions import OwnFunction, own_functions
+from qnverify.uses.verify.grader import Grader
 from qnverify.uses.verify.report import Verification
-from qnverify.uses.verify.runs import Grader, Run, named_arithmetic, too_long
+from qnverify.uses.verify.runs import Pair, Run, named_arithmetic, too_long
 
 ARITHMETICS = ("exact", "float64", "float32", "wide64", "log64", "mp:30", "ball:30")
 _RUN_SHARE = 0.9
-"""Of the time that is left, so that some remains for the report."""
-_UNASKED_SECONDS, _UNASKED_TOTAL_SECONDS, _ASKED_SECONDS = 1.0, 5.0, 30.0
-
-
-def _listed(names: Any) -> list[Any]:
-    return (
-        [names]
-        if isinstance(names, str | Arithmetic | Solver)
-        else list(dict.fromkeys(names or ()))
-    )
+"""The share of the time left that one run may take, so that some remains for the report."""
+_ASKED_SECONDS = 30.0
+"""The time for one run, once the user has named an algorithm or an arithmetic."""
+_UNASKED_SECONDS = 1.0
+"""The time for one run, if the user has chosen nothing."""
+_UNASKED_TOTAL_SECONDS = 5.0
+"""The time for all those runs together."""
 
 
 @checked(model="network", algorithm="algorithms", arithmetic="arithmetics")
@@ -61,92 +61,118 @@ def verify(
     progress: Progress | None = None,
     **options: Any,
 ) -> Verification:
-    """Grade every pair of `algorithms` and `arithmetics` against an exact reference.
+    """Run each algorithm in each arithmetic, and grade the runs against a reference.
 
-    An algorithm may be a `Solver`, which `python`, `takes` and `returns` also make.
-    With neither given, slow pairs are skipped so that the whole takes seconds. `max_seconds` is for all of it,
-    and pairs that do not fit are skipped.
-    With `strict`, anything `ungraded` fails; `ignore` names measures to leave out.
-    The other options are those of `solve`.
+    The reference is exact, or in proved balls, and is confirmed by the oracles that reach the
+    model. A run that fails is repeated under watch, to find where it began to go wrong. If you
+    choose no algorithm, arithmetic or time, slow pairs are skipped so that the whole takes seconds.
+
+    Parameters
+    ----------
+    network
+        A `Network`, a model file, `example:NAME`, or a dictionary in the file's form.
+    algorithms
+        Names such as `convolution` or `mva`, or your own `Solver`s. By default, the exact
+        algorithms that `auto` considers for this network.
+    arithmetics
+        Names or `Arithmetic`s. By default `exact`, `float64`, `float32`, `wide64`, `log64`,
+        `mp:30` and `ball:30`.
+    require_digits
+        A run with fewer correct digits fails the report. Without it, digits that are lost to
+        rounding or range are reported, and the report still passes.
+    distributions
+        Whether to grade each station's queue-length distribution too.
+    strict
+        Whether anything that is `ungraded`, such as a skipped run, fails the report.
+    ignore
+        The names of measures to leave out.
+    python
+        A function of your own to add to the algorithms, or its name as `"module:function"` or
+        `"path/to/file.py:function"`.
+    takes, returns
+        That function's parameters and results, as for `Solver`.
+    encoding
+        Of a model file that is not in UTF-8 or UTF-16.
+    html
+        A file to which the report is written as a page, with a plot of digits against population.
+    junit
+        A file to which the report is written as JUnit XML.
+    max_memory
+        Bytes, or text such as `500MB`. By default 4 GiB.
+    max_seconds
+        The time for the reference and all the runs. Pairs that do not fit are skipped.
+    progress
+        Called with a description, the steps done and the steps in all.
+    **options
+        Those of `solve` that steer a run, such as `planter`, `seed` or `engine`.
+
+    Returns
+    -------
+    Verification
+        Whether it `passed`; the `runs`, each with its `verdict` and `correct_digits`; and the
+        `evidence` for the reference. It prints as the command does.
+
+    Raises
+    ------
+    LimitError
+        If no reference is within the limits, or if digits are required and every run is skipped.
+    UnsupportedError
+        For a model with symbols, or a function that cannot take this model.
 
     >>> import qnverify
-    >>> report = qnverify.verify(qnverify.load("example:eight-servers"), ["convolution"], ["float64"])
-    >>> report.evidence[0], report.runs[0].verdict
-    ('enumeration', 'accurate')
+    >>> report = qnverify.verify("example:overflow", ["convolution", "mva"], ["float64"])
+    >>> report.evidence[0]
+    'enumeration'
+    >>> [(run.algorithm, run.verdict) for run in report.runs]
+    [('convolution', 'overflow'), ('mva', 'accurate')]
     """
     if require_digits is not None and not 0 <= require_digits < math.inf:
         raise InputError(f"require-digits: must be zero or more, found {quoted(require_digits)}")
     require_writable(html, junit)
-    if python is None and (takes or returns):
-        raise InputError("--takes and --returns describe a function given by --python")
-    chosen = [Solver(a) if callable(a) else a for a in _listed(algorithms)] + (
-        [Solver(python, takes, returns)] if python else []
-    )
+    chosen = _chosen_algorithms(algorithms, python=python, takes=takes, returns=returns)
     solvers = [algorithm for algorithm in chosen if isinstance(algorithm, Solver)]
     budget = Budget.of(max_seconds)
-    names = [a.name if isinstance(a, Solver) else algorithm_name(a) for a in chosen]
-    for solver in (solver for solver in solvers if names.count(solver.name) > 1):
-        raise InputError(
-            f"two rows would both be named {quoted(solver.name)}; rename the function, or leave one out"
-        )
-    replay = (
-        shlex.join(["qnverify", "verify", os.fspath(network), *["--distributions"] * distributions])
-        if isinstance(network, str | os.PathLike)
-        else None
-    )
+    names = _row_names(chosen)
+    replay = _replay_command(network, distributions)
     with budget.enforced():
         network = as_network(network, encoding)
-    numbers = [
-        named_arithmetic(n) if isinstance(n, str) else n
-        for n in _listed(arithmetics) or ARITHMETICS
-    ]
-    if not all(isinstance(arithmetic, Arithmetic) for arithmetic in numbers):
-        raise InputError("arithmetics: each is a name or an Arithmetic")
-    if network.symbols or any(arithmetic.holds_symbols for arithmetic in numbers):
-        raise UnsupportedError(
-            "verify compares numbers; for a model with symbols use `identities --prove`"
-        )
-    asked = bool(names or arithmetics or max_seconds)
+    number_types = _chosen_arithmetics(arithmetics, network)
+    is_asked = bool(names or arithmetics or max_seconds)
     options |= {
         "distributions": distributions,
         "max_memory": max_memory,
         "max_seconds": max_seconds,
         "plantings": {},
     }
-    report = progress or (lambda *_: None)
-    report("building the reference", 0, 1)
-    digits = 15 + math.ceil(
-        max(arithmetic.precision or 0 for arithmetic in numbers) * math.log10(2)
-    )
+
+    if progress is not None:
+        progress("building the reference", 0, 1)
     with budget.enforced():
-        evidence = gather_evidence(network, max(digits, 45), **options)
-    # A reference that took long is worth longer runs.
-    each = max(_ASKED_SECONDS if asked else _UNASKED_SECONDS, evidence.seconds / 4)
+        evidence = gather_evidence(network, _reference_digits(number_types), **options)
+
+    run_seconds, total_seconds = _time_for_runs(evidence, is_asked=is_asked)
     with own_functions(solvers, network) as functions:
         grader = Grader(
             network,
             evidence.reference,
-            max_seconds or each,
-            options,
-            Given.ignoring(ignore).ignore,
-            functions,
+            seconds=max_seconds or run_seconds,
+            options=options,
+            ignore=Given.ignoring(ignore).ignore,
+            functions=functions,
         )
-        names = names or [
-            name for name in JOBS if name in grader.request(named_arithmetic("exact")).candidates()
-        ]
-        allowance = math.inf if asked else max(_UNASKED_TOTAL_SECONDS, 2 * each)
+        pairs = list(product(names or _default_algorithms(grader), number_types))
         runs = _run_cheapest_first(
-            grader, [(name, n) for name in names for n in numbers], allowance, budget, report
+            grader, pairs, allowance=total_seconds, budget=budget, progress=progress
         )
     runs = _in_view_of_dissent(runs, evidence)
-    if not any(result.verdict != "skipped" for result in runs) and require_digits is not None:
+    if require_digits is not None and all(run.verdict == "skipped" for run in runs):
         raise LimitError(f"no run could be graded, so no digits can be required: {runs[0].reason}")
-    coverage = Coverage(strict)
-    for result in runs:
-        unfinished = [
-            Ungraded(f"{result.algorithm} in {result.arithmetic}", result.reason or "")
-        ] * (not result.is_graded)
-        coverage.add(result.account or Account(network, ungraded=unfinished), is_new_model=False)
+
+    curves = {}
+    if html is not None:
+        curves = curves_of_runs(
+            network, runs=runs, arithmetics=number_types, solvers=solvers, options=options
+        )
     verification = Verification(
         network=network,
         evidence=evidence.witnesses,
@@ -156,57 +182,166 @@ def verify(
         reference=evidence.reference.solution,
         shared=evidence.shared,
         dissent=evidence.dissent,
-        coverage=coverage,
+        coverage=_coverage(network, runs, strict),
         solvers=solvers,
         replay=replay,
-        notes=[
-            f"{name} {GIVEN_LISTS}" for name, function in functions.items() if function.as_lists
-        ],
-        curves={} if html is None else curves_of_runs(network, runs, numbers, solvers, options),
+        notes=_notes(functions),
+        curves=curves,
     )
     verification._save(html=html, junit=junit)
     return verification
 
 
-def _in_view_of_dissent(runs: list[Run], evidence: Evidence) -> list[Run]:
-    """Agreeing with a reference that is itself in doubt earns no verdict."""
-    if evidence.is_disputed:
-        doubt = "the witnesses disagree, so there is no reference"
-        runs = [
-            Run(r.algorithm, r.arithmetic, "mismatch" if r.is_graded else r.verdict, reason=doubt)
-            for r in runs
-        ]
-    listed = {result.algorithm for result in runs if result.verdict == "mismatch"}
-    return runs + [
-        Run(
-            witness,
-            "exact",
-            "mismatch",
-            0,
-            reason=f"it differs from {evidence.witnesses[0]} in {place}",
-        )
-        for witness, place in evidence.dissent.items()
-        if witness not in listed
+def _listed(given: Any) -> list[Any]:
+    """One algorithm or arithmetic, several of them, or `None`, as a list without repeats."""
+    if isinstance(given, str | Arithmetic | Solver):
+        return [given]
+    return list(dict.fromkeys(given or ()))
+
+
+def _chosen_algorithms(
+    algorithms: Iterable[str | Solver] | Solver | None,
+    *,
+    python: str | Callable[..., Any] | None,
+    takes: Iterable[str] | None,
+    returns: Iterable[str] | None,
+) -> list[str | Solver]:
+    """The algorithms that the user gave, with each function as a `Solver`."""
+    if python is None and (takes or returns):
+        raise InputError("--takes and --returns describe a function given by --python")
+    chosen: list[str | Solver] = []
+    for algorithm in _listed(algorithms):
+        chosen.append(Solver(algorithm) if callable(algorithm) else algorithm)
+    if python:
+        chosen.append(Solver(python, takes, returns))
+    return chosen
+
+
+def _row_names(algorithms: Sequence[str | Solver]) -> list[str]:
+    """The name of each algorithm in the report. A user's function may not share its name."""
+    names = []
+    for algorithm in algorithms:
+        names.append(algorithm.name if isinstance(algorithm, Solver) else algorithm_name(algorithm))
+    for algorithm in algorithms:
+        if isinstance(algorithm, Solver) and names.count(algorithm.name) > 1:
+            raise InputError(
+                f"two rows would both be named {quoted(algorithm.name)}; "
+                "rename the function, or leave one out"
+            )
+    return names
+
+
+def _default_algorithms(grader: Grader) -> list[str]:
+    """The exact algorithms that `auto` considers for the grader's network."""
+    candidates = grader.request(named_arithmetic("exact")).candidates()
+    return [name for name in JOBS if name in candidates]
+
+
+def _chosen_arithmetics(given: Any, network: Network) -> list[Arithmetic[Any]]:
+    """The arithmetics to run in. Neither they nor the network may have symbols."""
+    arithmetics = [
+        named_arithmetic(arithmetic) if isinstance(arithmetic, str) else arithmetic
+        for arithmetic in _listed(given) or ARITHMETICS
     ]
+    if not all(isinstance(arithmetic, Arithmetic) for arithmetic in arithmetics):
+        raise InputError("arithmetics: each is a name or an Arithmetic")
+    if network.symbols or any(arithmetic.holds_symbols for arithmetic in arithmetics):
+        raise UnsupportedError(
+            "verify compares numbers; for a model with symbols use `identities --prove`"
+        )
+    return arithmetics
+
+
+def _replay_command(model: Model, distributions: bool) -> str | None:
+    """The command that verifies the same model, if it was given by its name."""
+    if not isinstance(model, str | os.PathLike):
+        return None
+    words = ["qnverify", "verify", os.fspath(model)]
+    if distributions:
+        words.append("--distributions")
+    return shlex.join(words)
+
+
+def _reference_digits(arithmetics: Sequence[Arithmetic[Any]]) -> int:
+    """The digits of a reference in balls: 15 more than any run has, and at least 45."""
+    most_bits = max(arithmetic.precision or 0 for arithmetic in arithmetics)
+    return max(15 + math.ceil(most_bits * math.log10(2)), 45)
+
+
+def _time_for_runs(evidence: Evidence, *, is_asked: bool) -> tuple[float, float]:
+    """The estimated seconds that one run may take, and those that all may take together."""
+    # A reference that took long is worth longer runs.
+    earned = evidence.seconds / 4
+    if is_asked:
+        return max(_ASKED_SECONDS, earned), math.inf
+    each = max(_UNASKED_SECONDS, earned)
+    return each, max(_UNASKED_TOTAL_SECONDS, 2 * each)
 
 
 def _run_cheapest_first(
     grader: Grader,
-    pairs: Sequence[tuple[str, Arithmetic[Any]]],
+    pairs: Sequence[Pair],
+    *,
     allowance: float,
     budget: Budget,
-    report: Progress,
+    progress: Progress | None,
 ) -> list[Run]:
-    """`allowance` bounds the sum of the runs' estimated seconds, and `budget` their real time."""
+    """The runs in the order of the pairs, but made from the cheapest up, while the time lasts.
+
+    `allowance` bounds the sum of the runs' estimated seconds, and `budget` their real time.
+    """
     seconds = {pair: grader.seconds(*pair) for pair in pairs}
+    cheapest_first = sorted(seconds, key=lambda pair: seconds[pair])
     runs = {}
-    for done, pair in enumerate(sorted(seconds, key=seconds.__getitem__)):
-        report(f"{pair[0]} in {pair[1].name}", done, len(seconds))
+    for done, pair in enumerate(cheapest_first):
+        algorithm, arithmetic = pair
+        if progress is not None:
+            progress(f"{algorithm} in {arithmetic.name}", done, len(seconds))
         allowance -= seconds[pair]
         own_budget = budget.share(_RUN_SHARE)
-        runs[pair] = too_long(*pair, seconds[pair])
+        # Whenever the time runs out, the run stays as far as it got: skipped, graded or explained.
+        run = too_long(algorithm, arithmetic, seconds[pair])
         with suppress(DeadlineError), own_budget.enforced():
             if allowance >= 0 and seconds[pair] < own_budget.seconds_left:
-                runs[pair] = grader.graded(*pair)
-                runs[pair] = grader.explained(runs[pair], pair[1])
+                run = grader.graded(algorithm, arithmetic)
+                run = grader.explained(run, arithmetic)
+        runs[pair] = run
     return [runs[pair] for pair in seconds]
+
+
+def _in_view_of_dissent(runs: Sequence[Run], evidence: Evidence) -> list[Run]:
+    """The runs, with a mismatch for each witness that disagreed with the reference."""
+    if evidence.is_disputed:
+        revised = [_without_reference(run) for run in runs]
+    else:
+        revised = list(runs)
+    mismatched = {run.algorithm for run in revised if run.verdict == "mismatch"}
+    for witness, place in evidence.dissent.items():
+        if witness not in mismatched:
+            reason = f"it differs from {evidence.witnesses[0]} in {place}"
+            revised.append(Run(witness, "exact", "mismatch", correct_digits=0, reason=reason))
+    return revised
+
+
+def _without_reference(run: Run) -> Run:
+    """The run without its grades: agreeing with a reference that is in doubt earns no verdict."""
+    verdict = "mismatch" if run.is_graded else run.verdict
+    reason = "the witnesses disagree, so there is no reference"
+    return Run(run.algorithm, run.arithmetic, verdict, reason=reason)
+
+
+def _coverage(network: Network, runs: Sequence[Run], strict: bool) -> Coverage:
+    """What the runs held against the truth. A run without numbers counts as not graded."""
+    coverage = Coverage(strict)
+    for run in runs:
+        if run.account is not None:
+            coverage.add(run.account, is_new_model=False)
+        elif not run.is_graded:
+            unfinished = Ungraded(f"{run.algorithm} in {run.arithmetic}", run.reason or "")
+            coverage.add(Account(network, ungraded=[unfinished]), is_new_model=False)
+    return coverage
+
+
+def _notes(functions: Mapping[str, OwnFunction]) -> list[str]:
+    """A note for each function that had to be given lists in place of arrays."""
+    return [f"{name} {GIVEN_LISTS}" for name, function in functions.items() if function.as_lists]
