@@ -11,28 +11,37 @@ from pathlib import Path
 import qnverify
 from qnverify.searching.families import FAMILIES
 from reports import pages
-from reports.benchmarks import algorithms, calibration, estimates, measuring, speed
+from reports.benchmarks import algorithms, calibration, estimates, measuring, speed, timings
 from reports.campaign import running
 from reports.studies import approximations, auditor, audits, dependencies, floats, mutation, papers
+
+_LONG_SECTIONS = (
+    speed.large_populations,
+    speed.growth,
+    algorithms.scaled_integers,
+    algorithms.rings,
+    algorithms.multibus,
+    algorithms.markov,
+    calibration.planner,
+    calibration.memory,
+)
 
 
 def _benchmarks(quick: bool) -> Iterator[str]:
     measuring.load_everything()
-    processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text()) or [
-        platform.machine()
-    ]
+    named = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    processor = named[1] if named else platform.machine()
     yield pages.text(
-        f"""Each section is one run on {os.cpu_count()} cores of an {processor[0]} machine, with
-        Python {platform.python_version()}, {audits.versions()}.
-        Read the ratios: the times belong to this machine. Each time is the best of a few runs
-        in a process that has loaded its libraries; loading Numba for the first job on residues adds most of a
-        second. Memory is the rise in a fresh process's peak. Answers were compared before any time was reported."""
+        f"""Each section is one run on {os.cpu_count()} cores of an {processor} machine, with
+        Python {platform.python_version()}, {audits.versions()}. Read the ratios: the times belong
+        to this machine. Each time is the best of a few runs in a process that has loaded its
+        libraries; loading Numba for the first job on residues adds most of a second. Memory is the
+        rise in a fresh process's peak. Answers were compared before any time was reported."""
     )
     yield from speed.against_peers(quick)
-    sections = [speed.large_populations, speed.growth, algorithms.scaled_integers, algorithms.rings]
-    sections += [algorithms.multibus, algorithms.markov, calibration.planner, calibration.memory]
-    for section in () if quick else sections:
-        yield from section()
+    if not quick:
+        for section in _LONG_SECTIONS:
+            yield from section()
     yield from estimates.spread(1 if quick else 10)
 
 
@@ -46,6 +55,7 @@ def _campaign(options: argparse.Namespace) -> Iterator[str]:
 PAGES: dict[str, tuple[str, Callable[[argparse.Namespace], Iterable[str]]]] = {
     "campaign": ("The campaign", _campaign),
     "benchmarks": ("Benchmarks", lambda options: _benchmarks(options.quick)),
+    "timings": ("The planner's timing constants", lambda options: timings.parts(options.quick)),
     "papers": ("The papers reproduced", lambda _: papers.parts()),
     "floats": ("Where floats fail", lambda options: floats.parts(options.quick)),
     "audits": ("Octave queueing and LINE, audited", lambda options: audits.parts(options.quick)),
@@ -62,30 +72,44 @@ PAGES: dict[str, tuple[str, Callable[[argparse.Namespace], Iterable[str]]]] = {
 }
 
 
-def main() -> None:
+_NAMES = [*PAGES, "vectors"]
+_GROUPS = {
+    "all": _NAMES,
+    "studies": [name for name in PAGES if name not in ("campaign", "benchmarks", "timings")],
+}
+
+
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m reports", description=__doc__)
-    names = [*PAGES, "vectors"]
     flag = parser.add_argument
-    flag(
-        "name",
-        choices=[*names, "studies", "all"],
-        help="studies: the pages but campaign and benchmarks",
-    )
+    studies = "studies: the pages but campaign, benchmarks and timings"
+    flag("name", choices=[*_NAMES, *_GROUPS], help=studies)
     flag("--quick", action="store_true", help="a small form, written to a temporary folder")
     flag("--models", type=int, default=100_000, help="different models in the campaign")
     flag("--seed", type=int, default=0, help="of the campaign")
     flag("--jobs", type=int, help="local workers for the campaign")
     flag("--scheduler", help="a Dask cluster for the campaign; its workers need this checkout")
-    options = parser.parse_args(namespace=argparse.Namespace(faults=0))
+    return parser
+
+
+def _write(name: str, options: argparse.Namespace) -> None:
+    if name == "vectors":
+        folder = pages.FOLDER / "vectors"
+        folder.mkdir(exist_ok=True)
+        in_each_family = 1 if options.quick else 40
+        qnverify.vectors(folder / "standard.json", count=len(FAMILIES) * in_each_family, seed=1)
+    else:
+        title, parts = PAGES[name]
+        pages.write(name, title, list(parts(options)))
+
+
+def main() -> None:
+    options = _parser().parse_args(namespace=argparse.Namespace(faults=0))
     with tempfile.TemporaryDirectory() as scratch:
-        pages.FOLDER = Path(scratch) if options.quick else pages.FOLDER
-        for name in {"all": names, "studies": names[2:-1]}.get(options.name, [options.name]):
-            if name == "vectors":
-                (pages.FOLDER / "vectors").mkdir(exist_ok=True)
-                count = len(FAMILIES) * (1 if options.quick else 40)
-                qnverify.vectors(pages.FOLDER / "vectors" / "standard.json", count=count, seed=1)
-            else:
-                pages.write(name, PAGES[name][0], list(PAGES[name][1](options)))
+        if options.quick:
+            pages.FOLDER = Path(scratch)
+        for name in _GROUPS.get(options.name, [options.name]):
+            _write(name, options)
             print(f"wrote {name}", flush=True)
     if options.faults:
         raise SystemExit(f"the campaign found {options.faults} disagreements or crashes")

@@ -75,7 +75,7 @@ def test_beyond_every_oracle(monkeypatch, part, witness):
 def test_a_seeded_sample_of_mutants():
     outcomes = [outcome for *_, outcome in mutation.study(most=6, seed=1)]
     assert not [outcome for outcome in outcomes if "survived" in outcome.values()]
-    assert sum(map(bool, outcomes)) >= 5
+    assert sum("caught" in outcome.values() for outcome in outcomes) >= 5
 
 
 def test_what_the_witnesses_share(tmp_path):
