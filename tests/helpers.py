@@ -41,7 +41,10 @@ def example(name):
 
 
 def cycle(population, *stations):
-    """One chain, `jobs`, that visits the stations s1, s2, ... once. A number stands for a PS station's time."""
+    """One chain, `jobs`, that visits the stations s1, s2, ...
+
+    once. A number stands for a PS station's time.
+    """
     parts = [
         station if isinstance(station, dict) else {"service_time": station} for station in stations
     ]
@@ -106,7 +109,10 @@ def needs(tool):
 
 
 def heed_ctrl_c():
-    """For `preexec_fn`. A shell starts background jobs with SIGINT ignored, and their children inherit that."""
+    """For `preexec_fn`.
+
+    A shell starts background jobs with SIGINT ignored, and their children inherit that.
+    """
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 

@@ -1,4 +1,7 @@
-"""The public surface as plain data. `python -m tests.surface` adds what is new to the record, and removes nothing."""
+"""The public surface as plain data.
+
+`python -m tests.surface` adds what is new to the record, and removes nothing.
+"""
 
 import inspect
 import json

@@ -1,7 +1,8 @@
 """Every command and snippet in the README, the manual and the docstrings is run here.
 
-A block with a title is a file that later blocks use. The README's two `sh` blocks install and test the project,
-so `.ci/run` runs those.
+A block with a title is a file that later blocks use. A command must exit with 0, unless a comment
+says `# exits with 1`. The README's two `sh` blocks install and test the project, so `.ci/run` runs
+those.
 """
 
 import doctest
@@ -81,7 +82,10 @@ def test_a_page_shows_what_happens(page, tool, tmp_path, monkeypatch):
             names = test.globs
         for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE):
             if tool_for(block) == tool:
-                output = run(command).stdout
+                finished = run(command)
+                output = finished.stdout
+                said = re.search(r"# exits with (\d)$", command)
+                assert finished.returncode == (int(said[1]) if said else 0), command
                 assert doctest.OutputChecker().check_output(shown, output, FLAGS), (
                     f"$ {command}\n{output}"
                 )

@@ -1,4 +1,6 @@
-"""What a release offered stays: names, members, parameters with their places and defaults, and flags."""
+"""What a release offered stays: names, members, parameters with their places and defaults, and
+flags.
+"""
 
 import json
 

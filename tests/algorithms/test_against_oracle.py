@@ -1,4 +1,6 @@
-"""Every algorithm against enumeration: equal in exact, inside for balls, and within a bound in floats."""
+"""Every algorithm against enumeration: equal in exact, inside for balls, and within a bound in
+floats.
+"""
 
 import math
 from fractions import Fraction
@@ -83,9 +85,9 @@ def operations(network, algorithm):
 def assert_within_rounding(network, algorithm, name):
     """With no subtraction, each rounding multiplies a positive result by at most 1 + u.
 
-    A result is a quotient of polynomials whose terms pass through at most `operations` roundings, and take at
-    most one demand, share and rate for each customer, each rounded on input. That gives (1 + u)^n, for n below.
-    A logarithm's rounding is relative to its size, which stays under 100 here.
+    A result is a quotient of polynomials whose terms pass through at most `operations` roundings,
+    and take at most one demand, share and rate for each customer, each rounded on input. That gives
+    (1 + u)^n, for n below.
     """
     arithmetic = get_arithmetic(name)
     roundings = 2 * (operations(network, algorithm) + 3 * network.population + 2)

@@ -68,7 +68,8 @@ def test_against_a_plain_transcription(algorithm, rounds, network):
 
 
 def test_schweitzers_fixed_point_by_hand():
-    # Two customers on demands 1 and 2: q = 2 (1 + q/2) / (1 + q/2 + 2 (1 + (2 - q)/2)), or q^2 - 8 q + 4 = 0.
+    # Two customers on demands 1 and 2: q = 2 (1 + q/2) / (1 + q/2 + 2 (1 + (2 - q)/2)), or q^2 - 8
+    # q + 4 = 0.
     queue = values(cycle(2, 1, 2), "schweitzer", "mp:40")[Measure("queue_length", "jobs", "s1")]
     exact = qnverify.get_arithmetic("mp:40").value(queue)
     assert abs(exact**2 - 8 * exact + 4) < 1e-37

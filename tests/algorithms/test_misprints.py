@@ -1,4 +1,4 @@
-"""Each misprint in the MULTIBUS paper: the corrected reading holds, and the printed one does not."""
+"""Each misprint in the MULTIBUS paper: the corrected reading holds, and the printed one fails."""
 
 import math
 from collections import defaultdict
@@ -48,7 +48,10 @@ def test_equation_2_2_divides():
         lumped[tuple(sorted(classes[place] for place in places)), waiting] += probability
 
     def ratios(power):
-        """Of probability to weight, with the counts N(i) to this power. It is constant if the weight is right."""
+        """Of probability to weight, with the counts N(i) to this power.
+
+        It is constant if the weight is right.
+        """
         for (served, waiting), probability in lumped.items():
             plain = math.prod(rho[group][0] for group, _ in served + waiting)
             counts = plain / msccc.micro_state_weight(served, waiting, rho, 2)
@@ -98,7 +101,9 @@ def test_proposition_3iii_takes_the_groups_own_share():
 
 
 def listing(customers, speed=lambda _: 1, *, normalises_the_mean=True):
-    """The single-chain listing for B = 2 and a delay of 1: the throughput and the last group's mean."""
+    """The single-chain listing for B = 2 and a delay of 1: the throughput and the last group's
+    mean.
+    """
     empty, alone, below, mean = Fraction(1), [Fraction(0)] * 3, Fraction(0), Fraction(0)
     for k in range(1, customers + 1):
         below = SHARES[-1] / speed(k) * (below + alone[-1] + empty)

@@ -95,7 +95,8 @@ def multiplications(network):
 
 
 def test_work_is_shared_across_chains():
-    # Eq. 5.4 counts 4N - 1 operations for each sum of N terms. Without reuse, ten chains would cost ten times that.
+    # Eq. 5.4 counts 4N - 1 operations for each sum of N terms. Without reuse, ten chains would cost
+    # ten times that.
     assert (
         multiplications(example("ten-chains"))
         < 1.2 * paper_costs(4, [3] * 10).recal_operations * 4 / 15

@@ -69,7 +69,8 @@ def test_the_packet_network_takes_a_tenth_of_the_papers_multiplications():
 
 
 def test_equation_8_on_the_small_example():
-    # {1},{2}: k1 closes (3) and k2 stays overlapped (6). {3},{4}: k3 closes and k2 is carried. The root closes k2.
+    # {1},{2}: k1 closes (3) and k2 stays overlapped (6). {3},{4}: k3 closes and k2 is carried. The
+    # root closes k2.
     nodes = qnverify.plan(example("four-centres"), tree=PAPERS_TREE).tree["nodes"]
     assert [(node["multiplications"], node["partially_covered"]) for node in nodes[4:]] == [
         (18, ["k2"]),

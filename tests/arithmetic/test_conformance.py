@@ -62,7 +62,9 @@ def packed(arithmetic, values):
 
 
 def assert_near(arithmetic, array, expected, roundings):
-    """Positive numbers after n roundings are within n units of roundoff, to first order; twice that is allowed."""
+    """Positive numbers after n roundings are within n units of roundoff, to first order; twice that
+    is allowed.
+    """
     bound = (
         0
         if arithmetic.precision is None
@@ -180,7 +182,7 @@ def test_text_and_storage_keep_the_value(name):
 
 def test_a_division_of_integers_that_leaves_a_remainder_is_caught():
     with pytest.raises(ArithmeticError):
-        ScaledIntegers(0)._integers.divide(numpy.array([7], object), 2)
+        ScaledIntegers(0).bare.divide(numpy.array([7], object), 2)
 
 
 @pytest.mark.parametrize(

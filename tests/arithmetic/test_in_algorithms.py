@@ -42,7 +42,8 @@ def test_a_users_arithmetic_runs_msccc_stations(algorithm, network):
 
 @pytest.mark.parametrize("algorithm", ["schweitzer", "linearizer"])
 def test_a_users_arithmetic_runs_the_approximations(algorithm):
-    # With equal stations each holds the same share, which both methods get right: X = K / (K + M - 1).
+    # With equal stations each holds the same share, which both methods get right: X = K / (K + M -
+    # 1).
     flow = qnverify.solve(cycle(5, 1, 1, 1), algorithm, Decimals()).chains["jobs"].throughput
     assert abs(Fraction(flow) - Fraction(5, 7)) < 1e-35
 
@@ -134,7 +135,7 @@ def test_symbolic_rates_and_open_chains():
     assert sympy.cancel(queue.queue_length - s / (1 - s)) == 0
 
 
-@pytest.mark.parametrize("algorithm", ORDINARY[:-3])
+@pytest.mark.parametrize("algorithm", [name for name in ORDINARY if name != "moments"])
 @settings(max_examples=8)
 @given(networks(max_chains=2, max_stations=3, max_customers=3))
 def test_symbolic_runs_equal_the_generating_function(algorithm, network):

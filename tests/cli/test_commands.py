@@ -274,7 +274,8 @@ def test_names_stay_text(cli):
 
 @pytest.mark.parametrize(("name", "needed"), [("four-centres", set()), ("interactive", {"flint"})])
 def test_a_small_job_loads_no_heavy_library(name, needed):
-    code = f"import sys; from qnverify.cli.main import main; main(['solve', 'example:{name}']); print(*sys.modules)"
+    call = f"main(['solve', 'example:{name}'])"
+    code = f"import sys; from qnverify.cli.main import main; {call}; print(*sys.modules)"
     loaded = set(
         subprocess.run(
             [sys.executable, "-c", code], capture_output=True, text=True, check=True

@@ -2,7 +2,8 @@
 
 from fractions import Fraction
 
-JSON = """{"name": "Café", "chains": [{"name": "réseau", "population": 20, "route": ["pensée", "unité"]}],
+JSON = """{"name": "Café",
+"chains": [{"name": "réseau", "population": 20, "route": ["pensée", "unité"]}],
 "stations": [{"name": "pensée", "kind": "delay", "service_time": 1.5},
 {"name": "unité", "kind": "fcfs", "servers": 2, "service_time": 0.1}]}
 """
@@ -31,7 +32,8 @@ def station(name, times, visits=None, tag="listation", attributes=""):
     listed = "".join(f"<{inner}>{time}</{inner}>" for time in times)
     return (
         f'<{tag} name="{name}" {attributes}><servicetimes>{listed}</servicetimes>'
-        f"<visits>{''.join(f'<visit>{e}</visit>' for e in visits or [1] * len(times))}</visits></{tag}>"
+        f"<visits>{''.join(f'<visit>{e}</visit>' for e in visits or [1] * len(times))}"
+        f"</visits></{tag}>"
     )
 
 
@@ -46,7 +48,8 @@ def jmva(classes, stations, rest=""):
     return (
         f'<?xml version="1.0" encoding="UTF-8"?>\n'
         f'<model><parameters><classes number="{len(tags)}">{"".join(tags)}</classes>\n'
-        f'<stations number="{len(stations)}">{"".join(stations)}</stations></parameters>\n{rest}</model>\n'
+        f'<stations number="{len(stations)}">{"".join(stations)}</stations></parameters>\n'
+        f"{rest}</model>\n"
     )
 
 

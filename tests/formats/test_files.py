@@ -165,7 +165,10 @@ def mutated(draw, text):
 @given(data=st.data())
 def test_a_mutated_file_is_valid_or_our_own_error(tmp_path_factory, kind, data):
     path = tmp_path_factory.getbasetemp() / f"mutated.{kind}"
-    result = '{"chains": {"jobs": {"throughput": 0.25}}, "stations": {"s1": {"distribution": ["3/4", 0.25]}}}'
+    result = (
+        '{"chains": {"jobs": {"throughput": 0.25}}, '
+        '"stations": {"s1": {"distribution": ["3/4", 0.25]}}}'
+    )
     path.write_text(
         data.draw(mutated({**MODELS, "table": samples.TABLE, "result": result}[kind])), "utf-8"
     )

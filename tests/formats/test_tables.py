@@ -118,6 +118,7 @@ def test_flags_give_or_replace_rows(cli):
             "'visits' is not a chain's demands",
         ),
         (DEMANDS.replace("buy", "buy (ms)"), "some times have a unit"),
+        ("station,a\n# cpu,1\n", "every row below line 1 is a comment"),
     ],
 )
 def test_a_doubtful_table_of_demands_is_an_error(text, message):
@@ -179,7 +180,8 @@ def test_a_column_with_a_unit_is_graded():
         ("N,X (1/min),U cpu,disk Q\n20,116.4,0.194,0.3639\n", 3, "'U cpu' as utilization of cpu"),
         ("Resource,Metric,Value\ncpu,Util,19.4 %\ndisk,QLen,0.3639\n", 2, "'Resource' as station"),
         (
-            "Station  Queue length  Tput\ncpu            0.2372  9.699\nSystem                 1.940\n",
+            "Station  Queue length  Tput\ncpu            0.2372  9.699\n"
+            "System                 1.940\n",
             3,
             "'Tput'",
         ),

@@ -1,4 +1,7 @@
-"""Limits that hold. A run that must stop is given a job of minutes or more, and the test has ample patience."""
+"""Limits that hold.
+
+A run that must stop is given a job of minutes or more, and the test has ample patience.
+"""
 
 import pickle
 import re
@@ -102,10 +105,8 @@ def test_long_rate_lists_make_long_numbers():
 
 
 def test_many_users():
-    assert (
-        f"{float(qnverify.solve(qnverify.load(CASES / 'many-users.json')).chains['c'].throughput):.11f}"
-        == "0.74997000959"
-    )
+    throughput = qnverify.solve(CASES / "many-users.json").chains["c"].throughput
+    assert f"{float(throughput):.11f}" == "0.74997000959"
 
 
 def test_thirty_thousand_servers(cli):

@@ -155,3 +155,10 @@ def test_an_open_msccc_distribution_with_one_server_is_geometric():
 def test_an_open_chain_with_no_arrivals():
     solution = qnverify.solve(cycle({"arrival_rate": 0}, 1))
     assert (solution.chains["jobs"].throughput, solution.chains["jobs"].cycle_time) == (0, None)
+
+
+def test_counting_has_the_exponential_of_its_inner_arithmetic():
+    counting = qnverify.Counting(qnverify.get_arithmetic("float64"))
+    network = cycle({"arrival_rate": 2}, delay(1))
+    solution = qnverify.solve(network, arithmetic=counting, distributions=True)
+    assert solution.stations["s1"].distribution[0] == pytest.approx(math.exp(-2))

@@ -1,6 +1,8 @@
 """Library functions in a user's code, run on our numbers."""
 
 import math
+from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import pytest
@@ -64,6 +66,20 @@ def in_integers(servers, load):
     return terms[-1] / terms.sum()
 
 
+@dataclass
+class Step:
+    """It compares by value, and so has no hash."""
+
+    load: float
+
+    def __call__(self, loss, servers):
+        return self.load * loss / (servers + self.load * loss)
+
+
+def by_an_unhashable_step(servers, load):
+    return reduce(Step(load), range(1, servers + 1), 1)
+
+
 def audit(function, model, **options):
     return qnverify.audit(
         Solver(function, "server_count,load", "loss_probability"), replay=model, jobs=1, **options
@@ -80,6 +96,7 @@ def audit(function, model, **options):
         by_incomplete_gamma,
         by_binomial,
         by_identities,
+        by_an_unhashable_step,
     ],
 )
 def test_many_digits_pass_through(function):

@@ -29,7 +29,9 @@ def audit(fault, *more, **options):
 
 
 def survivors(marker):
-    """The processes that a test started, known by a marker in their arguments, once those ending have ended."""
+    """The processes that a test started, known by a marker in their arguments, once those ending
+    have ended.
+    """
     found = [
         p for p in psutil.process_iter(["cmdline"]) if marker in " ".join(p.info["cmdline"] or ())
     ]

@@ -16,7 +16,8 @@ TAKES, MEANS = ["population", "demands", "think_time"], ["throughput", "queue_le
 
 
 def line_that(does):
-    return f"{FILE}:{next(at for at, line in enumerate(FILE.read_text().splitlines(), 1) if f'# {does}' in line)}"
+    lines = enumerate(FILE.read_text().splitlines(), 1)
+    return next(f"{FILE}:{number}" for number, line in lines if f"# {does}" in line)
 
 
 def audit(function, takes=TAKES[:2], returns=MEANS[:1], **options):

@@ -82,8 +82,8 @@ def test_theorem_3_is_proved_for_three_stations_and_three_chains(populations):
         only=["recal-theorem-3"], prove=True, populations=populations
     ).identities
     assert (
-        first.proved
-        == f"for all positive demands, with stations (ps, ps, ps) and populations {populations} only"
+        first.proved == "for all positive demands, with stations (ps, ps, ps) "
+        f"and populations {populations} only"
     )
     assert "(ps, ps, delay)" in second.proved
 

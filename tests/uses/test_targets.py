@@ -129,7 +129,8 @@ def test_octaves_convolution_overflow():
     findings = audit("octave:qncsconv", families=["single-chain"], models=40).findings
     network = next(finding.network for finding in findings if finding.verdict == "overflow")
     assert len(network.stations) <= 2  # A delay cannot lose its queue: the adapter needs one.
-    # qncsconv forms a delay's Z^N before it divides by N!, so that power can overflow while G still fits.
+    # qncsconv forms a delay's Z^N before it divides by N!, so that power can overflow while G still
+    # fits.
     powers = [
         network.demand(station.name, "c1") ** network.population for station in network.stations
     ]

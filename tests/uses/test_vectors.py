@@ -92,7 +92,8 @@ def test_the_standard_set():
         )
         floats = dict(flatten(case["binary64"]))
         for measure, text in flatten(case["expected"]):
-            # A sum of two floats may lie halfway between two others, where 30 digits cannot say which is right.
+            # A sum of two floats may lie halfway between two others, where 30 digits cannot say
+            # which is right.
             unit = 0 if case["exact"] else Fraction(text) / 10**29
             assert float(floats[measure]) in {
                 nearest_float(Fraction(text) + side) for side in (-unit, unit)

@@ -96,7 +96,8 @@ def test_ill_conditioned_numbers_are_listed_and_not_failed():
 
 @pytest.mark.parametrize(("error", "passes"), [(1e-5, True), (1e-2, False)])
 def test_conditioning_excuses_no_more_than_a_few_roundings(error, passes):
-    # At load 1 - 2^-40 the queue length has the condition number 2^40, and so one rounding costs 1e-4.
+    # At load 1 - 2^-40 the queue length has the condition number 2^40, and so one rounding costs
+    # 1e-4.
     chain = {"name": "c", "arrival_rate": 1 - Fraction(1, 2**40), "route": ["q"]}
     model = {"chains": [chain], "stations": [{"name": "q", "kind": "ps", "service_time": 1}]}
 
