@@ -112,6 +112,9 @@ class Counting(_Wrapper):
     def convert(self, value: Fraction) -> _Counted:
         return _Counted(self.inner.convert(value), self)
 
+    def exp(self, number: Any) -> _Counted:
+        return _Counted(self.inner.exp(_unwrapped(number)), self)
+
 
 @dataclass(frozen=True)
 class Event:

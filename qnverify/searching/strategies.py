@@ -56,7 +56,7 @@ def times(
         scales,
     )
     if zero:
-        return st.one_of(positive, positive, positive, st.just(Fraction(0)))
+        return st.one_of(positive, st.just(Fraction(0)))
     return positive
 
 

@@ -36,17 +36,19 @@ def callee(original: Any) -> Any:
                 return library(original)
             return original
     try:
+        return _looked_up(original)
+    except TypeError:  # It has no hash, and so is in no table.
         return _exchanged(original)
-    except TypeError:  # It has no hash.
-        return _exchanged.__wrapped__(original)
 
 
 @functools.cache
+def _looked_up(original: Any) -> Any:
+    """What to call in place of anything that has a hash, but is no bound method."""
+    return stand_ins().get(original) or scipy_stand_in(original) or _exchanged(original)
+
+
 def _exchanged(original: Any) -> Any:
-    """What to call in place of anything but a bound method."""
-    stand_in = stand_ins().get(original) or scipy_stand_in(original)
-    if stand_in is not None:
-        return stand_in
+    """What to call in place of something that has no stand-in of its own."""
     if _is_users_function(original):
         return _copy_if_readable(original)
 

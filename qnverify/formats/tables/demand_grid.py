@@ -117,6 +117,8 @@ def _header_and_body(rows: list[Row], header_line: int) -> tuple[Row, list[Row]]
             warn(f"line {row.line} is above the header, and its numbers were not read")
         elif row.line > header_line and not row.is_comment:
             body.append(Row(row.line, row.under(header)))
+    if not body:
+        raise NoTableError(f"no table of demands: every row below line {header_line} is a comment")
     return header, body
 
 
