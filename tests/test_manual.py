@@ -63,6 +63,7 @@ def tool_for(block):
     ],
     ids=lambda value: getattr(value, "name", value),
 )
+@pytest.mark.long
 def test_a_page_shows_what_happens(page, tool, tmp_path, monkeypatch):
     if tool:
         needs(tool)

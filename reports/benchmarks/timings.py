@@ -149,7 +149,7 @@ def _jobs() -> Iterator[Probe]:
         "RESIDUE_PRODUCT RESIDUE_CALLS",
         "8 servers on residues",
         dense([30] * 2, servers=8),
-        "lbanc",
+        "convolution",
         engine="residues",
     )
     yield _job("stepping INTEGER_JOB_SLOWDOWN", "4 chains of 100", dense([100] * 4), "moments")

@@ -18,6 +18,7 @@ def kernel(table: Array[N], demand: N) -> None:
 
 
 @pytest.mark.skipif(not find_spec("mypy"), reason="mypy is not installed")
+@pytest.mark.long
 def test_a_bare_float_or_a_hidden_subtraction_in_a_kernel_is_a_type_error(tmp_path):
     (tmp_path / "kernel.py").write_text(KERNEL)
     command = [sys.executable, "-m", "mypy", "--follow-imports=silent", tmp_path / "kernel.py"]

@@ -72,6 +72,7 @@ def test_beyond_every_oracle(monkeypatch, part, witness):
     assert witness in report.dissent
 
 
+@pytest.mark.long
 def test_a_seeded_sample_of_mutants():
     outcomes = [outcome for *_, outcome in mutation.study(most=6, seed=1)]
     assert not [outcome for outcome in outcomes if "survived" in outcome.values()]

@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-JSON = """{"name": "Café",
+JSON = """{"name": "Café", \
 "chains": [{"name": "réseau", "population": 20, "route": ["pensée", "unité"]}],
 "stations": [{"name": "pensée", "kind": "delay", "service_time": 1.5},
 {"name": "unité", "kind": "fcfs", "servers": 2, "service_time": 0.1}]}

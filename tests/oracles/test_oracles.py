@@ -139,6 +139,7 @@ def test_the_shared_bus_with_3472_states_needs_no_dense_solve(monkeypatch):
     assert chain.solve() == enumeration.solve(network.to_dict()) | {"normalizing_constant": None}
 
 
+@pytest.mark.long
 def test_a_proof_on_more_than_100000_states():
     proof = qnverify.prove_product_form(changed(example("shared-bus"), a=4, b=3))
     assert proof.holds

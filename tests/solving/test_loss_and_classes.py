@@ -182,6 +182,7 @@ def stable(load, servers):
     return loss
 
 
+@pytest.mark.long
 def test_the_textbook_formula_fails_and_the_recursion_passes():
     def audit(function):
         return qnverify.audit(

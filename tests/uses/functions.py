@@ -36,9 +36,8 @@ def convolution(N, D):
 
 def partial_fractions(N, D):
     def constant(n):
-        return sum(
-            d ** (n + len(D) - 1) / math.prod(d - e for e in D if e != d) for d in D
-        )  # cancels
+        terms = [d ** (n + len(D) - 1) / math.prod(d - e for e in D if e != d) for d in D]
+        return sum(terms)  # cancels
 
     return constant(N - 1) / constant(N)
 

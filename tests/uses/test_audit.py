@@ -108,6 +108,7 @@ def test_a_python_function_that_raises_and_prints():
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.long
 def test_a_hang_is_a_finding_and_leaves_no_process(jobs):
     marker = uuid.uuid4().hex
     report = audit("hang", marker, timeout=0.5, jobs=jobs)
@@ -117,6 +118,7 @@ def test_a_hang_is_a_finding_and_leaves_no_process(jobs):
 
 
 @pytest.mark.parametrize("fault", ["always-hang", "flood", "wrong-id", "unsupported"])
+@pytest.mark.long
 def test_a_solver_that_answers_nothing_does_not_pass(fault):
     report = audit(fault, timeout=0.3, models=40)
     assert (report.passed, report.answered) == (False, 0)
@@ -148,12 +150,14 @@ def test_a_function_that_does_not_load_is_bad_input(python):
         qnverify.audit(python, jobs=2)
 
 
+@pytest.mark.long
 def test_the_seed_decides_the_run_and_the_workers_do_not():
     first = audit("drift", seed=5)
     assert first.to_dict() == audit("drift", seed=5, jobs=2).to_dict()
     assert first.points != audit("drift", seed=6).points
 
 
+@pytest.mark.long
 def test_the_search_steers_toward_error():
     def crowded(fault):
         points = audit(
@@ -165,6 +169,7 @@ def test_the_search_steers_toward_error():
     assert crowded("drift") > 1.3 * crowded("none")
 
 
+@pytest.mark.long
 def test_a_dask_cluster_with_a_worker_that_dies(tmp_path):
     needs("dask")
     from distributed import LocalCluster

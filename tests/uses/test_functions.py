@@ -90,6 +90,7 @@ def test_digits_against_population():
     assert curve[90] == 0
 
 
+@pytest.mark.long
 def test_max_population_bounds_the_climb():
     assert audit(functions.wrong_when_large, TAKES, models=30, max_population=1000).passed
     (finding,) = audit(functions.wrong_when_large, TAKES, models=30, max_population=3000).findings

@@ -52,6 +52,7 @@ def test_an_overflow_fails_an_identity():
         "balance-local-in-network",
     ],
 )
+@pytest.mark.long
 def test_without_its_preconditions_it_has_a_counterexample(name, tmp_path):
     (outcome,) = qnverify.identities(
         only=[name], models=60, preconditions=False, output=tmp_path

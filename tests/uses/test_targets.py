@@ -13,6 +13,8 @@ from qnverify.solvers.ready import TARGETS
 from reports.studies.audits import reproduced
 from tests.helpers import ROOT, needs
 
+pytestmark = pytest.mark.long
+
 
 def audit(target, **options):
     needs("octave-queueing" if target.startswith("octave") else "line-solver")

@@ -32,6 +32,7 @@ def cases(path):
     return json.loads(path.read_text())["cases"]
 
 
+@pytest.mark.long
 def test_the_same_seed_gives_the_same_bytes(written, tmp_path):
     for seed, same in ((7, True), (8, False)):
         qnverify.vectors(tmp_path / "v.json", count=24, seed=seed, jobs=2)
@@ -103,6 +104,7 @@ def test_the_standard_set():
             assert float(case["log_normalizing_constant"]) == pytest.approx(log, abs=1e-9)
 
 
+@pytest.mark.long
 def test_a_seventh_of_the_standard_set_recomputes(tmp_path):
     # The families take turns, and seven shares no factor with their number, so each is among these.
     file = json.loads(STANDARD.read_text())

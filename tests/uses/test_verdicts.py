@@ -37,6 +37,7 @@ def line_of(text):
     return f"{SOLVERS}:{next(number for number, line in enumerate(lines, 1) if text in line)}"
 
 
+@pytest.mark.long
 def test_cancellation_near_critical_load():
     (finding,) = audit("near_critical", "load,capacity", "queue_length").findings
     assert (finding.cause, finding.confirmed) == ("rounding", True)
@@ -45,11 +46,13 @@ def test_cancellation_near_critical_load():
     assert entry["worst"]["relative_error"] > 1000 * entry["relative_error"]
 
 
+@pytest.mark.long
 def test_numbers_of_full_length():
     (finding,) = audit("short_think_time").findings
     assert "a think time" in " ".join(finding.needs)
 
 
+@pytest.mark.long
 def test_a_threshold_in_the_source():
     (finding,) = audit("shortcut").findings
     assert (finding.cause, finding.network.population) == ("logic", 1001)
@@ -81,6 +84,7 @@ def test_a_function_written_for_lists():
     assert "was given lists" in str(report)
 
 
+@pytest.mark.long
 def test_a_slow_solver_is_not_wrong():
     report = audit("slow", ERLANG, "loss_probability", timeout=2)
     assert report.passed
@@ -88,6 +92,7 @@ def test_a_slow_solver_is_not_wrong():
     assert "flush" not in str(report)
 
 
+@pytest.mark.long
 def test_ill_conditioned_numbers_are_listed_and_not_failed():
     report = audit("open_queues", "arrival_rate,demands", "queue_length")
     assert report.passed
@@ -110,6 +115,7 @@ def test_conditioning_excuses_no_more_than_a_few_roundings(error, passes):
     assert qnverify.audit(solver, replay=model, jobs=1).passed == passes
 
 
+@pytest.mark.long
 def test_an_answer_that_depends_on_earlier_calls(tmp_path):
     (finding,) = audit("remembers", output=tmp_path).findings
     assert finding.cause == "state"
@@ -142,6 +148,7 @@ def test_a_bad_file_of_calls(tmp_path, document, message):
         audit("remembers", replay=tmp_path / "calls.json")
 
 
+@pytest.mark.long
 def test_an_overflow_beside_rounded_output():
     findings = audit("two_faults", ERLANG, "loss_probability").findings
     assert {(finding.cause, finding.pattern) for finding in findings} == {
@@ -150,6 +157,7 @@ def test_an_overflow_beside_rounded_output():
     }
 
 
+@pytest.mark.long
 def test_an_overflow_error_is_range():
     findings = audit(
         "raises_on_overflow", "population,demands", "log_normalizing_constant,normalizing_constant"
@@ -165,11 +173,13 @@ def test_none_is_not_nan():
     assert "None" in finding.trial.message
 
 
+@pytest.mark.long
 def test_a_shape_that_is_wrong_only_sometimes():
     (finding,) = audit("drops_idle_stations", returns="queue_length").findings
     assert 0 in [finding.network.demand(station.name, "c1") for station in finding.network.stations]
 
 
+@pytest.mark.long
 def test_a_convention_hides_no_fault():
     findings = audit("hidden_by_a_convention", ERLANG, "utilization,response_time").findings
     by_measure = {finding.trial.worst.measure.name: finding for finding in findings}
@@ -262,6 +272,7 @@ def forgets_the_think_time(population, demands, think_time):
     )
 
 
+@pytest.mark.long
 def test_a_cache_whose_key_lacks_one_argument():
     (finding,) = qnverify.audit(
         Solver(forgets_the_think_time, CLOSED, "throughput"), jobs=2
@@ -281,6 +292,7 @@ def test_no_earlier_call_is_made_once_the_time_is_up(tmp_path):
     assert not (tmp_path / "started").exists()
 
 
+@pytest.mark.long
 def test_a_function_of_the_running_script():
     printed = subprocess.run(
         [sys.executable, "script.py"], cwd=CASES, capture_output=True, text=True, check=True
@@ -289,6 +301,7 @@ def test_a_function_of_the_running_script():
     assert "unknown" not in printed.stdout
 
 
+@pytest.mark.long
 def test_a_function_of_a_notebook():
     definition, _, use = (CASES / "script.py").read_text().partition('if __name__ == "__main__":')
     printed = []
