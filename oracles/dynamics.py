@@ -134,17 +134,22 @@ class Dynamics:
             }
         if kind == "lcfs":
             return {len(line) - 1: speed}
+        # Each server works at unit speed, unless the station has `rates` and so only one.
         busy = min(len(line), self.model.servers(i))
-        return dict.fromkeys(range(busy), speed / busy)
+        has_rates = "rates" in self.model.stations[i]
+        return dict.fromkeys(range(busy), speed if has_rates else Fraction(1))
 
     def completions(self, i: int, line: Line) -> Iterator[tuple[Customer, Fraction, Line]]:
-        """Who can finish at station i, at what rate, and the line that is left."""
+        """Who can finish or give up at station i, at what rate, and the line that is left."""
         if not line:
             return
         for place, effort in self._efforts(i, line).items():
             customer = line[place]
             r, step, _ = customer
             yield customer, effort / self.time(r, step), line[:place] + line[place + 1 :]
+        if patience := self.model.stations[i].get("patience"):
+            for place in range(self.model.servers(i), len(line)):
+                yield line[place], 1 / patience, line[:place] + line[place + 1 :]
 
     def transitions(self, state: State) -> Iterator[Transition]:
         """Every way to leave `state`: the ends of services, and then the arrivals."""
@@ -154,17 +159,18 @@ class Dynamics:
                 between = (*state[:i], line_left, *state[i + 1 :])
                 for arriving, probability in self.moves[r][step]:
                     yield self.arrive(between, arriving), rate * probability, i, customer, arriving
-        for r, rate in self.model.bounded.items():
-            if not self.admits(state, r):
+        for r, arrival_rate in self.model.bounded.items():
+            rate = arrival_rate * self.admitted_streams(state, r)
+            if not rate:
                 continue
             newcomer = (r, OUTSIDE, 0)
             for arriving, probability in self.moves[r][OUTSIDE]:
                 yield self.arrive(state, arriving), rate * probability, OUTSIDE, newcomer, arriving
 
-    def admits(self, state: State, r: int) -> bool:
-        """Whether the bounded chain r is below its bound. If not, an arrival is lost."""
+    def admitted_streams(self, state: State, r: int) -> int:
+        """How many streams of the bounded chain r can get in. At its bound, an arrival is lost."""
         present = sum(customer[0] == r for line in state for customer in line)
-        return present < self.model.populations[r]
+        return int(self.model.streams(r, present)) if present < self.model.populations[r] else 0
 
     def customers(self, r: int) -> list[Customer]:
         """All that a customer of the chain r can be."""

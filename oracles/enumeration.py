@@ -20,19 +20,27 @@ from typing import Any
 from oracles.model import TOO_MANY, Model, OutOfReachError, Vector, one_fewer
 from oracles.reading import Written
 from oracles.results import result_form
+from oracles.waiting import add_all
 
 Sums = dict[Any, Fraction]
 """Sums over some states: of their weights under "weight", and of weight times value under each
 key of `results.Means`."""
 
 
-def solve(written: Written) -> dict[str, Any]:
+def solve(written: Written, *, waiting: bool = False) -> dict[str, Any]:
     """The measures of a network of closed and bounded chains, in the result form."""
     model = Model(written)
     if any(model.arrival_rates):
         raise OutOfReachError(
             "an open chain has infinitely many states, so enumeration can only bound its measures"
         )
+    result = _solved(model)
+    if waiting:
+        add_all(model, result, lambda r: _solved(model.without_one(r)))
+    return result
+
+
+def _solved(model: Model) -> dict[str, Any]:
     sums = network_sums(model, [cache(Station(model, i).sums) for i in range(len(model.stations))])
     return result_form(
         model,
@@ -200,9 +208,14 @@ class NetworkSums:
 def network_sums(model: Model, stations: Sequence[Callable[[Vector], Sums]]) -> NetworkSums:
     """Sum over every placement. `stations[i]` gives the sums of station i alone for its counts."""
 
-    def weight(placement: Sequence[Vector]) -> Fraction:
+    def weight(placement: Sequence[Vector], populations: Vector = model.populations) -> Fraction:
         pairs = zip(stations, placement, strict=True)
-        return Fraction(math.prod(sums_of(counts)["weight"] for sums_of, counts in pairs))
+        inside = Fraction(math.prod(sums_of(counts)["weight"] for sums_of, counts in pairs))
+        for r in model.bounded:
+            inside *= model.outside_weight(
+                r, populations[r] - sum(counts[r] for counts in placement)
+            )
+        return inside
 
     # masses[i][k] is the weight of all the placements with the counts k at the station i.
     masses: list[dict[Vector, Fraction]] = [defaultdict(Fraction) for _ in stations]
@@ -224,8 +237,9 @@ def network_sums(model: Model, stations: Sequence[Callable[[Vector], Sums]]) -> 
     with_one_fewer = [Fraction(0)] * len(model.populations)
     for r, population in enumerate(model.populations):
         if population:
-            smaller = placements(model, one_fewer(model.populations, r))
-            with_one_fewer[r] = sum(map(weight, smaller), Fraction(0))
+            fewer = one_fewer(model.populations, r)
+            weights = (weight(placement, fewer) for placement in placements(model, fewer))
+            with_one_fewer[r] = sum(weights, Fraction(0))
     return NetworkSums(constant=totals[0]["weight"], with_one_fewer=with_one_fewer, stations=totals)
 
 

@@ -14,6 +14,11 @@ PRIMES = 98_182_656
 """How many primes there are between 2^31 and 2^32."""
 
 
+def ball(value: Fraction | int) -> Any:
+    """A number as one of Arb's balls, at FLINT's current precision."""
+    return flint.arb(value.numerator) / flint.arb(value.denominator)
+
+
 class Residues:
     """Numbers modulo a random prime below 2^32, so that a product plus a residue fits 64 bits."""
 
@@ -60,7 +65,7 @@ class Balls:
         self._digits = digits
 
     def number(self, value: Fraction | int) -> Any:
-        return flint.arb(value.numerator) / flint.arb(value.denominator)
+        return ball(value)
 
     def cell(self, number: Any) -> Any:
         return number

@@ -12,7 +12,7 @@ from typing import Any
 
 import flint
 
-from oracles import series_product
+from oracles import field_waiting, impatience, series_product
 from oracles.fields import PRIMES, Balls, Field, Residues
 from oracles.model import Model, OutOfReachError
 from oracles.reading import Data, Written
@@ -26,15 +26,31 @@ Place = tuple[Any, ...]
 
 
 def first_difference(
-    written: Written | Model, result: Data, digits: int | None = None
+    written: Written | Model,
+    result: Data,
+    digits: int | None = None,
+    within: Fraction | None = None,
 ) -> Place | None:
     """The place of a wrong or missing number in `result`, or `None` if every one is confirmed.
 
     `result` has the result form's three parts. Its numbers are fractions: exact ones, or else right
-    to `digits` significant digits.
+    to `digits` significant digits. Any service levels in it are about the time `within`.
     """
     model = written if isinstance(written, Model) else Model(written)
     lengths = _distribution_lengths(result)
+    entries = result["stations"].values()
+    emptied = [name for name, entry in result["stations"].items() if "empty_probability" in entry]
+    visits = [visit for entry in entries for visit in entry["chains"].values()]
+    waiting = bool(emptied) or any("waiting_time" in visit for visit in visits)
+
+    def own_result(field: Field) -> Data:
+        if model.has_endless_patience:
+            return impatience.solve(model, lengths, waiting=waiting, within=within)
+        own = series_product.solve(model, field, lengths)
+        if waiting:
+            field_waiting.add_to(own, model, field, within, emptied)
+        return own
+
     if digits:
         confirmations_needed = 1
     else:
@@ -44,7 +60,7 @@ def first_difference(
     try:
         for field in _fields(digits):
             try:
-                verdicts = _verdicts(field, series_product.solve(model, field, lengths), result)
+                verdicts = _verdicts(field, own_result(field), result)
             except ZeroDivisionError:
                 continue  # The prime divides a denominator.
             for place, verdict in verdicts.items():
@@ -140,7 +156,7 @@ def _chain_bits(model: Model, r: int) -> int:
         else:
             factors.append(demands[r])
     if r in model.bounded:
-        factors.append(Fraction(1))  # The weight of a customer who is outside.
+        factors.append(Fraction(model.streams(r, 0)))  # For a customer who is outside.
     demand_bits = (model.populations[r] + 2) * _bits(*factors)
     visit_bits = max(_bits(visits[r]) for visits in model.visits)
     rate_bits = _bits(model.bounded.get(r, model.arrival_rates[r]))
@@ -209,6 +225,10 @@ def work(model: Model, lengths: Mapping[str, int]) -> tuple[float, float]:
     cells = math.prod(box) * passes + tails * sum(box)
     visits = len(model.stations) * len(model.chains)
     calls_along_axes = sum(box) * (1 + 2 * len(lengths))
+    for r in model.bounded:
+        if "sources" in model.chains[r]:
+            cells += 3 * model.populations[r] * math.prod(box)
+            calls += 4 * model.populations[r]
     return cells, calls + tails + visits + calls_along_axes
 
 

@@ -10,6 +10,7 @@ import sympy
 from oracles.model import Model, OutOfReachError, Vector, one_fewer
 from oracles.reading import Written, read
 from oracles.results import Means, result_form
+from oracles.waiting import add_all
 
 
 class Transform:
@@ -27,10 +28,13 @@ class Transform:
         H_i for each station.
     """
 
-    def __init__(self, written: Written) -> None:
+    def __init__(self, written: Written, lacking: int | None = None) -> None:
+        """With `lacking`, that chain has one customer fewer."""
         self._symbols = {name: sympy.Symbol(name) for name in read(written)["symbols"]}
         self.domain = sympy.QQ.frac_field(*self._symbols.values()) if self._symbols else sympy.QQ
         self.model = Model(written, self._number)
+        if lacking is not None:
+            self.model = self.model.without_one(lacking)
         has_msccc = any(station["kind"] == "msccc" for station in self.model.stations)
         if has_msccc or not self.model.is_closed:
             raise OutOfReachError(
@@ -85,9 +89,16 @@ class Transform:
         return Fraction(int(value.numerator), int(value.denominator))
 
 
-def solve(written: Written) -> dict[str, Any]:
+def solve(written: Written, *, waiting: bool = False) -> dict[str, Any]:
     """The measures of a closed network without MSCCC stations, in the result form."""
     transform = Transform(written)
+    result = _solved(transform)
+    if waiting:
+        add_all(transform.model, result, lambda r: _solved(Transform(written, lacking=r)))
+    return dict(transform.export(result))
+
+
+def _solved(transform: Transform) -> dict[str, Any]:
     model = transform.model
     whole = transform.product(transform.stations)
     constant = whole[model.populations]
@@ -97,7 +108,7 @@ def solve(written: Written) -> dict[str, Any]:
         for r in range(len(model.chains))
     ]
     means = [_means(transform, i, constant) for i in range(len(model.stations))]
-    return dict(transform.export(result_form(model, constant=constant, flows=flows, means=means)))
+    return result_form(model, constant=constant, flows=flows, means=means)
 
 
 def _means(transform: Transform, i: int, constant: Any) -> Means:

@@ -54,15 +54,29 @@ def _chain_laws(model: Model, r: int, result: Data) -> Iterator[Law]:
         yield f"Little's law {where}", queue, visit["throughput"] * (visit["response_time"] or 0)
         if station["kind"] == "delay":
             yield f"the thinking {where}", queue, work
+        elif "patience" in station:
+            # All who get in are served or give up.
+            busy = visit["utilization"] * model.servers(i)
+            giving_up = model.times[i][r] / station["patience"]
+            yield f"the departures {where}", busy + queue * giving_up, work + busy * giving_up
         elif "rates" not in station:
             yield f"the utilization {where}", visit["utilization"] * model.servers(i), work
+        if visit.get("waiting_time") is not None:
+            length = visit["waiting_length"]
+            yield f"Little's law in line {where}", length, throughput * visit["waiting_time"]
+            if "patience" not in station:
+                yield f"those in service {where}", length + work, queue
 
     yield f"Little's law of {name}", customers, flow * (measures["cycle_time"] or 0)
     if "population" in chain:
         yield f"the population of {name}", customers, chain["population"]
     else:
-        lost = chain["arrival_rate"] * measures.get("loss_probability", 0)
-        yield f"the arrivals of {name}", flow + lost, chain["arrival_rate"]
+        # Attempts come at the rate of one source, less those of the sources that are inside.
+        rate = chain["arrival_rate"]
+        loss = measures.get("loss_probability", 0)
+        inside = rate * customers if "sources" in chain else 0
+        offered = rate * chain.get("sources", 1)
+        yield f"the arrivals of {name}", flow + inside + loss * offered, offered + loss * inside
 
 
 def _station_laws(model: Model, i: int, entry: Data) -> Iterator[Law]:

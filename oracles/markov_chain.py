@@ -12,11 +12,13 @@ from oracles.dynamics import Dynamics, Line, State
 from oracles.model import OutOfReachError
 from oracles.reading import Written
 from oracles.results import Means, result_form
+from oracles.steps import OUTSIDE
+from oracles.waiting import add_emptiness, add_waiting
 
 
-def solve(written: Written) -> dict[str, Any]:
+def solve(written: Written, *, waiting: bool = False) -> dict[str, Any]:
     """The measures of a network of closed and bounded chains, in the result form."""
-    return MarkovChain(written).solve()
+    return MarkovChain(written).solve(waiting=waiting)
 
 
 class MarkovChain:
@@ -106,9 +108,10 @@ class MarkovChain:
             return f"balance fails at {len(failures)} states, such as {self.states[failures[0]]}"
         return None
 
-    def solve(self) -> dict[str, Any]:
+    def solve(self, *, waiting: bool = False) -> dict[str, Any]:
         """The measures in the result form, if every closed class has the same ones."""
-        results = [self.measures(self.distribution(which)) for which in range(len(self.classes))]
+        distributions = [self.distribution(which) for which in range(len(self.classes))]
+        results = [self.measures(distribution, waiting=waiting) for distribution in distributions]
         if any(other != results[0] for other in results[1:]):
             raise OutOfReachError(
                 f"the chain has {len(self.classes)} closed classes with different measures, "
@@ -116,7 +119,9 @@ class MarkovChain:
             )
         return results[0]
 
-    def measures(self, distribution: Mapping[State, Fraction]) -> dict[str, Any]:
+    def measures(
+        self, distribution: Mapping[State, Fraction], *, waiting: bool = False
+    ) -> dict[str, Any]:
         """The measures under `distribution`, in the result form."""
         model = self.dynamics.model
         marginals = [_marginal(distribution, i) for i in range(len(model.stations))]
@@ -124,12 +129,45 @@ class MarkovChain:
         flows = []
         for r, completions in enumerate(self._completion_rates(marginals)):
             if r in model.bounded:
-                flows.append(self._admitted_share(distribution, r))
+                flows.append(self._admitted_streams(distribution, r))
             elif completions:
                 flows.append(completions / self._services_in_a_cycle(r))
             else:
                 flows.append(Fraction(0))
-        return result_form(model, constant=None, flows=flows, means=means)
+        result = result_form(model, constant=None, flows=flows, means=means)
+        if waiting:
+            arrivals = self.arrivals(distribution)
+            add_waiting(model, result, lambda i, _, name: _by_length(arrivals.get((i, name))))
+            add_emptiness(result)
+        return result
+
+    def arrivals(
+        self, distribution: Mapping[State, Fraction]
+    ) -> dict[tuple[int, str], dict[Line, Fraction]]:
+        """For a station and a chain or class, the share of its arrivals that find each line.
+
+        It counts the transitions, and so does not rest on the arrival theorem.
+        """
+        dynamics = self.dynamics
+        flows: dict[tuple[int, str], dict[Line, Fraction]] = defaultdict(
+            lambda: defaultdict(Fraction)
+        )
+        for state, probability in distribution.items():
+            for target, rate, _, _, arriving in dynamics.transitions(state):
+                r, step, _ = arriving
+                if step == OUTSIDE:
+                    continue
+                i = dynamics.places[r][step]
+                if dynamics.kinds[i] != "fcfs":
+                    continue
+                names = {dynamics.model.chains[r]["name"], dynamics.members.get((r, step))}
+                for name in filter(None, names):
+                    flows[i, name][target[i][:-1]] += probability * rate
+        shares = {}
+        for key, lines in flows.items():
+            total = sum(lines.values())
+            shares[key] = {line: flow / total for line, flow in lines.items()}
+        return shares
 
     def _means(self, i: int, marginal: Mapping[Line, Fraction]) -> Means:
         """The mean counts and the probabilities at a station, from the distribution of its line."""
@@ -164,13 +202,22 @@ class MarkovChain:
                 services += model.visits[i][r]
         return services
 
-    def _admitted_share(self, distribution: Mapping[State, Fraction], r: int) -> Fraction:
-        """The probability that an arrival of the bounded chain r gets in."""
+    def _admitted_streams(self, distribution: Mapping[State, Fraction], r: int) -> Fraction:
+        """The mean number of the bounded chain's streams that can get in."""
         admitted = Fraction(0)
         for state, probability in distribution.items():
-            if self.dynamics.admits(state, r):
-                admitted += probability
+            admitted += probability * self.dynamics.admitted_streams(state, r)
         return admitted
+
+
+def _by_length(lines: Mapping[Line, Fraction] | None) -> list[Fraction]:
+    """The distribution of the lines' lengths. Where service takes no time, no line ever forms."""
+    if lines is None:
+        return [Fraction(1)]
+    shares = [Fraction(0)] * (1 + max(map(len, lines)))
+    for line, share in lines.items():
+        shares[len(line)] += share
+    return shares
 
 
 def _marginal(distribution: Mapping[State, Fraction], i: int) -> dict[Line, Fraction]:

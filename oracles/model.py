@@ -1,5 +1,7 @@
 """A model as the oracles see it: its populations, visits, times and demands, by position."""
 
+import copy
+import math
 from collections import Counter
 from collections.abc import Callable, Mapping
 from fractions import Fraction
@@ -29,9 +31,9 @@ class Member(NamedTuple):
 class Model:
     """Chains and stations by position. `number` turns the file's numbers into the oracle's.
 
-    An open chain with a `max_population` is called bounded. It has an open chain's weights, up to
-    its bound. So its entry in `populations` is that bound, its `demands` carry its arrival rate,
-    and its entry in `arrival_rates` is zero.
+    An open chain with a `max_population` or `sources` is called bounded. It has an open chain's
+    weights up to its bound, times `outside_weight`. So its entry in `populations` is that bound,
+    its `demands` carry its arrival rate, and its entry in `arrival_rates` is zero.
 
     Attributes
     ----------
@@ -64,10 +66,10 @@ class Model:
         populations = []
         for r, chain in enumerate(self.chains):
             rate = number(chain.get("arrival_rate", 0))
-            if rate and "max_population" in chain:
+            if rate and not self.is_poisson(r):
                 self.bounded[r] = rate
                 self.arrival_rates.append(number(0))
-                populations.append(chain["max_population"])
+                populations.append(self.bound(r))
             else:
                 self.arrival_rates.append(rate)
                 populations.append(int(chain.get("population", 0)))
@@ -90,6 +92,37 @@ class Model:
                 self._add_members(r)
 
         self.demands = [self._demands_at(i) for i in range(len(self.stations))]
+
+    def bound(self, r: int) -> Any:
+        """The most customers that the open chain r can have inside, which may be infinite."""
+        chain = self.chains[r]
+        return min(chain.get("max_population", math.inf), chain.get("sources", math.inf))
+
+    def is_poisson(self, r: int) -> bool:
+        """Whether the chain r is open, with no bound."""
+        return "arrival_rate" in self.chains[r] and self.bound(r) == math.inf
+
+    def streams(self, r: int, inside: Any) -> Any:
+        """How many streams of the chain's arrival rate there are, with so many customers inside."""
+        return self.chains[r]["sources"] - inside if "sources" in self.chains[r] else 1
+
+    def outside_weight(self, r: int, room: int) -> int:
+        """For a bounded chain with `room` more places, N (N - 1) ... for each customer inside."""
+        if "sources" not in self.chains[r]:
+            return 1
+        return math.perm(self.chains[r]["sources"], self.bound(r) - room)
+
+    def without_one(self, r: int) -> "Model":
+        """The model with one customer, or one place, fewer for the chain r."""
+        smaller = copy.copy(self)
+        smaller.populations = one_fewer(self.populations, r)
+        return smaller
+
+    @property
+    def has_endless_patience(self) -> bool:
+        """Whether a Poisson stream comes to a station with a patience."""
+        stations = enumerate(self.stations)
+        return any("patience" in station and self.open_load(i) for i, station in stations)
 
     def _by_chain(self, value: Any) -> list[Any]:
         """A number for each chain, from one for all or from a table by name."""
@@ -129,8 +162,16 @@ class Model:
         return int(self.stations[i].get("servers", 1))
 
     def speed(self, i: int, present: int) -> Any:
-        """mu(n), for n `present`. At an MSCCC station it is the speed of each busy server."""
+        """mu(n), for n `present`. At an MSCCC station it is the speed of each busy server.
+
+        With a patience it counts those who give up too, in units of the one chain's service rate.
+        """
         station = self.stations[i]
+        if "patience" in station and present > self.servers(i):
+            pairs = zip(self.times[i], self.visits[i], strict=True)
+            time = sum(time for time, visits in pairs if visits)
+            waiting = present - self.servers(i)
+            return self.servers(i) + waiting * time / self.number(station["patience"])
         if "rates" in station:
             rates = station["rates"]
             return self.number(rates[min(present, len(rates)) - 1])
@@ -145,6 +186,8 @@ class Model:
         station = self.stations[i]
         if "rates" in station:
             return len(station["rates"])
+        if "patience" in station:
+            return max(self.servers(i), sum(self.populations))
         if station["kind"] == "msccc":
             return 1
         return self.servers(i)
@@ -168,11 +211,8 @@ class Model:
         """The chains with a waiting probability here: an FCFS station's unbounded open visitors."""
         if self.stations[i]["kind"] != "fcfs":
             return []
-        return [
-            chain["name"]
-            for chain, ratio in zip(self.chains, self.visits[i], strict=True)
-            if ratio and "arrival_rate" in chain and "max_population" not in chain
-        ]
+        visitors = [r for r, ratio in enumerate(self.visits[i]) if ratio]
+        return [self.chains[r]["name"] for r in visitors if self.is_poisson(r)]
 
 
 def visit_ratios(chain: Data) -> dict[str, Any]:

@@ -108,6 +108,8 @@ class _Names(dict[str, str]):
 
 def _read_chain(chain: dict[str, Any], stations: _Names) -> None:
     """Put a chain's numbers, and its mentions of stations, into their one form."""
+    if "arrival_rates" in chain:
+        _pool_arrivals(chain)
     if "population" in chain:
         chain["population"] = int(number(chain["population"]))
     else:
@@ -123,14 +125,30 @@ def _read_chain(chain: dict[str, Any], stations: _Names) -> None:
             stations[name]: _probabilities(stations.in_keys(row))
             for name, row in chain["routing"].items()
         }
-    if "max_population" in chain:
-        chain["max_population"] = int(number(chain["max_population"]))
+    for key in ("max_population", "sources"):
+        if key in chain:
+            chain[key] = int(number(chain[key]))
     if "classes" in chain:
         _read_classes(chain, stations)
     elif "entry" in chain:
         chain["entry"] = _probabilities(stations.in_keys(chain["entry"]))
     if "reference" in chain:
         chain["reference"] = stations[chain["reference"]]
+
+
+def _pool_arrivals(chain: dict[str, Any]) -> None:
+    """Independent Poisson streams are one, whose arrivals choose where to enter by the rates."""
+    streams = chain.pop("arrival_rates")
+    total = Fraction(0)
+    for given in streams.values():
+        total += sum(map(number, given.values())) if isinstance(given, Mapping) else number(given)
+    chain["arrival_rate"] = total
+    chain["entry"] = {}
+    for station, given in streams.items():
+        if isinstance(given, Mapping):
+            chain["entry"][station] = {name: number(rate) / total for name, rate in given.items()}
+        else:
+            chain["entry"][station] = number(given) / total
 
 
 def _read_classes(chain: dict[str, Any], stations: _Names) -> None:
@@ -187,6 +205,8 @@ def _read_station(station: dict[str, Any], chains: _Names, customers: _Names) ->
         station["service_time"] = _parameter(time)
     if "rates" in station:
         station["rates"] = [_parameter(rate) for rate in station["rates"]]
+    if "patience" in station:
+        station["patience"] = number(station["patience"])
     if "groups" in station:
         station["groups"] = _groups(station["groups"], chains)
 

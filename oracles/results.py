@@ -34,7 +34,7 @@ def result_form(
     constant
         G, or `None` if there is none.
     flows
-        Each chain's throughput. For a bounded chain, the share of its arrivals that get in.
+        Each chain's throughput. For a bounded chain, that over its arrival rate.
     means
         By station.
     lengths
@@ -76,9 +76,13 @@ class _Measures:
         customers = sum((mean.get(("queue", r), self._zero) for mean in self._means), self._zero)
         cycle_time = customers / throughput if self._moves(r) else None  # Little's law
         entry = {"throughput": throughput, "cycle_time": cycle_time}
+        if "max_population" not in self._model.chains[r]:
+            return entry
         if r in self._model.bounded:
-            entry["loss_probability"] = 1 - self._flows[r]
-        elif "max_population" in self._model.chains[r]:
+            # The streams are linear in the number inside, so this is their mean.
+            attempts = self._model.streams(r, customers)
+            entry["loss_probability"] = 1 - self._flows[r] / attempts
+        else:
             entry["loss_probability"] = self._zero  # Nobody arrives.
         return entry
 
@@ -119,7 +123,12 @@ class _Measures:
         station = self._model.stations[i]
         throughput = self._throughputs[r] * self._lift(ratio)
         utilization = None
-        if station["kind"] != "delay" and "rates" not in station:
+        if "patience" in station:
+            servers = self._model.servers(i)
+            shares = self._presence(i, range(servers))
+            idle = sum(((servers - n) * share for n, share in enumerate(shares)), self._zero)
+            utilization = 1 - idle / servers
+        elif station["kind"] != "delay" and "rates" not in station:
             utilization = throughput * self._lift(time) / self._model.servers(i)
         return {
             "throughput": throughput,

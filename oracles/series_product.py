@@ -99,9 +99,24 @@ class _Product:
         for axis in self._axes.values():
             slopes[axis] = sum(delay.form.slopes.get(axis, zero) for delay in delays)
         table = self._tables.exponential(slopes)
-        for r in self._model.bounded:
-            table = self._tables.over(table, one, Form(constant=None, slopes={self._axes[r]: one}))
+        for r in self._model.bounded.keys() & self._axes.keys():
+            variable = Form(constant=None, slopes={self._axes[r]: one})
+            if "sources" in self._model.chains[r]:
+                table = self._times_outside(table, r, variable)
+            else:
+                table = self._tables.over(table, one, variable)
         return table
+
+    def _times_outside(self, table: Any, r: int, variable: Form) -> Any:
+        """The table times sum_j outside_weight(j) z_r^j over its first term, by Horner's rule."""
+        model = self._model
+        product = table
+        for room in range(model.populations[r], 0, -1):
+            # With this much room, so many sources are idle, and the weight has one factor fewer.
+            idle = self._field.number(model.streams(r, model.bound(r) - room))
+            product = self._tables.scaled(self._tables.times(product, variable), 1 / idle)
+            product = self._tables.plus(product, table, self._field.number(1))
+        return product
 
     def _delay_sums(self, delay: Queue, whole: Any) -> dict[Any, Any]:
         """The sums of a delay, from the product of all the factors."""
@@ -133,9 +148,11 @@ class _Product:
         """How many of P(0), P(1), ... the station's distribution and waiting probabilities need."""
         model = self._model
         length = self._lengths.get(model.stations[i]["name"])
+        if "patience" in model.stations[i]:
+            return sum(model.populations) + 1
         if length is None:
             return 0
-        if not model.waiters(i):
+        if not model.waiters(i) and (model.open_load(i) or not length):
             return length
         if model.open_load(i):
             return max(length, model.servers(i))
