@@ -120,6 +120,10 @@ class Arrays(Generic[N]):
         distinct, positions = numpy.unique(values, return_inverse=True)
         return self.array([self.integer(value) for value in distinct.tolist()])[positions]
 
+    def counts(self, values: Indices) -> Array[N]:
+        """As `integers`, for use only beside an array of elements, which may be quicker."""
+        return self.integers(values)
+
     def rationals(self, values: Sequence[Any]) -> Array[N]:
         """An array of exact numbers, each rounded once."""
         return self.array([self.scalars.convert(to_fraction(value)) for value in values])
@@ -154,6 +158,14 @@ class Arrays(Generic[N]):
     def running_totals(self, array: Array[N], axis: int = 0) -> Array[N]:
         """The sums of the first 1, 2, ... cells along an axis."""
         return numpy.add.accumulate(plain(array), axis)
+
+    def running_products(self, start: Array[N], factors: Array[N]) -> Array[N]:
+        """The one element of `start` times the first 1, 2, ... of `factors`."""
+        return plain(numpy.multiply.accumulate(plain(self.concatenate([start, factors])))[1:])
+
+    def up_to(self, bounds: Array[N]) -> Array[N]:
+        """Numbers of which it is only known that they lie between zero and negligible `bounds`."""
+        return self.constant(0, len(bounds))
 
     def combine(self, source: Array[N], terms: Sequence[tuple[Indices, Array[N]]]) -> Array[N]:
         """The sum of `source[indices] * coefficient` over the pairs in `terms`.
