@@ -8,7 +8,7 @@ from typing import Any
 
 import flint
 
-from qnverify.arithmetic.arrays import Arrays
+from qnverify.arithmetic.arrays import Arrays, Indices
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.model.numbers import Real, decimal_text, dyadic
 from qnverify.running import timings
@@ -29,15 +29,19 @@ class Balls(Arithmetic[Any]):
         self.seconds_per_operation = timings.ball_operation(self.bits)
         self.bytes_per_number = 100 + self.bits / 8
 
-    def refined_for(self, numbers: list[Any]) -> "Balls | None":
-        """Balls at twice the working precision, unless all of `numbers` are tight.
-
-        A ball is tight if its radius is under a thousandth of a unit in the last printed digit.
-        """
+    def is_tight(self, number: Any) -> bool:
+        """Whether its radius is under a thousandth of a unit in the last printed digit."""
+        if not number.is_finite():
+            return False
         needed_bits = (self.digits + 3) * math.log2(10) + 1
-        if all(_is_accurate(ball, needed_bits) for ball in numbers):
-            return None
+        return bool(number.is_exact() or number.rel_accuracy_bits() >= needed_bits)
+
+    def refined(self) -> "Balls":
         return Balls(self.digits, 2 * self.bits)
+
+    @property
+    def working_bits(self) -> float:
+        return self.bits
 
     @contextmanager
     def context(self) -> Iterator[None]:
@@ -76,15 +80,15 @@ class Balls(Arithmetic[Any]):
         return _BallArrays(self)
 
 
-def _is_accurate(ball: Any, bits: float) -> bool:
-    """Whether a ball is finite, and has at least this relative accuracy."""
-    if not ball.is_finite():
-        return False
-    return bool(ball.is_exact() or ball.rel_accuracy_bits() >= bits)
-
-
 class _BallArrays(Arrays[Any]):
     """The default primitives. `pickle` does not take a ball, so it is frozen as integers."""
+
+    def counts(self, values: Indices) -> Any:
+        # Arb takes Python's integers as they are.
+        return values.astype(object)
+
+    def up_to(self, bounds: Any) -> Any:
+        return self.array([flint.arb(0).union(bound) for bound in bounds])
 
     def freeze(self, array: Any) -> Any:
         balls = [(_as_integers(ball.mid()), _as_integers(ball.rad())) for ball in array.flat]

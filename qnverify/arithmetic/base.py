@@ -123,7 +123,7 @@ class Arithmetic(ABC, Generic[N]):
         return decimal_text(self.value(number), digits)
 
     def exp(self, number: N) -> N:
-        """Raise e to a power. Only the distribution of a delay with open load needs it.
+        """Raise e to a power. Service levels and a delay with open load need it.
 
         Parameters
         ----------
@@ -140,11 +140,7 @@ class Arithmetic(ABC, Generic[N]):
         UnsupportedError
             Unless a subclass overrides it.
         """
-        raise UnsupportedError(
-            "the probabilities at a delay with open load are irrational, "
-            f"and {self.name} cannot hold them; "
-            "use --arithmetic ball:D (such as ball:30), or leave out --distributions"
-        )
+        raise UnsupportedError(f"{self.name} has no exponential")
 
     # The rest is declared by the built-in arithmetics, and is not public.
 
@@ -161,9 +157,23 @@ class Arithmetic(ABC, Generic[N]):
         """The radius of a ball. Any other element has none."""
         return Fraction(0)
 
-    def refined_for(self, numbers: list[N]) -> "Arithmetic[N] | None":
-        """This arithmetic with more precision, if some of `numbers` lack their proved digits."""
-        return None
+    def is_tight(self, number: N) -> bool:
+        """Whether a ball has its proved digits. Any other element has none to prove."""
+        return True
+
+    def refined(self) -> "Arithmetic[N]":
+        """For balls, the same arithmetic at twice the working precision."""
+        return self
+
+    @property
+    def working_bits(self) -> float:
+        """The precision to which an infinite sum is taken. Without rounding, none can be."""
+        return (self.precision or 0) + 4
+
+    @property
+    def holds_irrationals(self) -> bool:
+        """Whether it has an exponential, and with it numbers that are not rational."""
+        return type(self).exp is not Arithmetic.exp
 
     def parameter(self, *factors: Parameter) -> N:
         """A product of the model's parameters, rounded once."""

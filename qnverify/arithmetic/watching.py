@@ -51,6 +51,10 @@ class _Wrapper(Arithmetic[Any]):
         self.name = inner.name
         self.precision = inner.precision
 
+    @property
+    def holds_irrationals(self) -> bool:
+        return self.inner.holds_irrationals
+
     def context(self) -> Any:
         return self.inner.context()
 

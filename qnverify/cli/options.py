@@ -13,16 +13,17 @@ from qnverify.running.budget import Budget
 
 MODEL = (
     "a JSON, TOML, JMVA, LINE or .qn file, or a table of demands; - for standard input; "
-    "or example:NAME"
+    "example:NAME; or a queue such as queue:M/M/c, with --set"
 )
 ALGORITHMS = (
     "auto, convolution, mva, lbanc, recal, recal-chains, tree, moments, multibus, multibus-stable, "
-    "multibus-single, schweitzer, linearizer, enumeration, generating-function or markov-chain"
+    "multibus-single, birth-death, schweitzer, linearizer, enumeration, generating-function or "
+    "markov-chain"
 )
 ARITHMETICS = "exact, mp:D, ball:D, float64, float32, float16, wide64, log64 or symbolic"
 FAMILIES = (
     "single-chain, multi-chain, multi-server, load-dependent, sparse, msccc, open, mixed, large, "
-    "erlang, class-switching or all; may be repeated"
+    "erlang, class-switching, single-queue, finite-source, impatient or all; may be repeated"
 )
 _NOT_KEYWORDS = ("run", "json", "row_population", "row_think_time")
 """The parsed options that the command line uses itself, and no library function takes."""
@@ -44,8 +45,19 @@ def add_encoding(command: ArgumentParser) -> None:
     )
 
 
+def add_set(command: ArgumentParser) -> None:
+    command.add_argument(
+        "--set",
+        action="append",
+        metavar="NAME=VALUE",
+        help="for a queue: arrival_rate, service_rate or service_time, servers, capacity, sources "
+        "or patience. For another model, a name such as users.population. May be repeated",
+    )
+
+
 def add_rows(command: ArgumentParser) -> None:
-    """Add the flags that give rows of a table of demands, which `with_rows` reads."""
+    """Add --set, and the flags that give rows of a table of demands, which `with_rows` reads."""
+    add_set(command)
     group = command.add_argument_group("a table of demands")
     for flag, name in (("--population", "row_population"), ("--think-time", "row_think_time")):
         group.add_argument(
@@ -71,11 +83,21 @@ def add_arithmetic(command: ArgumentParser) -> None:
     command.add_argument("--arithmetic", metavar="N", help=f"{ARITHMETICS} (default exact)")
 
 
+def add_within(command: ArgumentParser) -> None:
+    command.add_argument("--within", metavar="T", help="for the service level P(wait <= T)")
+
+
 def add_planning(command: ArgumentParser) -> None:
     """Add the flags that say which job is to be done, and how tree convolution is to do it."""
     command.add_argument(
         "--distributions", action="store_true", help="also each station's queue-length distribution"
     )
+    command.add_argument(
+        "--waiting",
+        action="store_true",
+        help="also Wq, Lq, and the probabilities of waiting, of abandoning and of an empty station",
+    )
+    add_within(command)
     add_encoding(command)
     add_rows(command)
     flag = command.add_argument_group("tree convolution").add_argument

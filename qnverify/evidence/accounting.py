@@ -11,9 +11,10 @@ from typing import Any
 from qnverify.evidence.grading import LOG_CONSTANT, Grade, Tolerance, to_binary64
 from qnverify.evidence.truth import Truth, digits_needed, exact_sum
 from qnverify.formats.claims import Claim, Given, Ungraded
-from qnverify.model.measures import CONSTANT, LOSS, WAITING, Measure
+from qnverify.model.measures import CONSTANT, Measure
 from qnverify.model.network import Network
 from qnverify.model.numbers import log10
+from qnverify.model.vocabulary import MEASURES, WAITING_MEASURES, unit_of
 
 _NEAR_RANGE_END = 290
 """With |log10 G| beyond this, a solver's NaN is put down to the range of binary64."""
@@ -21,17 +22,6 @@ _SUBNORMAL = -307.6
 """About log10 of the smallest normal binary64."""
 _SUBNORMAL_SLACK = Fraction(1, 10**316)
 """The absolute error that is allowed in a subnormal G whose logarithm is right."""
-
-_WHY_NO_VALUE = {
-    "utilization": "a delay, and a station with rates, have no utilization",
-    "response_time": "no customer of that chain comes there",
-    "residence_time": "that chain has no customers",
-    "cycle_time": "that chain has no customers",
-    LOSS: "only an open chain with a max_population has one",
-    WAITING: "only an open chain without a max_population has one, at an fcfs station",
-    "normalizing_constant": "a network with an open chain has no G",
-    "log_normalizing_constant": "a network with an open chain has no G",
-}
 
 
 @dataclass(frozen=True)
@@ -96,7 +86,8 @@ def _outcome_without_value(claim: Claim) -> Ungraded | None:
         return Ungraded(name, "no distribution beside it says where the tail begins")
     if isinstance(claim.value, float) and math.isnan(claim.value):
         return None
-    return Ungraded(f"{name} where it has no value", _WHY_NO_VALUE.get(name, "this model has none"))
+    reason = MEASURES[name].condition if name in MEASURES else "this model has none"
+    return Ungraded(f"{name} where it has no value", reason)
 
 
 def _outcome_of_empty_cell(measure: Measure, filled: set[Measure], truth: Truth) -> Ungraded | None:
@@ -180,12 +171,14 @@ def account_for_solver(
 
 
 def _in_view_of_underflow(grade: Grade) -> Grade:
-    """The grade, passed if it is of a loss or waiting probability that is rightly subnormal.
+    """The grade, passed if it is of a probability or a wait that is rightly subnormal.
 
     Below the normal floats, even Erlang's stable recursion stalls at the smallest one, or jumps
     to zero.
     """
-    is_tiny = grade.measure.name in (LOSS, WAITING) and 0 < grade.expected < sys.float_info.min
+    name = grade.measure.name
+    may_be_tiny = name in WAITING_MEASURES or (unit_of(name) == "share" and name != "utilization")
+    is_tiny = may_be_tiny and 0 < grade.expected < sys.float_info.min
     if is_tiny and 0 <= grade.got < sys.float_info.min:
         return replace(grade, verdict="accurate")
     return grade
@@ -260,7 +253,7 @@ class Coverage:
         network = account.network
         if is_new_model or not self.models:
             self.models += 1
-        self.population = max(self.population, network.with_sources.population)
+        self.population = max(self.population, network.most_customers)
         self.stations = max(self.stations, len(network.stations))
         self.chains = max(self.chains, len(network.chains))
         self.servers = max(self.servers, *(station.servers for station in network.stations))

@@ -18,7 +18,7 @@ from qnverify.evidence.truth import Truth
 from qnverify.formats.claims import Claim, Ungraded
 from qnverify.model.measures import Measure
 from qnverify.model.network import Network
-from qnverify.model.numbers import read_number
+from qnverify.model.numbers import nearest_float, read_number
 from qnverify.model.parts import numeric
 from qnverify.running.errors import InputError, QnverifyError, UnstableError
 
@@ -112,14 +112,21 @@ def _condition_bound(network: Network) -> float:
     difference of two mean numbers of customers, and neither is much above the mean number in the
     network.
     """
-    customers = float(network.with_sources.population + 2)
+    customers = float(network.most_customers + 2)
     for station in network.stations:
         load = network.open_load(station.name)
-        if load and station.is_queue:
+        if load and station.patience:
+            # Nobody stays much longer than a service and a patience.
+            (chain,) = network.visitors(station.name)
+            customers += nearest_float(load + (chain.arrival_rate or 0) * station.patience)
+            customers += station.servers
+        elif load and station.is_queue:
             # Beyond the point where its rate is steady, an open queue holds about 1 / (1 - rho).
             spare = 1 - load / numeric(station.rate(station.steady_from))
             backlog = float(1 / spare) if spare > 0 else math.inf
             customers += station.steady_from + backlog
+        elif load:
+            customers += nearest_float(load)  # A delay is empty with the probability exp(-load).
     return 16 * customers
 
 

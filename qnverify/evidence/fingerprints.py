@@ -13,8 +13,9 @@ from oracles import fingerprint
 from oracles.model import Model, OutOfReachError
 from qnverify.algorithms.traits import Needs
 from qnverify.evidence.reference import Reference
-from qnverify.model.measures import WAITING
+from qnverify.model.measures import EMPTY, WAITING
 from qnverify.model.network import Network
+from qnverify.model.numbers import nearest_float
 from qnverify.running import timings
 from qnverify.running.errors import LimitError, UnsupportedError
 from qnverify.solving.advice import choose
@@ -36,8 +37,17 @@ def fingerprint_seconds(model: Model, reference: Reference) -> float:
         for measure in reference.values
         if measure.name in ("distribution", WAITING)
     )
+    if model.has_endless_patience:
+        # Its series has about as many terms as customers arrive within a patience.
+        patience = max(station.get("patience", 0) for station in model.stations)
+        terms = model.servers(0) + list_lengths.total() + max(model.arrival_rates) * patience
+        return timings.fingerprint(0, 10 * nearest_float(terms), reference.digits)
     cells, calls = fingerprint.work(model, list_lengths)
-    return timings.fingerprint(cells, calls, reference.digits)
+    runs = 1
+    if any(measure.name in ("waiting_length", EMPTY) for measure in reference.values):
+        # Once more with every station's list, and then so with each chain's customer fewer.
+        runs += 2 * (1 + sum(map(bool, model.populations)))
+    return runs * timings.fingerprint(cells, calls, reference.digits)
 
 
 def fingerprint_bytes(model: Model, reference: Reference) -> float:
@@ -56,7 +66,8 @@ def fingerprint_bytes(model: Model, reference: Reference) -> float:
 
 def fingerprint_difference(model: Model, reference: Reference) -> str | None:
     """Where the oracle finds the reference wrong. Raises `OutOfReachError` if it cannot tell."""
-    place = fingerprint.first_difference(model, reference.numbers, reference.digits)
+    within = reference.solution.within
+    place = fingerprint.first_difference(model, reference.numbers, reference.digits, within)
     return None if place is None else ".".join(map(str, place))
 
 
@@ -123,7 +134,7 @@ def _solve_twin(request: Request, estimate: Estimate, populations: Mapping[str, 
         else:
             chains.append(replace(chain, population=populations.get(chain.name, 0)))
     network = replace(request.network, chains=tuple(chains))
-    twin = Request(network, request.arithmetic, distributions=request.distributions)
+    twin = Request(network, request.arithmetic).changed(wishes=replace(request.wishes, lengths={}))
     planned = choose(twin, estimate.algorithm)
     engine = estimate.price.engine
     can_use_engine = engine != "residues" or planned.job.traits.needs is Needs.RESIDUES

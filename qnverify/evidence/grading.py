@@ -13,7 +13,15 @@ import gmpy2
 
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.formats.claims import Claim
-from qnverify.model.measures import CONSTANT, LOSS, WAITING, Measure
+from qnverify.model.measures import (
+    ABANDONMENT,
+    CONSTANT,
+    EMPTY,
+    LOSS,
+    SERVICE_LEVEL,
+    WAITING,
+    Measure,
+)
 from qnverify.model.numbers import Real, decimal_text, log10, nearest_float
 from qnverify.running.errors import InputError, quoted
 
@@ -21,7 +29,16 @@ DEFAULT_RTOL = 1e-9
 PASSING = ("exact", "accurate")
 LOG_CONSTANT = Measure("log_normalizing_constant")
 _SEVERITY = ("exact", "accurate", "inaccurate", "underflow", "overflow", "invalid", "mismatch")
-_PROBABILITIES = ("distribution", "busy_servers", "distribution_tail", LOSS, WAITING)
+_PROBABILITIES = (
+    "distribution",
+    "busy_servers",
+    "distribution_tail",
+    LOSS,
+    WAITING,
+    SERVICE_LEVEL,
+    ABANDONMENT,
+    EMPTY,
+)
 _UNDERFLOW_EXPONENT = -300
 """A zero that is given for a truth below ten to this power is called an underflow."""
 

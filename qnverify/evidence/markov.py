@@ -1,9 +1,10 @@
 """A network's Markov chain on micro-states, and the proof that product form solves it."""
 
+from collections import Counter
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
-from math import factorial, prod
+from math import factorial, perm, prod
 
 from oracles.dynamics import Line, State, state_count
 from oracles.markov_chain import MarkovChain
@@ -29,7 +30,7 @@ def markov_chain(network: Model, *, max_states: int = MAX_STATES) -> MarkovChain
     ----------
     network
         A `Network`, a model file, `example:NAME`, or a dictionary in the file's form. Each chain
-        must be closed, or have a `max_population`.
+        must be closed, or have a `max_population` or `sources`.
     max_states
         The most micro-states that may be built.
 
@@ -65,7 +66,7 @@ def markov_chain(network: Model, *, max_states: int = MAX_STATES) -> MarkovChain
             network.demand(station.name, chain.name)  # Refuses a model with symbols.
     written = network.source.content
     with within_reach():
-        if network.with_sources.population > _MOST_CUSTOMERS or state_count(written) > max_states:
+        if network.most_customers > _MOST_CUSTOMERS or state_count(written) > max_states:
             raise LimitError(
                 f"the Markov chain has more than max_states = {max_states:,} micro-states"
             )
@@ -101,7 +102,7 @@ def prove_product_form(network: Model, *, max_states: int = MAX_STATES) -> Proof
     ----------
     network
         A `Network`, a model file, `example:NAME`, or a dictionary in the file's form. Each chain
-        must be closed, or have a `max_population`.
+        must be closed, or have a `max_population` or `sources`.
     max_states
         The most micro-states that may be built.
 
@@ -127,7 +128,12 @@ def prove_product_form(network: Model, *, max_states: int = MAX_STATES) -> Proof
         return _station_weight(network, network.stations[index], line, chain.dynamics.members)
 
     def weight(state: State) -> Fraction:
-        return Fraction(prod(station_weight(index, line) for index, line in enumerate(state)))
+        inside = Fraction(prod(station_weight(index, line) for index, line in enumerate(state)))
+        counts = Counter(chain_index for line in state for chain_index, _, _ in line)
+        for chain_index, count in counts.items():
+            if sources := network.chains[chain_index].sources:
+                inside *= perm(sources, count)  # The ways in which they came from the sources.
+        return inside
 
     reason = chain.refute(weight)
     return Proof(states=len(chain.states), holds=reason is None, reason=reason)
@@ -149,7 +155,11 @@ def _station_weight(
         # On a route each step is a class of its own, with one visit.
         visits = 1 if chain.route else numeric(network.visits(name)[station.name])
         load = (chain.arrival_rate or 1) * visits * numeric(station.time(name))
-        weight *= load / numeric(station.rate(position))
+        speed = numeric(station.rate(position))
+        if station.patience:
+            waiting = max(position - station.servers, 0)
+            speed += waiting * numeric(station.time(name)) / station.patience
+        weight *= load / speed
         if station.kind == "msccc":
             # Summed over the orders that have the same customers in service, this is eq. 2-2.
             groups_present.add(group)

@@ -10,6 +10,7 @@ from qnverify.model.measures import Measure
 from qnverify.model.network import Network
 from qnverify.model.solution import Solution
 from qnverify.solving.advice import choose
+from qnverify.solving.gaps import require_holdable
 from qnverify.solving.planning import Estimate, Request
 from qnverify.solving.solve import run
 
@@ -70,21 +71,22 @@ def cheapest(
     # Both requests share the trees that are planted for either.
     options = {"plantings": {}, **options}
     exact = Request(network, "exact", **options)
-    best_exact = exact.best()
     is_irrational = exact.is_irrational
-    is_quick = best_exact.fits and not is_irrational and best_exact.price.seconds <= exact_seconds
-    if digits is None or is_quick:
-        if best_exact.fits:
-            return exact, best_exact
+    if digits is None:
+        require_holdable(exact)
         return exact, choose(exact)
+    best_exact = None if is_irrational else exact.best()
+    if best_exact and best_exact.fits and best_exact.price.seconds <= exact_seconds:
+        return exact, best_exact
 
     balls = Request(network, f"ball:{digits}", **options)
-    best_in_balls = balls.best()
-    are_balls_better = best_in_balls.fits and (
-        not best_exact.fits or best_in_balls.price.seconds < best_exact.price.seconds
-    )
-    if is_irrational or are_balls_better:
+    if best_exact is None:
         return balls, choose(balls)
+    best_in_balls = balls.best()
+    if best_in_balls.fits and (
+        not best_exact.fits or best_in_balls.price.seconds < best_exact.price.seconds
+    ):
+        return balls, best_in_balls
     return exact, choose(exact)
 
 

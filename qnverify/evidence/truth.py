@@ -11,14 +11,17 @@ import gmpy2
 from qnverify.evidence.grading import LOG_CONSTANT, Tolerance
 from qnverify.evidence.reference import quick_reference
 from qnverify.formats.claims import Claim
-from qnverify.model.measures import CONSTANT, WAITING, Measure
+from qnverify.model.measures import CONSTANT, EMPTY, SERVICE_LEVEL, WAITING_IN_ALL, Measure
 from qnverify.model.network import Network
 from qnverify.model.numbers import log10, to_fraction, to_mpq
+from qnverify.model.vocabulary import WAITING_MEASURES
 
 _SPARE_DIGITS = 12
 """The digits that the truth has beyond those that are graded."""
 _FEWEST_BALL_DIGITS = 30
 _MOST_BALL_DIGITS = 10_000
+_OVER_ALL_VISITS = {"residence_time": "queue_length", WAITING_IN_ALL: "waiting_length"}
+"""The times over all the visits of a cycle, each with the mean number that gives it."""
 
 
 def natural_log(value: Fraction, digits: int = 60) -> Fraction:
@@ -40,6 +43,16 @@ def listed_lengths(claims: Iterable[Claim]) -> dict[str, int]:
     """The number of entries that are claimed, for each station with a distribution."""
     entries = [claim.measure for claim in claims if claim.measure.name == "distribution"]
     return dict(Counter(entry.station or "" for entry in entries))
+
+
+def _claimed_names(claims: Iterable[Claim]) -> set[str]:
+    """The measures whose true values the claims need."""
+    names = set()
+    for claim in claims:
+        name = claim.meaning or claim.measure.name
+        names.add(_OVER_ALL_VISITS.get(name, name))
+        names.update(part.name for part in claim.parts or ())
+    return names
 
 
 def digits_needed(claims: Sequence[Claim], tolerance: Tolerance) -> int | None:
@@ -85,15 +98,16 @@ class Truth:
         """Solve the network, with as many digits and as long lists as the claims need."""
         lengths = listed_lengths(claims)
         has_tail = any(claim.after is not None for claim in claims)
-        has_waiting = any(claim.measure.name == WAITING for claim in claims)
-        needs_lists = bool(lengths) or has_tail
-        needs_waiting = has_waiting and not network.is_closed
+        names = _claimed_names(claims)
         options |= {
-            "distributions": needs_lists or needs_waiting,
-            "lists": needs_lists,
+            "distributions": bool(lengths) or has_tail,
             "lengths": lengths,
+            "waiting": not names.isdisjoint(WAITING_MEASURES),
+            "empty_delays": EMPTY in names,
         }
-        reference = quick_reference(network, digits_needed(claims, tolerance), **options)
+        # A service level is irrational, and so is found only if it is claimed.
+        solved = network if SERVICE_LEVEL in names else network.untimed()
+        reference = quick_reference(solved, digits_needed(claims, tolerance), **options)
         return cls(network, reference.values, reference.digits)
 
     def lengthened(self, claims: Sequence[Claim], **limits: Any) -> "Truth":
@@ -114,10 +128,16 @@ class Truth:
         return self.digits is None or self.digits >= tolerance.digits + _SPARE_DIGITS
 
     def has_entries(self, claims: Sequence[Claim]) -> bool:
-        """Whether it knows each waiting probability and entry of a distribution that is claimed."""
-        for claim in claims:
-            if claim.measure.name == WAITING and claim.measure not in self.values:
+        """Whether it knows each measure of waiting and entry of a distribution that is claimed."""
+        for name in _claimed_names(claims).intersection(WAITING_MEASURES):
+            # With distributions alone, only some chains have a waiting probability.
+            has_all = any(measure.name == name for measure in self.values)
+            if not has_all or not any(measure.name == "waiting_length" for measure in self.values):
                 return False
+        if any(
+            claim.measure.name == EMPTY and claim.measure not in self.values for claim in claims
+        ):
+            return False
         for station, claimed_length in listed_lengths(claims).items():
             length = self._lengths[station]
             # A list with no tail is complete: all further entries are zero.
@@ -150,8 +170,8 @@ class Truth:
             if CONSTANT not in self.values:
                 return None
             return natural_log(self.values[CONSTANT], (digits or 1000) + 30)
-        if measure.name == "residence_time":
-            return self._residence_time(measure)
+        if measure.name in _OVER_ALL_VISITS:
+            return self._over_all_visits(measure)
         return self._left_out(measure)
 
     def _total(self, parts: Sequence[Measure], claim: Claim) -> Fraction | None:
@@ -173,21 +193,24 @@ class Truth:
         ]
         return exact_sum([*entries, self._tail(station) or Fraction(0)])
 
-    def _residence_time(self, measure: Measure) -> Fraction | None:
+    def _over_all_visits(self, measure: Measure) -> Fraction | None:
         """Q / X by Little's law, with the throughput X of the whole chain; `None` if that is 0."""
         chain = self.network.owner(measure.chain or "")
         throughput = self.values[Measure("throughput", chain=chain.name)]
         if not throughput:
             return None
-        queue_length = self.values.get(measure._replace(name="queue_length"), Fraction(0))
-        return to_fraction(to_mpq(queue_length) / to_mpq(throughput))
+        length = self.values.get(measure._replace(name=_OVER_ALL_VISITS[measure.name]))
+        if length is None:
+            return Fraction(0) if self.is_absent(measure) else None
+        return to_fraction(to_mpq(length) / to_mpq(throughput))
 
     def _left_out(self, measure: Measure) -> Fraction | None:
         """The value of a measure that the solution leaves out: zero, or `None` if it has none."""
         if self.is_absent(measure):
-            if measure.name in ("response_time", WAITING):
-                return None
-            return Fraction(0)
+            is_about_arrivals = measure.name == "response_time" or (
+                measure.name in WAITING_MEASURES and measure.name != "waiting_length"
+            )
+            return None if is_about_arrivals else Fraction(0)
         # Beyond the end of a list the entries are zero, unless it was cut short.
         has_list = measure._replace(item=0) in self.values
         is_cut_short = measure.name == "distribution" and self._tail(measure.station) is not None

@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from oracles import fingerprint, laws
+from oracles.fields import Balls
 from oracles.model import Model, OutOfReachError
 from qnverify.algorithms.tree.job import TreeConvolution
 from qnverify.evidence.fingerprints import (
@@ -16,7 +17,7 @@ from qnverify.evidence.fingerprints import (
     twins,
 )
 from qnverify.evidence.reference import Reference, cheapest
-from qnverify.model.measures import CONSTANT
+from qnverify.model.measures import CONSTANT, SERVICE_LEVEL, Measure
 from qnverify.model.network import Network
 from qnverify.model.numbers import decimal_text
 from qnverify.model.solution import flatten
@@ -29,13 +30,16 @@ from qnverify.solving.oracle_runs import (
     truncated_bounds,
     within_reach,
 )
-from qnverify.solving.planning import Estimate, Request
+from qnverify.solving.planning import BIRTH_DEATH, Estimate, Request
 from qnverify.solving.solve import run
 
 # These three witnesses are named last. The first two support a reference, and cannot confirm it.
 LAWS = "conservation laws"
 TWIN = "a smaller twin"
 _BOUNDS = "truncated enumeration"
+
+_FORMULAS = "open-network formulas"
+_TAGGED = "a tagged customer"
 
 _FAMILIES = {
     "lbanc": "mva",
@@ -154,7 +158,9 @@ def gather_evidence(
     computed = Reference.of(run(request, estimate), request)
     model = Model(network.source.content)
     # With no closed customers every algorithm is the same few formulas.
-    first = estimate.algorithm if request.shape.centres else "open-network formulas"
+    first = estimate.algorithm
+    if not request.shape.centres and first != BIRTH_DEATH:
+        first = BIRTH_DEATH if network.is_single_queue and network.impatient else _FORMULAS
     evidence = Evidence(reference=computed, seconds=estimate.price.seconds, witnesses=[first])
     if network.source.translator:
         evidence.shared.append(network.source.translator)
@@ -163,6 +169,8 @@ def gather_evidence(
 
     if computed.digits is None:
         _hear_small_oracles(evidence, request, enumeration_seconds)
+    elif request.wishes.within is not None:
+        _hear_tagged_customer(evidence, request, enumeration_seconds / 2)
     is_enumerated = evidence.has_oracle
     fingerprint_share = min(1.0, 2 * oracle_seconds)
     _hear_fingerprint(evidence, model, witness_seconds * fingerprint_share, request.limits.memory)
@@ -244,15 +252,42 @@ def _hear_markov_chain(evidence: Evidence, request: Request) -> None:
         )
         return
     # The chain gives every distribution and no G, so its measures are first made to match.
-    has_lists = request.distributions and request.lists
     values = {}
-    for measure, value in flatten(chain.solve()):
-        if has_lists or measure.name != "distribution":
+    for measure, value in flatten(chain.solve(waiting=request.wishes.waiting)):
+        if request.wishes.lists or measure.name != "distribution":
             values[measure] = value
     reference = evidence.reference
     if CONSTANT in reference.values:
         values[CONSTANT] = reference.values[CONSTANT]
     evidence.hear("markov-chain", reference.difference(values))
+
+
+def _hear_tagged_customer(evidence: Evidence, request: Request, seconds: float) -> None:
+    """Hear the oracle of the service levels, if the Markov chain is small and irreducible."""
+    from oracles.markov_chain import MarkovChain
+    from oracles.tagged import service_levels
+
+    reference = evidence.reference
+    field = Balls(reference.digits or 0)
+    with suppress(UnsupportedError, LimitError, OutOfReachError):
+        if oracle_price("markov-chain", request.changed(arithmetic="exact")).seconds > seconds:
+            return
+        chain = MarkovChain(request.network.source.content)
+        if not chain.is_irreducible:
+            return
+        with reference.arithmetic.refined().context():
+            levels = service_levels(chain, request.wishes.within or Fraction(0))
+            verdicts = {}
+            for (station, name), level in levels.items():
+                measure = Measure(SERVICE_LEVEL, name, station)
+                verdicts[measure] = field.agrees(level, reference.values.get(measure, Fraction(-1)))
+        wrong = [measure for measure, verdict in verdicts.items() if verdict is False]
+        if wrong:
+            evidence.hear(_TAGGED, wrong[0])
+        elif verdicts and all(verdicts.values()):
+            evidence.remarks.append(
+                "A tagged customer in the Markov chain has these service levels."
+            )
 
 
 def _hear_fingerprint(evidence: Evidence, model: Model, seconds: float, memory: int) -> None:
@@ -278,7 +313,7 @@ def _hear_fingerprint(evidence: Evidence, model: Model, seconds: float, memory: 
 
 def _hear_bounds(evidence: Evidence, network: Network, most_states: int) -> None:
     """Hear truncated enumeration, for open load. Its agreement counts only if it is tight."""
-    if network.with_sources.is_closed:
+    if network.is_finite:
         return
     all_bounds = truncated_bounds(network, most_states)
     if all_bounds is None:

@@ -12,7 +12,15 @@ from typing import Any, Literal, NamedTuple
 
 from qnverify.model.fields import plain_key
 from qnverify.model.measures import Measure
-from qnverify.model.numbers import Real, from_mpmath, last_digit_unit, read_result, to_fraction
+from qnverify.model.network import Network
+from qnverify.model.numbers import (
+    Real,
+    from_mpmath,
+    last_digit_unit,
+    read_result,
+    short_text,
+    to_fraction,
+)
 from qnverify.running.errors import InputError, ModelWarning, quoted, suggestion
 
 # How spreadsheets, languages and C libraries spell what is not an ordinary number.
@@ -106,6 +114,10 @@ class Given:
     """Those of `ignore` that the source turned out to have."""
     arithmetic: str | None = None
     """The arithmetic that the source says it was computed in."""
+    within: Fraction | None = None
+    """The time that the source says its service levels are about."""
+    doubts: dict[str, str] = field(default_factory=dict)
+    """By measure, a heading for it that often means another measure."""
     readings: dict[str, None] = field(default_factory=dict)
     """How each column was read, where its heading is not our own name for it."""
     others: dict[tuple[tuple[str, int], ...], "Given"] = field(default_factory=dict)
@@ -123,6 +135,15 @@ class Given:
         if not populations:
             return self
         return self.others.setdefault(populations, Given(ignore=self.ignore))
+
+    def timed(self, network: Network) -> Network:
+        """The network with the source's own time for service levels, which must not be another."""
+        if None not in (self.within, network.within) and self.within != network.within:
+            raise InputError(
+                f"within: the results are for {short_text(self.within or Fraction(0))}, "
+                f"and {short_text(network.within or Fraction(0))} was asked for"
+            )
+        return network.timed(self.within)
 
     def ignores(self, *spellings: str) -> bool:
         """Whether a name is to be left out under any of its spellings. A match is recorded."""

@@ -19,6 +19,7 @@ from qnverify.formats.files import (
     write_text,
 )
 from qnverify.formats.recognition import SUFFIXES, model_format
+from qnverify.formats.settings import QUEUE_PREFIX, Settings, changed, queue_model
 from qnverify.model.network import Network, Source
 from qnverify.running.calling import checked
 from qnverify.running.errors import InputError, UnsupportedError, quoted, unknown
@@ -83,10 +84,7 @@ def parse_model(kind: str, text: str, *, require_product_form: bool = True, **ro
 
         data = parse_demands(text, **rows)
         return Network.from_dict(data).written_as(Source(data, "the table reader"))
-    for name, value in rows.items():
-        if value is not None:
-            flag = name.replace("_", "-")
-            raise InputError(f"--{flag} belongs to a table of demands, and this model has its own")
+    _refuse_rows(rows)
     if kind == "jmva":
         from qnverify.formats.jmva.reading import JmvaFile
 
@@ -98,6 +96,13 @@ def parse_model(kind: str, text: str, *, require_product_form: bool = True, **ro
         return Network.from_dict(data).written_as(Source(data, "the .qn reader"))
     data = parse_toml(text) if kind == "toml" else parse_json(text)
     return _from_data(data, require_product_form, Source(str(text)))
+
+
+def _refuse_rows(rows: Mapping[str, Any]) -> None:
+    for name, value in rows.items():
+        if value is not None:
+            flag = name.replace("_", "-")
+            raise InputError(f"--{flag} belongs to a table of demands, and this model has its own")
 
 
 def _from_data(data: Any, require_product_form: bool, source: Source | None = None) -> Network:
@@ -119,14 +124,15 @@ def load(
     require_product_form: bool = True,
     population: Any = None,
     think_time: Any = None,
+    set: Settings = (),
 ) -> Network:
     """Read a model from JSON, TOML, a table of demands, JMVA's XML, LINE's JSON or a `.qn` file.
 
     Parameters
     ----------
     source
-        A path, `-` for standard input, or `example:NAME`. The suffix gives the format; without a
-        known one, the content does.
+        A path, `-` for standard input, `example:NAME`, or a queue such as `queue:M/M/c/K`. The
+        suffix gives the format; without a known one, the content does.
     encoding
         Of a file that is not in UTF-8 or UTF-16.
     require_product_form
@@ -135,6 +141,10 @@ def load(
     population, think_time
         Values that give or replace those rows of a table of demands, in order or by chain. Other
         formats do not take them.
+    set
+        Values by name, or texts `NAME=VALUE`. A queue takes `arrival_rate`, `service_rate` or
+        `service_time`, `servers`, `capacity`, `sources` and `patience`. Any other model takes
+        `NAME.KEY` for a chain or a station, such as `users.population`.
 
     Returns
     -------
@@ -149,30 +159,39 @@ def load(
     >>> import qnverify
     >>> qnverify.load("example:interactive").population
     20
+    >>> qnverify.load("queue:M/M/3", set={"arrival_rate": 2, "service_rate": 4}).open_load("queue")
+    Fraction(1, 2)
     """
+    rows = {"population": population, "think_time": think_time}
+    if _is_queue(source):
+        _refuse_rows(rows)
+        return queue_model(os.fspath(source), set)
     with opened_model(source, encoding) as (kind, text):
-        return parse_model(
-            kind,
-            text,
-            require_product_form=require_product_form,
-            population=population,
-            think_time=think_time,
-        )
+        network = parse_model(kind, text, require_product_form=require_product_form, **rows)
+    return changed(network, set, require_product_form=require_product_form)
+
+
+def _is_queue(source: PathLike) -> bool:
+    return isinstance(source, str) and source.startswith(QUEUE_PREFIX)
 
 
 def as_network(
-    model: Model, encoding: str | None = None, *, require_product_form: bool = True
+    model: Model,
+    encoding: str | None = None,
+    *,
+    require_product_form: bool = True,
+    set: Settings = (),
 ) -> Network:
     """The network for anything that a public function accepts as a model."""
-    if isinstance(model, Network):
-        return model
+    if isinstance(model, str | os.PathLike):
+        return load(model, encoding=encoding, require_product_form=require_product_form, set=set)
     if isinstance(model, Mapping):
-        return _from_data(model, require_product_form)
-    if not isinstance(model, str | os.PathLike):
+        model = _from_data(model, require_product_form)
+    if not isinstance(model, Network):
         raise InputError(
             f"a model is a Network, a dictionary, a path or example:NAME; found {quoted(model)}"
         )
-    return load(model, encoding=encoding, require_product_form=require_product_form)
+    return changed(model, set, require_product_form=require_product_form)
 
 
 @checked()
@@ -220,6 +239,8 @@ def load_sweep(source: PathLike, *, encoding: str | None = None) -> list[Step]:
 
 def model_text(network: Network, kind: str, *, scale: bool = False) -> str:
     """A network in the format `kind`, or an `UnsupportedError` if that cannot express it."""
+    if kind not in ("json", "toml"):
+        _require_no_waiting_keys(network, kind)
     if kind in ("jmva", "qn", *_TABLE_SEPARATORS):
         _require_plain_chains(network, kind)
     if kind == "jmva":
@@ -245,6 +266,18 @@ def model_text(network: Network, kind: str, *, scale: bool = False) -> str:
     return json_text(network.to_dict())
 
 
+def _require_no_waiting_keys(network: Network, kind: str) -> None:
+    """Refuse `sources`, `patience` and `within`, which only our own formats have."""
+    found = [f"chain {quoted(chain.name)}, sources" for chain in network.chains if chain.sources]
+    for queue in network.queues:
+        if queue.patience:
+            found.append(f"station {quoted(queue.name)}, patience")
+    if network.within is not None:
+        found.append("within")
+    if found:
+        raise UnsupportedError(f"{found[0]}: the format {kind} cannot express it; use JSON or TOML")
+
+
 def _require_plain_chains(network: Network, kind: str) -> None:
     """Refuse a chain that has a bound or classes, for a format that has neither."""
     for chain in network.chains:
@@ -263,6 +296,7 @@ def convert(
     to: str | None = None,
     scale: bool = False,
     encoding: str | None = None,
+    set: Settings = (),
 ) -> None:
     """Write a model in another format.
 
@@ -280,6 +314,8 @@ def convert(
         that makes them so.
     encoding
         Of a model file that is not in UTF-8 or UTF-16.
+    set
+        Values that complete a `queue:` model or change another, as for `load`.
 
     Raises
     ------
@@ -296,7 +332,7 @@ def convert(
     kind = to or _format_of_name(output)
     if kind not in FORMATS:
         raise unknown("format", kind, FORMATS)
-    text = model_text(as_network(model, encoding), kind, scale=scale)
+    text = model_text(as_network(model, encoding, set=set), kind, scale=scale)
     if output == "-":
         print_document(text)
     elif kind in _TABLE_SEPARATORS and not text.isascii():

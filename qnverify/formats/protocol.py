@@ -8,19 +8,25 @@ from typing import Any
 from qnverify.formats.claims import Given
 from qnverify.formats.models import Model, as_network
 from qnverify.formats.results import CONSTANTS, RESULT_KEYS, known_keys, read_results
-from qnverify.model.measures import LOSS, WAITING, Measure
+from qnverify.model.measures import WAITING_IN_ALL, Measure
 from qnverify.model.network import Network
 from qnverify.model.numbers import nearest_float
 from qnverify.model.parts import Chain, Station, numeric
 from qnverify.model.solution import Solution
+from qnverify.model.vocabulary import flat_measures
 from qnverify.running.errors import InputError, quoted
 
-BY_CHAIN = ("throughput", "cycle_time", LOSS)
-BY_QUEUE = ("queue_length", "utilization", "response_time", "residence_time", WAITING)
-MEASURE_KEYS = (*BY_CHAIN, *BY_QUEUE, *CONSTANTS)
+BY_CHAIN = flat_measures("chain")
+BY_QUEUE = flat_measures("visit")
+"""These have a row for each queue, with a number for each chain."""
+OF_QUEUE = flat_measures("station")
+"""These have one number for each queue."""
+MEASURE_KEYS = (*BY_CHAIN, *BY_QUEUE, *OF_QUEUE, *CONSTANTS)
 REPLY_KEYS = (*MEASURE_KEYS, "result")
-NUMBER_KEYS = ("think_times", "demands", "rates", "arrival_rates")
-"""The arrays of a request that are not counts."""
+NUMBER_KEYS = ("think_times", "demands", "rates", "arrival_rates", "patiences", "within")
+"""The keys of a request whose numbers are not counts."""
+_MEANINGS = {"response_time": "residence_time", "waiting_time": WAITING_IN_ALL}
+"""A flat request has one visit for each demand, so a time in its reply covers all the visits."""
 _REMARKS = ("id", "unsupported", "warning", "error")
 _ALLOWED_KEYS = tuple(dict.fromkeys((*REPLY_KEYS, *RESULT_KEYS, *_REMARKS)))
 
@@ -48,9 +54,10 @@ def flat_arrays(network: Model, number: Callable[[Fraction], Any] | None = None)
     -------
     dict
         By chain, `populations` (`None` for an open chain), `arrival_rates` (`None` for a closed
-        one) and `think_times` (with the delays pooled); also `max_populations`, if some chain has
-        one. By station that is not a delay, `demands` (a list by chain), `servers`, and `rates`
-        (a list or `None`).
+        one) and `think_times` (with the delays pooled); also `max_populations` and `sources`, if
+        some chain has them. By station that is not a delay, `demands` (a list by chain), `servers`,
+        `rates` (a list or `None`) and, if some station has one, `patiences`. The model's `within`
+        is there too, if it has one.
 
     Raises
     ------
@@ -109,6 +116,14 @@ def flat_arrays(network: Model, number: Callable[[Fraction], Any] | None = None)
     bounds = [chain.max_population for chain in chains]
     if any(bounds):
         arrays["max_populations"] = bounds
+    if any(chain.sources for chain in chains):
+        arrays["sources"] = [chain.sources for chain in chains]
+    if any(queue.patience for queue in queues):
+        arrays["patiences"] = [
+            queue.patience and held(queue.patience, "a patience") for queue in queues
+        ]
+    if network.within is not None:
+        arrays["within"] = held(network.within, "within")
     return arrays
 
 
@@ -124,8 +139,7 @@ def read_reply(given: Given, reply: Mapping[str, Any] | Solution, network: Netwo
     queues = [queue.name for queue in network.queues]
 
     def add_row(name: str, station: str | None, row: Any) -> None:
-        # A flat request has one visit for each demand, so a response time covers all the visits.
-        meaning = "residence_time" if name == "response_time" else None
+        meaning = _MEANINGS.get(name)
         place = name if station is None else f"{name} at {quoted(station)}"
         for chain, value in zip(chains, _row(row, len(chains), place), strict=True):
             number = math.nan if value is None else value
@@ -139,6 +153,10 @@ def read_reply(given: Given, reply: Mapping[str, Any] | Solution, network: Netwo
             rows = _row(fields[name], len(queues), name)
             for queue, row in zip(queues, rows, strict=True):
                 add_row(name, queue, row)
+    for name in OF_QUEUE:
+        if name in fields:
+            for queue, value in zip(queues, _row(fields[name], len(queues), name), strict=True):
+                given.add(Measure(name, station=queue), math.nan if value is None else value)
     read_results(given, {key: fields[key] for key in RESULT_KEYS if key in fields}, network)
     if "result" in fields:
         read_results(given, fields["result"], network)

@@ -4,16 +4,26 @@ from collections.abc import Sequence
 from typing import Any
 
 from qnverify.formats.claims import Given
-from qnverify.model.fields import Names, plain_key, read_list, read_table
-from qnverify.model.measures import CHAIN_MEASURES, LOSS, VISIT_MEASURES, WAITING, Measure
+from qnverify.model.fields import Names, non_negative, plain_key, read_list, read_table
+from qnverify.model.measures import EMPTY, Measure
 from qnverify.model.network import Network
 from qnverify.model.solution import Solution
+from qnverify.model.vocabulary import flat_measures, measures_of
 from qnverify.running.errors import InputError, quoted
 
-CONSTANTS = ("normalizing_constant", "log_normalizing_constant")
-RESULT_KEYS = (*CONSTANTS, "chains", "stations", "format", "algorithm", "arithmetic", "$schema")
+CONSTANTS = flat_measures("network")
+RESULT_KEYS = (
+    *CONSTANTS,
+    "chains",
+    "stations",
+    "format",
+    "algorithm",
+    "arithmetic",
+    "within",
+    "$schema",
+)
 _LISTS = ("distribution", "busy_servers")
-_STATION_KEYS = ("chains", "classes", "groups", "distribution_tail", *_LISTS)
+_STATION_KEYS = ("chains", "classes", "groups", "distribution_tail", EMPTY, *_LISTS)
 _MOST_ENTRIES = 10**8
 
 
@@ -42,11 +52,13 @@ def read_results(given: Given, result: object, network: Network) -> Given:
     classes = Names("class", network.class_names)
     if isinstance(top.get("arithmetic"), str):
         given.arithmetic = plain_key(top["arithmetic"])
+    if top.get("within") is not None:
+        given.within = non_negative(top["within"], "results, within")
     for name in CONSTANTS:
         if name in top:
             given.add(Measure(name), top[name])
     for chain, entry in _by_name(given, chains, top.get("chains", {}), "chains").items():
-        means = known_keys(given, entry, (*CHAIN_MEASURES, LOSS), f"chain {quoted(chain)}")
+        means = known_keys(given, entry, measures_of("chain"), f"chain {quoted(chain)}")
         for name, value in means.items():
             given.add(Measure(name, chain), value)
     for station, entry in _by_name(given, stations, top.get("stations", {}), "stations").items():
@@ -71,10 +83,12 @@ def _read_station(
     by_class = _by_name(given, classes, parts.get("classes", {}), place)
     for chain, visit in (by_chain | by_class).items():
         visit_place = f"{place}, chain {quoted(chain)}"
-        means = known_keys(given, visit, (*VISIT_MEASURES, WAITING), visit_place)
+        means = known_keys(given, visit, measures_of("visit"), visit_place)
         for name, value in means.items():
             given.add(Measure(name, chain, station), value)
     _read_distributions(given, parts, station, place)
+    if EMPTY in parts:
+        given.add(Measure(EMPTY, station=station), parts[EMPTY])
     if parts.get("groups") is not None:
         for group, means in _by_name(given, groups, parts["groups"], place).items():
             for chain, mean in chains.table(means, place).items():

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from qnverify.documents.document import Block, Line, Paragraph, Section, Table
-from qnverify.model.measures import CHAIN_MEASURES, LOSS, VISIT_MEASURES, WAITING
+from qnverify.model.numbers import short_text
+from qnverify.model.vocabulary import MEASURES, Scope, measures_of
 
 if TYPE_CHECKING:
     from qnverify.model.solution import Solution, StationMeasures
@@ -21,13 +22,18 @@ def solution_blocks(solution: "Solution", write: NumberWriter, title: str = "") 
     if solution.arithmetic == "exact":
         method += " The decimals below are rounded; --json gives the exact fractions."
     blocks: list[Block] = [Paragraph(title), Line(method)]
+    if solution.within is not None:
+        blocks.append(Line(f"The service level is P(wait <= {short_text(solution.within)})."))
     if solution.normalizing_constant is not None:
         blocks.append(Line(f"G = {_constant(solution, write)}"))
     chains = [([name], measures) for name, measures in solution.chains.items()]
-    tables = [_means(["chain"], chains, CHAIN_MEASURES, LOSS, write)]
+    tables = [_means(["chain"], chains, "chain", write)]
     for label, key in (("chain", "chains"), ("class", "classes")):
         visits = solution.visits(key)
-        tables.append(_means(["station", label], visits, VISIT_MEASURES, WAITING, write))
+        tables.append(_means(["station", label], visits, "visit", write))
+    stations = [([name], station) for name, station in solution.stations.items()]
+    if columns_for(stations, "station"):
+        tables.append(_means(["station"], stations, "station", write))
     for name, station in solution.stations.items():
         tables += _station_tables(name, station, write)
     return blocks + [Section([table]) for table in tables if table.rows]
@@ -41,17 +47,24 @@ def _constant(solution: "Solution", write: NumberWriter) -> str:
     return rounded
 
 
+def columns_for(entries: Sequence[tuple[list[str], Any]], scope: Scope) -> list[str]:
+    """The measures of a scope that get a column: an optional one, only if some entry has it."""
+
+    def is_shown(name: str) -> bool:
+        values = (getattr(entry, name, None) for _, entry in entries)
+        return not MEASURES[name].is_optional or any(value is not None for value in values)
+
+    return list(filter(is_shown, measures_of(scope)))
+
+
 def _means(
     labels: Sequence[str],
     entries: Sequence[tuple[list[str], Any]],
-    measures: Sequence[str],
-    optional: str,
+    scope: Scope,
     write: NumberWriter,
 ) -> Table:
-    """Each entry is a row's names and its measures. `optional` gets a column if any has it."""
-    columns = list(measures)
-    if any(getattr(entry, optional) is not None for _, entry in entries):
-        columns.append(optional)
+    """A table of measures. Each entry is a row's names and its measures."""
+    columns = columns_for(entries, scope)
     rows = []
     for names, entry in entries:
         values = [getattr(entry, column) for column in columns]

@@ -149,7 +149,10 @@ def summing_to_one(row: dict[Any, Fraction], place: str, *, may_lack: bool) -> d
     shown = decimal_text(total, 20, trim=True)
     if abs(total - 1) >= PRINTING_SLACK:
         relation = "above" if may_lack else "not"
-        raise InputError(f"{place}: the probabilities sum to {shown}, {relation} 1")
+        message = f"{place}: the probabilities sum to {shown}, {relation} 1"
+        if place.endswith(", entry"):
+            message += "; rates from outside go under 'arrival_rates', without an 'arrival_rate'"
+        raise InputError(message)
     warnings.warn(
         f"{place}: the probabilities sum to {shown}; rescaled to 1", ModelWarning, stacklevel=2
     )

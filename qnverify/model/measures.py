@@ -1,13 +1,15 @@
-"""The names of the measures, and of each number in a solution."""
+"""The name of each number in a solution."""
 
 from typing import Any, NamedTuple
 
-CHAIN_MEASURES = ("throughput", "cycle_time")
-VISIT_MEASURES = ("throughput", "utilization", "queue_length", "response_time")
-
-# A result has these two only where they apply.
+# The measures that some code treats apart from the others. `vocabulary` has them all.
 LOSS = "loss_probability"
 WAITING = "waiting_probability"
+SERVICE_LEVEL = "service_level"
+ABANDONMENT = "abandonment_probability"
+EMPTY = "empty_probability"
+WAITING_IN_ALL = "waiting_time over all visits"
+"""What a `waiting_time` means to a solver that is given demands, and so knows of no visits."""
 
 
 class Measure(NamedTuple):

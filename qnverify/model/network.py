@@ -7,9 +7,16 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from qnverify.model.demands import model_of_arrays
-from qnverify.model.parts import Chain, Parameter, Station, numeric
+from qnverify.model.fields import non_negative
+from qnverify.model.numbers import short_text
+from qnverify.model.parts import Chain, Parameter, RisingRates, Station, numeric
 from qnverify.model.reading import FORMAT, ModelReader
-from qnverify.model.soundness import require_one_time, require_stability, require_work
+from qnverify.model.soundness import (
+    require_alone,
+    require_one_time,
+    require_stability,
+    require_work,
+)
 from qnverify.running.errors import InputError, unknown
 
 
@@ -36,6 +43,8 @@ class Network:
         The queues and delays.
     symbols
         The names that stand for numbers, in a model for the `symbolic` arithmetic.
+    within
+        The time that a service level is about, if the model has one.
 
     >>> network = Network.from_dict({
     ...     "chains": [{"name": "jobs", "population": 2, "route": ["cpu", "disk", "disk"]}],
@@ -49,6 +58,7 @@ class Network:
     chains: tuple[Chain, ...]
     stations: tuple[Station, ...]
     symbols: tuple[str, ...] = ()
+    within: Fraction | None = None
     _source: Source | None = field(default=None, init=False, compare=False)
 
     @classmethod
@@ -68,12 +78,20 @@ class Network:
         Network
         """
         reader = ModelReader(data)
-        network = cls(reader.name, reader.chains, reader.stations, tuple(reader.symbols))
+        network = cls(
+            name=reader.name,
+            chains=reader.chains,
+            stations=reader.stations,
+            symbols=tuple(reader.symbols),
+            within=reader.within,
+        )
         if require_product_form:
             network.require_product_form()
         for chain in network.chains:
             require_work(chain, [network.station(name) for name in chain.visits])
         for queue in network.queues:
+            if queue.patience:
+                require_alone(queue, network.visitors(queue.name))
             require_stability(queue, network.visitors(queue.name))
         return network.written_as(Source(_copied(data)))
 
@@ -125,6 +143,18 @@ class Network:
         object.__setattr__(self, "_source", source)
         return self
 
+    def timed(self, within: Any) -> "Network":
+        """The same network with another time for its service levels; with `None`, as it is."""
+        if within is None:
+            return self
+        return replace(self, within=non_negative(within, "within")).written_as(self.source)
+
+    def untimed(self) -> "Network":
+        """The same network with no time for service levels, which are irrational."""
+        if self.within is None:
+            return self
+        return replace(self, within=None).written_as(self.source)
+
     @property
     def source(self) -> Source:
         """The model as it was written."""
@@ -139,6 +169,8 @@ class Network:
             model["symbols"] = list(map(str, self.symbols))
         model["chains"] = [chain.to_dict() for chain in self.chains]
         model["stations"] = [station.to_dict() for station in self.stations]
+        if self.within is not None:
+            model["within"] = short_text(self.within)
         return model
 
     def __repr__(self) -> str:
@@ -264,32 +296,76 @@ class Network:
         """The customers of all the closed chains."""
         return sum(chain.population or 0 for chain in self.chains)
 
-    @cached_property
-    def sources(self) -> dict[str, str]:
-        """For each chain that can lose arrivals, a name for its source that no station has."""
-        marks = "'" * max(map(_marks_to_differ, self._stations))
-        losing = [chain for chain in self.chains if chain.max_population and chain.arrival_rate]
-        return {chain.name: f"source of {chain.name}{marks}" for chain in losing}
+    @property
+    def is_finite(self) -> bool:
+        """Whether it has finitely many states: every open chain with arrivals has a bound."""
+        return not any(chain.unbounded_rate for chain in self.chains)
+
+    @property
+    def most_customers(self) -> int:
+        """The customers of the closed chains, and the most that the bounded ones can have."""
+        bounds = (chain.bound or 0 for chain in self.chains if chain.arrival_rate)
+        return self.population + sum(bounds)
 
     @cached_property
-    def with_sources(self) -> "Network":
-        """The network with each bounded chain closed, as Lam and Lien model a window.
+    def single_queues(self) -> dict[str, Chain]:
+        """By station, the open chain that has it to itself, has work there and goes nowhere else.
 
-        The customers who are not inside queue at a source, which serves at the arrival rate.
+        The number present at such a station is a birth-death process.
         """
-        if not self.sources:
+        found = {}
+        for station in self.stations:
+            visitors = self.visitors(station.name)
+            if len(visitors) != 1 or station.kind == "msccc" or station.rates:
+                continue
+            (chain,) = visitors
+            has_work = chain.arrival_rate and station.time(chain.name)
+            is_limited = station.is_queue or chain.bound
+            if has_work and is_limited and chain.visits_only(station.name) and not chain.classes:
+                found[station.name] = chain
+        return found
+
+    @property
+    def is_single_queue(self) -> bool:
+        """Whether it is one of its `single_queues`, and nothing else."""
+        return len(self.stations) == len(self.chains) == len(self.single_queues) == 1
+
+    @cached_property
+    def impatient(self) -> dict[str, Chain]:
+        """Those of `single_queues` that have a patience."""
+        singles = self.single_queues.items()
+        return {name: chain for name, chain in singles if self.station(name).patience}
+
+    @cached_property
+    def source_names(self) -> dict[str, str]:
+        """For each bounded chain of `reduced`, a name for its source that no station has."""
+        marks = "'" * max(map(_marks_to_differ, self._stations), default=0)
+        apart = {chain.name for chain in self.impatient.values()}
+        bounded = [chain.name for chain in self.chains if chain.bound and chain.arrival_rate]
+        return {name: f"source of {name}{marks}" for name in bounded if name not in apart}
+
+    @cached_property
+    def reduced(self) -> "Network":
+        """The network that the kernels solve.
+
+        Each bounded chain is closed, as Lam and Lien model a window: its customers who are not
+        inside are at a source. The `impatient` queues touch nothing else, and are left out.
+        """
+        if not self.source_names and not self.impatient:
             return self
+        apart = {chain.name for chain in self.impatient.values()}
         chains = []
         sources = []
         for chain in self.chains:
-            if chain.name not in self.sources or not chain.arrival_rate:
+            if chain.name in self.source_names:
+                source = _source(self.source_names[chain.name], chain)
+                visits = {source.name: Fraction(1), **chain.visits}
+                sources.append(source)
+                chains.append(Chain(chain.name, chain.bound, None, visits))
+            elif chain.name not in apart:
                 chains.append(chain)
-                continue
-            source = Station(self.sources[chain.name], "ps", service_time=1 / chain.arrival_rate)
-            visits = {source.name: Fraction(1), **chain.visits}
-            sources.append(source)
-            chains.append(Chain(chain.name, chain.max_population, None, visits))
-        return replace(self, chains=tuple(chains), stations=(*sources, *self.stations))
+        stations = [station for station in self.stations if station.name not in self.impatient]
+        return replace(self, chains=tuple(chains), stations=(*sources, *stations))
 
     @property
     def has_product_form(self) -> bool:
@@ -325,6 +401,19 @@ class Network:
             for station in chain.visits:
                 visitors[station].append(chain)
         return {station: tuple(chains) for station, chains in visitors.items()}
+
+
+def _source(name: str, chain: Chain) -> Station:
+    """The station that sends a bounded chain's customers in, at the rate of its arrivals."""
+    assert chain.arrival_rate and chain.bound
+    time = 1 / chain.arrival_rate
+    if chain.sources is None:
+        return Station(name, "ps", time)
+    if chain.sources == chain.bound:
+        return Station(name, "delay", time)
+    # With j of its K customers outside, N - K + j of the N sources are idle.
+    rates = RisingRates(chain.sources - chain.bound + 1, chain.sources)
+    return Station(name, "ps", time, rates=rates)
 
 
 def _marks_to_differ(station: str) -> int:

@@ -1,6 +1,6 @@
 """Chains and stations, after validation."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from fractions import Fraction
 from functools import cached_property
@@ -47,7 +47,7 @@ def _written(value: Any) -> Any:
     """A field's value as plain data, with each fraction as exact text."""
     if isinstance(value, Mapping):
         return {key: _written(entry) for key, entry in value.items()}
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | RisingRates):
         return [_written(entry) for entry in value]
     if isinstance(value, Symbol):
         return value.name
@@ -60,6 +60,21 @@ def _file_form(part: Any, **changes: Any) -> dict[str, Any]:
     """A dataclass's fields, after `changes`, without those that are `None`."""
     values = {field.name: getattr(part, field.name) for field in fields(part)} | changes
     return {key: _written(value) for key, value in values.items() if value is not None}
+
+
+@dataclass(frozen=True)
+class RisingRates(Sequence[Parameter]):
+    """The rates `first`, `first` + 1, ..., `last`, which are made only as they are needed."""
+
+    first: int
+    last: int
+
+    def __len__(self) -> int:
+        return self.last - self.first + 1
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = range(self.first, self.last + 1)[index]
+        return tuple(map(Fraction, chosen)) if isinstance(index, slice) else Fraction(chosen)
 
 
 @dataclass(frozen=True)
@@ -78,7 +93,8 @@ class CustomerClass:
 class Chain:
     """Customers of one kind: closed with a `population`, or open with an `arrival_rate`.
 
-    `visits` holds its positive visit ratios, however the file gave them.
+    `visits` holds its positive visit ratios, however the file gave them. With `sources`, the
+    arrival rate is that of one idle source.
     """
 
     name: str
@@ -91,15 +107,25 @@ class Chain:
     entry: Mapping[str, Any] | None = None
     max_population: int | None = None
     classes: tuple[CustomerClass, ...] | None = None
+    sources: int | None = None
 
     @property
     def is_open(self) -> bool:
         return self.population is None
 
     @property
+    def bound(self) -> int | None:
+        """The most customers that an open chain can have inside, if there is a limit."""
+        return min(filter(None, (self.max_population, self.sources)), default=None)
+
+    @property
     def unbounded_rate(self) -> Fraction | None:
-        """The arrival rate, if no arrival is ever lost."""
-        return None if self.max_population else self.arrival_rate
+        """The arrival rate, if it is the same however many are inside."""
+        return None if self.bound else self.arrival_rate
+
+    def visits_only(self, station: str) -> bool:
+        """Whether a customer goes to `station` once, and nowhere else."""
+        return self.visits == {station: 1}
 
     def members(self, station: str) -> list[CustomerClass]:
         """Its classes that visit `station`."""
@@ -114,17 +140,19 @@ class Chain:
 class Station:
     """A service centre.
 
-    `service_time` and each group's probability are one value, or one for each chain.
+    `service_time` and each group's probability are one value, or one for each chain. `patience` is
+    the mean time after which a waiting customer leaves.
     """
 
     name: str
     kind: str
     service_time: Parameter | Mapping[str, Parameter]
     servers: int = 1
-    rates: tuple[Parameter, ...] | None = None
+    rates: Sequence[Parameter] | None = None
     groups: Mapping[str, Fraction | Mapping[str, Fraction]] | None = None
     folded: Mapping[str, Parameter] = field(default_factory=dict, repr=False)
     """The times that follow from `service_time` for chains with classes, and for those classes."""
+    patience: Fraction | None = None
 
     @property
     def is_queue(self) -> bool:
@@ -148,7 +176,7 @@ class Station:
         return {group: self.share(group, chain) for group in self.groups or ()}
 
     def rate(self, present: int) -> Parameter:
-        """mu(n): the speed with n customers. At an MSCCC station, that of each busy server."""
+        """mu(n): the speed of service with n customers. At an MSCCC station, that of one server."""
         if self.rates:
             return self.rates[min(present, len(self.rates)) - 1]
         if self.kind == "msccc":

@@ -32,18 +32,20 @@ MAX_COUNT = 10**9
 MAX_LIST = 10**6
 """Most `rates`, and most steps in a `route`."""
 
-_MODEL_KEYS = ("format", "name", "symbols", "chains", "stations", "$schema")
+_MODEL_KEYS = ("format", "name", "symbols", "chains", "stations", "within", "$schema")
 _PATHS = ("visits", "route", "routing", "classes")
 _CHAIN_KEYS = (
     "name",
     "population",
     "arrival_rate",
+    "arrival_rates",
     "max_population",
+    "sources",
     *_PATHS,
     "reference",
     "entry",
 )
-_STATION_KEYS = ("name", "kind", "service_time", "servers", "rates", "groups")
+_STATION_KEYS = ("name", "kind", "service_time", "servers", "rates", "groups", "patience")
 _SYMBOL_NAME = re.compile(r"[^\W\d]\w{0,63}")
 
 
@@ -56,6 +58,7 @@ class ModelReader:
             raise InputError(f"format: this version reads format {FORMAT}; upgrade qnverify")
         title = fields.get("name", "")
         self.name = "" if title == "" else read_name(title, "model name")
+        self.within = non_negative(fields["within"], "within") if "within" in fields else None
         self.symbols: list[str] = []
         for symbol in read_list(fields.get("symbols", []), "symbols", MAX_PARTS):
             if symbol in self.symbols:
@@ -108,6 +111,8 @@ class ModelReader:
 
     def _chain(self, name: str, fields: dict[str, Any]) -> Chain:
         place = f"chain {quoted(name)}"
+        if "arrival_rates" in fields:
+            fields = _with_entry(fields, place)
         if ("population" in fields) == ("arrival_rate" in fields):
             raise InputError(f"{place}: give either 'population' (closed) or 'arrival_rate' (open)")
         if sum(key in fields for key in _PATHS) != 1:
@@ -195,6 +200,8 @@ class ModelReader:
         if "rates" in fields:
             rates = self._rates(fields["rates"], f"{place}, rates")
         station = Station(name, kind, service_time=time, servers=servers, rates=rates)
+        if "patience" in fields:
+            station = _with_patience(station, fields["patience"], f"{place}, patience")
         station = self._with_times(station, time_place)
         if kind == "msccc":
             return self._with_groups(station, require(fields, "groups", place), f"{place}, groups")
@@ -252,18 +259,74 @@ class ModelReader:
         return replace(station, groups=groups)
 
 
+def _with_entry(fields: dict[str, Any], chain_place: str) -> dict[str, Any]:
+    """The fields with `arrival_rate` and `entry`, which say the same as their `arrival_rates`."""
+    place = f"{chain_place}, arrival_rates"
+    for key in ("population", "arrival_rate", "entry", "visits", "route"):
+        if key in fields:
+            raise InputError(
+                f"{place}: it takes the place of 'arrival_rate' and 'entry' in an open chain with "
+                f"a 'routing' or 'classes'; remove {quoted(key)}"
+            )
+    rates: list[Fraction] = []
+
+    def read(table: object, where: str, depth: int) -> dict[Any, Any]:
+        """Rates by station, each of which may be a table by class."""
+        found: dict[Any, Any] = {}
+        for name, given in read_table(table, where).items():
+            inner = f"{where}, {quoted(name)}"
+            if isinstance(given, Mapping) and depth == 0:
+                found[name] = read(given, inner, depth=1)
+            else:
+                found[name] = non_negative(given, inner)
+                rates.append(found[name])
+        return found
+
+    by_station = read(fields["arrival_rates"], place, depth=0)
+    total = sum(rates, Fraction(0))
+    if not total:
+        raise InputError(f"{place}: some station needs a rate above zero")
+
+    def shares(given: Any) -> Any:
+        if isinstance(given, dict):
+            return {name: shares(rate) for name, rate in given.items()}
+        return given / total
+
+    return {**fields, "arrival_rate": total, "entry": shares(by_station)}
+
+
 def _sized_chain(name: str, fields: dict[str, Any], place: str) -> Chain:
-    """A chain with its population, or its arrival rate and bound, and no visits yet."""
+    """A chain with its population, or its arrival rate and bounds, and no visits yet."""
+    bounds = [key for key in ("max_population", "sources") if key in fields]
     if "population" in fields:
         population = read_count(fields["population"], f"{place}, population", 0, MAX_COUNT)
-        if "max_population" in fields:
-            raise InputError(f"{place}: 'max_population' belongs to an open chain")
+        if bounds:
+            raise InputError(f"{place}: {quoted(bounds[0])} belongs to an open chain")
         return Chain(name, population=population, arrival_rate=None, visits={})
     rate = non_negative(fields["arrival_rate"], f"{place}, arrival_rate")
-    bound = None
-    if "max_population" in fields:
-        bound = read_count(fields["max_population"], f"{place}, max_population", 1, MAX_COUNT)
-    return Chain(name, population=None, arrival_rate=rate, visits={}, max_population=bound)
+    counts = {key: read_count(fields[key], f"{place}, {key}", 1, MAX_COUNT) for key in bounds}
+    return Chain(
+        name,
+        population=None,
+        arrival_rate=rate,
+        visits={},
+        max_population=counts.get("max_population"),
+        sources=counts.get("sources"),
+    )
+
+
+def _with_patience(station: Station, value: object, place: str) -> Station:
+    patience = non_negative(value, place)
+    if not patience:
+        raise InputError(
+            f"{place}: must be above zero; if nobody waits at all, give the chain a "
+            "'max_population' equal to the servers"
+        )
+    if station.kind != "fcfs" or station.rates:
+        raise InputError(
+            f"{place}: only at kind 'fcfs', and without 'rates', is it plain who is waiting"
+        )
+    return replace(station, patience=patience)
 
 
 def _require_routed_for(

@@ -2,16 +2,24 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, make_dataclass
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from qnverify.documents.described import Described
 from qnverify.documents.document import Document
 from qnverify.model.description import solution_blocks
-from qnverify.model.measures import CONSTANT, LOSS, WAITING, Measure
-from qnverify.model.numbers import Real, decimal_text, fraction_text, read_result
+from qnverify.model.measures import CONSTANT, EMPTY, Measure
+from qnverify.model.numbers import (
+    Real,
+    decimal_text,
+    fraction_text,
+    read_number,
+    read_result,
+    short_text,
+)
+from qnverify.model.vocabulary import MEASURES
 from qnverify.running.errors import InputError
 
 FORMAT = 1
@@ -19,8 +27,34 @@ EXACT_DIGITS = 10
 """An exact number is printed with so many digits, unless others are asked for."""
 
 
+class _Measures:
+    """Named numbers. An optional measure is a field only where it applies, and otherwise `None`."""
+
+    @classmethod
+    def of(cls, numbers: Mapping[str, Any]) -> Any:
+        """The measures from their part of the result form."""
+        optional = tuple(
+            name for name in MEASURES if name in numbers and MEASURES[name].is_optional
+        )
+        kind: Any = cls
+        return _with_fields(kind, optional)(**numbers)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # `pickle` cannot find a class that `_with_fields` made by its name.
+        kind = VisitMeasures if isinstance(self, VisitMeasures) else ChainMeasures
+        return kind.of, (vars(self),)
+
+
+@cache
+def _with_fields(kind: Any, names: tuple[str, ...]) -> Any:
+    if not names:
+        return kind
+    fields = [(name, Any) for name in names]
+    return make_dataclass(kind.__name__, fields, bases=(kind,), frozen=True)
+
+
 @dataclass(frozen=True)
-class ChainMeasures:
+class ChainMeasures(_Measures):
     """One chain in the whole network."""
 
     throughput: Any
@@ -29,24 +63,18 @@ class ChainMeasures:
 
 
 @dataclass(frozen=True)
-class _BoundedChainMeasures(ChainMeasures):
-    loss_probability: Any = None
-
-
-@dataclass(frozen=True)
-class VisitMeasures:
+class VisitMeasures(_Measures):
     """One chain at one station. Queue length and response time include service."""
 
     throughput: Any
     utilization: Any
     queue_length: Any
     response_time: Any
+    waiting_time = None
+    waiting_length = None
     waiting_probability = None
-
-
-@dataclass(frozen=True)
-class _WaitingMeasures(VisitMeasures):
-    waiting_probability: Any = None
+    service_level = None
+    abandonment_probability = None
 
 
 @dataclass(frozen=True)
@@ -59,6 +87,7 @@ class StationMeasures:
     busy_servers: list[Any] | None = None
     groups: Mapping[str, Mapping[str, Any]] | None = None
     classes: Mapping[str, VisitMeasures] | None = None
+    empty_probability: Any = None
 
 
 def exact_text(value: Real) -> str:
@@ -93,9 +122,13 @@ class Solution(Described):
         By chain name: `throughput`, `cycle_time` and, for a bounded open chain, `loss_probability`.
     stations
         By station name. `stations[s].chains[c]` has `throughput`, `utilization`, `queue_length` and
-        `response_time` (of one visit). The last two include service.
+        `response_time` (of one visit). The last two include service. With `waiting` it also has
+        `waiting_time`, `waiting_length` and, where they apply, `waiting_probability`,
+        `service_level` and `abandonment_probability`; and `stations[s]` has `empty_probability`.
     text
         The function that writes one of these numbers as text.
+    within
+        The time that its service levels are about, if it has any.
 
     >>> import qnverify
     >>> qnverify.solve("example:four-centres").chains["k4"].throughput
@@ -108,6 +141,7 @@ class Solution(Described):
     chains: Mapping[str, ChainMeasures]
     stations: Mapping[str, StationMeasures]
     text: Callable[[Any], str] = field(default=exact_text, compare=False)
+    within: Fraction | None = None
 
     def __repr__(self) -> str:
         return f"<Solution by {self.algorithm} in {self.arithmetic}>"
@@ -147,12 +181,10 @@ class Solution(Described):
             "chains": {name: vars(chain) for name, chain in self.chains.items()},
             "stations": {name: _station_dict(station) for name, station in self.stations.items()},
         }
-        return {
-            "format": FORMAT,
-            "algorithm": self.algorithm,
-            "arithmetic": self.arithmetic,
-            **map_numbers(text or self.text, numbers),
-        }
+        heading = {"format": FORMAT, "algorithm": self.algorithm, "arithmetic": self.arithmetic}
+        if self.within is not None:
+            heading["within"] = short_text(self.within)
+        return {**heading, **map_numbers(text or self.text, numbers)}
 
     def latex(self, number: Any) -> str:
         """Typeset a number.
@@ -210,6 +242,8 @@ class Solution(Described):
         if arithmetic != "exact":
             texts = {read_result(text): text for _, text in flatten(parts)}
         numbers = map_numbers(read_result, parts)
+        if "within" in data:
+            numbers["within"] = read_number(data["within"], "result, within")
         return cls.from_numbers(data["algorithm"], arithmetic, numbers, partial(_as_read, texts))
 
     @classmethod
@@ -236,7 +270,7 @@ class Solution(Described):
         Solution
         """
         stations = {name: _station(numbers) for name, numbers in data["stations"].items()}
-        chains = {name: _chain(numbers) for name, numbers in data["chains"].items()}
+        chains = {name: ChainMeasures.of(numbers) for name, numbers in data["chains"].items()}
         return cls(
             algorithm=algorithm,
             arithmetic=arithmetic,
@@ -244,6 +278,7 @@ class Solution(Described):
             chains=chains,
             stations=stations,
             text=text,
+            within=data.get("within"),
         )
 
 
@@ -255,23 +290,13 @@ def _as_read(texts: Mapping[Real, str], value: Real) -> str:
     return texts.get(value) or exact_text(value)
 
 
-def _chain(numbers: Mapping[str, Any]) -> ChainMeasures:
-    if LOSS in numbers:
-        return _BoundedChainMeasures(**numbers)
-    return ChainMeasures(**numbers)
-
-
-def _visit(numbers: Mapping[str, Any]) -> VisitMeasures:
-    if WAITING in numbers:
-        return _WaitingMeasures(**numbers)
-    return VisitMeasures(**numbers)
-
-
 def _station(numbers: Mapping[str, Any]) -> StationMeasures:
-    fields = dict(numbers)
-    fields["chains"] = {name: _visit(visit) for name, visit in numbers["chains"].items()}
+    def visits(table: str) -> dict[str, VisitMeasures]:
+        return {name: VisitMeasures.of(visit) for name, visit in numbers[table].items()}
+
+    fields = {**numbers, "chains": visits("chains")}
     if "classes" in numbers:
-        fields["classes"] = {name: _visit(visit) for name, visit in numbers["classes"].items()}
+        fields["classes"] = visits("classes")
     return StationMeasures(**fields)
 
 
@@ -310,7 +335,8 @@ def _station_items(station: str, entry: Mapping[str, Any]) -> Iterator[tuple[Mea
     for name in ("distribution", "busy_servers"):
         for count, probability in enumerate(entry.get(name, ())):
             yield Measure(name, station=station, item=count), probability
-    yield Measure("distribution_tail", station=station), entry.get("distribution_tail")
+    for name in ("distribution_tail", EMPTY):
+        yield Measure(name, station=station), entry.get(name)
     for group, means in entry.get("groups", {}).items():
         for chain, mean in means.items():
             yield Measure("groups", chain, station, group), mean

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 from qnverify.model.numbers import decimal_text, short_text
 from qnverify.model.parts import Chain, Station, Symbol, numeric
-from qnverify.running.errors import InputError, UnstableError, quoted
+from qnverify.running.errors import InputError, UnstableError, listed, quoted
 
 
 def require_one_time(station: Station, visitors: Sequence[Chain]) -> None:
@@ -38,10 +38,35 @@ def require_work(chain: Chain, visited: Sequence[Station]) -> None:
         )
 
 
+def require_alone(station: Station, visitors: Sequence[Chain]) -> None:
+    """A station with a patience must be all that one open chain sees, and see no other chain."""
+    place = f"station {quoted(station.name)}, patience"
+    if len(visitors) > 1:
+        names = listed(chain.name for chain in visitors)
+        raise InputError(
+            f"{place}: it is solved only for one chain, and {names} come here; "
+            "if they are alike, make them one chain"
+        )
+    for chain in visitors:
+        if not chain.is_open:
+            raise InputError(
+                f"{place}: nobody can leave the closed chain {quoted(chain.name)}; "
+                "make it an open chain with 'sources'"
+            )
+        if not chain.visits_only(station.name):
+            raise InputError(
+                f"{place}: no product form, because those who give up skip the rest of their way; "
+                f"{quoted(chain.name)} must visit this station once, and no other"
+            )
+        if chain.classes:
+            raise InputError(f"{place}: it is solved only for a chain without classes")
+
+
 def require_stability(queue: Station, visitors: Sequence[Chain]) -> None:
     """The open chains must bring less work than the queue can do. Symbols are taken on trust."""
     speed = queue.rate(queue.steady_from)
-    if isinstance(speed, Symbol):
+    # Impatient customers leave faster as the queue grows, and so keep it stable.
+    if isinstance(speed, Symbol) or queue.patience:
         return
     loads = {}
     for chain in visitors:

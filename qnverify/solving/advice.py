@@ -11,6 +11,7 @@ from qnverify.running.budget import deadline, no_deadline, time_left
 from qnverify.running.errors import LimitError, UnsupportedError
 from qnverify.running.limits import duration_text, size_text
 from qnverify.solving.planning import Estimate, Request
+from qnverify.solving.wishes import Wishes
 
 
 class _Way(NamedTuple):
@@ -116,8 +117,10 @@ def _alternatives(request: Request, failed: Estimate | None) -> Iterator[_Way]:
             if failed is None or not request.is_best(failed):
                 flags += f" --algorithm {balls.algorithm}"
             yield _Way(f"{flags}, whose numbers stay short", balls)
-    if request.distributions:
-        yield _Way("without --distributions", request.changed(distributions=False).ranked()[0])
+    if request.wishes.needs_distributions:
+        wished = {"--distributions": request.wishes.lists, "--waiting": request.wishes.waiting}
+        given = " and ".join(flag for flag, is_given in wished.items() if is_given)
+        yield _Way(f"without {given}", request.changed(wishes=Wishes()).ranked()[0])
     approximation = _approximation(request)
     if approximation is not None:
         flags = f"--algorithm {approximation.algorithm} --arithmetic float64"
@@ -141,7 +144,7 @@ def _better_algorithm(request: Request, failed: Estimate | None) -> Estimate | N
 def _approximation(request: Request) -> Estimate | None:
     """The most accurate approximation that applies and fits, in float64."""
     try:
-        floats = request.changed(arithmetic="float64", distributions=False)
+        floats = request.changed(arithmetic="float64", wishes=Wishes())
         if not request.shape.centres:
             return None
         estimates = [floats.estimate(name) for name in ("linearizer", "schweitzer")]

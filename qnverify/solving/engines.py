@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Generic
 
 import gmpy2
 
 from qnverify.algorithms.job import Job
 from qnverify.algorithms.problem import Demands, Problem, divided
-from qnverify.algorithms.sums import Sums
+from qnverify.algorithms.sums import CentreSums, Sums
 from qnverify.algorithms.traits import Gives, Needs
 from qnverify.arithmetic.arrays import N
 from qnverify.arithmetic.base import Arithmetic
@@ -28,6 +29,19 @@ class KernelResult(Generic[N]):
     problem: Problem[N]
     sums: Sums[list[N]]
     scales: list[Any] | None = None
+
+    def closed_distribution(self, station: str, one: N) -> list[N]:
+        """P(0), P(1), ... of the closed customers at a station; empty if it was not asked for."""
+        index = self._positions.get(station)
+        if index is None:
+            return [one]
+        (total,) = self.sums.total
+        weights = self.sums.centres.get(index, CentreSums()).distribution
+        return [weight / total for weight in weights or ()]
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
+        return {centre.name: index for index, centre in enumerate(self.problem.shape.centres)}
 
     def constant(self, arithmetic: Arithmetic[N]) -> N:
         """G for the demands as the user gave them."""

@@ -20,6 +20,8 @@ from qnverify.model.parts import Parameter, Symbol
 
 _LONGEST_DENOMINATOR = 10**6
 """Bits. A longer common denominator is too long to matter, or to compute."""
+_SAMPLED_RATES = 200
+"""A longer list of rates is judged by a sample."""
 
 
 def with_lengths(network: Network, shape: Shape) -> Shape:
@@ -97,7 +99,10 @@ class _CentreNumbers:
     def rate_bits(self) -> float:
         """The length of the product of its rates."""
         if self._station.rates:
-            return sum(_length([_product(rate), 1]) for rate in self._station.rates[: self._depth])
+            counts = range(1, min(self._depth, len(self._station.rates)) + 1)
+            stride = 1 + len(counts) // _SAMPLED_RATES
+            sample = map(self._station.rate, counts[::stride])
+            return stride * sum(_length([_product(rate), 1]) for rate in sample)
         if not self._centre.is_queue:
             return 0
         return _factorial_bits(self._station.servers if self._loads else self._centre.depth)

@@ -1,6 +1,8 @@
 """From a kernel's sums to the measures that users read."""
 
-from functools import reduce
+from collections.abc import Mapping
+from fractions import Fraction
+from functools import cache, reduce
 from operator import add
 from typing import Any, Generic
 
@@ -8,16 +10,22 @@ from qnverify.algorithms.msccc.station import class_keys
 from qnverify.algorithms.sums import CentreSums
 from qnverify.arithmetic.arrays import N
 from qnverify.arithmetic.base import Arithmetic
-from qnverify.model.measures import LOSS, WAITING
+from qnverify.model.measures import ABANDONMENT, EMPTY, LOSS, SERVICE_LEVEL, WAITING
 from qnverify.model.parts import Chain, CustomerClass, Station, numeric
 from qnverify.solving.engines import KernelResult
 from qnverify.solving.open_load import OpenQueue, chain_load
 from qnverify.solving.open_tails import bus_probabilities, cut, expected_length
 from qnverify.solving.planning import Request
+from qnverify.solving.waiting import Arrival
+from qnverify.solving.wishes import MOST_LOAD_FOR_EMPTY
 
 
 class Measures(Generic[N]):
-    """Builds the result form, with elements of the arithmetic for numbers."""
+    """Builds the result form, with elements of the arithmetic for numbers.
+
+    It leaves out the `impatient` queues, and what the arithmetic cannot hold. For the measures of
+    waiting, `without_one` has for each closed chain the kernel's result with one customer fewer.
+    """
 
     def __init__(
         self,
@@ -25,15 +33,18 @@ class Measures(Generic[N]):
         kernel: KernelResult[N],
         open_queues: dict[str, OpenQueue[N]],
         arithmetic: Arithmetic[N],
+        without_one: Mapping[str, KernelResult[N]],
     ) -> None:
-        self._request = request
+        self._wishes = request.wishes
+        self._without_one = without_one
         self._written = request.network
-        self._network = request.network.with_sources
+        self._network = request.network.reduced
         self._open_queues = open_queues
         self._arithmetic = arithmetic
         self._problem = kernel.problem
         self._shape = kernel.problem.shape
         self._position = {centre.name: index for index, centre in enumerate(self._shape.centres)}
+        self._kernel = kernel
         self._sums = {
             self._shape.centres[index].name: sums for index, sums in kernel.sums.centres.items()
         }
@@ -66,9 +77,18 @@ class Measures(Generic[N]):
         return self._sums.get(station, CentreSums())
 
     def result(self) -> dict[str, Any]:
-        stations = {station.name: self._station(station) for station in self._written.stations}
+        apart = self._written.impatient
+        stations = {
+            station.name: self._station(station)
+            for station in self._written.stations
+            if station.name not in apart
+        }
         self._mark()
-        chains = {chain.name: self._chain(chain, stations) for chain in self._written.chains}
+        chains = {
+            chain.name: self._chain(chain, stations)
+            for chain in self._written.chains
+            if chain not in apart.values()
+        }
         return {"normalizing_constant": self._constant, "chains": chains, "stations": stations}
 
     def _chain(self, chain: Chain, stations: dict[str, Any]) -> dict[str, N | None]:
@@ -86,20 +106,24 @@ class Measures(Generic[N]):
         return entry
 
     def _loss(self, chain: Chain, throughput: N) -> N:
-        """P(an arrival is lost), which is P(the source is empty), or else 1 - X / lambda."""
-        if not chain.arrival_rate:
+        """The share of the attempts that are lost: those made while the source is empty."""
+        if not chain.arrival_rate or chain.sources == chain.bound:
             return self._zero
-        if weights := self._sums_at(self._written.sources[chain.name]).distribution:
-            return weights[0] / self._total
-        return self._one - throughput / self._arithmetic.convert(chain.arrival_rate)
+        sums = self._sums_at(self._written.source_names[chain.name])
+        if not sums.distribution:
+            # An approximation has no distribution, and takes no finite sources.
+            return self._one - throughput / self._arithmetic.convert(chain.arrival_rate)
+        full = sums.distribution[0] / self._total
+        if not chain.sources:
+            return full
+        idle = chain.sources - (chain.bound or 0)
+        lost = full * self._arithmetic.convert(idle * chain.arrival_rate)
+        return lost / (lost + throughput)
 
     def _station(self, station: Station) -> dict[str, Any]:
         self._mark(station.name)
         visitors = self._network.visitors(station.name)
-        # The distribution of the closed customers, if it is known.
-        closed = [self._one]
-        if station.name in self._position:
-            closed = self._normalised(self._sums_at(station.name).distribution)
+        closed = self._kernel.closed_distribution(station.name, self._one)
         entry: dict[str, Any] = {}
         queues: dict[str, N] = {}
         if station.kind == "msccc":
@@ -121,24 +145,106 @@ class Measures(Generic[N]):
                 for chain in switching
                 for member in chain.members(station.name)
             }
-        if self._request.distributions and station.kind == "fcfs":
-            self._add_waiting(station, closed, visits)
-        if self._request.wants_lists:
+        if self._wishes.waiting:
+            self._add_waiting(station, entry)
+            entry |= self._emptiness(station, closed, entry)
+        elif self._wishes.lists and station.kind == "fcfs":
+            self._add_poisson_waiting(station, visits)
+        if self._wishes.lists:
             entry |= self._distribution(station, closed)
         return entry
 
-    def _add_waiting(self, station: Station, closed: list[N], visits: dict[str, Any]) -> None:
-        """Add P(wait) for each chain whose arrivals are Poisson, and so see the time average."""
+    def _arrival(self, station: Station, closed_chain: str | None) -> Arrival[N]:
+        """An arrival of a closed or bounded chain, or with `None` one from a Poisson stream."""
+        kernel = self._kernel if closed_chain is None else self._without_one[closed_chain]
+        closed = kernel.closed_distribution(station.name, self._one)
+        return Arrival(station, closed, self._open_queues.get(station.name), self._arithmetic)
+
+    def _add_poisson_waiting(self, station: Station, visits: dict[str, Any]) -> None:
+        """Add P(wait) for the chains that see the distribution that the result lists."""
         visitors = self._written.visitors(station.name)
-        arriving = [chain for chain in visitors if chain.is_open and not chain.max_population]
-        if not arriving:
-            return
-        if station.name in self._open_queues:
-            waiting = self._open_queues[station.name].waiting(closed)
+        arriving = [chain.name for chain in visitors if chain.is_open and not chain.bound]
+        if arriving:
+            waiting = self._arrival(station, None).waiting_probability()
+            for name in arriving:
+                visits[name][WAITING] = waiting
+
+    def _add_waiting(self, station: Station, entry: dict[str, Any]) -> None:
+        """Add the measures of waiting to each of the station's chains and classes."""
+
+        @cache
+        def seen(closed_chain: str | None) -> tuple[Arrival[N], dict[str, N]]:
+            arrival = self._arrival(station, closed_chain)
+            return arrival, self._probabilities_of_waiting(station, arrival)
+
+        for chain in self._written.visitors(station.name):
+            arrival, probabilities = seen(chain.name if chain.name in self._without_one else None)
+            visits = {chain.name: entry["chains"][chain.name]}
+            for member in chain.members(station.name):
+                visits[member.name] = entry["classes"][member.name]
+            # Even with no arrivals of its own, a Poisson stream would find the time average.
+            is_poisson = chain.is_open and not chain.bound
+            for name, visit in visits.items():
+                visit |= self._mean_wait(station, name, visit, arrival)
+                if is_poisson or chain.name in self._throughputs:
+                    visit |= probabilities
+                else:
+                    visit |= dict.fromkeys(probabilities)
+
+    def _mean_wait(
+        self,
+        station: Station,
+        visitor: str,
+        visit: dict[str, Any],
+        arrival: Arrival[N],
+    ) -> dict[str, N | None]:
+        if station.rates:
+            return {"waiting_time": None, "waiting_length": None}
+        if visit["response_time"] is None:
+            return {"waiting_time": None, "waiting_length": self._zero}
+        time = self._arithmetic.parameter(station.time(visitor))
+        if not station.is_queue:
+            wait = self._zero
+        elif station.kind == "msccc":
+            # Who waits there depends on the groups, so only the response time tells.
+            wait = visit["response_time"] - time
         else:
-            waiting = reduce(add, closed[station.servers :], self._zero)
-        for chain in arriving:
-            visits[chain.name][WAITING] = waiting
+            wait = time * arrival.stretch
+        return {"waiting_time": wait, "waiting_length": visit["throughput"] * wait}
+
+    def _probabilities_of_waiting(self, station: Station, arrival: Arrival[N]) -> dict[str, Any]:
+        if station.kind != "fcfs":
+            return {}
+        found: dict[str, N | None] = {WAITING: arrival.waiting_probability()}
+        within = self._wishes.within
+        if within is not None and station.rates:
+            # Later arrivals change the speed, so a wait is not decided on arriving.
+            found[SERVICE_LEVEL] = None
+        elif within is not None:
+            found[SERVICE_LEVEL] = arrival.service_level(self._phase_rate(station), within)
+        if station.patience:
+            found[ABANDONMENT] = self._zero  # It has no work, or else it would be `impatient`.
+        return found
+
+    def _phase_rate(self, station: Station) -> Fraction:
+        """(c - u) / service time. If that time is zero, nobody waits and any rate will do."""
+        (chain, *_) = self._network.visitors(station.name)
+        spare = station.servers - self._network.open_load(station.name)
+        return spare / (numeric(station.time(chain.name)) or 1)
+
+    def _emptiness(self, station: Station, closed: list[N], entry: dict[str, Any]) -> dict[str, N]:
+        """P(nobody is there), unless it cannot be written."""
+        if station.kind == "msccc":
+            return {EMPTY: entry["busy_servers"][0]}
+        if station.name not in self._open_queues:
+            return {EMPTY: closed[0]}
+        if not station.is_queue and (
+            not self._wishes.empty_delays
+            or not self._arithmetic.holds_irrationals
+            or self._network.open_load(station.name) > MOST_LOAD_FOR_EMPTY
+        ):
+            return {}
+        return {EMPTY: next(self._open_queues[station.name].probabilities(closed))}
 
     def _queues(self, station: Station, closed: list[N]) -> dict[str, N]:
         """The mean number of each chain, at a queue that is not an MSCCC station."""
@@ -234,6 +340,8 @@ class Measures(Generic[N]):
     def _distribution(self, station: Station, closed: list[N]) -> dict[str, Any]:
         outside = self._sums_at(station.name).outside
         if station.name in self._open_queues:
+            if not station.is_queue and not self._arithmetic.holds_irrationals:
+                return {}
             probabilities = self._open_queues[station.name].probabilities(closed)
         elif outside is not None:
             index = self._position[station.name]
@@ -242,7 +350,7 @@ class Measures(Generic[N]):
         else:
             customers = sum(chain.population or 0 for chain in self._network.visitors(station.name))
             return {"distribution": closed + [self._zero] * (customers + 1 - len(closed))}
-        least = self._request.lengths.get(station.name, 0)
+        least = self._wishes.lengths.get(station.name, 0)
         expected = expected_length(self._network, station)
         listed, tail = cut(probabilities, least, expected, self._arithmetic)
         return {"distribution": listed, "distribution_tail": tail}

@@ -61,6 +61,8 @@ class OpenQueue(Generic[N]):
     rates
         The rates that the closed chains experience, of which the last repeats. A delay has none,
         since its own do not change.
+    spare
+        At a queue, what the open load leaves of its last rate.
     """
 
     def __init__(
@@ -101,6 +103,7 @@ class OpenQueue(Generic[N]):
         depth = self.station.steady_from
         # x is in units of the spare capacity, which keeps the coefficients near one another.
         spare = spare_capacity(self._rate(depth), self.load, arrays)
+        self.spare = spare
         series = arrays.array([self._rate(depth) / spare] * (order + 1))
         one = arrays.constant(1)
         load = arrays.scalar(self.load)
@@ -154,39 +157,31 @@ class OpenQueue(Generic[N]):
                 all_closed = arrays.scalar(closed_distribution[total] * none_open)
                 joint = arrays.concatenate([joint, all_closed])
 
-    def waiting(self, closed_distribution: Sequence[N]) -> N:
-        """P(all m servers are busy), which is what an arrival sees."""
-        servers = self.station.servers
-        if self.station.rates:
-            return self._arithmetic.integer(1) - closed_distribution[0] / self._constant
-        given_closed = self._waiting_given_closed(min(servers, len(closed_distribution)))
-        waits = [
-            probability * all_busy
-            for probability, all_busy in zip(closed_distribution, given_closed, strict=False)
-        ]
-        # With m closed customers or more, every server is busy.
-        return reduce(add, [*waits, *closed_distribution[servers:]])
+    def phases(self, closed_distribution: Sequence[N]) -> list[N]:
+        """At m servers, the probabilities that a wait has 1, 2, ... exponential phases.
 
-    def _waiting_given_closed(self, length: int) -> list[N]:
-        """P(all m servers are busy | j closed customers), for j < length <= m.
-
-        The terms of H from the m-th on are T = W / (1 - (u + x) / m), where W is the m-th. Let
-        W_j and T_j be their shares of the coefficient h_j, and r(j) the closed rates. Then
+        The terms of H from the m-th on are W m / (m - u - x), where W is the m-th. Its part
+        W_i x^i m x^k / (m - u)^(k + 1) belongs to the waits of k + 1 phases, each at the rate
+        m - u. Let W_j be the share of W in the coefficient h_j, and r(j) the closed rates. Then
 
             W_0 = u^m / (m! H(u))       W_j = W_{j-1} r(j) (m - j + 1) / (j u)
-            T_0 = m W_0 / (m - u)       T_j = (m W_j + T_{j-1} r(j)) / (m - u)
 
-        and no probability is subtracted.
+        and from one j to the next, each part gains a phase and the factor r(j) / (m - u).
         """
         integer = self._arithmetic.integer
         servers = self.station.servers
         full = integer(1) / self._constant  # W_j
         for present in range(1, servers + 1):
             full = full * (self.load / integer(present))
-        spare = spare_capacity(integer(servers), self.load, self._arrays)
-        tails = [integer(servers) * full / spare]  # T_j
-        for closed in range(1, length):
-            rate = self._closed_rate(closed)
-            full = full * rate * integer(servers - closed + 1) / (integer(closed) * self.load)
-            tails.append((integer(servers) * full + tails[-1] * rate) / spare)
-        return tails
+        phases = [integer(0)] * len(closed_distribution)
+        shares = [integer(servers) * full / self.spare]  # Of h_j, by i.
+        for closed, probability in enumerate(closed_distribution):
+            self._arrays.mark(self.station.name, closed)
+            if 0 < closed <= servers:
+                rate = self._closed_rate(closed)
+                full = full * rate * integer(servers - closed + 1) / (integer(closed) * self.load)
+                shares = [share * (rate / self.spare) for share in shares]
+                shares.append(integer(servers) * full / self.spare)
+            for in_service, share in enumerate(shares):
+                phases[closed - in_service] = phases[closed - in_service] + probability * share
+        return phases

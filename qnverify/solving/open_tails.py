@@ -30,7 +30,7 @@ A run that underflowed needs that.
 
 def expected_length(network: Network, station: Station, digits: int = 12) -> int:
     """Roughly the number present at which the station's tail falls below 10^-digits."""
-    network = network.with_sources
+    network = network.reduced
     closed = sum(chain.population or 0 for chain in network.visitors(station.name))
     load = network.open_load(station.name)
     if not station.is_queue:
@@ -66,7 +66,7 @@ def open_price(
     lengths: Mapping[str, int] | None,
 ) -> Price:
     """What the open chains add to any algorithm. Without `lengths` there are no distributions."""
-    network = network.with_sources
+    network = network.reduced
     loaded = [station for station in network.stations if _has_open_load(network, station)]
     if not loaded:
         return Price(0, 0)

@@ -66,6 +66,7 @@ def oracle_price(oracle: str, request: Request) -> OraclePrice:
         lattice = capped_product(population + 1 for population in request.shape.populations)
         seconds = (lattice * stations) ** 2 * step / 4
         return OraclePrice(lattice, seconds, memory=1e3 * lattice * stations)
+    runs = 1 + len(network.chains) if request.wishes.waiting else 1
     with within_reach():
         if oracle == "markov-chain":
             states = dynamics.state_count(network.source.content)
@@ -73,13 +74,13 @@ def oracle_price(oracle: str, request: Request) -> OraclePrice:
             return OraclePrice(states, seconds, memory=states * (5000 + 2.0 * states))
         states = enumeration.state_count(network.source.content)
     groups = sum(len(station.groups or ()) for station in network.stations)
-    seconds = states * step * (stations + 3 * groups) * (len(network.chains) + 3)
+    seconds = runs * states * step * (stations + 3 * groups) * (len(network.chains) + 3)
     return OraclePrice(states, seconds, memory=1e4 * stations)
 
 
 def _is_hopeless(network: Network) -> bool:
     """Whether even reading the model and counting its states would be slow."""
-    if network.with_sources.population > _MOST_CUSTOMERS:
+    if network.most_customers > _MOST_CUSTOMERS:
         return True
     if len(network.stations) * len(network.chains) > _MOST_VISITS:
         return True
@@ -102,7 +103,8 @@ def solve_by_oracle(oracle: str, request: Request) -> Solution:
         amounts = f"{size_text(price.memory)} and {duration_text(price.seconds)}"
         needs = f"too large: {oracle} would visit {states} states, in about {amounts}"
         raise refusal(request, needs, price.seconds, price.memory)
-    work = partial(_within_reach, _solver(oracle), network.source.content)
+    solver = partial(_solver(oracle), waiting=request.wishes.waiting)
+    work = partial(_within_reach, solver, network.source.content)
     at_worst = price.seconds
     is_long = price.seconds > _QUICK_SECONDS
     if oracle == "markov-chain":
@@ -117,12 +119,12 @@ def solve_by_oracle(oracle: str, request: Request) -> Solution:
     return Solution.from_numbers(oracle, request.arithmetic.name, result, text)
 
 
-def _solver(oracle: str) -> Callable[[Any], Mapping[str, Any]]:
+def _solver(oracle: str) -> Callable[..., Mapping[str, Any]]:
     """The oracle as a function of a model. Two are imported only here, since that is slow."""
     if oracle == "markov-chain":
         from oracles.markov_chain import MarkovChain
 
-        return lambda model: _by_markov_chain(MarkovChain(model))
+        return lambda model, waiting: _by_markov_chain(MarkovChain(model), waiting)
     if oracle == "generating-function":
         from oracles import generating_function
 
@@ -137,9 +139,9 @@ def _within_reach(solver: Callable[[Any], Mapping[str, Any]], model: Any) -> dic
 
 def _drop_what_was_not_asked_for(result: dict[str, Any], request: Request) -> None:
     for station in result["stations"].values():
-        if not request.wants_lists:
+        if not request.wishes.lists:
             del station["distribution"]
-        if not request.distributions:
+        if not request.wishes.needs_distributions:
             for visit in station["chains"].values():
                 visit.pop(WAITING, None)
 
@@ -155,7 +157,7 @@ def _in_own_symbols(result: dict[str, Any], network: Network) -> Any:
     return map_numbers(replaced, result) if own else result
 
 
-def _by_markov_chain(chain: Any) -> dict[str, Any]:
+def _by_markov_chain(chain: Any, waiting: bool) -> dict[str, Any]:
     """The Markov chain's result, with a warning if only some of its states recur."""
     if not chain.is_irreducible:
         verdict = "compatible" if chain.is_compatible else "not compatible"
@@ -166,7 +168,7 @@ def _by_markov_chain(chain: Any) -> dict[str, Any]:
             ModelWarning,
             stacklevel=2,
         )
-    return dict(chain.solve())
+    return dict(chain.solve(waiting=waiting))
 
 
 def truncated_bounds(
@@ -177,11 +179,13 @@ def truncated_bounds(
 
     It is `None` if `most_states` states do not reach far into the tails, or the sums would be slow.
     """
+    if network.impatient or any(chain.sources for chain in network.chains):
+        return None
     model = network.source.content
     loaded = [station for station in network.stations if network.open_load(station.name)]
     most_open = max((expected_length(network, station, digits=8) for station in loaded), default=0)
     visits = len(network.stations) * len(network.chains)
-    if network.with_sources.population > 200 or most_open > 500 or visits > 400:
+    if network.most_customers > 200 or most_open > 500 or visits > 400:
         return None
     states = 5 * enumeration.state_count(model) + truncation.state_count(model, most_open)
     # A weight holds a load to the power of the open customers, and Python's gcd is quadratic.

@@ -89,8 +89,8 @@ def plan(network: Model, arithmetic: str | Arithmetic[Any] = "exact", **options:
     arithmetic
         Such as `exact`, `float64`, `mp:30`, `ball:30` or `symbolic`, or an `Arithmetic`.
     **options
-        As in `solve`: `distributions`, `max_memory`, `max_seconds`, `planter`, `tree`, `leaves`,
-        `spill`, `seed`, `max_iterations`, `engine` and `encoding`.
+        As in `solve`: `distributions`, `waiting`, `within`, `set`, `max_memory`, `max_seconds`,
+        `planter`, `tree`, `leaves`, `spill`, `seed`, `max_iterations`, `engine` and `encoding`.
 
     Returns
     -------
@@ -105,7 +105,8 @@ def plan(network: Model, arithmetic: str | Arithmetic[Any] = "exact", **options:
     ('tree', False)
     """
     encoding = options.pop("encoding", None)
-    request = Request(as_network(network, encoding), arithmetic, **options)
+    network = as_network(network, encoding, set=options.pop("set", ()))
+    request = Request(network, arithmetic, **options)
     try:
         chosen = choose(request).algorithm
     except LimitError:

@@ -19,7 +19,7 @@ from qnverify.algorithms.mva import LocalBalance, MeanValues
 from qnverify.algorithms.problem import Problem
 from qnverify.algorithms.recal.jobs import Recal, RecalByChains
 from qnverify.algorithms.sums import Sums
-from qnverify.algorithms.traits import Cancellation, Gives
+from qnverify.algorithms.traits import Cancellation, Gives, Needs, Traits
 from qnverify.algorithms.tree.job import TreeConvolution
 from qnverify.algorithms.tree.layout import station_names
 from qnverify.algorithms.tree.planting import PLANTERS
@@ -35,28 +35,9 @@ from qnverify.running.limits import Limits, duration_text, size_text
 from qnverify.solving.open_tails import open_price
 from qnverify.solving.pricing import Price, number_bytes, prices, result_bytes
 from qnverify.solving.shapes import shape_of
+from qnverify.solving.single_queue import SingleQueue
 from qnverify.solving.spilling import shelf_in
-
-JOBS: dict[str, type[Job]] = {
-    "convolution": Convolution,
-    "mva": MeanValues,
-    "lbanc": LocalBalance,
-    "recal": Recal,
-    "recal-chains": RecalByChains,
-    "tree": TreeConvolution,
-    "moments": Moments,
-    "multibus": Multibus,
-    "multibus-stable": StableMultibus,
-    "multibus-single": SingleChainMultibus,
-    "schweitzer": Schweitzer,
-    "linearizer": Linearizer,
-}
-ENGINES = ("auto", "elements", "integers", "residues", "without-residues")
-
-_USUAL = ("convolution", "mva", "lbanc", "recal", "tree", "moments")
-_FOR_BUSES = ("multibus", "multibus-stable")
-"""Without an MSCCC station, these are convolution under another name."""
-_KEYWORDS = ("planter", "tree", "leaves", "seed", "max_iterations")
+from qnverify.solving.wishes import Wishes
 
 
 class _NoWork(Job):
@@ -68,6 +49,42 @@ class _NoWork(Job):
     def run(self, problem: Problem[N], arrays: Arrays[N]) -> Sums[Array[N]]:
         one = arrays.constant(1)
         return Sums(total=one, removed=one[:0])
+
+
+class _BirthDeath(_NoWork):
+    """The job for a single queue, which needs no kernel. Its cost is that of its `queue`."""
+
+    traits = Traits(needs=Needs.FRACTIONS, gives=Gives.MEANS)
+    queue: SingleQueue
+
+    def cost(self) -> Cost:
+        return self.queue.cost()
+
+
+BIRTH_DEATH = "birth-death"
+JOBS: dict[str, type[Job]] = {
+    "convolution": Convolution,
+    "mva": MeanValues,
+    "lbanc": LocalBalance,
+    "recal": Recal,
+    "recal-chains": RecalByChains,
+    "tree": TreeConvolution,
+    "moments": Moments,
+    "multibus": Multibus,
+    "multibus-stable": StableMultibus,
+    "multibus-single": SingleChainMultibus,
+    BIRTH_DEATH: _BirthDeath,
+    "schweitzer": Schweitzer,
+    "linearizer": Linearizer,
+}
+ENGINES = ("auto", "elements", "integers", "residues", "without-residues")
+
+_USUAL = ("convolution", "mva", "lbanc", "recal", "tree", "moments")
+_FOR_BUSES = ("multibus", "multibus-stable")
+"""Without an MSCCC station, these are convolution under another name."""
+_SMALL_QUEUE = 1000
+"""Up to so many servers or places, the kernels find a single queue's means as quickly."""
+_KEYWORDS = ("planter", "tree", "leaves", "seed", "max_iterations")
 
 
 @dataclass(frozen=True)
@@ -103,10 +120,8 @@ class Request:
 
     Parameters
     ----------
-    lengths
-        For some stations with open load, the fewest entries that their distributions may have.
-    lists
-        Without them, `distributions` gives only the waiting probabilities.
+    lengths, empty_delays
+        As in `Wishes`.
 
     The others are those of `solve`.
     """
@@ -119,18 +134,25 @@ class Request:
         *,
         distributions: bool = False,
         lengths: Mapping[str, int] | None = None,
-        lists: bool = True,
+        waiting: bool = False,
+        within: Any = None,
+        empty_delays: bool = True,
         max_memory: int | str | None = None,
         max_seconds: float | None = None,
         engine: str = "auto",
         spill: str | os.PathLike[str] | None = None,
         **options: Any,
     ) -> None:
-        self.network = network
-        self.distributions = distributions
+        self.network = network.timed(within)
+        waiting = waiting or within is not None
+        self.wishes = Wishes(
+            lists=distributions,
+            lengths=lengths or {},
+            waiting=waiting,
+            within=self.network.within if waiting else None,
+            empty_delays=empty_delays,
+        )
         self.engine = engine
-        self.lists = lists
-        self.lengths = lengths or {}
         self.arithmetic = get_arithmetic(arithmetic, network.symbols)
         self.limits = Limits.of(max_memory, max_seconds)
         self._excluded: frozenset[str] = frozenset()
@@ -139,9 +161,9 @@ class Request:
             numeric(Symbol(network.symbols[0]))
         if engine not in ENGINES:
             raise unknown("engine", engine, ENGINES)
-        self.shape = shape_of(network, distributions)
+        self.shape = shape_of(network, self.wishes.needs_distributions)
         if strangers := options.keys() - {*_KEYWORDS, "plantings"}:
-            known = [*_KEYWORDS, "distributions", "max_memory", "max_seconds"]
+            known = [*_KEYWORDS, "distributions", "waiting", "within", "max_memory", "max_seconds"]
             raise CallError(str(unknown("keyword", min(strangers), known)))
         shelf = None if spill is None else partial(shelf_in, Path(spill))
         self.options = Options(max_seconds=self.limits.seconds, shelf=shelf, **options)
@@ -156,7 +178,7 @@ class Request:
             found = quoted(options.max_iterations)
             raise InputError(f"max-iterations: must be at least 1, found {found}")
         if options.tree is not None:
-            known = {station.name for station in self.network.with_sources.stations}
+            known = {station.name for station in self.network.reduced.stations}
             for name in station_names(options.tree):
                 if name not in known:
                     raise unknown("station", name, known, "tree")
@@ -173,37 +195,52 @@ class Request:
             max_cells=int((self.limits.memory - for_results) / cell_bytes),
             cell_bytes=cell_bytes,
         )
-        lengths = self.lengths if self.wants_lists else None
+        lengths = self.wishes.lengths if self.wishes.lists else None
         self._open_price = open_price(self.network, self.shape, arithmetic, lengths)
         self._estimates: dict[str, Estimate] = {}
 
-    @property
-    def wants_lists(self) -> bool:
-        """Whether the result is to have each station's distribution."""
-        return self.distributions and self.lists
+    def single_queue(self, name: str, arithmetic: Arithmetic[Any] | None = None) -> SingleQueue:
+        """The plan for one of the network's `single_queues`."""
+        bits = (arithmetic or self.arithmetic).working_bits
+        return SingleQueue(self.network, name, self.wishes, bits)
 
     @property
     def is_irrational(self) -> bool:
-        """Whether it asks for the probabilities at a delay with open load."""
-        loads = (self.network.open_load(delay.name) for delay in self.network.delays)
-        return self.wants_lists and any(loads)
+        """Whether some measure that it asks for is irrational."""
+        return self.wishes.are_irrational(self.network)
 
     def changed(
         self,
         arithmetic: str | None = None,
-        distributions: bool | None = None,
+        wishes: Wishes | None = None,
+        network: Network | None = None,
         **options: Any,
     ) -> "Request":
-        """The same request in another arithmetic, or with other `Options`."""
+        """The same request in another arithmetic, for other wishes or customers, or `Options`."""
         other = copy.copy(self)
         other.options = replace(self.options, **options)
         if arithmetic is not None:
             other.arithmetic = get_arithmetic(arithmetic)
             other.engine = "auto"
-        if distributions is not None and distributions != self.distributions:
-            other.distributions = distributions
-            other.shape = shape_of(self.network, distributions)
+        other.wishes = wishes or self.wishes
+        other.network = network or self.network
+        if wishes or network:
+            other.shape = shape_of(other.network, other.wishes.needs_distributions)
         other._start()
+        return other
+
+    def without_one(self, name: str) -> "Request":
+        """The request for the network that an arrival of a closed or bounded chain finds."""
+        reduced = self.network.reduced
+        chains = []
+        for chain in reduced.chains:
+            if chain.name == name and chain.population:
+                chain = replace(chain, population=chain.population - 1)
+            chains.append(chain)
+        other = self.changed(network=replace(reduced, chains=tuple(chains)))
+        if self.engine in ("integers", "residues"):
+            # What is left may have no work for that engine.
+            other.engine = "auto"
         return other
 
     def without(self, algorithm: str) -> "Request":
@@ -235,12 +272,41 @@ class Request:
                 f"{algorithm} is an approximation, so {self.arithmetic.name} has nothing to prove "
                 "for it; use --arithmetic float64 or mp:30",
             )
+        if kind is _BirthDeath:
+            return self._birth_death()
         if self.shape.centres:
             return kind(self.shape, self.options)
         job = _NoWork(self.shape, self.options)
         if kind.traits.is_approximate:
             job.refine(gives=Gives.APPROXIMATION)
         return job
+
+    def _birth_death(self) -> Job:
+        if not self.network.is_single_queue:
+            raise UnsupportedError(
+                f"{BIRTH_DEATH} takes one open chain that visits one queue once, with no rates; "
+                "use auto",
+            )
+        return self._job_for(self.network.stations[0].name)
+
+    def _job_for(self, single_queue: str) -> Job:
+        queue = self.single_queue(single_queue)
+        job = _BirthDeath(replace(self.shape, bits=queue.bits), self.options)
+        job.queue = queue
+        return job
+
+    def _prices(self, job: Job, cost: Cost) -> list[Price]:
+        symbols = len(self.network.symbols)
+        return prices(job, cost, self.arithmetic, max_memory=self.limits.memory, symbols=symbols)
+
+    def _with_other_work(self, kernel: Price) -> Price:
+        """A kernel's price with that of the open chains, the impatient queues and the waiting."""
+        runs = 1 + len(self.shape.populations) if self.wishes.waiting else 1
+        price = replace(kernel, seconds=runs * kernel.seconds).plus(self._open_price)
+        for name in self.network.impatient:
+            job = self._job_for(name)
+            price = price.plus(self._prices(job, job.cost().saturated())[0])
+        return price
 
     def _offers(self, algorithm: str, job: Job, cost: Cost) -> list[Price]:
         """A price for each engine that is allowed."""
@@ -249,10 +315,12 @@ class Request:
         if cancels and self.arithmetic.proved_digits and may_enclose:
             # Balls would need as many digits as the exact numbers, so those are found and enclosed.
             offers = [self.changed(arithmetic="exact").estimate(algorithm).price]
+        elif algorithm == BIRTH_DEATH:
+            offers = self._prices(job, cost)
+            if self.wishes.lists:
+                offers = [price.plus(self._open_price) for price in offers]
         else:
-            symbols = len(self.network.symbols)
-            own = prices(job, cost, self.arithmetic, max_memory=self.limits.memory, symbols=symbols)
-            offers = [price.plus(self._open_price) for price in own]
+            offers = list(map(self._with_other_work, self._prices(job, cost)))
         return offers if self.engine == "auto" else self._forced(offers, algorithm)
 
     def _forced(self, offers: list[Price], algorithm: str) -> list[Price]:
@@ -277,6 +345,12 @@ class Request:
         """What `auto` considers. What soon loses every digit is taken only with a proof."""
         has_buses = bool(self.shape.where("msccc"))
         names = [*_USUAL, *_FOR_BUSES] if has_buses else list(_USUAL)
+        if self.network.is_single_queue:
+            size = max(self.network.most_customers, self.network.stations[0].servers)
+            if self.network.impatient:
+                names = [BIRTH_DEATH]  # The others would leave the queue to it.
+            elif self.wishes.waiting or size > _SMALL_QUEUE:
+                names.append(BIRTH_DEATH)
         if has_buses or not self._has_proof:
             severe = Cancellation.SEVERE
             names = [name for name in names if JOBS[name].traits.cancellation is not severe]
@@ -314,6 +388,9 @@ class Request:
         """What `auto` takes. Planting a tree gets a tenth of what the best other would cost."""
         if self.options.tree is not None:
             return self.estimate("tree")
+        if self.options.rounds and BIRTH_DEATH in self.candidates():
+            # Its weights cannot overflow, and no kernel does less.
+            return self.estimate(BIRTH_DEATH)
         others = self._applicable(name for name in self.candidates() if name != "tree")
         rival = min(others, key=self._rank, default=None)
         if rival is None or not rival.fits or self._rank(rival).loses_digits:

@@ -18,7 +18,7 @@ def problem_of(
 ) -> tuple[Problem[N], dict[str, OpenQueue[N]]]:
     """The closed problem, and the stations whose open load has been folded into its rates."""
     arrays = arithmetic.primitives()
-    network = network.with_sources
+    network = network.reduced
     open_queues = _open_queues(network, shape, arithmetic)
     demands = []
     rates = []

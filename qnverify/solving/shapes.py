@@ -13,8 +13,8 @@ def shape_of(network: Network, distributions: bool = False) -> Shape:
 
     A bounded open chain counts as a closed one, whose absent customers are at its source.
     """
-    sources = set(network.sources.values())
-    network = network.with_sources
+    sources = set(network.source_names.values())
+    network = network.reduced
     closed = {chain.name: chain.population for chain in network.chains if chain.population}
     position = {name: index for index, name in enumerate(closed)}
     centres = []
@@ -22,7 +22,7 @@ def shape_of(network: Network, distributions: bool = False) -> Shape:
     for station in network.stations:
         working = [chain for chain in network.visitors(station.name) if station.time(chain.name)]
         # A source's distribution gives the loss without a subtraction.
-        is_wanted = distributions or station.name in sources
+        is_wanted = distributions or (station.name in sources and station.is_queue)
         centre = _centre(station, working, position, distribution=is_wanted)
         if centre.is_open and centre.is_queue:
             # Horner's rule has a pass for each rate, over the coefficients that are needed.

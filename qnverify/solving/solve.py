@@ -2,32 +2,27 @@
 
 import os
 import warnings
-from itertools import count
 from typing import Any
 
 from qnverify.algorithms.job import SetbackError
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.formats.files import PathLike, require_writable
 from qnverify.formats.models import Model, as_network
+from qnverify.formats.settings import Settings
 from qnverify.formats.tables.writing import save_solution_csv
-from qnverify.model.solution import Solution, flatten, map_numbers
+from qnverify.model.solution import Solution, map_numbers
 from qnverify.running.budget import deadline
 from qnverify.running.calling import checked
-from qnverify.running.errors import ModelWarning, UnsupportedError, unknown
+from qnverify.running.errors import ModelWarning, unknown
 from qnverify.running.limits import Limits, Progress, duration_text
 from qnverify.solving.advice import choose, timed
-from qnverify.solving.engines import run_kernel
-from qnverify.solving.measures import Measures
+from qnverify.solving.gaps import require_holdable, warn_of_gaps
 from qnverify.solving.oracle_runs import ORACLES, solve_by_oracle
 from qnverify.solving.planning import JOBS, Estimate, Request
-from qnverify.solving.problems import problem_of
 from qnverify.solving.range_faults import warn_if_not_finite
+from qnverify.solving.results import result_of, tight_result
 
 ALGORITHMS = ("auto", *JOBS, *ORACLES)
-_MOST_BALL_TRIES = 6
-
-Result = dict[str, Any]
-"""The result form, with elements of an arithmetic for numbers."""
 
 
 def algorithm_name(name: str) -> str:
@@ -45,6 +40,9 @@ def solve(
     arithmetic: str | Arithmetic[Any] = "exact",
     *,
     distributions: bool = False,
+    waiting: bool = False,
+    within: Any = None,
+    set: Settings = (),
     max_memory: int | str | None = None,
     max_seconds: float | None = None,
     planter: str = "search",
@@ -64,13 +62,21 @@ def solve(
     Parameters
     ----------
     network
-        A `Network`, a model file, `example:NAME`, or a dictionary in the file's form.
+        A `Network`, a model file, `example:NAME`, `queue:M/M/c`, or a dictionary in the file's
+        form.
     algorithm
         Such as `convolution`, `mva`, `recal` or `tree`. `auto` takes the cheapest exact one.
     arithmetic
         Such as `exact`, `float64`, `mp:30`, `ball:30` or `symbolic`, or an `Arithmetic`.
     distributions
         Whether to find each station's queue-length distribution too.
+    waiting
+        Whether to find the measures of waiting too: its mean time and length, its probability,
+        and the probabilities of abandoning and of an empty station.
+    within
+        A time T, for the service level P(wait <= T). It implies `waiting`.
+    set
+        Values that complete a `queue:` model or change another, as for `load`.
     max_memory
         Bytes, or text such as `500MB`. By default 4 GiB.
     max_seconds
@@ -118,9 +124,11 @@ def solve(
     require_writable(csv)
     with deadline(Limits.of(None, max_seconds).seconds):
         request = Request(
-            as_network(network, encoding, require_product_form=name != "markov-chain"),
+            as_network(network, encoding, require_product_form=name != "markov-chain", set=set),
             arithmetic,
             distributions=distributions,
+            waiting=waiting,
+            within=within,
             max_memory=max_memory,
             max_seconds=max_seconds,
             engine=engine,
@@ -131,12 +139,14 @@ def solve(
             seed=seed,
             max_iterations=max_iterations,
         )
+        require_holdable(request)
         if name == "auto":
             solution = _run_the_best(request, progress)
         else:
             solution = run(request, name, progress=progress)
         if request.options.rounds:
             warn_if_not_finite(request, solution, run)
+        warn_of_gaps(request, solution)
     if csv is not None:
         save_solution_csv(csv, solution, digits)
     return solution
@@ -158,6 +168,7 @@ def run(
     progress: Progress | None = None,
 ) -> Solution:
     """One solve. `arithmetic` may stand in for the request's, to watch the run or give it range."""
+    require_holdable(request)
     if isinstance(algorithm, str) and algorithm in ORACLES:
         return solve_by_oracle(algorithm, request)
     estimate = choose(request, algorithm) if isinstance(algorithm, str) else algorithm
@@ -167,45 +178,9 @@ def run(
     arithmetic = arithmetic or request.arithmetic
     with timed(request, estimate, estimate.price.seconds):
         if arithmetic.proved_digits:
-            result = _tight_result(request, estimate, arithmetic)
+            result = tight_result(request, estimate, arithmetic)
         else:
-            result = _result(request, estimate, arithmetic)
+            result = result_of(request, estimate, arithmetic)
         exported = map_numbers(arithmetic.export, result)
+    exported["within"] = request.wishes.within
     return Solution.from_numbers(estimate.algorithm, arithmetic.name, exported, arithmetic.text)
-
-
-def _result(request: Request, estimate: Estimate, arithmetic: Arithmetic[Any]) -> Result:
-    """Build the problem, run the kernel, and measure."""
-    try:
-        with arithmetic.context():
-            problem, open_queues = problem_of(request.network, request.shape, arithmetic)
-            kernel = run_kernel(request, estimate, problem, arithmetic)
-            return Measures(request, kernel, open_queues, arithmetic).result()
-    except ZeroDivisionError:
-        raise UnsupportedError(
-            f"{estimate.algorithm} in {arithmetic.name} divided by a number that had been rounded "
-            "to zero; use more digits, or another algorithm",
-        ) from None
-
-
-def _tight_result(request: Request, estimate: Estimate, balls: Arithmetic[Any]) -> Result:
-    """Double the precision until every ball has its digits."""
-    if estimate.price.engine != "elements":
-        return _enclosed_exact_result(request, estimate, balls)
-    for tries in count(1):
-        result = _result(request, estimate, balls)
-        finer = balls.refined_for([number for _, number in flatten(result)])
-        if finer is None:
-            return result
-        balls = finer
-        if tries >= _MOST_BALL_TRIES and not request.is_irrational:
-            break
-    # A zero that comes from cancellation is never tight at any precision, but rationals reach it.
-    return _enclosed_exact_result(request, estimate, balls)
-
-
-def _enclosed_exact_result(request: Request, estimate: Estimate, balls: Arithmetic[Any]) -> Result:
-    exact = run(request.changed(arithmetic="exact"), estimate.algorithm)
-    with balls.context():
-        result = exact.to_dict(balls.convert)
-    return {key: result[key] for key in ("normalizing_constant", "chains", "stations")}

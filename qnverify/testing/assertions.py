@@ -30,6 +30,7 @@ def assert_matches(
     rtol: float = DEFAULT_RTOL,
     strict: bool = False,
     ignore: Iterable[str] = (),
+    within: Any = None,
 ) -> None:
     """Assert that your numbers for a network are close to the true ones.
 
@@ -45,6 +46,8 @@ def assert_matches(
         Whether what cannot be graded is a failure. Otherwise it gives a `ModelWarning`.
     ignore
         Keys of `numbers` to pass over, with neither a warning nor a failure.
+    within
+        The time that the service levels among `numbers` are about.
 
     Raises
     ------
@@ -56,10 +59,10 @@ def assert_matches(
     >>> assert_matches("example:four-centres", {"normalizing_constant": 1791 / 64})
     """
     __tracebackhide__ = True
-    network = as_network(network)
+    network = as_network(network).timed(within)
     tolerance = Tolerance.of(rtol)
     given = read_reply(Given.ignoring(ignore), numbers, network)
-    account = account_for_solver(given, network, tolerance)
+    account = account_for_solver(given, given.timed(network), tolerance)
     lines = _failure_lines(account, tolerance, rtol)
     if lines or (strict and account.ungraded):
         for what, reason in dict.fromkeys(account.ungraded):

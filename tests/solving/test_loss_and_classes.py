@@ -90,7 +90,7 @@ def test_the_fingerprint_confirms_every_number(network):
     | networks(max_chains=2, max_stations=3, max_customers=3, kinds=KINDS, max_classes=3)
 )
 def test_the_markov_chain_loses_arrivals_and_switches_classes(network):
-    assume(network.with_sources.is_closed)
+    assume(network.is_finite)
     ours = dict(qnverify.solve(network, distributions=True).items())
     assert dict(flatten(enumeration.solve(network.source.content))) == ours
     try:

@@ -9,6 +9,7 @@ from qnverify.cli.options import (
     add_limits,
     add_reports,
     add_rows,
+    add_within,
     emit_report,
     keywords,
     within_limit,
@@ -34,6 +35,7 @@ def add_flags(command: ArgumentParser) -> None:
     tolerance.add_argument(
         "--as-printed", action="store_true", help="allow one unit in each number's last digit"
     )
+    add_within(command)
     add_reports(command)
     add_limits(command)
     add_encoding(command)

@@ -9,6 +9,7 @@ from qnverify.cli.options import (
     add_encoding,
     add_findings,
     add_limits,
+    add_set,
     emit,
     emit_report,
     keywords,
@@ -54,6 +55,7 @@ def add_flags(command: ArgumentParser) -> None:
     flag("--population", type=int, metavar="K", help="of each chain, for --prove (default 1)")
     add_findings(command)
     add_limits(command)
+    add_set(command)
     add_encoding(command)
 
 

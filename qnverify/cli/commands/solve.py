@@ -57,7 +57,7 @@ def run(options: Namespace) -> int:
 
     _settle_flags(options)
     steps = _steps(options)
-    settings = keywords(options, "model", "encoding", "digits", "csv", "latex", "what_if")
+    settings = keywords(options, "model", "encoding", "digits", "csv", "latex", "what_if", "set")
     with shown("solving") as progress:
         solutions = [qnverify.solve(step.network, progress=progress, **settings) for step in steps]
     if options.csv == "-":
@@ -96,10 +96,14 @@ def _steps(options: Namespace) -> list["Step"]:
 
     model = with_rows(options, options.model)
     is_table_with_rows = model is not options.model
+    if options.what_if and options.set:
+        raise InputError("--set cannot go with --what-if, whose steps are the file's own")
     if options.what_if and not is_table_with_rows:
         return qnverify.load_sweep(options.model, encoding=options.encoding)
     needs_form = (options.algorithm or "").strip().lower() != "markov-chain"
-    return [Step(None, as_network(model, options.encoding, require_product_form=needs_form))]
+    settings = options.set or ()
+    network = as_network(model, options.encoding, require_product_form=needs_form, set=settings)
+    return [Step(None, network)]
 
 
 def _data(options: Namespace, solved: Solved) -> dict[str, Any]:

@@ -3,7 +3,15 @@
 from argparse import ArgumentParser, Namespace
 
 import qnverify
-from qnverify.cli.options import FAMILIES, add_limits, add_workers, emit_report, keywords
+from qnverify.cli.options import (
+    FAMILIES,
+    add_limits,
+    add_set,
+    add_within,
+    add_workers,
+    emit_report,
+    keywords,
+)
 from qnverify.cli.progress import shown
 
 EXAMPLE = "--count 16 --seed 1 --output vectors.json"
@@ -27,6 +35,8 @@ def add_flags(command: ArgumentParser) -> None:
         metavar="NAME.KEY=VALUES",
         help="such as users.population=1:50 or cpu.service_time=0.5,1,2",
     )
+    add_set(command)
+    add_within(command)
     add_limits(
         command, seconds="leave out a model of your own that would take longer (default 300)"
     )
@@ -35,7 +45,9 @@ def add_flags(command: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     if options.verify:
-        settings = keywords(options, "verify", "models", "families", "count", "seed", "sweep")
+        settings = keywords(
+            options, "verify", "models", "families", "count", "seed", "sweep", "set", "within"
+        )
         with shown("recomputing") as progress:
             report = qnverify.verify_vectors(options.verify, progress=progress, **settings)
         return emit_report(options, report)

@@ -8,6 +8,7 @@ from qnverify.formats.tables.headings import (
     LABELS,
     SYSTEM_WORDS,
     TOTALS,
+    could_be_a_name,
     meaning,
     squashed,
     without_unit,
@@ -99,7 +100,7 @@ class Vocabulary:
         """
         owner = self._owner(heading)
         name = None if "%" in heading else meaning(heading)
-        if owner and (names_first or not name):
+        if owner and (names_first or not name or could_be_a_name(heading)):
             return Column(heading, "value", **owner)
         if name:
             return Column(heading, name)

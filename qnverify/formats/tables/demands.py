@@ -17,7 +17,14 @@ from qnverify.formats.tables.demand_grid import (
     warn,
 )
 from qnverify.formats.tables.grids import NoTableError
-from qnverify.formats.tables.headings import MEASURES, meaning, squashed, unit_factor, without_unit
+from qnverify.formats.tables.headings import (
+    MEASURES,
+    could_be_a_name,
+    meaning,
+    squashed,
+    unit_factor,
+    without_unit,
+)
 from qnverify.formats.tables.writing import cell_name, cell_text, csv_text
 from qnverify.model.demands import model_of_demands
 from qnverify.model.fields import Names, non_negative
@@ -134,6 +141,7 @@ def _require_column_of_demands(heading: str) -> None:
     word, _ = without_unit(heading)
     # A single letter, or a word such as "users", is more likely the name of a chain.
     is_result = len(heading) > 1 and not heading.startswith("'") and meaning(word) in MEASURES
+    is_result = is_result and not could_be_a_name(word)
     is_usual_name = squashed(heading) in ("users", "jobs", "customers")
     is_parameter = special_kind(heading) not in (None, SERVERS, "total") and not is_usual_name
     if is_result or is_parameter:

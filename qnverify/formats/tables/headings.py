@@ -3,32 +3,10 @@
 import re
 from fractions import Fraction
 
-from qnverify.model.measures import LOSS, WAITING
+from qnverify.model import vocabulary
 
-_LABEL_WORDS = {
-    "chain": "class jobclass customerclass workload",
-    "station": "node device resource centre center servicecentre servicecenter queue stationname",
-    "population": "n k customers users jobs pop numberofusers",
-    "measure": "metric index quantity",
-}
-"""By what a column of labels tells about its row, the other words for it."""
-
-_MEASURE_WORDS = {
-    "throughput": "x tput",
-    "utilization": "u util utilisation rho \N{GREEK SMALL LETTER RHO}",
-    "queue_length": "q qlen numberofcustomers numberofjobs",
-    "response_time": "r respt resptime response",
-    "residence_time": "residt residence",
-    "cycle_time": "",
-    LOSS: "loss blocking blockingprobability",
-    WAITING: "probabilityofwaiting",
-    "normalizing_constant": "g normalisingconstant normalizationconstant normalisationconstant",
-    "log_normalizing_constant": "logg lng lognormalisingconstant",
-}
-"""By measure, the other words for it."""
-
-LABELS = tuple(_LABEL_WORDS)
-MEASURES = tuple(_MEASURE_WORDS)
+LABELS = tuple(vocabulary.LABELS)
+MEASURES = tuple(vocabulary.MEASURES)
 SUM_WORDS = ("total", "totals", "sum")
 SYSTEM_WORDS = ("system", "overall", "network")
 TOTALS = (*SUM_WORDS, "all", "aggregate", *SYSTEM_WORDS)
@@ -37,14 +15,16 @@ TOTALS = (*SUM_WORDS, "all", "aggregate", *SYSTEM_WORDS)
 def _meanings() -> dict[str, str]:
     """Our name for each squashed word, our own names included."""
     meanings = {"value": "value"}
-    for name, words in (_LABEL_WORDS | _MEASURE_WORDS).items():
+    words = {name: f"{term.usual} {term.short}" for name, term in vocabulary.MEASURES.items()}
+    for name, others in (vocabulary.LABELS | words).items():
         meanings[name.replace("_", "")] = name
-        for word in words.split():
+        for word in others.split():
             meanings[word] = name
     return meanings
 
 
 _MEANINGS = _meanings()
+_SHORT = {word for term in vocabulary.MEASURES.values() for word in term.short.split()}
 
 _ENDING_IN_UNIT = re.compile(
     r"(.+?)(?:"
@@ -89,10 +69,27 @@ def squashed(text: str) -> str:
     return re.sub(r"[\W_]", "", text.casefold())
 
 
+def _bare(text: str) -> str:
+    """A heading's squashed word, without a "mean" before it."""
+    word = squashed(text)
+    return word if word in _MEANINGS else re.sub(r"\A(mean|average|avg)", "", word)
+
+
 def meaning(text: str) -> str | None:
     """The label, measure or `value` that a heading names, with or without "mean" before it."""
-    word = squashed(text)
-    return _MEANINGS.get(word) or _MEANINGS.get(re.sub(r"\A(mean|average|avg)", "", word))
+    return _MEANINGS.get(_bare(text))
+
+
+def could_be_a_name(text: str) -> bool:
+    """Whether it is a measure's short name, which may as well be a chain's or a station's."""
+    return squashed(text) in _SHORT
+
+
+def is_doubtful(text: str, name: str) -> bool:
+    """Whether this heading for the measure `name` often means another. Ours does not."""
+    term = vocabulary.MEASURES.get(name)
+    heading, _ = without_unit(text)
+    return term is not None and heading != name and _bare(heading) in term.doubtful.split()
 
 
 def without_unit(text: str) -> tuple[str, str]:
@@ -113,12 +110,13 @@ def unit_factor(name: str, unit: str) -> Fraction | None:
     unit = unit.casefold()
     if unit in _UNSCALED:
         return Fraction(1)
-    if name.endswith("time"):
+    kind = vocabulary.unit_of(name)
+    if kind == "time":
         return _SECONDS.get(unit)
-    if name in ("utilization", LOSS, WAITING):
+    if kind == "share":
         return Fraction(1, 100) if unit in ("%", "percent", "pct") else None
     rate = _RATE.fullmatch(unit)
-    if name != "throughput" or not rate:
+    if kind != "rate" or not rate:
         return None
     seconds = _SECONDS.get(rate[1] or rate[2])
     return None if seconds is None else 1 / seconds

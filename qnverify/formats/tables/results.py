@@ -18,17 +18,19 @@ from qnverify.formats.tables.headers import (
     header_columns,
     with_following,
 )
-from qnverify.formats.tables.headings import LABELS, MEASURES, squashed, unit_factor
-from qnverify.model.fields import plain_key, read_count
-from qnverify.model.measures import CONSTANT, LOSS, Measure
+from qnverify.formats.tables.headings import LABELS, MEASURES, is_doubtful, squashed, unit_factor
+from qnverify.model.fields import non_negative, plain_key, read_count
+from qnverify.model.measures import CONSTANT, EMPTY, Measure
 from qnverify.model.network import Network
 from qnverify.model.reading import MAX_COUNT
+from qnverify.model.vocabulary import measures_of
 from qnverify.running.errors import InputError, quoted, suggestion
 
-_OF_CHAINS = ("throughput", "cycle_time", LOSS)
+_OF_CHAINS = measures_of("chain")
 """The measures that a chain has apart from any station."""
 _CONSTANT_LINE = re.compile(r"G = (\S+)(?: \(about \S+\))?")
 """The line on which our own text output gives G."""
+_WITHIN_LINE = re.compile(r"The service level is P\(wait <= (\S+)\)\.")
 
 _Entries = list[tuple[Column, str]]
 """A row's cells, each with its column."""
@@ -83,6 +85,8 @@ class _Reader:
         constant = _CONSTANT_LINE.fullmatch(row.text)
         if constant:
             self._cells.keep((), CONSTANT, Cell(constant[1], place))
+        elif within := _WITHIN_LINE.fullmatch(row.text):
+            self._given.within = non_negative(within[1], place)
         elif header and columns and not row.is_comment and not self._is_remark(row, columns):
             self._read_row(row.under(header), columns, place)
         elif row.has_numbers:
@@ -138,6 +142,8 @@ class _Reader:
         if factor is None:
             self._pass_over(written, f"{quoted(column.unit)} is no known unit of {column.name}")
             return False
+        if is_doubtful(column.heading, column.name):
+            self._given.doubts[column.name] = column.heading
         if plain_key(column.heading) != column.name:
             self._given.readings[f"{written} as {_reading(column, factor)}"] = None
         return True
@@ -178,7 +184,7 @@ class _Reader:
             labelled = Measure(heading.name, column.chain or chain, column.station or station)
             measure = self._measure(labelled, cell, column_names)
             if measure:
-                may_repeat = measure.station != labelled.station
+                may_repeat = measure.station != labelled.station or measure.name == EMPTY
                 self._cells.keep(populations, measure, cell, may_repeat=may_repeat)
 
     def _entries(self, cells: list[str], columns: list[Column], place: str) -> _Entries:
@@ -247,6 +253,9 @@ class _Reader:
                 what = f"{quoted(cell.text)} at {cell.place}"
                 self._pass_over(what, f"a row with no station has no {name}")
             return None
+
+        if name == EMPTY and station is not None and not is_summed:
+            return Measure(name, station=station)
 
         if len(self._network.chains) == 1 and chain in (None, TOTAL, SYSTEM):
             chain = self._network.chains[0].name

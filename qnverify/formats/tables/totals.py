@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from qnverify.formats.claims import Claim, Ungraded
 from qnverify.formats.tables.columns import SYSTEM, TOTAL
-from qnverify.model.measures import Measure
+from qnverify.model.measures import WAITING_IN_ALL, Measure
 from qnverify.model.network import Network
 
 _SUMS = (TOTAL, SYSTEM)
-_ADDITIVE = ("throughput", "queue_length", "utilization")
+_ADDITIVE = ("throughput", "queue_length", "waiting_length", "utilization")
 
 
 def total_of(claim: Claim, network: Network, listed: Collection[str | None]) -> Claim | Ungraded:
@@ -27,7 +27,9 @@ def total_of(claim: Claim, network: Network, listed: Collection[str | None]) -> 
     adds_up = name in _ADDITIVE or (is_time and len(chains) <= 1)
     if not adds_up:
         return Ungraded(what, "such numbers do not add up; give each one")
-    if is_time and not stations:
+    if name == "waiting_time" and not stations:
+        name = WAITING_IN_ALL
+    elif is_time and not stations:
         if any(network.demand(delay.name, chains[0]) for delay in network.delays):
             return Ungraded(what, "it may or may not include the think time; cycle_time does")
         name = "residence_time"
@@ -35,7 +37,8 @@ def total_of(claim: Claim, network: Network, listed: Collection[str | None]) -> 
     everywhere = [each.name for each in network.stations]
     parts = _visited(name, chains, stations or everywhere, network)
     visited = [part.station or "" for part in parts]
-    if name == "response_time" and any(network.visits(chains[0])[at] != 1 for at in visited):
+    is_of_one_visit = name in ("response_time", "waiting_time")
+    if is_of_one_visit and any(network.visits(chains[0])[at] != 1 for at in visited):
         return Ungraded(what, "it may or may not be weighted by the visits; residence_time is")
     if name == "utilization" and any(_has_no_utilization(network, at) for at in visited):
         return Ungraded(what, "a delay, and a station with rates, have no utilization")

@@ -8,8 +8,9 @@ from typing import Any
 
 from qnverify.formats.decimals import number_writer, require_digits_in_range
 from qnverify.formats.files import PathLike, write_text
-from qnverify.model.measures import LOSS, VISIT_MEASURES, WAITING
+from qnverify.model.description import columns_for
 from qnverify.model.solution import Solution
+from qnverify.model.vocabulary import MEASURES
 from qnverify.running.errors import safe
 
 _ESCAPE = re.compile(r"\\(?:[tnr]|x[0-9a-f]{2}|u[0-9a-f]{4}|U000[0-9a-f]{5})")
@@ -47,10 +48,11 @@ def solution_csv(solution: Solution, digits: int | None) -> str:
     write = number_writer(solution, digits, exact_digits=17)
     entries = [(["", name], chain) for name, chain in solution.chains.items()]
     entries += solution.visits("chains") + solution.visits("classes")
-    columns = [*VISIT_MEASURES, "cycle_time"]
-    for name in (LOSS, WAITING):
-        if any(getattr(entry, name, None) is not None for _, entry in entries):
-            columns.append(name)
+    stations = [([name], station) for name, station in solution.stations.items()]
+    present = dict.fromkeys([*columns_for(entries, "visit"), *columns_for(entries, "chain")])
+    usual = [name for name in present if not MEASURES[name].is_optional]
+    columns = usual + [name for name in MEASURES if name in present and name not in usual]
+    of_stations = columns_for(stations, "station")
 
     def cell(value: Any) -> str:
         if value is None:
@@ -58,9 +60,11 @@ def solution_csv(solution: Solution, digits: int | None) -> str:
         text = write(value)
         return text if _PLAIN_NUMBER.fullmatch(text) else cell_text(text)
 
-    rows = [["chain", "station", *columns]]
+    rows = [["chain", "station", *columns, *of_stations]]
     for (station, chain), entry in entries:
         numbers = [cell(getattr(entry, name, None)) for name in columns]
+        owner = solution.stations.get(station)
+        numbers += [cell(getattr(owner, name, None)) for name in of_stations]
         station_cell = cell_text(station) if station else ""
         rows.append([cell_text(chain), station_cell, *numbers])
     return csv_text(rows)

@@ -16,12 +16,14 @@ from qnverify.formats.documents import parse_json
 from qnverify.formats.files import MAX_RESULT_BYTES, PathLike, label, opened, require_writable
 from qnverify.formats.models import Model, as_network
 from qnverify.formats.results import read_results
+from qnverify.formats.settings import Settings, setting_flags
 from qnverify.formats.tables.results import read_table_of_results
 from qnverify.model.editing import with_populations
 from qnverify.model.network import Network
 from qnverify.model.solution import Solution
 from qnverify.running.calling import checked
 from qnverify.running.errors import InputError
+from qnverify.uses.check.doubts import settle_doubts
 from qnverify.uses.check.report import Check, Comparison
 from qnverify.uses.check.stored import check_stored
 
@@ -31,6 +33,8 @@ def check(
     model: Model,
     results: Mapping[str, Any] | Solution | PathLike | None = None,
     *,
+    set: Settings = (),
+    within: Any = None,
     rtol: float | None = None,
     as_printed: bool = False,
     strict: bool = False,
@@ -50,6 +54,10 @@ def check(
     results
         A `Solution`, any part of the result form as a dictionary or a JSON file, or a file with a
         table. Without it, `model` must be a JMVA file, and the results stored there are graded.
+    set
+        Values that complete a `queue:` model or change another, as for `load`.
+    within
+        The time that the service levels in the results are about.
     rtol
         The relative tolerance. By default 1e-9, or none if the results say that they are exact.
     as_printed
@@ -97,13 +105,16 @@ def check(
     given = Given.ignoring(ignore)
     require_writable(html, junit)
 
+    if results is None and (set or within is not None):
+        raise InputError("--set and --within need RESULTS; a JMVA file's own are for its own model")
     if results is None:
         report = check_stored(
             model, tolerance, ignore=given.ignore, strict=strict, encoding=encoding, limits=limits
         )
     else:
-        network = as_network(model, encoding)
+        network = as_network(model, encoding, set=set).timed(within)
         source = _read(given, results, network, encoding)
+        network = given.timed(network)
         warn_of(given.ungraded)
         if given.arithmetic == "exact" and rtol is None and not as_printed:
             # Numbers that claim to be exact must be equal, however few digits they show.
@@ -123,7 +134,9 @@ def check(
         raise InputError(message)
     report = replace(
         report,
-        replay=_replay_command(model, results, rtol=rtol, as_printed=as_printed),
+        replay=_replay_command(
+            model, results, setting_flags(set, within), rtol=rtol, as_printed=as_printed
+        ),
         required_digits=None if as_printed or not tolerance.rtol else tolerance.digits,
     )
     report._save(html=html, junit=junit)
@@ -162,9 +175,9 @@ def _check_given(
     coverage = Coverage(strict)
     comparisons = []
     found_conventions: list[str] = []
-    notes = []
+    notes = settle_doubts(given, network, tolerance, limits)
     if given.readings:
-        notes.append(f"read {'; '.join(given.readings)}")
+        notes.insert(0, f"read {'; '.join(given.readings)}")
     for populations, part in [((), given), *given.others.items()]:
         variant = with_populations(network, dict(populations)) if populations else network
         account = account_for_solver(part, variant, tolerance, **limits)
@@ -200,7 +213,7 @@ def _is_mostly_rounding(account: Account) -> bool:
 
 
 def _replay_command(
-    model: object, results: object, *, rtol: float | None, as_printed: bool
+    model: object, results: object, flags: list[str], *, rtol: float | None, as_printed: bool
 ) -> str | None:
     """The shell command that repeats the check, if all that it read came from files."""
     words = ["qnverify", "check"]
@@ -209,6 +222,7 @@ def _replay_command(
         if not isinstance(path, str | os.PathLike):
             return None
         words.append(os.fspath(path))
+    words += flags
     if as_printed:
         words.append("--as-printed")
     elif rtol is not None:

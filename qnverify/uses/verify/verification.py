@@ -14,6 +14,7 @@ from qnverify.evidence.witnesses import Evidence, gather_evidence
 from qnverify.formats.claims import Given, Ungraded
 from qnverify.formats.files import PathLike, require_writable
 from qnverify.formats.models import Model, as_network
+from qnverify.formats.settings import Settings, setting_flags
 from qnverify.model.network import Network
 from qnverify.running.budget import Budget
 from qnverify.running.calling import checked
@@ -23,6 +24,7 @@ from qnverify.solvers.fitting import GIVEN_LISTS
 from qnverify.solvers.functions import Solver
 from qnverify.solving.planning import JOBS
 from qnverify.solving.solve import algorithm_name
+from qnverify.solving.wishes import Wishes
 from qnverify.uses.verify.curves import curves_of_runs
 from qnverify.uses.verify.functions import OwnFunction, own_functions
 from qnverify.uses.verify.grader import Grader
@@ -48,6 +50,9 @@ def verify(
     *,
     require_digits: float | None = None,
     distributions: bool = False,
+    waiting: bool = False,
+    within: Any = None,
+    set: Settings = (),
     strict: bool = False,
     ignore: Iterable[str] = (),
     python: str | Callable[..., Any] | None = None,
@@ -82,6 +87,8 @@ def verify(
         rounding or range are reported, and the report still passes.
     distributions
         Whether to grade each station's queue-length distribution too.
+    waiting, within, set
+        As for `solve`.
     strict
         Whether anything that is `ungraded`, such as a skipped run, fails the report.
     ignore
@@ -133,13 +140,25 @@ def verify(
     solvers = [algorithm for algorithm in chosen if isinstance(algorithm, Solver)]
     budget = Budget.of(max_seconds)
     names = _row_names(chosen)
-    replay = _replay_command(network, distributions)
+    model = network
     with budget.enforced():
-        network = as_network(network, encoding)
-    number_types = _chosen_arithmetics(arithmetics, network)
+        network = as_network(model, encoding, set=set).timed(within)
+    flags = setting_flags(set, within)
+    if distributions:
+        flags.append("--distributions")
+    if waiting:
+        flags.append("--waiting")
+    replay = _replay_command(model, flags)
+    waiting = waiting or within is not None
+    wishes = Wishes(
+        lists=distributions, waiting=waiting, within=network.within if waiting else None
+    )
+    usual = ARITHMETICS[1:] if wishes.irrational_need(network) else ARITHMETICS
+    number_types = _chosen_arithmetics(_listed(arithmetics) or usual, network)
     is_asked = bool(names or arithmetics or max_seconds)
     options |= {
         "distributions": distributions,
+        "waiting": waiting,
         "max_memory": max_memory,
         "max_seconds": max_seconds,
         "plantings": {},
@@ -241,7 +260,7 @@ def _chosen_arithmetics(given: Any, network: Network) -> list[Arithmetic[Any]]:
     """The arithmetics to run in. Neither they nor the network may have symbols."""
     arithmetics = [
         named_arithmetic(arithmetic) if isinstance(arithmetic, str) else arithmetic
-        for arithmetic in _listed(given) or ARITHMETICS
+        for arithmetic in given
     ]
     if not all(isinstance(arithmetic, Arithmetic) for arithmetic in arithmetics):
         raise InputError("arithmetics: each is a name or an Arithmetic")
@@ -252,14 +271,11 @@ def _chosen_arithmetics(given: Any, network: Network) -> list[Arithmetic[Any]]:
     return arithmetics
 
 
-def _replay_command(model: Model, distributions: bool) -> str | None:
+def _replay_command(model: Model, flags: list[str]) -> str | None:
     """The command that verifies the same model, if it was given by its name."""
     if not isinstance(model, str | os.PathLike):
         return None
-    words = ["qnverify", "verify", os.fspath(model)]
-    if distributions:
-        words.append("--distributions")
-    return shlex.join(words)
+    return shlex.join(["qnverify", "verify", os.fspath(model), *flags])
 
 
 def _reference_digits(arithmetics: Sequence[Arithmetic[Any]]) -> int:
