@@ -11,7 +11,7 @@ from pathlib import Path
 import qnverify
 from qnverify.searching.families import FAMILIES
 from reports import pages
-from reports.benchmarks import algorithms, calibration, estimates, measuring, speed, timings
+from reports.benchmarks import algorithms, calibration, estimates, measuring, queues, speed, timings
 from reports.campaign import running
 from reports.studies import approximations, auditor, audits, dependencies, floats, mutation, papers
 
@@ -55,6 +55,7 @@ def _campaign(options: argparse.Namespace) -> Iterator[str]:
 PAGES: dict[str, tuple[str, Callable[[argparse.Namespace], Iterable[str]]]] = {
     "campaign": ("The campaign", _campaign),
     "benchmarks": ("Benchmarks", lambda options: _benchmarks(options.quick)),
+    "queues": ("Single queues, timed", lambda options: queues.parts(options.quick)),
     "timings": ("The planner's timing constants", lambda options: timings.parts(options.quick)),
     "papers": ("The papers reproduced", lambda _: papers.parts()),
     "floats": ("Where floats fail", lambda options: floats.parts(options.quick)),
@@ -75,14 +76,16 @@ PAGES: dict[str, tuple[str, Callable[[argparse.Namespace], Iterable[str]]]] = {
 _NAMES = [*PAGES, "vectors"]
 _GROUPS = {
     "all": _NAMES,
-    "studies": [name for name in PAGES if name not in ("campaign", "benchmarks", "timings")],
+    "studies": [
+        name for name in PAGES if name not in ("campaign", "benchmarks", "queues", "timings")
+    ],
 }
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="python -m reports", description=__doc__)
     flag = parser.add_argument
-    studies = "studies: the pages but campaign, benchmarks and timings"
+    studies = "studies: the pages but campaign and those that are timed"
     flag("name", choices=[*_NAMES, *_GROUPS], help=studies)
     flag("--quick", action="store_true", help="a small form, written to a temporary folder")
     flag("--models", type=int, default=100_000, help="different models in the campaign")

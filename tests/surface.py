@@ -38,7 +38,22 @@ def parameters(function):
 
 
 INTERNAL = {
-    "Network": ("class_names", "delays", "owner", "queues", "sources", "visits", "with_sources"),
+    "Network": (
+        "class_names",
+        "delays",
+        "owner",
+        "queues",
+        "source_names",
+        "visits",
+        "reduced",
+        "impatient",
+        "is_finite",
+        "is_single_queue",
+        "most_customers",
+        "single_queues",
+        "timed",
+        "untimed",
+    ),
     "Solution": ("visits",),
 }
 """Members that the manual does not name, and that are no promise."""

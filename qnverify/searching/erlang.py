@@ -43,6 +43,20 @@ def erlang(
     most: int | None,
 ) -> Network:
     """A model of one station and one open chain. `most` bounds its servers and its capacity."""
+    chain, station = erlang_parts(aim, chance, style=style, scale=scale, most=most)
+    return Network.from_dict({"chains": [chain], "stations": [station]})
+
+
+def erlang_parts(
+    aim: Aim,
+    chance: random.Random,
+    *,
+    style: str,
+    scale: float,
+    most: int | None,
+    may_overload: bool = False,
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """That model's chain and station. With `may_overload`, the caller will make it stable."""
     bound = most or MOST_SERVERS
     kind = chance.choice(["loss", "loss", "room", "room", "waiting", "waiting"])
     servers = max(1, _count_up_to(bound, 1.05 * scale, chance))
@@ -60,7 +74,7 @@ def erlang(
         servers = 1 if chance.random() < 0.5 else min(servers, _MOST_SERVERS_WITH_ROOM)
 
     load = _load(aim, servers, chance, style)
-    if kind == "waiting" and load >= servers:
+    if kind == "waiting" and load >= servers and not may_overload:
         kind = "loss"  # A queue without a bound would be unstable.
 
     chain: dict[str, Any] = {"name": "c1", "arrival_rate": load, "route": ["q1"]}
@@ -69,7 +83,7 @@ def erlang(
     elif kind == "room":
         chain["max_population"] = max(servers, min(servers + room, bound))
     station = {"name": "q1", "kind": "fcfs", "servers": servers, "service_time": 1}
-    return Network.from_dict({"chains": [chain], "stations": [station]})
+    return chain, station
 
 
 def _count_up_to(most: int, reach: float, chance: random.Random) -> int:

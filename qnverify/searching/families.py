@@ -13,7 +13,7 @@ from qnverify.model.editing import with_populations, with_total_population
 from qnverify.model.network import Network
 from qnverify.model.numbers import read_number
 from qnverify.running.errors import InputError, unknown
-from qnverify.searching import erlang, values
+from qnverify.searching import erlang, single_queues, values
 from qnverify.searching.aims import AXES, Aim
 from qnverify.searching.class_switching import class_switching
 from qnverify.searching.drafts import BOUNDS, Draft, fewest_chains, fewest_queues
@@ -30,7 +30,8 @@ EVERYDAY = (
     "mixed",
 )
 """The families that any general solver can be given."""
-_SPECIAL = ("erlang", "class-switching")
+ONE_QUEUE = ("erlang", *single_queues.NAMES)
+_SPECIAL = ("erlang", "class-switching", *single_queues.NAMES)
 FAMILIES = (*EVERYDAY, "large", *_SPECIAL)
 
 _VECTORS_PER_CUSTOMER = 4
@@ -57,7 +58,7 @@ def family_names(names: Iterable[str] | str, everything: Iterable[str] = FAMILIE
 
 def usual_sizes(family: str) -> dict[str, int]:
     """The most that a family's scheduled models have, for each axis along which they can grow."""
-    if family == "erlang":
+    if family in ONE_QUEUE:
         return {"servers": erlang.MOST_SERVERS, "customers": erlang.MOST_ROOM}
     if family not in EVERYDAY:
         return {}
@@ -76,7 +77,7 @@ def scheduled(family: str, number: int) -> tuple[str, int]:
     """The hardship of a family's model, and how many models had it before."""
     if family == "class-switching":
         return "plain", number
-    names = erlang.ROTA if family == "erlang" else rota(family)
+    names = erlang.ROTA if family in ONE_QUEUE else rota(family)
     rounds, at = divmod(number, len(names))
     name = names[at]
     turn = rounds * names.count(name) + names[:at].count(name)
@@ -122,6 +123,8 @@ def generate(
         aim = Aim(name, distance)
     if family == "erlang":
         return erlang.erlang(aim, chance, style=style, scale=scale, most=most)
+    if family in ONE_QUEUE:
+        return single_queues.single_queue(family, aim, chance, style=style, scale=scale, most=most)
     if aim.what in AXES:
         return _sized(family, aim, chance).network()
     if family == "large":
@@ -245,8 +248,8 @@ def _crowd(draft: Draft, customers: int) -> None:
 
 def within_bounds(network: Network, family: str, most: int | None = None) -> bool:
     """Whether a model is of the family's usual size. `most` is the user's bound on customers."""
-    if family == "erlang":
-        return network.with_sources.population <= (most or erlang.MOST_SERVERS)
+    if family in ONE_QUEUE:
+        return network.most_customers <= (most or erlang.MOST_SERVERS)
     bounds = BOUNDS[family]
     vectors = math.prod((chain.population or 0) + 1 for chain in network.chains)
     most_vectors = max(bounds.vectors, _VECTORS_PER_CUSTOMER * ((most or 0) + 1))

@@ -26,6 +26,9 @@ FLAGS = {
     "msccc": "There is an MSCCC station, whose groups only `model` gives.",
     "open": "There is an open chain.",
     "bounded": "An open chain loses arrivals at its entry in `max_populations`.",
+    "finite-source": "An open chain has `sources`, and its arrival rate is that of an idle one.",
+    "impatient": "Those who wait at a queue give up, after a mean time in `patiences`.",
+    "waiting": "The case has the measures of waiting, and service levels if it has `within`.",
     "class-switching": (
         "A chain has classes, which only `model` gives; the arrays have the chain's demands."
     ),
@@ -69,6 +72,8 @@ def model_flags(network: Network) -> set[str]:
         "msccc": any(queue.kind == "msccc" for queue in queues),
         "open": not network.is_closed,
         "bounded": any(chain.max_population for chain in network.chains),
+        "finite-source": any(chain.sources for chain in network.chains),
+        "impatient": any(queue.patience for queue in queues),
         "class-switching": bool(network.class_names),
     }
     return {flag for flag, holds in found.items() if holds}

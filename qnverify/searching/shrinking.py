@@ -52,7 +52,7 @@ def size(network: Network) -> tuple[int, int]:
     servers = sum(
         station.servers for station in network.stations if network.open_load(station.name)
     )
-    customers = network.with_sources.population or servers
+    customers = network.most_customers or servers
     return parts, customers
 
 

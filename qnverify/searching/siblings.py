@@ -91,6 +91,18 @@ def _service_times(model: Model) -> bool:
     return _scale(_queues(model), "service_time", _SLIGHTLY)
 
 
+def _sources(model: Model) -> bool:
+    return _add_one(model["chains"], "sources")
+
+
+def _patience(model: Model) -> bool:
+    return _scale(model["stations"], "patience", Fraction(1, 2))
+
+
+def _within(model: Model) -> bool:
+    return _scale([model], "within", Fraction(1, 2))
+
+
 def _order_of_stations(model: Model) -> bool:
     model["stations"].reverse()
     return len(_queues(model)) > 1
@@ -106,6 +118,9 @@ CHANGES: tuple[Change, ...] = (
     _arrival_rates,
     _service_times,
     _order_of_stations,
+    _sources,
+    _patience,
+    _within,
 )
 
 

@@ -156,7 +156,9 @@ def _smaller_systems(network: Network) -> Iterator[Model]:
             for entry, chain in zip(model["chains"], network.chains, strict=True):
                 if chain.max_population:
                     entry["max_population"] = max(chain.max_population - most + servers, 1)
-                if chain.arrival_rate and round_rate is not None:
+                if chain.sources:
+                    entry["sources"] = math.ceil(chain.sources * share)
+                elif chain.arrival_rate and round_rate is not None:
                     entry["arrival_rate"] = round_rate(chain.arrival_rate * share)
             yield model
 
@@ -175,6 +177,10 @@ def _fewer_customers(network: Network) -> Iterator[Model]:
             yield _changed(model, ("chains", at, "max_population"), bound)
         if chain.max_population:
             yield _changed(model, ("chains", at, "max_population"), None)
+        for sources in _smaller_counts(chain.sources or 0, 1):
+            yield _changed(model, ("chains", at, "sources"), sources)
+        if chain.sources:
+            yield _changed(model, ("chains", at, "sources"), None)
 
 
 def _plainer_stations(network: Network) -> Iterator[Model]:
@@ -184,6 +190,8 @@ def _plainer_stations(network: Network) -> Iterator[Model]:
         entry = model["stations"][at]
         for servers in _smaller_counts(station.servers, 1):
             yield _changed(model, ("stations", at, "servers"), servers)
+        if station.patience:
+            yield _changed(model, ("stations", at, "patience"), None)
         rate_count = len(station.rates or ())
         for length in _smaller_counts(rate_count, 0):
             first_rates = entry["rates"][:length] if length else None
@@ -235,8 +243,12 @@ def _entries(place: Place, given: Any) -> list[tuple[Place, Any]]:
 
 def _rounder_numbers(network: Network) -> Iterator[Model]:
     """The model with rounder numbers: first at its stations, and then in its chains."""
-    yield from _rounder_numbers_in(network, "stations", ("service_time", "rates"))
+    yield from _rounder_numbers_in(network, "stations", ("service_time", "rates", "patience"))
     yield from _rounder_numbers_in(network, "chains", ("visits", "arrival_rate"))
+    if network.within is not None:
+        model = network.to_dict()
+        for within in [None, *rounder(network.within)]:
+            yield _changed(model, ("within",), within)
 
 
 def _rounder_numbers_in(network: Network, part: str, keys: tuple[str, ...]) -> Iterator[Model]:
@@ -265,6 +277,9 @@ def _other_time_units(network: Network) -> Iterator[Model]:
     if network.symbols or not positive:
         return
     rates = list(_numbers(network, model, "chains", ("arrival_rate",)))
+    times += _numbers(network, model, "stations", ("patience",))
+    if network.within is not None:
+        times.append((("within",), network.within))
 
     def scaled(factor: Fraction, rounded: Callable[[Fraction], Fraction]) -> Model:
         result = copy.deepcopy(model)

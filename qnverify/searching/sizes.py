@@ -26,18 +26,24 @@ class Extent(NamedTuple):
 
     @classmethod
     def of(cls, network: Network) -> "Extent":
-        closed = network.with_sources
+        bounds = [chain.bound for chain in network.chains if chain.arrival_rate]
+        counts = [chain.population for chain in network.chains] + bounds
         backlog = Fraction(0)
         for station in network.stations:
             load = network.open_load(station.name) / numeric(station.rate(station.steady_from))
             if station.is_queue and load < 1:
                 backlog = max(backlog, load / (1 - load))
+        for name, chain in network.impatient.items():
+            # In overload the line grows until as many give up as are too many.
+            in_line = (chain.unbounded_rate or 0) * (network.station(name).patience or 0)
+            is_overloaded = network.open_load(name) >= network.station(name).servers
+            backlog = Fraction(in_line if is_overloaded else min(backlog, in_line))
         return cls(
-            customers=closed.population,
+            customers=network.most_customers,
             stations=len(network.stations),
             chains=len(network.chains),
             servers=max(station.servers for station in network.stations),
-            vectors=math.prod((chain.population or 0) + 1 for chain in closed.chains),
+            vectors=math.prod((count or 0) + 1 for count in counts),
             backlog=math.floor(backlog),
         )
 
@@ -64,7 +70,7 @@ class Extent(NamedTuple):
 def headcount(network: Network) -> int:
     """A model's size in one number: its customers, or else its bounds, or else its servers."""
     servers = max(station.servers for station in network.stations)
-    return network.population or network.with_sources.population or servers
+    return network.population or network.most_customers or servers
 
 
 def resized(network: Network, count: int) -> Network:
@@ -81,6 +87,8 @@ def resized(network: Network, count: int) -> Network:
     for entry, chain in zip(model["chains"], network.chains, strict=True):
         if chain.max_population:
             entry["max_population"] = math.ceil(chain.max_population * factor)
-        if chain.arrival_rate:
+        if chain.sources:
+            entry["sources"] = math.ceil(chain.sources * factor)
+        elif chain.arrival_rate:
             entry["arrival_rate"] = values.at_most(chain.arrival_rate * capacity)
     return Network.from_dict(model)

@@ -257,6 +257,9 @@ def networks(
     zero_demands: bool = True,
     bounded: bool = False,
     max_classes: int = 1,
+    sources: bool = False,
+    patience: bool = False,
+    within: bool = False,
 ) -> Network:
     """A strategy for valid networks, by default closed and small enough for the oracles.
 
@@ -296,6 +299,12 @@ def networks(
         Whether an open chain may have a `max_population`.
     max_classes
         The most classes in a chain that is given by `routing`.
+    sources
+        Whether an open chain may have finite `sources`.
+    patience
+        Whether an `fcfs` queue may have a `patience`, where one open chain has it to itself.
+    within
+        Whether the model has a time for its service levels.
 
     Returns
     -------
@@ -373,17 +382,25 @@ def networks(
             bound = draw(st.integers(0, max(max_population, 1)))
             if bound > 0:
                 chain["max_population"] = bound
+        if sources and "arrival_rate" in chain and draw(st.booleans()):
+            chain["sources"] = draw(st.integers(1, max(max_population, 1) + 2))
         if max_classes > 1 and "routing" in chain:
             class_count = draw(st.integers(1, max_classes))
             if class_count > 1:
                 _split_into_classes(draw, chain, class_count, station_of)
 
     # The arrival rates come last, since they must suit the demands.
-    model = {"chains": chains, "stations": list(station_of.values())}
+    model: _Part = {"chains": chains, "stations": list(station_of.values())}
     for chain in open_chains:
         share = draw(st.sampled_from([Fraction(1, 2), Fraction(1), Fraction(1, 4), Fraction(3, 4)]))
         load = max_load / len(open_chains)
         chain["arrival_rate"] = share * _largest_rate(Network.from_dict(model), chain["name"], load)
+    if patience:
+        for name in Network.from_dict(model).single_queues:
+            if station_of[name]["kind"] == "fcfs" and draw(st.booleans()):
+                station_of[name]["patience"] = draw(times(binary64=binary64))
+    if within:
+        model["within"] = draw(times(binary64=binary64, zero=True))
     return Network.from_dict(model)
 
 

@@ -2,34 +2,28 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
+from fractions import Fraction
 from itertools import product
 from typing import Any
 
 import numpy
 
-from qnverify.model.measures import LOSS, WAITING
+from qnverify.model.measures import LOSS, SERVICE_LEVEL, WAITING
 from qnverify.model.network import Network
+from qnverify.model.numbers import fraction_text, nearest_float
+from qnverify.model.vocabulary import PARAMETERS, parameters_of
 
 BY_CHAIN = ("populations", "think_times", "arrival_rates")
-SINGLE = ("population", "think_time", "arrival_rate")
-ERLANG = ("server_count", "load", "capacity")
-TAKES = (*BY_CHAIN, *SINGLE, *ERLANG, "demands", "demands.T", "servers", "rates")
-_USUAL_NAMES = {
-    "populations": "n k pop pops population populations customers jobs users nk",
-    "demands": "d l s demand demands loads service_demands service_times",
-    "think_times": "z think think_time think_times thinking delay",
-    "servers": "m c servers",
-    "load": "a e load rho traffic erlangs offered offered_load",
-    "capacity": "capacity room",
-    "rates": "mu rates alpha",
-    "arrival_rates": "lam lambd lambda_ lambdas arrival_rate arrival_rates arrivals",
-}
+SINGLE = parameters_of("one chain")
+ERLANG = parameters_of("one queue")
+TAKES = tuple(PARAMETERS)
 
 
 def proposal(parameters: Sequence[str]) -> str:
     """`--takes` for a function with these parameters, going by the names that people use."""
     guesses = [_guess(name) for name in parameters]
-    if "load" in guesses:
+    has_two_rates = {"arrival_rates", "rates"} <= set(guesses) and "demands" not in guesses
+    if is_erlang(guesses) or has_two_rates:
         guesses = _for_one_queue(guesses)
     if is_single(guesses):
         guesses = [guess.removesuffix("s") if guess in BY_CHAIN else guess for guess in guesses]
@@ -39,17 +33,19 @@ def proposal(parameters: Sequence[str]) -> str:
 def _guess(parameter: str) -> str:
     if parameter in TAKES:
         return parameter
-    for word, names in _USUAL_NAMES.items():
-        if parameter.lower() in names.split():
+    for word, term in PARAMETERS.items():
+        if parameter.lower() in term.usual.split():
             return word
     return "?"
 
 
 def _for_one_queue(guesses: list[str]) -> list[str]:
-    """Beside a load, the first count is that of the servers, and any other is the capacity."""
+    """At one queue, the first count is that of the servers, and any other is the capacity."""
     words: list[str] = []
     for guess in guesses:
-        if guess not in ("server_count", "servers", "populations", "demands"):
+        if guess == "rates":
+            words.append("service_rate")
+        elif guess not in ("server_count", "servers", "populations", "demands"):
             words.append(guess)
         elif "server_count" in words:
             words.append("capacity")
@@ -64,7 +60,7 @@ def is_single(takes: Collection[str]) -> bool:
 
 
 def is_erlang(takes: Collection[str]) -> bool:
-    """Whether the function takes one queue, by its offered load."""
+    """Whether the function takes one queue with one open chain."""
     return any(word in takes for word in ERLANG)
 
 
@@ -75,7 +71,7 @@ def _has(takes: Collection[str], singular: str) -> bool:
 def fitting_families(takes: Collection[str]) -> tuple[str, ...]:
     """The families whose models these arguments can express."""
     if is_erlang(takes):
-        return ("erlang",)
+        return _family_of_one_queue(takes)
     closed = _has(takes, "population")
     opened = _has(takes, "arrival_rate")
     several = not is_single(takes)
@@ -88,6 +84,28 @@ def fitting_families(takes: Collection[str]) -> tuple[str, ...]:
         "mixed": closed and opened and several,
     }
     return tuple(family for family, does in fits.items() if does)
+
+
+def _takes_patience(takes: Collection[str]) -> bool:
+    return "patience" in takes or "patience_rate" in takes
+
+
+def _sees_service_time(takes: Collection[str]) -> bool:
+    if "service_time" in takes or "service_rate" in takes or "demands" in takes:
+        return True
+    return "load" in takes and _has(takes, "arrival_rate")
+
+
+def _family_of_one_queue(takes: Collection[str]) -> tuple[str, ...]:
+    if "load" not in takes and not _has(takes, "arrival_rate"):
+        return ()
+    if "sources" in takes:
+        return ("finite-source",)
+    if _takes_patience(takes):
+        return ("impatient",)
+    if _sees_service_time(takes) or "within" in takes:
+        return ("single-queue",)
+    return ("erlang",)
 
 
 def _is_one_queue(network: Network) -> bool:
@@ -103,17 +121,26 @@ def _beyond_erlang(
     returns: Collection[str],
     network: Network,
 ) -> str | None:
-    """What the model has that a function of load and servers cannot say."""
+    """What the model has that a function of one queue cannot say."""
     if not _is_one_queue(network):
         return "more than one open chain at one queue"
     chain = network.chains[0]
     station = network.stations[0]
     bound = chain.max_population
-    takes_bound = "capacity" in takes
+    takes_bound = "capacity" in takes or "waiting_room" in takes
     # Without `capacity`, what a function returns tells a loss system from unbounded waiting.
     is_loss = not takes_bound and LOSS in returns
-    if not station.time(chain.name) == chain.visits.get(station.name) == 1:
+    time = station.time(chain.name)
+    if chain.visits.get(station.name) != 1 or (time != 1 and not _sees_service_time(takes)):
         return "a demand other than 1"
+    if not time:
+        return "no service time"
+    if bool(chain.sources) != ("sources" in takes):
+        return "finite sources" if chain.sources else "no finite sources"
+    if bool(station.patience) != _takes_patience(takes):
+        return "a patience" if station.patience else "no patience"
+    if network.within is None and "within" in takes:
+        return "no time for a service level"
     if "server_count" not in takes and station.servers > 1:
         return "several servers"
     if not bound and (takes_bound or is_loss):
@@ -124,7 +151,11 @@ def _beyond_erlang(
         return "fewer places than servers"
     if bound and bound > station.servers and not takes_bound:
         return "a waiting room"
-    if WAITING in returns and station.kind != "fcfs":
+    if bound and chain.sources and chain.sources < bound:
+        return "fewer sources than places"
+    if chain.sources and chain.sources < station.servers:
+        return "fewer sources than servers"
+    if (WAITING in returns or SERVICE_LEVEL in returns) and station.kind != "fcfs":
         return "no fcfs station"
     return None
 
@@ -139,6 +170,10 @@ def inexpressible(takes: Collection[str], returns: Collection[str], network: Net
         return "no queue"
     if any(chain.max_population for chain in network.chains):
         return "a max_population"
+    if any(chain.sources for chain in network.chains):
+        return "finite sources"
+    if any(queue.patience for queue in network.queues):
+        return "a patience"
     if is_single(takes) and len(network.chains) > 1:
         return "several chains"
     if not _has(takes, "population") and not all(chain.is_open for chain in network.chains):
@@ -192,6 +227,14 @@ def arguments(
             return array([row[0] for row in request["demands"]])
         return array(request["demands"])
 
+    def derived(value: Fraction) -> Any:
+        """A number that follows from those of the request, which are all floats or all text."""
+        is_text = isinstance(request["demands"][0][0], str)
+        return number(fraction_text(value) if is_text else nearest_float(value))
+
+    def service_time() -> Fraction:
+        return Fraction(request["demands"][0][0])
+
     makers: dict[str, Callable[[], Any]] = {
         "populations": populations,
         "think_times": lambda: array(request["think_times"]),
@@ -199,7 +242,14 @@ def arguments(
         "demands": demands,
         "demands.T": lambda: demands().T.copy(),
         "server_count": lambda: request["servers"][0],
-        "load": lambda: number(request["arrival_rates"][0]),
+        "load": lambda: derived(Fraction(request["arrival_rates"][0]) * service_time()),
+        "service_time": lambda: derived(service_time()),
+        "service_rate": lambda: derived(1 / service_time()),
+        "waiting_room": lambda: request["max_populations"][0] - request["servers"][0],
+        "sources": lambda: request["sources"][0],
+        "patience": lambda: number(request["patiences"][0]),
+        "patience_rate": lambda: derived(1 / Fraction(request["patiences"][0])),
+        "within": lambda: number(request["within"]),
         "capacity": lambda: request["max_populations"][0],
         "servers": lambda: numpy.array(request["servers"]),
         "rates": lambda: array(_rate_table(request)),

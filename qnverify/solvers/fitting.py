@@ -7,7 +7,7 @@ from itertools import islice
 from qnverify.model.network import Network
 from qnverify.running.errors import InputError
 from qnverify.searching.aims import Aim
-from qnverify.searching.families import generate
+from qnverify.searching.families import ONE_QUEUE, generate
 from qnverify.solvers.arguments import takes_arrays
 from qnverify.solvers.ready import Ready
 from qnverify.solvers.trials import Case, Examiner, Trial
@@ -27,7 +27,7 @@ def _controls(examiner: Examiner) -> Iterator[Case]:
         queues = len(network.queues)
         # A function for one open chain accepts none of the first attempts.
         fewest_chains = 2 if several and attempt < _MOST_ATTEMPTS // 2 else 1
-        return family == "erlang" or queues > len(network.chains) >= fewest_chains
+        return family in ONE_QUEUE or queues > len(network.chains) >= fewest_chains
 
     for attempt in range(_MOST_ATTEMPTS):
         family = (several or families)[0]

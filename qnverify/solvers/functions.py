@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy
 
-from qnverify.formats.protocol import BY_QUEUE, MEASURE_KEYS, NUMBER_KEYS
+from qnverify.formats.protocol import BY_QUEUE, MEASURE_KEYS, NUMBER_KEYS, OF_QUEUE
+from qnverify.model.measures import SERVICE_LEVEL
 from qnverify.model.network import Network
 from qnverify.running.errors import InputError, quoted, suggestion, unknown
 from qnverify.solvers.arguments import TAKES, arguments, fitting_families, inexpressible, proposal
@@ -85,7 +86,9 @@ class Solver:
             if measures.count(measure) > 1:
                 raise InputError(f"returns: {measure} is named twice; write _ to pass one over")
         if self.takes and not self._families:
-            raise InputError("takes: it needs a population or an arrival rate")
+            raise InputError("takes: it needs a population, an arrival rate or a load")
+        if SERVICE_LEVEL in measures and self.takes and "within" not in self.takes:
+            raise InputError("returns: a service_level needs `within` among what it takes")
 
     @property
     def name(self) -> str:
@@ -165,7 +168,10 @@ class Solver:
         if self.takes:
             given = arguments(self.takes, request, number, as_lists=as_lists)
         else:
-            given = [request | {key: _mapped(number, request[key]) for key in NUMBER_KEYS}]
+            given = [
+                request
+                | {key: _mapped(number, request[key]) for key in NUMBER_KEYS if key in request}
+            ]
         result = exchange(self._loaded)(*given)
         if result is None:
             raise NoAnswerError("it returns None")
@@ -252,6 +258,8 @@ def _shaped(word: str, value: Any, shape: tuple[int, int]) -> Any:
     wanted: tuple[int, ...] = shape[1:]
     if measure in BY_QUEUE:
         wanted = shape
+    elif measure in OF_QUEUE:
+        wanted = shape[:1]
     elif "constant" in measure:
         wanted = ()
     if value is None:

@@ -53,7 +53,7 @@ NEEDS: dict[str, Callable[[Network], Any]] = {
     "single servers": lambda network: (
         _are_plain(network.queues) and all(queue.kind != "msccc" for queue in network.queues)
     ),
-    "a bound of at most 500": lambda network: network.with_sources.population <= 500,
+    "a bound of at most 500": lambda network: network.most_customers <= 500,
     # `pfqn_mvald` documents the first. The others keep a routine to what it finishes in seconds.
     "at most 100,000 population vectors": lambda network: _vectors(network) <= 100_000,
     "at most 300 population vectors": lambda network: _vectors(network) <= 300,

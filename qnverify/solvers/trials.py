@@ -214,7 +214,7 @@ class Examiner:
             return Trial(case, "ungraded", message=message, account=account)
         # To call a stable model unstable is a wrong answer, however well it is documented.
         is_untrue = (
-            any(chain.unbounded_rate for chain in network.chains)
+            not network.is_finite
             and _CALLS_IT_UNSTABLE.search(message)
             and Extent.of(network).backlog < _CLEARLY_STABLE
         )

@@ -151,7 +151,7 @@ def trial(network: Network, turn: int) -> tuple[list[str], str | None]:
     to count, such as "run mva residues", and the first disagreement or crash, if there is one.
     """
     # An open chain's distributions are long lists, and at a delay irrational.
-    is_finite = network.with_sources.is_closed
+    is_finite = network.is_finite
     is_light = _has_light_open_load(network)
     distributions = turn % 3 == 0 and (is_finite or is_light)
     labels = ["feature distributions"] if distributions else []

@@ -8,7 +8,7 @@ from qnverify.evidence.reference import QUICK_EXACT_SECONDS, cheapest
 from qnverify.model.network import Network
 from qnverify.running.errors import QnverifyError
 from qnverify.searching.aims import AXES, Aim
-from qnverify.searching.families import generate, usual_sizes
+from qnverify.searching.families import ONE_QUEUE, generate, usual_sizes
 from qnverify.searching.sizes import Extent
 from qnverify.solvers.trials import Case, Trial
 
@@ -21,7 +21,7 @@ _RUNGS = {
 }
 """A table of fixed size usually has a power of two of entries, so each rung is one more."""
 
-_ATTEMPTS = 20
+_ATTEMPTS = 60
 _USUAL_SECONDS = 300
 _MOST_WORK = 250_000
 _MOST_REFERENCE_SECONDS = 1.0
@@ -44,7 +44,7 @@ class Ceiling:
 
     def obstacle(self, network: Network, family: str) -> str | None:
         extent = Extent.of(network)
-        count = max(extent.customers, extent.servers) if family == "erlang" else extent.customers
+        count = max(extent.customers, extent.servers) if family in ONE_QUEUE else extent.customers
         if self.most is not None and count > self.most:
             return "--max-population allows no more"
         allowance = self.max_seconds / _USUAL_SECONDS

@@ -9,6 +9,7 @@ from typing import Any
 from qnverify.model.editing import by_visits, with_populations, without
 from qnverify.model.network import Network
 from qnverify.model.numbers import read_number
+from qnverify.model.parts import numeric
 from qnverify.running.errors import InputError
 from qnverify.searching import values
 from qnverify.searching.flags import model_flags
@@ -124,6 +125,25 @@ def _without_rates(network: Network) -> Network:
     return _with_stations(network, lambda _, station: station.pop("rates", None))
 
 
+def _at_unit_time(network: Network) -> Network:
+    """One queue in the unit of time in which its service takes 1."""
+    model = network.to_dict()
+    (chain,) = network.chains
+    (station,) = network.stations
+    time = numeric(station.time(chain.name))
+    model["chains"][0]["arrival_rate"] = values.at_most((chain.arrival_rate or 0) * time)
+    model["stations"][0]["service_time"] = 1
+    if station.patience:
+        model["stations"][0]["patience"] = values.nearest(station.patience / time)
+    if network.within:
+        model["within"] = values.nearest(network.within / time)
+    return Network.from_dict(model)
+
+
+def _has_own_time(network: Network) -> int:
+    return int(network.is_single_queue and network.stations[0].time(network.chains[0].name) != 1)
+
+
 def _with_a_server_fewer(network: Network) -> Network:
     servers = Extent.of(network).servers
     if network.is_closed:
@@ -174,6 +194,7 @@ NEEDS = (
     Need("two nearly equal queues", _flagged("nearly-equal-stations"), _with_unequal_queues),
     Need("a zero demand", _flagged("zero-demand"), _with_every_demand),
     Need("an empty chain", _flagged("empty-chain"), _with_every_chain_filled),
+    Need("a service time other than 1", _has_own_time, _at_unit_time),
     Need("a queue with rates", _flagged("load-dependent"), _without_rates),
     Need(
         "critical load or more",

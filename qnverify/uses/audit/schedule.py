@@ -10,7 +10,7 @@ from itertools import count, cycle, product, zip_longest
 from qnverify.model.network import Network
 from qnverify.running.errors import InputError
 from qnverify.searching.aims import AXES, Aim
-from qnverify.searching.families import generate, mutate, scheduled, usual_sizes
+from qnverify.searching.families import ONE_QUEUE, generate, mutate, scheduled, usual_sizes
 from qnverify.searching.shrinking import digest
 from qnverify.searching.siblings import CHANGES, sibling
 from qnverify.searching.sizes import headcount
@@ -217,4 +217,4 @@ def _uses_of(constant: Fraction, families: Sequence[str]) -> list[tuple[str, Aim
 def _has_use_for(family: str, aim: Aim) -> bool:
     if aim.what in AXES:
         return aim.what in usual_sizes(family)
-    return aim.what != "utilization" or family in ("open", "mixed", "erlang")
+    return aim.what != "utilization" or family in ("open", "mixed", *ONE_QUEUE)

@@ -3,27 +3,52 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+from qnverify.model.editing import by_visits
+from qnverify.model.network import Network
 from qnverify.running.errors import unknown
-from qnverify.uses.identities import balance, general, multibus, recal, tree
-from qnverify.uses.identities.identity import Identity, Precondition
+from qnverify.uses.identities import balance, general, multibus, recal, tree, waiting
+from qnverify.uses.identities.identity import Identity, Precondition, Sides
+from qnverify.uses.identities.lab import Lab, NotApplicableError, SolverLab
 
-_FOR_ANY_CHAINS = ("littles-law", "conservation", "relabelling", "carried-load")
-"""The identities that allow classes and a `max_population`. The others require `_PLAIN_CHAINS`."""
-_PLAIN_CHAINS = Precondition(
-    "no chain has classes or a max_population",
-    lambda network: not any(chain.classes or chain.max_population for chain in network.chains),
-    structural=True,
+_FOR_ANY_CHAINS = ("littles-law", "conservation", "scaling", "relabelling", "carried-load")
+"""With those of `waiting`, the identities that are stated for classes and bounds themselves."""
+_NO_PATIENCE = Precondition(
+    "no queue has a patience", lambda network: not network.impatient, structural=True
 )
+
+
+def _plain(network: Network) -> Network:
+    """The network of the papers that has the same means: no classes, and bounded chains closed."""
+    if not network.class_names and not network.source_names:
+        return network
+    without_classes = Network.from_dict(by_visits(network))
+    return Network.from_dict(without_classes.reduced.to_dict())
+
+
+def _on_plain_chains(identity: Identity) -> Identity:
+    """An identity of plain chains, which takes any other network in its plain form."""
+
+    def adapted(condition: Precondition) -> Precondition:
+        return replace(condition, holds=lambda network: condition.holds(_plain(network)))
+
+    def check(network: Network, lab: Lab) -> Sides:
+        plain = _plain(network)
+        if plain is not network and isinstance(lab, SolverLab):
+            raise NotApplicableError("a user's solver is not given another kind of network")
+        return identity.check(plain, lab)
+
+    conditions = (_NO_PATIENCE, *map(adapted, identity.preconditions))
+    return replace(identity, check=check, preconditions=conditions)
 
 
 def _built_in() -> dict[str, Identity]:
     """Every identity that the modules define, in the order in which they define them."""
     catalogue = {}
-    for module in (recal, tree, multibus, balance, general):
+    for module in (recal, tree, multibus, balance, general, waiting):
         defined = [value for value in vars(module).values() if isinstance(value, Identity)]
         for identity in defined:
-            if identity.name not in _FOR_ANY_CHAINS:
-                identity = replace(identity, preconditions=(_PLAIN_CHAINS, *identity.preconditions))
+            if identity.name not in _FOR_ANY_CHAINS and module is not waiting:
+                identity = _on_plain_chains(identity)
             catalogue[identity.name] = identity
     return catalogue
 

@@ -4,7 +4,7 @@ The docstring of an identity is its statement, which users see.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -69,13 +69,14 @@ _FEW_STATES = Precondition(
 )
 _BOUNDED = Precondition(
     "some open chain has a max_population",
-    lambda network: bool(network.sources),
+    lambda network: any(chain.max_population and chain.arrival_rate for chain in network.chains),
     bounds={
         "min_chains": 0,
         "max_chains": 1,
         "min_open_chains": 1,
         "max_open_chains": 2,
         "bounded": True,
+        "sources": True,
         "max_classes": 2,
     },
     structural=True,
@@ -211,9 +212,13 @@ def scaling(network: Network, lab: Lab) -> Sides:
     """
     model = network.to_dict()
     for entry, station in zip(model["stations"], network.stations, strict=True):
-        entry["service_time"] = {
-            chain.name: 3 * numeric(station.time(chain.name)) for chain in network.chains
-        }
+        times = station.service_time
+        if isinstance(times, Mapping):
+            entry["service_time"] = {name: 3 * numeric(time) for name, time in times.items()}
+        else:
+            entry["service_time"] = 3 * numeric(times)
+        if station.patience:
+            entry["patience"] = 3 * station.patience
     for entry, chain in zip(model["chains"], network.chains, strict=True):
         if chain.arrival_rate is not None:
             entry["arrival_rate"] = chain.arrival_rate / 3
@@ -413,11 +418,19 @@ def _phase_classes(
 
 @identity(source="conservation of flow", requires=[_BOUNDED])
 def carried_load(network: Network, lab: Lab) -> Sides:
-    """A bounded chain's throughput and its lost arrivals add up to its arrival rate."""
-    arrivals = {chain: lab.exact(network.chain(chain).arrival_rate) for chain in network.sources}
+    """A bounded chain's throughput and its lost arrivals add up to its arrival rate, or with
+    sources to the rate of those that are idle.
+    """
+    offered = {}
     accounted_for = {}
-    for chain, arrival_rate in arrivals.items():
-        loss = lab.measure(network, Measure(LOSS, chain), "tree")
-        throughput = _throughput(network, lab, chain, "convolution")
-        accounted_for[chain] = throughput + loss * arrival_rate
-    return accounted_for, arrivals
+    for chain in network.chains:
+        if not chain.max_population or not chain.arrival_rate:
+            continue
+        streams = lab.exact(chain.sources or 1)
+        if chain.sources:
+            streams -= sum(_queue_length(network, lab, name, chain.name) for name in chain.visits)
+        offered[chain.name] = streams * lab.exact(chain.arrival_rate)
+        loss = lab.measure(network, Measure(LOSS, chain.name), "tree")
+        throughput = _throughput(network, lab, chain.name, "convolution")
+        accounted_for[chain.name] = throughput + loss * offered[chain.name]
+    return accounted_for, offered

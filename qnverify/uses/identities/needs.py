@@ -61,10 +61,16 @@ NUMERIC_RATES = Precondition("no rate is a symbol", _has_numeric_rates, structur
 ANY_KIND = Precondition(
     "any network",
     lambda _: True,
-    bounds={"kinds": ("ps", "fcfs", "lcfs", "delay", "msccc"), "max_open_chains": 1},
+    bounds={
+        "kinds": ("ps", "fcfs", "lcfs", "delay", "msccc"),
+        "max_open_chains": 1,
+        "max_classes": 2,
+        "bounded": True,
+        "sources": True,
+    },
     structural=True,
 )
-"""Always holds. Its bounds add MSCCC stations and an open chain to the generated models."""
+"""Always holds. Its bounds add MSCCC stations, classes and an open chain to generated models."""
 CLOSED_OF_ANY_KIND = replace(CLOSED, bounds={**ANY_KIND.bounds, "max_open_chains": 0})
 A_FIXED_RATE = Precondition(
     "some queue has one server of constant speed",

@@ -9,6 +9,7 @@ from qnverify.arithmetic.registry import get_arithmetic
 from qnverify.evidence.grading import digits_of_tolerance
 from qnverify.formats.files import PathLike
 from qnverify.formats.models import Model, as_network
+from qnverify.formats.settings import Settings
 from qnverify.running.calling import checked
 from qnverify.running.errors import InputError, UnsupportedError, quoted
 from qnverify.running.limits import Progress
@@ -41,6 +42,7 @@ def identities(
     population: int | None = None,
     no_preconditions: bool = False,
     max_population: int | None = None,
+    set: Settings = (),
     encoding: str | None = None,
     output: PathLike | None = None,
     max_memory: int | str | None = None,
@@ -85,6 +87,8 @@ def identities(
     max_population
         The most customers in a generated model. By default 40, or a few for an identity that sums
         over every state.
+    set
+        Values that complete a `queue:` model or change another, as for `load`.
     encoding
         Of a model file that is not in UTF-8 or UTF-16.
     output
@@ -113,7 +117,10 @@ def identities(
     >>> qnverify.identities(only=["recal-theorem-3a"], prove=True).identities[0].proved
     'for all positive demands, with stations (ps, ps, ps) and populations (1, 1, 1) only'
     """
-    network = None if network is None else as_network(network, encoding)
+    if network is not None:
+        network = as_network(network, encoding, set=set)
+    elif set:
+        raise InputError("--set goes with a MODEL")
     if no_preconditions:
         preconditions = False
     if chains is not None or population is not None:

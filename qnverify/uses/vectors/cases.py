@@ -3,6 +3,8 @@
 import math
 import sys
 from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
@@ -11,10 +13,11 @@ from qnverify.evidence.truth import Truth, natural_log
 from qnverify.evidence.witnesses import LAWS, TWIN, Evidence, gather_evidence
 from qnverify.formats.claims import Claim
 from qnverify.formats.protocol import flat_arrays
-from qnverify.model.measures import CHAIN_MEASURES, CONSTANT, LOSS, Measure
+from qnverify.model.measures import CONSTANT, EMPTY, WAITING_IN_ALL, Measure
 from qnverify.model.network import Network
-from qnverify.model.numbers import decimal_text, fraction_text, nearest_float
+from qnverify.model.numbers import decimal_text, fraction_text, nearest_float, short_text
 from qnverify.model.solution import FORMAT, map_numbers
+from qnverify.model.vocabulary import WAITING_MEASURES, measures_of
 from qnverify.running.errors import LimitError, QnverifyError, UnsupportedError
 from qnverify.searching.families import generate
 from qnverify.searching.flags import FLAGS, model_flags
@@ -25,9 +28,11 @@ from qnverify.uses.verify.runs import account_for_run
 
 DIGITS = 30
 """The significant digits of a result that is written as a decimal."""
-MAX_FRACTION_TEXT = 5000
+MAX_FRACTION_TEXT = 10_000
 """A case whose fractions have more characters than this in all gets decimals."""
 _BALL_DIGITS = 60
+_WAITING_SECONDS = 1.0
+"""A case has the measures of waiting if they are estimated to take no longer."""
 _ATTEMPTS = 200
 _ATTEMPTS_PER_HARDSHIP = 4
 
@@ -38,7 +43,7 @@ class DisagreementError(QnverifyError):
     exit_status = 1
 
 
-def confirmed(network: Network, **limits: Any) -> Evidence:
+def confirmed(network: Network, *, waiting: bool, **limits: Any) -> Evidence:
     """The evidence for a network, or an `UnsupportedError` unless two independent methods agree.
 
     Which methods are used depends on the model alone.
@@ -49,6 +54,8 @@ def confirmed(network: Network, **limits: Any) -> Evidence:
         oracle_seconds=0.1,
         exact_seconds=1,
         engine="without-residues",
+        waiting=waiting,
+        empty_delays=False,
         **limits,
     )
     if evidence.dissent:
@@ -60,12 +67,39 @@ def confirmed(network: Network, **limits: Any) -> Evidence:
         raise UnsupportedError(
             f"only {evidence.witnesses[0]} reaches this model, and a case needs two methods"
         )
-    if any(chain.unbounded_rate for chain in network.chains) and not evidence.has_oracle:
-        # All the algorithms treat open load by the same code, so they are not independent on it.
+    if (not network.is_finite or waiting) and not evidence.has_oracle:
+        # The algorithms share their code for open load and for waiting, so are not independent.
         raise UnsupportedError(
             "no oracle reaches this open model, and a case needs two independent methods"
         )
     return evidence
+
+
+def _with_waiting_if_confirmed(network: Network, **limits: Any) -> Evidence:
+    """The evidence for all the measures, or for the means alone if the others are out of reach."""
+    request = Request(network, f"ball:{_BALL_DIGITS}", waiting=True, engine="without-residues")
+    if request.best().price.seconds <= _WAITING_SECONDS:
+        with suppress(UnsupportedError, LimitError):
+            return confirmed(network, waiting=True, **limits)
+    return confirmed(network, waiting=False, **limits)
+
+
+def has_waiting(measures: Iterable[Measure]) -> bool:
+    """Whether these are the measures of a case that has those of waiting."""
+    return any(measure.name in WAITING_MEASURES for measure in measures)
+
+
+def flat_inputs(network: Network) -> dict[str, Any]:
+    """The `flat_arrays` with every key. Octave and R make a table only of cases with the same."""
+    absent = {
+        "max_populations": [None] * len(network.chains),
+        "sources": [None] * len(network.chains),
+        "patiences": [None] * len(network.queues),
+        "within": None,
+    }
+    arrays = flat_arrays(network)
+    present = {key: arrays.pop(key, nothing) for key, nothing in absent.items()}
+    return arrays | present
 
 
 def binary64_text(value: Fraction, known_digits: int | None) -> str:
@@ -96,6 +130,8 @@ def _results(reference: Reference) -> dict[str, Any]:
     constant = reference.values.get(CONSTANT)
     logarithm = None if constant is None else decimal_text(natural_log(constant), DIGITS)
     head = {"format": FORMAT, "algorithm": reference.solution.algorithm}
+    if reference.solution.within is not None:
+        head["within"] = short_text(reference.solution.within)
     return {
         "exact": is_exact,
         "expected": {**head, "arithmetic": arithmetic, **expected},
@@ -121,9 +157,17 @@ def flat_means(network: Network, reference: Reference) -> dict[str, Any]:
     def by_chain(name: str, station: str | None) -> list[float | None]:
         return [mean(Measure(name, chain.name, station)) for chain in network.chains]
 
-    means: dict[str, Any] = {name: by_chain(name, None) for name in (*CHAIN_MEASURES, LOSS)}
+    means: dict[str, Any] = {name: by_chain(name, None) for name in measures_of("chain")}
     for name in ("queue_length", "utilization", "residence_time"):
         means[name] = [by_chain(name, queue.name) for queue in network.queues]
+    for name in WAITING_MEASURES:
+        if name == EMPTY:
+            means[name] = [mean(Measure(name, station=queue.name)) for queue in network.queues]
+        else:
+            meaning = WAITING_IN_ALL if name == "waiting_time" else name
+            means[name] = [by_chain(meaning, queue.name) for queue in network.queues]
+    if not has_waiting(reference.values):
+        means |= {name: map_numbers(lambda _: None, means[name]) for name in WAITING_MEASURES}
     return means
 
 
@@ -150,6 +194,8 @@ def _cancels(network: Network, reference: Reference) -> bool:
     The recursion is run, if that is quick, with a wide exponent so that only lost digits count.
     """
     request = Request(network, "wide64")
+    if not request.shape.centres:
+        return False
     estimate = request.estimate("multibus" if request.shape.where("msccc") else "mva")
     if not estimate.job.traits.subtracts or not estimate.fits or estimate.price.seconds > 0.5:
         return False
@@ -163,12 +209,14 @@ def make_case(
     network: Network, stem: str, flags: frozenset[str] = frozenset(), **limits: Any
 ) -> dict[str, Any]:
     """A network's case as plain data. Its id starts with `stem`, and `flags` add to those found."""
-    evidence = confirmed(network, **limits)
+    evidence = _with_waiting_if_confirmed(network, **limits)
     reference = evidence.reference
     results = _results(reference)
     found = {*flags, *model_flags(network), *_result_flags(network, reference)}
     if not evidence.has_oracle:
         found.add("no-oracle")
+    if has_waiting(reference.values):
+        found.add("waiting")
     if not results["exact"]:
         found.add("proved-digits")
     return {
@@ -176,9 +224,7 @@ def make_case(
         "flags": [flag for flag in FLAGS if flag in found],
         "evidence": evidence.witnesses,
         "model": network.to_dict(),
-        **flat_arrays(network),
-        # Octave and R make a table of the cases only if they all have the same keys.
-        "max_populations": [chain.max_population for chain in network.chains],
+        **flat_inputs(network),
         **flat_means(network, reference),
         **results,
     }

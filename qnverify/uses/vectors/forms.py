@@ -10,6 +10,7 @@ from qnverify.model.solution import flatten
 from qnverify.searching.flags import FLAGS
 
 _ARRAYS = ("populations", "think_times", "demands", "servers", "rates", "arrival_rates")
+_OPTIONAL_INPUTS = ("max_populations", "sources", "patiences", "within")
 _COLUMNS = (
     "id",
     "flags",
@@ -22,7 +23,7 @@ _COLUMNS = (
     "exact",
     "expected",
     "binary64",
-    "max_populations",
+    *_OPTIONAL_INPUTS,
 )
 
 
@@ -53,13 +54,13 @@ def _rows(case: dict[str, Any]) -> Iterator[list[Any]]:
     """The rows of one case. The arrays are JSON in their cells, and `model` is left out."""
     inputs = [case["id"], " ".join(case["flags"]), "; ".join(case["evidence"])]
     inputs += [json.dumps(case[key]) for key in _ARRAYS]
-    bounds = json.dumps(case.get("max_populations"))
+    optional = [json.dumps(case.get(key)) for key in _OPTIONAL_INPUTS]
     exact = "true" if case["exact"] else "false"
     nearest = dict(flatten(case["binary64"]))
     for measure, expected in flatten(case["expected"]):
         names = [cell_text(part) if isinstance(part, str) else part for part in measure]
-        yield [*inputs, *names, exact, expected, nearest[measure], bounds]
+        yield [*inputs, *names, exact, expected, nearest[measure], *optional]
     logarithm = case["log_normalizing_constant"]
     if logarithm:
         measure = Measure("log_normalizing_constant")
-        yield [*inputs, *measure, "false", logarithm, repr(float(logarithm)), bounds]
+        yield [*inputs, *measure, "false", logarithm, repr(float(logarithm)), *optional]

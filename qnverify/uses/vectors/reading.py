@@ -26,7 +26,14 @@ from qnverify.running.calling import checked
 from qnverify.running.errors import InputError, quoted
 from qnverify.running.limits import Progress
 from qnverify.searching.workers import Workers
-from qnverify.uses.vectors.cases import DIGITS, binary64_text, confirmed, flat_means
+from qnverify.uses.vectors.cases import (
+    DIGITS,
+    binary64_text,
+    confirmed,
+    flat_inputs,
+    flat_means,
+    has_waiting,
+)
 
 FORMAT = 1
 
@@ -138,7 +145,8 @@ class VectorCheck(Described):
 
 def _differences(vector: Vector, limits: dict[str, Any]) -> Iterator[str]:
     """A sentence for each way in which a case differs from its recomputation."""
-    reference = confirmed(vector.network, **limits).reference
+    waiting = has_waiting(claim.measure for claim in vector.claims)
+    reference = confirmed(vector.network, waiting=waiting, **limits).reference
     floats = _results(vector.fields, "binary64", vector.network).claims
     for key, claims in (("expected", vector.claims), ("binary64", floats)):
         if {claim.measure for claim in claims} != set(reference.values):
@@ -178,7 +186,7 @@ def _has_logarithm(vector: Vector, constant: Fraction) -> bool:
 
 def _wrong_arrays(vector: Vector, reference: Reference) -> Iterator[str]:
     """The keys of the flat arrays that differ. A case must have the inputs, but not the means."""
-    means = flat_means(vector.network, reference)
+    means = flat_inputs(vector.network) | flat_means(vector.network, reference)
     arrays = flat_arrays(vector.network)
     arrays |= {key: array for key, array in means.items() if key in vector.fields}
     for key, array in arrays.items():

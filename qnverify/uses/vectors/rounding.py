@@ -29,6 +29,8 @@ def in_binary64(network: Network) -> Network:
         entry["visits"] = _rounded_visits(network, chain, delays)
         if chain.arrival_rate is not None:
             entry["arrival_rate"] = nearest_float(chain.arrival_rate)
+    if network.within is not None:
+        model["within"] = nearest_float(network.within)
     return Network.from_dict(model)
 
 
@@ -65,6 +67,8 @@ def _rounded_station(network: Network, entry: dict[str, Any], delays: list[str])
     station = network.station(entry["name"])
     if station.rates:
         entry["rates"] = [nearest_float(numeric(rate)) for rate in station.rates]
+    if station.patience:
+        entry["patience"] = nearest_float(station.patience)
     if station.kind == "msccc":
         shares = {
             chain.name: _rounded_shares(station.shares(chain.name))
@@ -79,7 +83,11 @@ def _rounded_station(network: Network, entry: dict[str, Any], delays: list[str])
     for chain in network.chains:
         demand = sum((network.demand(name, chain.name) for name in pooled), Fraction(0))
         times[chain.name] = nearest_float(demand)
-    return entry | {"kind": "ps" if station.is_queue else "delay", "service_time": times}
+    # Pooled visits may differ by chain, which an FCFS station does not allow.
+    visitors = network.visitors(station.name)
+    is_unchanged = all(chain.visits[station.name] == 1 for chain in visitors)
+    kind = station.kind if is_unchanged or not station.is_queue else "ps"
+    return entry | {"kind": kind, "service_time": times}
 
 
 def _rounded_shares(shares: dict[str, Fraction]) -> dict[str, Fraction]:

@@ -4,19 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
+from qnverify.formats.settings import PART_OF_KEY, entry_for
 from qnverify.model.network import Network
 from qnverify.model.numbers import read_number
 from qnverify.running.errors import InputError, quoted, unknown
 
 MAX_STEPS = 10**6
-_PART_OF_KEY = {
-    "population": "chains",
-    "arrival_rate": "chains",
-    "max_population": "chains",
-    "service_time": "stations",
-    "servers": "stations",
-}
-"""The keys that can be swept, and the list in a model file whose entries have each."""
 
 
 @dataclass(frozen=True)
@@ -40,8 +33,8 @@ class Sweep:
             raise InputError(
                 f"sweep {quoted(text)}: write NAME.KEY=VALUES, such as users.population=1:50"
             )
-        if key not in _PART_OF_KEY:
-            raise unknown("key", key, _PART_OF_KEY, "sweep")
+        if key not in PART_OF_KEY:
+            raise unknown("key", key, PART_OF_KEY, "sweep")
         if ":" not in values:
             listed = tuple(read_number(value, "sweep") for value in values.split(","))
             return cls(name, key, listed=listed, step=None, length=len(listed))
@@ -55,14 +48,8 @@ class Sweep:
 
     def networks(self, network: Network) -> Iterator[Network]:
         """A copy of the network for each value."""
-        part = _PART_OF_KEY[self.key]
-        # Looking the name up raises the error for one that is unknown.
-        if part == "chains":
-            network.chain(self.name)
-        else:
-            network.station(self.name)
         model = network.to_dict()
-        entry = next(entry for entry in model[part] if entry["name"] == self.name)
+        entry = entry_for(model, self.name, self.key, "sweep")
         for index in range(self.length):
             entry[self.key] = self._value(index)
             yield Network.from_dict(model)

@@ -15,6 +15,7 @@ from qnverify.documents.described import Described
 from qnverify.documents.document import Document, counted
 from qnverify.formats.files import PathLike, label, naming, require_writable, writing
 from qnverify.formats.models import Model, as_network, load_sweep
+from qnverify.formats.settings import QUEUE_PREFIX, Settings
 from qnverify.model.network import Network
 from qnverify.running.budget import deadline
 from qnverify.running.calling import checked
@@ -98,6 +99,8 @@ def vectors(
     seed: int = 0,
     models: Iterable[Model] | Model = (),
     sweep: str | None = None,
+    set: Settings = (),
+    within: Any = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     max_memory: int | str | None = None,
@@ -125,6 +128,8 @@ def vectors(
     sweep
         `NAME.KEY=VALUES`, for a case of each of your models at each value, such as
         `users.population=1:50` or `cpu.service_time=0.5,1,2`.
+    set, within
+        For your own models, as in `solve`.
     jobs
         The number of worker processes. By default one for each core.
     scheduler
@@ -165,9 +170,15 @@ def vectors(
         raise InputError(f"count: must be from 1 to {MAX_CASES:,}, found {quoted(count)}")
     if (families and own_models) or (sweep and not own_models):
         raise InputError("give families, or your own models with an optional sweep")
+    if (set or within is not None) and not own_models:
+        raise InputError("--set and --within go with your own models")
     if own_models:
         limits = {"max_memory": max_memory, "max_seconds": max_seconds}
-        work = _own_work(own_models, sweep, limits)
+        bases = []
+        for model in own_models:
+            named = _named_networks(model, set, limits)
+            bases += [(stem, network.timed(within)) for stem, network in named]
+        work = _own_work(bases, sweep, limits)
     else:
         work = _generated_work(family_names(families or FAMILIES), count=count, seed=seed)
 
@@ -189,12 +200,11 @@ def _generated_work(families: Sequence[str], *, count: int, seed: int) -> _Work:
     return _Work(tasks=tasks(), count=count, head=head, arguments=count)
 
 
-def _own_work(models: list[Model], sweep_text: str | None, limits: dict[str, Any]) -> _Work:
+def _own_work(
+    bases: list[tuple[str, Network]], sweep_text: str | None, limits: dict[str, Any]
+) -> _Work:
     """The work for a user's models, each at every value of the sweep if there is one."""
     sweep = Sweep.of(sweep_text) if sweep_text else None
-    bases = []
-    for model in models:
-        bases += _named_networks(model, limits)
 
     def variants() -> Iterator[tuple[str, Network]]:
         for stem, base in bases:
@@ -211,15 +221,21 @@ def _own_work(models: list[Model], sweep_text: str | None, limits: dict[str, Any
     return _Work(tasks=tasks, count=count, head=_HEAD, arguments=[sources, sweep_text, limits])
 
 
-def _named_networks(model: Model, limits: dict[str, Any]) -> list[tuple[str, Network]]:
+def _named_networks(
+    model: Model, settings: Settings, limits: dict[str, Any]
+) -> list[tuple[str, Network]]:
     """A model's networks, each with the stem of its cases' ids. A file may hold a whole sweep."""
-    source = model if isinstance(model, str | os.PathLike) else as_network(model)
+    source = model if isinstance(model, str | os.PathLike) else as_network(model, set=settings)
     seconds = Limits.of(**limits).seconds
     if isinstance(source, Network):
         return [("model", source)]
     file_stem = Path(label(source).removeprefix("example:")).stem
+    if label(source).startswith(QUEUE_PREFIX):
+        file_stem = "queue"
     stem = re.sub(r"[^A-Za-z0-9]+", "-", file_stem).strip("-") or "model"
     with deadline(seconds):
+        if settings or os.fspath(source).startswith(QUEUE_PREFIX):
+            return [(stem, as_network(source, set=settings))]
         return [(stem, step.network) for step in load_sweep(source)]
 
 
