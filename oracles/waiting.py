@@ -43,10 +43,12 @@ def add_waiting(
                     has_level = comes and "rates" not in station
                     visit["service_level"] = level(i, r, name) if has_level else None
                 if "patience" in station:
+                    visit["abandonment_probability"] = None
+                if "patience" in station and comes:
                     # Each one who waits leaves at the rate 1 / patience.
-                    wait = visit["waiting_time"] or visit["waiting_length"]
-                    leaving = wait / lift(model.number(station["patience"]))
-                    visit["abandonment_probability"] = leaving if comes else None
+                    has_wait = visit["waiting_time"] is not None
+                    wait = visit["waiting_time"] if has_wait else lift(model.number(0))
+                    visit["abandonment_probability"] = wait / lift(station["patience"])
 
 
 def _mean_wait(model: Model, i: int, visit: Data, time: Any) -> dict[str, Any]:

@@ -104,7 +104,7 @@ class Process(Generic[N]):
         blocks = [start]
         for near in range(first, last, step * _BLOCK):
             arrays.mark(population=near)
-            reached = numpy.arange(near + step, last + step, step)[:_BLOCK]
+            reached = near + step * numpy.arange(1, min(_BLOCK, abs(last - near)) + 1)
             if step > 0:
                 ratios = self._births(reached - 1) / self._deaths(reached)
             else:

@@ -93,7 +93,7 @@ class Marginals(Generic[N]):
 
         While anyone is present, the busy and the idle servers are c together.
         """
-        idle_servers = self._rates[-2::-1][: some.shape[1]]  # c - j
+        idle_servers = self._rates[-2::-1][: some.shape[1]]  # c - j, since mu(j) = j here
         idle = self._arrays.total(some * idle_servers, 1)
         busy = self._arrays.total(busy_by_chain, 1)[:, 0]
         return (busy + idle) / self._rates[-1:]

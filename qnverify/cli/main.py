@@ -66,6 +66,23 @@ class _Parser(argparse.ArgumentParser):
         return words
 
 
+class _CommandParser(_Parser):
+    """A command's parser, which takes flags between its files too."""
+
+    _is_retrying = False
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        options, extras = super().parse_known_args(args, namespace)
+        # Python gives an optional file up at the first flag, unless it is told to mix them.
+        if self._is_retrying or not extras or any(word.startswith("--") for word in extras):
+            return options, extras
+        self._is_retrying = True
+        try:
+            return self.parse_known_intermixed_args(args)
+        finally:
+            self._is_retrying = False
+
+
 def _parser_settings(summary: str, example: str) -> dict[str, Any]:
     """The keywords for the parser of the program or of a command."""
     command_line = f"qnverify {example}".strip()
@@ -84,7 +101,7 @@ def parser() -> argparse.ArgumentParser:
     )
     top = _Parser(prog="qnverify", **settings)
     top.add_argument("--version", action="version", version=f"qnverify {__version__}")
-    commands = top.add_subparsers(metavar="COMMAND", required=True)
+    commands = top.add_subparsers(metavar="COMMAND", required=True, parser_class=_CommandParser)
     for name in _COMMANDS:
         module = importlib.import_module(f"qnverify.cli.commands.{name}")
         summary = module.__doc__ or name

@@ -5,7 +5,15 @@ from html import escape
 from itertools import groupby
 from pathlib import Path
 
-from qnverify.documents.document import Document, Table, shown_in
+from qnverify.documents.document import (
+    BarPlot,
+    CurvePlot,
+    Document,
+    Listing,
+    Section,
+    Table,
+    shown_in,
+)
 from qnverify.documents.plots import as_svg
 from qnverify.documents.text import lines_and_tables
 from qnverify.running.errors import safe
@@ -28,7 +36,11 @@ def as_page(document: Document) -> str:
     return environment.get_template("page.html.jinja").render(
         document=document,
         shown=partial(shown_in, "page"),
-        kind_of=lambda block: type(block).__name__,
+        is_a=isinstance,
+        Section=Section,
+        Table=Table,
+        Listing=Listing,
+        plots=(CurvePlot, BarPlot),
         as_svg=as_svg,
         version=__version__,
     )

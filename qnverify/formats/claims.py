@@ -21,6 +21,7 @@ from qnverify.model.numbers import (
     short_text,
     to_fraction,
 )
+from qnverify.model.vocabulary import measure_meant
 from qnverify.running.errors import InputError, ModelWarning, quoted, suggestion
 
 # How spreadsheets, languages and C libraries spell what is not an ordinary number.
@@ -118,8 +119,8 @@ class Given:
     """The time that the source says its service levels are about."""
     doubts: dict[str, str] = field(default_factory=dict)
     """By measure, a heading for it that often means another measure."""
-    readings: dict[str, None] = field(default_factory=dict)
-    """How each column was read, where its heading is not our own name for it."""
+    readings: dict[str, str] = field(default_factory=dict)
+    """How each column was read, where its heading is not our own name for it, and that name."""
     others: dict[tuple[tuple[str, int], ...], "Given"] = field(default_factory=dict)
     """The claims about the same model with other populations."""
 
@@ -162,7 +163,7 @@ class Given:
             reason = "--returns does not name it; write _ to pass it over"
             self.ungraded.append(Ungraded(written, reason))
         elif name not in known:
-            reason = f"unknown; {suggestion(name, known)}"
+            reason = f"unknown; {suggestion(measure_meant(name), known)}"
             self.ungraded.append(Ungraded(f"{what} {quoted(written)}", reason))
         return name in known
 

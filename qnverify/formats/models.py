@@ -18,8 +18,9 @@ from qnverify.formats.files import (
     print_document,
     write_text,
 )
+from qnverify.formats.kendall import QUEUE_PREFIX, queue_model
 from qnverify.formats.recognition import SUFFIXES, model_format
-from qnverify.formats.settings import QUEUE_PREFIX, Settings, changed, queue_model
+from qnverify.formats.settings import Settings, changed
 from qnverify.model.network import Network, Source
 from qnverify.running.calling import checked
 from qnverify.running.errors import InputError, UnsupportedError, quoted, unknown
@@ -143,8 +144,9 @@ def load(
         formats do not take them.
     set
         Values by name, or texts `NAME=VALUE`. A queue takes `arrival_rate`, `service_rate` or
-        `service_time`, `servers`, `capacity`, `sources` and `patience`. Any other model takes
-        `NAME.KEY` for a chain or a station, such as `users.population`.
+        `service_time`, `servers`, `capacity`, `sources` and `patience`, which is a mean time. With
+        `sources`, the arrival rate is that of one idle source. Any other model takes `NAME.KEY`
+        for a chain or a station, such as `users.population`.
 
     Returns
     -------
@@ -303,7 +305,7 @@ def convert(
     Parameters
     ----------
     model
-        A `Network`, a model file, `example:NAME`, or a dictionary in the file's form.
+        A `Network`, a model file, `example:NAME`, `queue:M/M/c`, or a model as a dictionary.
     output
         The file to write, or `-` for standard output.
     to

@@ -33,13 +33,18 @@ Routing = Mapping[Any, Mapping[Any, Fraction]]
 """Between stations, or between pairs of station and class."""
 
 
+def needs_number(symbol: str) -> UnsupportedError:
+    """The error for a symbol where only a number will do."""
+    return UnsupportedError(
+        f"the model has the symbol {quoted(symbol)} where this needs a number; "
+        "solve it with --arithmetic symbolic, or give the symbol a value"
+    )
+
+
 def numeric(parameter: Parameter) -> Fraction:
     """The parameter as a number. A symbol raises `UnsupportedError`."""
     if isinstance(parameter, Symbol):
-        raise UnsupportedError(
-            f"the model has the symbol {quoted(parameter.name)} where this needs a number; "
-            "solve it with --arithmetic symbolic, or give the symbol a value"
-        )
+        raise needs_number(parameter.name)
     return parameter
 
 

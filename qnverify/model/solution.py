@@ -125,6 +125,7 @@ class Solution(Described):
         `response_time` (of one visit). The last two include service. With `waiting` it also has
         `waiting_time`, `waiting_length` and, where they apply, `waiting_probability`,
         `service_level` and `abandonment_probability`; and `stations[s]` has `empty_probability`.
+        With a patience, the throughput and the times count all who get in, served or not.
     text
         The function that writes one of these numbers as text.
     within

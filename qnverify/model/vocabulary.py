@@ -88,7 +88,7 @@ _MEASURES = (
         scopes=("chain",),
         unit="share",
         usual="loss blocking blockingprobability pblock",
-        short="pb",
+        short="pb erlangb",
         condition="only an open chain with a max_population has one",
         is_optional=True,
     ),
@@ -157,7 +157,7 @@ _MEASURES = (
         scopes=("visit",),
         unit="share",
         usual="probabilityofwaiting pwait probwait delayprobability",
-        short="pw",
+        short="pw erlangc",
         condition="it needs customers who come to an fcfs station",
         is_waiting=True,
         is_optional=True,
@@ -233,9 +233,14 @@ _PARAMETERS = (
     ),
     ParameterTerm("population", "The customers of the only chain", form="one chain"),
     ParameterTerm("think_time", "Its demand at all the delays together", form="one chain"),
-    ParameterTerm("arrival_rate", "Its arrival rate, or that of one idle source", form="one chain"),
     ParameterTerm(
-        "server_count", "The servers of the only queue", form="one queue", usual="agents"
+        "arrival_rate",
+        "Its arrival rate, or that of one idle source",
+        form="one chain",
+        usual="lambda lam lambd \N{GREEK SMALL LETTER LAMDA}",
+    ),
+    ParameterTerm(
+        "server_count", "The servers of the only queue", form="one queue", usual="c agents"
     ),
     ParameterTerm(
         "load",
@@ -244,12 +249,20 @@ _PARAMETERS = (
         usual="a e load rho traffic erlangs offered offered_load",
     ),
     ParameterTerm(
-        "capacity", "The most that may be present", form="one queue", usual="capacity room"
+        "capacity",
+        "The most that may be present",
+        form="one queue",
+        usual="k capacity room max_population",
     ),
     ParameterTerm("waiting_room", "The capacity less the servers", form="one queue"),
     ParameterTerm("service_time", "The mean time of a service", form="one queue", usual="aht"),
-    ParameterTerm("service_rate", "One over the service time", form="one queue"),
-    ParameterTerm("sources", "The finite population outside", form="one queue", usual="machines"),
+    ParameterTerm(
+        "service_rate",
+        "One over the service time",
+        form="one queue",
+        usual="mu \N{GREEK SMALL LETTER MU}",
+    ),
+    ParameterTerm("sources", "The finite population outside", form="one queue", usual="n machines"),
     ParameterTerm("patience", "The mean limit on a customer's wait", form="one queue"),
     ParameterTerm("patience_rate", "One over the patience", form="one queue", usual="theta"),
     ParameterTerm(
@@ -301,6 +314,22 @@ def flat_measures(scope: Scope) -> tuple[str, ...]:
 def parameters_of(form: str) -> tuple[str, ...]:
     """The parameters of this form."""
     return tuple(term.name for term in _PARAMETERS if term.form == form)
+
+
+def measure_meant(word: str) -> str:
+    """Our name for the measure that usually goes by this word, or else the word itself."""
+    for term in _MEASURES:
+        if word.casefold().replace("_", "") in f"{term.usual} {term.short}".split():
+            return term.name
+    return word
+
+
+def parameter_meant(word: str) -> str:
+    """Our name for a single number that usually goes by this word, or else the word itself."""
+    for term in sorted(_PARAMETERS, key=lambda term: term.form == "array"):
+        if word.casefold() in term.usual.split():
+            return term.name
+    return word
 
 
 def unit_of(name: str) -> Unit:

@@ -45,10 +45,21 @@ def single_queue(
         patience = _patience(load, station["servers"], chance)
         station["patience"] = values.shortened(patience * time, style)
     if chance.random() < 0.85:
-        # A wait is of the order of a service time over the root of the servers.
-        within = 10 ** chance.uniform(-2, 1) / station["servers"] ** 0.5
-        model["within"] = values.shortened(Fraction(within) * time, style)
+        within = _within(load, station["servers"], chance)
+        model["within"] = values.shortened(within * time, style) if within else 0
     return Network.from_dict(model)
+
+
+def _within(load: Fraction, servers: int, chance: random.Random) -> Fraction:
+    """In service times: none at all, many times the mean of a wait, or an everyday time."""
+    draw = chance.random()
+    if draw < 0.1:
+        return Fraction(0)
+    if draw < 0.3 and 16 * load < 15 * servers:
+        # A wait is exponential with the rate c - a, and this far out a shortcut still shows.
+        return Fraction(chance.uniform(4, 18)) / (servers - load)
+    # Near critical load a wait is of the order of a service time over the root of the servers.
+    return Fraction(10 ** chance.uniform(-2, 1) / servers**0.5)
 
 
 def _service_time(aim: Aim, chance: random.Random, style: str) -> Fraction:

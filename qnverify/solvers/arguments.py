@@ -33,9 +33,10 @@ def proposal(parameters: Sequence[str]) -> str:
 def _guess(parameter: str) -> str:
     if parameter in TAKES:
         return parameter
-    for word, term in PARAMETERS.items():
+    # A name such as `c` or `mu` is taken for an array, until the others show a single queue.
+    for term in sorted(PARAMETERS.values(), key=lambda term: term.form != "array"):
         if parameter.lower() in term.usual.split():
-            return word
+            return term.name
     return "?"
 
 
@@ -139,8 +140,6 @@ def _beyond_erlang(
         return "finite sources" if chain.sources else "no finite sources"
     if bool(station.patience) != _takes_patience(takes):
         return "a patience" if station.patience else "no patience"
-    if network.within is None and "within" in takes:
-        return "no time for a service level"
     if "server_count" not in takes and station.servers > 1:
         return "several servers"
     if not bound and (takes_bound or is_loss):

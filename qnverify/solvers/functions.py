@@ -14,7 +14,8 @@ import numpy
 from qnverify.formats.protocol import BY_QUEUE, MEASURE_KEYS, NUMBER_KEYS, OF_QUEUE
 from qnverify.model.measures import SERVICE_LEVEL
 from qnverify.model.network import Network
-from qnverify.running.errors import InputError, quoted, suggestion, unknown
+from qnverify.model.vocabulary import measure_meant, parameter_meant
+from qnverify.running.errors import InputError, quoted, suggestion
 from qnverify.solvers.arguments import TAKES, arguments, fitting_families, inexpressible, proposal
 
 _PASSED_OVER = ("_", "...")
@@ -78,11 +79,13 @@ class Solver:
             raise InputError(f"a solver is a function or its name, found {quoted(function)}")
         for word in self.takes:
             if word not in TAKES:
-                raise unknown("name", word, TAKES, "takes")
+                advice = suggestion(parameter_meant(word), TAKES)
+                raise InputError(f"takes: unknown name {quoted(word)}; {advice}")
         measures = [word.removesuffix(".T") for word in self._measures]
         for measure in measures:
             if measure not in MEASURE_KEYS:
-                raise unknown("measure", measure, MEASURE_KEYS, "returns")
+                advice = suggestion(measure_meant(measure), MEASURE_KEYS)
+                raise InputError(f"returns: unknown measure {quoted(measure)}; {advice}")
             if measures.count(measure) > 1:
                 raise InputError(f"returns: {measure} is named twice; write _ to pass one over")
         if self.takes and not self._families:
@@ -110,6 +113,8 @@ class Solver:
         """Why the model cannot be sent."""
         if not self.takes:
             return None
+        if "within" in self.takes and network.within is None:
+            return "it takes `within`, and the model has none; give --within T"
         measures = [word.partition("=")[0] for word in self.returns]
         fault = inexpressible(self.takes, measures, network)
         return f"the model has {fault}, which its arguments cannot express" if fault else None

@@ -18,9 +18,8 @@ def require_holdable(request: Request) -> None:
     if arithmetic.holds_irrationals and (arithmetic.precision or not needs_series):
         return
     what, way_round = need
-    them = "it" if what.endswith(" is") else "them"
     raise UnsupportedError(
-        f"{what} irrational, and {arithmetic.name} cannot hold {them}; "
+        f"{what} are irrational, and {arithmetic.name} cannot hold them; "
         f"use --arithmetic ball:D (such as ball:30), or {way_round}"
     )
 

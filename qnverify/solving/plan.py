@@ -85,7 +85,7 @@ def plan(network: Model, arithmetic: str | Arithmetic[Any] = "exact", **options:
     Parameters
     ----------
     network
-        A `Network`, a model file, `example:NAME`, or a dictionary in the file's form.
+        A `Network`, a model file, `example:NAME`, `queue:M/M/c`, or a model as a dictionary.
     arithmetic
         Such as `exact`, `float64`, `mp:30`, `ball:30` or `symbolic`, or an `Arithmetic`.
     **options

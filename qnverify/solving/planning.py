@@ -27,7 +27,7 @@ from qnverify.arithmetic.arrays import Array, Arrays, N
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.arithmetic.registry import get_arithmetic
 from qnverify.model.network import Network
-from qnverify.model.parts import Symbol, numeric
+from qnverify.model.parts import needs_number
 from qnverify.running import timings
 from qnverify.running.calling import CallError, checked
 from qnverify.running.errors import InputError, UnsupportedError, quoted, unknown
@@ -82,8 +82,8 @@ ENGINES = ("auto", "elements", "integers", "residues", "without-residues")
 _USUAL = ("convolution", "mva", "lbanc", "recal", "tree", "moments")
 _FOR_BUSES = ("multibus", "multibus-stable")
 """Without an MSCCC station, these are convolution under another name."""
-_SMALL_QUEUE = 1000
-"""Up to so many servers or places, the kernels find a single queue's means as quickly."""
+_SMALL_QUEUE = 500
+"""Up to so many servers or places, the kernels find a single queue's means quickly and in range."""
 _KEYWORDS = ("planter", "tree", "leaves", "seed", "max_iterations")
 
 
@@ -157,8 +157,7 @@ class Request:
         self.limits = Limits.of(max_memory, max_seconds)
         self._excluded: frozenset[str] = frozenset()
         if network.symbols and not self.arithmetic.holds_symbols:
-            # This raises the error that says so.
-            numeric(Symbol(network.symbols[0]))
+            raise needs_number(network.symbols[0])
         if engine not in ENGINES:
             raise unknown("engine", engine, ENGINES)
         self.shape = shape_of(network, self.wishes.needs_distributions)
@@ -291,7 +290,7 @@ class Request:
 
     def _job_for(self, single_queue: str) -> Job:
         queue = self.single_queue(single_queue)
-        job = _BirthDeath(replace(self.shape, bits=queue.bits), self.options)
+        job = _BirthDeath(replace(self.shape, bits=queue.exact_bits), self.options)
         job.queue = queue
         return job
 

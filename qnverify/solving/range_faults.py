@@ -16,6 +16,8 @@ from qnverify.solving.planning import Estimate, Request
 _TRIAL_SECONDS = 0.005
 """The longest run that is repeated under watch, where it takes ten times as long."""
 
+_CANCELLED = "digits cancelled, and a zero was divided by"
+
 Run = Callable[[Request, Estimate, Arithmetic[Any] | None], Solution]
 """Solves a request, in another arithmetic if one is given."""
 
@@ -34,7 +36,8 @@ def warn_if_not_finite(request: Request, solution: Solution, run: Run) -> None:
     ways = []
     if not only_constant and _mva_gives_the_means(request, run):
         ways.append("--algorithm mva")
-    if not estimate.job.traits.subtracts and arithmetic.dtype is not object:
+    has_cancelled = estimate.job.traits.subtracts or cause == _CANCELLED
+    if not has_cancelled and arithmetic.dtype is not object:
         ways.append("--arithmetic wide64")
     ways.append("--arithmetic ball:30")
     if only_constant:
@@ -72,7 +75,7 @@ def _cause(request: Request, estimate: Estimate, run: Run) -> str:
     events = watched.watch.range_events
     event = events.get("overflow") or events.get("underflow")
     if not event:
-        return "digits cancelled, and a zero was divided by"
+        return _CANCELLED
     return f"{cause}, first by {event.what} {event.place}"
 
 

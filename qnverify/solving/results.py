@@ -37,6 +37,8 @@ def result_of(request: Request, estimate: Estimate, arithmetic: Arithmetic[Any])
                     result["chains"][chain.name] = of_chain
                     result["stations"][name] = of_station
     except ZeroDivisionError:
+        if arithmetic.precision is None:
+            raise
         raise UnsupportedError(
             f"{estimate.algorithm} in {arithmetic.name} divided by a number that had been rounded "
             "to zero; use more digits, or another algorithm",

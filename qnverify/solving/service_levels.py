@@ -48,6 +48,37 @@ def served_in_time(
     return weight
 
 
+def terms_of_level(
+    length: int,
+    bits: float,
+    *,
+    speed: Fraction,
+    within: Fraction,
+    leaving: Fraction,
+) -> int:
+    """How many probabilities of M `served_in_time` takes, for so many phases."""
+    if not length or not within:
+        return 0
+    law = _law(speed, leaving, within)
+    return length if _is_far_beyond(law, length) else law.horizon(length, bits)
+
+
+def _law(speed: Fraction, leaving: Fraction, within: Fraction) -> Law:
+    """That of M. Its irrational load is only rough, which is enough to choose the terms."""
+    if not leaving:
+        return Law(speed * within)
+    exponent = leaving * within
+    some = exponent  # 1 - exp(-h T)
+    if exponent > Fraction(1, 10**20):
+        some = Fraction(-math.expm1(-nearest_float(exponent)))
+    return Law(load=some * speed / leaving, base=1 + leaving / speed, slope=leaving / speed)
+
+
+def _is_far_beyond(law: Law, length: int) -> bool:
+    """Whether the mean of M, which is load base / (1 - load slope), is far beyond `length`."""
+    return law.load * law.base >= (4 * length + 16) * (1 - law.load * law.slope)
+
+
 def _more_than(
     length: int,
     arithmetic: Arithmetic[N],
@@ -61,27 +92,15 @@ def _more_than(
         # 1 - exp(-h T) is the chance that a Poisson process of the rate h has an event by T.
         (some,) = arrays.numbers(_more_than(1, arithmetic, leaving, Fraction(0), within))
         load = some * arithmetic.convert(speed / leaving)
-        law = Law(
-            load=_roughly_some(leaving * within) * speed / leaving,
-            base=1 + leaving / speed,
-            slope=leaving / speed,
-        )
     else:
         load = arithmetic.convert(speed * within)
-        law = Law(speed * within)
+    law = _law(speed, leaving, within)
     process = Process(law, arrays, load)
-    if law.ratio(4 * length + 16) >= 1:
-        # The mode is far beyond, so P(M <= j) is small, and its underflow does no harm.
+    if _is_far_beyond(law, length):
+        # Then P(M <= j) is under a quarter, and where it underflows it is negligible.
         none = arithmetic.exp(arithmetic.convert(-(speed + leaving) * within))
         at_most = arrays.running_totals(process.from_zero(none, length - 1))
         return arrays.difference(arrays.constant(1), at_most, "1 - P(a longer wait)")
     weights = process.endless_weights(law.horizon(length, arithmetic.working_bits))
     at_least = arrays.running_totals(weights[::-1])[::-1]
     return at_least[1 : length + 1] / at_least[:1]
-
-
-def _roughly_some(mean: Fraction) -> Fraction:
-    """About 1 - exp(-mean). It only chooses how many terms are taken."""
-    if mean < Fraction(1, 10**20):
-        return mean
-    return Fraction(-math.expm1(-nearest_float(mean)))

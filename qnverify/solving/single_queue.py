@@ -21,14 +21,22 @@ from qnverify.model.measures import ABANDONMENT, EMPTY, LOSS, SERVICE_LEVEL, WAI
 from qnverify.model.network import Network
 from qnverify.model.parts import Symbol, numeric
 from qnverify.solving.open_tails import cut, expected_length
-from qnverify.solving.service_levels import served_in_time
+from qnverify.solving.service_levels import served_in_time, terms_of_level
 from qnverify.solving.wishes import Wishes
 
 
 class SingleQueue:
-    """One of a network's `single_queues`, planned for some wishes and a working precision."""
+    """One of a network's `single_queues`, planned for some wishes and a working precision.
 
-    def __init__(self, network: Network, name: str, wishes: Wishes, bits: float) -> None:
+    Attributes
+    ----------
+    servers
+        At a delay, there is one for each customer that can be present.
+    is_geometric, is_endless
+        Without a bound: whether the weights end in a geometric tail, or in one that must be cut.
+    """
+
+    def __init__(self, network: Network, name: str, wishes: Wishes, precision: float) -> None:
         self.network = network
         self.station = network.station(name)
         self.chain = network.single_queues[name]
@@ -38,7 +46,7 @@ class SingleQueue:
         self.servers = self.station.servers if self.station.is_queue else self.bound or 1
         self.is_geometric = not self.bound and not self.station.patience
         self.is_endless = not self.bound and not self.is_geometric
-        self._bits = bits
+        self._precision = precision
 
     @cached_property
     def law(self) -> Law:
@@ -58,24 +66,38 @@ class SingleQueue:
         """The largest number present that has a weight of its own."""
         if self.is_endless:
             listed = self.wishes.lengths.get(self.station.name, 0)
-            return self.law.horizon(max(self.servers + 1, listed), self._bits)
+            return self.law.horizon(max(self.servers + 1, listed), self._precision)
         return self.bound or self.servers
 
     @property
-    def bits(self) -> float:
-        """About how long its numbers become in exact rationals."""
-        law = self.law
-        numbers = (law.load, Fraction(law.base), law.impatience + Fraction(self.last))
-        step = sum(part.bit_length() for number in numbers for part in number.as_integer_ratio())
-        return self.last * step / 2
+    def exact_bits(self) -> float:
+        """About how long its numbers become in exact rationals: a ratio's length for each count."""
+        largest_death = self.law.impatience + Fraction(self.last)
+        factors = (self.law.load, Fraction(self.law.base), largest_death)
+        ratio_bits = sum(
+            part.bit_length() for factor in factors for part in factor.as_integer_ratio()
+        )
+        return self.last * ratio_bits / 2
+
+    @property
+    def departures(self) -> dict[str, Fraction]:
+        """The keywords that say how the line moves, for a service level."""
+        capacity = self.servers - self.law.load if self.is_geometric else self.servers
+        patience = self.station.patience
+        return {
+            "speed": capacity / numeric(self.time),
+            "within": self.wishes.within or Fraction(0),
+            "leaving": 1 / patience if patience else Fraction(0),
+        }
 
     def cost(self) -> Cost:
-        operations = 3 * self.last
-        if self.chain.sources or self.wishes.lists:
-            operations *= 2
-        if self.wishes.within is not None and not self.is_geometric:
-            operations += 12 * max(self.last - self.servers, 0)
-        return Cost(multiplications=operations, calls=60, cells=3 * self.last)
+        """Each weight needs its ratio, a product and a sum."""
+        weights = self.last
+        if self.wishes.within is not None and not self.network.symbols:
+            phases = 1 if self.is_geometric else max(self.last - self.servers, 0)
+            weights += phases + terms_of_level(phases, self._precision, **self.departures)
+        passes = 6 if self.wishes.lists else 3
+        return Cost(multiplications=passes * weights, calls=60, cells=3 * weights)
 
     def measures(self, arithmetic: Arithmetic[N]) -> tuple[dict[str, Any], dict[str, Any]]:
         """The chain's and the station's parts of the result form."""
@@ -93,7 +115,7 @@ class _QueueSums(Generic[N]):
     at_once, waiting, lost
         The sums of f(n) over the arrivals that find a free server, that wait, and that are lost.
     phases
-        The part of `waiting` that needs 1, 2, ... departures, at the rate `speed` / service time.
+        The part of `waiting` that needs 1, 2, ... departures.
     in_line, busy
         The sums of w(n) times the number who wait, and times the number in service.
     """
@@ -151,11 +173,12 @@ class _QueueSums(Generic[N]):
         room = queue.bound or len(weights)
         servers = min(queue.servers, room)
         free = self._sum(weights[:servers])
-        arrivals = weights[servers:]
-        self.total = free + self._sum(arrivals)
+        full_weights = weights[servers:]
+        self.total = free + self._sum(full_weights)
         self.at_once = free
+        arrivals = full_weights  # f(n), from c on.
         if sources:
-            arrivals = arrivals * arrays.counts(sources - numpy.arange(servers, len(weights)))
+            arrivals = full_weights * arrays.counts(sources - numpy.arange(servers, len(weights)))
             # N w(n) = f(n) + n w(n), and up to c balance gives n w(n) = a f(n - 1).
             integer = self._arithmetic.integer
             full = integer(servers) * self._sum(weights[servers : servers + 1])
@@ -210,24 +233,12 @@ class _QueueSums(Generic[N]):
         if queue.station.kind == "fcfs":
             measures[WAITING] = self.waiting / self.admitted
             if queue.wishes.within is not None:
-                timely = self.at_once + self._served_in_time(queue.wishes.within)
-                measures[SERVICE_LEVEL] = timely / self.admitted
+                timely = served_in_time(self.phases, self._arithmetic, **queue.departures)
+                measures[SERVICE_LEVEL] = (self.at_once + timely) / self.admitted
         if queue.station.patience:
             # Each one who waits leaves at the rate 1 / patience.
             measures[ABANDONMENT] = wait / self._arithmetic.convert(queue.station.patience)
         return measures
-
-    def _served_in_time(self, within: Fraction) -> N:
-        queue = self._queue
-        patience = queue.station.patience
-        capacity = queue.servers - queue.law.load if queue.is_geometric else queue.servers
-        return served_in_time(
-            self.phases,
-            self._arithmetic,
-            speed=capacity / numeric(queue.time),
-            within=within,
-            leaving=1 / patience if patience else Fraction(0),
-        )
 
     def _probabilities(self) -> Iterator[N]:
         """P(0), P(1), ..., up to the last weight, or without end along a geometric tail."""

@@ -44,12 +44,12 @@ class Wishes:
         """What is irrational and cannot be left out, if anything, and a way to do without it."""
         for name, chain in network.impatient.items():
             if not chain.bound:
-                what = f"the sums at {quoted(name)}, with a patience and no bound, are"
+                what = f"the measures at {quoted(name)}, with a patience and no bound,"
                 return what, f"give {quoted(chain.name)} a max_population"
         if self.within is not None:
-            return "a service level is", "leave out --within"
+            return "service levels", "do without `within`"
         if self.lists and loaded_delays(network):
-            return "the probabilities at a delay with open load are", "leave out --distributions"
+            return "the probabilities at a delay with open load", "leave out --distributions"
         return None
 
     def are_irrational(self, network: Network) -> bool:

@@ -134,6 +134,8 @@ def model_lines(network: Network) -> list[str]:
     lines = ["{"]
     if network.symbols:
         lines.append(f' "symbols": {json.dumps(model["symbols"])},')
+    if network.within is not None:
+        lines.append(f' "within": {json.dumps(model["within"])},')
     lines += [' "chains": [', *entries("chains"), " ],"]
     lines += [' "stations": [', *entries("stations"), " ]"]
     return [*lines, "}"]

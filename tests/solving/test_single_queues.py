@@ -217,6 +217,8 @@ def test_outside_rates_by_station():
     ("notation", "given", "message"),
     [
         ("M/G/1", {}, "expected M/M/c"),
+        ("M/M/banana", {}, "expected M/M/c"),
+        ("M/M/c/c", {"lambda": 1, "mu": 1, "servers": 2, "capacity": 9}, "capacity is 2"),
         ("M/M/c", {"arrival_rate": 1}, "needs --set service_time=... --set servers="),
         ("M/M/2", {"arrival_rate": 1, "service_time": 1, "servers": 3}, "servers is 2"),
         ("M/M/2", {"arrival_rate": 1, "service_time": 1, "service_rate": 1}, "not both"),
@@ -231,6 +233,23 @@ def test_outside_rates_by_station():
 def test_a_queue_that_is_not_settled_is_an_error(notation, given, message):
     with pytest.raises(InputError, match=message):
         queue(notation, **given)
+
+
+def test_a_letter_means_what_it_stands_for():
+    rates = {"arrival_rate": 1, "service_time": 1}
+    assert queue("M/M/c/c", c=2, **rates).chains == queue("M/M/2/2", **rates).chains
+    assert queue("M/M/k", k=3, **rates).stations[0].servers == 3
+
+
+def test_a_time_of_many_patiences_is_no_long_series():
+    """Nobody waits so long, so the service level is the share who are served at all."""
+    network = queue("M/M/1+M", arrival_rate=1, service_time=1, patience="0.000001")
+    assert (
+        qnverify.plan(network, "ball:20", within="0.000016").algorithms["birth-death"].cells < 999
+    )
+    found = measures(network, within="0.000016")
+    served = 1 - Fraction(found["abandonment_probability"])
+    assert 0 < served - Fraction(found["service_level"]) < 1e-12
 
 
 def test_set_changes_any_other_model(cli):

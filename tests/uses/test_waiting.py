@@ -202,3 +202,37 @@ def test_vectors_of_a_queue(tmp_path):
     (case,) = json.loads(path.read_text())["cases"]
     assert (case["waiting_length"], case["empty_probability"]) == ([[1 / 3]], [1 / 3])
     assert case["service_level"] == [[pytest.approx(LEVEL, rel=1e-15)]]
+
+
+def test_one_queue_needs_no_column_for_it_and_flags_may_come_first(cli):
+    text = "L,Lq,W,Wq,P0,rho,Erlang C\n1.333,0.333,1.333,0.333,0.333,0.5,0.333\n"
+    settings = ["--set", "lambda=1", "--set", "mu=1", "--as-printed", "--strict", "--json"]
+    checked = cli("check", "queue:M/M/2", *settings, table(text))
+    assert (checked.status, sum(checked.json["graded"].values())) == (0, 7)
+    assert cli("plan", "queue:M/M/2", *settings[:4]).status == 0
+
+
+def test_a_textbook_name_is_answered_with_ours():
+    with pytest.raises(InputError, match="did you mean 'arrival_rate'"):
+        qnverify.Solver(erlang_c, "lambda,mu,c,t")
+    with pytest.raises(InputError, match="did you mean 'waiting_time'"):
+        qnverify.Solver(erlang_c, "arrival_rate,service_rate", "Wq")
+    with pytest.raises(AssertionError, match="did you mean 'waiting_length'"):
+        assert_matches(MM2, {"Lq": 1 / 3}, strict=True)
+
+
+def wrong_at_once(lam, mu, c, t):
+    return erlang_c(lam, mu, c, t)[1] if t else 0.0
+
+
+def certain_too_soon(lam, mu, c, t):
+    return 1.0 if (c * mu - lam) * t > 12 else erlang_c(lam, mu, c, t)[1]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("function", [wrong_at_once, certain_too_soon])
+def test_the_audit_tries_both_ends_of_the_time(function):
+    takes = "arrival_rate,service_rate,server_count,within"
+    report = qnverify.audit(function, takes=takes, returns="service_level", max_population=100)
+    assert [finding.cause for finding in report.findings] == ["logic"]
+    assert '"within"' in str(report)

@@ -26,6 +26,13 @@ from qnverify.algorithms.shape import Shape
 
 _MOST_COUNTED_CHAINS = 100
 """With more, the count would be slow, and the job is beyond any limit without the others."""
+_MOST_COUNTED_VISITS = 2000
+"""With more chains times forms, and over ten of each, the bases are beyond any limit."""
+_TABLEAU_ENTRY_BYTES = 130
+_STEP_TERM_BYTES = 200
+"""The Python objects for one entry of a basis's tableau, and for one term of a step."""
+_LATE_SHARE = 0.7
+"""Long numbers cost more than in proportion, so a stretch's typical step is past its middle."""
 
 
 class _State(NamedTuple):
@@ -73,7 +80,7 @@ class MomentsPlan:
     def cost(self) -> Cost:
         chains = len(self.order)
         forms = len(self._forms)
-        if chains * forms > 2000 and min(chains, forms) > 10:
+        if chains * forms > _MOST_COUNTED_VISITS and min(chains, forms) > 10:
             return Cost(SATURATION, cells=SATURATION)
         state = self._state(self.order)
         filling = self._filling()
@@ -100,12 +107,13 @@ class MomentsPlan:
         states_held = 3 + min(self.reach, 1000) * chains
         tables = 4 * rows * (1 + forms + sum(self._lengths))
         tableaux = state.bases * (chains + 1) * (forms + 1)
+        step_terms = state.operations * (chains + 1)
         return Cost(
             multiplications=stepping + polynomials + inversions,
             calls=self._calls(state, rows=rows, copies=copies, finishing=finishing),
             level_calls=12 * (filled + finishing),
             cells=state.bases * states_held + state.operations + tables,
-            index_bytes=130 * tableaux + 200 * state.operations * (chains + 1),
+            index_bytes=_TABLEAU_ENTRY_BYTES * tableaux + _STEP_TERM_BYTES * step_terms,
             stretches=stretches,
             ball_stretches=ball_stretches,
         )
@@ -134,7 +142,7 @@ class MomentsPlan:
         for position, chain in enumerate(self.order):
             steps = max(self._shape.populations[chain] - self.reach, 0)
             state = self._state(self.order[: position + 1])
-            average_bits = bits_each * (done + steps * 0.7) * self._heaviness(position + 1)
+            average_bits = bits_each * (done + steps * _LATE_SHARE) * self._heaviness(position + 1)
             tree = None
             if state.bases <= MOST_SPLIT_CELLS:
                 # After the first chain, the matrices' denominator has a factor for each basis.
@@ -161,7 +169,9 @@ class MomentsPlan:
         A step multiplies and divides by determinants, as long as their demands together.
         """
         customers = self._shape.customers
+        # By Stirling's formula, N! has log2 N - log2 e bits for each customer.
         words = (self._shape.whole_bits / customers - math.log2(customers) + 1.4) / 64
+        # Most determinants are smaller than the largest; 0.6 of it fits the benchmarks.
         return max(1.0, 0.6 * words * min(chains + 1, len(self._forms)))
 
     def _near(self, chains: Sequence[int], reach: int) -> int:
@@ -180,6 +190,7 @@ class MomentsPlan:
         return len(self._forms) + 2 + len(self._degrees).bit_length() + sum(self._lengths)
 
     def _calls(self, state: _State, *, rows: int, copies: int, finishing: int) -> int:
+        """Python's own work, in array calls. Each factor is the fitted price of one such item."""
         chains = len(self.order)
         forms = len(self._forms)
         raised_forms = chains + (forms if self._lengths else 0)

@@ -48,8 +48,8 @@ class Moments(Job):
             )
         self.plan = MomentsPlan(shape, reordered=options.reordered)
         # With one chain the steps only add, and so does p, unless some rate is above the last.
-        has_rising_rates = all(shape.centres[at].by_servers for at in shape.where("dependent"))
-        if len(shape.populations) == 1 and has_rising_rates and not self.plan.inverted:
+        has_only_servers = all(shape.centres[at].by_servers for at in shape.where("dependent"))
+        if len(shape.populations) == 1 and has_only_servers and not self.plan.inverted:
             self.refine(cancellation=Cancellation.HARMLESS)
 
     def cost(self) -> Cost:
@@ -61,6 +61,7 @@ class Moments(Job):
         near = tables.near
         dependent = self.shape.where("dependent")
         whole = reduce(near.times, dependent, tables.constants)
+        # Column 0 of a table is G, and column 1 + f is G with one more copy of the form f.
         without = dict(leave_one_out(tables.constants[:, :1], dependent, near.times))
         queues = {}
         arrivals = {}

@@ -30,8 +30,8 @@ def run(options: Namespace) -> int:
     from qnverify.formats.models import as_network
     from qnverify.solving.description import describe
 
-    network = as_network(with_rows(options, options.model), options.encoding)
+    network = as_network(with_rows(options, options.model), options.encoding, set=options.set or ())
     with shown("planning"):
-        result = qnverify.plan(network, **keywords(options, "model", "encoding"))
+        result = qnverify.plan(network, **keywords(options, "model", "encoding", "set"))
     emit(options, result.to_dict, lambda: describe(result, network.name))
     return 0

@@ -1,5 +1,6 @@
 """Compute a model's measures."""
 
+import warnings
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -20,7 +21,7 @@ from qnverify.cli.progress import shown
 from qnverify.documents.document import Document, Section
 from qnverify.formats.files import print_document, require_writable
 from qnverify.model.numbers import short_text
-from qnverify.running.errors import InputError
+from qnverify.running.errors import InputError, ModelWarning
 
 if TYPE_CHECKING:
     from qnverify.formats.models import Step
@@ -57,6 +58,9 @@ def run(options: Namespace) -> int:
 
     _settle_flags(options)
     steps = _steps(options)
+    if steps[0].network.within is not None and not options.waiting and options.within is None:
+        message = "the model has `within`, but its service levels are given only with --waiting"
+        warnings.warn(message, ModelWarning, stacklevel=1)
     settings = keywords(options, "model", "encoding", "digits", "csv", "latex", "what_if", "set")
     with shown("solving") as progress:
         solutions = [qnverify.solve(step.network, progress=progress, **settings) for step in steps]

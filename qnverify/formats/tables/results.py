@@ -145,7 +145,7 @@ class _Reader:
         if is_doubtful(column.heading, column.name):
             self._given.doubts[column.name] = column.heading
         if plain_key(column.heading) != column.name:
-            self._given.readings[f"{written} as {_reading(column, factor)}"] = None
+            self._given.readings[f"{written} as {_reading(column, factor)}"] = column.name
         return True
 
     def _read_row(self, cells: list[str], columns: list[Column], place: str) -> None:
@@ -254,6 +254,12 @@ class _Reader:
                 self._pass_over(what, f"a row with no station has no {name}")
             return None
 
+        stations = self._network.stations
+        if station is None and not is_of_chain and len(stations) == 1:
+            # A time with no station is the system's, which is that of one visit only if it is all.
+            is_once = all(each.visits_only(stations[0].name) for each in self._network.chains)
+            if is_once or not name.endswith("_time"):
+                station = stations[0].name
         if name == EMPTY and station is not None and not is_summed:
             return Measure(name, station=station)
 

@@ -50,7 +50,7 @@ def check(
     Parameters
     ----------
     model
-        A `Network`, a model file, `example:NAME`, or a dictionary in the file's form.
+        A `Network`, a model file, `example:NAME`, `queue:M/M/c`, or a model as a dictionary.
     results
         A `Solution`, any part of the result form as a dictionary or a JSON file, or a file with a
         table. Without it, `model` must be a JMVA file, and the results stored there are graded.

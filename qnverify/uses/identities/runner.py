@@ -58,7 +58,7 @@ class Runner:
             return False
         outcome.checked += 1
         outcome.skipped = None
-        outcome.max_population = max(outcome.max_population, network.population)
+        outcome.max_population = max(outcome.max_population, network.most_customers)
         outcome.residual = max(outcome.residual, evaluation.residual)
         if not evaluation.holds:
             outcome.failed += 1

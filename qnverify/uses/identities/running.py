@@ -15,7 +15,7 @@ from qnverify.running.errors import InputError, UnsupportedError, quoted
 from qnverify.running.limits import Progress
 from qnverify.searching.shrinking import save_model
 from qnverify.uses.identities.catalogue import select
-from qnverify.uses.identities.evaluating import conditions, residual_allowed
+from qnverify.uses.identities.evaluating import conditions, residual_allowed, unmet
 from qnverify.uses.identities.identity import Identity
 from qnverify.uses.identities.proofs import proof_scope, proof_shape
 from qnverify.uses.identities.report import IdentityReport, Outcome
@@ -153,6 +153,12 @@ def identities(
             shape = proof_shape(network, stations, populations, required)
             if runner.check(outcome, shape) and not outcome.failed:
                 outcome.proved = proof_scope(shape)
+            elif (
+                outcome.skipped
+                and network is not None
+                and not unmet(outcome.identity, network, preconditions)
+            ):
+                outcome.skipped += ", also once --prove has made its visits symbols"
         elif network is None:
             runner.check_generated(outcome, models=models, seed=seed, max_population=max_population)
         else:

@@ -14,8 +14,9 @@ from typing import Any
 from qnverify.documents.described import Described
 from qnverify.documents.document import Document, counted
 from qnverify.formats.files import PathLike, label, naming, require_writable, writing
+from qnverify.formats.kendall import QUEUE_PREFIX
 from qnverify.formats.models import Model, as_network, load_sweep
-from qnverify.formats.settings import QUEUE_PREFIX, Settings
+from qnverify.formats.settings import Settings
 from qnverify.model.network import Network
 from qnverify.running.budget import deadline
 from qnverify.running.calling import checked

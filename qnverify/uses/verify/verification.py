@@ -75,7 +75,7 @@ def verify(
     Parameters
     ----------
     network
-        A `Network`, a model file, `example:NAME`, or a dictionary in the file's form.
+        A `Network`, a model file, `example:NAME`, `queue:M/M/c`, or a model as a dictionary.
     algorithms
         Names such as `convolution` or `mva`, or your own `Solver`s. By default, the exact
         algorithms that `auto` considers for this network.

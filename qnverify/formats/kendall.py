@@ -1,0 +1,114 @@
+"""The models `queue:...`: one queue in Kendall's notation, completed by `--set`."""
+
+import re
+from typing import Any
+
+from qnverify.formats.settings import Settings, read_settings
+from qnverify.model.fields import non_negative, plain_key, read_count
+from qnverify.model.network import Network, Source
+from qnverify.model.reading import MAX_COUNT
+from qnverify.model.vocabulary import PARAMETERS
+from qnverify.running.errors import InputError, quoted, unknown
+
+QUEUE_PREFIX = "queue:"
+
+_ENDLESS = ("inf", "infinity", "\N{INFINITY}")
+_SIZE = "|".join([*_ENDLESS, "[a-z]", r"[\d.]+"])
+_NOTATION = re.compile(
+    rf"m/m/(?P<servers>{_SIZE})(?:/(?P<capacity>{_SIZE})(?:/(?P<sources>{_SIZE}))?)?"
+    r"(?P<patience>\+m)?"
+)
+_FORMS = "M/M/c, M/M/c/K, M/M/c/K/N, M/M/inf or M/M/c+M, where a letter may be a number"
+_COUNTS = ("servers", "capacity", "sources")
+_KEYS = ("arrival_rate", "service_rate", "service_time", *_COUNTS, "patience")
+_TERM_OF_KEY = {"servers": "server_count"}
+"""The vocabulary's name for a key, where that differs."""
+
+
+def queue_model(name: str, settings: Settings) -> Network:
+    """The queue of this name, with the numbers that its notation leaves open."""
+    notation = name.removeprefix(QUEUE_PREFIX).strip()
+    form = _NOTATION.fullmatch(notation.casefold().replace(" ", ""))
+    if form is None:
+        raise InputError(f"{quoted(name)}: expected {_FORMS}")
+    values = _by_key(form, settings, name)
+    _settle_time(values, name)
+    _settle_counts(form, values, name)
+    _require_complete(form, values, name)
+    chain = {"name": "customers", "arrival_rate": values["arrival_rate"], "route": ["queue"]}
+    station = {"name": "queue", "kind": "delay", "service_time": values["service_time"]}
+    if "servers" in values:
+        station |= {"kind": "fcfs", "servers": values["servers"]}
+    if "patience" in values:
+        station["patience"] = values["patience"]
+    if "capacity" in values:
+        chain["max_population"] = values["capacity"]
+    if "sources" in values:
+        chain["sources"] = values["sources"]
+    model = {"name": notation, "chains": [chain], "stations": [station]}
+    return Network.from_dict(model).written_as(Source(model, "the reader of queue: models"))
+
+
+def _by_key(form: re.Match[str], settings: Settings, place: str) -> dict[str, Any]:
+    """The settings under our own names. A letter of the notation means what it stands for there."""
+    keys: dict[str, str] = {}
+    for key in _KEYS:
+        term = PARAMETERS[_TERM_OF_KEY.get(key, key)]
+        keys |= dict.fromkeys([key, term.name, *term.usual.split()], key)
+    for key in reversed(_COUNTS):
+        keys[form[key]] = key
+    found = {}
+    for written, value in read_settings(settings).items():
+        if plain_key(written) not in keys:
+            raise unknown("name", written, _KEYS, f"{place}, set")
+        key = keys[plain_key(written)]
+        if key in found:
+            raise InputError(f"{place}: {key} is set twice; keep one")
+        if key in form.groupdict() and not _has(form, key):
+            raise InputError(f"{place}: it has no {key} to set; the forms are {_FORMS}")
+        found[key] = value
+    return found
+
+
+def _has(form: re.Match[str], key: str) -> bool:
+    return form[key] is not None and form[key] not in _ENDLESS
+
+
+def _settle_time(values: dict[str, Any], place: str) -> None:
+    """Put a service time in place of a service rate."""
+    if "service_rate" not in values:
+        return
+    if "service_time" in values:
+        raise InputError(f"{place}: set service_rate or service_time, not both")
+    rate = non_negative(values.pop("service_rate"), f"{place}, service_rate")
+    if not rate:
+        raise InputError(f"{place}, service_rate: must be above zero")
+    values["service_time"] = 1 / rate
+
+
+def _settle_counts(form: re.Match[str], values: dict[str, Any], place: str) -> None:
+    """Give each count its number: one in the notation, or the one that its letter is set to."""
+    written = {key: form[key] for key in _COUNTS if _has(form, key)}
+    numbers = {}
+    for key, symbol in written.items():
+        where = f"{place}, {key}"
+        if not symbol.isalpha():
+            numbers[symbol] = read_count(symbol, where, 1, MAX_COUNT)
+        if key in values:
+            count = read_count(values[key], where, 1, MAX_COUNT)
+            if numbers.setdefault(symbol, count) != count:
+                raise InputError(f"{place}: by its name, {key} is {numbers[symbol]}")
+    for key, symbol in written.items():
+        if symbol in numbers:
+            values[key] = numbers[symbol]
+
+
+def _require_complete(form: re.Match[str], values: dict[str, Any], place: str) -> None:
+    needed = ["arrival_rate", "service_time"]
+    needed += [key for key in form.groupdict() if _has(form, key)]
+    lacking = [key for key in needed if key not in values]
+    if lacking:
+        message = f"{place}: it also needs {' '.join(f'--set {key}=...' for key in lacking)}"
+        if "service_time" in lacking:
+            message += "; service_rate will do for service_time"
+        raise InputError(message)
