@@ -1,4 +1,4 @@
-"""One batch of the campaign: its models depend on the seed and the batch's number alone."""
+"""One batch of the campaign. For fixed code, its models depend on the seed and its number alone."""
 
 import random
 import time
@@ -17,7 +17,7 @@ from qnverify.evidence.reference import Reference
 from qnverify.model.parts import KINDS
 from qnverify.model.solution import flatten
 from qnverify.searching import shrinking
-from qnverify.searching.families import FAMILIES, generate
+from qnverify.searching.families import FAMILIES, ONE_QUEUE, generate
 from qnverify.searching.flags import model_flags
 from qnverify.searching.strategies import networks
 from qnverify.solving.planning import JOBS, Request
@@ -44,6 +44,7 @@ _STRATEGIES: list[dict[str, Any]] = [
         "min_open_chains": 1,
         "max_open_chains": 2,
         "bounded": True,
+        "sources": True,
     },
 ]
 
@@ -118,7 +119,7 @@ def _from_families(seed: int, batch: int) -> list[tuple[str, Network]]:
     for number in range(batch * SIZE, (batch + 1) * SIZE):
         family = FAMILIES[number % len(FAMILIES)]
         most = chance.choice(_CUSTOMER_BOUNDS)
-        if family == "erlang":
+        if family in ONE_QUEUE:
             most *= 10
         drawn.append((family, generate(family, seed, number, most=most)))
     return drawn
@@ -147,19 +148,21 @@ def _from_strategies(seed: int, batch: int) -> list[tuple[str, Network]]:
 def trial(network: Network, turn: int) -> tuple[list[str], str | None]:
     """Solve a model by every algorithm, and compare each answer with an oracle's.
 
-    `turn` picks the engines, and every third turn asks for distributions. The result is the labels
-    to count, such as "run mva residues", and the first disagreement or crash, if there is one.
+    `turn` picks the engines, and of three turns one asks for distributions and one for waiting. The
+    result is the labels to count, such as "run mva residues", and the first disagreement or crash,
+    if there is one.
     """
     # An open chain's distributions are long lists, and at a delay irrational.
     is_finite = network.is_finite
     is_light = _has_light_open_load(network)
     distributions = turn % 3 == 0 and (is_finite or is_light)
-    labels = ["feature distributions"] if distributions else []
+    wishes = {"distributions": distributions, "waiting": turn % 3 == 1}
+    labels = [f"feature {wish}" for wish, is_wished in wishes.items() if is_wished]
     written = network.source.content
     try:
-        answers = list(_answers(network, turn, distributions))
+        answers = list(_answers(network.untimed(), turn, wishes))
         if is_finite and enumeration.state_count(written) <= _MOST_STATES_ENUMERATED:
-            truth = _enumerated(network, distributions)
+            truth = _enumerated(network, **wishes)
             labels.append("oracle enumeration")
         else:
             # The first exact answer, or else a ball, is the truth if the fingerprint confirms it.
@@ -190,17 +193,14 @@ def _has_light_open_load(network: Network) -> bool:
     return True
 
 
-def _enumerated(network: Network, distributions: bool) -> dict[Any, Fraction]:
+def _enumerated(network: Network, *, distributions: bool, waiting: bool) -> dict[Any, Fraction]:
     """The value of each measure, by the oracle that sums over all the states."""
-    values = flatten(enumeration.solve(network.source.content))
-    return {
-        measure: value
-        for measure, value in values
-        if distributions or measure.name != "distribution"
-    }
+    values = flatten(enumeration.solve(network.source.content, waiting=waiting))
+    unwanted = () if distributions else ("distribution",)
+    return {measure: value for measure, value in values if measure.name not in unwanted}
 
 
-def _answers(network: Network, turn: int, distributions: bool) -> Iterator[_Answer]:
+def _answers(network: Network, turn: int, wishes: dict[str, Any]) -> Iterator[_Answer]:
     """The answer of every algorithm that applies, and is estimated to take under a second.
 
     Each runs on the next engine in turn, or on elements if it cannot use that one.
@@ -208,11 +208,13 @@ def _answers(network: Network, turn: int, distributions: bool) -> Iterator[_Answ
     requests: dict[str, Request] = {}
     for index, algorithm in enumerate(ALGORITHMS):
         engines = [ENGINES[(turn + index) % len(ENGINES)]]
-        if "elements" not in engines:
+        if not all(chain.bound for chain in network.impatient.values()):
+            engines = [engine for engine in ENGINES if engine.startswith("ball")]
+        elif "elements" not in engines:
             engines.append("elements")
         for engine in engines:
             if engine not in requests:
-                requests[engine] = _request(network, engine, distributions)
+                requests[engine] = _request(network, engine, wishes)
             request = requests[engine]
             try:
                 estimate = request.estimate(algorithm)
@@ -223,11 +225,11 @@ def _answers(network: Network, turn: int, distributions: bool) -> Iterator[_Answ
             break
 
 
-def _request(network: Network, engine: str, distributions: bool) -> Request:
+def _request(network: Network, engine: str, wishes: dict[str, Any]) -> Request:
     """The request for one of `ENGINES`. To the planner, balls are an arithmetic."""
     if engine.startswith("ball"):
-        return Request(network, arithmetic=engine, distributions=distributions)
-    return Request(network, engine=engine, distributions=distributions)
+        return Request(network, arithmetic=engine, empty_delays=False, **wishes)
+    return Request(network, engine=engine, empty_delays=False, **wishes)
 
 
 def _features(network: Network) -> set[str]:

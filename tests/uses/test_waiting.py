@@ -9,7 +9,7 @@ import pytest
 
 import qnverify
 from qnverify import InputError
-from qnverify.solving.waiting import Arrival
+from qnverify.solving.arrivals import Arrival
 from qnverify.testing import assert_matches
 from tests.helpers import cycle, delay
 
