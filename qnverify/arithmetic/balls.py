@@ -15,6 +15,15 @@ from qnverify.running import timings
 
 _GUARD_BITS = 64
 """What the first working precision has beyond the digits that are wanted."""
+_INLINE_BITS = 128
+"""Up to this length, Arb keeps a midpoint without allocating memory for it."""
+_SPARABLE_BITS = 16
+
+
+def _first_bits(wanted: int) -> int:
+    """The first working precision. It gives up a few guard bits to be `_INLINE_BITS` long."""
+    bits = wanted + _GUARD_BITS
+    return _INLINE_BITS if 0 < bits - _INLINE_BITS <= _SPARABLE_BITS else bits
 
 
 class Balls(Arithmetic[Any]):
@@ -25,7 +34,7 @@ class Balls(Arithmetic[Any]):
         self.digits = digits
         self.proved_digits = digits
         self.precision = digits * math.log2(10)
-        self.bits = bits or math.ceil(self.precision) + _GUARD_BITS
+        self.bits = bits or _first_bits(math.ceil(self.precision))
         self.seconds_per_operation = timings.ball_operation(self.bits)
         self.bytes_per_number = 100 + self.bits / 8
 

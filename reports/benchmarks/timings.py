@@ -173,13 +173,18 @@ def _jobs() -> Iterator[Probe]:
 
 
 def _trees() -> Iterator[Probe]:
-    network = models.ring(20)
+    network = models.ring(20, population=12)
     request = Request(network, planter="sequential")
     estimate = request.estimate("tree")
     assert isinstance(estimate.job, TreeConvolution)
     tree = estimate.job.tree
     assumed = timings.TREE_OPERATION * tree.multiplications
-    yield Probe(["TREE_OPERATION"], "a ring of 20", assumed, lambda: run(request, estimate))
+    yield Probe(
+        ["TREE_OPERATION"],
+        "a ring of 20, with chains of 12",
+        assumed,
+        lambda: run(request, estimate),
+    )
     at_leaves = sum(2 + len(chains) for chains in tree.leaves)
     assumed = timings.planting_trial(at_leaves, sum(map(len, tree.covered)))
 
@@ -221,7 +226,7 @@ def _oracles() -> Iterator[Probe]:
     yield _oracle("markov_chain MARKOV_STATE_AT_WORST", "2 chains of 3", small, "markov-chain")
     assumed = timings.oracle_elimination(40)
     work: Callable[[], object] = partial(Model, _routed(40))
-    yield Probe(["oracle_elimination"], "a routing of 40 stations", assumed, work)
+    yield Probe(["oracle_elimination"], "a sparse routing of 40 stations", assumed, work)
     network = _mixed(4, 2)
     assumed = timings.truncated_sums(states=5 * 60, bits=3000)
     work = partial(truncated_bounds, network, 10**6)
