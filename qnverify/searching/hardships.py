@@ -201,9 +201,9 @@ def _servers_to_spare(draft: Draft, distance: Fraction) -> None:
 
 
 def _short_rates(draft: Draft, distance: Fraction) -> None:
-    """Give the first queue a list of only one or two rates."""
-    length = draft.chance.choice([1, 1, 2])
-    draft.equipment[0] = {"rates": [draft.number() for _ in range(length)]}
+    """Give the first queue a list of only one rate, and any second queue a list of two."""
+    for queue in range(min(len(draft.equipment), 2)):
+        draft.equipment[queue] = {"rates": [draft.number() for _ in range(queue + 1)]}
 
 
 def critical_load(draft: Draft, distance: Fraction) -> None:

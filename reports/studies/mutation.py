@@ -216,8 +216,8 @@ def parts(most: int | None = None) -> Iterator[str]:
         answer. An answer is unjudged if `verify` raised an error, or had not ended when the
         mutant's {_SECONDS} s were up. The small models are within enumeration's reach, the medium
         ones have 25 customers, and the large ones have 24 chains and are beyond every oracle.
-        Faults in the oracles, in the arithmetics, in loss, waiting, single queues and class switching, and those
-        that need two changes are not covered."""
+        Faults in the oracles, in the arithmetics, in loss, waiting, single queues and class
+        switching, and those that need two changes are not covered."""
     )
     rows: list[list[object]] = []
     for part in PARTS:

@@ -105,6 +105,7 @@ def test_many_digits_pass_through(function):
     ).passed
 
 
+@pytest.mark.long
 def test_a_wrapped_integer_is_range():
     # 20! fits in 63 bits, and 21! does not.
     assert audit(in_integers, loss_system(20, 18.5)).passed

@@ -263,6 +263,7 @@ def test_the_families_reach_the_weak_spots():
         ),
         *("wide-demands", "several-servers", "load-dependent", "msccc", "open"),
         *("disjoint-chains", "private-station", "single-rate", "bounded", "class-switching"),
+        *("finite-source", "impatient"),
     }
     assert {1, 2} <= {network.population for network in networks}
     assert max(network.population for network in networks) > 400

@@ -10,16 +10,18 @@ from qnverify.algorithms.mva_load_dependent import Marginals
 from qnverify.algorithms.recal.recursion import Recursion
 from qnverify.algorithms.series import Series
 from qnverify.algorithms.tree.merger import Covered
+from qnverify.model.solution import ChainMeasures, VisitMeasures
 from qnverify.testing import CATALOGUE
 from qnverify.uses.identities import balance, multibus
 from tests.helpers import bus, cycle, delay, example, values
 
 
 @pytest.mark.parametrize("name", CATALOGUE)
-def test_every_identity_holds_exactly_and_none_goes_unchecked(name):
-    (outcome,) = qnverify.identities(only=[name], models=30, seed=1).identities
+@pytest.mark.parametrize("models", [6, pytest.param(30, marks=pytest.mark.long)])
+def test_every_identity_holds_exactly_and_none_goes_unchecked(name, models):
+    (outcome,) = qnverify.identities(only=[name], models=models, seed=1).identities
     assert (outcome.failed, outcome.residual, outcome.detail) == (0, 0, None)
-    assert outcome.checked >= 10
+    assert outcome.checked >= models / 3
     assert outcome.identity.statement
     assert outcome.identity.source
 
@@ -202,3 +204,34 @@ def test_the_appendix_is_checked_on_flows_that_are_not_trivially_equal():
     )
     assert leaving != entering
     assert sum(leaving) == sum(entering)
+
+
+@pytest.mark.parametrize(
+    ("name", "queue", "measure"),
+    [
+        ("waiting-room", "M/M/2", "waiting_time"),
+        ("erlang-c-from-b", "M/M/2", "waiting_probability"),
+        ("erlang-a-limits", "M/M/2", "abandonment_probability"),
+        ("engset-congestion", "M/M/2/2/4", "loss_probability"),
+    ],
+)
+def test_a_wrong_measure_of_a_queue_fails_its_identity(name, queue, measure, monkeypatch):
+    network = qnverify.load(f"queue:{queue}", set={"arrival_rate": 1, "service_time": 1})
+    assert qnverify.identities(network, only=[name]).passed
+
+    def spoiled(numbers):
+        if numbers.get(measure) is not None:
+            numbers = {**numbers, measure: numbers[measure] * 2}
+        return numbers
+
+    for kind in (ChainMeasures, VisitMeasures):
+        monkeypatch.setattr(kind, "of", lambda numbers, right=kind.of: right(spoiled(numbers)))
+    assert not qnverify.identities(network, only=[name]).passed
+
+
+def test_closed_identities_take_classes_bounds_and_sources():
+    engset = qnverify.load("queue:M/M/1/3/5", set={"arrival_rate": "1/4", "service_time": 1})
+    for network in (example("shop"), engset):
+        only = ["recal-theorem-1", "arrival-theorem", "algorithms-agree", "scaling"]
+        outcomes = qnverify.identities(network, only=only).identities
+        assert [(outcome.checked, outcome.failed) for outcome in outcomes] == [(1, 0)] * 4

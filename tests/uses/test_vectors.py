@@ -105,10 +105,11 @@ def test_the_standard_set():
 
 
 @pytest.mark.long
-def test_a_seventh_of_the_standard_set_recomputes(tmp_path):
-    # The families take turns, and seven shares no factor with their number, so each is among these.
+def test_a_fifth_of_the_standard_set_recomputes(tmp_path):
+    # The families take turns, and five shares no factor with their number, so each is among these.
     file = json.loads(STANDARD.read_text())
-    (tmp_path / "part.json").write_text(json.dumps(file | {"cases": file["cases"][::7]}))
+    assert math.gcd(5, len(FAMILIES)) == 1
+    (tmp_path / "part.json").write_text(json.dumps(file | {"cases": file["cases"][::5]}))
     assert qnverify.verify_vectors(tmp_path / "part.json", jobs=2).faults == {}
 
 

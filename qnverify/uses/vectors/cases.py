@@ -28,8 +28,8 @@ from qnverify.uses.verify.runs import account_for_run
 
 DIGITS = 30
 """The significant digits of a result that is written as a decimal."""
-MAX_FRACTION_TEXT = 10_000
-"""A case whose fractions have more characters than this in all gets decimals."""
+MAX_FRACTION_TEXT = 5000
+"""A case whose means, as fractions, have more characters than this in all gets decimals."""
 _BALL_DIGITS = 60
 _WAITING_SECONDS = 1.0
 """A case has the measures of waiting if they are estimated to take no longer."""
@@ -117,7 +117,8 @@ def _results(reference: Reference) -> dict[str, Any]:
     numbers = reference.numbers
     bits = sum(
         value.numerator.bit_length() + value.denominator.bit_length()
-        for value in reference.values.values()
+        for measure, value in reference.values.items()
+        if measure.name not in WAITING_MEASURES
     )
     is_exact = reference.digits is None and bits * math.log10(2) <= MAX_FRACTION_TEXT
     if is_exact:
