@@ -99,7 +99,7 @@ def _write(name: str, options: argparse.Namespace) -> None:
     if name == "vectors":
         folder = pages.FOLDER / "vectors"
         folder.mkdir(exist_ok=True)
-        in_each_family = 1 if options.quick else 25  # It keeps the file under 2 MB.
+        in_each_family = 1 if options.quick else 26  # It keeps the file under 2 MB.
         qnverify.vectors(folder / "standard.json", count=len(FAMILIES) * in_each_family, seed=1)
     else:
         title, parts = PAGES[name]
