@@ -100,7 +100,8 @@ def _write(name: str, options: argparse.Namespace) -> None:
         folder = pages.FOLDER / "vectors"
         folder.mkdir(exist_ok=True)
         in_each_family = 1 if options.quick else 26  # It keeps the file under 2 MB.
-        qnverify.vectors(folder / "standard.json", count=len(FAMILIES) * in_each_family, seed=1)
+        count = len(FAMILIES) * in_each_family
+        qnverify.vectors(folder / "standard.json", families="all", count=count, seed=1)
     else:
         title, parts = PAGES[name]
         pages.write(name, title, list(parts(options)))

@@ -76,6 +76,16 @@ def test_work_is_taken_only_a_little_ahead(monkeypatch, tmp_path):
     assert qnverify.vectors(tmp_path / "v.json", count=300, jobs=2, progress=progress).cases == 300
 
 
+def test_sources_and_patience_are_written_only_on_request(written, tmp_path):
+    def new_flags(path):
+        flags = {flag for case in cases(path) for flag in case["flags"]}
+        return flags & {"finite-source", "impatient"}
+
+    assert new_flags(written) == set()
+    qnverify.vectors(tmp_path / "v.json", families="all", count=len(FAMILIES), jobs=1)
+    assert new_flags(tmp_path / "v.json") == {"finite-source", "impatient"}
+
+
 def test_the_standard_set():
     file = json.loads(STANDARD.read_text())
     jsonschema.validate(file, qnverify.schema("vectors"))
@@ -126,7 +136,7 @@ def test_the_pytest_consumer():
         capture_output=True,
         text=True,
     )
-    assert (consumer.returncode, "40 passed" in consumer.stdout) == (0, True)
+    assert (consumer.returncode, "26 passed" in consumer.stdout) == (0, True)
 
 
 def test_the_octave_consumer():
@@ -135,7 +145,7 @@ def test_the_octave_consumer():
         subprocess.run(
             ["octave-cli", STANDARD.with_name("consumer.m")], capture_output=True, text=True
         ).stdout
-        == "40 cases agree\n"
+        == "26 cases agree\n"
     )
 
 

@@ -26,7 +26,11 @@ def add_flags(command: ArgumentParser) -> None:
     )
     action.add_argument("--verify", metavar="FILE", help="recompute this file, and write nothing")
     flag(
-        "--family", dest="families", action="append", metavar="F", help=f"{FAMILIES} (default all)"
+        "--family",
+        dest="families",
+        action="append",
+        metavar="F",
+        help=f"{FAMILIES} (default: all but finite-source and impatient)",
     )
     flag("--count", type=int, metavar="N", help="cases from the families in all (default 100)")
     flag("--seed", type=int, metavar="S", help="the same seed gives the same bytes")

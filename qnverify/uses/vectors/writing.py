@@ -34,6 +34,10 @@ from qnverify.uses.vectors.sweeps import Sweep
 from qnverify.version import __version__
 
 MAX_CASES = 10**7
+# A consumer that does not look for `sources` or `patiences` would take these for plain open queues
+# and fail a right solver, so they are written only when asked for.
+_ON_REQUEST = ("finite-source", "impatient")
+_DEFAULT_FAMILIES = [family for family in FAMILIES if family not in _ON_REQUEST]
 _HEAD = {"format": FORMAT, "generator": f"qnverify {__version__}"}
 
 Task = Callable[[], dict[str, Any]]
@@ -118,7 +122,8 @@ def vectors(
     output
         The file: JSON, or a flat table if its name ends in `.csv`.
     families
-        The families of generated models, such as `single-chain`, taken in turn. By default all.
+        The families of generated models, such as `single-chain`, taken in turn, or `all`. By
+        default all but `finite-source` and `impatient`.
     count
         The number of cases from the families, in all.
     seed
@@ -181,7 +186,8 @@ def vectors(
             bases += [(stem, network.timed(within)) for stem, network in named]
         work = _own_work(bases, sweep, limits)
     else:
-        work = _generated_work(family_names(families or FAMILIES), count=count, seed=seed)
+        names = family_names(families or _DEFAULT_FAMILIES)
+        work = _generated_work(names, count=count, seed=seed)
 
     journal = path.with_name(f".{path.name}.partial")
     resumed = _fill_journal(journal, work, jobs=jobs, scheduler=scheduler, progress=progress)
