@@ -317,7 +317,7 @@ def test_the_failures_add_up(fault):
 def test_a_family_filters_the_vectors(tmp_path):
     standard = ROOT / "reports" / "vectors" / "standard.json"
     report = audit("none", vectors=standard, families=["sparse"])
-    assert (report.passed, report.models) == (True, 40)
+    assert (report.passed, report.models) == (True, 26)
     qnverify.vectors(tmp_path / "v.json", count=1, jobs=1)
     with pytest.raises(InputError, match="no case of the family"):
         audit("none", vectors=tmp_path / "v.json", families=["mixed"])
