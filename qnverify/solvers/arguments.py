@@ -17,6 +17,7 @@ BY_CHAIN = ("populations", "think_times", "arrival_rates")
 SINGLE = parameters_of("one chain")
 ERLANG = parameters_of("one queue")
 TAKES = tuple(PARAMETERS)
+_OF_WAITING = ("waiting_time", "waiting_length", WAITING, SERVICE_LEVEL)
 
 
 def proposal(parameters: Sequence[str]) -> str:
@@ -117,6 +118,28 @@ def _is_one_queue(network: Network) -> bool:
     return is_plain and network.chains[0].is_open
 
 
+def _takes_bound(takes: Collection[str]) -> bool:
+    return "capacity" in takes or "waiting_room" in takes
+
+
+def _solves_loss_system(takes: Collection[str], returns: Collection[str]) -> bool:
+    """Without a bound to take, what a function returns tells a loss system from endless waiting."""
+    return is_erlang(takes) and not _takes_bound(takes) and LOSS in returns
+
+
+def of_another_queue(
+    takes: Collection[str], returns: Collection[str], network: Network
+) -> list[str]:
+    """The measures of waiting that a function gives beside a loss, as Erlang C beside Erlang B.
+
+    Nobody waits in a loss system, so they are about the queue that has no bound.
+    """
+    is_bounded = any(chain.max_population for chain in network.chains)
+    if not is_bounded or not _solves_loss_system(takes, returns):
+        return []
+    return [measure for measure in _OF_WAITING if measure in returns]
+
+
 def _beyond_erlang(
     takes: Collection[str],
     returns: Collection[str],
@@ -128,9 +151,8 @@ def _beyond_erlang(
     chain = network.chains[0]
     station = network.stations[0]
     bound = chain.max_population
-    takes_bound = "capacity" in takes or "waiting_room" in takes
-    # Without `capacity`, what a function returns tells a loss system from unbounded waiting.
-    is_loss = not takes_bound and LOSS in returns
+    takes_bound = _takes_bound(takes)
+    is_loss = _solves_loss_system(takes, returns)
     time = station.time(chain.name)
     if chain.visits.get(station.name) != 1 or (time != 1 and not _sees_service_time(takes)):
         return "a demand other than 1"

@@ -8,7 +8,7 @@ from qnverify.model.network import Network
 from qnverify.running.errors import InputError
 from qnverify.searching.aims import Aim
 from qnverify.searching.families import ONE_QUEUE, generate
-from qnverify.solvers.arguments import takes_arrays
+from qnverify.solvers.arguments import is_erlang, takes_arrays
 from qnverify.solvers.ready import Ready
 from qnverify.solvers.trials import Case, Examiner, Trial
 
@@ -34,6 +34,22 @@ def _controls(examiner: Examiner) -> Iterator[Case]:
         network = generate(family, seed=0, number=3, attempt=attempt, most=6, aim=Aim("plain"))
         if is_telling(network, family, attempt) and not examiner.target.refusal(network):
             yield Case(network, family)
+
+
+def returned_measures(examiner: Examiner) -> tuple[str, ...]:
+    """What a function of one queue gives on a plain model, if `--returns` does not say.
+
+    A loss system and a queue without a bound have the same arguments, so only the measures tell
+    which of them the function solves.
+    """
+    solver = examiner.target.solver
+    if solver is None or solver.returns or not is_erlang(solver.takes):
+        return ()
+    with examiner.fresh_process() as fresh:
+        for case in islice(_controls(examiner), _CONTROLS):
+            if measures := fresh.measures(case.network):
+                return measures
+    return ()
 
 
 def require_fit(examiner: Examiner, misfit: Trial) -> None:

@@ -109,13 +109,13 @@ class Solver:
     def _families(self) -> tuple[str, ...]:
         return fitting_families(self.takes) if self.takes else ("single-chain", "multi-chain")
 
-    def _refusal(self, network: Network) -> str | None:
-        """Why the model cannot be sent."""
+    def _refusal(self, network: Network, returned: Iterable[str] = ()) -> str | None:
+        """Why the model cannot be sent. Without `returns`, it was seen to give the `returned`."""
         if not self.takes:
             return None
         if "within" in self.takes and network.within is None:
             return "it takes `within`, and the model has none; give --within T"
-        measures = [word.partition("=")[0] for word in self.returns]
+        measures = [word.partition("=")[0] for word in self.returns or returned]
         fault = inexpressible(self.takes, measures, network)
         return f"the model has {fault}, which its arguments cannot express" if fault else None
 

@@ -7,7 +7,7 @@ of, so it is not graded.
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
 from itertools import product
 from typing import Any
@@ -83,9 +83,9 @@ class Ready(Solver):
     def _families(self) -> tuple[str, ...]:
         return self._own_families or super()._families
 
-    def _refusal(self, network: Network) -> str | None:
+    def _refusal(self, network: Network, returned: Iterable[str] = ()) -> str | None:
         unmet = (f"it needs {need}" for need in self.needs if not NEEDS[need](network))
-        return super()._refusal(network) or next(unmet, None)
+        return super()._refusal(network, returned) or next(unmet, None)
 
     def _named_parts(self, result: Any) -> dict[str, Any]:
         if self.name in _CAUTIONS and (caution := _CAUTIONS[self.name](result)):

@@ -39,10 +39,12 @@ class Target:
     solver: Solver | None = None
     """`None` for a command."""
     is_python: bool = False
+    returned: tuple[str, ...] = ()
+    """The measures that a function without `returns` was seen to give."""
 
     def refusal(self, network: Network) -> str | None:
         """Why a model cannot be sent to it."""
-        return self.solver._refusal(network) if self.solver else None
+        return self.solver._refusal(network, self.returned) if self.solver else None
 
     def in_own_processes(self, name: str) -> "Target":
         """The same solver, in processes that have answered nothing under any other name."""

@@ -15,16 +15,18 @@ from qnverify.evidence.conditioning import ON_THE_EDGE, excuse_ill_conditioned, 
 from qnverify.evidence.grading import Grade, Tolerance, shown_digits, worst
 from qnverify.evidence.truth import Truth
 from qnverify.formats.claims import Given, Ungraded
-from qnverify.formats.protocol import REPLY_KEYS, flat_arrays, read_reply
+from qnverify.formats.protocol import MEASURE_KEYS, REPLY_KEYS, flat_arrays, read_reply
 from qnverify.model.network import Network
 from qnverify.model.numbers import fraction_text, nearest_float
 from qnverify.running.budget import UNLIMITED, Budget
 from qnverify.running.errors import InputError, QnverifyError, quoted
 from qnverify.searching.shrinking import digest
 from qnverify.searching.sizes import Extent
+from qnverify.solvers.arguments import of_another_queue
 from qnverify.solvers.process import SolverError, ask, stop_solvers
 from qnverify.solvers.targets import Target
 
+_NOBODY_WAITS = "nobody waits in a loss system; audit it apart, without loss_probability"
 _MOST_CHARACTERS = 300
 _CALLS_IT_UNSTABLE = re.compile(r"stab(?:le|ility)|overload|utili[sz]ation", re.IGNORECASE)
 _CLEARLY_STABLE = 99
@@ -146,6 +148,15 @@ class Examiner:
             return None
         return reply.get("lines")
 
+    def measures(self, network: Network) -> tuple[str, ...]:
+        """The measures in the solver's reply for this model, right or wrong."""
+        native = replace(self, arithmetic=None)
+        try:
+            reply, _ = native._ask(network, min(self.timeout, self.budget.seconds_left))
+        except SolverError:
+            return ()
+        return tuple(key for key in MEASURE_KEYS if key in reply)
+
     def call(self, network: Network) -> str | None:
         """For a Python function with `--takes`, the call with literal arguments."""
         if self.target.solver is None or not self.target.is_python:
@@ -227,8 +238,15 @@ class Examiner:
     def _graded(self, case: Case, reply: Mapping[str, object]) -> Trial:
         """The trial of a reply that should hold numbers."""
         network = case.network
+        given = Given(self.ignore)
+        takes = self.target.solver.takes if self.target.solver else ()
+        strangers = [
+            key for key in of_another_queue(takes, reply, network) if key not in self.ignore
+        ]
+        given.ungraded += [Ungraded(key, _NOBODY_WAITS) for key in strangers]
+        reply = {key: value for key, value in reply.items() if key not in strangers}
         try:
-            given = read_reply(Given(self.ignore), reply, network)
+            read_reply(given, reply, network)
         except InputError as error:
             return Trial(case, "error", message=f"malformed reply: {error}")
         try:

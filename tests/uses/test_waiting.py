@@ -106,6 +106,52 @@ def test_an_audit_tells_right_code_from_wrong(right, wrong, takes, returns):
     assert {finding.cause for finding in findings} == {"logic"}
 
 
+def blocking(load, servers):
+    loss = 1.0
+    for count in range(1, servers + 1):
+        loss = load * loss / (count + load * loss)
+    return loss
+
+
+def named_wait(load, servers):
+    loss = blocking(load, servers)
+    waiting = servers * loss / (servers - load + load * loss)
+    return {"waiting_probability": waiting, "waiting_time": waiting / (servers - load)}
+
+
+def named_loss(load, servers):
+    loss = blocking(load, servers)
+    carried = load * servers / (servers + load * blocking(load, servers - 1))
+    return {"loss_probability": loss, "throughput": carried}
+
+
+def loss_named_as_wait(load, servers):
+    return {"waiting_probability": blocking(load, servers)}
+
+
+@pytest.mark.parametrize(
+    ("function", "is_right"),
+    [(named_wait, True), (named_loss, True), (loss_named_as_wait, False)],
+)
+def test_without_returns_the_reply_tells_loss_from_waiting(function, is_right):
+    report = audit(function, "load,server_count", None)
+    assert (report.passed, report.models, report.unsupported) == (is_right, 30, 0), str(report)
+
+
+def erlang_b_and_c(load, servers):
+    loss = blocking(load, servers)
+    waiting = servers * loss / (servers - load + load * loss) if load < servers else 1.0
+    return {"loss_probability": loss, "waiting_probability": waiting}
+
+
+@pytest.mark.parametrize("returns", [None, "loss_probability,waiting_probability"])
+def test_erlang_c_beside_erlang_b_is_not_held_to_a_loss_system(returns):
+    report = audit(erlang_b_and_c, "load,server_count", returns)
+    assert report.passed, str(report)
+    assert set(report.coverage.graded) == {"loss_probability"}
+    assert "waiting_probability: nobody waits in a loss system" in " ".join(str(report).split())
+
+
 def test_a_textbooks_columns(cli):
     text = "station,L,Lq,W,Wq,P0,rho\nqueue,1.333,0.333,1.333,0.333,0.333,0.5\n"
     report = qnverify.check(MM2, table(text), as_printed=True, strict=True)

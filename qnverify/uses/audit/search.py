@@ -1,6 +1,7 @@
 """The audit's search. Its rounds have a fixed size, so the workers cannot change its course."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import TypeVar
@@ -13,7 +14,7 @@ from qnverify.running.limits import Progress
 from qnverify.searching.shrinking import size
 from qnverify.searching.sizes import Extent, headcount
 from qnverify.searching.workers import Workers
-from qnverify.solvers.fitting import require_fit, wants_lists
+from qnverify.solvers.fitting import require_fit, returned_measures, wants_lists
 from qnverify.solvers.trials import Case, Examiner, Trial
 from qnverify.uses.audit.climbing import TOO_SLOW, Ceiling
 from qnverify.uses.audit.investigation import investigate
@@ -80,6 +81,7 @@ class Search:
         if given:
             self._explore(iter(given), len(given))
         else:
+            self._learn_what_it_returns()
             self._schedule = self._scheduled()
             self._report.climbs = [ladder.climb for ladder in self._schedule.ladders]
             self._explore(iter(self._schedule), models)
@@ -93,6 +95,11 @@ class Search:
     def _on_a_worker(self, job: Callable[[Item], Result], item: Item) -> Result:
         (result,) = self._workers.map(job, [item], self._patience)
         return result
+
+    def _learn_what_it_returns(self) -> None:
+        returned = self._on_a_worker(returned_measures, self._examiner)
+        target = replace(self._examiner.target, returned=returned)
+        self._examiner = replace(self._examiner, target=target)
 
     def _scheduled(self) -> Schedule:
         examiner = self._examiner
