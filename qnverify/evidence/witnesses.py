@@ -24,13 +24,14 @@ from qnverify.model.solution import flatten
 from qnverify.running.budget import deadline, time_left
 from qnverify.running.errors import DeadlineError, LimitError, UnsupportedError
 from qnverify.running.limits import DEFAULT_SECONDS
+from qnverify.solving.jobs import BIRTH_DEATH
 from qnverify.solving.oracle_runs import (
     oracle_price,
     solve_by_oracle,
     truncated_bounds,
     within_reach,
 )
-from qnverify.solving.planning import BIRTH_DEATH, Estimate, Request
+from qnverify.solving.planning import Estimate, Request
 from qnverify.solving.solve import run
 
 # These three witnesses are named last. The first two support a reference, and cannot confirm it.

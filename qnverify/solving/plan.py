@@ -13,7 +13,8 @@ from qnverify.running.calling import checked
 from qnverify.running.errors import LimitError, UnsupportedError
 from qnverify.solving.advice import choose
 from qnverify.solving.description import describe
-from qnverify.solving.planning import JOBS, Request
+from qnverify.solving.jobs import JOBS
+from qnverify.solving.planning import Request
 
 
 @dataclass(frozen=True)

@@ -9,21 +9,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from qnverify.algorithms.approximations import Linearizer, Schweitzer
-from qnverify.algorithms.convolution import Convolution
 from qnverify.algorithms.costs import SATURATION, Cost, capped_product
 from qnverify.algorithms.job import Job, Options
-from qnverify.algorithms.moments.job import Moments
-from qnverify.algorithms.multibus import Multibus, SingleChainMultibus, StableMultibus
-from qnverify.algorithms.mva import LocalBalance, MeanValues
-from qnverify.algorithms.problem import Problem
-from qnverify.algorithms.recal.jobs import Recal, RecalByChains
-from qnverify.algorithms.sums import Sums
-from qnverify.algorithms.traits import Cancellation, Gives, Needs, Traits
-from qnverify.algorithms.tree.job import TreeConvolution
+from qnverify.algorithms.traits import Cancellation, Gives
 from qnverify.algorithms.tree.layout import station_names
 from qnverify.algorithms.tree.planting import PLANTERS
-from qnverify.arithmetic.arrays import Array, Arrays, N
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.arithmetic.registry import get_arithmetic
 from qnverify.model.network import Network
@@ -32,6 +22,7 @@ from qnverify.running import timings
 from qnverify.running.calling import CallError, checked
 from qnverify.running.errors import InputError, UnsupportedError, quoted, unknown
 from qnverify.running.limits import Limits, duration_text, size_text
+from qnverify.solving.jobs import BIRTH_DEATH, JOBS, BirthDeath, NoWork
 from qnverify.solving.open_tails import open_price
 from qnverify.solving.pricing import Price, number_bytes, prices, result_bytes
 from qnverify.solving.shapes import shape_of
@@ -39,44 +30,6 @@ from qnverify.solving.single_queue import SingleQueue
 from qnverify.solving.spilling import shelf_in
 from qnverify.solving.wishes import Wishes
 
-
-class _NoWork(Job):
-    """Stands in for any algorithm when no closed customer and no MSCCC station has work."""
-
-    def cost(self) -> Cost:
-        return Cost()
-
-    def run(self, problem: Problem[N], arrays: Arrays[N]) -> Sums[Array[N]]:
-        one = arrays.constant(1)
-        return Sums(total=one, removed=one[:0])
-
-
-class _BirthDeath(_NoWork):
-    """The job for a single queue, which needs no kernel. Its cost is that of its `queue`."""
-
-    traits = Traits(needs=Needs.FRACTIONS, gives=Gives.MEANS)
-    queue: SingleQueue
-
-    def cost(self) -> Cost:
-        return self.queue.cost()
-
-
-BIRTH_DEATH = "birth-death"
-JOBS: dict[str, type[Job]] = {
-    "convolution": Convolution,
-    "mva": MeanValues,
-    "lbanc": LocalBalance,
-    "recal": Recal,
-    "recal-chains": RecalByChains,
-    "tree": TreeConvolution,
-    "moments": Moments,
-    "multibus": Multibus,
-    "multibus-stable": StableMultibus,
-    "multibus-single": SingleChainMultibus,
-    BIRTH_DEATH: _BirthDeath,
-    "schweitzer": Schweitzer,
-    "linearizer": Linearizer,
-}
 ENGINES = ("auto", "elements", "integers", "residues", "without-residues")
 
 _USUAL = ("convolution", "mva", "lbanc", "recal", "tree", "moments")
@@ -271,11 +224,11 @@ class Request:
                 f"{algorithm} is an approximation, so {self.arithmetic.name} has nothing to prove "
                 "for it; use --arithmetic float64 or mp:30",
             )
-        if kind is _BirthDeath:
+        if kind is BirthDeath:
             return self._birth_death()
         if self.shape.centres:
             return kind(self.shape, self.options)
-        job = _NoWork(self.shape, self.options)
+        job = NoWork(self.shape, self.options)
         if kind.traits.is_approximate:
             job.refine(gives=Gives.APPROXIMATION)
         return job
@@ -289,10 +242,7 @@ class Request:
         return self._job_for(self.network.stations[0].name)
 
     def _job_for(self, single_queue: str) -> Job:
-        queue = self.single_queue(single_queue)
-        job = _BirthDeath(replace(self.shape, bits=queue.exact_bits), self.options)
-        job.queue = queue
-        return job
+        return BirthDeath(self.shape, self.options, self.single_queue(single_queue))
 
     def _prices(self, job: Job, cost: Cost) -> list[Price]:
         symbols = len(self.network.symbols)

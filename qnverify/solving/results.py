@@ -9,8 +9,9 @@ from qnverify.model.solution import flatten, map_numbers
 from qnverify.running.errors import UnsupportedError
 from qnverify.solving.advice import choose
 from qnverify.solving.engines import KernelResult, run_kernel
+from qnverify.solving.jobs import BIRTH_DEATH
 from qnverify.solving.measures import Measures
-from qnverify.solving.planning import BIRTH_DEATH, Estimate, Request
+from qnverify.solving.planning import Estimate, Request
 from qnverify.solving.problems import problem_of
 
 _MOST_BALL_TRIES = 6

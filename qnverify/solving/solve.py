@@ -17,8 +17,9 @@ from qnverify.running.errors import ModelWarning, unknown
 from qnverify.running.limits import Limits, Progress, duration_text
 from qnverify.solving.advice import choose, timed
 from qnverify.solving.gaps import require_holdable, warn_of_gaps
+from qnverify.solving.jobs import JOBS
 from qnverify.solving.oracle_runs import ORACLES, solve_by_oracle
-from qnverify.solving.planning import JOBS, Estimate, Request
+from qnverify.solving.planning import Estimate, Request
 from qnverify.solving.range_faults import warn_if_not_finite
 from qnverify.solving.results import result_of, tight_result
 

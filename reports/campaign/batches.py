@@ -20,7 +20,8 @@ from qnverify.searching import shrinking
 from qnverify.searching.families import FAMILIES, ONE_QUEUE, generate
 from qnverify.searching.flags import model_flags
 from qnverify.searching.strategies import networks
-from qnverify.solving.planning import JOBS, Request
+from qnverify.solving.jobs import JOBS
+from qnverify.solving.planning import Request
 from qnverify.solving.solve import run
 
 Batch = dict[str, Any]

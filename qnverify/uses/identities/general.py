@@ -13,8 +13,8 @@ from qnverify.model.measures import LOSS, Measure
 from qnverify.model.network import Network
 from qnverify.model.parts import Chain, Station, Symbol, numeric
 from qnverify.running.errors import UnsupportedError
+from qnverify.solving.jobs import JOBS
 from qnverify.solving.oracle_runs import within_reach
-from qnverify.solving.planning import JOBS
 from qnverify.uses.identities.definitions import Definition, one_fewer, without_customer
 from qnverify.uses.identities.identity import Precondition, Sides, identity
 from qnverify.uses.identities.lab import Lab, Value

@@ -22,7 +22,7 @@ from qnverify.running.errors import DeadlineError, InputError, LimitError, Unsup
 from qnverify.running.limits import Progress
 from qnverify.solvers.fitting import GIVEN_LISTS
 from qnverify.solvers.functions import Solver
-from qnverify.solving.planning import JOBS
+from qnverify.solving.jobs import JOBS
 from qnverify.solving.solve import algorithm_name
 from qnverify.solving.wishes import Wishes
 from qnverify.uses.verify.curves import curves_of_runs
