@@ -98,6 +98,9 @@ def needs(tool):
     present = {
         "octave-queueing": _has_queueing,
         "line-solver": lambda: find_spec("line_solver"),
+        "octave": lambda: shutil.which("octave-cli"),
+        "r": lambda: shutil.which("Rscript"),
+        "node": lambda: shutil.which("node") or shutil.which("nodejs"),
         "dask": lambda: find_spec("distributed"),
         "cc": lambda: shutil.which("cc"),
         "gmp": lambda: shutil.which("cc") and _compiles("#include <gmp.h>"),

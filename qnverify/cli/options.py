@@ -141,7 +141,7 @@ def add_function(command: ArgumentParser) -> None:
     flag(
         "--returns",
         metavar="NAMES",
-        help="what it returns in order, such as throughput,_,queue_length",
+        help="what it returns, in order or by key: throughput,_,queue_length or waiting_time=Wq",
     )
 
 

@@ -1,5 +1,6 @@
 """A progress line on a terminal. Short work never shows it."""
 
+import re
 import shutil
 import sys
 import threading
@@ -13,6 +14,7 @@ from qnverify.running.limits import Progress
 _QUIET_SECONDS = 0.7
 _REFRESH_SECONDS = 0.2
 _BAR_WIDTH = 20
+_PART = re.compile(r"(.* \(\d+ of \d+\)): ")
 
 
 def _status(what: str, done: int, total: int) -> str:
@@ -30,13 +32,19 @@ def _overwrite(line: str, width: int) -> None:
 
 @contextmanager
 def shown(what: str) -> Iterator[Progress]:
-    """Show the time so far and `what` is being done. Yields the function that updates the line."""
+    """Show the time so far and `what` is being done. Yields the function that updates the line.
+
+    Work in several parts names each as "PART (1 of 5): STEP". A log gets a line for each part.
+    """
     status = what
     start = time.monotonic()
     finished = threading.Event()
 
     def update(what: str, done: int, total: int) -> None:
         nonlocal status
+        part = _PART.match(what)
+        if part and not status.startswith(safe(part[0])) and not sys.stderr.isatty():
+            print(f"qnverify: {safe(part[1])}", file=sys.stderr, flush=True)
         status = _status(what, done, total)
 
     def draw() -> None:

@@ -27,10 +27,8 @@ ROUNDINGS = 4
 _MOST_STATIONS = 6
 """How many stations are moved, one by one. The busiest are taken, as they matter most."""
 
-ILL_CONDITIONED = f"{ROUNDINGS} roundings of each input move the true value by more than the error"
-ON_THE_EDGE = (
-    f"{ROUNDINGS} roundings of each input make the model unstable, so any answer may be given"
-)
+ILL_CONDITIONED = "a few roundings of each input move the true value by more than the error"
+ON_THE_EDGE = "a few roundings of each input make the model unstable, so any answer may be given"
 
 
 def is_on_the_edge(network: Network, roundoff: Fraction) -> bool:
@@ -169,3 +167,15 @@ def _moved(
         if station["name"] in stations:
             station["service_time"] = larger(station["service_time"])
     return Network.from_dict(model)
+
+
+def sensitivity(
+    network: Network, claim: Claim, tolerance: Tolerance, roundoff: Fraction
+) -> Fraction:
+    """How far rounding the inputs moves one true value: the absolute error that is excused."""
+    if not roundoff:
+        return Fraction(0)
+    models = [network, *_neighbours(network, roundoff)]
+    truths = [Truth.of(model, [claim], tolerance) for model in models]
+    own, *moved = [truth.expected(claim, 60) or Fraction(0) for truth in truths]
+    return sum((abs(value - own) for value in moved), Fraction(0))

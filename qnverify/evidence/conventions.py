@@ -91,7 +91,7 @@ def _usual_factors(network: Network, *, is_of_chains: bool) -> dict[str, Factor]
         return lambda chain, _: visits(chain, station)
 
     def servers(_: str, station: str) -> Fraction:
-        return Fraction(network.station(station).servers)
+        return Fraction(network.station(station).servers if station else 1)
 
     if is_of_chains:
         names = [station.name for station in network.stations]

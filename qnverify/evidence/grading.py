@@ -101,6 +101,8 @@ class Grade:
         One unit in its last printed digit, or a ball's radius.
     is_null
         Whether the source wrote that there is no value. `got` is then NaN.
+    origin
+        The word of `--returns` that it came by, if any.
     """
 
     measure: Measure
@@ -110,6 +112,7 @@ class Grade:
     digits: float
     unit: Fraction = Fraction(0)
     is_null: bool = False
+    origin: str | None = None
 
     @property
     def passes(self) -> bool:
@@ -328,6 +331,7 @@ def _graded(claim: Claim, expected: Fraction, verdict: str, digits: float) -> Gr
         digits=digits,
         unit=claim.unit,
         is_null=claim.blank == "null",
+        origin=claim.origin,
     )
 
 

@@ -66,6 +66,8 @@ class Claim:
     """For a tail, the length of the list that it follows."""
     parts: tuple[Measure, ...] | None = None
     """For a total, what it adds up."""
+    origin: str | None = None
+    """The word of `--returns` that it came by."""
 
     @classmethod
     def of(cls, measure: Measure, given: Any, place: str) -> "Claim":

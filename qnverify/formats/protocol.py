@@ -25,13 +25,14 @@ MEASURE_KEYS = (*BY_CHAIN, *BY_QUEUE, *OF_QUEUE, *CONSTANTS)
 REPLY_KEYS = (*MEASURE_KEYS, "result")
 NUMBER_KEYS = ("think_times", "demands", "rates", "arrival_rates", "patiences", "within")
 """The keys of a request whose numbers are not counts."""
-_MEANINGS = {"response_time": "residence_time", "waiting_time": WAITING_IN_ALL}
+OVER_ALL_VISITS = {"response_time": "residence_time", "waiting_time": WAITING_IN_ALL}
 """A flat request has one visit for each demand, so a time in its reply covers all the visits."""
 _REMARKS = ("id", "unsupported", "warning", "error")
 _ALLOWED_KEYS = tuple(dict.fromkeys((*REPLY_KEYS, *RESULT_KEYS, *_REMARKS)))
 
 
-def _binary64(value: Fraction, place: str) -> float:
+def exact_binary64(value: Fraction, place: str) -> float:
+    """The number as a float, or an `InputError` that starts with `place` if that would round."""
     if nearest_float(value) != value:
         raise InputError(
             f"{place} is not exactly a binary64, so a solver would be blamed for rounding its input"
@@ -84,7 +85,7 @@ def flat_arrays(network: Model, number: Callable[[Fraction], Any] | None = None)
     delays = network.delays
 
     def held(value: Fraction, place: str) -> Any:
-        return _binary64(value, place) if number is None else number(value)
+        return exact_binary64(value, place) if number is None else number(value)
 
     def think_time(chain: Chain) -> Fraction:
         return sum((network.demand(delay.name, chain.name) for delay in delays), Fraction(0))
@@ -127,10 +128,13 @@ def flat_arrays(network: Model, number: Callable[[Fraction], Any] | None = None)
     return arrays
 
 
-def read_reply(given: Given, reply: Mapping[str, Any] | Solution, network: Network) -> Given:
+def read_reply(
+    given: Given, reply: Mapping[str, Any] | Solution, network: Network, *, has_visits: bool = False
+) -> Given:
     """Add to `given` the claims in a solver's reply, and return it.
 
-    The reply may hold flat arrays, any part of the result form, or both.
+    The reply may hold flat arrays, any part of the result form, or both. With `has_visits` the
+    solver was told of the visits, so its times are those of one.
     """
     if isinstance(reply, Solution):
         reply = reply.to_dict()
@@ -139,7 +143,7 @@ def read_reply(given: Given, reply: Mapping[str, Any] | Solution, network: Netwo
     queues = [queue.name for queue in network.queues]
 
     def add_row(name: str, station: str | None, row: Any) -> None:
-        meaning = _MEANINGS.get(name)
+        meaning = None if has_visits else OVER_ALL_VISITS.get(name)
         place = name if station is None else f"{name} at {quoted(station)}"
         for chain, value in zip(chains, _row(row, len(chains), place), strict=True):
             number = math.nan if value is None else value

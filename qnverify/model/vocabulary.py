@@ -1,10 +1,13 @@
 """Every measure and parameter: our name for it, what it means, and what other people call it.
 
-Headings, the words of `--takes`, the keys of a reply and the hints in messages all come from here.
+Headings, the names in a call, the keys of a reply, the reading of other people's code and the hints
+in messages all come from here.
 """
 
 from dataclasses import dataclass
 from typing import Literal
+
+from qnverify.model.words import is_phrase, words_of
 
 Scope = Literal["network", "chain", "station", "visit"]
 """What a measure belongs to. A visit is one chain at one station."""
@@ -25,6 +28,9 @@ class MeasureTerm:
         More of them, which are so short that a chain or a station may well be called the same.
     doubtful
         Those of its names that often mean the measure `otherwise`.
+    phrases, symbols
+        What it is called in code: in words, with commas between the phrases, and in letters. A
+        name that two measures have may mean either.
     condition
         What has one, for a message about a number that was given where there is none.
     is_waiting
@@ -41,6 +47,8 @@ class MeasureTerm:
     short: str = ""
     doubtful: str = ""
     otherwise: str | None = None
+    phrases: str = ""
+    symbols: str = ""
     condition: str = "this model has none"
     is_waiting: bool = False
     is_optional: bool = False
@@ -53,15 +61,24 @@ class ParameterTerm:
     Attributes
     ----------
     form
-        An `array` for any network, a number of `one chain`, or a number of `one queue`.
+        What it belongs to, and so which models a call that names it gets. A `derived` one is no
+        name of ours; other people's code takes it in place of one.
     usual
-        The names that such a parameter has in people's code.
+        Its other names as a setting of a queue.
+    phrases, symbols
+        What it is called in code: in words, with commas between the phrases, and in letters, the
+        likeliest first.
+    is_count
+        Whether its numbers are whole, or names.
     """
 
     name: str
     meaning: str
-    form: Literal["array", "one chain", "one queue"]
+    form: Literal["array", "one chain", "one queue", "any", "derived"]
     usual: str = ""
+    phrases: str = ""
+    symbols: str = ""
+    is_count: bool = False
 
 
 _NO_CUSTOMERS = "that chain has no customers"
@@ -74,12 +91,18 @@ _MEASURES = (
         scopes=("chain", "visit"),
         unit="rate",
         usual="x tput",
+        phrases=(
+            "throughput, system throughput, tput, xput, departure rate, effective arrival rate, "
+            "effective arrival, effective lambda"
+        ),
+        symbols="x xn x0 xs",
     ),
     MeasureTerm(
         "cycle_time",
         "A chain's mean time for one cycle, or from arriving to leaving",
         scopes=("chain",),
         unit="time",
+        phrases="cycle time",
         condition=_NO_CUSTOMERS,
     ),
     MeasureTerm(
@@ -89,6 +112,13 @@ _MEASURES = (
         unit="share",
         usual="loss blocking blockingprobability pblock",
         short="pb erlangb",
+        phrases=(
+            "probability block, block, probability loss, loss, probability reject, probability "
+            "drop, probability full, probability system full, probability call block, probability "
+            "customer block, probability customer loss, erlang b, erlang loss, grade service, "
+            "gos, engset, pblock, ploss"
+        ),
+        symbols="b pb pk",
         condition="only an open chain with a max_population has one",
         is_optional=True,
     ),
@@ -98,6 +128,11 @@ _MEASURES = (
         scopes=("visit",),
         unit="share",
         usual="u util utilisation rho \N{GREEK SMALL LETTER RHO} occupancy",
+        phrases=(
+            "utilization, server utilization, system utilization, agent utilization, utilization "
+            "factor, occupancy, agent occupancy, server occupancy, rho"
+        ),
+        symbols="u un",
         condition="a delay, and a station with rates, have no utilization",
     ),
     MeasureTerm(
@@ -109,6 +144,11 @@ _MEASURES = (
         short="l ls",
         doubtful="queuelength",
         otherwise="waiting_length",
+        phrases=(
+            "number system, length system, customer system, number customer system, number "
+            "customer, queue length, qlen"
+        ),
+        symbols="l ls q qn",
     ),
     MeasureTerm(
         "response_time",
@@ -117,6 +157,12 @@ _MEASURES = (
         unit="time",
         usual="r respt resptime response sojourntime timeinsystem",
         short="w ws",
+        phrases=(
+            "response time, response, system response time, sojourn time, sojourn, time system, "
+            "time customer system, wait system, wait time system, latency, flow time, residence "
+            "time, wait time, wait, delay"
+        ),
+        symbols="r rn rt w ws",
         condition="no customer of that chain comes there",
     ),
     MeasureTerm(
@@ -125,6 +171,7 @@ _MEASURES = (
         scopes=("visit",),
         unit="time",
         usual="residt residence",
+        phrases="residence time, residence",
         condition=_NO_CUSTOMERS,
     ),
     MeasureTerm(
@@ -136,6 +183,11 @@ _MEASURES = (
         short="wq asa wait",
         doubtful="waitingtime wait waittime",
         otherwise="response_time",
+        phrases=(
+            "time queue, time customer queue, wait queue, wait time queue, queueing time, "
+            "queueing delay, queue delay, speed answer, asa, wait time, wait, delay"
+        ),
+        symbols="wq tq w",
         condition="it needs customers who come there, and a station without rates",
         is_waiting=True,
         is_optional=True,
@@ -147,6 +199,11 @@ _MEASURES = (
         unit="count",
         usual="numberinqueue numberwaiting",
         short="lq nq",
+        phrases=(
+            "number queue, number wait, number wait queue, customer queue, customer wait, number "
+            "customer queue, number customer wait, number customer wait queue, queue length, qlen"
+        ),
+        symbols="lq nq q",
         condition="at a station with rates, nothing says who is in service",
         is_waiting=True,
         is_optional=True,
@@ -158,6 +215,12 @@ _MEASURES = (
         unit="share",
         usual="probabilityofwaiting pwait probwait delayprobability",
         short="pw erlangc",
+        phrases=(
+            "probability wait, probability delay, probability queueing, probability queue, "
+            "probability customer wait, probability call wait, probability call queueing, "
+            "probability wait queue, erlang c, pwait"
+        ),
+        symbols="pw pq",
         condition="it needs customers who come to an fcfs station",
         is_waiting=True,
         is_optional=True,
@@ -168,6 +231,8 @@ _MEASURES = (
         scopes=("visit",),
         unit="share",
         short="sl",
+        phrases="service level, wait time cdf, wait cdf",
+        symbols="sl",
         condition="it needs --within, and customers who come to an fcfs station without rates",
         is_waiting=True,
         is_optional=True,
@@ -179,6 +244,8 @@ _MEASURES = (
         unit="share",
         usual="abandonment pabandon probabilityofabandonment",
         short="pab",
+        phrases="probability abandon, abandon, pabandon",
+        symbols="pab",
         condition="only a station with a patience has one",
         is_waiting=True,
         is_optional=True,
@@ -190,6 +257,11 @@ _MEASURES = (
         unit="share",
         usual="pempty probabilityempty",
         short="p0 pi0 \N{GREEK SMALL LETTER PI}0",
+        phrases=(
+            "probability empty, probability system empty, probability zero, probability no "
+            "customer, probability zero customer, pempty"
+        ),
+        symbols="p0 pi0",
         condition="under so large a load it is too small to write down",
         is_waiting=True,
         is_optional=True,
@@ -200,6 +272,8 @@ _MEASURES = (
         scopes=("network",),
         unit="none",
         usual="g normalisingconstant normalizationconstant normalisationconstant",
+        phrases="normalizing constant",
+        symbols="g gn",
         condition=_NO_CONSTANT,
     ),
     MeasureTerm(
@@ -208,8 +282,33 @@ _MEASURES = (
         scopes=("network",),
         unit="none",
         usual="logg lng lognormalisingconstant",
+        phrases="log normalizing constant, log g, ln g",
+        symbols="lg lgn",
         condition=_NO_CONSTANT,
     ),
+)
+
+_CUSTOMERS = "population, pop, customer, terminal, thread, pallet, mpl, multiprogramming level, wip"
+_ARRIVAL_RATE = (
+    "arrival rate, arrival, lambda, lambda rate, lambda arrival, arrival intensity, call rate, "
+    "customer rate, customer arrival rate, birth rate, failure rate, breakdown rate, rps, qps"
+)
+_THINK_TIME = "think time, think, delay, delay time, terminal time"
+_SERVICE_TIME = (
+    "service time, aht, handle time, holding time, duration, call duration, service duration, "
+    "processing time, repair time, mttr, talk time"
+)
+_SERVICE_RATE = (
+    "service rate, mu, mu rate, mu service, service intensity, departure rate, departure, "
+    "death rate, repair rate, processing rate"
+)
+_SERVERS = (
+    "server, agent, channel, line, trunk, circuit, position, operator, teller, worker, staff, "
+    "repairman, repairmen, technician, bed, core, cashier, counter"
+)
+_ROOM = (
+    "wait room, room, wait place, wait space, wait slot, place queue, buffer, buffer length, "
+    "queue length, max queue, max queue length, queue capacity, queue limit"
 )
 
 _PARAMETERS = (
@@ -217,75 +316,259 @@ _PARAMETERS = (
         "populations",
         "The customers of each chain, infinite for an open one",
         form="array",
-        usual="n k pop pops population populations customers jobs users nk",
+        phrases=_CUSTOMERS,
+        symbols="n k nk",
+        is_count=True,
     ),
     ParameterTerm(
         "think_times",
         "Each chain's demand at all the delays together",
         form="array",
-        usual="z think think_time think_times thinking delay",
+        phrases=_THINK_TIME,
+        symbols="z",
     ),
     ParameterTerm(
         "arrival_rates",
         "Each chain's arrivals in a unit of time, zero for a closed one",
         form="array",
-        usual="lam lambd lambda_ lambdas arrival_rate arrival_rates arrivals",
+        phrases=_ARRIVAL_RATE,
+        symbols="l",
     ),
-    ParameterTerm("population", "The customers of the only chain", form="one chain"),
-    ParameterTerm("think_time", "Its demand at all the delays together", form="one chain"),
+    ParameterTerm(
+        "population",
+        "The customers of the only chain",
+        form="one chain",
+        phrases=f"{_CUSTOMERS}, max population, max customer, max n, concurrency",
+        symbols="n k m",
+        is_count=True,
+    ),
+    ParameterTerm(
+        "think_time",
+        "Its demand at all the delays together",
+        form="one chain",
+        phrases=_THINK_TIME,
+        symbols="z",
+    ),
     ParameterTerm(
         "arrival_rate",
         "Its arrival rate, or that of one idle source",
         form="one chain",
         usual="lambda lam lambd \N{GREEK SMALL LETTER LAMDA}",
+        phrases=_ARRIVAL_RATE,
+        symbols="l la a",
     ),
     ParameterTerm(
-        "server_count", "The servers of the only queue", form="one queue", usual="c agents"
+        "routing",
+        "The probability of going from each queue to each",
+        form="one chain",
+        phrases="routing, route, routing probability, transition, transition probability",
+        symbols="p r q",
+    ),
+    ParameterTerm(
+        "external_rates",
+        "The arrivals from outside at each queue, in a unit of time",
+        form="one chain",
+        phrases=(
+            "external, external rate, external arrival, external arrival rate, external lambda, "
+            f"gamma, lambda 0, {_ARRIVAL_RATE}"
+        ),
+        symbols="r a l",
+    ),
+    ParameterTerm(
+        "server_count",
+        "The servers of the only queue",
+        form="one queue",
+        usual="c agents",
+        phrases=_SERVERS,
+        symbols="c s m n k v r capacity",
+        is_count=True,
     ),
     ParameterTerm(
         "load",
         "The arrival rate times the service time",
         form="one queue",
         usual="a e load rho traffic erlangs offered offered_load",
+        phrases=(
+            "load, offered, offered load, traffic, offered traffic, traffic load, intensity, "
+            "traffic intensity, erlang, traffic erlang, load erlang, workload, rho"
+        ),
+        symbols="a e r y z",
     ),
     ParameterTerm(
         "capacity",
         "The most that may be present",
         form="one queue",
         usual="k capacity room max_population",
+        phrases=(
+            "capacity, system capacity, max capacity, system length, system limit, limit, "
+            f"max customer, max population, max system, max customer system, {_ROOM}"
+        ),
+        symbols="k n b m r",
+        is_count=True,
     ),
-    ParameterTerm("waiting_room", "The capacity less the servers", form="one queue"),
-    ParameterTerm("service_time", "The mean time of a service", form="one queue", usual="aht"),
+    ParameterTerm(
+        "waiting_room",
+        "The capacity less the servers",
+        form="one queue",
+        phrases=_ROOM,
+        symbols="r q b k m n capacity",
+        is_count=True,
+    ),
+    ParameterTerm(
+        "service_time",
+        "The mean time of a service",
+        form="one queue",
+        usual="aht",
+        phrases=_SERVICE_TIME,
+        symbols="s ts h service t b mu",
+    ),
     ParameterTerm(
         "service_rate",
         "One over the service time",
         form="one queue",
         usual="mu \N{GREEK SMALL LETTER MU}",
+        phrases=_SERVICE_RATE,
+        symbols="u m service",
     ),
-    ParameterTerm("sources", "The finite population outside", form="one queue", usual="n machines"),
-    ParameterTerm("patience", "The mean limit on a customer's wait", form="one queue"),
-    ParameterTerm("patience_rate", "One over the patience", form="one queue", usual="theta"),
     ParameterTerm(
-        "within", "The time that a service level is about", form="one queue", usual="target_time"
+        "sources",
+        "The finite population outside",
+        form="one queue",
+        usual="n machines",
+        phrases="source, machine, population, population length, customer, subscriber, terminal",
+        symbols="n m k s",
+        is_count=True,
+    ),
+    ParameterTerm(
+        "patience",
+        "The mean limit on a customer's wait",
+        form="one queue",
+        phrases="patience, patience time, time abandon",
+        symbols="theta",
+    ),
+    ParameterTerm(
+        "patience_rate",
+        "One over the patience",
+        form="one queue",
+        usual="theta",
+        phrases="patience rate, abandon rate, theta",
+        symbols="gamma alpha nu",
+    ),
+    ParameterTerm(
+        "within",
+        "The time that a service level is about",
+        form="one queue",
+        usual="target_time",
+        phrases=(
+            "within, target time, answer time, target answer time, target wait, target wait time, "
+            "acceptable wait time, awt, threshold, threshold time, time threshold, time limit, "
+            "service level time, sla time, max wait"
+        ),
+        symbols="t time target asa wait tau x",
     ),
     ParameterTerm(
         "demands",
         "Visits times service time, by queue and then by chain",
         form="array",
-        usual="d l s demand demands loads service_demands service_times",
+        phrases="demand, service demand, loading, relative utilization",
+        symbols="d l load x rho",
     ),
-    ParameterTerm("demands.T", "The same, by chain and then by queue", form="array"),
-    ParameterTerm("servers", "The servers of each queue", form="array", usual="m c servers"),
+    ParameterTerm(
+        "visits",
+        "The visits to each queue in one cycle or stay, shaped like the demands",
+        form="array",
+        phrases="visit, visit ratio, visit rate",
+        symbols="v e",
+    ),
+    ParameterTerm(
+        "service_times",
+        "The mean time of one visit, shaped like the demands",
+        form="array",
+        phrases=_SERVICE_TIME,
+        symbols="s t b time service mu",
+    ),
+    ParameterTerm(
+        "service_rates",
+        "One over each of those",
+        form="array",
+        phrases=_SERVICE_RATE,
+        symbols="rate u",
+    ),
+    ParameterTerm(
+        "servers",
+        "The servers of each queue",
+        form="array",
+        phrases=_SERVERS,
+        symbols="m c s k",
+        is_count=True,
+    ),
     ParameterTerm(
         "rates",
         "Each queue's speed with 1, 2, ... customers",
         form="array",
-        usual="mu rates alpha",
+        phrases="load dependent rate",
+        symbols="mu rate alpha",
+    ),
+    ParameterTerm(
+        "class_routing",
+        "The probability of going from each class at each station to each class at each",
+        form="array",
+    ),
+    ParameterTerm(
+        "station_count",
+        "How many queues there are",
+        form="any",
+        phrases="station, node, queue, centre, service centre, device, resource",
+        symbols="m k n",
+        is_count=True,
+    ),
+    ParameterTerm(
+        "chain_count",
+        "How many chains there are",
+        form="any",
+        phrases="class, chain",
+        symbols="r c",
+        is_count=True,
+    ),
+    ParameterTerm(
+        "station_names",
+        "The name of each queue",
+        form="any",
+        phrases="name, label, station name, node name, device name",
+        is_count=True,
+    ),
+    ParameterTerm("request", "The whole request of the audit's protocol", form="any"),
+    ParameterTerm(
+        "interarrival_time",
+        "One over the arrival rate",
+        form="derived",
+        phrases="interarrival, interarrival time, iat, time between arrival, mtbf, mttf, uptime",
+    ),
+    ParameterTerm(
+        "volume",
+        "The arrivals in an interval, or in another unit of time",
+        form="derived",
+        phrases="call, volume, vol, call volume, transaction, contact, call offered, call interval",
+    ),
+    ParameterTerm(
+        "interval",
+        "The time in which a volume arrives",
+        form="derived",
+        phrases="interval, period, interval length, period length, time period, time interval",
+    ),
+    ParameterTerm(
+        "load_per_server",
+        "The load over the servers",
+        form="derived",
+        phrases="utilization, occupancy, load server",
+        symbols="rho intensity u",
     ),
 )
 
 MEASURES = {term.name: term for term in _MEASURES}
 PARAMETERS = {term.name: term for term in _PARAMETERS}
+OUR_NAMES = tuple(term.name for term in _PARAMETERS if term.form != "derived")
+"""The names that a call may mention."""
 
 LABELS = {
     "chain": "class jobclass customerclass workload",
@@ -325,11 +608,11 @@ def measure_meant(word: str) -> str:
 
 
 def parameter_meant(word: str) -> str:
-    """Our name for a single number that usually goes by this word, or else the word itself."""
-    for term in sorted(_PARAMETERS, key=lambda term: term.form == "array"):
-        if word.casefold() in term.usual.split():
-            return term.name
-    return word
+    """Our name for the parameter that usually goes by this word, or else the word itself."""
+    terms = sorted((PARAMETERS[name] for name in OUR_NAMES), key=lambda term: term.form == "array")
+    by_phrase = [term for term in terms if is_phrase(words_of(word), term.phrases)]
+    by_symbol = [term for term in terms if word.casefold() in term.symbols.split()[:1]]
+    return next((term.name for term in by_phrase + by_symbol), word)
 
 
 def unit_of(name: str) -> Unit:

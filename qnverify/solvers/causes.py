@@ -29,6 +29,8 @@ class Cause:
     evidence: str = "only Python code can be run on other numbers"
     direction: str | None = None
     """For `range`: `overflow` or `underflow`."""
+    suspected: str | None = None
+    """For `unknown`: the cause that the failure looks like."""
 
     def __str__(self) -> str:
         at = f" at {self.where}" if self.where else ""
@@ -92,9 +94,9 @@ class Inquiry:
 
     def _cancelling_line(self, watched: Trial) -> str | None:
         """The line that cost the wrong measure the most digits, or failing that the whole run."""
-        measure = self._wrong[0].measure.name if self._wrong else None
-        by_measure = watched.trace.get("rounding_of", {})
-        line: str | None = by_measure.get(measure) or watched.trace.get("rounding")
+        key = self._wrong[0].origin or self._wrong[0].measure.name if self._wrong else None
+        by_key = watched.trace.get("rounding_of", {})
+        line: str | None = by_key.get(key) or watched.trace.get("rounding")
         return line
 
     def _helped(self, trial: Trial) -> bool | None:

@@ -57,9 +57,12 @@ def _parts(value: Any) -> Iterator[Any]:
     elif isinstance(value, FunctionType):
         yield from _function_parts(value)
     elif isinstance(value, type):
+        yield from value.__bases__
         for name, member in vars(value).items():
-            if name == "__init__" or not name.startswith("__"):
+            if name.endswith("init__") or not name.startswith("__"):
                 yield member
+    elif isinstance(value, property):
+        yield value.fget
     elif callable(value) and not isinstance(value, ModuleType):
         yield getattr(value, "__wrapped__", type(value).__call__)
 

@@ -1,65 +1,76 @@
 """Whether a failure comes from how we call a function. Our own misreading is never a finding."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
 from qnverify.model.network import Network
-from qnverify.running.errors import InputError
+from qnverify.model.numbers import nearest_float
 from qnverify.searching.aims import Aim
 from qnverify.searching.families import ONE_QUEUE, generate
-from qnverify.solvers.arguments import is_erlang, takes_arrays
-from qnverify.solvers.ready import Ready
+from qnverify.solvers.paths import UsageError
+from qnverify.solvers.targets import Target
 from qnverify.solvers.trials import Case, Examiner, Trial
 
 GIVEN_LISTS = "was given lists, because it does better with them than with NumPy arrays"
 _CONTROLS = 3
 _MOST_ATTEMPTS = 300
+_LONGEST_CALL = 200
+_EXCEPTION = re.compile(r"\w+: ")
 _SIGNS_OF_NUMPY = ("numpy", "array", "broadcast")
 
 
-def _controls(examiner: Examiner) -> Iterator[Case]:
-    """Small plain models on which a transposed or a swapped result has the wrong shape."""
-    families = examiner.target.families
-    several = [family for family in families if family in ("multi-chain", "open", "mixed")]
+def controls(examiner: Examiner) -> Iterator[Case]:
+    """A few small plain models, on which a transposed or a swapped result has the wrong shape."""
+    return islice(_controls(examiner.target), _CONTROLS)
+
+
+def _controls(target: Target) -> Iterator[Case]:
+    several = [family for family in target.families if family in ("multi-chain", "open", "mixed")]
 
     def is_telling(network: Network, family: str, attempt: int) -> bool:
         queues = len(network.queues)
         # A function for one open chain accepts none of the first attempts.
         fewest_chains = 2 if several and attempt < _MOST_ATTEMPTS // 2 else 1
-        return family in ONE_QUEUE or queues > len(network.chains) >= fewest_chains
+        is_one_queue = family in ONE_QUEUE or target.sight.is_one_queue
+        return is_one_queue or queues > len(network.chains) >= fewest_chains
 
     for attempt in range(_MOST_ATTEMPTS):
-        family = (several or families)[0]
+        family = (several or target.families)[0]
         network = generate(family, seed=0, number=3, attempt=attempt, most=6, aim=Aim("plain"))
-        if is_telling(network, family, attempt) and not examiner.target.refusal(network):
+        network = target.sight.dressed(network)
+        if is_telling(network, family, attempt) and not target.refusal(network):
             yield Case(network, family)
 
 
-def returned_measures(examiner: Examiner) -> tuple[str, ...]:
-    """What a function of one queue gives on a plain model, if `--returns` does not say.
+def may_be_misfit(examiner: Examiner, failure: Trial) -> bool:
+    """Whether the failure could be the fault of the call or of `--returns`."""
+    return failure.is_misfit or (failure.verdict == "error" and _has_stray_servers(examiner))
 
-    A loss system and a queue without a bound have the same arguments, so only the measures tell
-    which of them the function solves.
-    """
-    solver = examiner.target.solver
-    if solver is None or solver.returns or not is_erlang(solver.takes):
-        return ()
-    with examiner.fresh_process() as fresh:
-        for case in islice(_controls(examiner), _CONTROLS):
-            if measures := fresh.measures(case.network):
-                return measures
-    return ()
+
+def _has_stray_servers(examiner: Examiner) -> bool:
+    sight = examiner.target.sight
+    return sight.is_one_queue and sight.has("servers")
 
 
 def require_fit(examiner: Examiner, misfit: Trial) -> None:
-    """Raise `InputError` unless `--returns` fits on plain models.
+    """Raise `InputError` unless the call and `--returns` fit on plain models.
 
-    If it does, this misfit is the function's own.
+    If they do, this misfit is the code's own.
     """
-    trials = map(examiner.trial, islice(_controls(examiner), _CONTROLS))
-    if not any(trial.account is not None or trial.verdict == "untried" for trial in trials):
-        raise InputError(misfit.message)
+    trials = list(map(examiner.trial, controls(examiner)))
+    if any(trial.account is not None or trial.verdict == "untried" for trial in trials):
+        return
+    if not trials and misfit.where:
+        return
+    message = misfit.message or ""
+    if _has_stray_servers(examiner):
+        message += "; `servers` is an array, and the number of one queue is server_count"
+    elif _EXCEPTION.match(message) or not examiner.target.is_python:
+        call = examiner.call(misfit.case.network) or ""
+        message = f"the call does not fit the code: {call[:_LONGEST_CALL]} gives {message}"
+    raise UsageError(message)
 
 
 def _standing(trial: Trial) -> int:
@@ -77,10 +88,11 @@ def wants_lists(examiner: Examiner, failure: Trial, passed: Sequence[Case]) -> b
 
     It must also do as well with them on the models that it `passed`.
     """
-    solver = examiner.target.solver
-    if solver is None or isinstance(solver, Ready):
+    target = examiner.target
+    if not target.is_python or target.is_documented or examiner.as_lists:
         return False
-    if examiner.as_lists or not takes_arrays(solver.takes):
+    values = target.values(failure.case.network, nearest_float).values()
+    if not any(isinstance(value, list) for value in values):
         return False
     if failure.crashed or failure.case.earlier:
         return False
@@ -93,7 +105,7 @@ def wants_lists(examiner: Examiner, failure: Trial, passed: Sequence[Case]) -> b
         return False
     if any(with_lists.trial(case).failed for case in passed):
         return False
-    controls = islice(_controls(examiner), _CONTROLS)
     return all(
-        _standing(with_lists.trial(case)) >= _standing(examiner.trial(case)) for case in controls
+        _standing(with_lists.trial(case)) >= _standing(examiner.trial(case))
+        for case in controls(examiner)
     )

@@ -1,304 +1,246 @@
-"""The ready targets: the exact routines of LINE and of Octave queueing, each as a row of data.
+"""The ready targets: the exact routines of LINE and of Octave queueing, each as a call.
 
 A row follows the routine's documentation. What that does not cover is not sent, and what it defines
 otherwise than we do is passed over. An MVA routine's G is a by-product that its means have no need
 of, so it is not graded.
 """
 
-import math
-import warnings
-from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property, partial
-from itertools import product
-from typing import Any
+from dataclasses import dataclass
 
-from qnverify.model.network import Network
-from qnverify.model.parts import Station
-from qnverify.solvers.functions import Solver
-from qnverify.solvers.octave import ClassSwitching, OctaveFunction
+from qnverify.solvers.assumptions import Assumption
+from qnverify.solvers.calls import Call
+from qnverify.solvers.outputs import split_words
+from qnverify.solvers.programs import served_program
+from qnverify.solvers.targets import Target
 
-
-def _vectors(network: Network) -> int:
-    return math.prod((chain.population or 0) + 1 for chain in network.chains)
-
-
-def _placements(network: Network) -> int:
-    return math.comb(network.population + len(network.queues), network.population)
-
-
-def _has_no_zero_demand(network: Network) -> bool:
-    pairs = product(network.queues, network.chains)
-    return all(network.demand(queue.name, chain.name) for queue, chain in pairs)
-
-
-def _are_plain(queues: Sequence[Station]) -> bool:
-    """Whether each has one server of a fixed speed."""
-    return not any(queue.rates or queue.servers > 1 for queue in queues)
-
-
-NEEDS: dict[str, Callable[[Network], Any]] = {
-    "one queue": lambda network: len(network.queues) == 1,
-    "one chain": lambda network: len(network.chains) == 1,
-    "customers": lambda network: network.population,
-    "no empty chain": lambda network: all(chain.population != 0 for chain in network.chains),
-    "both kinds of chain": lambda network: network.population and not network.is_closed,
-    "no zero demand": _has_no_zero_demand,
-    "only the first queue load-dependent": lambda network: _are_plain(network.queues[1:]),
-    "no think time in an open chain": lambda network: (
-        not any(network.open_load(delay.name) for delay in network.delays)
-    ),
-    "closed chains with classes": lambda network: (
-        network.is_closed and all(chain.classes for chain in network.chains)
-    ),
-    "single servers": lambda network: (
-        _are_plain(network.queues) and all(queue.kind != "msccc" for queue in network.queues)
-    ),
-    "a bound of at most 500": lambda network: network.most_customers <= 500,
+_CUSTOMERS = "sum(populations[populations < inf].astype(int))"
+_VECTORS = "math.prod(populations[populations < inf] + 1.0)"
+_PLACEMENTS = "math.comb(population + station_count, population)"
+NEEDS = {
+    "one queue": "station_count == 1",
+    "one chain": "chain_count == 1",
+    "customers": f"{_CUSTOMERS} > 0",
+    "no empty chain": "populations != 0",
+    "both kinds of chain": f"{_CUSTOMERS} > 0 and max(populations) == inf",
+    "no zero demand": "demands > 0",
+    "only the first queue load-dependent": "rates[1:] == 1",
+    "no think time in an open chain": "think_times * arrival_rates == 0",
+    "single servers": "(servers == 1) | (servers == inf)",
+    "a bound of at most 500": "capacity <= 500",
     # `pfqn_mvald` documents the first. The others keep a routine to what it finishes in seconds.
-    "at most 100,000 population vectors": lambda network: _vectors(network) <= 100_000,
-    "at most 300 population vectors": lambda network: _vectors(network) <= 300,
-    "at most 20,000 placements": lambda network: _placements(network) <= 20_000,
-    "few placements": lambda network: network.population * _placements(network) ** 2 <= 300_000,
-    "at most 12 customers": lambda network: network.population <= 12,
+    "at most 100,000 population vectors": f"{_VECTORS} <= 100_000",
+    "at most 300 population vectors": f"{_VECTORS} <= 300",
+    "at most 20,000 placements": f"{_PLACEMENTS} <= 20_000",
+    "few placements": f"population * {_PLACEMENTS} ** 2 <= 300_000",
+    "at most 12 customers": f"{_CUSTOMERS} <= 12",
 }
-"""What a routine may need of a model, each with its test."""
+"""What a routine may need of a model, each as an assumption."""
+_PACKAGES = {
+    "line": ("python", "line_solver.api.pfqn", "install LINE with: pip install line-solver"),
+    "octave": (
+        "octave",
+        "queueing",
+        "it needs Octave's queueing package: apt-get install octave octave-queueing",
+    ),
+}
 
 
-class Ready(Solver):
-    """A routine of a known package, with what it `needs` of a model."""
+@dataclass(frozen=True)
+class Row:
+    """A routine's call, the words for what it returns, and the `NEEDS` that it has."""
 
-    def __init__(
-        self,
-        function: Any,
-        takes: Any,
-        returns: Any,
-        *needs: str,
-        families: tuple[str, ...] = (),
-    ) -> None:
-        self.needs = needs
-        self._own_families = families
-        super().__init__(function, takes, returns)
+    code: str
+    returns: str
+    needs: tuple[str, ...] = ()
+    families: tuple[str, ...] = ()
 
-    @property
-    def _families(self) -> tuple[str, ...]:
-        return self._own_families or super()._families
-
-    def _refusal(self, network: Network, returned: Iterable[str] = ()) -> str | None:
-        unmet = (f"it needs {need}" for need in self.needs if not NEEDS[need](network))
-        return super()._refusal(network, returned) or next(unmet, None)
-
-    def _named_parts(self, result: Any) -> dict[str, Any]:
-        if self.name in _CAUTIONS and (caution := _CAUTIONS[self.name](result)):
-            warnings.warn(caution, stacklevel=1)
-        return super()._named_parts(result)
-
-    @cached_property
-    def _loaded(self) -> Callable[..., Any]:
-        if isinstance(self.function, OctaveFunction):
-            return self.function.started()
-        try:
-            function = super()._loaded
-        except ImportError:
-            raise RuntimeError("install LINE with: pip install line-solver") from None
-        return partial(function, **_KEYWORDS[self.name]) if self.name in _KEYWORDS else function
+    def target(self, name: str) -> Target:
+        language, source, advice = _PACKAGES[name.partition(":")[0]]
+        call = Call(language, source, self.code)
+        return Target(
+            name=name,
+            program=served_program(call, name, advice=advice),
+            option=("--target", name),
+            call=call,
+            returns=tuple(split_words(self.returns)),
+            assumptions=tuple(Assumption(NEEDS[need], need) for need in self.needs),
+            own_families=self.families,
+            is_documented=True,
+        )
 
 
-# What routines take
-_QUEUES_ONLY = "demands,populations"
-_CLOSED = "demands,populations,think_times"
-_VARYING = "demands,populations,think_times,rates"
-_MIXED = "arrival_rates,demands,populations,think_times"
-_SINGLE = "population,demands,think_time,servers"
-_SINGLE_VARYING = "population,demands,think_time,rates"
+# What LINE's routines take
+_QUEUES_ONLY = "demands, populations"
+_CLOSED = "demands, populations, think_times"
+_VARYING = "demands, populations, think_times, rates"
+_MIXED = "arrival_rates, demands, populations, think_times"
 
 # What they return
 _G = "normalizing_constant,log_normalizing_constant,..."
 _G_FIELDS = "normalizing_constant=G,log_normalizing_constant=lG,..."
 _LOG = "log_normalizing_constant"
 _LOG_FIELD = "log_normalizing_constant=lG,..."
+_LOG_FIRST = "log_normalizing_constant,normalizing_constant,..."
 _MEANS = "throughput,queue_length,..."
-_XQ = "throughput,queue_length"
+
+# Some return a warning as a value.
+_IF_UNSTABLE = "import warnings; r[5] or warnings.warn('it returns isNumStable false'); r"
+_IF_LOSSY = "import warnings; r[3] <= 5 or warnings.warn(f'it returns lossDigits {r[3]:.1f}'); r"
 
 _SPARSE = ("single-chain", "multi-chain", "sparse")
 _OPEN_AT_QUEUES = "no think time in an open chain"
+_MIXED_NEEDS = (_OPEN_AT_QUEUES, "customers")
+_FEW_VECTORS = ("at most 300 population vectors",)
+_PLACEABLE = ("at most 20,000 placements",)
+_FEW_CUSTOMERS = ("at most 12 customers",)
 
-_KEYWORDS = {"pfqn_ncldmx": {"options": {"method": "exact"}}}
-"""Where the default is an approximation."""
-
-_HARMLESS_LOSS = 5
-
-
-def _lost_digits(result: Any) -> str | None:
-    return f"it returns lossDigits {result[3]:.1f}" if result[3] > _HARMLESS_LOSS else None
-
-
-_CAUTIONS: dict[str, Callable[[Any], str | None]] = {
-    "pfqn_mvald": lambda result: None if result[5] else "it returns isNumStable false",
-    "pfqn_explicit": _lost_digits,
-    "pfqn_explicit_ld": _lost_digits,
-}
-"""The routines whose warning is one of the values that they return."""
-
-# Each row has what it takes, what it returns and its needs.
-_LINE: dict[str, tuple[str, ...]] = {
-    "mva": (_CLOSED, "throughput,_,queue_length,utilization,..."),
-    "mva_single_class": (
-        "population,demands,think_time",
+_LINE = {
+    "mva": Row(f"pfqn_mva({_CLOSED})", "throughput,_,queue_length,utilization,...", (), _SPARSE),
+    "mva_single_class": Row(
+        "pfqn_mva_single_class(population, demands, think_time)",
         "throughput=X,queue_length=Q,utilization=U,...",
     ),
-    "nintmva": ("demands,population,think_time", "throughput,queue_length,utilization,..."),
-    "mvac": (_CLOSED, "throughput,queue_length,utilization,...", "at most 20,000 placements"),
-    "mvacld": (_VARYING, _MEANS, "at most 20,000 placements"),
-    "mvald": (_VARYING, _MEANS, "at most 100,000 population vectors"),
-    "mvamx": (_MIXED, _MEANS, _OPEN_AT_QUEUES),
-    "mvams": (_MIXED, _MEANS, _OPEN_AT_QUEUES),
-    "mvaldms": (_MIXED + ",servers", _MEANS, _OPEN_AT_QUEUES, "customers"),
-    "mvaldmx": (_MIXED + ",rates", _MEANS, _OPEN_AT_QUEUES, "customers"),
-    "ncldmx": (
-        _MIXED + ",rates",
+    "nintmva": Row(
+        "pfqn_nintmva(demands, population, think_time)", "throughput,queue_length,utilization,..."
+    ),
+    "mvac": Row(f"pfqn_mvac({_CLOSED})", "throughput,queue_length,utilization,...", _PLACEABLE),
+    "mvacld": Row(f"pfqn_mvacld({_VARYING})", _MEANS, _PLACEABLE),
+    "mvald": Row(
+        f"r = pfqn_mvald({_VARYING}); {_IF_UNSTABLE}",
+        _MEANS,
+        ("at most 100,000 population vectors",),
+    ),
+    "mvamx": Row(f"pfqn_mvamx({_MIXED})", _MEANS, (_OPEN_AT_QUEUES,)),
+    "mvams": Row(f"pfqn_mvams({_MIXED})", _MEANS, (_OPEN_AT_QUEUES,)),
+    "mvaldms": Row(f"pfqn_mvaldms({_MIXED}, servers)", _MEANS, _MIXED_NEEDS),
+    "mvaldmx": Row(f"pfqn_mvaldmx({_MIXED}, rates)", _MEANS, _MIXED_NEEDS),
+    "ncldmx": Row(
+        f"pfqn_ncldmx({_MIXED}, rates, options={{'method': 'exact'}})",
         "throughput=XN,queue_length=QN,...",
-        _OPEN_AT_QUEUES,
-        "customers",
-        "at most 12 customers",
+        (*_MIXED_NEEDS, *_FEW_CUSTOMERS),
     ),
-    "dac": (_VARYING, "_,_,throughput,queue_length,...", "at most 20,000 placements"),
-    "ca": (_CLOSED, _G),
-    "conv": (_CLOSED, _G),
-    "recal": (_CLOSED, _G, "few placements"),
-    "rgf": ("demands,population,think_time", _G),
-    "rgfmc": (_CLOSED, _G, "at most 300 population vectors"),
-    "gerasimov": (_CLOSED, _G, "at most 300 population vectors"),
-    "dnc": ("demands,population", "throughput,normalizing_constant,log_normalizing_constant"),
-    "explicit": (_QUEUES_ONLY, "log_normalizing_constant,normalizing_constant,..."),
-    "explicit_ld": (
-        _QUEUES_ONLY + ",rates",
-        "log_normalizing_constant,normalizing_constant,...",
-        "at most 300 population vectors",
+    "dac": Row(f"pfqn_dac({_VARYING})", "_,_,throughput,queue_length,...", _PLACEABLE),
+    "ca": Row(f"pfqn_ca({_CLOSED})", _G, (), _SPARSE),
+    "conv": Row(f"pfqn_conv({_CLOSED})", _G),
+    "recal": Row(f"pfqn_recal({_CLOSED})", _G, ("few placements",)),
+    "rgf": Row("pfqn_rgf(demands, population, think_time)", _G),
+    "rgfmc": Row(f"pfqn_rgfmc({_CLOSED})", _G, _FEW_VECTORS),
+    "gerasimov": Row(f"pfqn_gerasimov({_CLOSED})", _G, _FEW_VECTORS),
+    "dnc": Row(
+        "pfqn_dnc(demands, population)", "throughput,normalizing_constant,log_normalizing_constant"
     ),
-    "grnmol": (_QUEUES_ONLY, _G, "at most 12 customers"),
-    "gld": (_QUEUES_ONLY + ",rates", _G_FIELDS, "at most 12 customers"),
-    "lld": (_QUEUES_ONLY + ",rates", _G_FIELDS, "at most 12 customers"),
-    "gldsingle": (_QUEUES_ONLY + ",rates", _G_FIELDS, "one chain"),
-    "lldsingle": (_QUEUES_ONLY + ",rates", _G_FIELDS, "one chain"),
-    "comom": (_CLOSED, _LOG, "at most 300 population vectors"),
-    "procomom2": (_CLOSED, _LOG, "at most 300 population vectors"),
-    "comomrm": (_CLOSED, _LOG_FIELD, "one queue"),
-    "comomrm_orig": (_CLOSED, _LOG_FIELD, "one queue"),
-    "comomrm_ld": (_VARYING, _G_FIELDS, "one queue"),
+    "explicit": Row(f"r = pfqn_explicit({_QUEUES_ONLY}); {_IF_LOSSY}", _LOG_FIRST),
+    "explicit_ld": Row(
+        f"r = pfqn_explicit_ld({_QUEUES_ONLY}, rates); {_IF_LOSSY}", _LOG_FIRST, _FEW_VECTORS
+    ),
+    "grnmol": Row(f"pfqn_grnmol({_QUEUES_ONLY})", _G, _FEW_CUSTOMERS),
+    "gld": Row(f"pfqn_gld({_QUEUES_ONLY}, rates)", _G_FIELDS, _FEW_CUSTOMERS),
+    "lld": Row(f"pfqn_lld({_QUEUES_ONLY}, rates)", _G_FIELDS, _FEW_CUSTOMERS),
+    "gldsingle": Row(f"pfqn_gldsingle({_QUEUES_ONLY}, rates)", _G_FIELDS, ("one chain",)),
+    "lldsingle": Row(f"pfqn_lldsingle({_QUEUES_ONLY}, rates)", _G_FIELDS, ("one chain",)),
+    "comom": Row(f"pfqn_comom({_CLOSED})", _LOG, _FEW_VECTORS),
+    "procomom2": Row(f"pfqn_procomom2({_CLOSED})", _LOG, _FEW_VECTORS),
+    "comomrm": Row(f"pfqn_comomrm({_CLOSED})", _LOG_FIELD, ("one queue",)),
+    "comomrm_orig": Row(f"pfqn_comomrm_orig({_CLOSED})", _LOG_FIELD, ("one queue",)),
+    "comomrm_ld": Row(f"pfqn_comomrm_ld({_VARYING})", _G_FIELDS, ("one queue",)),
 }
 
-# The code gets N, Z, D, m, mu and lambda, as `takes` says. It leaves X by chain, Q by queue and
-# chain, and G.
-_VISITS = "k = numel(D); V = ones(1, k); D = D(:)'"
-_WITH_DELAY = (
-    "[k, r] = size(D); many = m(:) > 1; S = [D; Z(:)']; V = ones(k + 1, r); "
-    "V(many, :) = D(many, :); S(many, :) = 1; m = [m(:)' 0]"
-)
-# Each row has what it takes, what it returns, its code and its needs.
-_OCTAVE: dict[str, tuple[str, ...]] = {
-    "qncsmva": (
-        _SINGLE,
+# Octave's routines give U, R, Q and X by centre, or by class and centre. All visits are 1.
+_ONES = "k = station_count; V = ones(1, k)"
+_AT_QUEUES = "struct('X', X(1), 'Q', Q(1:k))"
+_WITH_G = "struct('X', X(1), 'Q', Q(1:k), 'G', G(end))"
+_BY_CLASS = "struct('X', X(:, 1), 'Q', Q')"
+_XQ = "throughput=X,queue_length=Q,..."
+_XQG = "throughput=X,queue_length=Q,normalizing_constant=G"
+_LOSSY = "throughput=X,queue_length=Q,loss_probability=P,..."
+
+_OCTAVE = {
+    "qncsmva": Row(
+        f"{_ONES}; [U R Q X] = qncsmva(population, demands, V, servers, think_time); {_AT_QUEUES}",
         _XQ,
-        f"{_VISITS}; [U R Q X] = qncsmva(N, D, V, m(:)', Z); X = X(1)",
-        "customers",
+        ("customers",),
     ),
-    "qncsmvald": (
-        _SINGLE_VARYING,
+    "qncsmvald": Row(
+        f"{_ONES}; S = demands' ./ rates; "
+        f"[U R Q X] = qncsmvald(population, S, V, think_time); {_AT_QUEUES}",
         _XQ,
-        f"{_VISITS}; [U R Q X] = qncsmvald(N, D' ./ mu, V, Z); X = X(1)",
-        "customers",
+        ("customers",),
     ),
     # It has no think time; a centre with m < 1 is a delay.
-    "qncsconv": (
-        _SINGLE,
-        _XQ + ",normalizing_constant",
-        f"{_VISITS}; m = m(:)'; if Z, D(end + 1) = Z; m(end + 1) = 0; V(end + 1) = 1; end; "
-        "[U R Q X G] = qncsconv(N, D, V, m); X = X(1); Q = Q(1:k); G = G(end)",
-        "customers",
+    "qncsconv": Row(
+        f"{_ONES}; D = demands; m = servers; "
+        "if think_time, D(end + 1) = think_time; m(end + 1) = 0; V(end + 1) = 1; end; "
+        f"[U R Q X G] = qncsconv(population, D, V, m); {_WITH_G}",
+        _XQG,
+        ("customers",),
     ),
-    "qncsconvld": (
-        _SINGLE_VARYING,
-        _XQ + ",normalizing_constant",
-        f"{_VISITS}; S = D' ./ mu; if Z, S(end + 1, :) = Z ./ (1:N); V(end + 1) = 1; end; "
-        "[U R Q X G] = qncsconvld(N, S, V); X = X(1); Q = Q(1:k); G = G(end)",
-        "customers",
+    "qncsconvld": Row(
+        f"{_ONES}; S = demands' ./ rates; "
+        "if think_time, S(end + 1, :) = think_time ./ (1:population); V(end + 1) = 1; end; "
+        f"[U R Q X G] = qncsconvld(population, S, V); {_WITH_G}",
+        _XQG,
+        ("customers",),
     ),
     # Its load-dependent centre comes last.
-    "qncscmva": (
-        _SINGLE_VARYING,
+    "qncscmva": Row(
+        f"{_ONES}; D = demands; "
+        "[U R Q X] = qncscmva(population, D(2:end), D(1) ./ rates(1, :), V, think_time); "
+        f"Q = Q([k, 1:k - 1]); {_AT_QUEUES}",
         _XQ,
-        f"{_VISITS}; [U R Q X] = qncscmva(N, D(2:end), D(1) ./ mu(1, :), V, Z); "
-        "X = X(1); Q = Q([k, 1:k - 1])",
-        "customers",
-        "no zero demand",
-        "only the first queue load-dependent",
+        ("customers", "no zero demand", "only the first queue load-dependent"),
     ),
     # Several servers need one time for all classes, so there the visits carry the demands.
-    "qncmmva": (
-        "populations,demands,think_times,servers",
+    "qncmmva": Row(
+        "D = demands; m = servers; many = m(:) > 1; S = [D; think_times]; V = ones(size(S)); "
+        "V(many, :) = D(many, :); S(many, :) = 1; "
+        "[U R Q X] = qncmmva(populations, S', V', [m 0]); "
+        "struct('X', X(:, end), 'Q', Q(:, 1:end - 1)')",
         _XQ,
-        f"{_WITH_DELAY}; [U R Q X] = qncmmva(N(:)', S', V', m); X = X(:, end); Q = Q(:, 1:k)'",
+        families=(*_SPARSE, "multi-server"),
     ),
-    "qnos": (
-        "arrival_rate,demands,servers",
+    "qnos": Row(
+        f"{_ONES}; [U R Q X] = qnos(arrival_rate, demands, V, servers); {_AT_QUEUES}",
         _XQ,
-        f"{_VISITS}; [U R Q X] = qnos(lambda, D, V, m(:)'); X = X(1)",
-        "no zero demand",
+        ("no zero demand",),
     ),
     # Its V counts a class's visits for one arrival of any class, so it carries the class's share
     # of the arrivals.
-    "qnom": (
-        "arrival_rates,demands",
+    "qnom": Row(
+        "V = arrival_rates' / sum(arrival_rates) * ones(1, station_count); "
+        f"[U R Q X] = qnom(arrival_rates, demands', V); {_BY_CLASS}",
         _XQ,
-        "share = lambda(:) / sum(lambda); "
-        "[U R Q X] = qnom(lambda(:)', D', share * ones(1, rows(D))); X = X(:, 1); Q = Q'",
-        "no zero demand",
+        ("no zero demand",),
     ),
     # It refuses an `m` that has an entry for each centre, so it gets no delay.
-    "qnmix": (
-        "arrival_rates,populations,demands",
+    "qnmix": Row(
+        "N = populations; N(isinf(N)) = 0; S = demands'; "
+        f"[U R Q X] = qnmix(arrival_rates, N, S, ones(size(S))); {_BY_CLASS}",
         _XQ,
-        "N(isinf(N)) = 0; [U R Q X] = qnmix(lambda(:)', N(:)', D', ones(size(D'))); "
-        "X = X(:, 1); Q = Q'",
-        "both kinds of chain",
-        "no empty chain",
-        "no zero demand",
+        ("both kinds of chain", "no empty chain", "no zero demand"),
+        families=("mixed",),
     ),
-    "erlangb": ("load,server_count", "loss_probability", "P = erlangb(A, m)"),
-    "erlangc": ("load,server_count", "waiting_probability", "P = erlangc(A, m)"),
-    "qsmmm": ("load,server_count", _XQ + ",waiting_probability", "[U R Q X p0 P] = qsmmm(A, 1, m)"),
-    "qsmm1k": ("load,capacity", _XQ + ",loss_probability", "[U R Q X p0 P] = qsmm1k(A, 1, K)"),
+    "erlangb": Row("erlangb(load, server_count)", "loss_probability"),
+    "erlangc": Row("erlangc(load, server_count)", "waiting_probability"),
+    "qsmmm": Row(
+        "[U R Q X p0 P] = qsmmm(load, 1, server_count)",
+        "throughput=X,queue_length=Q,waiting_probability=P,...",
+    ),
+    "qsmm1k": Row("[U R Q X p0 P] = qsmm1k(load, 1, capacity)", _LOSSY),
     # It solves a dense Markov chain.
-    "qsmmmk": (
-        "load,server_count,capacity",
-        _XQ + ",loss_probability",
-        "[U R Q X p0 P] = qsmmmk(A, 1, m, K)",
-        "a bound of at most 500",
+    "qsmmmk": Row(
+        "[U R Q X p0 P] = qsmmmk(load, 1, server_count, capacity)",
+        _LOSSY,
+        ("a bound of at most 500",),
+    ),
+    "qncmmva-classes": Row(
+        "m = servers; m(isinf(m)) = 0; "
+        "[U R Q X] = qncmmva(populations, service_times', class_routing, 1, m)",
+        "queue_length.T=Q,station_throughput.T=X,...",
+        ("single servers",),
     ),
 }
-_FAMILIES = {
-    "line:pfqn_mva": _SPARSE,
-    "line:pfqn_ca": _SPARSE,
-    "octave:qncmmva": (*_SPARSE, "multi-server"),
-    "octave:qnmix": ("mixed",),
+
+TARGETS = {
+    **{f"octave:{name}": row for name, row in _OCTAVE.items()},
+    **{f"line:pfqn_{name}": row for name, row in _LINE.items()},
 }
-
-
-def _targets() -> dict[str, Ready]:
-    targets = {}
-    for routine, (takes, returns, code, *needs) in _OCTAVE.items():
-        name = f"octave:{routine}"
-        function: Any = OctaveFunction(code, takes, returns)
-        targets[name] = Ready(function, takes, returns, *needs, families=_FAMILIES.get(name, ()))
-    for routine, (takes, returns, *needs) in _LINE.items():
-        name = f"line:pfqn_{routine}"
-        function = f"line_solver.api.pfqn:pfqn_{routine}"
-        targets[name] = Ready(function, takes, returns, *needs, families=_FAMILIES.get(name, ()))
-    needs = ["closed chains with classes", "single servers"]
-    targets["octave:qncmmva-classes"] = Ready(
-        ClassSwitching(), (), (), *needs, families=("class-switching",)
-    )
-    return targets
-
-
-TARGETS = _targets()

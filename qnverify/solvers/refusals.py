@@ -5,13 +5,13 @@ input foretells nothing.
 """
 
 import dis
-import inspect
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from types import TracebackType
-from typing import Any
 
+from qnverify.formats.protocol import flat_arrays
+from qnverify.model.network import Network
 from qnverify.tracing.numbers import is_users
 
 
@@ -39,30 +39,27 @@ _OWN_LIMIT = _words(
 )
 
 
-def promise_of_none(function: Any, request: Mapping[str, Any]) -> str | None:
-    """The sentence which says that the function may return `None` for such a request."""
-    sentences = filter(_RETURNING_NONE.search, _sentences(_docstring(function)))
-    return _first_that_applies(sentences, request)
+def promises_of_none(docs: Iterable[str]) -> list[str]:
+    """The sentences which say that a function may return `None`."""
+    sentences = (sentence for doc in docs for sentence in _sentences(doc))
+    return list(filter(_RETURNING_NONE.search, sentences))
 
 
-def promise_to_raise(error: Exception, function: Any, request: Mapping[str, Any]) -> str | None:
-    """The sentence of a docstring on the error's way which says that it may be raised.
+def promises_to_raise(error: Exception, docs: Iterable[str]) -> list[str]:
+    """The sentences of these docs, or of one on the error's way, which say that it may be raised.
 
     Only a `raise` of the user's own counts.
     """
     steps = list(_steps(error.__traceback__))
     if not steps or isinstance(error, AssertionError) or not _is_own_raise(steps[-1]):
-        return None
-    texts = [_docstring(function)]
+        return []
+    texts = list(docs)
     for step in steps:
         code = step.tb_frame.f_code
         if is_users(code.co_filename) and code.co_consts and isinstance(code.co_consts[0], str):
             texts.append(code.co_consts[0])
     kinds = {kind.__name__ for kind in type(error).__mro__}
-    sentences = []
-    for text in texts:
-        sentences += _on_raising(text, kinds)
-    return _first_that_applies(sentences, request)
+    return [sentence for text in texts for sentence in _on_raising(text, kinds)]
 
 
 def _steps(step: TracebackType | None) -> Iterator[TracebackType]:
@@ -84,29 +81,27 @@ def _on_raising(text: str, kinds: set[str]) -> list[str]:
     return [sentence for sentence in sentences if kinds & set(_NAMED_ERROR.findall(sentence))]
 
 
-def _docstring(function: Any) -> str:
-    return inspect.getdoc(getattr(function, "func", function)) or ""
-
-
 def _sentences(text: str) -> Iterator[str]:
     for sentence in _END_OF_SENTENCE.split(text):
         yield " ".join(word for word in sentence.split() if word.strip("-"))
 
 
-def _first_that_applies(sentences: Iterable[str], request: Mapping[str, Any]) -> str | None:
+def first_that_applies(sentences: Iterable[str], network: Network) -> str | None:
+    """The first of these promises that may be about a valid model such as this one."""
     for sentence in sentences:
         if _DENIAL.search(sentence):
             continue
         if not _INVALID_INPUT.search(sentence) or _OWN_LIMIT.search(sentence):
             return sentence
         on_think_time = bool(_ON_THINK_TIME.search(sentence))
-        if _ZERO_INPUT.search(sentence) and _has_zero(request, with_think_times=on_think_time):
+        if _ZERO_INPUT.search(sentence) and _has_zero(network, with_think_times=on_think_time):
             return sentence
     return None
 
 
-def _has_zero(request: Mapping[str, Any], *, with_think_times: bool) -> bool:
-    numbers = [*request["populations"], *(demand for row in request["demands"] for demand in row)]
+def _has_zero(network: Network, *, with_think_times: bool) -> bool:
+    arrays = flat_arrays(network, Fraction)
+    numbers = [*arrays["populations"], *(demand for row in arrays["demands"] for demand in row)]
     if with_think_times:
-        numbers += request["think_times"]
-    return any(number is not None and not Fraction(number) for number in numbers)
+        numbers += arrays["think_times"]
+    return 0 in numbers

@@ -1,17 +1,19 @@
-"""What a Python function says beside its numbers: its warnings, its refusals and its errors."""
+"""What a call says beside its numbers: its warnings, its refusals and its errors."""
 
 import io
 import logging
 import re
 import traceback
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from typing import Any, TextIO
 
-from qnverify.solvers.functions import NoAnswerError, UsageError
-from qnverify.solvers.refusals import promise_of_none, promise_to_raise
-from qnverify.tracing.numbers import is_users
+from qnverify.solvers.languages.bridge import ForeignError
+from qnverify.solvers.paths import UsageError
+from qnverify.solvers.refusals import promises_of_none, promises_to_raise
+from qnverify.solvers.runner import NoAnswerError, Runner
+from qnverify.tracing.numbers import is_theirs
 
 _PRINTED_WARNING = re.compile(
     r"^.*\b(?:warn|caution|unstable|inaccura|unreliab).*$", re.IGNORECASE | re.MULTILINE
@@ -66,19 +68,30 @@ def overheard(remarks: dict[str, str]) -> Iterator[None]:
                 remarks["warning"] = said[0]
 
 
-def failure(error: Exception, function: Any, request: Mapping[str, Any]) -> dict[str, Any]:
-    """The reply for an exception of `function`.
+def failure(error: Exception, runner: Runner) -> dict[str, Any]:
+    """The reply for an exception.
 
-    Under `refused` is the sentence of its documentation that foretells it, if there is one.
+    `promises` are the sentences of the documentation that may foretell it, and `fetching` is the
+    output whose method raised. An error at no line of the user's may be the fault of the call.
     """
     if isinstance(error, UsageError):
-        return {"usage": str(error)}
+        return {"error": str(error), "is_misfit": True}
+    docs = runner.source.docs(runner.code)
     if isinstance(error, NoAnswerError):
-        return {"error": str(error), "refused": promise_of_none(function, request)}
-    frames = traceback.extract_tb(error.__traceback__)
-    lines = [f"{frame.filename}:{frame.lineno}" for frame in frames if is_users(frame.filename)]
-    return {
-        "error": f"{type(error).__name__}: {error}",
-        "raised_at": lines[-1] if lines else None,
-        "refused": promise_to_raise(error, function, request),
-    }
+        return {"error": str(error), "promises": promises_of_none(docs)}
+    reply: dict[str, Any]
+    if isinstance(error, ForeignError):
+        reply = {"error": str(error), "raised_at": error.where}
+    else:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [
+            f"{frame.filename}:{frame.lineno}" for frame in frames if is_theirs(frame.filename)
+        ]
+        reply = {
+            "error": f"{type(error).__name__}: {error}",
+            "raised_at": lines[-1] if lines else None,
+            "promises": promises_to_raise(error, docs),
+        }
+    if runner.result is not None and runner.result.fetching is not None:
+        reply["fetching"] = str(runner.result.fetching)
+    return reply | {"is_misfit": reply["raised_at"] is None}

@@ -1,50 +1,124 @@
-"""The three ways to name a solver: a command, a Python function, or a ready target."""
+"""A solver that is ready to be asked: a command, or a call with all that is known of it."""
 
-import base64
-import io
 import json
-import linecache
-import marshal
-import os
-import re
 import shlex
-import sys
-import uuid
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
-from types import CodeType
+from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 from qnverify.arithmetic.registry import get_arithmetic
+from qnverify.formats.claims import Ungraded
+from qnverify.formats.protocol import flat_arrays
 from qnverify.model.network import Network
-from qnverify.running.errors import InputError, quoted, unknown
+from qnverify.running.errors import InputError
+from qnverify.searching.shrinking import digest
+from qnverify.solvers.arguments import arguments
+from qnverify.solvers.assumptions import Assumption
+from qnverify.solvers.calls import Call
 from qnverify.solvers.constants import constants_of_command
-from qnverify.solvers.functions import Solver
+from qnverify.solvers.languages.registry import LANGUAGES
+from qnverify.solvers.outputs import Output, read_outputs
 from qnverify.solvers.process import Program, SolverError, ask
-from qnverify.solvers.ready import TARGETS
+from qnverify.solvers.programs import command_program
+from qnverify.solvers.sight import Sight
 
 _TRACED = ("exact", "mp", "ball", "wide64", "float32", "float16", "float64")
 
 
 @dataclass(frozen=True)
 class Target:
-    """A solver that is ready to be asked, however it was named."""
+    """A solver, however it was named.
+
+    Attributes
+    ----------
+    option
+        How the command line names it, if it can.
+    call, returns
+        Its code, and the words for what that returns. A command has neither.
+    assumptions
+        What each model must meet.
+    own_families
+        In place of those that its names imply.
+    returned
+        The measures that a call without `returns` was seen to give.
+    is_inferred, reading
+        Whether we worked out the call or its `returns`, and what the flags leave to be said.
+    ungraded
+        What that reading leaves out.
+    is_documented
+        Whether the call follows a package's manual, so that no other way of calling is tried.
+    """
 
     name: str
     program: Program
-    families: tuple[str, ...]
     option: tuple[str, ...] | None
-    """How the command line names it, if it can."""
-    solver: Solver | None = None
-    """`None` for a command."""
-    is_python: bool = False
+    call: Call | None = None
+    returns: tuple[str, ...] = ()
+    assumptions: tuple[Assumption, ...] = ()
+    own_families: tuple[str, ...] = ()
     returned: tuple[str, ...] = ()
-    """The measures that a function without `returns` was seen to give."""
+    is_inferred: bool = False
+    reading: tuple[str, ...] = ()
+    ungraded: tuple[Ungraded, ...] = ()
+    is_documented: bool = False
+
+    @classmethod
+    def of_command(cls, command: str | Sequence[str]) -> "Target":
+        program = command_program(command)
+        name = shlex.join(program.arguments)
+        return cls(name, program, option=("--command", name))
+
+    @property
+    def is_python(self) -> bool:
+        return self.call is not None and self.call.language == "python"
+
+    @cached_property
+    def outputs(self) -> list[Output]:
+        return read_outputs(self.returns)
+
+    @cached_property
+    def sight(self) -> Sight:
+        if self.call is None:
+            return Sight(frozenset({"request"}))
+        return sight_of(self.call, self.outputs, self.returned)
+
+    @property
+    def families(self) -> tuple[str, ...]:
+        return self.own_families or self.sight.families
 
     def refusal(self, network: Network) -> str | None:
         """Why a model cannot be sent to it."""
-        return self.solver._refusal(network, self.returned) if self.solver else None
+        if self.sight.has("within") and network.within is None:
+            return "it takes `within`, and the model has none; give --within T"
+        if fault := self.sight.blind_spot(network):
+            return f"the model has {fault}, which its arguments cannot express"
+        objections = (each.objection(self.sight, network) for each in self.assumptions)
+        return next(filter(None, objections), None)
+
+    def values(self, network: Network, number: Callable[[Fraction], Any]) -> dict[str, Any]:
+        """The value of each name that it mentions."""
+        values = arguments(self.sight, network, number, self.sight.names - {"request"})
+        if self.sight.has("request"):
+            identifier = int(digest(network)[:7], 16)
+            values["request"] = {"id": identifier, **flat_arrays(network, number)}
+            values["request"]["model"] = network.to_dict()
+        return values
+
+    def request(self, network: Network, number: Callable[[Fraction], Any]) -> dict[str, Any]:
+        """What its program is sent for a model."""
+        values = self.values(network, number)
+        if self.call is None:
+            return dict(values["request"])
+        return {
+            "id": values.get("request", {}).get("id", 0),
+            "source": self.call.source,
+            "code": self.call.code,
+            "returns": self.returns,
+            "values": values,
+            "shape": [len(self.sight.rows(network)), len(self.sight.columns(network))],
+        }
 
     def in_own_processes(self, name: str) -> "Target":
         """The same solver, in processes that have answered nothing under any other name."""
@@ -52,13 +126,14 @@ class Target:
 
     def constants(self, seconds: float) -> list[float]:
         """The telling numbers in its source, as far as that is at hand."""
-        if self.solver is None:
+        if self.call is None:
             return constants_of_command(self.program.arguments)
+        request = {"id": 0, "source": self.call.source, "code": self.call.code}
         try:
-            reply, _ = ask(self.program, {"id": 0, "wanted": "constants"}, seconds)
+            reply, _ = ask(self.program, request | {"wanted": "constants"}, seconds)
         except SolverError:
             return []
-        return [float(number) for number in reply.get("constants", ())]
+        return [float(number) for number in json.loads(reply.get("found", "[]"))]
 
     def traced_name(self, arithmetic: str | None) -> str | None:
         """The full name of an arithmetic to run it in, or `None` for its own floats."""
@@ -72,134 +147,9 @@ class Target:
         return None if name == "float64" else name
 
 
-def find_target(
-    command: str | Sequence[str] | None = None,
-    python: str | Callable[..., Any] | Solver | None = None,
-    target: str | None = None,
-    takes: Iterable[str] | str | None = None,
-    returns: Iterable[str] | str | None = None,
-) -> Target:
-    """The solver that a user's arguments name."""
-    if sum(given is not None for given in (command, python, target)) != 1:
-        raise InputError("name the solver in exactly one way: --command, --python or --target")
-    if (takes or returns) and (python is None or isinstance(python, Solver)):
-        raise InputError("--takes and --returns describe a plain function given by --python")
-    if command is not None:
-        return _command_target(command)
-    if target is not None:
-        return _ready_target(target)
-    if isinstance(python, Solver):
-        return _function_target(python)
-    return _function_target(Solver(python or "", takes, returns))
-
-
-def _command_target(command: str | Sequence[str]) -> Target:
-    arguments = _split(command) if isinstance(command, str) else tuple(map(os.fspath, command))
-    if not arguments:
-        raise InputError("command: it is empty")
-    name = shlex.join(arguments)
-    return Target(
-        name=name,
-        program=Program(arguments, folder=os.getcwd(), token=uuid.uuid4().hex),
-        families=("single-chain", "multi-chain"),
-        option=("--command", name),
-    )
-
-
-def _ready_target(name: str) -> Target:
-    if name not in TARGETS:
-        raise unknown("target", name, TARGETS)
-    served = _served(name, TARGETS[name], ("--target", name))
-    return replace(served, is_python=name.startswith("line:"))
-
-
-def _function_target(solver: Solver) -> Target:
-    function = solver.function
-    if isinstance(function, str):
-        name = function
-    else:
-        module = getattr(function, "__module__", "")
-        name = f"{module}:{getattr(function, '__qualname__', '<function>')}"
-    if name.startswith("__main__:") or "<" in name:
-        # A script's own function, or a local one, has no name that a command could use.
-        return _served(name, solver, option=None)
-    option = ["--python", name]
-    if solver.takes:
-        option += ["--takes", ",".join(solver.takes)]
-    if solver.returns:
-        option += ["--returns", ",".join(solver.returns)]
-    return _served(name, solver, tuple(option))
-
-
-def _hidden_backslashes(found: re.Match[str]) -> str:
-    """A lone backslash, or the two that start a network path, as characters that `shlex` keeps."""
-    text = found[0]
-    starts_word = found.string[found.start() - 1 : found.start()] in " \"'"
-    if text == "\\" or (text == "\\\\" and starts_word):
-        return "\0" * len(text)
-    return text
-
-
-def _split(command: str) -> tuple[str, ...]:
-    """The words of a command.
-
-    A backslash escapes only a space, a quote or another backslash, so a Windows path keeps its own.
-    """
-    kept = re.sub(r"""\\[\s"'\\]|\\""", _hidden_backslashes, command)
-    try:
-        return tuple(word.replace("\0", "\\") for word in shlex.split(kept))
-    except ValueError as error:
-        raise InputError(f"command {quoted(command)}: {error}") from None
-
-
-def _pickled(solver: Solver) -> tuple[bytes, dict[str, list[str]]]:
-    """The solver, and the text of those of its functions that are in no file, as in a notebook."""
-    import cloudpickle
-
-    filenames: set[str] = set()
-
-    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-        def reducer_override(self, value: Any) -> Any:
-            if not isinstance(value, CodeType):
-                return super().reducer_override(value)
-            # cloudpickle drops the name of a function's file, which its lines and its source go by.
-            filenames.add(value.co_filename)
-            return marshal.loads, (marshal.dumps(value),)
-
-    buffer = io.BytesIO()
-    try:
-        Pickler(buffer).dump(solver)
-    except Exception as error:
-        raise InputError(
-            f"the function runs in a process of its own, and cannot be sent there: {error}"
-        ) from None
-    sources = {name: linecache.getlines(name) for name in filenames if not os.path.exists(name)}
-    return buffer.getvalue(), sources
-
-
-def _served(name: str, solver: Solver, option: tuple[str, ...] | None) -> Target:
-    """A target whose program is `serve.py`, which is sent the solver."""
-    pickled, sources = _pickled(solver)
-    home = str(Path(__file__).parents[2])
-    greeting = {
-        "name": name,
-        "path": [os.getcwd(), *sys.path, home],
-        "pickled": base64.b64encode(pickled).decode(),
-        "sources": sources,
-    }
-    # -P keeps this folder's modules from hiding the solver's own imports.
-    arguments = (sys.executable, "-P", str(Path(__file__).with_name("serve.py")))
-    program = Program(
-        arguments,
-        folder=os.getcwd(),
-        token=uuid.uuid4().hex,
-        greeting=json.dumps(greeting),
-    )
-    return Target(
-        name=name,
-        program=program,
-        families=solver._families,
-        option=option,
-        solver=solver,
-        is_python=True,
-    )
+def sight_of(call: Call, outputs: Sequence[Output], returned: Sequence[str] = ()) -> Sight:
+    """What a call sees: the names in its code, and those that the methods in its outputs get."""
+    names = {mention.name for mention in LANGUAGES[call.language].mentions(call.code)}
+    names.update(name for output in outputs for step in output.path for name in step.arguments)
+    measures = {output.measure for output in outputs}
+    return Sight(frozenset(names), frozenset(measures.union(returned)))

@@ -1,5 +1,6 @@
 """The one path from a model, through someone else's solver, to a verdict."""
 
+import json
 import math
 import re
 import uuid
@@ -15,18 +16,20 @@ from qnverify.evidence.conditioning import ON_THE_EDGE, excuse_ill_conditioned, 
 from qnverify.evidence.grading import Grade, Tolerance, shown_digits, worst
 from qnverify.evidence.truth import Truth
 from qnverify.formats.claims import Given, Ungraded
-from qnverify.formats.protocol import MEASURE_KEYS, REPLY_KEYS, flat_arrays, read_reply
+from qnverify.formats.protocol import REPLY_KEYS, read_reply
 from qnverify.model.network import Network
 from qnverify.model.numbers import fraction_text, nearest_float
+from qnverify.model.parts import numeric
 from qnverify.running.budget import UNLIMITED, Budget
 from qnverify.running.errors import InputError, QnverifyError, quoted
-from qnverify.searching.shrinking import digest
 from qnverify.searching.sizes import Extent
-from qnverify.solvers.arguments import of_another_queue
+from qnverify.solvers.languages.registry import LANGUAGES
+from qnverify.solvers.outputs import read_parts
 from qnverify.solvers.process import SolverError, ask, stop_solvers
+from qnverify.solvers.refusals import first_that_applies
 from qnverify.solvers.targets import Target
 
-_NOBODY_WAITS = "nobody waits in a loss system; audit it apart, without loss_probability"
+NOBODY_WAITS = "nobody waits in a loss system; audit it apart, without loss_probability"
 _MOST_CHARACTERS = 300
 _CALLS_IT_UNSTABLE = re.compile(r"stab(?:le|ility)|overload|utili[sz]ation", re.IGNORECASE)
 _CLEARLY_STABLE = 99
@@ -48,6 +51,8 @@ class Case:
     """Whether it is larger than its family's models usually are, to find the solver's limit."""
     primer: Network | None = None
     """A like model that the same process gets just before. The trial's own case is without it."""
+    place: str | None = None
+    """Where the user's own model came from, for a message about it."""
 
 
 @dataclass(frozen=True)
@@ -72,7 +77,9 @@ class Trial:
     seconds: float = 0.0
     """That the solver took, or that it was waited for."""
     is_misfit: bool = False
-    """Whether what it returned does not fit `--returns`, which may be the fault of either."""
+    """Whether the call or `--returns` did not fit the code, which may be the fault of either."""
+    fetching: str | None = None
+    """The output whose method raised."""
 
     @property
     def failed(self) -> bool:
@@ -138,30 +145,25 @@ class Examiner:
         finally:
             stop_solvers(target.program.token)
 
-    def lines(self, network: Network) -> list[str] | None:
-        """The lines of a Python function that run for this model, if they can be had."""
+    def found(self, wanted: str, network: Network) -> Any:
+        """A call's `lines` or `spellings` on this model; `None` if they cannot be had."""
         native = replace(self, arithmetic=None)
         seconds = min(self.timeout, self.budget.seconds_left)
         try:
-            reply, _ = native._ask(network, seconds, wanted="lines")
+            reply, _ = native._ask(network, seconds, wanted=wanted)
         except SolverError:
             return None
-        return reply.get("lines")
+        return json.loads(reply.get("found", "null"))
 
-    def measures(self, network: Network) -> tuple[str, ...]:
-        """The measures in the solver's reply for this model, right or wrong."""
-        native = replace(self, arithmetic=None)
-        try:
-            reply, _ = native._ask(network, min(self.timeout, self.budget.seconds_left))
-        except SolverError:
-            return ()
-        return tuple(key for key in MEASURE_KEYS if key in reply)
-
-    def call(self, network: Network) -> str | None:
-        """For a Python function with `--takes`, the call with literal arguments."""
-        if self.target.solver is None or not self.target.is_python:
+    def call(self, network: Network, code: str | None = None) -> str | None:
+        """The call, or other `code` in its names, with literal arguments. A command has none."""
+        call = self.target.call
+        if call is None:
             return None
-        return self.target.solver._call(flat_arrays(network, nearest_float), as_lists=self.as_lists)
+        values = self.target.values(network, nearest_float)
+        return LANGUAGES[call.language].literal_call(
+            code or call.code, values, as_lists=self.as_lists
+        )
 
     def _ask_in_passing(self, networks: Sequence[Network]) -> None:
         for network in networks:
@@ -171,8 +173,8 @@ class Examiner:
                 self._ask(network, min(self.timeout, self.budget.seconds_left))
 
     def _ask(self, network: Network, seconds: float, **more: str) -> tuple[dict[str, Any], float]:
-        arrays = flat_arrays(network, fraction_text if self.arithmetic else nearest_float)
-        request = {"id": int(digest(network)[:7], 16), **arrays, "model": network.to_dict(), **more}
+        request = self.target.request(network, fraction_text if self.arithmetic else nearest_float)
+        request |= more
         if self.as_lists:
             request["lists"] = True
         if self.arithmetic:
@@ -181,9 +183,8 @@ class Examiner:
         target = self.target.in_own_processes("traced") if self.arithmetic or more else self.target
         return ask(target.program, request, seconds)
 
-    @property
-    def _roundoff(self) -> Fraction:
-        """The solver's unit roundoff, or zero if rounding its inputs is no excuse."""
+    def roundoff(self, network: Network) -> Fraction:
+        """The relative error in the solver's inputs, or zero if rounding them is no excuse."""
         name = (self.arithmetic or "float64").removeprefix("watch:").replace("wide", "float")
         arithmetic = get_arithmetic(name)
         if not self.excuses_conditioning:
@@ -192,22 +193,20 @@ class Examiner:
             return Fraction(0)
         roundoff = Fraction(1, 2 ** math.floor(arithmetic.precision))
         # Whoever asks for more digits than the type has wants to hear of every rounding.
-        return roundoff if roundoff <= self.tolerance.rtol else Fraction(0)
+        if roundoff > self.tolerance.rtol:
+            return Fraction(0)
+        if not self.target.sight.has("routing"):
+            return roundoff
+        # The visits come from the traffic equations, whose condition is about their sum.
+        visits = map(numeric, network.chains[0].visits.values())
+        return roundoff * math.ceil(sum(visits) + len(network.stations))
 
     def _judged(self, case: Case, reply: Mapping[str, Any], trace: Mapping[str, Any]) -> Trial:
-        is_ours = self.target.solver is not None
         if trace.get("leak"):
             message = f"not run in {self.arithmetic}: {trace['leak']}"
             return Trial(case, "leaked", message=message, where=trace["where"])
-        if is_ours and "usage" in reply:
-            return Trial(case, "error", message=reply["usage"], is_misfit=True)
         if reply.get("error"):
-            return self._raised(
-                case,
-                message=str(reply["error"])[:_MOST_CHARACTERS],
-                where=reply.get("raised_at") if self.target.is_python else None,
-                promise=reply.get("refused") if is_ours else None,
-            )
+            return self._raised(case, reply if self.target.call else {"error": reply["error"]})
         if reply.get("unsupported") is True:
             keys = (key for key in REPLY_KEYS if reply.get(key))
             dropped = [Ungraded(f"key {quoted(key)}", "the reply says unsupported") for key in keys]
@@ -216,10 +215,11 @@ class Examiner:
             return Trial(case, "unsupported", message=message, account=account)
         return self._graded(case, reply)
 
-    def _raised(self, case: Case, *, message: str, where: str | None, promise: str | None) -> Trial:
-        """The trial of an error. `promise` is the sentence of a docstring that foretells it."""
+    def _raised(self, case: Case, reply: Mapping[str, Any]) -> Trial:
+        """The trial of an error."""
         network = case.network
-        if is_on_the_edge(network, self._roundoff):
+        message = str(reply["error"])[:_MOST_CHARACTERS]
+        if is_on_the_edge(network, self.roundoff(network)):
             excuse = Ungraded("an error at critical load", f"ill-conditioned: {ON_THE_EDGE}")
             account = Account(network, excused=[excuse])
             return Trial(case, "ungraded", message=message, account=account)
@@ -229,24 +229,42 @@ class Examiner:
             and _CALLS_IT_UNSTABLE.search(message)
             and Extent.of(network).backlog < _CLEARLY_STABLE
         )
-        if isinstance(promise, str) and not is_untrue:
+        promise = first_that_applies(reply.get("promises", ()), network)
+        if promise and not is_untrue:
             reason = f'its docstring says "{promise[:_MOST_CHARACTERS]}"'
             account = Account(network, excused=[Ungraded("models that it refuses", reason)])
             return Trial(case, "unsupported", message=message, account=account)
-        return Trial(case, "error", message=message, where=where)
+        return Trial(
+            case,
+            "error",
+            message=message,
+            where=reply.get("raised_at"),
+            is_misfit=reply.get("is_misfit", False),
+            fetching=reply.get("fetching"),
+        )
+
+    def given(self, reply: Mapping[str, Any], network: Network) -> Given:
+        """The claims of a reply. Raises `InputError` if it is malformed."""
+        given = Given(self.ignore)
+        sight = self.target.sight
+        outputs = self.target.outputs
+        if not outputs:
+            sight = replace(sight, returns=frozenset(reply))
+        strangers = [key for key in sight.of_another_queue(network) if key not in self.ignore]
+        given.ungraded += [Ungraded(key, NOBODY_WAITS) for key in strangers]
+        if outputs:
+            kept = [output for output in outputs if output.measure not in strangers]
+            read_parts(given, reply, kept, sight, network)
+        else:
+            own = {key: value for key, value in reply.items() if key not in strangers}
+            read_reply(given, own, network, has_visits=sight.has_visits)
+        return given
 
     def _graded(self, case: Case, reply: Mapping[str, object]) -> Trial:
         """The trial of a reply that should hold numbers."""
         network = case.network
-        given = Given(self.ignore)
-        takes = self.target.solver.takes if self.target.solver else ()
-        strangers = [
-            key for key in of_another_queue(takes, reply, network) if key not in self.ignore
-        ]
-        given.ungraded += [Ungraded(key, _NOBODY_WAITS) for key in strangers]
-        reply = {key: value for key, value in reply.items() if key not in strangers}
         try:
-            read_reply(given, reply, network)
+            given = self.given(reply, network)
         except InputError as error:
             return Trial(case, "error", message=f"malformed reply: {error}")
         try:
@@ -254,11 +272,14 @@ class Examiner:
         except QnverifyError:
             beyond = Ungraded("a whole reply", "no reference is within the limits")
             account = Account(network, ungraded=[beyond])
-        if not given.claims and not given.ignored and not set(reply) & set(REPLY_KEYS):
+        has_keys = self.target.outputs or set(reply) & set(REPLY_KEYS)
+        if not given.claims and not given.ignored and not has_keys:
             message = f"empty reply: it has none of {', '.join(REPLY_KEYS)}"
             return Trial(case, "error", message=message, account=account)
         if account.findings:
-            account = excuse_ill_conditioned(account, given.claims, self.tolerance, self._roundoff)
+            account = excuse_ill_conditioned(
+                account, given.claims, self.tolerance, self.roundoff(network)
+            )
         if account.grades:
             return self.with_verdict(Trial(case, "accurate", account=account), account.grades)
         if not account.ungraded and not account.excused:

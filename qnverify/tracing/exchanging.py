@@ -23,6 +23,8 @@ def callee(original: Any) -> Any:
         stand_in = scipy_stand_in(original)
         if stand_in is not None:
             return stand_in
+        kind: Any = type(original.__self__)
+        _rewrite_in_place(kind)
         return MethodType(callee(original.__func__), original.__self__)
     if type(original) is BuiltinMethodType:
         # A built-in function has this type too, and belongs to its module or to nothing.
@@ -50,6 +52,8 @@ def _looked_up(original: Any) -> Any:
 def _exchanged(original: Any) -> Any:
     """What to call in place of something that has no stand-in of its own."""
     if _is_users_function(original):
+        if id(original.__code__) in REWRITTEN:
+            return original
         return _copy_if_readable(original)
 
     # These call a function for the user, so that function must be exchanged in its turn.
@@ -65,8 +69,7 @@ def _exchanged(original: Any) -> Any:
     package = _package_of(original)
     is_standard = package in sys.stdlib_module_names
     if isinstance(original, type):
-        if _is_plain_class(original) and not is_standard and package != "numpy":
-            return functools.partial(_constructed, original)
+        _rewrite_in_place(original)
         return original
     call_method: Any = vars(type(original)).get("__call__")
     if _is_users_function(call_method):
@@ -88,7 +91,6 @@ def _copy_if_readable(function: FunctionType) -> FunctionType:
     if copy is not None:
         return copy
     code = function.__code__
-    # A dataclass's `__init__` has no source, and computes nothing.
     if code.co_name != "__init__":
         Run.unread = f"{code.co_filename}:{code.co_firstlineno}"
     return function
@@ -104,16 +106,25 @@ def _is_exported_by_numpy(thing: Any) -> bool:
     return vars(numpy).get(getattr(thing, "__name__", "")) is thing
 
 
-def _is_plain_class(kind: Any) -> bool:
-    """Whether its instances are made by an `__init__` of its own, in Python, and nothing else."""
-    return kind.__new__ is object.__new__ and isinstance(vars(kind).get("__init__"), FunctionType)
+@functools.cache
+def _rewrite_in_place(kind: type) -> None:
+    """Give a class of the user's, and its bases, rewritten copies of what runs without a call.
+
+    Those are its constructor, its operators and its properties.
+    """
+    for base in kind.__mro__:
+        for name, member in list(vars(base).items()):
+            if isinstance(member, property) and _is_users_function(member.fget):
+                setattr(base, name, member.getter(callee(member.fget)))
+            elif isinstance(member, functools.cached_property) and _is_users_function(member.func):
+                member.func = callee(member.func)
+            elif name.startswith("__") and _is_users_function(member) and _has_source(member):
+                setattr(base, name, callee(member))
 
 
-def _constructed(kind: Any, *arguments: Any, **keywords: Any) -> Any:
-    """An instance of a plain class, made by the rewritten copy of its `__init__`."""
-    instance = kind.__new__(kind)
-    callee(kind.__init__)(instance, *arguments, **keywords)
-    return instance
+def _has_source(function: FunctionType) -> bool:
+    """A dataclass's own methods have none, and compute nothing."""
+    return function.__code__.co_filename != "<string>"
 
 
 def _compiled(original: Any) -> Callable[..., Any]:

@@ -17,10 +17,15 @@ import numpy
 from qnverify.tracing.kinds import Rounded, wide
 
 _NUMPY_FOLDER = os.path.dirname(numpy.__file__) + os.sep
-_TRACING_FOLDER = os.path.dirname(__file__) + os.sep
+_PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__))
+_CALLING_FOLDERS = tuple(
+    os.path.join(_PACKAGE_FOLDER, name) + os.sep for name in ("tracing", "solvers", "running")
+)
+CALL_FILE = "<call "
+"""How the name of the file that holds a call's own code begins."""
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib")
 _INSTALLED_FOLDERS = ("site-packages", "dist-packages")
-_NUMERICAL_PACKAGES = ("scipy", "numba", "mpmath", "sympy")
+_NUMERICAL_PACKAGES = ("scipy", "numba", "mpmath", "sympy", "pandas")
 _SHORT_DIGITS = 11
 _SHORT_BITS = 32
 _FLOAT = type(gmpy2.mpfr())
@@ -29,7 +34,7 @@ _FLOAT = type(gmpy2.mpfr())
 @functools.cache
 def is_users(filename: str) -> bool:
     """Whether a file is neither the tracer's, nor Python's, nor that of a numerical library."""
-    if filename.startswith((_NUMPY_FOLDER, _TRACING_FOLDER)):
+    if filename.startswith((_NUMPY_FOLDER, *_CALLING_FOLDERS)):
         return False
     if any(f"{os.sep}{name}{os.sep}" in filename for name in _NUMERICAL_PACKAGES):
         return False
@@ -39,10 +44,15 @@ def is_users(filename: str) -> bool:
     return True
 
 
+def is_theirs(filename: str) -> bool:
+    """Whether a file is the user's, and has lines that they can look up, which a call's has not."""
+    return is_users(filename) and not filename.startswith(CALL_FILE)
+
+
 def users_line() -> str | None:
     """The innermost line of the user's that is running, as FILE:LINE."""
     frame: Any = sys._getframe()
-    while frame is not None and not is_users(frame.f_code.co_filename):
+    while frame is not None and not is_theirs(frame.f_code.co_filename):
         frame = frame.f_back
     if frame is None:
         return None

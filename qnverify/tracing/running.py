@@ -16,7 +16,7 @@ import numpy
 from qnverify.tracing import kinds
 from qnverify.tracing.exchanging import callee
 from qnverify.tracing.hooks import install_hooks
-from qnverify.tracing.numbers import Run, Traced, is_users, traced, users_line
+from qnverify.tracing.numbers import Run, Traced, is_theirs, traced, users_line
 
 _MOST_BALL_TRIES = 6
 _SOME_DIGITS = 0.5
@@ -135,7 +135,7 @@ def lines_run(work: Callable[[], Any]) -> list[str]:
         return on_line
 
     def on_call(frame: FrameType, *_: Any) -> Any:
-        return on_line if is_users(frame.f_code.co_filename) else None
+        return on_line if is_theirs(frame.f_code.co_filename) else None
 
     sys.settrace(on_call)
     try:

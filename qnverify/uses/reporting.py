@@ -106,10 +106,15 @@ def grading_suite(
     return Suite(name, f"qnverify.{command}", cases, properties, remarks)
 
 
-def grade_sentence(grade: Grade) -> str:
-    """A number beside the truth, with enough digits to show where they part."""
+def telling_digits(grade: Grade) -> int:
+    """Enough significant digits to show where a number and the truth part."""
     correct = int(min(max(grade.digits, 0), _MOST_DIGITS))
-    digits = min(_MOST_DIGITS, max(_FEWEST_DIGITS, correct + 3))
+    return min(_MOST_DIGITS, max(_FEWEST_DIGITS, correct + 3))
+
+
+def grade_sentence(grade: Grade) -> str:
+    """A number beside the truth."""
+    digits = telling_digits(grade)
     got = "given as None or null" if grade.is_null else decimal_text(grade.got, digits)
     return f"{grade.measure} is {got}, and should be {decimal_text(grade.expected, digits)}"
 

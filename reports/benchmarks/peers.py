@@ -15,9 +15,9 @@ import numpy
 
 import qnverify
 from qnverify import Network, Solution
-from qnverify.solvers.arguments import arguments as arguments_for
-from qnverify.solvers.octave import Octave
+from qnverify.solvers.languages.octave import Octave
 from qnverify.solvers.ready import TARGETS
+from qnverify.solvers.runner import unchanged
 from reports.benchmarks.measuring import bytes_text, peak_bytes, require, seconds_text, timed
 
 _OCTAVE_PEAK_KIBIBYTES = (
@@ -87,21 +87,20 @@ def line(network: Network, truth: Solution, routine: str = "pfqn_mva") -> Timing
 def octave(network: Network, truth: Solution) -> Timing:
     """The timing of Octave queueing's MVA."""
     routine = "qncmmva" if len(network.chains) > 1 else "qncsmva"
-    target: Any = TARGETS[f"octave:{routine}"]
-    code = target.function.program(*arguments_for(target.takes, _arrays(network), float))
-    timed_code = f"tic; {code}; out = [toc; {_OCTAVE_PEAK_KIBIBYTES}; out]"
-    session = Octave()
-    try:
-        (peak_before,), _ = session.run(f"out = {_OCTAVE_PEAK_KIBIBYTES}")
-        times: list[float] = []
-        while sum(times) < 3 and len(times) < 5:
-            output, _ = session.run(timed_code)
-            seconds, peak_after, _, _, *numbers = output
-            times.append(seconds)
-    finally:
-        session.close()
-    _require_throughputs(routine, numbers[: len(network.chains)], truth)
-    return Timing(f"Octave `{routine}`", min(times), int(peak_after - peak_before) * 1024)
+    target = TARGETS[f"octave:{routine}"].target(f"octave:{routine}")
+    assert target.call is not None
+    peak = _OCTAVE_PEAK_KIBIBYTES
+    code = f"before = {peak}; tic; {target.call.code}; {{toc, {peak} - before, ans.X}}"
+    source = Octave().load(target.call)
+    values = target.values(network, float)
+    times: list[float] = []
+    rise = 0.0
+    while sum(times) < 3 and len(times) < 5:
+        seconds, kibibytes, throughputs = source.run(code, values, unchanged, as_lists=False)
+        times.append(seconds)
+        rise += kibibytes
+    _require_throughputs(routine, throughputs, truth)
+    return Timing(f"Octave `{routine}`", min(times), int(rise) * 1024)
 
 
 def gmp(network: Network, truth: Solution, algorithm: str, repeats: int = 3) -> Timing:

@@ -11,7 +11,7 @@ import pytest
 
 import qnverify
 from qnverify import InputError, ModelWarning
-from qnverify.solvers.targets import find_target
+from qnverify.solvers.targets import Target
 from tests.helpers import ROOT, cycle
 
 FILES = ROOT / "tests" / "cases" / "files"
@@ -116,7 +116,7 @@ def test_an_error_after_a_guess_suggests_the_encoding():
     ],
 )
 def test_a_windows_path_keeps_its_backslashes(command, words):
-    assert find_target(command).program.arguments == words
+    assert Target.of_command(command).program.arguments == words
 
 
 def test_the_journal_resumes_with_other_line_ends():

@@ -49,7 +49,7 @@ def test_an_exact_solver_gets_no_finding_in_any_family():
     def exact(request):
         return {"result": qnverify.solve(Network.from_dict(request["model"]), "convolution")}
 
-    report = qnverify.audit(exact, families=["all"], models=80, rtol=0, jobs=1)
+    report = qnverify.audit(exact, families=["all"], models=80, rtol=0, jobs=1, timeout=300)
     assert (report.passed, report.answered) == (True, 80)
 
 
@@ -144,7 +144,7 @@ def test_the_command_runs_without_a_shell(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("python", ["no_such_module:solve", "json:no_such_function", "json"])
+@pytest.mark.parametrize("python", ["no_such_module:solve", "json:no_such_function", "json:"])
 def test_a_function_that_does_not_load_is_bad_input(python):
     with pytest.raises(InputError):
         qnverify.audit(python, jobs=2)

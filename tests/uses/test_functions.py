@@ -40,11 +40,9 @@ def test_swapped_results_are_a_usage_error_or_a_finding():
     assert not audit(functions.mva, TAKES, MEANS[::-1], replay=Network.from_demands(2, [1])).passed
 
 
-def test_a_signature_that_does_not_fit_proposes_flags():
-    with pytest.raises(
-        InputError, match=r"mva\(N, D, Z\).*--takes populations,demands,think_times"
-    ):
-        qnverify.audit(functions.mva, jobs=1)
+def test_a_signature_that_does_not_fit_is_no_finding():
+    with pytest.raises(InputError, match=r"does not fit.*missing 1 required.*'Z'"):
+        audit(functions.mva, TAKES[:2])
 
 
 @pytest.mark.parametrize(

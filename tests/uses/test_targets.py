@@ -59,7 +59,7 @@ def is_moderate(network):
 def test_no_finding_is_our_own_misuse(target):
     report = audit(
         target,
-        replay=[n for family in TARGETS[target]._families for n in benign(family)],
+        replay=[n for family in TARGETS[target].target(target).families for n in benign(family)],
         rtol=1e-7,
     )
     assert report.answered >= 1

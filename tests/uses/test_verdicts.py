@@ -13,7 +13,7 @@ import qnverify
 from qnverify import InputError, Network, Solver
 from qnverify.evidence.grading import Tolerance
 from qnverify.running.budget import Budget
-from qnverify.solvers.targets import find_target
+from qnverify.solvers.reading.settling import settled
 from qnverify.solvers.trials import Case, Examiner
 from tests.helpers import ROOT, loss_system
 from tests.uses import functions
@@ -284,7 +284,7 @@ def test_no_earlier_call_is_made_once_the_time_is_up(tmp_path):
     (tmp_path / "marking.py").write_text(
         f"open({str(tmp_path / 'started')!r}, 'w')\ndef solve(request): ..."
     )
-    target = find_target(None, f"{tmp_path / 'marking.py'}:solve", None, None, None)
+    target = settled(qnverify.Solver(f"{tmp_path / 'marking.py'}:solve"))
     (tmp_path / "started").unlink(missing_ok=True)
     model = Network.from_demands(1, [1])
     examiner = Examiner(target, Tolerance.of(1e-9), timeout=10, budget=Budget.starting(-1))

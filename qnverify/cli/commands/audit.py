@@ -17,19 +17,31 @@ from qnverify.cli.progress import shown
 from qnverify.documents.document import Document, Table
 from qnverify.running.errors import InputError
 
-EXAMPLE = "--python my_solver:solve --family multi-chain"
+EXAMPLE = "mylib.py"
 
 
 def add_flags(command: ArgumentParser) -> None:
     flag = command.add_argument
-    solver = command.add_mutually_exclusive_group(required=True)
+    flag(
+        "source",
+        nargs="?",
+        metavar="SOURCE",
+        help="a .py, .m, .R or .js file, or a Python package: every solver in it is audited. "
+        "SOURCE:NAME picks one",
+    )
+    flag("--list", action="store_true", help="show what would be called, and call nothing")
+    solver = command.add_mutually_exclusive_group()
+    languages = {"python": "Python", "octave": "GNU Octave", "r": "R", "node": "JavaScript"}
+    for name, language in languages.items():
+        solver.add_argument(
+            f"--{name}",
+            metavar="SOURCE:CODE",
+            help=f"a function's name, or a call in {language} with our names in scope",
+        )
     solver.add_argument(
         "--command",
         metavar="CMD",
         help="a program that speaks the audit protocol; run without a shell",
-    )
-    solver.add_argument(
-        "--python", metavar="MOD:FUNC", help="a function, in a module or in path/to/file.py"
     )
     solver.add_argument(
         "--target",
@@ -40,6 +52,12 @@ def add_flags(command: ArgumentParser) -> None:
         "--list-targets", action="store_true", help="print the ready targets, and audit nothing"
     )
     add_function(command)
+    flag(
+        "--assume",
+        action="append",
+        metavar="CONDITION",
+        help="send only models that meet it, as in 'min(demands) > 0'; may be repeated",
+    )
     flag(
         "--arithmetic",
         metavar="N",
@@ -68,7 +86,9 @@ def add_flags(command: ArgumentParser) -> None:
         help="fail if fewer models than this are supported",
     )
     flag("--timeout", type=float, metavar="T", help="seconds for one model (default 10)")
-    flag("--max-seconds", type=float, metavar="S", help="for the whole audit (default 300)")
+    flag(
+        "--max-seconds", type=float, metavar="S", help="for the audit of one routine (default 300)"
+    )
     flag("--replay", action="append", metavar="MODEL", help="try this model, and do not search")
     flag("--vectors", metavar="FILE", help="try this vector file's cases, and do not search")
     add_findings(command)
@@ -77,6 +97,8 @@ def add_flags(command: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    from qnverify.uses.audit.scan import Scan
+
     if options.list_targets:
         _list_targets(options)
         return 0
@@ -85,6 +107,10 @@ def run(options: Namespace) -> int:
     status = emit_report(options, report)
     if report.interrupted:
         raise KeyboardInterrupt
+    if isinstance(report, Scan):
+        if not (report.plan or report.routines):
+            raise InputError(f"no routine of {report.solver} could be audited")
+        return 0 if report.plan else status
     has_outcome = report.findings or report.answered or report.is_unfinished
     if not has_outcome and not options.min_answered:
         raise InputError(
@@ -98,8 +124,9 @@ def _list_targets(options: Namespace) -> None:
 
     entries = []
     rows = []
-    for name, target in TARGETS.items():
-        entries.append({"name": name, "families": [*target._families], "needs": [*target.needs]})
-        rows.append([name, ", ".join(target._families), "; ".join(target.needs)])
+    for name, row in TARGETS.items():
+        families = row.target(name).families
+        entries.append({"name": name, "families": [*families], "needs": [*row.needs]})
+        rows.append([name, ", ".join(families), "; ".join(row.needs)])
     table = Table(["target", "families", "needs"], rows)
     emit(options, lambda: {"format": 1, "targets": entries}, lambda: Document([table]))

@@ -38,7 +38,11 @@ def add_flags(command: ArgumentParser) -> None:
         metavar="N",
         help=f"may be repeated: {ARITHMETICS}",
     )
-    flag("--python", metavar="MOD:FUNC", help="your own function, which gets a row of its own")
+    flag(
+        "--python",
+        metavar="SOURCE:CODE",
+        help="your own function or call, which gets a row of its own",
+    )
     add_function(command)
     flag(
         "--require-digits",

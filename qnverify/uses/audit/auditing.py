@@ -2,73 +2,45 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable, Iterable, Sequence
+from types import ModuleType
 from typing import Any
 
-from qnverify.evidence.accounting import Coverage
 from qnverify.evidence.grading import DEFAULT_RTOL, Tolerance
-from qnverify.formats.calls import load_calls
-from qnverify.formats.claims import Given, Ungraded
-from qnverify.formats.files import PathLike, label, naming, require_writable
-from qnverify.formats.models import Model, as_network
-from qnverify.formats.protocol import flat_arrays
-from qnverify.model.network import Network
-from qnverify.running.budget import Budget, deadline
+from qnverify.formats.claims import Given
+from qnverify.formats.files import PathLike, require_writable
+from qnverify.formats.models import Model
+from qnverify.running.budget import deadline
 from qnverify.running.calling import checked
-from qnverify.running.errors import DeadlineError, InputError, quoted
+from qnverify.running.errors import InputError, quoted, unknown
 from qnverify.running.limits import Progress
-from qnverify.searching.families import EVERYDAY, FAMILIES, family_names
-from qnverify.searching.workers import Workers
-from qnverify.solvers.fitting import GIVEN_LISTS
-from qnverify.solvers.functions import Solver
-from qnverify.solvers.process import stop_solvers
-from qnverify.solvers.targets import find_target
-from qnverify.solvers.trials import Case, Examiner
-from qnverify.uses.audit.climbing import Ceiling
+from qnverify.searching.families import family_names
+from qnverify.solvers.assumptions import Assumption
+from qnverify.solvers.calls import Call
+from qnverify.solvers.functions import Solver, words_in
+from qnverify.solvers.languages.registry import language_of
+from qnverify.solvers.outputs import read_outputs
+from qnverify.solvers.reading.settling import settled
+from qnverify.solvers.ready import TARGETS
+from qnverify.solvers.targets import Target
+from qnverify.uses.audit.procedure import Procedure, given_cases
+from qnverify.uses.audit.regression import write_tests
 from qnverify.uses.audit.report import Audit
-from qnverify.uses.audit.search import Search, WantsListsError
-from qnverify.uses.vectors.reading import read_vectors
+from qnverify.uses.audit.scan import Scan, scan
 
-
-def _replayed(model: Model) -> Case:
-    """A model, or the last of a saved finding's calls."""
-    if isinstance(model, str | os.PathLike):
-        networks = load_calls(model)
-        place = label(model)
-    else:
-        networks = [as_network(model)]
-        place = "replay"
-    with naming(place):
-        for network in networks:
-            flat_arrays(network)
-    return Case(networks[-1], "replay", earlier=tuple(networks[:-1]))
-
-
-def _given_cases(
-    replay: Iterable[Model] | Model,
-    vectors: PathLike | None,
-    families: Iterable[str] | None,
-) -> list[Case]:
-    """The models that the user gives in place of a search."""
-    models = [replay] if isinstance(replay, Network | Mapping | str | os.PathLike) else replay
-    cases = [_replayed(model) for model in models]
-    if vectors is not None:
-        names = family_names(families or FAMILIES)
-        chosen = read_vectors(vectors)
-        if set(names) != set(FAMILIES):
-            chosen = [vector for vector in chosen if vector.family in names]
-        if not chosen:
-            raise InputError(f"{label(vectors)}: it has no case of the family {' or '.join(names)}")
-        cases += [Case(vector.network, "vectors", vector.truth, vector.id) for vector in chosen]
-    return cases
+Code = str | os.PathLike[str] | ModuleType | Callable[..., Any] | Solver
 
 
 @checked(family="families")
 def audit(
-    python: str | Callable[..., Any] | Solver | None = None,
+    python: Code | None = None,
     *,
+    source: PathLike | ModuleType | None = None,
+    octave: str | None = None,
+    r: str | None = None,
+    node: str | None = None,
+    list: bool = False,
+    assume: Iterable[str] | str = (),
     takes: Iterable[str] | None = None,
     returns: Iterable[str] | None = None,
     arithmetic: str | None = None,
@@ -95,14 +67,25 @@ def audit(
 ) -> Audit:
     """Search for models on which a solver fails, shrink them, and find the causes.
 
-    The solver is named by exactly one of `python`, `command` and `target`.
+    The solver is named by exactly one of `python`, `source`, `octave`, `r`, `node`, `command` and
+    `target`. How to call it, and what comes back, is worked out as far as it is not given.
 
     Parameters
     ----------
     python
-        A function, its name as `"file.py:function"` or `"module:function"`, or a `Solver`.
+        A function or a class; `"SOURCE:CODE"`, with a routine's name or a call in our names; or a
+        `Solver`. A module, or a source alone, is taken as `source`.
+    source
+        A file in any of the four languages or a Python package, perhaps with `:NAME`. Every solver
+        in it is audited, and the report has `routines` and `skipped`.
+    octave, r, node
+        `"SOURCE:CODE"` in that language, or a source alone.
+    list
+        For a source: only say what would be called, and call nothing.
+    assume
+        Conditions in Python that every model must meet, such as `"min(demands) > 0"`.
     takes, returns
-        What that function's parameters and results are, as for `Solver`.
+        What the function's parameters and results are, as for `Solver`.
     arithmetic
         Other numbers to run Python code on, such as `exact` or `float32`.
     max_population
@@ -128,13 +111,13 @@ def audit(
     timeout
         The seconds to wait for one reply.
     max_seconds
-        For the whole audit.
+        For the whole audit of one routine.
     replay
         Models or saved findings to try, in place of a search.
     vectors
         A vector file whose cases are tried, in place of a search.
     output
-        A folder in which each finding is saved as a model file.
+        A folder in which each finding is saved as a model file, and for Python as a test.
     html, junit
         Files to which the report is written too.
     jobs
@@ -161,7 +144,7 @@ def audit(
     >>> report.passed, report.findings[0].cause
     (False, 'logic')
     """
-    tolerance = Tolerance.of(rtol)
+    Tolerance.of(rtol)
     _require_positive("models", models)
     _require_positive("timeout", timeout)
     _require_positive("max-seconds", max_seconds)
@@ -170,92 +153,105 @@ def audit(
     if not 0 <= min_answered <= 1:
         raise InputError(f"min-answered: must be a share from 0 to 1, found {quoted(min_answered)}")
     require_writable(html, junit)
-    with deadline(max_seconds):
-        solver = find_target(command, python, target, takes, returns)
-        given = _given_cases(replay, vectors, families)
-    if given:
-        names = sorted({case.family for case in given})
-    else:
-        names = family_names(families or solver.families, EVERYDAY)
-    examiner = Examiner(
-        target=solver,
-        tolerance=tolerance,
-        timeout=timeout,
-        budget=Budget.starting(max_seconds),
-        ignore=Given.ignoring(ignore).ignore,
-        arithmetic=solver.traced_name(arithmetic),
+    named = _named(
+        python=python, source=source, octave=octave, r=r, node=node, command=command, target=target
     )
-    given, notes = _within_population(given, max_population)
-
-    def blank_report() -> Audit:
-        return Audit(
-            solver=solver.name,
-            families=names,
-            seed=seed,
-            rtol=rtol,
-            notes=list(notes),
-            coverage=Coverage(strict),
-            min_answered=min_answered,
-            arithmetic=examiner.arithmetic or "float64",
+    with deadline(max_seconds):
+        given = given_cases(replay, vectors, families)
+    procedure = Procedure(
+        given=given,
+        assumptions=tuple(
+            map(Assumption.of, [assume] if isinstance(assume, str) else assume or ())
+        ),
+        families=_families(families),
+        models=models,
+        seed=seed,
+        rtol=rtol,
+        arithmetic=arithmetic,
+        max_population=max_population,
+        strict=strict,
+        ignore=Given.ignoring(ignore).ignore,
+        min_answered=min_answered,
+        timeout=timeout,
+        max_seconds=max_seconds,
+        jobs=jobs,
+        scheduler=scheduler,
+    )
+    progress = progress or (lambda *_: None)
+    report: Audit
+    if (call := _scanned(*named, takes=takes, only_lists=list)) is not None:
+        words = words_in(returns, "returns")
+        if read_outputs(words) and not call.code:
+            raise InputError("--returns describes one routine; write SOURCE:NAME")
+        report = scan(
+            call, procedure, returns=words, only_lists=list, output=output, progress=progress
         )
-
-    report = blank_report()
-    if len(given) == 1:
-        jobs = 1
-    try:
-        with Workers(jobs, scheduler, partial(stop_solvers, solver.program.token)) as workers:
-            search = partial(
-                Search,
-                ceiling=Ceiling(max_population, max_seconds),
-                workers=workers,
-                output=output,
-                progress=progress or (lambda *_: None),
-            )
-            try:
-                search(report, examiner).run(given, models)
-            except WantsListsError:
-                notes.append(f"the function {GIVEN_LISTS}")
-                report = blank_report()
-                search(report, replace(examiner, as_lists=True)).run(given, models)
-    except KeyboardInterrupt:
-        report.interrupted = True
-        report.notes.append("the audit was interrupted; these are its findings so far")
-    except DeadlineError as error:
-        report.is_unfinished = True
-        report.notes.append(str(error))
-    _note_gaps(report, given=len(given), is_command=command is not None)
+    else:
+        report = procedure.run(_target(*named, takes, returns, timeout), output, progress)
+    if output is not None:
+        tests = write_tests(report.routines if isinstance(report, Scan) else [report], output)
+        report.tests = None if tests is None else str(tests)
     report._save(html=html, junit=junit)
     return report
+
+
+def _named(**ways: Any) -> tuple[str, Any]:
+    """The one keyword that names the solver, and its value. A module or a path becomes text."""
+    given = [(way, value) for way, value in ways.items() if value is not None]
+    if len(given) != 1:
+        raise InputError(
+            "name the solver in exactly one way: as a source, or by --python, --octave, --r, "
+            "--node, --command or --target"
+        )
+    ((way, value),) = given
+    if isinstance(value, ModuleType):
+        is_importable = value.__spec__ is not None and value.__name__ != "__main__"
+        if not is_importable and not hasattr(value, "__file__"):
+            raise InputError(
+                f"the module {value.__name__} has no file; give its functions one by one"
+            )
+        return "source", value.__name__ if is_importable else value.__file__
+    return way, os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _scanned(way: str, value: Any, *, takes: object, only_lists: bool) -> Call | None:
+    """The source to scan, if the solver is named as one."""
+    call = None
+    if isinstance(value, str) and way not in ("command", "target"):
+        call = Call.of(way, value)
+        if way == "source" or (way == "python" and not call.code):
+            call = Call.of(language_of(call.source), value)
+        elif call.code and not (only_lists and call.routine):
+            call = None
+    if call is None and only_lists:
+        raise InputError("--list is for a source, as in: qnverify audit mylib.py --list")
+    if call is not None and takes:
+        raise InputError(f"--takes describes one function; write --{call.language} SOURCE:FUNCTION")
+    return call
+
+
+def _target(
+    way: str, value: Any, takes: Iterable[str] | None, returns: Iterable[str] | None, timeout: float
+) -> Target:
+    is_described = way in ("command", "target") or isinstance(value, Solver)
+    if (takes or returns) and is_described:
+        raise InputError("--takes and --returns describe a plain function given by --python")
+    if way == "command":
+        return Target.of_command(value)
+    if way == "target":
+        if value not in TARGETS:
+            raise unknown("target", value, TARGETS)
+        return TARGETS[value].target(value)
+    solver = value if isinstance(value, Solver) else Solver(value, takes, returns, language=way)
+    return settled(solver, timeout)
+
+
+def _families(given: Iterable[str] | None) -> Sequence[str]:
+    """The families that the user named, with `all` left as it is."""
+    names = [given] if isinstance(given, str) else given or ()
+    return family_names(names, everything=["all"])
 
 
 def _require_positive(name: str, value: float) -> None:
     if not 0 < value < math.inf:
         raise InputError(f"{name}: must be above zero, found {quoted(value)}")
-
-
-def _within_population(given: list[Case], most: int | None) -> tuple[list[Case], list[str]]:
-    """The given cases that have at most so many customers, and a note on any others."""
-    kept = [case for case in given if most is None or case.network.population <= most]
-    left_out = len(given) - len(kept)
-    if not left_out:
-        return kept, []
-    note = f"{left_out} of the given models are beyond --max-population, and were left out"
-    if not kept:
-        raise InputError(note)
-    return kept, [note]
-
-
-def _note_gaps(report: Audit, *, given: int, is_command: bool) -> None:
-    """Say what the audit did not get to, and why it may have got no numbers."""
-    if given > report.models:
-        untried = Ungraded("a given model", "the audit ended first")
-        report.coverage.passed_over[untried] = given - report.models
-    if not report.models and not report.interrupted:
-        report.notes.append("no model of these families fits the solver's arguments")
-    if report.answered:
-        return
-    if is_command and any(finding.verdict == "timeout" for finding in report.findings):
-        report.notes.append(
-            "a program that never replies may not be flushing its output after each line"
-        )
-    report.notes.append("the solver gave no numbers for any model, so this is not a pass")

@@ -59,7 +59,7 @@ class Bench:
     def lines(self, network: Network) -> list[str] | None:
         key = digest(network)
         if key not in self._lines:
-            self._lines[key] = self.examiner.lines(network) if self.has_time else None
+            self._lines[key] = self.examiner.found("lines", network) if self.has_time else None
         return self._lines[key]
 
     def focused(self, trial: Trial, symptom: Symptom) -> Trial:

@@ -86,15 +86,18 @@ class Ladder:
         self._pending: Network | None = None
         self._seconds = 0.0
 
-    def next_rung(self, objection: Callable[[Network], str | None]) -> Case | None:
+    def next_rung(
+        self, objection: Callable[[Network], str | None], dress: Callable[[Network], Network]
+    ) -> Case | None:
         """The next larger model, if its turn has come. `objection` says why one may not be sent."""
         if self._pending is not None or not self._rungs:
             return None
         family = self.climb.family
         aim = Aim(self.climb.axis, Fraction(self._rungs[0]))
         for attempt in range(_ATTEMPTS):
-            network = generate(family, self._seed, self._rungs[0], attempt, aim=aim)
-            limit = objection(network)
+            plain = generate(family, self._seed, self._rungs[0], attempt, aim=aim)
+            network = dress(plain)
+            limit = objection(network if network.most_customers == plain.most_customers else plain)
             if limit is None:
                 limit = self._ceiling.obstacle(network, family)
                 break

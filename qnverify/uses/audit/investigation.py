@@ -14,11 +14,14 @@ from qnverify.searching.sizes import Extent
 from qnverify.solvers.causes import Cause
 from qnverify.solvers.trials import Examiner, Trial
 from qnverify.uses.audit.bench import Bench
+from qnverify.uses.audit.drivers import driver
 from qnverify.uses.audit.needs import QUEUES, THINK_TIME, Need, needs_of, phrases, telltale_lines
 from qnverify.uses.audit.patterns import Pattern, find_pattern, grades_of
 from qnverify.uses.audit.pursuit import Course, course, shrinking_steps
 from qnverify.uses.audit.report import UNEXAMINED, Finding
+from qnverify.uses.audit.reproduction import reproduction
 from qnverify.uses.audit.state import calls_before, cause_of_state, with_earlier_calls
+from qnverify.uses.audit.suspicion import suspected
 from qnverify.uses.audit.symptoms import Symptom, symptoms_of
 
 _CAUSES_PER_SYMPTOM = 4
@@ -54,9 +57,9 @@ class _Fault:
         theirs = other.symptom
         if own.measure != theirs.measure or own.pattern != theirs.pattern:
             return False
-        if self.cause.name != other.cause.name:
+        if (self.cause.name, self.cause.suspected) != (other.cause.name, other.cause.suspected):
             return False
-        if self.cause.name == "state":
+        if self.cause.name == "state" or (self.cause.suspected and own.measure):
             return True
         if self.cause.name in ("range", "rounding"):
             return self.cause.direction == other.cause.direction
@@ -138,7 +141,10 @@ class _Investigation:
                 return _Fault(symptom, Course(start), cause, is_confirmed=True)
         is_generated = start.case.family in FAMILIES
         if is_generated:
-            steps = shrinking_steps(bench, symptom, start)
+            looks = (None, self._suspected(start, symptom))
+            steps = shrinking_steps(
+                bench, symptom, start, is_alike=lambda step: self._suspected(step, symptom) in looks
+            )
             found = course(bench, symptom, steps[-1], self._most)
         else:
             steps = [start]
@@ -190,11 +196,16 @@ class _Investigation:
 
     def _cause(self, symptom: Symptom, failure: Trial) -> Cause:
         if not self._is_python:
-            return Cause()
+            return Cause(suspected=self._suspected(failure, symptom))
         if symptom.pattern is not None:
             return Cause("logic", evidence=symptom.pattern.text)
         cause = self._bench.inquiry(failure, symptom).cause()
         return cause if cause.name != "unknown" or self._bench.has_time else UNEXAMINED
+
+    def _suspected(self, failure: Trial, symptom: Symptom) -> str | None:
+        if self._is_python or symptom.pattern:
+            return None
+        return suspected(self._bench.focused(failure, symptom))
 
     def _could_have(self, failure: Trial, symptom: Symptom, cause: Cause) -> bool:
         """Whether nothing that is cheap to try speaks against this cause for another failure."""
@@ -202,6 +213,8 @@ class _Investigation:
             return True
         if cause.name == "state":
             return not self._repeats(failure, symptom)
+        if cause.suspected:
+            return self._suspected(failure, symptom) == cause.suspected
         if not self._is_python or symptom.pattern or not _is_light(failure):
             return True
         return self._bench.inquiry(failure, symptom).could_be(cause)
@@ -289,8 +302,20 @@ class _Investigation:
         lines = []
         if fault.cause.name == "logic" and not symptom.pattern and not trial.where:
             lines = telltale_lines(bench, failing, self._passing(symptom))
+        focused = bench.focused(trial, symptom)
+        shown = None
+        # A failure on other numbers would not show in the user's own tests.
+        if self._is_python and not bench.examiner.arithmetic and bench.has_time:
+            answered = [other for other in self._trials if other.digits is not None]
+            shown = reproduction(
+                bench.examiner, focused, [each.case.network for each in answered[:1]]
+            )
+        is_range = "range" in (fault.cause.name, fault.cause.suspected)
+        driving = (
+            driver(bench, symptom, fault.course, is_range=is_range) if fault.is_shrunk else None
+        )
         return Finding(
-            trial=bench.focused(trial, symptom),
+            trial=focused,
             count=len(fault.failures),
             curve=fault.course.curve,
             first_failing_population=fault.course.onset,
@@ -301,6 +326,8 @@ class _Investigation:
             pattern=symptom.pattern.text if symptom.pattern else None,
             needs=list(phrases(fault.needs, failing)),
             lines=lines,
+            reproduction=shown,
+            driver=driving,
         )
 
     def _passing(self, symptom: Symptom) -> list[Network]:

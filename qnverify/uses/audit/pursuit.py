@@ -1,15 +1,16 @@
 """From one failure to a small model that fails alike, and its course through the populations."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from qnverify.formats.protocol import flat_arrays
 from qnverify.model.editing import with_total_population
 from qnverify.model.network import Network
 from qnverify.running.errors import InputError
 from qnverify.searching.families import within_bounds
 from qnverify.searching.shrinking import shrink
 from qnverify.searching.sizes import Extent
+from qnverify.solvers.arguments import require_binary64
 from qnverify.solvers.trials import Trial
 from qnverify.uses.audit.bench import Bench
 from qnverify.uses.audit.symptoms import Symptom
@@ -24,9 +25,14 @@ _WORK_OF_CURVE = 150_000
 
 
 def shrinking_steps(
-    bench: Bench, symptom: Symptom, start: Trial, *, afresh: bool = False
+    bench: Bench,
+    symptom: Symptom,
+    start: Trial,
+    *,
+    afresh: bool = False,
+    is_alike: Callable[[Trial], bool] = lambda _: True,
 ) -> list[Trial]:
-    """Ever smaller models that show the symptom, beginning with `start`.
+    """Ever smaller models that show the symptom and are alike, beginning with `start`.
 
     With `afresh` each is tried in a process of its own. A hang is chased with little patience, so
     the steps of one have yet to be confirmed.
@@ -39,11 +45,11 @@ def shrinking_steps(
 
     def fails(network: Network) -> bool:
         nonlocal trials, work, restarts
-        if not _has_flat_form(network):
+        if not _is_given_exactly(bench, network):
             return False
         case = replace(start.case, network=network)
         trial = bench.afresh(case) if afresh else bench.trial(case, timeout)
-        is_shown = bench.shows(trial, symptom)
+        is_shown = bench.shows(trial, symptom) and is_alike(trial)
         trials += 1
         work += Extent.of(network).work
         if trial.crashed and not is_shown:
@@ -66,9 +72,9 @@ def shrinking_steps(
     return steps
 
 
-def _has_flat_form(network: Network) -> bool:
+def _is_given_exactly(bench: Bench, network: Network) -> bool:
     try:
-        flat_arrays(network)
+        require_binary64(bench.examiner.target.sight, network)
     except InputError:
         return False
     return True

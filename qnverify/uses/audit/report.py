@@ -1,8 +1,10 @@
 """What an audit found."""
 
+import linecache
 import statistics
 from dataclasses import asdict, dataclass, field
 from fractions import Fraction
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +12,16 @@ from qnverify.documents.document import Document
 from qnverify.evidence.accounting import Coverage
 from qnverify.model.network import Network
 from qnverify.searching.flags import model_flags
+from qnverify.solvers.calls import Call
 from qnverify.solvers.causes import Cause
 from qnverify.solvers.trials import Trial
 from qnverify.uses.audit.climbing import Climb
 from qnverify.uses.audit.description import describe
+from qnverify.uses.audit.drivers import Driver
+from qnverify.uses.audit.finding_description import title
+from qnverify.uses.audit.remedies import for_zero_by_zero, remedy
+from qnverify.uses.audit.reproduction import Reproduction
+from qnverify.uses.audit.suspicion import SUGGESTIONS
 from qnverify.uses.reporting import GradingReport
 
 UNEXAMINED = Cause(evidence="the audit ended before it was looked for")
@@ -40,7 +48,11 @@ class Finding:
     lines
         Those of a Python function that ran only for failing models.
     call
-        The failing call, as Python, after any earlier ones that it needs.
+        The failing call with literal arguments, after any earlier ones that it needs.
+    reproduction
+        For Python code, the expression whose value is the failing number.
+    driver
+        The parameter that drives it.
     """
 
     trial: Trial
@@ -57,6 +69,8 @@ class Finding:
     needs: list[str] = field(default_factory=list)
     lines: list[str] = field(default_factory=list)
     call: str | None = None
+    reproduction: Reproduction | None = None
+    driver: Driver | None = None
 
     @property
     def cause(self) -> str:
@@ -66,18 +80,45 @@ class Finding:
     def where(self) -> str | None:
         return self.diagnosis.where or self.trial.where or next(iter(self.lines), None)
 
+    @cached_property
+    def source(self) -> str | None:
+        """The text of the line in `where`."""
+        filename, _, number = (self.where or "").rpartition(":")
+        if not number.isdigit():
+            return None
+        linecache.checkcache(filename)
+        return linecache.getline(filename, int(number)).strip() or None
+
+    @property
+    def suggested_cause(self) -> str | None:
+        """The cause that the failure looks like, where none could be shown."""
+        return None if self.pattern else self.diagnosis.suspected
+
+    @property
+    def remedy(self) -> str | None:
+        """The usual one for its cause, if there is one."""
+        cause = self.suggested_cause or self.cause
+        is_no_number = self.trial.worst is None or isinstance(self.trial.worst.got, float)
+        is_division = self.trial.worst is not None or "Division" in (self.trial.message or "")
+        if cause == "logic" and is_no_number and is_division and self.driver and self.driver.place:
+            return for_zero_by_zero(self.network)
+        return remedy(cause, self.network, self.pattern or self.diagnosis.evidence)
+
+    @property
+    def title(self) -> str:
+        """What goes wrong and where, in a few words."""
+        return title(self)
+
     @property
     def suggestion(self) -> str | None:
         """What the errors look like, for a solver that cannot be run on other numbers."""
+        if self.suggested_cause:
+            return SUGGESTIONS[self.suggested_cause]
         if self.cause != "unknown" or self.trial.worst is None or self.trial.worst.is_null:
             return None
         if self.pattern:
             return self.pattern
         digits = [correct for _, correct in self.curve]
-        if self.verdict in ("overflow", "underflow"):
-            return (
-                "a number seems to leave the range of binary64; scaling or logarithms may avoid it"
-            )
         if len(digits) > 2 and min(digits) >= 4.5 and 5.5 <= statistics.median(digits) <= 8.9:
             return (
                 "about 7 digits everywhere looks like single precision, "
@@ -109,11 +150,14 @@ class Finding:
             "message": trial.message,
             "cause": self.cause,
             "where": self.where,
+            "source": self.source,
             "cause_evidence": self.diagnosis.evidence,
             "pattern": self.pattern,
             "needs": self.needs,
             "lines": self.lines,
             "suggestion": self.suggestion,
+            "suggested_cause": self.suggested_cause,
+            "remedy": self.remedy,
             "solver_warning": trial.warning,
             "family": trial.case.family,
             "case": trial.case.name,
@@ -123,9 +167,11 @@ class Finding:
             "confirmed": self.confirmed,
             "first_failing_population": self.first_failing_population,
             "curve": [list(point) for point in self.curve],
+            "driver": self.driver and asdict(self.driver),
             "model": self.network.to_dict(),
             "earlier_calls": [network.to_dict() for network in trial.case.earlier],
             "call": self.call,
+            "output": trial.worst.origin if trial.worst else trial.fetching,
             "worst": {**_wrong_number(worst), "model": worst.case.network.to_dict()},
             "file": self.path and str(self.path),
             "replay": self.replay,
@@ -161,6 +207,16 @@ class Audit(GradingReport):
     """Whether the time ended while some answers were still to come."""
     climbs: list[Climb] = field(default_factory=list)
     """How far the search went in customers, stations, chains and servers."""
+    call: str | None = None
+    returns: str | None = None
+    assume: list[str] = field(default_factory=list)
+    """With `call` and `returns`, the flags that repeat the audit."""
+    reading: list[str] = field(default_factory=list)
+    """What those leave to be said of how the solver was read."""
+    tests: str | None = None
+    """The file of tests that was written for the findings."""
+    target_call: Call | None = field(default=None, repr=False)
+    is_inferred: bool = False
 
     @property
     def shortfall(self) -> str | None:
@@ -184,7 +240,7 @@ class Audit(GradingReport):
         fields = {
             key: value
             for key, value in vars(self).items()
-            if key not in ("points", "coverage", "is_unfinished")
+            if key not in ("points", "coverage", "is_unfinished", "target_call", "is_inferred")
         }
         fields |= {
             **self.coverage.to_dict(),

@@ -38,7 +38,7 @@ class Schedule:
 
     Most are the families' own, with each hardship in turn. The others are rungs of the ladders,
     models that hold a constant of the solver's source, neighbours of the models that it passed most
-    narrowly, and a few siblings.
+    narrowly, and a few siblings. `dress` makes each vary in all that the solver sees.
     """
 
     def __init__(
@@ -50,6 +50,7 @@ class Schedule:
         timeout: float,
         constants: Sequence[float],
         objection: Callable[[Network], str | None],
+        dress: Callable[[Network], Network],
     ) -> None:
         self.ladders = [
             Ladder(family, axis, seed=seed, ceiling=ceiling, timeout=timeout)
@@ -59,6 +60,7 @@ class Schedule:
         self._seed = seed
         self._ceiling = ceiling
         self._objection = objection
+        self._dress = dress
         self._scheduled = self._scheduled_cases()
         self._aimed = self._aimed_cases(constants)
         self._chance = random.Random(f"steering {seed}")
@@ -125,7 +127,7 @@ class Schedule:
         for attempt in range(_ATTEMPTS):
             recipe = partial(generate, family, self._seed, number, attempt, self._ceiling.most, aim)
             try:
-                network = recipe()
+                network = self._dress(recipe())
             except InputError:
                 # Somebody's constant need not make a valid model.
                 return None
@@ -138,7 +140,7 @@ class Schedule:
         for _ in range(len(self.ladders)):
             ladder = self.ladders.pop(0)
             self.ladders.append(ladder)
-            if case := ladder.next_rung(self._objection):
+            if case := ladder.next_rung(self._objection, self._dress):
                 return case
         return None
 
@@ -184,7 +186,7 @@ class Schedule:
         step = self._chance.choice([-1, 1]) * self._chance.randint(1, _LONGEST_NUDGE)
         recipe = partial(recipe, nudge=recipe.keywords.get("nudge", 0) + step)
         try:
-            network = recipe()
+            network = self._dress(recipe())
         except InputError:
             return None
         if not self._admits(network):

@@ -1,7 +1,6 @@
 """The audit's search. Its rounds have a fixed size, so the workers cannot change its course."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import TypeVar
@@ -14,7 +13,7 @@ from qnverify.running.limits import Progress
 from qnverify.searching.shrinking import size
 from qnverify.searching.sizes import Extent, headcount
 from qnverify.searching.workers import Workers
-from qnverify.solvers.fitting import require_fit, returned_measures, wants_lists
+from qnverify.solvers.fitting import may_be_misfit, require_fit, wants_lists
 from qnverify.solvers.trials import Case, Examiner, Trial
 from qnverify.uses.audit.climbing import TOO_SLOW, Ceiling
 from qnverify.uses.audit.investigation import investigate
@@ -81,7 +80,6 @@ class Search:
         if given:
             self._explore(iter(given), len(given))
         else:
-            self._learn_what_it_returns()
             self._schedule = self._scheduled()
             self._report.climbs = [ladder.climb for ladder in self._schedule.ladders]
             self._explore(iter(self._schedule), models)
@@ -96,11 +94,6 @@ class Search:
         (result,) = self._workers.map(job, [item], self._patience)
         return result
 
-    def _learn_what_it_returns(self) -> None:
-        returned = self._on_a_worker(returned_measures, self._examiner)
-        target = replace(self._examiner.target, returned=returned)
-        self._examiner = replace(self._examiner, target=target)
-
     def _scheduled(self) -> Schedule:
         examiner = self._examiner
         return Schedule(
@@ -110,6 +103,7 @@ class Search:
             timeout=examiner.timeout,
             constants=self._on_a_worker(examiner.target.constants, examiner.timeout),
             objection=self._objection,
+            dress=examiner.target.sight.dressed,
         )
 
     def _objection(self, network: Network) -> str | None:
@@ -171,7 +165,7 @@ class Search:
             if self._on_a_worker(question, trial):
                 self._keeper.replace_all([])
                 raise WantsListsError
-        misfits = [trial for trial in firsts if trial.is_misfit]
+        misfits = [trial for trial in firsts if may_be_misfit(self._examiner, trial)]
         if misfits and not self._is_known_to_fit:
             outdated = list(self._report.findings)
             self._keeper.replace_all([])

@@ -16,10 +16,12 @@ from qnverify.model.network import Network
 from qnverify.running.budget import Budget, time_left
 from qnverify.running.errors import QnverifyError, UnsupportedError
 from qnverify.solvers.causes import Inquiry
-from qnverify.solvers.fitting import require_fit, wants_lists
+from qnverify.solvers.fitting import GIVEN_LISTS, may_be_misfit, require_fit, wants_lists
 from qnverify.solvers.functions import Solver
 from qnverify.solvers.process import stop_solvers
-from qnverify.solvers.targets import Target, find_target
+from qnverify.solvers.reading.judging import flags
+from qnverify.solvers.reading.settling import settled
+from qnverify.solvers.targets import Target
 from qnverify.solvers.trials import Case, Examiner, Trial
 from qnverify.uses.verify.runs import Run, named_arithmetic
 
@@ -61,9 +63,22 @@ class OwnFunction:
             self.as_lists = True
             examiner = replace(examiner, as_lists=True)
             trial = examiner.trial(case)
-        if trial.is_misfit:
+        if may_be_misfit(examiner, trial):
             require_fit(replace(examiner, arithmetic=None), trial)
+        if trial.account is not None:
+            ungraded = [*trial.account.ungraded, *self.target.ungraded]
+            trial = replace(trial, account=replace(trial.account, ungraded=ungraded))
         return self._as_run(trial, arithmetic)
+
+    @property
+    def notes(self) -> list[str]:
+        """How it was called, where that was our choice."""
+        target = self.target
+        notes = [f"{self.name} {GIVEN_LISTS}"] if self.as_lists else []
+        if target.is_inferred and target.call is not None:
+            reading = flags(target.call, target.call.code, target.returns)
+            notes += [f"{self.name} was read as {reading}", *target.reading]
+        return notes
 
     def cause(self, failure: Run, arithmetic: Arithmetic[Any], truth: Truth, seconds: float) -> str:
         """Why a run gave wrong numbers, in words."""
@@ -140,11 +155,10 @@ def _held_to(arithmetic: Arithmetic[Any]) -> Arithmetic[Any]:
 @contextmanager
 def own_functions(solvers: Sequence[Solver], network: Network) -> Iterator[dict[str, OwnFunction]]:
     """The solvers by name, each ready to be run. Their processes end with the block."""
-    for solver in solvers:
-        reason = solver._refusal(network)
-        if reason:
-            raise UnsupportedError(f"{solver.name} cannot be verified: {reason}")
-    targets = {solver.name: find_target(python=solver) for solver in solvers}
+    targets = {solver.name: settled(solver) for solver in solvers}
+    for name, target in targets.items():
+        if reason := target.refusal(network):
+            raise UnsupportedError(f"{name} cannot be verified: {reason}")
     try:
         yield {name: OwnFunction(name, target) for name, target in targets.items()}
     finally:

@@ -20,7 +20,6 @@ from qnverify.running.budget import Budget
 from qnverify.running.calling import checked
 from qnverify.running.errors import DeadlineError, InputError, LimitError, UnsupportedError, quoted
 from qnverify.running.limits import Progress
-from qnverify.solvers.fitting import GIVEN_LISTS
 from qnverify.solvers.functions import Solver
 from qnverify.solving.jobs import JOBS
 from qnverify.solving.solve import algorithm_name
@@ -360,4 +359,4 @@ def _coverage(network: Network, runs: Sequence[Run], strict: bool) -> Coverage:
 
 def _notes(functions: Mapping[str, OwnFunction]) -> list[str]:
     """A note for each function that had to be given lists in place of arrays."""
-    return [f"{name} {GIVEN_LISTS}" for name, function in functions.items() if function.as_lists]
+    return [note for function in functions.values() for note in function.notes]

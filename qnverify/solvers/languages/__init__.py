@@ -1,0 +1,1 @@
+"""The languages that a solver may be written in: how a call is written, loaded and run in each."""

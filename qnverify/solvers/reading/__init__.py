@@ -1,0 +1,1 @@
+"""How to call someone's routine, and what comes back: proposed by names, settled by experiment."""

@@ -1,0 +1,409 @@
+"""The arguments that a plan's parameters may stand for, the likeliest first.
+
+Each name has a cost for each thing that it may mean. A proposal gives every parameter a meaning,
+all in one kind of model and no role twice, and costs their sum.
+"""
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import islice
+
+from qnverify.model.vocabulary import OUR_NAMES, PARAMETERS
+from qnverify.solvers.languages.base import Language
+from qnverify.solvers.reading.naming import LOOSE, Cue, Notation
+from qnverify.solvers.reading.plans import Plan
+from qnverify.solvers.routines import Parameter
+
+_MOST_PROPOSALS = 300
+_MOST_ASSIGNMENTS = 4000
+_UNREAD = 4.0
+"""The cost of a meaning for a name that says nothing."""
+_KEPT_DEFAULT = 3.0
+_AGAINST_THE_NOTATION = 3.0
+_AGAINST_THE_ANNOTATION = 2.0
+_INTERVAL = 30
+_UNIT_RATIOS = (1, 60, 3600, 1800, 900, Fraction(1, 60))
+"""How many units of the service time there may be in the unit in which arrivals are counted."""
+_NEUTRAL_DEFAULTS = {"servers": ("1",), "think": ("0", "0.0"), "bound": ("None", "inf")}
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """What a parameter that is named for `term` may be given, and the `role` that it then fills."""
+
+    role: str
+    term: str
+    code: str = ""
+    cost: float = 0.0
+    needs: str | None = None
+    """Another role that must be filled."""
+    is_doubtful: bool = False
+
+    @property
+    def argument(self) -> str:
+        return self.code or self.term
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of model. It needs all the roles of one of its `cores`."""
+
+    name: str
+    meanings: tuple[Meaning, ...]
+    cores: tuple[frozenset[str], ...]
+    cost: float = 0.0
+
+
+def _cores(*texts: str) -> tuple[frozenset[str], ...]:
+    return tuple(frozenset(text.split()) for text in texts)
+
+
+_OF_STATIONS = (
+    Meaning("times", "demands"),
+    Meaning("times", "demands", "service_times", 1, needs="visits"),
+    Meaning("times", "service_times", cost=0.05),
+    Meaning("times", "service_rates", cost=0.1),
+    Meaning("visits", "visits"),
+    Meaning("servers", "servers"),
+    Meaning("count", "station_count", cost=0.3),
+    Meaning("names", "station_names"),
+)
+_ROUTINGS = (Meaning("visits", "routing"), Meaning("visits", "routing", "routing.T", 1.5))
+_OF_CHAINS = (*_OF_STATIONS, Meaning("chains", "chain_count", cost=0.3))
+_RATES = Meaning("rates", "rates", cost=0.5)
+_CLOSED_CHAINS = (Meaning("population", "populations"), Meaning("think", "think_times"), _RATES)
+_ONE_QUEUE = Kind(
+    "one queue",
+    (
+        Meaning("arrivals", "arrival_rate"),
+        Meaning("arrivals", "volume", "arrival_rate"),
+        Meaning("arrivals", "interarrival_time", "1 / arrival_rate"),
+        Meaning("arrivals", "think_time", "1 / arrival_rate", 0.2, needs="sources"),
+        Meaning("interval", "interval", str(_INTERVAL), needs="arrivals"),
+        Meaning("service", "service_rate"),
+        Meaning("service", "service_time", cost=0.05),
+        Meaning("load", "load"),
+        Meaning("load", "load_per_server", "load / server_count", 0.2, needs="servers"),
+        Meaning("load", "load", "load * sources", 1, needs="sources", is_doubtful=True),
+        Meaning("servers", "server_count"),
+        Meaning("bound", "capacity", cost=0.05),
+        Meaning("bound", "waiting_room"),
+        Meaning("sources", "sources", cost=0.6),
+        Meaning("patience", "patience", cost=0.6),
+        Meaning("patience", "patience_rate", cost=0.5),
+        Meaning("within", "within", cost=0.4),
+    ),
+    _cores("load", "arrivals service"),
+)
+_DELAY = Kind(
+    "delay",
+    (
+        Meaning("arrivals", "arrival_rate"),
+        Meaning("service", "service_rate", "1 / think_time"),
+        Meaning("service", "service_time", "think_time", 0.05),
+        Meaning("load", "load", "arrival_rate * think_time"),
+    ),
+    _cores("load", "arrivals service"),
+    cost=1,
+)
+_KINDS = (
+    _ONE_QUEUE,
+    _DELAY,
+    Kind(
+        "one chain",
+        (
+            *(Meaning("population", "population"), Meaning("think", "think_time"), _RATES),
+            *(*_OF_STATIONS, *_ROUTINGS),
+        ),
+        _cores("population times"),
+        cost=0.2,
+    ),
+    Kind(
+        "one chain",
+        (
+            Meaning("arrivals", "arrival_rate"),
+            Meaning("arrivals", "external_rates", needs="routing"),
+            Meaning("visits", "arrival_rate", "arrival_rate * visits", 1, is_doubtful=True),
+            *(*_OF_STATIONS, *_ROUTINGS),
+        ),
+        _cores("arrivals times", "arrival_rate*visits times"),
+        cost=0.5,
+    ),
+    # Code for several chains may run on one as well, and so is tried first.
+    Kind("several chains", (*_CLOSED_CHAINS, *_OF_CHAINS), _cores("population times")),
+    Kind(
+        "several chains",
+        (Meaning("arrivals", "arrival_rates"), *_CLOSED_CHAINS, *_OF_CHAINS),
+        _cores("arrivals times"),
+        cost=0.4,
+    ),
+)
+_TABLES = ("demands", "visits", "service_times", "service_rates")
+_ARRAYS = (
+    *(name for name, term in PARAMETERS.items() if term.form == "array"),
+    *("routing", "external_rates"),
+)
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """An argument for each parameter, or `None` where it keeps its default.
+
+    Attributes
+    ----------
+    is_doubtful
+        Whether it rests on a guess that names cannot bear out, such as a unit.
+    is_against
+        Whether the routine's name, as Kendall's notation, says otherwise.
+    is_clear
+        Whether each name is the customary one for its meaning.
+    dropped
+        The optional parameters that read as ours, and yet keep their defaults.
+    overruled
+        A parameter that bears one of our names, and is given another thing.
+    """
+
+    arguments: tuple[str | None, ...]
+    cost: float
+    kind: str = ""
+    is_doubtful: bool = False
+    is_against: bool = False
+    is_clear: bool = True
+    dropped: tuple[str, ...] = ()
+    overruled: str | None = None
+
+    def contained(self, form: str, language: Language) -> "Proposal":
+        """The same with each array in another container, such as a list."""
+
+        def contain(argument: str | None) -> str | None:
+            if argument is None or argument.removesuffix(".T") not in _ARRAYS:
+                return argument
+            is_by_station = not argument.startswith(
+                ("populations", "think_", "arrival_", "routing")
+            )
+            fits = is_by_station or "station_names" not in form
+            return (form if fits else language.containers[1]).format(argument)
+
+        return replace(self, arguments=tuple(map(contain, self.arguments)))
+
+
+def proposals(plan: Plan, language: Language, *, reads_any_name: bool) -> list[Proposal]:
+    """The cheapest ones. With `reads_any_name`, a name that says nothing may mean anything."""
+    notation = Notation.of(plan.name)
+    if notation.servers is None:
+        notation = Notation.of(plan.summary)
+    found = list(_by_our_names(plan))
+    for kind in _KINDS:
+        options = [_options(kind, *pair, reads_any_name) for pair in plan.parameters]
+        for meanings in islice(_assignments(options, frozenset()), _MOST_ASSIGNMENTS):
+            if _is_whole(kind, meanings):
+                proposal = _proposal(plan, kind, meanings, notation)
+                found += _variants(plan, proposal, meanings, language)
+    cheapest: dict[tuple[str | None, ...], Proposal] = {}
+    for proposal in sorted(found, key=lambda proposal: proposal.cost):
+        cheapest.setdefault(proposal.arguments, proposal)
+    return list(cheapest.values())[:_MOST_PROPOSALS]
+
+
+def by_our_names(plan: Plan) -> tuple[str | None, ...] | None:
+    """The arguments of a plan whose required parameters all bear names of ours that go together."""
+    names = [parameter.name for parameter, _ in plan.parameters]
+    arguments = tuple(
+        name if name in OUR_NAMES and name != plan.left_out else None for name in names
+    )
+    for (parameter, cue), argument in zip(plan.parameters, arguments, strict=True):
+        if argument is None and (parameter.default is None or cue.is_clear):
+            return None
+    forms = {PARAMETERS[name].form for name in filter(None, arguments)}
+    has_array = "array" in forms and set(names).intersection(_ARRAYS) != {"demands"}
+    if "one queue" in forms and (has_array or ("population" in names and "demands" not in names)):
+        return None
+    return arguments if forms else None
+
+
+def _by_our_names(plan: Plan) -> Iterator[Proposal]:
+    arguments = by_our_names(plan)
+    if arguments is not None:
+        is_several = not {"populations", "arrival_rates"}.isdisjoint(arguments)
+        yield Proposal(arguments, -1.0, "several chains" if is_several else "")
+
+
+def _options(kind: Kind, parameter: Parameter, cue: Cue, reads_any_name: bool) -> list[Meaning]:
+    """What one parameter may be in this kind of model, each with its whole cost."""
+    is_required = parameter.default is None
+    options = []
+    for meaning in kind.meanings:
+        cost = cue.costs.get(meaning.term)
+        if cost is None and is_required and reads_any_name and not cue.is_clear:
+            is_plain = not meaning.code and meaning.term != "service_times"
+            cost = _UNREAD if is_plain or meaning.term in ("service_times", "interval") else None
+        if cost is None or (cost >= LOOSE and not is_required) or not _suits_default(parameter):
+            continue
+        if _goes_against_annotation(parameter, meaning):
+            cost += _AGAINST_THE_ANNOTATION
+        is_doubtful = meaning.is_doubtful or cost >= LOOSE
+        options.append(replace(meaning, cost=meaning.cost + cost, is_doubtful=is_doubtful))
+    if not is_required:
+        options.append(Meaning("", "", cost=_KEPT_DEFAULT if cue.costs else 0))
+    return sorted(options, key=lambda meaning: meaning.cost)
+
+
+def _suits_default(parameter: Parameter) -> bool:
+    """Whether a number could stand where the default does."""
+    return not re.match(r"""True|False|["']""", parameter.default or "")
+
+
+def _goes_against_annotation(parameter: Parameter, meaning: Meaning) -> bool:
+    is_array = any(name in _ARRAYS for name in re.findall(r"\w+", meaning.argument))
+    if re.search(r"(?i)list|array|sequence|tuple|dict|matrix|iterable", parameter.annotation):
+        return not is_array and "float |" not in parameter.annotation
+    return is_array and bool(re.search(r"\b(?:int|float)\b", parameter.annotation))
+
+
+def _assignments(
+    options: Sequence[Sequence[Meaning]], taken: frozenset[str]
+) -> Iterator[list[Meaning]]:
+    """A meaning for each parameter, with no role twice."""
+    if not options:
+        yield []
+        return
+    for meaning in options[0]:
+        if not meaning.role or meaning.role not in taken:
+            for others in _assignments(options[1:], taken | {meaning.role}):
+                yield [meaning, *others]
+
+
+def _is_whole(kind: Kind, meanings: Sequence[Meaning]) -> bool:
+    """Whether the meanings describe a model of this kind, and say nothing twice."""
+    roles = {meaning.role for meaning in meanings}
+    filled = roles | {meaning.argument.removesuffix(".T").replace(" ", "") for meaning in meanings}
+    if any(meaning.needs not in (None, *filled) for meaning in meanings):
+        return False
+    if {"arrivals", "service", "load"} <= roles or {"sources", "patience"} <= roles:
+        return False
+    if {"arrivals", "arrival_rate*visits"} <= filled or {"servers", "rates"} <= roles:
+        return False
+    return any(core <= filled for core in kind.cores)
+
+
+def _proposal(plan: Plan, kind: Kind, meanings: Sequence[Meaning], notation: Notation) -> Proposal:
+    roles = {meaning.role for meaning in meanings}
+    is_against = _goes_against(notation, kind, roles)
+    dropped = []
+    overruled = None
+    for (parameter, cue), meaning in zip(plan.parameters, meanings, strict=True):
+        if not meaning.role and _is_surely_ours(kind, parameter, cue):
+            dropped.append(parameter.name)
+        is_ours = parameter.name in OUR_NAMES and meaning.role and meaning.term not in cue.described
+        is_said = meaning.role == "servers" and notation.servers == "several"
+        if is_ours and cue.costs.get(meaning.term) != 0 and not is_said:
+            overruled = parameter.name
+    costs = [meaning.cost for meaning in meanings]
+    has_own_load = "sources" in roles and "load" in roles
+    return Proposal(
+        arguments=tuple(meaning.argument or None for meaning in meanings),
+        cost=kind.cost + sum(costs) + (_AGAINST_THE_NOTATION if is_against else 0),
+        kind=kind.name,
+        # Engset's load is customarily that of an idle source, of any source, or of them all.
+        is_doubtful=has_own_load or any(meaning.is_doubtful for meaning in meanings),
+        is_against=is_against,
+        is_clear=all(meaning.cost < 1.5 for meaning in meanings if meaning.role),
+        dropped=tuple(dropped),
+        overruled=overruled,
+    )
+
+
+def _is_surely_ours(kind: Kind, parameter: Parameter, cue: Cue) -> bool:
+    """Whether an optional parameter's name, or its letter with its default, says what it is."""
+    for meaning in kind.meanings:
+        cost = cue.costs.get(meaning.term, math.inf)
+        is_neutral = parameter.default in _NEUTRAL_DEFAULTS.get(meaning.role, ())
+        is_telling = meaning.role not in ("within", "names", "count", "chains", "interval")
+        if (
+            is_telling
+            and _suits_default(parameter)
+            and (cost == 0 or (cost < LOOSE and is_neutral))
+        ):
+            return True
+    return False
+
+
+def _goes_against(notation: Notation, kind: Kind, roles: set[str]) -> bool:
+    if kind is _DELAY or notation.servers == "inf":
+        return kind is not _DELAY or notation.servers not in (None, "inf")
+    if notation.has_sources and "sources" not in roles and "population" not in roles:
+        return True
+    if kind is not _ONE_QUEUE:
+        return False
+    if notation.servers is not None and ("servers" in roles) == (notation.servers == "1"):
+        return True
+    if notation.is_bounded and notation.servers == "1":
+        return roles.isdisjoint({"bound", "sources"})
+    return notation.is_bounded is False and "bound" in roles
+
+
+def _variants(
+    plan: Plan, proposal: Proposal, meanings: Sequence[Meaning], language: Language
+) -> list[Proposal]:
+    """The proposal with its tables either way round, or in each plausible pair of units."""
+    if proposal.kind == "one queue":
+        cues = {each.role: cue for each, (_, cue) in zip(meanings, plan.parameters, strict=True)}
+        return list(_in_units(proposal, meanings, cues))
+
+    def turned(argument: str | None, names: Sequence[str]) -> str | None:
+        name = (argument or "").removesuffix(".T")
+        return language.transposed(name) if argument in names else argument
+
+    arguments = tuple(turned(argument, ["routing.T"]) for argument in proposal.arguments)
+    variants = [replace(proposal, arguments=arguments)]
+    if proposal.kind == "several chains":
+        arguments = tuple(turned(argument, _TABLES) for argument in proposal.arguments)
+        variants.append(replace(proposal, arguments=arguments, cost=proposal.cost + 0.1))
+    return variants
+
+
+def _in_units(
+    proposal: Proposal, meanings: Sequence[Meaning], cues: Mapping[str, Cue]
+) -> Iterator[Proposal]:
+    """Call centres count calls in an hour or an interval, and handle them in seconds or minutes."""
+    is_volume = any(meaning.term == "volume" for meaning in meanings)
+    timed = [cues[role].seconds for role in ("arrivals", "service", "within") if role in cues]
+    if not is_volume and "interval" not in cues and not any(timed):
+        yield proposal
+        return
+    counting = cues.get("interval") or cues.get("arrivals")
+    serving = cues.get("service")
+    said = _ratio(counting, serving)
+    for ratio in dict.fromkeys([said or 1, *(_UNIT_RATIOS if counting else ())]):
+        aimed = _ratio(serving, cues.get("within"))
+        for aim in dict.fromkeys([aimed or 1, 1, 60, 3600] if "within" in cues else [1]):
+            factors = {"arrivals": ratio * (_INTERVAL if "interval" in cues else 1), "within": aim}
+            arguments = tuple(
+                _scaled(argument, factors.get(meaning.role, 1))
+                for argument, meaning in zip(proposal.arguments, meanings, strict=True)
+            )
+            surprises = (ratio != (said or 1)) + (aim != (aimed or 1))
+            yield replace(
+                proposal,
+                arguments=arguments,
+                cost=proposal.cost + surprises / 2,
+                is_doubtful=proposal.is_doubtful or bool(surprises) or not (said or not counting),
+            )
+
+
+def _ratio(longer: Cue | None, shorter: Cue | None) -> Fraction | None:
+    """How many of one parameter's units of time are in another's, if both have one."""
+    if longer is None or shorter is None or not longer.seconds or not shorter.seconds:
+        return None
+    return Fraction(str(longer.seconds)) / Fraction(str(shorter.seconds))
+
+
+def _scaled(argument: str | None, factor: Fraction | int) -> str | None:
+    if argument is None or factor == 1:
+        return argument
+    if argument.startswith("1 /"):
+        factor = 1 / Fraction(factor)
+    return f"{argument} * {factor}" if factor > 1 else f"{argument} / {1 / Fraction(factor)}"

@@ -1,0 +1,128 @@
+"""What a call returned, taken apart as `--returns` says."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy
+
+from qnverify.formats.protocol import MEASURE_KEYS
+from qnverify.solvers.outputs import PASSED_OVER, STATION_THROUGHPUT, Output
+from qnverify.solvers.paths import Path, Step, UsageError, Walker, fields_of, is_table
+
+
+class Result:
+    """What a call returned for a model with so many `stations` and `chains`."""
+
+    def __init__(self, walker: Walker, name: str, *, stations: int, chains: int) -> None:
+        self._walker = walker
+        self._name = name
+        self._stations = stations
+        self._chains = chains
+        self._value = walker.value(())
+        self._fields = fields_of(self._value)
+        self.fetching: Output | None = None
+        """The output that is being read, so that an error can be put down to its method."""
+
+    def as_protocol(self) -> dict[str, Any]:
+        """The reply of a call without `--returns`, whose result has our names for its keys."""
+        if self._fields is None:
+            kind = type(self._value).__name__
+            advice = "name its parts, as in --returns throughput,queue_length"
+            raise UsageError(f"{self._name} returns a {kind}; {advice}")
+        reply = dict(self._fields)
+        for key in self._fields:
+            if key.removesuffix(".T") in MEASURE_KEYS:
+                output = Output.of(key)
+                reply[output.kind] = self._shaped(output, reply.pop(key)).tolist()
+        return reply
+
+    def parts(self, returns: Sequence[str]) -> dict[str, Any]:
+        """Each output's numbers in one list, and a null for each part that has no name."""
+        paths, unnamed = self.paths(returns)
+        parts: dict[str, Any] = dict.fromkeys(f"unnamed {name}" for name in unnamed)
+        for output, path in paths.items():
+            self.fetching = output
+            try:
+                value = self._walker.value(path)
+            except UsageError as error:
+                raise UsageError(f"what {self._name} returns: {error}") from None
+            parts[str(output)] = self._shaped(output, value).ravel().tolist()
+        return parts
+
+    def paths(self, returns: Sequence[str]) -> tuple[dict[Output, Path], list[str]]:
+        """The way to each output, and the parts of the result that `returns` leaves unnamed."""
+        outputs = [Output.of(word) for word in returns if word not in PASSED_OVER]
+        fields = self._fields or {}
+        is_keyed = any(output.key or output.kind in fields for output in outputs)
+        if fields or not isinstance(self._value, Iterable):
+            is_keyed = is_keyed or any(hasattr(type(self._value), each.kind) for each in outputs)
+        paths, unnamed = self._by_key(outputs) if is_keyed else self._in_order(returns)
+        return paths, [] if "..." in returns else unnamed
+
+    def _by_key(self, outputs: Sequence[Output]) -> tuple[dict[Output, Path], list[str]]:
+        fields = self._fields or {}
+        paths = {}
+        for output in outputs:
+            key = output.key or output.kind
+            paths[output] = (Step(key),) if key in fields or not output.key else output.path
+        used = {path[0].key for path in paths.values()}
+        return paths, [key for key in fields if key not in used]
+
+    def _in_order(self, returns: Sequence[str]) -> tuple[dict[Output, Path], list[str]]:
+        value = self._value
+        places: list[Path]
+        if self._fields is not None:
+            places = [(Step(key),) for key in self._fields]
+        elif not hasattr(value, "__len__") or (len(returns) == 1 and not isinstance(value, tuple)):
+            places = [()]
+        else:
+            places = [(Step(place),) for place in range(len(value))]
+        words = [word for word in returns if word != "..."]
+        if len(places) < len(words):
+            raise UsageError(
+                f"{self._name} returned {len(places)} values, and --returns names {len(words)}"
+            )
+        pairs = zip(words, places, strict=False)
+        paths = {Output.of(word): path for word, path in pairs if word != "_"}
+        return paths, [f"value {place + 1}" for place in range(len(words), len(places))]
+
+    def spelling(self, output: Output, path: Path) -> dict[str, Any]:
+        """How Python gets from the result to an output's numbers, and their shape there."""
+        value = self._walker.value(path)
+        spelling = self._walker.spelling(path)
+        if isinstance(value, Mapping):
+            spelling = f"list({spelling}.values())"
+        elif is_table(value):
+            spelling += ".values"
+        elif isinstance(value, numpy.matrix):
+            spelling += ".A"
+        return {"way": spelling, "shape": numpy.asarray(_nested(value), object).shape}
+
+    def _shaped(self, output: Output, value: Any) -> Any:
+        """An output's numbers, station first. An axis of length one may be missing or spare."""
+        wanted = output.shape(self._stations, self._chains)
+        given = numpy.asarray(_nested(value), object)
+        array = numpy.full(wanted, None, object) if value is None else given
+        array = array.squeeze()
+        if output.is_transposed and value is not None:
+            array = array.T
+        if array.shape == tuple(length for length in wanted if length != 1):
+            # JSON's null stands for NaN in other languages, so Python's None goes by its name.
+            entries = ["None" if entry is None else entry for entry in array.flat]
+            return numpy.fromiter(entries, object).reshape(wanted)
+        needed = wanted[:-1] if wanted[-1:] == (1,) else wanted
+        message = f"--returns {output}: it has the shape {given.shape}, and {needed} is needed"
+        if array.shape == wanted[::-1]:
+            message += f"; if it is chain by station, write {output.kind}.T"
+        elif output.kind == "throughput" and array.size == self._stations * self._chains:
+            message += f"; if it is by station, write {STATION_THROUGHPUT}"
+        raise UsageError(message)
+
+
+def _nested(value: Any) -> Any:
+    """The value, with each dictionary by station or chain as the list of its entries."""
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    if isinstance(value, list | tuple) and value and isinstance(value[0], Mapping):
+        return [_nested(entry) for entry in value]
+    return value
