@@ -428,7 +428,7 @@ _PARAMETERS = (
         form="one queue",
         usual="mu \N{GREEK SMALL LETTER MU}",
         phrases=_SERVICE_RATE,
-        symbols="u m service",
+        symbols="mi u m service",
     ),
     ParameterTerm(
         "sources",

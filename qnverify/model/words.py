@@ -32,7 +32,7 @@ _SYNONYMS = {
     "external": "ext outside exogenous",
     "centre": "center",
     "lambda": "lam lamb lambd lamda lmbda lmb lmbd lmda lbd lbda \N{GREEK SMALL LETTER LAMDA}",
-    "mu": "miu myu mi \N{GREEK SMALL LETTER MU}",
+    "mu": "miu myu \N{GREEK SMALL LETTER MU}",
     "rho": "ro \N{GREEK SMALL LETTER RHO}",
     "theta": "\N{GREEK SMALL LETTER THETA}",
     "gamma": "\N{GREEK SMALL LETTER GAMMA}",

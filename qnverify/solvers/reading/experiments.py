@@ -29,6 +29,7 @@ from qnverify.solvers.targets import sight_of
 
 _LISTING_SECONDS = 120.0
 _MOST_SILENCES = 3
+_SHARE_OF_TIMEOUT = 0.5
 
 
 class UnreadError(InputError):
@@ -51,8 +52,18 @@ class Laboratory:
         self._program = replace(program, token=uuid.uuid4().hex)
         self._timeout = timeout
         self._replies: dict[str, dict[str, Any]] = {}
-        self.silences = 0
-        """How often the present routine has hung or crashed."""
+        self._silences = 0
+        self._seconds = 0.0
+
+    def begin(self) -> None:
+        """Start on another routine, with new allowances of time and of silences."""
+        self._silences = 0
+        self._seconds = 0.0
+
+    @property
+    def is_tired(self) -> bool:
+        """Whether the routine is so slow that no more readings of it should be tried."""
+        return self._seconds > self._timeout * _SHARE_OF_TIMEOUT
 
     def __enter__(self) -> "Laboratory":
         return self
@@ -140,11 +151,12 @@ class Laboratory:
         key = json.dumps(request)
         if key not in self._replies:
             try:
-                self._replies[key], _ = ask(self._program, request, self._timeout)
+                self._replies[key], seconds = ask(self._program, request, self._timeout)
+                self._seconds += seconds
             except SolverError as error:
                 self._replies[key] = {"error": str(error)}
-                self.silences += 1
-                if self.silences >= _MOST_SILENCES:
+                self._silences += 1
+                if self._silences >= _MOST_SILENCES:
                     raise UnreadError(f"on small, easy models it gave {error}") from None
         return self._replies[key]
 

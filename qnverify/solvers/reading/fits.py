@@ -53,10 +53,14 @@ class Fit:
         return bool(self.graded) and all(match.agreements >= self.probes for match in self.graded)
 
     @property
-    def is_confirmed(self) -> bool:
-        """Whether some output that says much is right on every probe."""
+    def confirmations(self) -> int:
+        """How many outputs that say much are right on every probe."""
         right = [match for match in self.matches if match.standing == "right"]
-        return any(match.agreements >= self.probes for match in right)
+        return sum(match.agreements >= self.probes for match in right)
+
+    @property
+    def is_confirmed(self) -> bool:
+        return self.confirmations > 0
 
     @property
     def lacks_loss(self) -> bool:
@@ -69,7 +73,8 @@ class Fit:
         """The words of `--returns` for what is graded."""
         outputs = {match.leaf.path: match.output for match in self.graded if match.output}
         places: list[Path] = [(Step(key),) for key in self.keys if isinstance(key, int)]
-        if len(places) > 1 and set(outputs) <= set(places):
+        are_different = len({output.kind for output in outputs.values()}) == len(outputs)
+        if len(places) > 1 and set(outputs) <= set(places) and are_different:
             words = [outputs.get(place) for place in places]
             return tuple("_" if each is None else str(replace(each, key=None)) for each in words)
         used = {path[0].key for path in outputs if path}
@@ -102,6 +107,8 @@ class Fit:
         if inputs:
             names = dict.fromkeys(leaf.label or _label(leaf.path) for leaf in inputs)
             said.append(f"these only repeat an input or a setting: {', '.join(names)}")
+        if self.proposal.defaults:
+            said.append(f"these keep their defaults: {', '.join(self.proposal.defaults)}")
         if self.uncalled:
             said.append(f"these methods were not called: {', '.join(self.uncalled)}")
         return said
@@ -115,7 +122,8 @@ def _label(path: Path) -> str:
     if len(path) == 1 and isinstance(path[0].key, str) and not path[0].arguments:
         return path[0].key
     if path and isinstance(path[0].key, int):
-        return f"value {path[0].key + 1}{path_text(path[1:]) and ' '}{path_text(path[1:])}"
+        first = "the last value" if path[0].key < 0 else f"value {path[0].key + 1}"
+        return f"{first} {path_text(path[1:])}".strip()
     return path_text(path) or "the result"
 
 

@@ -46,7 +46,7 @@ class Judge:
         An optional parameter that reads as ours keeps its default only if the routine gives
         nothing with it filled. Otherwise a fault in its handling would pass unseen.
         """
-        self._laboratory.silences = 0
+        self._laboratory.begin()
         groups = self._tried([proposal for proposal in proposals if not proposal.dropped])
         if not any(fit.answered for group in groups for fit in group):
             groups += self._tried([proposal for proposal in proposals if proposal.dropped])
@@ -60,12 +60,12 @@ class Judge:
         groups = []
         enough = float("inf")
         for place, proposal in enumerate(proposals):
-            if proposal.cost > enough:
+            if proposal.cost > enough or (place > 1 and self._laboratory.is_tired):
                 break
             tries = []
             for contained in self._in_containers(proposal, place):
                 tries.append(self._fits(contained))
-                if tries[-1][0].count("right"):
+                if tries[-1][0].count("right") or self._laboratory.is_tired:
                     break
             group = max(tries, key=lambda group: (*self._rank(group[0]), group[0].answered))
             groups.append(group)
@@ -94,7 +94,10 @@ class Judge:
             parameters=[parameter.name for parameter, _ in plan.parameters],
             methods=plan.timed_methods(),
         )
-        fits = by_merit(fits)
+        fits = [
+            replace(fit, uncalled=[name for name in fit.uncalled if name not in steps])
+            for fit in by_merit(fits)
+        ]
         if not plan.first.is_class or (steps and not (is_whole_object and len(steps) == 1)):
             return fits
         # A method that returns nothing leaves its results in the object.
@@ -111,16 +114,15 @@ class Judge:
         if fit.proposal.kind == "several chains":
             # Code for one chain may run on several by broadcasting, and is not wrong for that.
             is_meant = fit.proposal.cost < 0 or _SAYS_SEVERAL.search(self._text)
-            preference = 1 if fit.is_flawless or is_meant else -1
+            preference = 1 if fit.is_flawless or (is_meant and not fit.proposal.guessed) else -1
         right = fit.count("right")
-        is_useful = bool(fit.graded)
-        evidence = sum(match.agreements > 0 for match in fit.graded)
         return (
             bool(right),
             bool(right) * preference,
+            fit.confirmations,
             right,
-            evidence,
-            is_useful,
+            sum(match.agreements > 0 for match in fit.graded),
+            bool(fit.graded),
             bool(fit.answered),
             -fit.proposal.cost,
         )
@@ -147,12 +149,15 @@ class Judge:
         """Why the outputs that are wrong on the probes may be so only by our own misreading."""
         proposal = fit.proposal
         wrong = [match for match in fit.graded if match.standing == "wrong"]
-        if not wrong:
+        if fit.is_flawless:
             return None
-        summary = f"{self._call.source.rpartition('/')[2]} {self._plan.summary}"
-        if word := naming.other_model(summary if fit.count("right") else f"{summary} {self._text}"):
+        module = self._call.source.rpartition("/")[2]
+        doc = self._plan.summary if fit.is_confirmed else self._text
+        if word := naming.other_model(self._plan.name, f"{module} {doc}"):
             return f"it speaks of {word!r}, so it may solve another model, or solve ours roughly"
-        if fit.count("right"):
+        if proposal.guessed and not fit.is_confirmed:
+            return f"we cannot tell what its parameter {proposal.guessed} is"
+        if fit.is_confirmed or (not wrong and not fit.count("right")):
             return None
         for (parameter, _), argument in zip(self._plan.parameters, proposal.arguments, strict=True):
             is_setting = not _NEUTRAL.fullmatch(parameter.default or "None")
@@ -161,13 +166,14 @@ class Judge:
         for match in fit.matches:
             key = path_text(match.leaf.path[-1:])
             is_staffing = naming.parameter_cue(key, "").costs.get("server_count") == 0
-            if is_staffing and match.standing == "ungraded":
+            is_one = all(array is None or (array == 1).all() for array in match.leaf.arrays)
+            if is_staffing and not is_one and not fit.sight.has("server_count", "servers"):
                 return "it seems to choose the servers itself"
         is_borne_out = any(match.agreements for match in fit.graded)
         is_known = naming.names_a_model(f"{self._plan.name} {self._plan.summary}")
         if proposal.is_against or (proposal.is_doubtful and not is_borne_out):
             return "its names leave open what its parameters are"
-        is_hinted = all(match.leaf.name.is_hint for match in wrong)
+        is_hinted = bool(wrong) and all(match.leaf.name.is_hint for match in wrong)
         if (is_hinted or not proposal.is_clear) and not (is_known or is_borne_out):
             return "its names do not say enough"
         return None

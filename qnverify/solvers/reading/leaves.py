@@ -198,4 +198,6 @@ def _is_series(lengths: Sequence[tuple[int, Probe]]) -> bool:
     surpluses = [
         [length - count if count else -1 for count in counts(probe)] for length, probe in lengths
     ]
+    if len({length for length, _ in lengths}) < 2:
+        return False
     return any(set(column) in ({0}, {1}) for column in zip(*surpluses, strict=True))

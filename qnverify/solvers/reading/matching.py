@@ -195,18 +195,35 @@ class Matcher:
         for output in outputs:
             agreement = self._agreement(leaf, output)
             # With a factor to choose too, one probe could agree by chance.
-            if agreement > best and (is_named or agreement[0] > (output.factor != 1)):
+            is_enough = is_named or self._telling(leaf, output) > (output.factor != 1)
+            if agreement > best and is_enough:
                 best = agreement
                 chosen = output
         if chosen is None:
             return None
-        truths = [probe.expected(chosen) or [] for probe in self._probes]
-        is_input = not any(map(any, truths)) or all(
-            any(_are_close(numbers, truth, float(chosen.factor)) for numbers in known.values())
-            for known, truth in zip(self._inputs, truths, strict=True)
-        )
-        standing: Standing = "trivial" if is_input else "right"
+        is_input = all(self._is_input(chosen, place) for place in range(len(self._probes)))
+        # These follow from the balance of flows, which any open model obeys.
+        network = self._probes[0].network
+        is_open = not (network.population or network.is_finite or network.impatient)
+        is_flow = is_open and chosen.measure in ("throughput", "utilization")
+        standing: Standing = "trivial" if is_input or is_flow else "right"
         return Match(leaf, standing if best[0] else "wrong", chosen, agreements=sum(best))
+
+    def _is_input(self, output: Output, place: int) -> bool:
+        """Whether on this probe the output's truth is zero, or one of the model's own numbers."""
+        truth = self._probes[place].expected(output) or []
+        known = self._inputs[place].values()
+        return not any(truth) or any(
+            _are_close(each, truth, float(output.factor)) for each in known
+        )
+
+    def _telling(self, leaf: Leaf, output: Output) -> int:
+        """On how many probes the leaf is this output, where that could not be an input."""
+        arrays = [
+            None if self._is_input(output, place) else array
+            for place, array in enumerate(leaf.arrays)
+        ]
+        return self._agreement(replace(leaf, arrays=tuple(arrays)), output)[0]
 
     def _agreement(self, leaf: Leaf, output: Output) -> tuple[int, int]:
         """On how many telling probes the leaf is this output, and on how many degenerate ones."""

@@ -35,14 +35,20 @@ _ACTIONS = frozenset(
         "upload download fetch open close main test validate check parse read input report"
     )
 )
-_OTHER_METHODS = frozenset(
+_OTHER_MODELS = frozenset(
     words_of(
         "approx approximate approximation approximated amva schweitzer bard linearizer asymptotic "
-        "bound heuristic simulate simulation simulator sim simulated priority preemptive batch "
-        "bulk retrial vacation deterministic pollaczek kingman transient required needed optimal "
-        "optimize optimise minimum inverse fork split hyper hyperexp phase disaster"
+        "heuristic simulate simulation simulator simulated priority preemptive batch bulk retrial "
+        "vacation deterministic pollaczek kingman transient fork hyperexponential disaster "
+        "sampling carlo"
     )
 )
+_OTHER_METHODS = _OTHER_MODELS | set(
+    words_of(
+        "sim bound required needed optimal optimize optimise minimum inverse split hyper phase"
+    )
+)
+"""These say so in a name, and some of them nothing in a sentence."""
 _ALGORITHMS = frozenset(words_of("mva buzen convolution jackson gordon newell engset erlang"))
 _SUBJECT = _ALGORITHMS | set(
     words_of("queue queueing throughput block wait utilization teletraffic")
@@ -56,6 +62,9 @@ _OTHER_KENDALL = re.compile(
     r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[MG]))"
     r"(?i:(?:m|gi?|d|e[kr]|h[2k]|ph|b?map)[_/]?(?:gi?|d|e[kr]|h[2k]|ph)|(?:gi?|d|e[kr]|ph|b?map)[_/]?m)"
     r"[_/]?(?:\d|(?i:inf|[csnk])(?![a-z]))"
+)
+_FROM_ITS_INPUT = re.compile(
+    r"_(?:by|from|with|for|using)_|(?<=\w)(?:By|From|With|For|Using)(?=[A-Z])"
 )
 _PARENTHESES = re.compile(r"[(\[]([^)\]]*)[)\]]")
 _CLAUSE = re.compile(r"[,;:(=]|\.(?:\s|$)|\n\s*\n|\s(?:using|via|with|for|from|in an?|of an?|-)\s")
@@ -126,7 +135,8 @@ def _whole_name(text: str) -> Name:
 
 def result_name(routine: str, doc: str) -> Name:
     """What a function's one result is, going by its name or else by its docstring's first words."""
-    for text in (routine.rpartition(".")[2], _CLAUSE.split(doc.strip())[0]):
+    name = _FROM_ITS_INPUT.split(routine.rpartition(".")[2])[0]
+    for text in (name, _CLAUSE.split(doc.strip())[0]):
         words = [word for word in words_of(_KENDALL.sub(" ", text)) if not word.isdigit()]
         phrase = " ".join(words)
         erlang = re.search(r"\berlang ?[abc]?\b", phrase)
@@ -164,11 +174,13 @@ def is_action(routine: str) -> bool:
     return not _ACTIONS.isdisjoint(words_of(routine.rpartition(".")[2]))
 
 
-def other_model(text: str) -> str | None:
-    """The word by which a text speaks of a model that is not ours, or of no exact solution."""
-    if found := _OTHER_KENDALL.search(text):
+def other_model(name: str, doc: str = "") -> str | None:
+    """The word by which a routine speaks of a model that is not ours, or of no exact solution."""
+    if found := _OTHER_KENDALL.search(f"{name} {doc}"):
         return found[0]
-    return next((word for word in words_of(text) if word in _OTHER_METHODS), None)
+    in_name = (word for word in words_of(name) if word in _OTHER_METHODS)
+    in_doc = (word for word in words_of(doc) if word in _OTHER_MODELS)
+    return next(in_name, None) or next(in_doc, None)
 
 
 def is_about_queues(text: str) -> bool:

@@ -16,6 +16,7 @@ from qnverify.solvers.languages.base import Language
 from qnverify.solvers.reading.naming import LOOSE, Cue, Notation
 from qnverify.solvers.reading.plans import Plan
 from qnverify.solvers.routines import Parameter
+from qnverify.solvers.sight import Sight
 
 _MOST_PROPOSALS = 300
 _MOST_ASSIGNMENTS = 4000
@@ -27,6 +28,8 @@ _AGAINST_THE_ANNOTATION = 2.0
 _INTERVAL = 30
 _UNIT_RATIOS = (1, 60, 3600, 1800, 900, Fraction(1, 60))
 """How many units of the service time there may be in the unit in which arrivals are counted."""
+_SIDE_ROLES = ("within", "names", "count", "chains", "interval")
+"""These do not change the model."""
 _NEUTRAL_DEFAULTS = {"servers": ("1",), "think": ("0", "0.0"), "bound": ("None", "inf")}
 
 
@@ -160,8 +163,10 @@ class Proposal:
         Whether the routine's name, as Kendall's notation, says otherwise.
     is_clear
         Whether each name is the customary one for its meaning.
-    dropped
-        The optional parameters that read as ours, and yet keep their defaults.
+    defaults, dropped
+        The parameters that keep their defaults, and those of them that surely are ours.
+    guessed
+        An optional parameter that is filled, though only a letter says what it may be.
     overruled
         A parameter that bears one of our names, and is given another thing.
     """
@@ -172,7 +177,9 @@ class Proposal:
     is_doubtful: bool = False
     is_against: bool = False
     is_clear: bool = True
+    defaults: tuple[str, ...] = ()
     dropped: tuple[str, ...] = ()
+    guessed: str | None = None
     overruled: str | None = None
 
     def contained(self, form: str, language: Language) -> "Proposal":
@@ -221,7 +228,7 @@ def by_our_names(plan: Plan) -> tuple[str | None, ...] | None:
     has_array = "array" in forms and set(names).intersection(_ARRAYS) != {"demands"}
     if "one queue" in forms and (has_array or ("population" in names and "demands" not in names)):
         return None
-    return arguments if forms else None
+    return arguments if Sight(frozenset(filter(None, arguments))).families else None
 
 
 def _by_our_names(plan: Plan) -> Iterator[Proposal]:
@@ -293,15 +300,21 @@ def _proposal(plan: Plan, kind: Kind, meanings: Sequence[Meaning], notation: Not
     roles = {meaning.role for meaning in meanings}
     is_against = _goes_against(notation, kind, roles)
     dropped = []
+    guessed = None
     overruled = None
     for (parameter, cue), meaning in zip(plan.parameters, meanings, strict=True):
-        if not meaning.role and _is_surely_ours(kind, parameter, cue):
+        free = [each for each in kind.meanings if each.role not in roles]
+        if not meaning.role and _is_surely_ours(free, parameter, cue):
             dropped.append(parameter.name)
+        is_optional = parameter.default is not None and meaning.role not in ("", *_SIDE_ROLES)
+        if is_optional and not _is_surely_ours([meaning], parameter, cue):
+            guessed = parameter.name
         is_ours = parameter.name in OUR_NAMES and meaning.role and meaning.term not in cue.described
         is_said = meaning.role == "servers" and notation.servers == "several"
         if is_ours and cue.costs.get(meaning.term) != 0 and not is_said:
             overruled = parameter.name
     costs = [meaning.cost for meaning in meanings]
+    pairs = [(pair[0], meaning) for pair, meaning in zip(plan.parameters, meanings, strict=True)]
     has_own_load = "sources" in roles and "load" in roles
     return Proposal(
         arguments=tuple(meaning.argument or None for meaning in meanings),
@@ -311,21 +324,24 @@ def _proposal(plan: Plan, kind: Kind, meanings: Sequence[Meaning], notation: Not
         is_doubtful=has_own_load or any(meaning.is_doubtful for meaning in meanings),
         is_against=is_against,
         is_clear=all(meaning.cost < 1.5 for meaning in meanings if meaning.role),
+        defaults=tuple(each.name for each, meaning in pairs if not meaning.role),
         dropped=tuple(dropped),
+        guessed=guessed,
         overruled=overruled,
     )
 
 
-def _is_surely_ours(kind: Kind, parameter: Parameter, cue: Cue) -> bool:
+def _is_surely_ours(meanings: Sequence[Meaning], parameter: Parameter, cue: Cue) -> bool:
     """Whether an optional parameter's name, or its letter with its default, says what it is."""
-    for meaning in kind.meanings:
+    for meaning in meanings:
         cost = cue.costs.get(meaning.term, math.inf)
         is_neutral = parameter.default in _NEUTRAL_DEFAULTS.get(meaning.role, ())
-        is_telling = meaning.role not in ("within", "names", "count", "chains", "interval")
+        is_usual = (meaning.role, parameter.name) in (("think", "Z"), ("servers", "c"))
+        is_telling = meaning.role not in _SIDE_ROLES
         if (
             is_telling
             and _suits_default(parameter)
-            and (cost == 0 or (cost < LOOSE and is_neutral))
+            and (cost == 0 or (cost < LOOSE and is_neutral) or is_usual)
         ):
             return True
     return False
@@ -335,6 +351,8 @@ def _goes_against(notation: Notation, kind: Kind, roles: set[str]) -> bool:
     if kind is _DELAY or notation.servers == "inf":
         return kind is not _DELAY or notation.servers not in (None, "inf")
     if notation.has_sources and "sources" not in roles and "population" not in roles:
+        return True
+    if notation.servers not in (None, "1", "several") and "servers" not in roles:
         return True
     if kind is not _ONE_QUEUE:
         return False

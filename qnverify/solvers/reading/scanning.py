@@ -71,7 +71,9 @@ class Scanner:
             name = f"{first.first.source}.{first.name}" if is_shared else first.name
             reason = self._reason_to_leave(plans)
             found.append(Candidate(name, () if reason else plans, reason))
-        return found
+        # A class that is audited through its methods was not left out.
+        owners = {each.name.rpartition(".")[0] for each in found if each.reason is None}
+        return [each for each in found if each.reason is None or each.name not in owners]
 
     def _reason_to_leave(self, plans: Sequence[Plan]) -> str | None:
         plan = plans[-1]
