@@ -13,7 +13,16 @@ from qnverify.searching.families import FAMILIES
 from reports import pages
 from reports.benchmarks import algorithms, calibration, estimates, measuring, queues, speed, timings
 from reports.campaign import running
-from reports.studies import approximations, auditor, audits, dependencies, floats, mutation, papers
+from reports.studies import (
+    approximations,
+    auditor,
+    audits,
+    dependencies,
+    floats,
+    mutation,
+    papers,
+    public,
+)
 
 _LONG_SECTIONS = (
     speed.large_populations,
@@ -60,6 +69,7 @@ PAGES: dict[str, tuple[str, Callable[[argparse.Namespace], Iterable[str]]]] = {
     "papers": ("The papers reproduced", lambda _: papers.parts()),
     "floats": ("Where floats fail", lambda options: floats.parts(options.quick)),
     "audits": ("Octave queueing and LINE, audited", lambda options: audits.parts(options.quick)),
+    "public": ("Public code, audited as it stands", lambda options: public.parts(options.quick)),
     "auditor": ("The audit, measured", lambda options: auditor.parts(options.quick)),
     "mutation": (
         "Faults planted in qnverify",

@@ -184,6 +184,7 @@ _MEASURES = (
         doubtful="waitingtime wait waittime",
         otherwise="response_time",
         phrases=(
+            "time line, wait line, wait time line, "
             "time queue, time customer queue, wait queue, wait time queue, queueing time, "
             "queueing delay, queue delay, speed answer, asa, wait time, wait, delay"
         ),
@@ -200,6 +201,7 @@ _MEASURES = (
         usual="numberinqueue numberwaiting",
         short="lq nq",
         phrases=(
+            "number line, customer line, machine wait, "
             "number queue, number wait, number wait queue, customer queue, customer wait, number "
             "customer queue, number customer wait, number customer wait queue, queue length, qlen"
         ),
@@ -384,6 +386,12 @@ _PARAMETERS = (
         is_count=True,
     ),
     ParameterTerm(
+        "line_count",
+        "The servers of a loss system, where nobody may wait",
+        form="one queue",
+        is_count=True,
+    ),
+    ParameterTerm(
         "load",
         "The arrival rate times the service time",
         form="one queue",
@@ -392,7 +400,7 @@ _PARAMETERS = (
             "load, offered, offered load, traffic, offered traffic, traffic load, intensity, "
             "traffic intensity, erlang, traffic erlang, load erlang, workload, rho"
         ),
-        symbols="a e r y z",
+        symbols="a e r y z alpha beta",
     ),
     ParameterTerm(
         "capacity",

@@ -31,6 +31,7 @@ _SYNONYMS = {
     "max": "maximum",
     "external": "ext outside exogenous",
     "centre": "center",
+    "erlang": "erl",
     "lambda": "lam lamb lambd lamda lmbda lmb lmbd lmda lbd lbda \N{GREEK SMALL LETTER LAMDA}",
     "mu": "miu myu \N{GREEK SMALL LETTER MU}",
     "rho": "ro \N{GREEK SMALL LETTER RHO}",

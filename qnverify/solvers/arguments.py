@@ -180,6 +180,8 @@ class _Values:
     def server_count(self) -> float:
         return max(self.servers(), default=math.inf)
 
+    line_count = server_count
+
     def service_time(self) -> Fraction:
         return self._demand((self._rows or self._network.stations)[0], self._columns[0])
 

@@ -85,6 +85,21 @@ def fields_of(value: Any) -> dict[str, Any] | None:
     return None
 
 
+def labelled(value: Any) -> tuple[dict[str, Any], str] | None:
+    """A table with one column of labels and one of numbers as a dictionary, with its spelling."""
+    columns = fields_of(value) if isinstance(value, Mapping) or is_table(value) else None
+    if columns is None or len(columns) != 2:
+        return None
+    (first, labels), (second, numbers) = ((key, entries_of(each)) for key, each in columns.items())
+    if not labels or not numbers or not all(isinstance(label, str) for label in labels):
+        return None
+    table = dict(zip(labels, numbers, strict=False))
+    # Labels that only number the rows are those of stations.
+    if len(table) < 2 or entries_of(table) is not None:
+        return None
+    return table, f"dict(zip({HOLE}[{first!r}], {HOLE}[{second!r}]))"
+
+
 def entries_of(value: Any) -> list[Any] | None:
     """The entries of a list or an array, or of a dictionary whose keys only number them."""
     if isinstance(value, Mapping):
@@ -174,6 +189,8 @@ def _member(parent: Any, name: str) -> tuple[Any, str] | None:
         for key in parent.keys():  # noqa: SIM118, since a series runs over its values
             if str(key) == name:
                 return parent[key], f"{HOLE}[{key!r}]"
+        if (rows := labelled(parent)) and name in rows[0]:
+            return rows[0][name], f"{rows[1]}[{name!r}]"
     elif name in (getattr(getattr(parent, "dtype", None), "names", None) or ()):
         return parent[name], f"{HOLE}[{name!r}]"
     # A property may raise, and that is the user's error and no missing name.

@@ -32,6 +32,8 @@ class Routine:
         The names of the values that it returns, in order, as far as its source shows them.
     has_declared_results
         Whether those are part of its signature, as in Octave, and no mere local variables.
+    returns_nothing
+        Whether its source plainly has no result.
     methods
         A class's public ones, without `self`.
     binding
@@ -47,6 +49,7 @@ class Routine:
     doc: str = ""
     results: tuple[str, ...] = ()
     has_declared_results: bool = False
+    returns_nothing: bool = False
     is_class: bool = False
     methods: tuple["Routine", ...] = field(default=())
     binding: Literal["instance", "static", "selfless"] = "instance"

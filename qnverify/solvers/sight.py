@@ -52,12 +52,17 @@ class Sight:
     @property
     def is_loss(self) -> bool:
         """Without a bound to take, what a call returns tells a loss system from endless waiting."""
-        return self.is_one_queue and not self._has_bound and LOSS in self.returns
+        is_asked = LOSS in self.returns or self.has("line_count")
+        return self.is_one_queue and not self._has_bound and is_asked
 
     @property
     def has_visits(self) -> bool:
         """Whether it can tell one visit from all the visits of a cycle."""
         return self.has("visits", "routing", "class_routing")
+
+    @property
+    def has_servers(self) -> bool:
+        return self.has("servers", "server_count", "line_count")
 
     @property
     def _has_population(self) -> bool:
@@ -178,7 +183,7 @@ class Sight:
             return "finite sources" if chain.sources else "no finite sources"
         if bool(station.patience) != self._has_patience:
             return "a patience" if station.patience else "no patience"
-        if station.servers > 1 and not self.has("server_count", "servers"):
+        if station.servers > 1 and not self.has_servers:
             return "several servers"
         if not bound and (self._has_bound or self.is_loss):
             return "no bound"
@@ -236,8 +241,7 @@ class Sight:
         queues = network.queues
         if self.is_one_queue and len(queues) > 1:
             return "several queues"
-        has_servers = self.has("servers", "server_count")
-        by_rates = [queue for queue in queues if not has_servers or queue.rates]
+        by_rates = [queue for queue in queues if not self.has_servers or queue.rates]
         if not self.has("rates") and any(queue.rates or queue.servers > 1 for queue in by_rates):
             return "several servers or rates"
         listed = max(network.population, 1)

@@ -1,4 +1,4 @@
-"""A call is code: what its names get, which models it is sent, and how its result is taken apart."""
+"""A call is code: what its names get, which models it is sent, and how its result is read."""
 
 import random
 from fractions import Fraction

@@ -88,7 +88,8 @@ SOURCES = {
     "octave": (
         "lost.m",
         "function B = lost(A, m)\n  B = inner(A, m);\nend\nfunction B = inner(A, m)\n"
-        '  if m > 2, error("too many"); end\n  disp("noise"); warning("mind");\n  B = A / (1 + A);\nend\n',
+        '  if m > 2, error("too many"); end\n'
+        '  disp("noise"); warning("mind");\n  B = A / (1 + A);\nend\n',
         5,
     ),
     "r": (
@@ -119,7 +120,7 @@ def test_errors_have_their_lines_and_warnings_are_heard(language, tmp_path, monk
     assert (raised["where"], raised["call"]) == (f"{name}:{line}", "lost(1.0, 3)")
     assert "too many" in raised["message"]
     assert "too many" in raised["source"]
-    with pytest.raises(InputError, match="does not fit.*missing_function"):
+    with pytest.raises(InputError, match=r"does not fit.*missing_function"):
         audit(language, f"{name}:missing_function(load)", returns="loss_probability", models=2)
 
 
@@ -128,14 +129,16 @@ def test_errors_have_their_lines_and_warnings_are_heard(language, tmp_path, monk
     [
         (
             "queue.mjs",
-            "export class MM1 {\n  constructor({ lambda, mu }) { this.rho = lambda / mu; this.mu = mu; }\n"
+            "export class MM1 {\n"
+            "  constructor({ lambda, mu }) { this.rho = lambda / mu; this.mu = mu; }\n"
             "  get L() { return this.rho / (1 - this.rho); }\n"
             "  meanWait() { return this.L / this.mu; }\n}\n",
             "new MM1({lambda: arrival_rate, mu: service_rate})",
         ),
         (
             "queue.R",
-            "# @param y mean service time\nmm1 <- function(lambda, y, digits = NULL) {\n  r <- lambda * y\n"
+            "# @param y mean service time\n"
+            "mm1 <- function(lambda, y, digits = NULL) {\n  r <- lambda * y\n"
             "  data.frame(rho = r, L = r / (1 - r), Wq = y * r / (1 - r))\n}\n",
             "mm1(arrival_rate, service_time)",
         ),

@@ -75,6 +75,10 @@ RIGHT = {
         "arrival_rate, service_rate, servers=server_count",
         "waiting_probability=prob_wait,...",
     ),
+    "carried_traffic": ("load, line_count", "throughput"),
+    "in_minutes": ("arrival_rate, service_rate", "60*response_time=W"),
+    "as_rows": ("arrival_rate, service_rate", "queue_length=L,response_time=W"),
+    "open_jackson": ("external_rates, routing.T, service_rates", "queue_length=L"),
     "Formulas.blocking": ("load, server_count", "loss_probability"),
 }
 
@@ -96,6 +100,11 @@ def test_a_right_routine_is_read_and_passes(scanner, name):
             "q.set_service(service_rate); q.solve(); q",
         ),
         ("Model.solve", "q = Model(demands, think_time); q.solve(population); q"),
+        (
+            "Added.solve",
+            "q = Added(); [q.add_queue(station_names[k], demands[k]) for k in "
+            "range(station_count)]; q.solve(population)",
+        ),
     ],
 )
 def test_a_builder_is_built(scanner, name, code):
@@ -114,6 +123,10 @@ def test_a_builder_is_built(scanner, name, code):
         ("one_server_only", {"queue_length"}),
         ("multiclass_mva", {"throughput", "queue_length"}),
         ("erlang_c", {"waiting_probability"}),
+        ("mmc_wq", {"waiting_time"}),
+        ("delay_probability", {"waiting_probability"}),
+        ("by_rows", {"queue_length"}),
+        ("with_thinking", {"response_time"}),
         ("coarse", {"loss_probability"}),
     ],
 )
@@ -128,6 +141,8 @@ def test_matching_by_value_hides_no_fault(scanner, name, measures):
         ("general", "its parameter cv may change the model"),
         ("quick_mva", "it speaks of 'schweitzer'"),
         ("staff", "choose the servers itself"),
+        ("wait_time", "it speaks of 'who do have to wait'"),
+        ("one_more_place", "K is not what its name or its doc says"),
         ("mm2", "its names leave open"),
         ("room_by_another_name", r"capacity is not what.*\(load, waiting_room\)"),
     ],
@@ -137,7 +152,7 @@ def test_our_own_misreading_is_no_finding(scanner, name, reason):
         targets(scanner, name)
 
 
-@pytest.mark.parametrize("name", ["md1", "power", "plot_mva", "opaque"])
+@pytest.mark.parametrize("name", ["md1", "power", "plot_mva", "opaque", "keep"])
 def test_what_is_no_solver_is_left_with_a_reason(scanner, name):
     assert scanner.by_name[name].reason
     assert not scanner.by_name[name].plans
@@ -157,6 +172,8 @@ def test_each_kind_of_queue_in_one_routine_is_audited(scanner):
 def test_conventions_are_named_and_the_rest_is_listed(scanner):
     assert "percentages" in targets(scanner, "service_level")[0].reading[0]
     assert "totals over the chains" in targets(scanner, "by_class_first")[0].reading[0]
+    assert "a transpose is missing" in targets(scanner, "open_jackson")[0].reading[0]
+    assert "K is the waiting room" in targets(scanner, "mmck")[0].reading[0]
     (words,) = targets(scanner, "line_in_words")
     assert "the mean number who wait" in words.reading[0]
     assert [entry.what for entry in words.ungraded] == ["variance"]

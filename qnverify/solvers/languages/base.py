@@ -9,6 +9,7 @@ from typing import Any
 from qnverify.solvers.calls import Call
 from qnverify.solvers.routines import Parameter, Routine
 
+INDEX = "k"
 Values = Mapping[str, Any]
 """By our names, a number or nested lists of numbers."""
 Exchange = Callable[[Any], Any]
@@ -103,11 +104,18 @@ class Language(ABC):
         found = re.fullmatch(r"([\w$.]+)\(((?:[^()]|\([^()]*\))*)\)", code)
         return found[1] if found else None
 
+    def for_each_queue(self, expression: str) -> str:
+        """A statement that evaluates the expression with `INDEX` at each queue."""
+        return f"[{expression} for {INDEX} in range(station_count)]"
+
     def built(self, construction: str, steps: Sequence[str], last: str) -> str:
         """Code that makes an object and calls some methods. Its value is `last`, or the object."""
         if not steps:
             return ".".join(filter(None, (construction, last)))
         statements = [f"q = {construction}", *(f"q.{step}" for step in steps)]
+        statements = [
+            self.for_each_queue(each) if f"[{INDEX}]" in each else each for each in statements
+        ]
         return "; ".join([*statements, f"q.{last}" if last else "q"])
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qnverify.solvers.calls import Call
-from qnverify.solvers.languages.base import Filled, Source, Values
+from qnverify.solvers.languages.base import INDEX, Filled, Source, Values
 from qnverify.solvers.languages.bridge import SCRIPTS, BridgedLanguage, BridgedSource, comment_above
 from qnverify.solvers.routines import Parameter, Passing, Routine
 
@@ -72,6 +72,9 @@ class Node(BridgedLanguage):
             codes.pop()
         arguments = ", ".join(code or "undefined" for code in codes)
         return f"{'new ' if routine.is_class else ''}{routine.name}({arguments})"
+
+    def for_each_queue(self, expression: str) -> str:
+        return f"for (let {INDEX} = 0; {INDEX} < station_count; {INDEX}++) {expression}"
 
     def built(self, construction: str, steps: Sequence[str], last: str) -> str:
         code = super().built(construction, steps, last)

@@ -88,7 +88,9 @@ def described(thing: Any, name: str, source: str) -> Routine:
         return Routine(name, source, problem="its parameters cannot be seen")
     if not isinstance(thing, type):
         doc = inspect.getdoc(getattr(thing, "func", thing)) or ""
-        return Routine(name, source, parameters, doc, _results(thing))
+        return Routine(
+            name, source, parameters, doc, _results(thing), returns_nothing=_is_void(thing)
+        )
     if inspect.isabstract(thing):
         return Routine(name, source, problem="it is an abstract class")
     # A dataclass without a docstring is given its signature for one.
@@ -149,6 +151,14 @@ def _ignores_self(method: Any) -> bool:
         return False
     names = {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
     return names.isdisjoint({tree.args.args[0].arg, "super"})
+
+
+def _is_void(function: Any) -> bool:
+    tree = _definition(function)
+    if tree is None or tree.decorator_list:
+        return False
+    results = (ast.Return, ast.Yield, ast.YieldFrom)
+    return not any(isinstance(node, results) and node.value for node in ast.walk(tree))
 
 
 def _results(function: Any) -> tuple[str, ...]:

@@ -71,6 +71,10 @@ class Laboratory:
     def __exit__(self, *_: object) -> None:
         stop_solvers(self._program.token)
 
+    def load(self) -> None:
+        """Raise `InputError` if the source does not load, or lacks a name that the call has."""
+        self._asked({"id": 0, "code": "0", "values": {}, "wanted": "layout", "methods": []})
+
     def routines(self, name: str | None) -> list[Routine]:
         """The source's public ones, or the one with this name. None of them is called."""
         request = {"id": 0, "code": name or "", "wanted": "routines"}
@@ -91,11 +95,13 @@ class Laboratory:
         returns: Sequence[str] = (),
         parameters: Sequence[str] = (),
         methods: Sequence[Step] = (),
+        names_units: bool = False,
     ) -> list[Fit]:
         """How the call fits each kind of queue that its arguments may describe.
 
         The result is the `routine`'s. `parameters` are the names of the user's own, and `methods`
-        are those of the result that take one of our names.
+        are those of the result that take one of our names. If its documentation `names_units` of
+        time, an output may be in another.
         """
         sight = sight_of(call, read_outputs(returns))
         if not sight.is_one_queue or returns:
@@ -111,7 +117,8 @@ class Laboratory:
                 replies = self._replies_to(call, each, chosen, returns, methods)
                 fit = _with_replies(fit, replies)
                 if fit.answered:
-                    has_units = any(" * " in (code or "") for code in proposal.arguments)
+                    is_scaled = any(" * " in (code or "") for code in proposal.arguments)
+                    has_units = names_units or is_scaled
                     matcher = Matcher(each, chosen, parameters, has_units=has_units)
                     if returns:
                         fit = _as_named(fit, replies, chosen, matcher, returns)

@@ -64,9 +64,9 @@ class Fit:
 
     @property
     def lacks_loss(self) -> bool:
-        """Whether it fits a loss system, and has no output by which flags could ask for one."""
+        """Whether it fits a loss system, and has nothing by which its flags would ask for one."""
         kinds = {match.output.kind for match in self.graded if match.output}
-        return self.sight.is_loss and LOSS not in kinds
+        return self.sight.is_loss and LOSS not in kinds and "line_count" not in self.code
 
     @property
     def returns(self) -> tuple[str, ...]:
@@ -103,6 +103,12 @@ class Fit:
     def sentences(self) -> list[str]:
         """What the flags alone may not make plain."""
         said = [sentence for match in self.graded for sentence in _conventions(match)]
+        said += self.proposal.remarks
+        if self.count("wrong") and not self.count("right"):
+            said.append(
+                "no output bore this reading out, so it rests on the names; "
+                "if the routine solves another model, its findings do not apply"
+            )
         inputs = [match.leaf for match in self.matches if match.standing == "input"]
         if inputs:
             names = dict.fromkeys(leaf.label or _label(leaf.path) for leaf in inputs)
@@ -142,8 +148,9 @@ def _conventions(match: Match) -> list[str]:
     if axes := [axis for axis, is_total in totals.items() if is_total]:
         said.append(f"the numbers of {what} are totals over the {' and the '.join(axes)}")
     meanings = match.leaf.name.measures
-    is_doubtful = len(meanings) > 1 and output.kind in meanings[1:]
-    if is_doubtful and "residence_time" not in meanings:
+    is_plain = output.kind in meanings[:1] and match.standing != "wrong" and match.leaf.name.symbol
+    is_doubtful = len(meanings) > 1 and "residence_time" not in meanings
+    if is_doubtful and output.kind in meanings and not is_plain:
         meaning = MEASURES[output.kind].meaning
         said.append(
             f"of its two usual meanings, {what} has this one: {meaning[0].lower()}{meaning[1:]}"

@@ -20,6 +20,7 @@ _SAME_COST = 0.01
 _NEAR_COST = 1.1
 _NEUTRAL = re.compile(r"None|True|False|[01](?:\.0)?|inf|['\"].*|a \w+")
 _ABOUT_VARIANCE = re.compile(r"(?i)(?:^|_)(?:s?cv|var|variance|sigma|std|sd|c[as]2?)(?:_|$)")
+_SAYS_NETWORK = re.compile(r"(?i)network|tandem|jackson|stations|nodes")
 _SAYS_SEVERAL = re.compile(r"(?i)multi.?(?:class|chain)|\b(?:classes|chains)\b|(?:per|each) class")
 
 
@@ -50,10 +51,19 @@ class Judge:
         groups = self._tried([proposal for proposal in proposals if not proposal.dropped])
         if not any(fit.answered for group in groups for fit in group):
             groups += self._tried([proposal for proposal in proposals if proposal.dropped])
+        if any(group[0].answered and group[0].proposal.kind == "one queue" for group in groups):
+            # A formula for one queue runs on arrays too, and is no solver of networks for that.
+            groups = [group for group in groups if not self._may_be_broadcast(group[0])]
         groups.sort(key=lambda group: self._rank(group[0]), reverse=True)
         best, *others = groups[0]
         self._require_one(best, [group[0] for group in groups[1:]])
         return trusted(best, others, self._call, self._doubt(best))
+
+    def _may_be_broadcast(self, fit: Fit) -> bool:
+        is_network = fit.proposal.kind in ("one chain", "several chains")
+        is_structured = fit.sight.has("population", "populations", "routing")
+        is_meant = _SAYS_NETWORK.search(self._text) or _SAYS_SEVERAL.search(self._text)
+        return is_network and not (is_structured or is_meant or fit.is_flawless)
 
     def _tried(self, proposals: Sequence[Proposal]) -> list[list[Fit]]:
         """Each proposal's fits, the best first. After a confirmed one come only its equals."""
@@ -92,6 +102,7 @@ class Judge:
             None if is_whole_object else plan.last,
             returns=self._returns,
             parameters=[parameter.name for parameter, _ in plan.parameters],
+            names_units=naming.names_a_unit(self._text),
             methods=plan.timed_methods(),
         )
         fits = [
@@ -133,7 +144,7 @@ class Judge:
             return
         if best.proposal.overruled:
             name = best.proposal.overruled
-            reason = f"it fits only if its parameter {name} is not what that name means to us"
+            reason = f"it fits only if its parameter {name} is not what its name or its doc says"
             raise UnreadError(reason, f"If that is so, give: {self._flags(best)}")
         for rival in rivals:
             is_as_good = self._rank(rival)[:-1] == self._rank(best)[:-1]
@@ -167,7 +178,7 @@ class Judge:
             key = path_text(match.leaf.path[-1:])
             is_staffing = naming.parameter_cue(key, "").costs.get("server_count") == 0
             is_one = all(array is None or (array == 1).all() for array in match.leaf.arrays)
-            if is_staffing and not is_one and not fit.sight.has("server_count", "servers"):
+            if is_staffing and not is_one and not fit.sight.has_servers:
                 return "it seems to choose the servers itself"
         is_borne_out = any(match.agreements for match in fit.graded)
         is_known = naming.names_a_model(f"{self._plan.name} {self._plan.summary}")
@@ -203,13 +214,15 @@ def trusted(best: Fit, others: Sequence[Fit], call: Call, doubt: str | None) -> 
     returns = best.returns if best.graded else ["MEASURE"]
     nearest = f"The nearest call, to edit: {flags(call, best.code, returns)}"
     if not best.answered:
-        raise UnreadError(f"no reading fits: with the likeliest, it gives {best.error}", nearest)
+        raise UnreadError(f'no reading fits: the likeliest ends in "{best.error}"', nearest)
     if best.matches and best.count("input") == len(best.matches):
         raise UnreadError("it returns only its inputs, or the load", nearest, is_solver=False)
     if not best.graded:
         raise UnreadError(f"no reading fits: {_nothing_to_grade(best)}", nearest)
     if best.lacks_loss:
-        raise UnreadError("it solves a loss system, and has no loss_probability to ask for one by")
+        best = replace(best, code=re.sub(r"\bserver_count\b(?!\s*[=:])", "line_count", best.code))
+    if best.lacks_loss:
+        raise UnreadError("it solves a loss system of one line, and no flag asks for those alone")
     if doubt:
         raise UnreadError(f"no reading fits: its numbers are not ours, and {doubt}", nearest)
     found = [best]
@@ -235,7 +248,7 @@ def trusted(best: Fit, others: Sequence[Fit], call: Call, doubt: str | None) -> 
 def _nothing_to_grade(fit: Fit) -> str:
     entries = fit.ungraded
     if len(entries) == 1:
-        return f"of {entries[0].what}, {entries[0].reason}"
+        return f"{entries[0].what} is not graded, as {entries[0].reason}"
     if entries:
         return "nothing that it returns equals a measure that we know"
     return "it returns no number"

@@ -17,8 +17,17 @@ from typing import Any
 import numpy
 
 from qnverify.solvers.languages.bridge import RemoteFunction
-from qnverify.solvers.paths import Path, Step, Walker, entries_of, fields_of, is_table, read_path
-from qnverify.solvers.reading.naming import is_setter, may_be_called
+from qnverify.solvers.paths import (
+    Path,
+    Step,
+    Walker,
+    entries_of,
+    fields_of,
+    is_table,
+    labelled,
+    read_path,
+)
+from qnverify.solvers.reading.naming import is_adder, is_setter, may_be_called
 
 _DEEPEST = 5
 _DEEPEST_METHOD = 1
@@ -66,7 +75,7 @@ class _Explorer:
     def _member(self, walker: Walker, path: Path, step: Step, method: Any) -> Any:
         if method is None:
             return self.layout(walker, (*path, step))
-        if len(path) > _DEEPEST_METHOD or is_setter(str(step.key)):
+        if len(path) > _DEEPEST_METHOD or is_setter(str(step.key)) or is_adder(str(step.key)):
             return None
         if _needs_arguments(method) or not may_be_called(str(step.key)):
             return {"is_uncalled": True}
@@ -94,6 +103,8 @@ def _members(value: Any) -> list[tuple[Step, Any]]:
     """An object's public parts, each with itself if it is a method. The methods come last."""
     if callable(value) and (isinstance(value, type) or inspect.isroutine(value)):
         return []
+    if rows := labelled(value):
+        return [(Step(label), None) for label in rows[0]]
     members: dict[str, Any] = {}
     for name, part in (fields_of(value) or {}).items():
         is_getter = isinstance(part, RemoteFunction) and part.is_getter

@@ -51,6 +51,7 @@ def inputs(probe: Probe) -> Quantities:
         (load,) = found["load"]
         (servers,) = found["server_count"]
         found["the load for each server"] = [load / servers]
+        found["that load in percent"] = [100 * load / servers]
         found["one less the load"] = [1 - load / servers]
         found["the time between arrivals"] = [1 / rate for rate in found["arrival_rates"] if rate]
     return found

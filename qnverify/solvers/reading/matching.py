@@ -13,7 +13,7 @@ from typing import Any, Literal
 
 import numpy
 
-from qnverify.model.vocabulary import MEASURES, unit_of
+from qnverify.model.vocabulary import unit_of
 from qnverify.model.words import words_of
 from qnverify.solvers.outputs import ADD_UP, KINDS, STATION_THROUGHPUT, Output
 from qnverify.solvers.paths import path_text
@@ -31,7 +31,7 @@ _ONLY_IN_NETWORKS = (
 )
 _IN_NETWORKS = {
     "throughput": (STATION_THROUGHPUT,),
-    "response_time": ("residence_time", "cycle_time"),
+    "response_time": ("residence_time",),
     "residence_time": ("response_time",),
     "cycle_time": ("residence_time",),
 }
@@ -41,6 +41,12 @@ _AT_A_QUEUE = {
     "waiting_length": ("queue_length",),
 }
 """In a network, "in the queue" may well mean "at the station"."""
+
+_LACKS = {
+    "service_level": "no parameter reads as its time",
+    "loss_probability": "no parameter reads as a bound",
+    "abandonment_probability": "no parameter reads as a patience",
+}
 
 Standing = Literal["right", "trivial", "wrong", "input", "ungraded"]
 
@@ -109,6 +115,12 @@ class Matcher:
             return Match(leaf, "ungraded", reason=self._why_unfit(leaf))
         if leaf.path and self._is_constant(leaf):
             return Match(leaf, "ungraded", reason="it is the same on every model, as if never set")
+        # Among so many units, one would be near to any wrong number.
+        named = [
+            each
+            for each in named
+            if each.factor in (1, 100) or (agreeing and each == agreeing.output)
+        ]
         nearest = min(named, key=lambda output: self._distance(leaf, output))
         return Match(leaf, "wrong", nearest, agreements=agreeing.agreements if agreeing else 0)
 
@@ -143,8 +155,9 @@ class Matcher:
         if sight.of_another_queue(self._probes[0].network):
             return NOBODY_WAITS
         if self._probes[0].expected(Output(measure)) is None:
-            return f"by its name it is {measure}, and {MEASURES[measure].condition}"
-        return f"by its name it is {measure}, but it has not the shape of one"
+            lack = _LACKS.get(measure, "these models have none")
+            return f"its name says {measure}, and {lack}"
+        return f"its name says {measure}, and its shape does not"
 
     def _fitting(self, leaf: Leaf, kinds: Sequence[str]) -> list[Output]:
         """The outputs of these kinds that have the leaf's shape, and a value."""

@@ -32,7 +32,8 @@ _GETTERS = _VERBS | {"get", "mean", "probability", "find"}
 _ACTIONS = frozenset(
     words_of(
         "save write print plot show draw display render export dump delete remove clear reset send "
-        "upload download fetch open close main test validate check parse read input report"
+        "upload download fetch main test validate check parse read input report store cache excel "
+        "csv xlsx json file chart"
     )
 )
 _OTHER_MODELS = frozenset(
@@ -40,12 +41,13 @@ _OTHER_MODELS = frozenset(
         "approx approximate approximation approximated amva schweitzer bard linearizer asymptotic "
         "heuristic simulate simulation simulator simulated priority preemptive batch bulk retrial "
         "vacation deterministic pollaczek kingman transient fork hyperexponential disaster "
-        "sampling carlo"
+        "sampling carlo percentile quantile median conditional"
     )
 )
 _OTHER_METHODS = _OTHER_MODELS | set(
     words_of(
-        "sim bound required needed optimal optimize optimise minimum inverse split hyper phase"
+        "sim bound required needed optimal optimize optimise minimum inverse split hyper phase "
+        "two three dual separate"
     )
 )
 """These say so in a name, and some of them nothing in a sentence."""
@@ -62,6 +64,10 @@ _OTHER_KENDALL = re.compile(
     r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[MG]))"
     r"(?i:(?:m|gi?|d|e[kr]|h[2k]|ph|b?map)[_/]?(?:gi?|d|e[kr]|h[2k]|ph)|(?:gi?|d|e[kr]|ph|b?map)[_/]?m)"
     r"[_/]?(?:\d|(?i:inf|[csnk])(?![a-z]))"
+)
+_OTHER_IN_WORDS = re.compile(
+    r"(?:constant|fixed|general) service(?! rate)|who (?:do |have to |must )*wait|given that"
+    r"|own (?:line|queue)"
 )
 _FROM_ITS_INPUT = re.compile(
     r"_(?:by|from|with|for|using)_|(?<=\w)(?:By|From|With|For|Using)(?=[A-Z])"
@@ -169,14 +175,23 @@ def is_setter(method: str) -> bool:
     return words_of(method)[:1] in (("set",), ("with",))
 
 
+def is_adder(method: str) -> bool:
+    return words_of(method)[:1] == ("add",)
+
+
 def is_action(routine: str) -> bool:
     """Whether a routine's name says that it does something else than compute."""
-    return not _ACTIONS.isdisjoint(words_of(routine.rpartition(".")[2]))
+    return not _ACTIONS.isdisjoint(words_of(routine))
+
+
+def names_a_unit(text: str) -> bool:
+    return not {"second", "minute", "hour", "ms", "millisecond"}.isdisjoint(words_of(text))
 
 
 def other_model(name: str, doc: str = "") -> str | None:
     """The word by which a routine speaks of a model that is not ours, or of no exact solution."""
-    if found := _OTHER_KENDALL.search(f"{name} {doc}"):
+    text = f"{name} {doc}"
+    if found := _OTHER_KENDALL.search(text) or _OTHER_IN_WORDS.search(" ".join(words_of(text))):
         return found[0]
     in_name = (word for word in words_of(name) if word in _OTHER_METHODS)
     in_doc = (word for word in words_of(doc) if word in _OTHER_MODELS)
@@ -285,6 +300,7 @@ def _description(name: str, doc: str) -> str:
         rf"^\s*[:@]param\s+(?:\{{[^}}]*\}}\s*|\w+\s+(?={own}\s*:))?\[?{own}\b\]?\s*[:-]?\s*(.+)",
         rf"^\s*@item {own}\s*\n\s*(.+)",
         rf"^\s*{own}\s*:\s*(?:int|float|list|array|np\.|numpy|\d).*\n\s+(.+)",
+        rf"(?:^|[.;,]\s)\s*`?{own}`? is (.+)",
         rf"^[\s*-]*{own}\s*(?:\([^)]*\))?\s*(?::|--?|=)\s+(.+)",
     )
     found = (re.search(layout, doc, re.MULTILINE) for layout in layouts)

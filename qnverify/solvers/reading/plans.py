@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from qnverify.solvers.languages.base import Language
+from qnverify.solvers.languages.base import INDEX, Language
 from qnverify.solvers.paths import Step
 from qnverify.solvers.reading import naming
 from qnverify.solvers.reading.naming import Cue, parameter_cue
@@ -20,7 +20,8 @@ class Plan:
     first
         The function, or the class.
     setters, method
-        What is called on the object, in this order. The method's result is the plan's.
+        What is called on the object, in this order. The method's result is the plan's. A setter
+        such as `add_station` is called once for each queue.
     takes_self
         Whether `first` is a method that is given `None` for a `self` that it never uses.
     left_out
@@ -69,6 +70,8 @@ class Plan:
             filled = [(parameter, next(remaining)) for parameter in stage.parameters]
             if self.takes_self:
                 filled.insert(0, (Parameter("self"), "None"))
+            if stage in self.setters and naming.is_adder(stage.name):
+                filled = [(parameter, code and f"{code}[{INDEX}]") for parameter, code in filled]
             texts.append(language.invocation(stage, filled))
         construction, *calls = texts
         last = calls.pop() if self.method and self.method.name not in steps else ""
@@ -97,6 +100,12 @@ def _is_timed(method: Routine) -> bool:
     return is_level and len(cues) == 1 and "within" in cues[0] and cues[0].get("server_count") != 0
 
 
+def _adds_a_queue(method: Routine) -> bool:
+    terms = {term for each in method.parameters for term in _cue(method, each).costs}
+    has_time = not terms.isdisjoint({"demands", "service_times", "service_rates"})
+    return naming.is_adder(method.name) and has_time and "delay" not in method.name.lower()
+
+
 def plans_of(routine: Routine, wanted: str | None = None) -> Iterator[list[Plan]]:
     """For each thing that the routine may solve, the plans that reach it, the plainest first.
 
@@ -106,21 +115,25 @@ def plans_of(routine: Routine, wanted: str | None = None) -> Iterator[list[Plan]
     if not routine.is_class:
         yield [own]
         return
-    setters = tuple(
+    readable = [
         method
         for method in routine.methods
-        if naming.is_setter(method.name)
-        and method.required
-        and all(_cue(method, parameter).costs for parameter in method.required)
-    )
+        if method.required and all(_cue(method, each).costs for each in method.required)
+    ]
+    setters = tuple(method for method in readable if naming.is_setter(method.name))
     bases = [own, replace(own, setters=setters)] if setters else [own]
+    for adder in [method for method in readable if _adds_a_queue(method)][:1]:
+        # Here an annotation is that of one entry.
+        plain = tuple(replace(parameter, annotation="") for parameter in adder.parameters)
+        bases.insert(0, replace(own, setters=(replace(adder, parameters=plain), *setters)))
     yield bases
     for method in routine.methods:
         name = f"{routine.name}.{method.name}"
         has_input = method.required or any(
             _cue(method, each).is_clear for each in method.parameters
         )
-        is_own = has_input and not naming.is_setter(method.name) and not _is_timed(method)
+        is_step = naming.is_setter(method.name) or naming.is_adder(method.name)
+        is_own = has_input and not is_step and not _is_timed(method)
         if not is_own and name != wanted:
             continue
         alone = Plan(name, replace(method, name=name, source=routine.source))

@@ -94,7 +94,7 @@ _ONE_STATION = (
 
 def _one_station(sight: Sight, *numbers: Any) -> Network:
     servers, utilization, time, room, sources, patience, within = numbers
-    servers = servers if sight.has("server_count", "servers") else 1
+    servers = servers if sight.has_servers else 1
     time = Fraction(time) if sight.has_service_time or sight.is_delay else Fraction(1)
     rate = Fraction(float(servers * Fraction(utilization) / time))
     chain: dict[str, Any] = {"name": "c1", "arrival_rate": rate, "route": ["q1"]}
@@ -151,7 +151,7 @@ def _network(
         }
         if sight.has("rates") and not place and not is_last:
             station["rates"] = [1, 1 + next(numbers)]
-        elif sight.has("servers", "server_count") and not is_last:
+        elif sight.has_servers and not is_last:
             station["servers"] = (2, 1, 3)[(place + 2 * number) % 3]
         stations.append(station)
     if thinks and sight.has("think_time", "think_times"):

@@ -28,6 +28,13 @@ _AGAINST_THE_ANNOTATION = 2.0
 _INTERVAL = 30
 _UNIT_RATIOS = (1, 60, 3600, 1800, 900, Fraction(1, 60))
 """How many units of the service time there may be in the unit in which arrivals are counted."""
+_AS_WAITING_ROOM = (
+    "is the waiting room; if it is meant to count those in service too, that is a fault"
+)
+_BY_COLUMNS = (
+    "has a column for each queue that is left; if it is meant to have a row, a transpose is missing"
+)
+_FROM_I_TO_J = re.compile(r"(?i)from (?:\w+ )?i\b to (?:\w+ )?j\b")
 _SIDE_ROLES = ("within", "names", "count", "chains", "interval")
 """These do not change the model."""
 _NEUTRAL_DEFAULTS = {"servers": ("1",), "think": ("0", "0.0"), "bound": ("None", "inf")}
@@ -168,7 +175,9 @@ class Proposal:
     guessed
         An optional parameter that is filled, though only a letter says what it may be.
     overruled
-        A parameter that bears one of our names, and is given another thing.
+        A parameter that is given another thing than its doc says, or its name if that is ours.
+    remarks
+        On each choice that may be a convention of the code's, or else its fault.
     """
 
     arguments: tuple[str | None, ...]
@@ -181,6 +190,7 @@ class Proposal:
     dropped: tuple[str, ...] = ()
     guessed: str | None = None
     overruled: str | None = None
+    remarks: tuple[str, ...] = ()
 
     def contained(self, form: str, language: Language) -> "Proposal":
         """The same with each array in another container, such as a list."""
@@ -300,6 +310,7 @@ def _proposal(plan: Plan, kind: Kind, meanings: Sequence[Meaning], notation: Not
     roles = {meaning.role for meaning in meanings}
     is_against = _goes_against(notation, kind, roles)
     dropped = []
+    remarks = []
     guessed = None
     overruled = None
     for (parameter, cue), meaning in zip(plan.parameters, meanings, strict=True):
@@ -309,10 +320,13 @@ def _proposal(plan: Plan, kind: Kind, meanings: Sequence[Meaning], notation: Not
         is_optional = parameter.default is not None and meaning.role not in ("", *_SIDE_ROLES)
         if is_optional and not _is_surely_ours([meaning], parameter, cue):
             guessed = parameter.name
-        is_ours = parameter.name in OUR_NAMES and meaning.role and meaning.term not in cue.described
         is_said = meaning.role == "servers" and notation.servers == "several"
-        if is_ours and cue.costs.get(meaning.term) != 0 and not is_said:
+        if _overrules(parameter, cue, meaning) and not is_said:
             overruled = parameter.name
+        if meaning.argument == "waiting_room" and not cue.is_clear:
+            remarks.append(f"{parameter.name} {_AS_WAITING_ROOM}")
+        if meaning.argument == "routing.T":
+            remarks.append(f"{parameter.name} {_BY_COLUMNS}")
     costs = [meaning.cost for meaning in meanings]
     pairs = [(pair[0], meaning) for pair, meaning in zip(plan.parameters, meanings, strict=True)]
     has_own_load = "sources" in roles and "load" in roles
@@ -328,7 +342,17 @@ def _proposal(plan: Plan, kind: Kind, meanings: Sequence[Meaning], notation: Not
         dropped=tuple(dropped),
         guessed=guessed,
         overruled=overruled,
+        remarks=tuple(remarks),
     )
+
+
+def _overrules(parameter: Parameter, cue: Cue, meaning: Meaning) -> bool:
+    if not meaning.role or (meaning.term in cue.described and meaning.code != "routing.T"):
+        return False
+    if meaning.code == "routing.T":
+        return parameter.name == "routing"
+    is_stated = parameter.name in OUR_NAMES or bool(cue.described)
+    return is_stated and cue.costs.get(meaning.term) != 0
 
 
 def _is_surely_ours(meanings: Sequence[Meaning], parameter: Parameter, cue: Cue) -> bool:
@@ -367,6 +391,9 @@ def _variants(
     plan: Plan, proposal: Proposal, meanings: Sequence[Meaning], language: Language
 ) -> list[Proposal]:
     """The proposal with its tables either way round, or in each plausible pair of units."""
+    is_by_rows = any(_FROM_I_TO_J.search(stage.doc) for stage in plan.stages)
+    if is_by_rows and "routing.T" in proposal.arguments and "[j][i]" not in plan.first.doc:
+        return []
     if proposal.kind == "one queue":
         cues = {each.role: cue for each, (_, cue) in zip(meanings, plan.parameters, strict=True)}
         return list(_in_units(proposal, meanings, cues))
@@ -386,7 +413,10 @@ def _variants(
 def _in_units(
     proposal: Proposal, meanings: Sequence[Meaning], cues: Mapping[str, Cue]
 ) -> Iterator[Proposal]:
-    """Call centres count calls in an hour or an interval, and handle them in seconds or minutes."""
+    """Call centres count calls in an hour or an interval, and handle them in seconds or minutes.
+
+    Units that the names state are kept, so that a wrong conversion is a finding.
+    """
     is_volume = any(meaning.term == "volume" for meaning in meanings)
     timed = [cues[role].seconds for role in ("arrivals", "service", "within") if role in cues]
     if not is_volume and "interval" not in cues and not any(timed):
@@ -395,9 +425,9 @@ def _in_units(
     counting = cues.get("interval") or cues.get("arrivals")
     serving = cues.get("service")
     said = _ratio(counting, serving)
-    for ratio in dict.fromkeys([said or 1, *(_UNIT_RATIOS if counting else ())]):
+    for ratio in [said] if said else _UNIT_RATIOS[: None if counting else 1]:
         aimed = _ratio(serving, cues.get("within"))
-        for aim in dict.fromkeys([aimed or 1, 1, 60, 3600] if "within" in cues else [1]):
+        for aim in [aimed] if aimed else (1, 60, 3600)[: None if "within" in cues else 1]:
             factors = {"arrivals": ratio * (_INTERVAL if "interval" in cues else 1), "within": aim}
             arguments = tuple(
                 _scaled(argument, factors.get(meaning.role, 1))

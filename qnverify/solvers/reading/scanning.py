@@ -86,7 +86,9 @@ class Scanner:
         readable = [each for each in plans if proposals(each, self._language, reads_any_name=False)]
         if not readable:
             return unreadable(self._call, plan).reason
-        if naming.is_action(plan.name):
+        if plan.first.returns_nothing:
+            return "it returns nothing"
+        if naming.is_action((plan.method or plan.first).name):
             return "its name says that it does something else than solve"
         if not _reads_as_solver(readable[0]):
             return "only single letters suggest that it is a solver; name it to have it tried"

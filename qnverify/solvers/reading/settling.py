@@ -103,6 +103,8 @@ class _Settling:
     def _with_code(self, code: str) -> Target:
         """The target of a call whose arguments the user has given."""
         given = self._as_given(code)
+        if not given.sight.families:
+            self._laboratory.load()  # A misspelt name is the likelier mistake.
         if self._solver.returns or given.sight.has("request"):
             return given
         given.sight.require_models(self._name)

@@ -40,14 +40,17 @@ class Rounded:
     is_significant: bool
     tolerance: Tolerance
     is_cut: bool = False
+    is_percentage: bool = False
 
     @property
     def text(self) -> str:
         how = "cut off at" if self.is_cut else "rounded to"
         unit = "significant digit" if self.is_significant else "place"
-        if self.digits == 0:
+        # The grades are of shares, which have two more places than the percentages that were given.
+        digits = self.digits - (2 if self.is_percentage and not self.is_significant else 0)
+        if digits <= 0:
             return f"the answers are {how} whole numbers"
-        return f"the answers are {how} {self.digits} {unit}{'' if self.digits == 1 else 's'}"
+        return f"the answers are {how} {digits} {unit}{'' if digits == 1 else 's'}"
 
     def explains(self, grades: Sequence[Grade], network: Network) -> bool:
         return all(grade.passes or self.accounts_for(grade) for grade in grades)
@@ -184,11 +187,12 @@ def _rounding(grades: Sequence[Grade], tolerance: Tolerance) -> Rounded | None:
     if significant <= _MOST_SIGNIFICANT:
         ways.append((significant, True))
     wrong = [grade for grade in finite if not grade.passes]
+    is_percentage = all((grade.origin or "").startswith("100*") for grade in wrong)
     best = None
     most = 0
     for is_cut in (False, True):
         for digits, is_significant in ways:
-            pattern = Rounded(digits, is_significant, tolerance, is_cut)
+            pattern = Rounded(digits, is_significant, tolerance, is_cut, is_percentage)
             explained = [grade for grade in wrong if pattern.accounts_for(grade)]
             evidence = sum({grade.got: _written(grade)[1] for grade in explained}.values())
             # Cutting explains all that rounding does, and is named only if it explains much more.

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from qnverify.formats.files import PathLike, write_text
+from qnverify.model.measures import CONSTANT
 from qnverify.model.numbers import decimal_text, nearest_float
 from qnverify.running.errors import safe
 from qnverify.solvers.calls import Call
@@ -91,19 +92,20 @@ def _test(number: int, audit: Audit, finding: Finding) -> str:
     expression = shown.expression
     if finding.verdict == "timeout":
         expression = f"in_time(lambda: {expression}, {max(finding.trial.seconds, 1):.3g})"
-    statements = [*shown.earlier, f"got = {expression}", _assertion(shown)]
+    statements = [*shown.earlier, f"got = {expression}", _assertion(shown, finding)]
     lines = [f"# {safe(finding.title)}. Cause: {safe(finding.diagnosis)}."]
     lines += _imports(call, "\n".join([*statements, "got"]))
     return f"def {name}():\n" + textwrap.indent("\n".join([*lines, "", *statements]), "    ") + "\n"
 
 
-def _assertion(shown: Reproduction) -> str:
+def _assertion(shown: Reproduction, finding: Finding) -> str:
     expected = shown.expected
     if expected is None:
         return "assert got is not None"
     rtol = f"{shown.rtol:.2g}"
     nearest = nearest_float(expected)
-    if abs(nearest) > sys.float_info.max:
+    is_constant = finding.trial.worst is not None and finding.trial.worst.measure == CONSTANT
+    if abs(nearest) > sys.float_info.max or (is_constant and nearest < sys.float_info.min):
         exact = f"Fraction({decimal_text(expected, 17)!r})"
         return f"assert abs(Fraction(got) / {exact} - 1) <= {rtol}  # No float can hold it."
     if not expected:

@@ -37,7 +37,8 @@ def _for_range(network: Network, evidence: str) -> str:
     if network.population:
         return "Divide the demands by the largest and rescale as you go, or use MVA."
     chain = network.chains[0]
-    if not chain.sources and (chain.max_population or 0) <= network.stations[0].servers:
+    is_plain = not chain.sources and not network.impatient
+    if is_plain and (chain.max_population or 0) <= network.stations[0].servers:
         return (
             "Form no power or factorial: start from B = 1 and take B = a B / (k + a B) for k up to "
             "the servers. The other measures follow from B."

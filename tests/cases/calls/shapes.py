@@ -90,7 +90,7 @@ def by_class_first(N, D, Z):
 
 
 def with_lists(users: int, demands: list):
-    return _mva([0.0] + demands, users)[0]
+    return _mva(demands.copy() if demands else [], users)[0]
 
 
 @lru_cache(None)
@@ -203,6 +203,35 @@ def either_queue(lam, mu, capacity=None):
     return {"L": sum(n * p for n, p in enumerate(_states(lam, mu, 1, capacity)))}
 
 
+class Added:
+    def __init__(self):
+        self.demands = []
+
+    def add_queue(self, name, demand: float):
+        self.demands.append(demand)
+
+    def solve(self, customers):
+        return {"throughput": _mva(self.demands, customers)[0]}
+
+
+def carried_traffic(erlangs, trunks):
+    return erlangs * (1 - _b(erlangs, trunks))
+
+
+def in_minutes(lam, mu):
+    """Rates for an hour, and times in minutes."""
+    return {"W": 60 / (mu - lam)}
+
+
+def as_rows(lam, mu):
+    return {"measure": ["L", "W"], "value": [lam / (mu - lam), 1 / (mu - lam)]}
+
+
+def open_jackson(gamma, P, mu):
+    flow = np.linalg.solve(np.eye(len(mu)) - P, gamma)
+    return {"L": flow / (mu - flow)}
+
+
 # Faults that a match by value would hide
 
 
@@ -249,7 +278,42 @@ def coarse(load, servers):
     return round(_b(load, servers), 3)
 
 
+def mmc_wq(lam, mu, c):
+    """Planted: it is right for one server, and runs on arrays too."""
+    return lam / (c * mu) / (c * mu - lam)
+
+
+def delay_probability(calls_per_hour, aht_seconds, agents):
+    """Planted: its hour has 1,800 seconds."""
+    return _c(calls_per_hour * aht_seconds / 1800, agents)
+
+
+def by_rows(gamma, P, mu):
+    """Planted: P[i][j] is from node i to node j, and is not transposed."""
+    return open_jackson(gamma, P, mu)
+
+
+def with_thinking(users, demands, think_time):
+    """Planted: its response time has the think time in it."""
+    X, _, _ = _mva(demands, users, think_time)
+    return {"throughput": X, "response_time": users / X}
+
+
 # No solvers of ours
+
+
+def wait_time(lam, mu, c):
+    """The mean wait of those who do have to wait."""
+    return 1 / (c * mu - lam)
+
+
+def one_more_place(lam, mu, K):
+    """K is the capacity of the system."""
+    return {"Pb": _states(lam, mu, 1, K + 1)[-1]}
+
+
+def keep(lam, mu):
+    raise SystemExit("it returns nothing, and must never be called")
 
 
 def md1(lam, mu):
