@@ -91,6 +91,14 @@ def _service_times(model: Model) -> bool:
     return _scale(_queues(model), "service_time", _SLIGHTLY)
 
 
+def _visits(model: Model) -> bool:
+    """Halve the visits of a chain, if they vary."""
+    varied = [
+        chain for chain in model["chains"] if set(chain.get("visits", {}).values()) - {"0", "1"}
+    ]
+    return _scale(varied, "visits", Fraction(1, 2))
+
+
 def _sources(model: Model) -> bool:
     return _add_one(model["chains"], "sources")
 
@@ -121,6 +129,7 @@ CHANGES: tuple[Change, ...] = (
     _sources,
     _patience,
     _within,
+    _visits,
 )
 
 

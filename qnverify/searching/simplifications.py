@@ -81,6 +81,44 @@ def _fewer_parts(network: Network) -> Iterator[Model]:
         yield from _fewer_classes(network)
 
 
+def _shorter_routings(network: Network) -> Iterator[Model]:
+    """One chain's routing without a station, or without one of its branches.
+
+    Whoever went to a station that goes now takes its likeliest way onward. So a routing stays one,
+    and its probabilities stay as short as they were.
+    """
+    chain = network.chains[0]
+    if len(network.chains) > 1 or chain.routing is None:
+        return
+    for names in _stretches([station.name for station in network.stations]):
+        rows = {source: dict(row) for source, row in chain.routing.items()}
+        entry = dict(chain.entry or {})
+        for name in names:
+            onward = {
+                target: share for target, share in rows.pop(name, {}).items() if target != name
+            }
+            heir = max(onward, key=onward.__getitem__, default=None)
+            for row in (*rows.values(), entry):
+                share = row.pop(name, 0)
+                if heir is not None and share:
+                    row[heir] = row.get(heir, 0) + share
+        model = network.to_dict()
+        model["stations"] = [each for each in model["stations"] if each["name"] not in names]
+        model["chains"][0] |= {"routing": rows, **({"entry": entry} if chain.is_open else {})}
+        yield model
+    model = network.to_dict()
+    if len(chain.entry or ()) > 1:
+        yield _changed(model, ("chains", 0, "entry"), {next(iter(chain.entry or ())): 1})
+    for source, shares in list(chain.routing.items())[: 2 * _FEW]:
+        if shares and list(shares.values()) != [1]:
+            for plainer in [
+                {},
+                *({target: 1} for target in shares),
+                *({target: "1/2"} for target in shares),
+            ]:
+                yield _changed(model, ("chains", 0, "routing", source), plainer)
+
+
 def _stretches(names: list[str]) -> Iterator[list[str]]:
     """The sets of names to try leaving out.
 
@@ -316,6 +354,7 @@ def _detours(network: Network) -> Iterator[Model]:
 STEPS: tuple[Callable[[Network], Iterator[Model]], ...] = (
     _far_fewer_customers,  # First of all, since every other try on a crowded model is slow.
     _fewer_parts,
+    _shorter_routings,
     _smaller_systems,
     _other_time_units,
     _rounder_numbers,

@@ -46,7 +46,7 @@ def _share(count: int, total: int) -> str:
 
 
 def _summary(results: Results) -> str:
-    flags = [result["flags"] for _, result in results]
+    flags = [result["flags"] for entry, result in results if entry.is_counted]
     reached = len(flags) - flags.count("not reached")
     findings = sum(len(result.get("findings", ())) for _, result in results)
     repeated = sum(result.get("repeated", 0) for _, result in results)
@@ -101,6 +101,7 @@ def parts(quick: bool) -> Iterator[str]:
         [scoreboard](audits.md). The [list](studies/public_routines.py) is model-labelled, and has
         each call. The packages were at hand while the reading was developed, so these are not
         held-out figures. "None" means that a scan of the routine's module plans it and reads it.
+        `MMnrCalc.get_v` is an output that no name explains, and is not counted as a routine.
         Each got up to {models} models (seed 0, tolerance 1e-9, {routines.TIMEOUT} s for a model and
         {routines.SECONDS} s in all)."""
     )

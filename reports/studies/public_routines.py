@@ -40,6 +40,8 @@ class Entry:
     code: str = ""
     returns: str = ""
     language: str = "python"
+    is_counted: bool = True
+    """False for a second look at a routine that is listed already."""
 
 
 def _plain(package: str, source: str, names: str, language: str = "python") -> list[Entry]:
@@ -71,6 +73,15 @@ ENTRIES = (
         "waiting_time",
     ),
     *_plain("most-queue", f"{_THEORY}.fifo.mmnr", "MMnrCalc"),
+    Entry(
+        "most-queue",
+        f"{_THEORY}.fifo.mmnr",
+        "MMnrCalc.get_v",
+        "q = MMnrCalc(server_count, waiting_room); q.set_sources(arrival_rate); "
+        "q.set_servers(service_rate); q.get_v(1)[0]",
+        "response_time",
+        is_counted=False,
+    ),
     *_plain("most-queue", f"{_THEORY}.closed.engset", "Engset"),
     *_plain("most-queue", f"{_THEORY}.fifo.erlang", "ErlangBCalc ErlangCCalc"),
     *_plain("most-queue", f"{_THEORY}.fifo.erlang", "erlang_b_formula erlang_c_formula"),
@@ -122,13 +133,15 @@ ENTRIES = (
     # It takes the traffic of all the sources together, which depends on the answer.
     *_plain("fast-engset", "fast_engset", "blocking_prob"),
     *_plain("line-solver", "line_solver.api.qsys.basic", "qsys_mm1 qsys_mmk qsys_mmck qsys_mminf"),
-    *_plain("Octave queueing", "queueing", "qsmm1 qsmmm qsmm1k qsmminf erlangb erlangc", "octave"),
+    *_plain(
+        "Octave queueing", "queueing", "qsmm1 qsmmm qsmm1k qsmminf erlangb erlangc engset", "octave"
+    ),
 )
 
 
 def reading_seconds(entry: Entry) -> float:
     """The time to work out the routine's call, once its source has loaded."""
-    call = Call(entry.language, entry.source, entry.name)
+    call = Call(entry.language, entry.source, "")
     with tempfile.TemporaryDirectory() as folder, Scanner(call, folder, TIMEOUT) as scanner:
         candidates = [
             each for each in scanner.candidates() if each.name == entry.name and each.plans

@@ -150,10 +150,6 @@ def test_a_routed_model_has_the_oracles_means():
     ("call", "returns"),
     [
         ("mva(service_times, population)[0] + 0 * visits[0]", "throughput"),
-        (
-            "jackson(external_rates, routing * 0 + numpy.triu(routing, 1), service_rates)",
-            "queue_length=L",
-        ),
         ("Teller(arrival_rate, 1 + 0 * service_rate, server_count).P0", "empty_probability"),
     ],
 )
@@ -162,6 +158,14 @@ def test_models_vary_in_all_that_the_call_mentions(call, returns):
         f"{STYLES}:{call}", returns=returns, models=8, max_seconds=3000, max_population=8
     )
     assert "logic" in {finding.cause for finding in report.findings}
+
+
+def test_a_routed_failure_shrinks_to_a_routing():
+    call = f"{STYLES}:jackson(external_rates, numpy.triu(routing, 1), service_rates)"
+    (finding,) = audit(call, returns="station_throughput=lambda,...", models=8).findings
+    (chain,) = finding.network.chains
+    assert len(finding.network.stations) == 1
+    assert list(chain.routing.values()) == [{finding.network.stations[0].name: Fraction(1, 2)}]
 
 
 def test_assume_narrows_the_models():

@@ -110,7 +110,7 @@ SOURCES = {
 @pytest.mark.parametrize("language", SOURCES)
 def test_errors_have_their_lines_and_warnings_are_heard(language, tmp_path, monkeypatch):
     name, text, line = SOURCES[language]
-    (tmp_path / name).write_text(text)
+    (tmp_path / name).write_text(text, encoding="utf-8-sig", newline="\r\n")
     monkeypatch.chdir(tmp_path)
     models = [loss_system(servers, 1) for servers in (1, 2, 3)]
     options = {"takes": "load,server_count", "returns": "loss_probability", "replay": models}

@@ -204,7 +204,7 @@ class BridgedSource(Source):
 
     def text(self) -> str:
         """The file's text, or nothing for a package."""
-        return Path(self.call.path).read_text("utf-8", "replace") if self.is_file else ""
+        return Path(self.call.path).read_text("utf-8-sig", "replace") if self.is_file else ""
 
 
 def comment_above(text: str, start: int, marks: str) -> str:

@@ -19,7 +19,7 @@ _HEADER = re.compile(
     r"[ \t]*(?:\((?P<parameters>[^)]*)\))?.*\n(?P<help>(?:[ \t]*[%#].*\n)*)",
     re.MULTILINE,
 )
-_FUNCTION_FILE = re.compile(r"\ufeff?(?:\s|[%#]\{[\s\S]*?[%#]\}|[%#].*\n)*+function\b")
+_FUNCTION_FILE = re.compile(r"(?:\s|[%#]\{[\s\S]*?[%#]\}|[%#].*\n)*+function\b")
 _COUNTS_ARGUMENTS = re.compile(r"\bnargin\b|\bexist\s*\(")
 
 
@@ -118,7 +118,7 @@ class _OctaveSource(BridgedSource):
         copy = f'[tempname() "-" {_string(path.name)}]'
         return (
             f'qnverify_copy = {copy}; qnverify_file = fopen(qnverify_copy, "w"); '
-            f'fputs(qnverify_file, ["1; " fileread({_string(str(path))})]); fclose(qnverify_file); '
+            f"fputs(qnverify_file, {_string('1; ' + self.text())}); fclose(qnverify_file); "
             "try, source(qnverify_copy); end; unlink(qnverify_copy)"
         )
 
@@ -135,7 +135,7 @@ class _OctaveSource(BridgedSource):
             if not folder.is_dir():
                 package = f'pkg("list", {_string(self.call.source)}){{1}}.dir'
                 folder = Path(self.evaluate(f"qnverify_value = {package};"))
-            texts = [path.read_text("utf-8", "replace") for path in sorted(folder.glob("*.m"))]
+            texts = [path.read_text("utf-8-sig", "replace") for path in sorted(folder.glob("*.m"))]
             found = [first for text in texts for first in list(self._functions(text))[:1]]
         return [routine for routine in found if name in (None, routine.name)]
 

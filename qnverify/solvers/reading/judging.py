@@ -20,7 +20,8 @@ _SAME_COST = 0.01
 _NEAR_COST = 1.1
 _NEUTRAL = re.compile(r"None|True|False|[01](?:\.0)?|inf|['\"].*|a \w+")
 _ABOUT_VARIANCE = re.compile(r"(?i)(?:^|_)(?:s?cv|var|variance|sigma|std|sd|c[as]2?)(?:_|$)")
-_SAYS_NETWORK = re.compile(r"(?i)network|tandem|jackson|stations|nodes")
+_SAYS_NETWORK = re.compile(r"(?i)network|tandem|jackson|stations|nodes|class")
+_ONE_QUEUE = "one queue"
 _SAYS_SEVERAL = re.compile(r"(?i)multi.?(?:class|chain)|\b(?:classes|chains)\b|(?:per|each) class")
 
 
@@ -49,21 +50,24 @@ class Judge:
         """
         self._laboratory.begin()
         groups = self._tried([proposal for proposal in proposals if not proposal.dropped])
-        if not any(fit.answered for group in groups for fit in group):
-            groups += self._tried([proposal for proposal in proposals if proposal.dropped])
-        if any(group[0].answered and group[0].proposal.kind == "one queue" for group in groups):
-            # A formula for one queue runs on arrays too, and is no solver of networks for that.
-            groups = [group for group in groups if not self._may_be_broadcast(group[0])]
+        answering = {group[0].proposal.kind for group in groups if group[0].answered}
+        if not any(group[0].is_confirmed and not _is_open_network(group[0]) for group in groups):
+            unfilled = [each for each in proposals if each.dropped and each.kind not in answering]
+            groups += self._tried(
+                [each for each in unfilled if each.kind == _ONE_QUEUE or not answering]
+            )
+        as_one_queue = [group[0] for group in groups if group[0].proposal.kind == _ONE_QUEUE]
+        # A formula for one queue runs on arrays too, and is no solver of networks for that.
+        if any(fit.is_confirmed for fit in as_one_queue):
+            groups = [group for group in groups if not _is_open_network(group[0])]
+        elif any(fit.answered for fit in as_one_queue) and not _SAYS_NETWORK.search(self._text):
+            groups = [
+                each for each in groups if each[0].is_flawless or not _is_open_network(each[0])
+            ]
         groups.sort(key=lambda group: self._rank(group[0]), reverse=True)
         best, *others = groups[0]
         self._require_one(best, [group[0] for group in groups[1:]])
         return trusted(best, others, self._call, self._doubt(best))
-
-    def _may_be_broadcast(self, fit: Fit) -> bool:
-        is_network = fit.proposal.kind in ("one chain", "several chains")
-        is_structured = fit.sight.has("population", "populations", "routing")
-        is_meant = _SAYS_NETWORK.search(self._text) or _SAYS_SEVERAL.search(self._text)
-        return is_network and not (is_structured or is_meant or fit.is_flawless)
 
     def _tried(self, proposals: Sequence[Proposal]) -> list[list[Fit]]:
         """Each proposal's fits, the best first. After a confirmed one come only its equals."""
@@ -188,6 +192,12 @@ class Judge:
         if (is_hinted or not proposal.is_clear) and not (is_known or is_borne_out):
             return "its names do not say enough"
         return None
+
+
+def _is_open_network(fit: Fit) -> bool:
+    """Whether it is a network with nothing but arrays of rates, as one queue's formula takes."""
+    is_network = fit.proposal.kind in ("one chain", "several chains")
+    return is_network and not fit.sight.has("population", "populations", "routing")
 
 
 def by_merit(fits: Sequence[Fit]) -> list[Fit]:

@@ -24,8 +24,6 @@ class Plan:
         such as `add_station` is called once for each queue.
     takes_self
         Whether `first` is a method that is given `None` for a `self` that it never uses.
-    left_out
-        An optional parameter that is to keep its default.
     """
 
     name: str
@@ -33,7 +31,6 @@ class Plan:
     setters: tuple[Routine, ...] = ()
     method: Routine | None = None
     takes_self: bool = False
-    left_out: str | None = None
 
     @property
     def stages(self) -> list[Routine]:
@@ -53,12 +50,7 @@ class Plan:
     @cached_property
     def parameters(self) -> list[tuple[Parameter, Cue]]:
         """Those of all its stages, each with what its name says."""
-        found = []
-        for stage in self.stages:
-            for parameter in stage.parameters:
-                cue = _cue(stage, parameter)
-                found.append((parameter, Cue({}) if parameter.name == self.left_out else cue))
-        return found
+        return [(each, _cue(stage, each)) for stage in self.stages for each in stage.parameters]
 
     def code(
         self, language: Language, arguments: Sequence[str | None], steps: Sequence[str]

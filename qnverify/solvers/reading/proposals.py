@@ -210,7 +210,7 @@ class Proposal:
 def proposals(plan: Plan, language: Language, *, reads_any_name: bool) -> list[Proposal]:
     """The cheapest ones. With `reads_any_name`, a name that says nothing may mean anything."""
     notation = Notation.of(plan.name)
-    if notation.servers is None:
+    if notation == Notation():
         notation = Notation.of(plan.summary)
     found = list(_by_our_names(plan))
     for kind in _KINDS:
@@ -228,9 +228,7 @@ def proposals(plan: Plan, language: Language, *, reads_any_name: bool) -> list[P
 def by_our_names(plan: Plan) -> tuple[str | None, ...] | None:
     """The arguments of a plan whose required parameters all bear names of ours that go together."""
     names = [parameter.name for parameter, _ in plan.parameters]
-    arguments = tuple(
-        name if name in OUR_NAMES and name != plan.left_out else None for name in names
-    )
+    arguments = tuple(name if name in OUR_NAMES else None for name in names)
     for (parameter, cue), argument in zip(plan.parameters, arguments, strict=True):
         if argument is None and (parameter.default is None or cue.is_clear):
             return None

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from qnverify.running.errors import InputError, quoted, suggestion
@@ -11,6 +12,7 @@ from qnverify.solvers.programs import served_program
 from qnverify.solvers.reading import naming
 from qnverify.solvers.reading.experiments import Laboratory, UnreadError
 from qnverify.solvers.reading.fits import Fit
+from qnverify.solvers.reading.judging import Judge
 from qnverify.solvers.reading.plans import Plan, plans_of
 from qnverify.solvers.reading.proposals import proposals
 from qnverify.solvers.reading.settling import read, target_of, unreadable
@@ -129,15 +131,15 @@ class Scanner:
     ) -> list[tuple[str, Fit]]:
         """A bound, sources or a patience that may be left out are another branch of the code."""
         found = []
-        plan = candidate.plans[0]
-        for (parameter, _), argument in zip(plan.parameters, fit.proposal.arguments, strict=False):
-            if argument in _OPTIONAL_FEATURES and parameter.default in ("None", "inf"):
-                plans = [replace(each, left_out=parameter.name) for each in candidate.plans]
-                try:
-                    (other, *_) = read(self._laboratory, plans, returns, reads_any_name=False)
-                except UnreadError:
-                    continue
-                found.append((f"{candidate.name} (without {parameter.name})", other))
+        arguments = fit.proposal.arguments
+        plans = [each for each in candidate.plans if len(each.parameters) == len(arguments)]
+        for place, (parameter, _) in enumerate(plans[0].parameters):
+            if arguments[place] in _OPTIONAL_FEATURES and parameter.default in ("None", "inf"):
+                fewer = (*arguments[:place], None, *arguments[place + 1 :])
+                proposal = replace(fit.proposal, arguments=fewer, remarks=(), guessed=None)
+                with suppress(UnreadError):
+                    (other, *_) = Judge(self._laboratory, plans[0], returns).readings([proposal])
+                    found.append((f"{candidate.name} (without {parameter.name})", other))
         return found
 
     def _call_in(self, plan: Plan) -> Call:
