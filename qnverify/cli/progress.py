@@ -14,7 +14,7 @@ from qnverify.running.limits import Progress
 _QUIET_SECONDS = 0.7
 _REFRESH_SECONDS = 0.2
 _BAR_WIDTH = 20
-_PART = re.compile(r"(.* \(\d+ of \d+\)): ")
+_PART = re.compile(r"(.* \(\d+ of (?!1\))\d+\)): ")
 
 
 def _status(what: str, done: int, total: int) -> str:

@@ -115,6 +115,8 @@ def suggestion(name: object, known: Iterable[str]) -> str:
         close = difflib.get_close_matches(name[:100], known, n=1, cutoff=0.5)
         if close:
             return f"did you mean {quoted(close[0])}?"
+    if not known:
+        return "there is none to choose from"
     return f"expected one of {listed(known, 16)}"
 
 

@@ -7,9 +7,12 @@ from itertools import islice
 
 from qnverify.model.network import Network
 from qnverify.model.numbers import nearest_float
+from qnverify.running.errors import InputError
 from qnverify.searching.aims import Aim
 from qnverify.searching.families import ONE_QUEUE, generate
 from qnverify.solvers.paths import UsageError
+from qnverify.solvers.reading.judging import flags
+from qnverify.solvers.reading.settling import settled
 from qnverify.solvers.targets import Target
 from qnverify.solvers.trials import Case, Examiner, Trial
 
@@ -45,32 +48,47 @@ def _controls(target: Target) -> Iterator[Case]:
 
 
 def may_be_misfit(examiner: Examiner, failure: Trial) -> bool:
-    """Whether the failure could be the fault of the call or of `--returns`."""
-    return failure.is_misfit or (failure.verdict == "error" and _has_stray_servers(examiner))
-
-
-def _has_stray_servers(examiner: Examiner) -> bool:
-    sight = examiner.target.sight
-    return sight.is_one_queue and sight.has("servers")
+    """Whether the failure could be the fault of the user's call, `--takes` or `--returns`."""
+    target = examiner.target
+    is_users = not (target.is_documented or target.is_inferred or target.sight.has("request"))
+    return failure.is_misfit or (is_users and failure.verdict == "error" and not failure.crashed)
 
 
 def require_fit(examiner: Examiner, misfit: Trial) -> None:
-    """Raise `InputError` unless the call and `--returns` fit on plain models.
+    """Raise `UsageError` unless the call and `--returns` fit on plain models.
 
-    If they do, this misfit is the code's own.
+    If they do, this misfit is the code's own. So is an error that a function given with `--takes`
+    raises on every model, unless it gives numbers when it is called otherwise.
     """
     trials = list(map(examiner.trial, controls(examiner)))
-    if any(trial.account is not None or trial.verdict == "untried" for trial in trials):
+    if any(trial.verdict != "error" for trial in trials) or (not trials and not misfit.is_misfit):
         return
-    if not trials and misfit.where:
+    target = examiner.target
+    better = _better_reading(examiner)
+    if target.solver is not None and not misfit.is_misfit and better is None:
         return
     message = misfit.message or ""
-    if _has_stray_servers(examiner):
+    if _EXCEPTION.match(message) or not target.is_python:
+        call = (examiner.call(misfit.case.network) or "")[:_LONGEST_CALL]
+        place = f" at {misfit.where}" if misfit.where else ""
+        message = f"the call does not fit the code, on any model: {call} gives {message}{place}"
+    if target.sight.is_one_queue and target.sight.has("servers"):
         message += "; `servers` is an array, and the number of one queue is server_count"
-    elif _EXCEPTION.match(message) or not examiner.target.is_python:
-        call = examiner.call(misfit.case.network) or ""
-        message = f"the call does not fit the code: {call[:_LONGEST_CALL]} gives {message}"
-    raise UsageError(message)
+    raise UsageError(f"{message}. This fits: {better}" if better else message)
+
+
+def _better_reading(examiner: Examiner) -> str | None:
+    """For a function that came with `--takes`, the flags that we would choose ourselves."""
+    solver = examiner.target.solver
+    if solver is None:
+        return None
+    try:
+        own = settled(solver._bare(), examiner.timeout)
+    except InputError:
+        return None
+    if own.call is None or not own.is_inferred:
+        return None
+    return flags(own.call, own.call.code, own.returns)
 
 
 def _standing(trial: Trial) -> int:

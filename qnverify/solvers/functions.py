@@ -1,5 +1,6 @@
 """`Solver`: someone's code, with as much as they say of its parameters and of what it returns."""
 
+import copy
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -86,6 +87,13 @@ class Solver:
                 raise InputError(f"takes: unknown name {quoted(name)}; {advice}")
         measures = [output.measure for output in read_outputs(self.returns)]
         Sight(frozenset(names), frozenset(measures)).require_models("takes")
+
+    def _bare(self) -> "Solver":
+        """The same code, with nothing said of it."""
+        bare = copy.copy(self)
+        bare.takes = ()
+        bare.returns = ()
+        return bare
 
     @property
     def name(self) -> str:

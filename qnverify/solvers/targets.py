@@ -18,6 +18,7 @@ from qnverify.solvers.arguments import arguments
 from qnverify.solvers.assumptions import Assumption
 from qnverify.solvers.calls import Call
 from qnverify.solvers.constants import constants_of_command
+from qnverify.solvers.functions import Solver
 from qnverify.solvers.languages.registry import LANGUAGES
 from qnverify.solvers.outputs import Output, read_outputs
 from qnverify.solvers.process import Program, SolverError, ask
@@ -37,6 +38,8 @@ class Target:
         How the command line names it, if it can.
     call, returns
         Its code, and the words for what that returns. A command has neither.
+    solver
+        What the user gave, if that was a routine's name and no call.
     assumptions
         What each model must meet.
     own_families
@@ -56,6 +59,7 @@ class Target:
     option: tuple[str, ...] | None
     call: Call | None = None
     returns: tuple[str, ...] = ()
+    solver: Solver | None = None
     assumptions: tuple[Assumption, ...] = ()
     own_families: tuple[str, ...] = ()
     returned: tuple[str, ...] = ()

@@ -188,6 +188,15 @@ def test_assume_narrows_the_models():
         ({"python": f"{STYLES}:erlang_c(load, server_count"}, "not valid Python"),
         ({"python": f"{STYLES}:erlang_c(load)"}, "does not fit.*missing 1 required"),
         ({"python": f"{STYLES}:erlang_c(load, servers)"}, "is server_count"),
+        ({"python": f"{STYLES}:erlang_c(server_count, load)"}, r"on any model.*styles.py:\d+"),
+        (
+            {
+                "python": f"{STYLES}:mva",
+                "takes": "demands,populations",
+                "returns": "throughput,...",
+            },
+            r"This fits: .*mva\(demands, population, Z=think_time\)",
+        ),
         ({"python": f"{STYLES}:erlang_c(1, 2)"}, "needs a population"),
         ({"python": f"{STYLES}:Teller(load, 1)", "returns": "waiting_time=Wait"}, "has no 'Wait'"),
         ({"returns": "waiting_probability.all_chains"}, "has no total"),

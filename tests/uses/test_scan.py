@@ -48,8 +48,8 @@ def test_a_scan_works_in_a_scratch_folder_and_list_calls_nothing(tmp_path, capsy
     status, plan, _ = run(capsys, "lib.py", "--list")
     assert (status, calls.exists()) == (0, False)
     assert plan["routines"] == [{"name": "mm1", "call": "lib.py:mm1(arrival_rate, service_rate)"}]
-    status, report, progress = run(capsys, "lib.py", "--models", "4")
-    assert (status, report["passed"], progress) == (0, True, "qnverify: mm1 (1 of 1)\n")
+    status, report, _ = run(capsys, "lib.py", "--models", "4")
+    assert (status, report["passed"]) == (0, True)
     assert [entry["name"] for entry in report["skipped"]] == ["save"]
     assert {path.name for path in tmp_path.iterdir()} == {"lib.py", "calls"}
 
@@ -64,8 +64,8 @@ def test_a_package_is_scanned_with_its_modules(tmp_path, capsys):
     }
     for name, text in files.items():
         (tmp_path / "lib" / f"{name}.py").write_text(text)
-    status, report, _ = run(capsys, "lib", "--models", "3")
-    assert status == 1
+    status, report, progress = run(capsys, "lib", "--models", "3")
+    assert (status, progress.splitlines()[1]) == (1, "qnverify: lib.two.mm1 (2 of 2)")
     assert {routine["name"]: routine["passed"] for routine in report["routines"]} == {
         "lib.one.mm1": True,
         "lib.two.mm1": False,

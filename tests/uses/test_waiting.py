@@ -281,4 +281,5 @@ def test_the_audit_tries_both_ends_of_the_time(function):
     takes = "arrival_rate,service_rate,server_count,within"
     report = qnverify.audit(function, takes=takes, returns="service_level", max_population=100)
     assert [finding.cause for finding in report.findings] == ["logic"]
-    assert '"within"' in str(report)
+    (finding,) = report.findings
+    assert finding.call.endswith(f", {float(finding.network.within)!r})")

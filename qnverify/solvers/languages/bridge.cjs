@@ -30,7 +30,7 @@ function scriptNames(file, text) {
 
 globalThis.qnverify_load = async (source, folder) => {
   const isFile = path.isAbsolute(source);
-  const text = isFile ? fs.readFileSync(source, "utf8") : "";
+  const text = isFile ? fs.readFileSync(source, "utf8").replace(/^\ufeff/, "") : "";
   const resolver = createRequire(path.join(folder, "call.js"));
   const file = resolver.resolve(source);
   const [exported, declared] = isFile && !IS_MODULE.test(text)
@@ -117,7 +117,7 @@ async function reply(program) {
     const value = await scoped(...Object.values(names), program);
     return `{"value":${encoded(value)},"warning":${JSON.stringify(warning)}}`;
   } catch (error) {
-    return JSON.stringify({ error: String(error), where: usersLine(error) });
+    return JSON.stringify({ error: String(error).split("\n")[0], where: usersLine(error) });
   }
 }
 

@@ -234,7 +234,7 @@ def by_our_names(plan: Plan) -> tuple[str | None, ...] | None:
             return None
     forms = {PARAMETERS[name].form for name in filter(None, arguments)}
     has_array = "array" in forms and set(names).intersection(_ARRAYS) != {"demands"}
-    if "one queue" in forms and (has_array or ("population" in names and "demands" not in names)):
+    if "one queue" in forms and (has_array or {"population", "arrival_rate"} <= set(names)):
         return None
     return arguments if Sight(frozenset(filter(None, arguments))).families else None
 

@@ -139,7 +139,14 @@ class _Settling:
             for flag, words in (("--takes", solver.takes), ("--returns", solver.returns)):
                 option += [flag, ",".join(words)] if words else []
         call = replace(self._call, code=code, function=None, is_importable=self._is_importable)
-        return Target(self._name, self._program, tuple(option) or None, call, solver.returns)
+        return Target(
+            name=self._name,
+            program=self._program,
+            option=tuple(option) or None,
+            call=call,
+            returns=solver.returns,
+            solver=solver if self._call.routine else None,
+        )
 
     @property
     def _is_importable(self) -> bool:

@@ -39,6 +39,8 @@ def title(finding: "Finding") -> str:
     """As in "throughput overflows from 155 customers"."""
     trial = finding.trial
     verb = _VERBS.get(finding.diagnosis.direction or finding.cause)
+    if finding.suggested_cause == "range":
+        verb = _VERBS.get(trial.verdict)
     if trial.worst is not None:
         word = trial.worst.origin
         key = Output.of(word).key if word else None

@@ -59,7 +59,7 @@ class _Fault:
             return False
         if (self.cause.name, self.cause.suspected) != (other.cause.name, other.cause.suspected):
             return False
-        if self.cause.name == "state" or (self.cause.suspected and own.measure):
+        if self.cause.name == "state" or (self.cause.suspected == "rounding" and own.measure):
             return True
         if self.cause.name in ("range", "rounding"):
             return self.cause.direction == other.cause.direction

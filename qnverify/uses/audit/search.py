@@ -166,6 +166,8 @@ class Search:
                 self._keeper.replace_all([])
                 raise WantsListsError
         misfits = [trial for trial in firsts if may_be_misfit(self._examiner, trial)]
+        if self._report.answered:
+            misfits = [trial for trial in misfits if trial.is_misfit]
         if misfits and not self._is_known_to_fit:
             outdated = list(self._report.findings)
             self._keeper.replace_all([])

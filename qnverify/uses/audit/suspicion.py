@@ -30,7 +30,8 @@ def suspected(failure: Trial) -> str | None:
     gap = gap_to_critical_load(network)
     flags = model_flags(network)
     is_near = (gap is not None and 0 < gap < _NEAR) or "nearly-equal-stations" in flags
-    if _largest_exponent(network) > _END_OF_RANGE and (is_no_number or (is_lost and not is_near)):
+    is_out = is_no_number or failure.verdict == "underflow" or (is_lost and not is_near)
+    if is_out and _largest_exponent(network) > _END_OF_RANGE:
         return "range"
     if failure.verdict in ("overflow", "underflow") and gap != 0 and "equal-stations" not in flags:
         return "rounding" if is_near else "range"

@@ -63,7 +63,8 @@ class OwnFunction:
             self.as_lists = True
             examiner = replace(examiner, as_lists=True)
             trial = examiner.trial(case)
-        if may_be_misfit(examiner, trial):
+        # A call that only ever raises gave no number, and that is a verdict of `verify`.
+        if trial.is_misfit or (self.target.solver and may_be_misfit(examiner, trial)):
             require_fit(replace(examiner, arithmetic=None), trial)
         if trial.account is not None:
             ungraded = [*trial.account.ungraded, *self.target.ungraded]
