@@ -244,3 +244,10 @@ def test_causes_and_lines_reach_through_properties():
     assert (finding["cause"], finding["call"]) == ("range", "Bank(700.0, 1.0, 720)")
     assert finding["source"].startswith("return top / (top + sum(")
     assert "unbounded exponent" in finding["cause_evidence"]
+
+
+def test_a_function_with_options_still_gets_the_request():
+    def solve(r, c=1):
+        return {"throughput": [c / r["demands"][0][0]]}
+
+    assert audit(solve, replay=Network.from_demands(3, [2])).passed

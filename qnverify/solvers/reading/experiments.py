@@ -50,7 +50,7 @@ class Laboratory:
     def __init__(self, call: Call, program: Program, timeout: float) -> None:
         self.call = call
         self._program = replace(program, token=uuid.uuid4().hex)
-        self._timeout = timeout
+        self.timeout = timeout
         self._replies: dict[str, dict[str, Any]] = {}
         self._silences = 0
         self._seconds = 0.0
@@ -63,7 +63,7 @@ class Laboratory:
     @property
     def is_tired(self) -> bool:
         """Whether the routine is so slow that no more readings of it should be tried."""
-        return self._seconds > self._timeout * _SHARE_OF_TIMEOUT
+        return self._seconds > self.timeout * _SHARE_OF_TIMEOUT
 
     def __enter__(self) -> "Laboratory":
         return self
@@ -158,7 +158,7 @@ class Laboratory:
         key = json.dumps(request)
         if key not in self._replies:
             try:
-                self._replies[key], seconds = ask(self._program, request, self._timeout)
+                self._replies[key], seconds = ask(self._program, request, self.timeout)
                 self._seconds += seconds
             except SolverError as error:
                 self._replies[key] = {"error": str(error)}

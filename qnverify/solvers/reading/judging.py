@@ -9,8 +9,10 @@ from qnverify.solvers.calls import Call
 from qnverify.solvers.languages.registry import LANGUAGES
 from qnverify.solvers.paths import path_text
 from qnverify.solvers.reading import naming
+from qnverify.solvers.reading.cues import parameter_cue
 from qnverify.solvers.reading.experiments import Laboratory, UnreadError
 from qnverify.solvers.reading.fits import Fit
+from qnverify.solvers.reading.meanings import ONE_QUEUE
 from qnverify.solvers.reading.plans import Plan
 from qnverify.solvers.reading.proposals import Proposal
 
@@ -21,7 +23,6 @@ _NEAR_COST = 1.1
 _NEUTRAL = re.compile(r"None|True|False|[01](?:\.0)?|inf|['\"].*|a \w+")
 _ABOUT_VARIANCE = re.compile(r"(?i)(?:^|_)(?:s?cv|var|variance|sigma|std|sd|c[as]2?)(?:_|$)")
 _SAYS_NETWORK = re.compile(r"(?i)network|tandem|jackson|stations|nodes|class")
-_ONE_QUEUE = "one queue"
 _SAYS_SEVERAL = re.compile(r"(?i)multi.?(?:class|chain)|\b(?:classes|chains)\b|(?:per|each) class")
 
 
@@ -43,31 +44,39 @@ class Judge:
         self._text = " ".join([plan.name, *(stage.doc for stage in plan.stages)])
 
     def readings(self, proposals: Sequence[Proposal]) -> list[Fit]:
-        """The best fit, and any for another kind of queue. Raises `UnreadError` if there is none.
-
-        An optional parameter that reads as ours keeps its default only if the routine gives
-        nothing with it filled. Otherwise a fault in its handling would pass unseen.
-        """
+        """The best fit, and any for another kind of queue. Raises `UnreadError` if none fits."""
         self._laboratory.begin()
-        groups = self._tried([proposal for proposal in proposals if not proposal.dropped])
-        answering = {group[0].proposal.kind for group in groups if group[0].answered}
-        if not any(group[0].is_confirmed and not _is_open_network(group[0]) for group in groups):
-            unfilled = [each for each in proposals if each.dropped and each.kind not in answering]
-            groups += self._tried(
-                [each for each in unfilled if each.kind == _ONE_QUEUE or not answering]
-            )
-        as_one_queue = [group[0] for group in groups if group[0].proposal.kind == _ONE_QUEUE]
-        # A formula for one queue runs on arrays too, and is no solver of networks for that.
-        if any(fit.is_confirmed for fit in as_one_queue):
-            groups = [group for group in groups if not _is_open_network(group[0])]
-        elif any(fit.answered for fit in as_one_queue) and not _SAYS_NETWORK.search(self._text):
-            groups = [
-                each for each in groups if each[0].is_flawless or not _is_open_network(each[0])
-            ]
+        groups = self._without_broadcasts(self._filled_first(proposals))
         groups.sort(key=lambda group: self._rank(group[0]), reverse=True)
         best, *others = groups[0]
         self._require_one(best, [group[0] for group in groups[1:]])
         return trusted(best, others, self._call, self._doubt(best))
+
+    def _filled_first(self, proposals: Sequence[Proposal]) -> list[list[Fit]]:
+        """The fits of the proposals, with those that drop a parameter only as a last resort.
+
+        An optional parameter that reads as ours keeps its default only if the routine gives
+        nothing with it filled. Otherwise a fault in its handling would pass unseen.
+        """
+        groups = self._tried([proposal for proposal in proposals if not proposal.dropped])
+        bests = [group[0] for group in groups]
+        if any(fit.is_confirmed and not _is_open_network(fit) for fit in bests):
+            return groups
+        answering = {fit.proposal.kind for fit in bests if fit.answered}
+        dropping = [proposal for proposal in proposals if proposal.dropped]
+        if answering:
+            kinds = {ONE_QUEUE.name} - answering
+            dropping = [proposal for proposal in dropping if proposal.kind in kinds]
+        return groups + self._tried(dropping)
+
+    def _without_broadcasts(self, groups: list[list[Fit]]) -> list[list[Fit]]:
+        """A formula for one queue runs on arrays too, and is no solver of networks for that."""
+        as_one_queue = [group[0] for group in groups if group[0].proposal.kind == ONE_QUEUE.name]
+        if any(fit.is_confirmed for fit in as_one_queue):
+            return [group for group in groups if not _is_open_network(group[0])]
+        if not any(fit.answered for fit in as_one_queue) or _SAYS_NETWORK.search(self._text):
+            return groups
+        return [group for group in groups if group[0].is_flawless or not _is_open_network(group[0])]
 
     def _tried(self, proposals: Sequence[Proposal]) -> list[list[Fit]]:
         """Each proposal's fits, the best first. After a confirmed one come only its equals."""
@@ -180,7 +189,7 @@ class Judge:
                 return f"its parameter {parameter.name} may change the model"
         for match in fit.matches:
             key = path_text(match.leaf.path[-1:])
-            is_staffing = naming.parameter_cue(key, "").costs.get("server_count") == 0
+            is_staffing = parameter_cue(key, "").costs.get("server_count") == 0
             is_one = all(array is None or (array == 1).all() for array in match.leaf.arrays)
             if is_staffing and not is_one and not fit.sight.has_servers:
                 return "it seems to choose the servers itself"

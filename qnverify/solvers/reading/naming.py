@@ -1,4 +1,4 @@
-"""What the names in someone's code say, through the vocabulary.
+"""What the names of someone's routines and outputs say, through the vocabulary.
 
 A name must be understood whole. `wait_time_variance` names no measure, and so is never graded as
 one unless its values are that measure's.
@@ -7,21 +7,20 @@ one unless its values are that measure's.
 import re
 from dataclasses import dataclass
 
-from qnverify.model.vocabulary import MEASURES, PARAMETERS
+from qnverify.model.vocabulary import MEASURES
 from qnverify.model.words import is_phrase, words_of
 
 SECONDS = {"ms": 0.001, "millisecond": 0.001, "second": 1, "minute": 60, "min": 60, "hour": 3600}
 _PERCENT = frozenset({"percent", "percentage", "pct", "perc"})
-_SMALL_WORDS = "mean the of in on at an is to for per each by total value list array vec vector"
+SMALL_WORDS = "mean the of in on at an is to for per each by total value list array vec vector"
 _OF_MEASURES = frozenset(
     words_of(
-        f"{_SMALL_WORDS} a e that be being will has have must get gets calc calculate calculated "
+        f"{SMALL_WORDS} a e that be being will has have must get gets calc calculate calculated "
         "compute find return this function formula model steady state stationary theoretical "
         "theory analytic analytical exact spent station node centre device class final achieved "
         "recursive recursion iterative direct naive simple fast stable my old new"
     )
 )
-_OF_PARAMETERS = frozenset(words_of(f"{_SMALL_WORDS} number matrix mat val exp"))
 _VERBS = frozenset(
     words_of(
         "run solve calc calculate compute evaluate analyze analyse summary result metric measure "
@@ -73,7 +72,7 @@ _FROM_ITS_INPUT = re.compile(
     r"_(?:by|from|with|for|using)_|(?<=\w)(?:By|From|With|For|Using)(?=[A-Z])"
 )
 _PARENTHESES = re.compile(r"[(\[]([^)\]]*)[)\]]")
-_CLAUSE = re.compile(r"[,;:(=]|\.(?:\s|$)|\n\s*\n|\s(?:using|via|with|for|from|in an?|of an?|-)\s")
+CLAUSE = re.compile(r"[,;:(=]|\.(?:\s|$)|\n\s*\n|\s(?:using|via|with|for|from|in an?|of an?|-)\s")
 
 
 @dataclass(frozen=True)
@@ -142,7 +141,7 @@ def _whole_name(text: str) -> Name:
 def result_name(routine: str, doc: str) -> Name:
     """What a function's one result is, going by its name or else by its docstring's first words."""
     name = _FROM_ITS_INPUT.split(routine.rpartition(".")[2])[0]
-    for text in (name, _CLAUSE.split(doc.strip())[0]):
+    for text in (name, CLAUSE.split(doc.strip())[0]):
         words = [word for word in words_of(_KENDALL.sub(" ", text)) if not word.isdigit()]
         phrase = " ".join(words)
         erlang = re.search(r"\berlang ?[abc]?\b", phrase)
@@ -231,77 +230,3 @@ class Notation:
         if re.search(r"infinite server", words):
             return cls("inf")
         return cls("several" if re.search(r"\berlang", words) else None, None, has_sources)
-
-
-_CLEAR = 0.0
-_LETTER = 1.0
-_NEXT_LETTER = 0.25
-LOOSE = 3.0
-"""The cost of a name of which only a part is known."""
-
-
-@dataclass(frozen=True)
-class Cue:
-    """What a parameter's name and description say: a cost for each term, and its unit of time."""
-
-    costs: dict[str, float]
-    seconds: float | None = None
-    described: frozenset[str] = frozenset()
-    """The terms that its description names."""
-
-    @property
-    def is_clear(self) -> bool:
-        """Whether it is named in words, and not by a letter."""
-        return _CLEAR in self.costs.values()
-
-
-def parameter_cue(name: str, doc: str) -> Cue:
-    description = _description(name, doc)
-    by_name = _costs(name)
-    described = {term for term, cost in _costs(_CLAUSE.split(description)[0]).items() if not cost}
-    costs = {term: cost + bool(described) for term, cost in by_name.items() if cost}
-    costs |= {term: _CLEAR for term, cost in by_name.items() if not cost or term in described}
-    costs |= dict.fromkeys(described, _CLEAR)
-    words = [*words_of(name)[1:], *words_of(description)]
-    unit = next((SECONDS[word] for word in words if word in SECONDS), None)
-    return Cue(costs, unit, frozenset(described))
-
-
-def _costs(text: str) -> dict[str, float]:
-    words = words_of(re.sub(r"^(?:num|n)(?=server|agent|job|user|class|station|node)", "", text))
-    units = {word for word in words[1:] if word in SECONDS}
-    kept = tuple(word for word in words if word not in _OF_PARAMETERS | units) or words
-    if len(kept) > 1 and kept[0] in ("n", "no"):
-        kept = kept[1:]
-    # As in `t_intensity`, `lambda_0` or "the arrival rate lambda".
-    plain = tuple(word for word in kept if len(word) > 1 and not word.isdigit())
-    without_symbol = plain[:-1] if plain[-1:] in (("lambda",), ("mu",), ("rho",)) else plain
-    forms = [kept, plain, without_symbol, *([(*kept, "rate")] if units else [])]
-    symbol = "".join("p" if word == "probability" else word for word in kept)
-    costs = {}
-    for term in PARAMETERS.values():
-        symbols = term.symbols.split()
-        if text == term.name or any(is_phrase(form, term.phrases) for form in forms if form):
-            costs[term.name] = _CLEAR
-        elif symbol in symbols:
-            costs[term.name] = _LETTER + _NEXT_LETTER * symbols.index(symbol)
-        elif len(kept) > 1 and (
-            is_phrase(kept[1:], term.phrases) or is_phrase(kept[:-1], term.phrases)
-        ):
-            costs[term.name] = LOOSE
-    is_known = any(cost < LOOSE for cost in costs.values())
-    return {term: cost for term, cost in costs.items() if cost < LOOSE or not is_known}
-
-
-def _description(name: str, doc: str) -> str:
-    """What a docstring or a comment says of a parameter, in any of the usual layouts."""
-    own = re.escape(name)
-    layouts = (
-        rf"^\s*[:@]param\s+(?:\{{[^}}]*\}}\s*|\w+\s+(?={own}\s*:))?\[?{own}\b\]?\s*[:-]?\s*(.+)",
-        rf"^\s*@item {own}\s*\n\s*(.+)",
-        rf"^\s*{own}\s*:\s*(?:int|float|list|array|np\.|numpy|\d).*\n\s+(.+)",
-        rf"(?:^|[.;,]\s)\s*`?{own}`? is (.+)",
-        rf"^[\s*-]*{own}\s*(?:\([^)]*\))?\s*(?::|--?|=)\s+(.+)",
-    )
-    found = (re.search(layout, doc, re.MULTILINE) for layout in layouts)
-    return next((match[1] for match in found if match), "")

@@ -7,7 +7,7 @@ from functools import cached_property
 from qnverify.solvers.languages.base import INDEX, Language
 from qnverify.solvers.paths import Step
 from qnverify.solvers.reading import naming
-from qnverify.solvers.reading.naming import Cue, parameter_cue
+from qnverify.solvers.reading.cues import Cue, parameter_cue
 from qnverify.solvers.routines import Parameter, Routine
 
 

@@ -6,15 +6,17 @@ all in one kind of model and no role twice, and costs their sum.
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from itertools import islice
 
 from qnverify.model.vocabulary import OUR_NAMES, PARAMETERS
 from qnverify.solvers.languages.base import Language
-from qnverify.solvers.reading.naming import LOOSE, Cue, Notation
+from qnverify.solvers.reading.cues import LOOSE, Cue
+from qnverify.solvers.reading.meanings import DELAY, KINDS, ONE_QUEUE, Kind, Meaning
+from qnverify.solvers.reading.naming import Notation
 from qnverify.solvers.reading.plans import Plan
+from qnverify.solvers.reading.units import in_units
 from qnverify.solvers.routines import Parameter
 from qnverify.solvers.sight import Sight
 
@@ -25,9 +27,6 @@ _UNREAD = 4.0
 _KEPT_DEFAULT = 3.0
 _AGAINST_THE_NOTATION = 3.0
 _AGAINST_THE_ANNOTATION = 2.0
-_INTERVAL = 30
-_UNIT_RATIOS = (1, 60, 3600, 1800, 900, Fraction(1, 60))
-"""How many units of the service time there may be in the unit in which arrivals are counted."""
 _AS_WAITING_ROOM = (
     "is the waiting room; if it is meant to count those in service too, that is a fault"
 )
@@ -40,117 +39,6 @@ _SIDE_ROLES = ("within", "names", "count", "chains", "interval")
 _NEUTRAL_DEFAULTS = {"servers": ("1",), "think": ("0", "0.0"), "bound": ("None", "inf")}
 
 
-@dataclass(frozen=True)
-class Meaning:
-    """What a parameter that is named for `term` may be given, and the `role` that it then fills."""
-
-    role: str
-    term: str
-    code: str = ""
-    cost: float = 0.0
-    needs: str | None = None
-    """Another role that must be filled."""
-    is_doubtful: bool = False
-
-    @property
-    def argument(self) -> str:
-        return self.code or self.term
-
-
-@dataclass(frozen=True)
-class Kind:
-    """A kind of model. It needs all the roles of one of its `cores`."""
-
-    name: str
-    meanings: tuple[Meaning, ...]
-    cores: tuple[frozenset[str], ...]
-    cost: float = 0.0
-
-
-def _cores(*texts: str) -> tuple[frozenset[str], ...]:
-    return tuple(frozenset(text.split()) for text in texts)
-
-
-_OF_STATIONS = (
-    Meaning("times", "demands"),
-    Meaning("times", "demands", "service_times", 1, needs="visits"),
-    Meaning("times", "service_times", cost=0.05),
-    Meaning("times", "service_rates", cost=0.1),
-    Meaning("visits", "visits"),
-    Meaning("servers", "servers"),
-    Meaning("count", "station_count", cost=0.3),
-    Meaning("names", "station_names"),
-)
-_ROUTINGS = (Meaning("visits", "routing"), Meaning("visits", "routing", "routing.T", 1.5))
-_OF_CHAINS = (*_OF_STATIONS, Meaning("chains", "chain_count", cost=0.3))
-_RATES = Meaning("rates", "rates", cost=0.5)
-_CLOSED_CHAINS = (Meaning("population", "populations"), Meaning("think", "think_times"), _RATES)
-_ONE_QUEUE = Kind(
-    "one queue",
-    (
-        Meaning("arrivals", "arrival_rate"),
-        Meaning("arrivals", "volume", "arrival_rate"),
-        Meaning("arrivals", "interarrival_time", "1 / arrival_rate"),
-        Meaning("arrivals", "think_time", "1 / arrival_rate", 0.2, needs="sources"),
-        Meaning("interval", "interval", str(_INTERVAL), needs="arrivals"),
-        Meaning("service", "service_rate"),
-        Meaning("service", "service_time", cost=0.05),
-        Meaning("load", "load"),
-        Meaning("load", "load_per_server", "load / server_count", 0.2, needs="servers"),
-        Meaning("load", "load", "load * sources", 1, needs="sources", is_doubtful=True),
-        Meaning("servers", "server_count"),
-        Meaning("bound", "capacity", cost=0.05),
-        Meaning("bound", "waiting_room"),
-        Meaning("sources", "sources", cost=0.6),
-        Meaning("patience", "patience", cost=0.6),
-        Meaning("patience", "patience_rate", cost=0.5),
-        Meaning("within", "within", cost=0.4),
-    ),
-    _cores("load", "arrivals service"),
-)
-_DELAY = Kind(
-    "delay",
-    (
-        Meaning("arrivals", "arrival_rate"),
-        Meaning("service", "service_rate", "1 / think_time"),
-        Meaning("service", "service_time", "think_time", 0.05),
-        Meaning("load", "load", "arrival_rate * think_time"),
-    ),
-    _cores("load", "arrivals service"),
-    cost=1,
-)
-_KINDS = (
-    _ONE_QUEUE,
-    _DELAY,
-    Kind(
-        "one chain",
-        (
-            *(Meaning("population", "population"), Meaning("think", "think_time"), _RATES),
-            *(*_OF_STATIONS, *_ROUTINGS),
-        ),
-        _cores("population times"),
-        cost=0.2,
-    ),
-    Kind(
-        "one chain",
-        (
-            Meaning("arrivals", "arrival_rate"),
-            Meaning("arrivals", "external_rates", needs="routing"),
-            Meaning("visits", "arrival_rate", "arrival_rate * visits", 1, is_doubtful=True),
-            *(*_OF_STATIONS, *_ROUTINGS),
-        ),
-        _cores("arrivals times", "arrival_rate*visits times"),
-        cost=0.5,
-    ),
-    # Code for several chains may run on one as well, and so is tried first.
-    Kind("several chains", (*_CLOSED_CHAINS, *_OF_CHAINS), _cores("population times")),
-    Kind(
-        "several chains",
-        (Meaning("arrivals", "arrival_rates"), *_CLOSED_CHAINS, *_OF_CHAINS),
-        _cores("arrivals times"),
-        cost=0.4,
-    ),
-)
 _TABLES = ("demands", "visits", "service_times", "service_rates")
 _ARRAYS = (
     *(name for name, term in PARAMETERS.items() if term.form == "array"),
@@ -213,7 +101,7 @@ def proposals(plan: Plan, language: Language, *, reads_any_name: bool) -> list[P
     if notation == Notation():
         notation = Notation.of(plan.summary)
     found = list(_by_our_names(plan))
-    for kind in _KINDS:
+    for kind in KINDS:
         options = [_options(kind, *pair, reads_any_name) for pair in plan.parameters]
         for meanings in islice(_assignments(options, frozenset()), _MOST_ASSIGNMENTS):
             if _is_whole(kind, meanings):
@@ -370,13 +258,13 @@ def _is_surely_ours(meanings: Sequence[Meaning], parameter: Parameter, cue: Cue)
 
 
 def _goes_against(notation: Notation, kind: Kind, roles: set[str]) -> bool:
-    if kind is _DELAY or notation.servers == "inf":
-        return kind is not _DELAY or notation.servers not in (None, "inf")
+    if kind is DELAY or notation.servers == "inf":
+        return kind is not DELAY or notation.servers not in (None, "inf")
     if notation.has_sources and "sources" not in roles and "population" not in roles:
         return True
     if notation.servers not in (None, "1", "several") and "servers" not in roles:
         return True
-    if kind is not _ONE_QUEUE:
+    if kind is not ONE_QUEUE:
         return False
     if notation.servers is not None and ("servers" in roles) == (notation.servers == "1"):
         return True
@@ -394,7 +282,15 @@ def _variants(
         return []
     if proposal.kind == "one queue":
         cues = {each.role: cue for each, (_, cue) in zip(meanings, plan.parameters, strict=True)}
-        return list(_in_units(proposal, meanings, cues))
+        return [
+            replace(
+                proposal,
+                arguments=units.arguments,
+                cost=proposal.cost + units.surprises / 2,
+                is_doubtful=proposal.is_doubtful or not units.are_stated,
+            )
+            for units in in_units(proposal.arguments, meanings, cues)
+        ]
 
     def turned(argument: str | None, names: Sequence[str]) -> str | None:
         name = (argument or "").removesuffix(".T")
@@ -406,50 +302,3 @@ def _variants(
         arguments = tuple(turned(argument, _TABLES) for argument in proposal.arguments)
         variants.append(replace(proposal, arguments=arguments, cost=proposal.cost + 0.1))
     return variants
-
-
-def _in_units(
-    proposal: Proposal, meanings: Sequence[Meaning], cues: Mapping[str, Cue]
-) -> Iterator[Proposal]:
-    """Call centres count calls in an hour or an interval, and handle them in seconds or minutes.
-
-    Units that the names state are kept, so that a wrong conversion is a finding.
-    """
-    is_volume = any(meaning.term == "volume" for meaning in meanings)
-    timed = [cues[role].seconds for role in ("arrivals", "service", "within") if role in cues]
-    if not is_volume and "interval" not in cues and not any(timed):
-        yield proposal
-        return
-    counting = cues.get("interval") or cues.get("arrivals")
-    serving = cues.get("service")
-    said = _ratio(counting, serving)
-    for ratio in [said] if said else _UNIT_RATIOS[: None if counting else 1]:
-        aimed = _ratio(serving, cues.get("within"))
-        for aim in [aimed] if aimed else (1, 60, 3600)[: None if "within" in cues else 1]:
-            factors = {"arrivals": ratio * (_INTERVAL if "interval" in cues else 1), "within": aim}
-            arguments = tuple(
-                _scaled(argument, factors.get(meaning.role, 1))
-                for argument, meaning in zip(proposal.arguments, meanings, strict=True)
-            )
-            surprises = (ratio != (said or 1)) + (aim != (aimed or 1))
-            yield replace(
-                proposal,
-                arguments=arguments,
-                cost=proposal.cost + surprises / 2,
-                is_doubtful=proposal.is_doubtful or bool(surprises) or not (said or not counting),
-            )
-
-
-def _ratio(longer: Cue | None, shorter: Cue | None) -> Fraction | None:
-    """How many of one parameter's units of time are in another's, if both have one."""
-    if longer is None or shorter is None or not longer.seconds or not shorter.seconds:
-        return None
-    return Fraction(str(longer.seconds)) / Fraction(str(shorter.seconds))
-
-
-def _scaled(argument: str | None, factor: Fraction | int) -> str | None:
-    if argument is None or factor == 1:
-        return argument
-    if argument.startswith("1 /"):
-        factor = 1 / Fraction(factor)
-    return f"{argument} * {factor}" if factor > 1 else f"{argument} / {1 / Fraction(factor)}"

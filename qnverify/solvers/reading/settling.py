@@ -5,11 +5,12 @@ from dataclasses import replace
 
 from qnverify.formats.claims import Ungraded
 from qnverify.formats.protocol import MEASURE_KEYS, REPLY_KEYS
+from qnverify.model.network import Network
 from qnverify.running.errors import InputError, quoted, suggestion
 from qnverify.solvers.calls import Call, name_of
 from qnverify.solvers.functions import Solver
 from qnverify.solvers.languages.registry import LANGUAGES
-from qnverify.solvers.process import Program
+from qnverify.solvers.process import Program, SolverError, ask, stop_solvers
 from qnverify.solvers.programs import served_program
 from qnverify.solvers.reading.experiments import Laboratory, UnreadError
 from qnverify.solvers.reading.fits import Fit
@@ -54,12 +55,30 @@ class _Settling:
         if self._solver.takes:
             return self._with_code(self._code_of_takes())
         plans = self._plans()
-        if self._takes_request(plans[0][0]):
-            return self._as_given(f"{self._call.code}(request)")
+        first = plans[0][0]
+        with_request = f"{self._call.code}(request)"
+        if self._takes_request(first):
+            return self._as_given(with_request)
         for plan in plans[0] if self._solver.returns else ():
             if arguments := by_our_names(plan):
                 return self._as_given(plan.code(self._language, arguments, ()))
-        return self._inferred(plans)
+        try:
+            return self._inferred(plans)
+        except UnreadError:
+            if self._can_take_one(first) and self._answers(with_request):
+                return self._as_given(with_request)
+            raise
+
+    def _answers(self, code: str) -> bool:
+        """Whether a call of the protocol gives anything for a small model."""
+        target = self._as_given(code).in_own_processes("trying")
+        request = target.request(Network.from_demands(2, [1, 2]), float)
+        try:
+            return "error" not in ask(target.program, request, self._laboratory.timeout)[0]
+        except SolverError:
+            return False
+        finally:
+            stop_solvers(target.program.token)
 
     def _code_of_takes(self) -> str:
         """`--takes a,b` is short for the call `f(a, b)`."""
@@ -91,14 +110,15 @@ class _Settling:
 
     def _takes_request(self, plan: Plan) -> bool:
         """Whether it is a function of one parameter, perhaps with options."""
-        if self._call.language != "python" or plan.method or plan.first.methods:
+        if not self._can_take_one(plan) or plan.first.methods:
             return False
-        required = plan.first.required
-        is_callable_so = len(required) < 2 and all(each.passing == "place" for each in required)
         is_one = len(plan.parameters) < 2 or plan.parameters[0][0].name == "request"
-        return is_callable_so and (
-            is_one or not proposals(plan, self._language, reads_any_name=False)
-        )
+        return is_one or not proposals(plan, self._language, reads_any_name=False)
+
+    def _can_take_one(self, plan: Plan) -> bool:
+        required = plan.first.required
+        is_one = len(required) < 2 and all(each.passing == "place" for each in required)
+        return is_one and self._call.language == "python" and plan.method is None
 
     def _with_code(self, code: str) -> Target:
         """The target of a call whose arguments the user has given."""
