@@ -295,7 +295,7 @@ _ARRIVAL_RATE = (
     "arrival rate, arrival, lambda, lambda rate, lambda arrival, arrival intensity, call rate, "
     "customer rate, customer arrival rate, birth rate, failure rate, breakdown rate, rps, qps"
 )
-_THINK_TIME = "think time, think, delay, delay time, terminal time"
+_THINK_TIME = "think time, think, delay time, terminal time"
 _SERVICE_TIME = (
     "service time, aht, handle time, holding time, duration, call duration, service duration, "
     "processing time, repair time, mttr, talk time"
@@ -327,7 +327,7 @@ _PARAMETERS = (
         "Each chain's demand at all the delays together",
         form="array",
         phrases=_THINK_TIME,
-        symbols="z",
+        symbols="z delay",
     ),
     ParameterTerm(
         "arrival_rates",
@@ -340,7 +340,7 @@ _PARAMETERS = (
         "population",
         "The customers of the only chain",
         form="one chain",
-        phrases=f"{_CUSTOMERS}, max population, max customer, max n, concurrency",
+        phrases=f"{_CUSTOMERS}, max population, max customer, max n, n max, concurrency",
         symbols="n k m",
         is_count=True,
     ),
@@ -349,7 +349,7 @@ _PARAMETERS = (
         "Its demand at all the delays together",
         form="one chain",
         phrases=_THINK_TIME,
-        symbols="z",
+        symbols="z delay",
     ),
     ParameterTerm(
         "arrival_rate",
@@ -499,8 +499,8 @@ _PARAMETERS = (
         "service_rates",
         "One over each of those",
         form="array",
-        phrases=_SERVICE_RATE,
-        symbols="rate u",
+        phrases=f"{_SERVICE_RATE}, rate",
+        symbols="u",
     ),
     ParameterTerm(
         "servers",
@@ -512,7 +512,7 @@ _PARAMETERS = (
     ),
     ParameterTerm(
         "rates",
-        "Each queue's speed with 1, 2, ... customers",
+        "Each queue's speed with 1, 2, ... customers, as a multiple of its service rate",
         form="array",
         phrases="load dependent rate",
         symbols="mu rate alpha",

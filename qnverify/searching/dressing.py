@@ -1,7 +1,7 @@
 """A generated model's demands in other clothes: as visits, as a routing, or at a delay.
 
-The demands stay as they are, to within one rounding down. So the model keeps its hardship, and an
-open one stays stable. A model that cannot be dressed so comes back unchanged.
+Visits and routings keep the demands, to within one rounding down. So the model keeps its hardship,
+and an open one stays stable. A model that cannot be dressed comes back unchanged.
 """
 
 import random
@@ -44,6 +44,15 @@ def in_arrival_order(network: Network) -> Network:
     for station in model["stations"]:
         if station["kind"] == "ps":
             station["kind"] = "fcfs"
+    return _if_valid(lambda: model, network)
+
+
+def with_unit_demands(network: Network) -> Network:
+    """The network with a demand of 1 at every queue, for a call that sees only their `rates`."""
+    model = by_visits(network)
+    for station in model["stations"]:
+        if station["kind"] != "delay":
+            station["service_time"] = 1
     return _if_valid(lambda: model, network)
 
 

@@ -1,5 +1,6 @@
 """What a call returned, taken apart as `--returns` says."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -7,7 +8,16 @@ import numpy
 
 from qnverify.formats.protocol import MEASURE_KEYS
 from qnverify.solvers.outputs import PASSED_OVER, STATION_THROUGHPUT, Output
-from qnverify.solvers.paths import Path, Step, UsageError, Walker, fields_of, is_table
+from qnverify.solvers.paths import (
+    Path,
+    Step,
+    UsageError,
+    Walker,
+    entries_of,
+    fields_of,
+    is_table,
+    labelled,
+)
 
 
 class Result:
@@ -46,8 +56,15 @@ class Result:
                 value = self._walker.value(path)
             except UsageError as error:
                 raise UsageError(f"what {self._name} returns: {error}") from None
+            if path[-1:] == (Step(-1),) and self._is_only_row(output, value, path[:-1]):
+                value = self._walker.value(path[:-1])
             parts[str(output)] = self._shaped(output, value).ravel().tolist()
         return parts
+
+    def _is_only_row(self, output: Output, entry: Any, series: Path) -> bool:
+        """Whether a series by station has come as its one row, which is how Octave has it."""
+        count = math.prod(output.shape(self._stations, self._chains))
+        return isinstance(entry, float) and 1 < count == len(self._walker.value(series))
 
     def paths(self, returns: Sequence[str]) -> tuple[dict[Output, Path], list[str]]:
         """The way to each output, and the parts of the result that `returns` leaves unnamed."""
@@ -66,12 +83,27 @@ class Result:
             key = output.key or output.kind
             paths[output] = (Step(key),) if key in fields or not output.key else output.path
         used = {path[0].key for path in paths.values()}
+        if any(isinstance(key, int) for key in used) and entries_of(self._value) is not None:
+            return paths, []  # A list's other entries are earlier populations, or other states.
+        if used.isdisjoint(fields):
+            fields = self._inner_fields() or fields
         return paths, [key for key in fields if key not in used]
+
+    def _inner_fields(self) -> dict[str, Any] | None:
+        """The labels of a table's rows, or the keys of the records that a dictionary numbers."""
+        if rows := labelled(self._value):
+            return rows[0]
+        entries = entries_of(self._value) if self._fields else None
+        return fields_of(entries[-1]) if entries else None
 
     def _in_order(self, returns: Sequence[str]) -> tuple[dict[Output, Path], list[str]]:
         value = self._value
         places: list[Path]
-        if self._fields is not None:
+        fields = self._fields
+        is_array = fields is not None and len(fields) in (self._stations, self._chains)
+        if is_array and len(returns) == 1 and entries_of(fields) is not None:
+            places = [()]
+        elif self._fields is not None:
             places = [(Step(key),) for key in self._fields]
         elif not hasattr(value, "__len__") or (len(returns) == 1 and not isinstance(value, tuple)):
             places = [()]

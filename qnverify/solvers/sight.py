@@ -140,6 +140,8 @@ class Sight:
             return network
         if WAITING in self.returns and not self.is_one_queue:
             network = dressing.in_arrival_order(network)
+        if self.has("rates") and not self.has_service_time and not self.has_visits:
+            return dressing.with_unit_demands(network)
         if not self.has_visits or self.is_one_queue:
             return network
         chance = random.Random(digest(network))
@@ -253,7 +255,11 @@ class Sight:
         ]
         if self.has("service_rate", "service_rates") and not all(times):
             return "a service that takes no time"
-        if self.has_visits and not self.has_service_time and set(times) != {1}:
+        if (
+            (self.has_visits or self.has("rates"))
+            and not self.has_service_time
+            and set(times) != {1}
+        ):
             return "a service time other than 1"
         return None
 

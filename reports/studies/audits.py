@@ -37,7 +37,7 @@ def _is_repeated(finding: Finding, outcome: float | str) -> bool:
     if trial.verdict == "timeout":
         return outcome == "no reply"
     if trial.worst is None:
-        message = (trial.message or "").removeprefix("RuntimeError: ")
+        message = trial.message or ""
         return isinstance(outcome, str) and message[:40] in outcome
     if isinstance(outcome, str):
         return False

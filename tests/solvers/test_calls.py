@@ -251,3 +251,15 @@ def test_a_function_with_options_still_gets_the_request():
         return {"throughput": [c / r["demands"][0][0]]}
 
     assert audit(solve, replay=Network.from_demands(3, [2])).passed
+
+
+@pytest.mark.parametrize("wrapper", ["dict", "__import__('pandas').Series"])
+def test_a_result_may_go_by_the_stations_names(wrapper):
+    call = f"{STYLES}:{wrapper}(dict(zip(station_names, mva(demands, population)[2])))"
+    assert audit(call, returns="queue_length", replay=Network.from_demands(3, [1, 2])).passed
+
+
+def test_a_call_with_rates_and_no_time_gets_demands_of_one():
+    call = f"{SHAPES}:by_table(population, rates)"
+    report = audit(call, returns="throughput", models=6, max_population=6)
+    assert (report.passed, report.answered) == (True, 6)

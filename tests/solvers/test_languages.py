@@ -178,3 +178,14 @@ def test_the_cases(language, suggested):
     assert {finding.suggested_cause for finding in report.findings} == suggested
     assert {finding.cause for finding in report.findings} <= {"unknown"}
     assert report.passed == (not suggested)
+
+
+def test_a_table_by_population_may_have_one_row(tmp_path):
+    needs("octave")
+    (tmp_path / "by_rows.m").write_text(
+        "function Q = by_rows(N, D)\n  q = 0 * D;\n  for n = 1:N\n    r = D .* (1 + q);\n"
+        "    q = n * r / sum(r);\n    Q(n, :) = q;\n  end\nend\n"
+    )
+    models = [Network.from_demands(population, [1, 2]) for population in (1, 2)]
+    report = audit("octave", f"{tmp_path / 'by_rows.m'}:by_rows", replay=models)
+    assert (report.passed, report.returns, report.answered) == (True, "queue_length=[-1]", 2)

@@ -36,6 +36,7 @@ def wrong_measures(target):
     trials = [examiner.trial(Case(probe.network, "given")) for probe in probes(target.sight)]
     stop_solvers(target.program.token)
     assert all(trial.grades for trial in trials), [trial.message for trial in trials]
+    assert not any(trial.account.ungraded for trial in trials)
     return {grade.measure.name for trial in trials for grade in trial.grades if not grade.passes}
 
 
@@ -75,6 +76,9 @@ RIGHT = {
         "arrival_rate, service_rate, servers=server_count",
         "waiting_probability=prob_wait,...",
     ),
+    "by_table": ("population, rates * service_rates[:, None]", "throughput"),
+    "by_population": ("demands, population", "throughput=X[-1]"),
+    "Stored": ("arrival_rate, service_rate", "waiting_length=Lq,..."),
     "carried_traffic": ("load, line_count", "throughput"),
     "in_minutes": ("arrival_rate, service_rate", "60*response_time=W"),
     "as_rows": ("arrival_rate, service_rate", "queue_length=L,response_time=W"),
@@ -143,6 +147,7 @@ def test_matching_by_value_hides_no_fault(scanner, name, measures):
         ("staff", "choose the servers itself"),
         ("wait_time", "it speaks of 'who do have to wait'"),
         ("one_more_place", "K is not what its name or its doc says"),
+        ("with_flags", "we cannot tell what its parameter delay is"),
         ("mm2", "its names leave open"),
         ("room_by_another_name", r"capacity is not what.*\(load, waiting_room\)"),
     ],
@@ -174,6 +179,8 @@ def test_conventions_are_named_and_the_rest_is_listed(scanner):
     assert "totals over the chains" in targets(scanner, "by_class_first")[0].reading[0]
     assert "a transpose is missing" in targets(scanner, "open_jackson")[0].reading[0]
     assert "K is the waiting room" in targets(scanner, "mmck")[0].reading[0]
+    assert targets(scanner, "by_population")[0].reading == ("only the last entry of X is graded",)
+    assert [entry.what for entry in targets(scanner, "Stored")[0].ungraded] == ["queue_length"]
     (words,) = targets(scanner, "line_in_words")
     assert "the mean number who wait" in words.reading[0]
     assert [entry.what for entry in words.ungraded] == ["variance"]

@@ -73,12 +73,15 @@ class Language(ABC):
         As in its flag.
     suffixes
         Of its files, in small letters.
+    absolute_rates
+        The code for `rates` with each queue's row times its service rate.
     containers
         The forms in which an array may be given, likeliest first, each with `{}` for the array.
     """
 
     name: str
     suffixes: tuple[str, ...]
+    absolute_rates: str
     containers: tuple[str, ...] = ("{}",)
 
     @abstractmethod

@@ -24,6 +24,7 @@ _RETURNED = re.compile(r"\breturn\s+(?:\[([\w$\s,]+)\]|([\w$]+))\s*;?\s*\}\s*$")
 class Node(BridgedLanguage):
     name = "node"
     suffixes = (".js", ".mjs", ".cjs")
+    absolute_rates = "rates.map((row, k) => row.map(rate => rate * service_rates[k]))"
     programs = ("node", "nodejs")
     install = "install Node.js; on Debian or Ubuntu: apt-get install nodejs"
     tokens = re.compile(

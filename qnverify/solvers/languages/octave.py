@@ -26,6 +26,7 @@ _COUNTS_ARGUMENTS = re.compile(r"\bnargin\b|\bexist\s*\(")
 class Octave(BridgedLanguage):
     name = "octave"
     suffixes = (".m",)
+    absolute_rates = "rates .* service_rates'"
     programs = ("octave-cli", "octave")
     install = "install GNU Octave; on Debian or Ubuntu: apt-get install octave"
     # After a name or a bracket, an apostrophe transposes.

@@ -28,6 +28,7 @@ _SUFFIX = re.compile(r"(\.T\b)?(\.tolist\(\))?")
 class Python(Language):
     name = "python"
     suffixes = (".py",)
+    absolute_rates = "rates * service_rates[:, None]"
     containers = (
         "{}",
         "{}.tolist()",

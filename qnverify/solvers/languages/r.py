@@ -19,6 +19,7 @@ _DEFAULTS = {"NULL": "None", "NA": "None", "Inf": "inf", "TRUE": "True", "FALSE"
 class R(BridgedLanguage):
     name = "r"
     suffixes = (".r",)
+    absolute_rates = "rates * service_rates"
     programs = ("Rscript",)
     install = "install R; on Debian or Ubuntu: apt-get install r-base-core"
     tokens = re.compile(r"""#.*|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|`[^`]*`|[\w.]+|[\s\S]""")

@@ -44,9 +44,11 @@ def parameter_cue(name: str, doc: str) -> Cue:
 
 def _costs(text: str) -> dict[str, float]:
     words = words_of(re.sub(r"^(?:num|n)(?=server|agent|job|user|class|station|node)", "", text))
+    if words[:1] in (("is",), ("has",), ("use",)):
+        return {}
     units = {word for word in words[1:] if word in SECONDS}
     kept = tuple(word for word in words if word not in _OF_PARAMETERS | units) or words
-    if len(kept) > 1 and kept[0] in ("n", "no"):
+    if len(kept) > 1 and kept[0] in ("n", "no") and kept[1:] != ("max",):
         kept = kept[1:]
     # As in `t_intensity`, `lambda_0` or "the arrival rate lambda".
     plain = tuple(word for word in kept if len(word) > 1 and not word.isdigit())

@@ -9,6 +9,7 @@ from qnverify.model.vocabulary import MEASURES
 from qnverify.solvers.outputs import Output
 from qnverify.solvers.paths import Path, Step, path_text
 from qnverify.solvers.reading.matching import Match
+from qnverify.solvers.reading.naming import output_name
 from qnverify.solvers.reading.proposals import Proposal
 from qnverify.solvers.sight import Sight
 
@@ -78,7 +79,10 @@ class Fit:
             words = [outputs.get(place) for place in places]
             return tuple("_" if each is None else str(replace(each, key=None)) for each in words)
         used = {path[0].key for path in outputs if path}
-        has_others = not used.issuperset(key for key in self.keys if isinstance(key, str))
+        inner = {match.leaf.path[0].key for match in self.matches if match.leaf.path}
+        has_others = not used.issuperset(
+            key for key in (*self.keys, *inner) if isinstance(key, str)
+        )
         return (*map(_word, outputs.values()), *(["..."] if has_others else []))
 
     @property
@@ -94,6 +98,9 @@ class Fit:
                 found.append(Ungraded(what, "it equals no measure that we know"))
             elif match.standing == "ungraded":
                 found.append(Ungraded(leaf.label or _label(leaf.path), match.reason))
+        for name in self.uncalled:
+            if output_name(name).measures:
+                found.append(Ungraded(name, "it is named for a measure, and takes an argument"))
         for name in self.proposal.dropped:
             reason = "it keeps its default, since the routine gave no numbers with ours"
             found.append(Ungraded(f"the parameter {name}", reason))
@@ -127,6 +134,8 @@ def _word(output: Output) -> str:
 def _label(path: Path) -> str:
     if len(path) == 1 and isinstance(path[0].key, str) and not path[0].arguments:
         return path[0].key
+    if path == (Step(-1),):
+        return "the result"
     if path and isinstance(path[0].key, int):
         first = "the last value" if path[0].key < 0 else f"value {path[0].key + 1}"
         return f"{first} {path_text(path[1:])}".strip()
@@ -144,6 +153,8 @@ def _conventions(match: Match) -> list[str]:
         said.append(
             f"the numbers of {what} are in another unit: {output.factor} times {output.kind}"
         )
+    if match.leaf.is_last:
+        said.append(f"only the last entry of {what.removesuffix('[-1]').strip()} is graded")
     totals = {"chains": output.all_chains, "queues": output.all_queues}
     if axes := [axis for axis, is_total in totals.items() if is_total]:
         said.append(f"the numbers of {what} are totals over the {' and the '.join(axes)}")

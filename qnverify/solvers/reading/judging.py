@@ -118,8 +118,9 @@ class Judge:
             names_units=naming.names_a_unit(self._text),
             methods=plan.timed_methods(),
         )
+        called = [*steps, *(stage.name for stage in plan.stages)]
         fits = [
-            replace(fit, uncalled=[name for name in fit.uncalled if name not in steps])
+            replace(fit, uncalled=[name for name in fit.uncalled if name not in called])
             for fit in by_merit(fits)
         ]
         if not plan.first.is_class or (steps and not (is_whole_object and len(steps) == 1)):
@@ -235,7 +236,8 @@ def trusted(best: Fit, others: Sequence[Fit], call: Call, doubt: str | None) -> 
     if not best.answered:
         raise UnreadError(f'no reading fits: the likeliest ends in "{best.error}"', nearest)
     if best.matches and best.count("input") == len(best.matches):
-        raise UnreadError("it returns only its inputs, or the load", nearest, is_solver=False)
+        left = f", and we did not call {', '.join(best.uncalled)}" if best.uncalled else ""
+        raise UnreadError(f"it gives only its inputs or the load{left}", nearest, is_solver=False)
     if not best.graded:
         raise UnreadError(f"no reading fits: {_nothing_to_grade(best)}", nearest)
     if best.lacks_loss:

@@ -25,6 +25,8 @@ class Leaf:
         What the user calls it, if not by its path.
     whole
         The path of the list that it is an entry of, where the list may hold anything.
+    is_last
+        Whether it is the last entry of a series by population or by servers.
     fault
         Why it has no numbers, such as the error that its method raised.
     """
@@ -34,6 +36,7 @@ class Leaf:
     arrays: tuple[Any, ...] = ()
     label: str = ""
     whole: Path | None = None
+    is_last: bool = False
     fault: str | None = None
 
 
@@ -121,12 +124,15 @@ class Unfolding:
 
     def _of_series(self, leaf: Leaf, layouts: list[Any]) -> Iterator[Leaf]:
         """A list by population or servers ends in the model's own. A distribution starts at P0."""
-        last = replace(leaf, path=(*leaf.path, Step(-1)))
+        last = replace(leaf, path=(*leaf.path, Step(-1)), is_last=True)
         if len(self._probes[0].network.stations) == 1:
             first = Leaf((*leaf.path, Step(0)), Name(), whole=leaf.path)
             yield from self._leaves(first, _entries(layouts, 0))
-            last = replace(last, whole=leaf.path)
-        yield from self._leaves(last, _entries(layouts, -1))
+            last = replace(last, whole=leaf.path, is_last=False)
+        entries = _entries(layouts, -1)
+        if isinstance(entries[0], list) and isinstance(entries[-1], float):
+            entries[-1] = layouts[-1]  # In Octave, a table of one row is that row.
+        yield from self._leaves(last, entries)
 
     def _of_parts(self, leaf: Leaf, layouts: list[Any], lengths: list[int]) -> Iterator[Leaf]:
         """A tuple, or a list that has nothing to do with the model's size."""
@@ -142,9 +148,10 @@ class Unfolding:
 def _names(fields: dict[str, Any]) -> dict[str, Name]:
     """The name of each field. Beside a `Wq`, a `W` is the whole stay."""
     names = {text: output_name(str(read_path(text)[0].key)) for text in fields}
-    symbols = {name.symbol for name in names.values()}
+    # Beside `Lq`, a small `l` is more likely lambda.
+    symbols = {(name.symbol, text == text.lower()) for text, name in names.items()}
     for text, name in names.items():
-        if name.symbol in ("w", "l") and f"{name.symbol}q" in symbols:
+        if name.symbol in ("w", "l") and (f"{name.symbol}q", text == text.lower()) in symbols:
             names[text] = replace(name, measures=name.measures[:1], is_hint=False)
     return names
 
@@ -195,6 +202,7 @@ def _is_series(lengths: Sequence[tuple[int, Probe]]) -> bool:
         ]
         return [size or 0 for size in sizes]
 
+    lengths = [(length, probe) for length, probe in lengths if not probe.is_degenerate]
     surpluses = [
         [length - count if count else -1 for count in counts(probe)] for length, probe in lengths
     ]

@@ -121,6 +121,9 @@ class Matcher:
             for each in named
             if each.factor in (1, 100) or (agreeing and each == agreeing.output)
         ]
+        if not self._is_one_station:
+            # Solvers of networks seldom give the wait apart from the service.
+            named = [each for each in named if not each.kind.startswith("waiting_")] or named
         nearest = min(named, key=lambda output: self._distance(leaf, output))
         return Match(leaf, "wrong", nearest, agreements=agreeing.agreements if agreeing else 0)
 

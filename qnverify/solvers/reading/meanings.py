@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 INTERVAL = 30
 """The length that a call centre's interval is given."""
+ABSOLUTE_RATES = "absolute_rates"
+"""Stands for a language's own way to write each queue's completions with 1, 2, ... customers."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,7 @@ KINDS = (
         (
             *(Meaning("population", "population"), Meaning("think", "think_time"), _RATES),
             *(*_OF_STATIONS, *_ROUTINGS),
+            Meaning("times", "rates", ABSOLUTE_RATES, 0.8),
         ),
         _cores("population times"),
         cost=0.2,

@@ -24,7 +24,7 @@ _OF_MEASURES = frozenset(
 _VERBS = frozenset(
     words_of(
         "run solve calc calculate compute evaluate analyze analyse summary result metric measure "
-        "stat statistic performance dict mva"
+        "stat statistic performance dict mva execute resolver calcular calcola berechnen"
     )
 )
 _GETTERS = _VERBS | {"get", "mean", "probability", "find"}

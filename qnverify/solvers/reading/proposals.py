@@ -13,7 +13,7 @@ from itertools import islice
 from qnverify.model.vocabulary import OUR_NAMES, PARAMETERS
 from qnverify.solvers.languages.base import Language
 from qnverify.solvers.reading.cues import LOOSE, Cue
-from qnverify.solvers.reading.meanings import DELAY, KINDS, ONE_QUEUE, Kind, Meaning
+from qnverify.solvers.reading.meanings import ABSOLUTE_RATES, DELAY, KINDS, ONE_QUEUE, Kind, Meaning
 from qnverify.solvers.reading.naming import Notation
 from qnverify.solvers.reading.plans import Plan
 from qnverify.solvers.reading.units import in_units
@@ -61,7 +61,7 @@ class Proposal:
     defaults, dropped
         The parameters that keep their defaults, and those of them that surely are ours.
     guessed
-        An optional parameter that is filled, though only a letter says what it may be.
+        An option or a think time that is filled, though its name only hints at what it is.
     overruled
         A parameter that is given another thing than its doc says, or its name if that is ours.
     remarks
@@ -84,6 +84,8 @@ class Proposal:
         """The same with each array in another container, such as a list."""
 
         def contain(argument: str | None) -> str | None:
+            if argument == language.absolute_rates:
+                return argument if form == "{}" else language.containers[1].format(f"({argument})")
             if argument is None or argument.removesuffix(".T") not in _ARRAYS:
                 return argument
             is_by_station = not argument.startswith(
@@ -189,6 +191,8 @@ def _is_whole(kind: Kind, meanings: Sequence[Meaning]) -> bool:
         return False
     if {"arrivals", "arrival_rate*visits"} <= filled or {"servers", "rates"} <= roles:
         return False
+    if ABSOLUTE_RATES in filled and not roles.isdisjoint({"servers", "rates"}):
+        return False
     return any(core <= filled for core in kind.cores)
 
 
@@ -204,7 +208,10 @@ def _proposal(plan: Plan, kind: Kind, meanings: Sequence[Meaning], notation: Not
         if not meaning.role and _is_surely_ours(free, parameter, cue):
             dropped.append(parameter.name)
         is_optional = parameter.default is not None and meaning.role not in ("", *_SIDE_ROLES)
-        if is_optional and not _is_surely_ours([meaning], parameter, cue):
+        # Where there is no think time, anything at all would seem to be one.
+        if (is_optional or meaning.role == "think") and not _is_surely_ours(
+            [meaning], parameter, cue
+        ):
             guessed = parameter.name
         is_said = meaning.role == "servers" and notation.servers == "several"
         if _overrules(parameter, cue, meaning) and not is_said:
@@ -246,7 +253,7 @@ def _is_surely_ours(meanings: Sequence[Meaning], parameter: Parameter, cue: Cue)
     for meaning in meanings:
         cost = cue.costs.get(meaning.term, math.inf)
         is_neutral = parameter.default in _NEUTRAL_DEFAULTS.get(meaning.role, ())
-        is_usual = (meaning.role, parameter.name) in (("think", "Z"), ("servers", "c"))
+        is_usual = (meaning.role, parameter.name.lower()) in (("think", "z"), ("servers", "c"))
         is_telling = meaning.role not in _SIDE_ROLES
         if (
             is_telling
@@ -293,6 +300,8 @@ def _variants(
         ]
 
     def turned(argument: str | None, names: Sequence[str]) -> str | None:
+        if argument == ABSOLUTE_RATES:
+            return language.absolute_rates
         name = (argument or "").removesuffix(".T")
         return language.transposed(name) if argument in names else argument
 

@@ -109,10 +109,10 @@ def _assertion(shown: Reproduction, finding: Finding) -> str:
         exact = f"Fraction({decimal_text(expected, 17)!r})"
         return f"assert abs(Fraction(got) / {exact} - 1) <= {rtol}  # No float can hold it."
     if not expected:
-        return f"assert float(got) == pytest.approx(0, abs={rtol})"
-    # Below the normal floats, any other number that is there too will do.
-    absolute = sys.float_info.min if abs(nearest) < sys.float_info.min else 0
-    return f"assert float(got) == pytest.approx({nearest!r}, rel={rtol}, abs={absolute!r})"
+        return f"assert 0 <= float(got) <= {rtol}"
+    if abs(nearest) < sys.float_info.min:
+        return f"assert 0 <= float(got) < {sys.float_info.min!r}  # It is below the normal floats."
+    return f"assert float(got) == pytest.approx({nearest!r}, rel={rtol}, abs=0)"
 
 
 def _imports(call: Call, code: str) -> Iterator[str]:

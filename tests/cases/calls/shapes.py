@@ -214,6 +214,26 @@ class Added:
         return {"throughput": _mva(self.demands, customers)[0]}
 
 
+def by_table(N, mu):
+    G = np.eye(N + 1)[0]
+    for row in mu:
+        G = np.convolve(G, np.cumprod([1, *(1 / rate for rate in row)]))[: N + 1]
+    return G[N - 1] / G[N]
+
+
+def by_population(D, Nmax):
+    return {n: {"X": _mva(D, n)[0]} for n in range(1, Nmax + 1)}
+
+
+class Stored:
+    def __init__(self, arrival_rate, mu):
+        self.l = arrival_rate
+        self.Lq = arrival_rate**2 / mu / (mu - arrival_rate)
+
+    def queue_length(self, station):
+        raise SystemExit("it must never be called")
+
+
 def carried_traffic(erlangs, trunks):
     return erlangs * (1 - _b(erlangs, trunks))
 
@@ -310,6 +330,10 @@ def wait_time(lam, mu, c):
 def one_more_place(lam, mu, K):
     """K is the capacity of the system."""
     return {"Pb": _states(lam, mu, 1, K + 1)[-1]}
+
+
+def with_flags(N, D, delay):
+    return {"X": N / np.sum(D) if np.any(delay) else _mva(D, N)[0]}
 
 
 def keep(lam, mu):
