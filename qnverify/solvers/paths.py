@@ -136,6 +136,8 @@ class Walker:
     ) -> None:
         self._values = values
         self._exchange = exchange
+        self.has_called = False
+        """Whether a method has run, and so may have changed the result."""
         self._reached: dict[Path, tuple[Any, str]] = {(): (result, HOLE)}
 
     def value(self, path: Path) -> Any:
@@ -161,6 +163,7 @@ class Walker:
         value, spelling = found
         if not callable(value):
             return found
+        self.has_called = True
         given = [self._values[name] for name in step.arguments]
         return self._exchange(value)(*given), f"{spelling}({', '.join(step.arguments)})"
 

@@ -32,6 +32,7 @@ _ZERO_INPUT = _words(
     r"(?<!non-)(?<!non)positive|non-?positive|\bzero\b|<= ?0\b|< ?1\b"
     r"|(?:less than|below) (?:one|1)\b"
 )
+_ABOUT_ZERO = _words(r"positive|zero|(?:than|to|>|<=) ?0(?![.\d])")
 _ON_THINK_TIME = _words(r"think|delay|\bZ\b|argument|parameter|input")
 _OWN_LIMIT = _words(
     r"more than|above|exceed|\btoo\b|at most|larger|greater|>|overflow|underflow|support"
@@ -50,16 +51,33 @@ def promises_to_raise(error: Exception, docs: Iterable[str]) -> list[str]:
 
     Only a `raise` of the user's own counts.
     """
-    steps = list(_steps(error.__traceback__))
-    if not steps or isinstance(error, AssertionError) or not _is_own_raise(steps[-1]):
+    if not is_deliberate(error):
         return []
     texts = list(docs)
-    for step in steps:
+    for step in _steps(error.__traceback__):
         code = step.tb_frame.f_code
         if is_users(code.co_filename) and code.co_consts and isinstance(code.co_consts[0], str):
             texts.append(code.co_consts[0])
     kinds = {kind.__name__ for kind in type(error).__mro__}
     return [sentence for text in texts for sentence in _on_raising(text, kinds)]
+
+
+def is_deliberate(error: Exception) -> bool:
+    """Whether it comes from a `raise` of the user's own."""
+    steps = list(_steps(error.__traceback__))
+    return bool(steps) and not isinstance(error, AssertionError) and _is_own_raise(steps[-1])
+
+
+def refuses_a_zero(message: str, network: Network, *, of_any_kind: bool) -> bool:
+    """Whether a deliberate error says that a zero is not allowed, and the model has one.
+
+    That is the time of its service level, or if `of_any_kind`, a count or a time of its own.
+    """
+    if not _ABOUT_ZERO.search(message):
+        return False
+    with_think_times = bool(_ON_THINK_TIME.search(message))
+    has_own = of_any_kind and _has_zero(network, with_think_times=with_think_times)
+    return has_own or network.within == 0
 
 
 def _steps(step: TracebackType | None) -> Iterator[TracebackType]:

@@ -11,7 +11,7 @@ from typing import Any, TextIO
 
 from qnverify.solvers.languages.bridge import ForeignError
 from qnverify.solvers.paths import UsageError
-from qnverify.solvers.refusals import promises_of_none, promises_to_raise
+from qnverify.solvers.refusals import is_deliberate, promises_of_none, promises_to_raise
 from qnverify.solvers.runner import NoAnswerError, Runner
 from qnverify.tracing.numbers import is_theirs
 
@@ -81,7 +81,7 @@ def failure(error: Exception, runner: Runner) -> dict[str, Any]:
         return {"error": str(error), "promises": promises_of_none(docs)}
     reply: dict[str, Any]
     if isinstance(error, ForeignError):
-        reply = {"error": str(error), "raised_at": error.where}
+        reply = {"error": str(error), "raised_at": error.where, "is_deliberate": True}
     else:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [
@@ -91,6 +91,7 @@ def failure(error: Exception, runner: Runner) -> dict[str, Any]:
             "error": f"{type(error).__name__}: {error}",
             "raised_at": lines[-1] if lines else None,
             "promises": promises_to_raise(error, docs),
+            "is_deliberate": is_deliberate(error),
         }
     if runner.result is not None and runner.result.fetching is not None:
         reply["fetching"] = str(runner.result.fetching)

@@ -1,7 +1,7 @@
 """What a call returned, taken apart as `--returns` says."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy
@@ -21,17 +21,32 @@ from qnverify.solvers.paths import (
 
 
 class Result:
-    """What a call returned for a model with so many `stations` and `chains`."""
+    """What a call returned for a model with so many `stations` and `chains`. `walk` runs it.
 
-    def __init__(self, walker: Walker, name: str, *, stations: int, chains: int) -> None:
-        self._walker = walker
+    Each of its methods is called on a result of its own, so that a failure of one can be shown by
+    that one call.
+    """
+
+    def __init__(
+        self, walk: Callable[[], Walker], name: str, *, stations: int, chains: int
+    ) -> None:
+        self._walk = walk
+        self._latest = walk()
+        self._walkers: dict[Path, Walker] = {}
         self._name = name
         self._stations = stations
         self._chains = chains
-        self._value = walker.value(())
+        self._value = self._latest.value(())
         self._fields = fields_of(self._value)
         self.fetching: Output | None = None
         """The output that is being read, so that an error can be put down to its method."""
+
+    def _walker(self, path: Path) -> Walker:
+        if path[:1] not in self._walkers:
+            if self._latest.has_called:
+                self._latest = self._walk()
+            self._walkers[path[:1]] = self._latest
+        return self._walkers[path[:1]]
 
     def as_protocol(self) -> dict[str, Any]:
         """The reply of a call without `--returns`, whose result has our names for its keys."""
@@ -53,18 +68,18 @@ class Result:
         for output, path in paths.items():
             self.fetching = output
             try:
-                value = self._walker.value(path)
+                value = self._walker(path).value(path)
             except UsageError as error:
                 raise UsageError(f"what {self._name} returns: {error}") from None
             if path[-1:] == (Step(-1),) and self._is_only_row(output, value, path[:-1]):
-                value = self._walker.value(path[:-1])
+                value = self._walker(path).value(path[:-1])
             parts[str(output)] = self._shaped(output, value).ravel().tolist()
         return parts
 
     def _is_only_row(self, output: Output, entry: Any, series: Path) -> bool:
         """Whether a series by station has come as its one row, which is how Octave has it."""
         count = math.prod(output.shape(self._stations, self._chains))
-        return isinstance(entry, float) and 1 < count == len(self._walker.value(series))
+        return isinstance(entry, float) and 1 < count == len(self._walker(series).value(series))
 
     def paths(self, returns: Sequence[str]) -> tuple[dict[Output, Path], list[str]]:
         """The way to each output, and the parts of the result that `returns` leaves unnamed."""
@@ -120,8 +135,8 @@ class Result:
 
     def spelling(self, output: Output, path: Path) -> dict[str, Any]:
         """How Python gets from the result to an output's numbers, and their shape there."""
-        value = self._walker.value(path)
-        spelling = self._walker.spelling(path)
+        value = self._walker(path).value(path)
+        spelling = self._walker(path).spelling(path)
         if isinstance(value, Mapping):
             spelling = f"list({spelling}.values())"
         elif is_table(value):

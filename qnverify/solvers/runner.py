@@ -1,6 +1,7 @@
 """One request, in the solver's process: run a call, and take what it returns apart."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from qnverify.formats.protocol import NUMBER_KEYS
@@ -52,27 +53,27 @@ class Runner:
         self, number: Callable[[Any], Any] = float, exchange: Exchange = unchanged
     ) -> dict[str, Any]:
         """The numbers of each output, or without `returns` a reply of the protocol."""
-        walker = self.walker(number, exchange)
+        walk = partial(self.walker, number, exchange)
         if "request" in self._request["values"] and not self._returns:
-            reply = walker.value(())
+            reply = walk().value(())
             if not isinstance(reply, dict):
                 kind = type(reply).__name__
                 raise TypeError(f"the function returned {kind}, and a reply is a dict")
             return reply
-        result = self._taken(walker)
+        result = self._taken(walk)
         return result.parts(self._returns) if self._returns else result.as_protocol()
 
     def spellings(self) -> dict[str, Any]:
         """By output, how Python gets from the result to its numbers."""
-        result = self._taken(self.walker())
+        result = self._taken(self.walker)
         paths, _ = result.paths(self._returns)
         return {str(output): result.spelling(output, path) for output, path in paths.items()}
 
-    def _taken(self, walker: Walker) -> Result:
+    def _taken(self, walk: Callable[[], Walker]) -> Result:
         stations, chains = self._request["shape"]
         name = self.code.partition("(")[0] if self.code.endswith(")") else "the call"
         name = name if name.replace(".", "_").isidentifier() else "the call"
-        self.result = Result(walker, name, stations=stations, chains=chains)
+        self.result = Result(walk, name, stations=stations, chains=chains)
         return self.result
 
 

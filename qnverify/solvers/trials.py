@@ -26,7 +26,7 @@ from qnverify.searching.sizes import Extent
 from qnverify.solvers.languages.registry import LANGUAGES
 from qnverify.solvers.outputs import read_parts
 from qnverify.solvers.process import SolverError, ask, stop_solvers
-from qnverify.solvers.refusals import first_that_applies
+from qnverify.solvers.refusals import first_that_applies, refuses_a_zero
 from qnverify.solvers.targets import Target
 
 NOBODY_WAITS = "nobody waits in a loss system; audit it apart, without loss_probability"
@@ -233,6 +233,12 @@ class Examiner:
         if promise and not is_untrue:
             reason = f'its docstring says "{promise[:_MOST_CHARACTERS]}"'
             account = Account(network, excused=[Ungraded("models that it refuses", reason)])
+            return Trial(case, "unsupported", message=message, account=account)
+        # With --takes, and in the protocol, only a docstring excuses a refusal.
+        is_call = self.target.solver is None and not self.target.is_documented
+        if reply.get("is_deliberate") and refuses_a_zero(message, network, of_any_kind=is_call):
+            excuse = Ungraded("models with a zero, which it refuses", f'it says "{message}"')
+            account = Account(network, excused=[excuse])
             return Trial(case, "unsupported", message=message, account=account)
         return Trial(
             case,

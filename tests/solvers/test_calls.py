@@ -263,3 +263,32 @@ def test_a_call_with_rates_and_no_time_gets_demands_of_one():
     call = f"{SHAPES}:by_table(population, rates)"
     report = audit(call, returns="throughput", models=6, max_population=6)
     assert (report.passed, report.answered) == (True, 6)
+
+
+@pytest.mark.parametrize(
+    ("complaint", "demands", "outcome"),
+    [
+        ("demands must be positive", [0, 1], (0, 1)),
+        ("demands must be positive", [2, 1], (1, 0)),
+        ("two queues are too many", [0, 1], (1, 0)),
+    ],
+)
+def test_only_a_zero_that_is_refused_as_such_is_no_finding(complaint, demands, outcome, tmp_path):
+    text = f"def solve(D, N):\n    if len(D) == 2:\n        raise ValueError({complaint!r})\n"
+    (tmp_path / "lib.py").write_text(text + "    return 1 / D[0]\n")
+    models = [Network.from_demands(1, [1]), Network.from_demands(1, demands)]
+    call = f"{tmp_path / 'lib.py'}:solve(demands, population)"
+    report = audit(call, returns="throughput", replay=models)
+    assert (len(report.findings), report.unsupported) == outcome
+
+
+def test_each_method_has_a_result_of_its_own(tmp_path):
+    (tmp_path / "lib.py").write_text(
+        "class Once:\n    def __init__(self, a):\n        self.values = [a / (1 + a)]\n"
+        "    def blocking(self):\n        return self.values.pop()\n"
+        "    busy = blocking\n"
+    )
+    returns = "loss_probability=blocking,utilization=busy,..."
+    assert audit(
+        f"{tmp_path / 'lib.py'}:Once(load)", returns=returns, replay=loss_system(1, 3)
+    ).passed
