@@ -98,6 +98,10 @@ class Result:
             key = output.key or output.kind
             paths[output] = (Step(key),) if key in fields or not output.key else output.path
         used = {path[0].key for path in paths.values()}
+        if isinstance(self._value, tuple) and not fields:
+            count = len(self._value)
+            left = [place for place in range(count) if used.isdisjoint({place, place - count})]
+            return paths, [f"value {place + 1}" for place in left]
         if any(isinstance(key, int) for key in used) and entries_of(self._value) is not None:
             return paths, []  # A list's other entries are earlier populations, or other states.
         if used.isdisjoint(fields):

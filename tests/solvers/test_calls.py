@@ -282,6 +282,12 @@ def test_only_a_zero_that_is_refused_as_such_is_no_finding(complaint, demands, o
     assert (len(report.findings), report.unsupported) == outcome
 
 
+def test_the_parts_that_no_path_reaches_are_listed():
+    call = f"{STYLES}:mva(demands, population)"
+    report = audit(call, returns="throughput=[0]", replay=Network.from_demands(2, [1, 2]))
+    assert [entry["what"] for entry in report.ungraded] == ["unnamed value 2", "unnamed value 3"]
+
+
 def test_each_method_has_a_result_of_its_own(tmp_path):
     (tmp_path / "lib.py").write_text(
         "class Once:\n    def __init__(self, a):\n        self.values = [a / (1 + a)]\n"

@@ -80,9 +80,9 @@ class Fit:
             return tuple("_" if each is None else str(replace(each, key=None)) for each in words)
         used = {path[0].key for path in outputs if path}
         inner = {match.leaf.path[0].key for match in self.matches if match.leaf.path}
-        has_others = not used.issuperset(
-            key for key in (*self.keys, *inner) if isinstance(key, str)
-        )
+        # The places of a list that is graded whole are no parts of it.
+        keys = [key for key in self.keys if isinstance(key, str) or used & set(self.keys)]
+        has_others = not used.issuperset([*keys, *inner])
         return (*map(_word, outputs.values()), *(["..."] if has_others else []))
 
     @property

@@ -29,6 +29,8 @@ _MOST_RERUN_WORK = 6000
 """A larger model is run on other numbers only if it is the smallest of its kind."""
 _MOST_SAMPLES = 8
 _EVERYDAY_ORDERS = 4
+_GRACE_SECONDS = 5
+"""Past the end of the time, so long is still spent on making the findings into tests."""
 
 
 @dataclass
@@ -305,11 +307,10 @@ class _Investigation:
         focused = bench.focused(trial, symptom)
         shown = None
         # A failure on other numbers would not show in the user's own tests.
-        if self._is_python and not bench.examiner.arithmetic and bench.has_time:
+        examiner = replace(bench.examiner, budget=bench.examiner.budget.extended(_GRACE_SECONDS))
+        if self._is_python and not examiner.arithmetic and not examiner.budget.is_spent:
             answered = [other for other in self._trials if other.digits is not None]
-            shown = reproduction(
-                bench.examiner, focused, [each.case.network for each in answered[:1]]
-            )
+            shown = reproduction(examiner, focused, [each.case.network for each in answered[:1]])
         is_range = "range" in (fault.cause.name, fault.cause.suspected)
         driving = (
             driver(bench, symptom, fault.course, is_range=is_range) if fault.is_shrunk else None
