@@ -127,6 +127,7 @@ def test_a_builder_is_built(scanner, name, code):
         ("one_server_only", {"queue_length"}),
         ("multiclass_mva", {"throughput", "queue_length"}),
         ("erlang_c", {"waiting_probability"}),
+        ("mmc_length", {"queue_length"}),
         ("mmc_wq", {"waiting_time"}),
         ("delay_probability", {"waiting_probability"}),
         ("by_rows", {"queue_length"}),
@@ -181,6 +182,7 @@ def test_conventions_are_named_and_the_rest_is_listed(scanner):
     assert "K is the waiting room" in targets(scanner, "mmck")[0].reading[0]
     assert targets(scanner, "by_population")[0].reading == ("only the last entry of X is graded",)
     assert [entry.what for entry in targets(scanner, "Stored")[0].ungraded] == ["queue_length"]
+    assert [entry.what for entry in targets(scanner, "mmc_length")[0].ungraded] == ["Wq"]
     (words,) = targets(scanner, "line_in_words")
     assert "the mean number who wait" in words.reading[0]
     assert [entry.what for entry in words.ungraded] == ["variance"]

@@ -118,6 +118,9 @@ class Judge:
             names_units=naming.names_a_unit(self._text),
             methods=plan.timed_methods(),
         )
+        if naming.Notation.of(plan.name).is_bounded is False:
+            # Its name says that nobody is lost, so a loss system's means are a fault.
+            fits = [fit for fit in fits if not fit.lacks_loss] or fits
         called = [*steps, *(stage.name for stage in plan.stages)]
         fits = [
             replace(fit, uncalled=[name for name in fit.uncalled if name not in called])

@@ -70,6 +70,8 @@ class Unfolding:
             errors = [each["error"] for each in layouts if _is_error(each)]
             if errors:
                 yield replace(leaf, fault=f"it raises {errors[0]}")
+            elif leaf.name.measures and not leaf.name.is_hint:
+                yield replace(leaf, fault="it is named for a measure, and is no number")
             return
         first = present[0]
         if isinstance(first, dict):

@@ -298,6 +298,11 @@ def coarse(load, servers):
     return round(_b(load, servers), 3)
 
 
+def mmc_length(lam, mu, c):
+    """Planted: it is the mean of the loss system."""
+    return {"L": lam / mu * (1 - _b(lam / mu, c)), "Wq": None}
+
+
 def mmc_wq(lam, mu, c):
     """Planted: it is right for one server, and runs on arrays too."""
     return lam / (c * mu) / (c * mu - lam)
