@@ -4,7 +4,6 @@ import builtins
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cache
 from types import CodeType
 from typing import Any
@@ -70,7 +69,7 @@ class Assumption:
     def _holds(self, sight: Sight, network: Network) -> bool:
         code, names = _compiled(self.text)
         try:
-            values = arguments(sight, network, _float, set(names).intersection(_NAMES))
+            values = arguments(sight, network, nearest_float, set(names).intersection(_NAMES))
         except ZeroDivisionError:  # A service that takes no time has no rate.
             return False
         if None in values.values():
@@ -88,10 +87,6 @@ class Assumption:
             raise InputError(
                 f"assume {quoted(self.text)}: {type(error).__name__}: {error}"
             ) from None
-
-
-def _float(value: Fraction | float) -> float:
-    return value if isinstance(value, float) else nearest_float(value)
 
 
 @cache

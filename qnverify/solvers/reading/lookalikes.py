@@ -1,7 +1,6 @@
 """Numbers that solvers return beside the measures, and that are none of them."""
 
 from collections.abc import Sequence
-from fractions import Fraction
 
 from qnverify.model.measures import LOSS, SERVICE_LEVEL, WAITING
 from qnverify.model.numbers import nearest_float
@@ -42,7 +41,7 @@ def inputs(probe: Probe) -> Quantities:
     names = [*_OF_NETWORKS, *sight.names.intersection({"routing", "external_rates", "rates"})]
     if len(probe.network.stations) == 1:
         names += [*_OF_ONE_STATION, "load", "within"]
-    values = arguments(sight, probe.network, _float, names)
+    values = arguments(sight, probe.network, nearest_float, names)
     found = {name: flat(value) for name, value in values.items()}
     if sight.has("visits") and sight.has("arrival_rate"):
         (rate,) = found["arrival_rates"]
@@ -55,10 +54,6 @@ def inputs(probe: Probe) -> Quantities:
         found["one less the load"] = [1 - load / servers]
         found["the time between arrivals"] = [1 / rate for rate in found["arrival_rates"] if rate]
     return found
-
-
-def _float(value: Fraction | float) -> float:
-    return value if isinstance(value, float) else nearest_float(value)
 
 
 def other_meanings(probe: Probe, name: Name) -> Quantities:
