@@ -42,7 +42,7 @@ def read_keys(value: object, allowed: Sequence[str], place: str) -> dict[str, An
             raise InputError(
                 f"{place}: unknown key {quoted(written)}; a bound belongs to an open chain, as "
                 "'max_population', and counts its customers in the whole network. "
-                "Blocking at one of several stations has no product form"
+                "Blocking at one of several stations is not read"
             )
         if key not in allowed:
             raise unknown("key", written, allowed, place)

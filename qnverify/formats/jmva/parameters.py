@@ -67,8 +67,8 @@ class _StationReader:
         place = f"station {quoted(name)}"
         if element.tag in _PRIORITY_TAGS:
             raise InputError(
-                f"{place}: a priority station (<{element.tag}>) has no product form, "
-                "so no exact solution here"
+                f"{place}: a priority station (<{element.tag}>) is not read; "
+                "if its classes have the same priority, make it a <listation>"
             )
         if element.tag not in _STATION_TAGS:
             raise unknown("element", element.tag, _STATION_TAGS, "<stations>")

@@ -85,7 +85,7 @@ def read_distribution(written: Any, place: str) -> Distribution:
     if not isinstance(kind, str) or kind not in _MEANS:
         raise InputError(
             f"{place}: the distribution {quoted(kind)} is not read; "
-            "product form needs independent times"
+            "give one of independent times, such as Exp, with the same mean"
         )
     given = read_table(entry.get("params") or entry.get("ph") or entry.get("fit") or {}, place)
     is_fitted = "method" in given

@@ -1,4 +1,4 @@
-"""The nodes and classes of a LINE model, checked for features that have no product form."""
+"""The nodes and classes of a LINE model, checked for features that are not read."""
 
 import warnings
 from collections.abc import Mapping
@@ -37,14 +37,14 @@ _NODE_KEYS = (
     "statePrior",
     "fileName",
 )
-_CLASS_TYPES = ("Open", "Closed")
+_CLASS_TYPES = ("Open", "Closed", "SelfLooping")
 _CLASS_KEYS = ("name", "type", "population", "refNode", "priority", "isReferenceClass", "deadline")
 _MODEL_KEYS = ("type", "name", "nodes", "classes", "routing", "routingStrategies", "rewards")
 
 
-def refusal(place: str, feature: str) -> InputError:
-    """The error for a feature of LINE that has no product form."""
-    return InputError(f"{place}: {feature} is not read; only product-form networks are")
+def refusal(place: str, feature: str, advice: str = "") -> InputError:
+    """The error for a feature of LINE that is not read, which may well have a product form."""
+    return InputError(f"{place}: {feature} is not read" + (f"; {advice}" if advice else ""))
 
 
 class LineParts:
@@ -75,6 +75,10 @@ class LineParts:
             return None
         return read_distribution(entry, place)
 
+    def is_closed(self, name: str) -> bool:
+        """Whether a class has a population. A self-looping one keeps it at one station."""
+        return bool(self.classes[name]["type"] != "Open")
+
     def reference(self, name: str) -> str:
         """The station at which a closed class starts, and its throughput is counted."""
         place = f"class {quoted(name)}"
@@ -101,7 +105,9 @@ class LineParts:
                 continue
             if not gaps.mean or not gaps.is_exponential:
                 place = f"node {quoted(node)}, class {quoted(name)}"
-                raise refusal(place, "an arrival process that is not Poisson")
+                raise refusal(
+                    place, "an arrival process that is not Poisson", "it has no product form"
+                )
             rates[node, name] = 1 / gaps.mean
         return rates
 

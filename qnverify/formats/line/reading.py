@@ -68,7 +68,7 @@ def _inside(row: Mapping[Pair, Fraction]) -> dict[Pair, Fraction]:
 
 def _chain_entry(parts: LineParts, rows: Rows, names: list[str]) -> dict[str, Any]:
     """The chain that the classes `names` make, as a model file has it."""
-    if len({parts.classes[name]["type"] for name in names}) > 1:
+    if len({parts.is_closed(name) for name in names}) > 1:
         raise refusal(f"class {quoted(names[0])}", "a switch between open and closed classes")
     routings: dict[str, dict[str, Mapping[Pair, Fraction]]] = {name: {} for name in names}
     for (node, name), row in rows.items():
@@ -88,7 +88,7 @@ def _chain_entry(parts: LineParts, rows: Rows, names: list[str]) -> dict[str, An
     else:
         chain = classes[0]
 
-    if parts.classes[names[0]]["type"] == "Closed":
+    if parts.is_closed(names[0]):
         chain["population"] = sum(parts.population(name) for name in names)
         chain["reference"] = parts.reference(names[0])
     else:
@@ -150,7 +150,7 @@ def _station_entry(parts: LineParts, rows: Rows, name: str) -> dict[str, Any]:
             raise InputError(f"{place}: class {quoted(visitor)} comes here and has no service")
         if kind == "fcfs" and not service.is_exponential:
             feature = f"{scheduling} service that is not exponential"
-            raise refusal(f"{place}, class {quoted(visitor)}", feature)
+            raise refusal(f"{place}, class {quoted(visitor)}", feature, "it has no product form")
         times[visitor] = service.mean
 
     station = {
@@ -183,12 +183,16 @@ def _read_buffers(
         if _never_fills(size, held):
             continue
         chain = held[0]
-        rules = parts.table(node, "dropRule").values()
-        blocks = any(rule not in ("drop", "waitingQueue") for rule in rules)
         is_one_open_chain = len(held) == 1 and "population" not in chain
-        if blocks or not is_one_open_chain or not _holds_all_of(chain, node, len(held_classes)):
+        if not is_one_open_chain or not _holds_all_of(chain, node, len(held_classes)):
             feature = "a finite buffer, other than at an open chain's only station,"
             raise refusal(f"node {quoted(node)}", feature)
+        for name in held_classes:
+            rule = parts.table(node, "dropRule").get(name, "drop")
+            if rule != "drop":
+                feature = f"a finite buffer whose customers wait (dropRule {quoted(rule)})"
+                advice = "for a loss system, make its dropRule 'drop'"
+                raise refusal(f"node {quoted(node)}, class {quoted(name)}", feature, advice)
         chain["max_population"] = min(size, chain.get("max_population", size))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import networkx
 
 from qnverify.formats.line.parts import PASSAGES, LineParts, Pair
-from qnverify.model.fields import non_negative, read_table, require, summing_to_one
+from qnverify.model.fields import MAX_NAME_LENGTH, non_negative, read_table, require, summing_to_one
 from qnverify.running.errors import InputError, quoted, unknown
 
 Rows = dict[Pair, dict[Pair, Fraction]]
@@ -23,6 +23,11 @@ def read_routing(parts: LineParts, routing: Mapping[str, Any]) -> Rows:
     for node in parts.nodes:
         if parts.table(node, "classSwitchMatrix"):
             _switch_classes(parts, rows, node)
+    for name, entry in parts.classes.items():
+        if entry["type"] == "SelfLooping":
+            # It stays at its reference station, whatever the matrix says.
+            own = (parts.reference(name), name)
+            rows[own] = {own: Fraction(1)}
     kept = {}
     for node, name in _reached(parts, rows):
         place = f"node {quoted(node)}, routing of class {quoted(name)}"
@@ -37,8 +42,7 @@ def _written_rows(parts: LineParts, routing: Mapping[str, Any]) -> Rows:
     """The positive entries of the matrix, which has a table of nodes for each "class,class"."""
     rows: Rows = {}
     for key, table in read_table(require(routing, "matrix", "routing"), "routing").items():
-        before, _, after = key.partition(",")
-        _require_known("class", (before, after), parts.classes)
+        before, after = _two_classes(key, parts.classes)
         for source, written_row in read_table(table, "routing").items():
             for target, written in read_table(written_row, "routing").items():
                 _require_known("node", (source, target), parts.nodes)
@@ -49,6 +53,18 @@ def _written_rows(parts: LineParts, routing: Mapping[str, Any]) -> Rows:
                 row = rows.setdefault((source, before), {})
                 row[onward] = row.get(onward, 0) + share
     return rows
+
+
+def _two_classes(key: str, classes: Mapping[str, Any]) -> tuple[str, str]:
+    """The classes of a key "class,class". A name may have commas of its own."""
+    commas = [at for at, character in enumerate(key[: 2 * MAX_NAME_LENGTH]) if character == ","]
+    splits = [(key[:at], key[at + 1 :]) for at in commas]
+    known = [pair for pair in splits if pair[0] in classes and pair[1] in classes]
+    if len(known) > 1:
+        raise InputError(f"routing: {quoted(key)} names several pairs of classes; rename one")
+    if not known:
+        _require_known("class", splits[0] if splits else (key, ""), classes)
+    return known[0]
 
 
 def _require_known(what: str, names: tuple[str, str], known: Mapping[str, Any]) -> None:
@@ -78,7 +94,7 @@ def _switch_classes(parts: LineParts, rows: Rows, node: str) -> None:
 
 def _reached(parts: LineParts, rows: Rows) -> list[Pair]:
     """The pairs that customers reach from a source or from a closed class's reference station."""
-    closed = [name for name, entry in parts.classes.items() if entry["type"] == "Closed"]
+    closed = [name for name in parts.classes if parts.is_closed(name)]
     starts = [(parts.reference(name), name) for name in closed]
     graph = networkx.from_dict_of_lists(rows, networkx.DiGraph)
     graph.add_nodes_from([*starts, *parts.arrivals])
