@@ -4,12 +4,15 @@ import argparse
 import difflib
 import gc
 import importlib
+import logging
+import logging.handlers
 import os
 import signal
 import sys
 import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from qnverify.cli.supervisor import INTERRUPTED, supervise
@@ -177,8 +180,34 @@ def _run(options: argparse.Namespace) -> int:
         else:
             _say(f"warning: {message}")
 
-    with warnings.catch_warnings(action="always", category=ModelWarning):
+    with warnings.catch_warnings(action="always", category=ModelWarning), _readings(options):
         warnings.showwarning = show
         status = int(options.run(options))
-        sys.stdout.flush()
-        return status
+    sys.stdout.flush()
+    return status
+
+
+@contextmanager
+def _readings(options: argparse.Namespace) -> Iterator[None]:
+    """Say how each table of demands was read: after a report, or else on standard error."""
+    log = logging.getLogger("qnverify")
+    level = log.level
+    held = logging.handlers.BufferingHandler(_MOST_WARNINGS)
+    log.addHandler(held)
+    log.setLevel(logging.INFO)
+    is_done = False
+    try:
+        yield
+        is_done = True
+    finally:
+        log.removeHandler(held)
+        log.setLevel(level)
+        printed = (getattr(options, "csv", None), getattr(options, "output", None))
+        is_report = is_done and not options.json and "-" not in printed
+        # A check has the reading in its own report.
+        if not (is_done and hasattr(options, "results")):
+            for text in dict.fromkeys(record.getMessage() for record in held.buffer):
+                if is_report and hasattr(options, "row_population"):
+                    print(f"\n{safe(text)}")
+                else:
+                    _say(text)

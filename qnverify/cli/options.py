@@ -4,7 +4,6 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from typing import Any
 
-import qnverify
 from qnverify.documents.document import Document
 from qnverify.documents.text import as_text
 from qnverify.formats.documents import json_text, parse_json
@@ -58,25 +57,42 @@ def add_set(command: ArgumentParser) -> None:
 def add_rows(command: ArgumentParser) -> None:
     """Add --set, and the flags that give rows of a table of demands, which `with_rows` reads."""
     add_set(command)
-    group = command.add_argument_group("a table of demands")
+    group = command.add_argument_group("tables")
+    group.add_argument(
+        "--column",
+        action="append",
+        metavar="HEADING=MEANING",
+        help="what a column or a row is, such as 'Delay=waiting_time (ms)', 'Name=station' or "
+        "'Notes=ignore'; may be repeated",
+    )
     for flag, name in (("--population", "row_population"), ("--think-time", "row_think_time")):
         group.add_argument(
             flag,
             dest=name,
             action="append",
             metavar="VALUES",
-            help="give or replace this row, as 3,2 or as NAME=3; may be repeated",
+            help="give or replace this row of a table of demands, as 3,2 or as NAME=3",
         )
 
 
 def with_rows(options: Namespace, model: str) -> Any:
     """The model as it was named, or loaded with the rows that the flags give."""
+    from qnverify.formats.models import read_model
+    from qnverify.formats.tables.headings import Choices
+
     population = getattr(options, "row_population", None)
     think_time = getattr(options, "row_think_time", None)
     if not population and not think_time:
         return model
-    encoding = getattr(options, "encoding", None)
-    return qnverify.load(model, encoding=encoding, population=population, think_time=think_time)
+    # The command goes on with the same choices, and so knows which of them were used here.
+    options.column = Choices.of(options.column or ())
+    return read_model(
+        model,
+        options.encoding,
+        choices=options.column,
+        population=population,
+        think_time=think_time,
+    )
 
 
 def add_arithmetic(command: ArgumentParser) -> None:
@@ -168,6 +184,9 @@ def keywords(options: Namespace, *others: str) -> dict[str, Any]:
 
     A flag that was not given is left out, so that the function's own default holds.
     """
+    model = getattr(options, "model", None)
+    if model is not None and "model" not in others:
+        model = with_rows(options, model)
     given = {}
     for name, value in vars(options).items():
         if value is not None and name not in others and name not in _NOT_KEYWORDS:
@@ -175,7 +194,7 @@ def keywords(options: Namespace, *others: str) -> dict[str, Any]:
     if given.get("tree"):
         given["tree"] = _read_tree(given["tree"])
     if "model" in given:
-        given["model"] = with_rows(options, given["model"])
+        given["model"] = model
     return given
 
 

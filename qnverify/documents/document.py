@@ -72,6 +72,27 @@ class BarPlot:
 
 
 @dataclass(frozen=True)
+class Interval:
+    """An estimate in an `IntervalPlot`: its error and its reach to each side, both relative."""
+
+    name: str
+    middle: float
+    reach: float
+    passes: bool
+
+
+@dataclass(frozen=True)
+class IntervalPlot:
+    """Estimates with their intervals, around a line at the true value."""
+
+    caption: str
+    intervals: Sequence[Interval]
+
+
+Plot = CurvePlot | BarPlot | IntervalPlot
+
+
+@dataclass(frozen=True)
 class Section:
     """Blocks that belong together. In text they follow an empty line, `indent` columns in."""
 
@@ -88,7 +109,7 @@ class Only:
     blocks: Sequence["Block"]
 
 
-Shown = Paragraph | Line | Listing | Table | CurvePlot | BarPlot | Section
+Shown = Paragraph | Line | Listing | Table | Plot | Section
 Block = Shown | Only
 
 

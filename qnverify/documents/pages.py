@@ -4,12 +4,12 @@ from functools import partial
 from html import escape
 from itertools import groupby
 from pathlib import Path
+from typing import get_args
 
 from qnverify.documents.document import (
-    BarPlot,
-    CurvePlot,
     Document,
     Listing,
+    Plot,
     Section,
     Table,
     shown_in,
@@ -40,7 +40,7 @@ def as_page(document: Document) -> str:
         Section=Section,
         Table=Table,
         Listing=Listing,
-        plots=(CurvePlot, BarPlot),
+        plots=get_args(Plot),
         as_svg=as_svg,
         version=__version__,
     )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 
-from qnverify.documents.document import BarPlot, CurvePlot, Points
+from qnverify.documents.document import BarPlot, CurvePlot, IntervalPlot, Plot, Points
 from qnverify.running.errors import safe
 
 Pixel = tuple[float, float]
@@ -28,9 +28,12 @@ _LEGEND_COLUMN = 235
 _LONGEST_LABEL = 36
 _MOST_MARKED_POINTS = 24
 _FULL_DIGITS = 17
+_SCALES = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 
 
-def as_svg(plot: CurvePlot | BarPlot) -> str:
+def as_svg(plot: Plot) -> str:
+    if isinstance(plot, IntervalPlot):
+        return _interval_plot(plot)
     if isinstance(plot, BarPlot):
         return _bar_plot(plot)
     return _curve_plot(plot)
@@ -147,6 +150,34 @@ def _bar_plot(plot: BarPlot) -> str:
     for digits in range(0, _FULL_DIGITS, 4):
         parts.append(_text(left + digits * per_digit, bottom + 16, digits))
     parts.append(_text((left + right) / 2, bottom + 34, "correct digits"))
+    return _svg(parts, bottom + 42)
+
+
+def _interval_plot(plot: IntervalPlot) -> str:
+    """What lies beyond twice the true value is drawn at the edge."""
+    widest = max(abs(each.middle) + each.reach for each in plot.intervals)
+    scale = next((step for step in _SCALES if step >= widest), _SCALES[-1])
+    half_width = (_RIGHT - _BARS_LEFT - 60) / 2
+    centre = _BARS_LEFT + 10 + half_width
+
+    def across(error: float) -> float:
+        return centre + half_width * max(-1.0, min(error / scale, 1.0))
+
+    bottom = _TOP + len(plot.intervals) * _LINE_HEIGHT
+    parts = [_line([(centre, _TOP - 4), (centre, bottom)], _INK, _DASHED)]
+    parts.append(_line([(across(-scale), bottom), (across(scale), bottom)], _INK))
+    for row, each in enumerate(plot.intervals):
+        y = _TOP + row * _LINE_HEIGHT + 6
+        colour = _colour(0 if each.passes else 1)
+        reach = min(each.reach, 1e300)
+        ends = [(across(each.middle - reach), y), (across(each.middle + reach), y)]
+        parts += [_line(ends, colour), *_dots([(across(each.middle), y)], colour)]
+        parts.append(_text(_BARS_LEFT, y + 4, each.name, "end"))
+        if not each.passes:
+            parts.append(_text(_RIGHT + 10, y + 4, "biased", "end"))
+    for error in (-scale, 0, scale):
+        parts.append(_text(across(error), bottom + 16, f"{100 * error:+g}%" if error else "true"))
+    parts.append(_text(centre, bottom + 34, "off by"))
     return _svg(parts, bottom + 42)
 
 

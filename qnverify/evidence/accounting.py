@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
+from qnverify.evidence.estimates import judged
 from qnverify.evidence.grading import LOG_CONSTANT, Grade, Tolerance, to_binary64
 from qnverify.evidence.truth import Truth, digits_needed, exact_sum
 from qnverify.formats.claims import Claim, Given, Ungraded
@@ -70,6 +71,8 @@ def account_for(given: Given, truth: Truth, tolerance: Tolerance) -> Account:
             outcome = _outcome_of_empty_cell(claim.measure, filled, truth)
         elif claim.blank and (reason := _why_null_is_allowed(claim.measure, expected, truth)):
             outcome = Ungraded(f"null {claim.measure.name}", reason)
+        elif claim.spread:
+            outcome = judged(claim, expected, truth.network, tolerance)
         else:
             outcome = _outcome_of_number(claim, given.claims, expected, tolerance)
         if isinstance(outcome, Grade):

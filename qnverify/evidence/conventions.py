@@ -34,7 +34,10 @@ def conventions(account: Account, tolerance: Tolerance) -> list[str]:
         if all(grade.passes for grade in column):
             continue
         named = named_factors(column, account.network, tolerance)
-        factor = named[0] if named else constant_factor(column, tolerance)
+        factor = named[0] if named else None
+        # Among estimates, a factor of one's own choosing would only give a bias another name.
+        if not named and not any(grade.margin for grade in column):
+            factor = constant_factor(column, tolerance)
         if factor:
             owner = "the chains'" if is_of_chains else "the stations'"
             notes.append(
@@ -101,6 +104,8 @@ def _usual_factors(network: Network, *, is_of_chains: bool) -> dict[str, Factor]
 
 def _slack(grade: Grade, tolerance: Tolerance) -> Fraction:
     """How far a given number may be from the scaled truth."""
+    if grade.margin:
+        return grade.margin.reach
     relative = tolerance.rtol * abs(Fraction(grade.got))
     return max(grade.unit, relative) if tolerance.as_printed else relative
 

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import gmpy2
 
@@ -26,9 +26,9 @@ from qnverify.model.numbers import Real, decimal_text, log10, nearest_float
 from qnverify.running.errors import InputError, quoted
 
 DEFAULT_RTOL = 1e-9
-PASSING = ("exact", "accurate")
+PASSING = ("exact", "accurate", "consistent")
 LOG_CONSTANT = Measure("log_normalizing_constant")
-_SEVERITY = ("exact", "accurate", "inaccurate", "underflow", "overflow", "invalid", "mismatch")
+_SEVERITY = (*PASSING, "biased", "inaccurate", "underflow", "overflow", "invalid", "mismatch")
 _PROBABILITIES = (
     "distribution",
     "busy_servers",
@@ -82,6 +82,24 @@ def to_binary64(value: Fraction) -> Real:
     return Fraction(nearest) if math.isfinite(nearest) else nearest
 
 
+class Margin(NamedTuple):
+    """What an estimate's noise allows.
+
+    Attributes
+    ----------
+    reach
+        How far from the truth it may lie by chance.
+    resolution
+        The relative bias that would be caught nine times in ten, if one below 100% would.
+    run_count
+        The runs behind it, if its source counts them.
+    """
+
+    reach: Fraction
+    resolution: float | None
+    run_count: int | None
+
+
 @dataclass(frozen=True)
 class Grade:
     """One number beside the truth.
@@ -94,7 +112,7 @@ class Grade:
         The number that was given, and its true value.
     verdict
         `exact` or `accurate`, which pass; or `inaccurate`, `underflow`, `overflow`, `invalid` or
-        `mismatch`.
+        `mismatch`. A simulation's estimate is `consistent`, which passes, or `biased`.
     digits
         Its `agreeing_digits`; infinite for a number that is right to the last place of its type.
     unit
@@ -103,6 +121,8 @@ class Grade:
         Whether the source wrote that there is no value. `got` is then NaN.
     origin
         The word of `--returns` that it came by, if any.
+    margin
+        For an estimate, its `reach` by chance, its `resolution` and its `run_count`.
     """
 
     measure: Measure
@@ -113,10 +133,11 @@ class Grade:
     unit: Fraction = Fraction(0)
     is_null: bool = False
     origin: str | None = None
+    margin: Margin | None = None
 
     @property
     def passes(self) -> bool:
-        """Whether the verdict is `exact` or `accurate`."""
+        """Whether the verdict is `exact`, `accurate` or `consistent`."""
         return self.verdict in PASSING
 
     def is_within(self, distance: Fraction) -> bool:
@@ -155,7 +176,7 @@ class Grade:
         if not self.passes and self.digits >= 15:
             # Enough digits to show where a finding differs.
             shown = int(min(self.digits, 1000)) + 4
-        return {
+        entry = {
             **self.measure.to_dict(),
             "got": "null" if self.is_null else decimal_text(self.got, shown, trim=True),
             "expected": decimal_text(self.expected, shown, trim=True),
@@ -164,6 +185,11 @@ class Grade:
             "ulps": _finite_or_none(self.ulps),
             "correct_digits": shown_digits(self.digits, 17),
         }
+        if self.margin:
+            entry["margin"] = decimal_text(self.margin.reach, 6, trim=True)
+            entry["resolution"] = self.margin.resolution
+            entry["runs"] = self.margin.run_count
+        return entry
 
 
 def _finite_or_none(error: float) -> float | None:
@@ -203,6 +229,10 @@ class Tolerance:
     is_proof
         Whether the claims are exact, or balls. One that misses the truth by more than `rtol` and
         its radius is then a mismatch.
+    risk
+        The chance of a false alarm that each estimate of a simulation is allowed.
+    interval_level
+        That of an interval whose source gives none.
     """
 
     rtol: Fraction
@@ -210,6 +240,8 @@ class Tolerance:
     roundoff: Fraction = Fraction(1, 2**53)
     as_printed: bool = False
     is_proof: bool = False
+    risk: float = 0.01
+    interval_level: Fraction = Fraction(95, 100)
 
     @classmethod
     def of(cls, rtol: float, *, as_printed: bool = False) -> "Tolerance":

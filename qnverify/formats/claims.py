@@ -50,6 +50,43 @@ def blank_kind(text: str) -> Literal["null", "empty"] | None:
     return None
 
 
+def is_special_number(text: str) -> bool:
+    """Whether it is some program's way to write a null, a NaN or an infinity."""
+    word = _word(text)
+    is_infinite = _INFINITE.fullmatch(word) or word.lstrip("+-") in ("inf", "infinity")
+    return bool(is_infinite or _NULL.fullmatch(word) or _NOT_A_NUMBER.fullmatch(word))
+
+
+SpreadKind = Literal["runs", "interval", "error", "deviation", "lone"]
+
+
+@dataclass(frozen=True)
+class Spread:
+    """What a simulation says about the noise in one of its numbers.
+
+    Attributes
+    ----------
+    runs
+        The number in each independent run, if those are given.
+    below, above
+        Otherwise, the reach of an interval on each side of the number, or its standard error.
+    kind
+        Which of these it is. The standard `deviation` is that of one run, and a `lone` number has
+        nothing to show its noise.
+    level
+        The probability that the interval holds the truth, if the source gives it.
+    run_count
+        How many runs or batches the number is the mean of, if the source says so.
+    """
+
+    kind: SpreadKind
+    runs: tuple[Fraction, ...] = ()
+    below: Fraction = Fraction(0)
+    above: Fraction = Fraction(0)
+    level: Fraction | None = None
+    run_count: int | None = None
+
+
 @dataclass(frozen=True)
 class Claim:
     """What someone gives for a measure."""
@@ -68,6 +105,8 @@ class Claim:
     """For a total, what it adds up."""
     origin: str | None = None
     """The word of `--returns` that it came by."""
+    spread: Spread | None = None
+    """Its noise, if it is an estimate from a simulation."""
 
     @classmethod
     def of(cls, measure: Measure, given: Any, place: str) -> "Claim":
@@ -123,8 +162,12 @@ class Given:
     """By measure, a heading for it that often means another measure."""
     readings: dict[str, str] = field(default_factory=dict)
     """How each column was read, where its heading is not our own name for it, and that name."""
-    others: dict[tuple[tuple[str, int], ...], "Given"] = field(default_factory=dict)
-    """The claims about the same model with other populations."""
+    summary: str = ""
+    """For a table, a sentence on its shape and on the lines that were not read."""
+    notes: list[str] = field(default_factory=list)
+    """What else was decided in reading it."""
+    others: dict[str, tuple[Network, "Given"]] = field(default_factory=dict)
+    """The claims about the model with other parameters, each under words such as "servers 2"."""
 
     @classmethod
     def ignoring(cls, names: Iterable[str] | str) -> "Given":
@@ -133,11 +176,15 @@ class Given:
             names = [names]
         return cls(ignore=frozenset(map(plain_key, names)))
 
-    def at(self, populations: tuple[tuple[str, int], ...]) -> "Given":
-        """The part for these pairs of chain and population; with no pairs, for the model's own."""
-        if not populations:
-            return self
-        return self.others.setdefault(populations, Given(ignore=self.ignore))
+    @property
+    def parts(self) -> list["Given"]:
+        """Itself, and the parts that are about other models."""
+        return [self, *(part for _, part in self.others.values())]
+
+    def pass_over(self, what: str, reason: str) -> None:
+        """List something as not graded, unless it has just been listed."""
+        if Ungraded(what, reason) not in self.ungraded[-100:]:
+            self.ungraded.append(Ungraded(what, reason))
 
     def timed(self, network: Network) -> Network:
         """The network with the source's own time for service levels, which must not be another."""

@@ -3,6 +3,7 @@
 import json
 import re
 from collections import Counter
+from collections.abc import Callable
 from typing import Any
 
 import numpy
@@ -100,3 +101,16 @@ def parse_toml(text: str) -> Any:
 def json_text(data: Any) -> str:
     """Data as indented JSON. It is in printable ASCII, so that no name can act on a terminal."""
     return json.dumps(data, indent=2, allow_nan=False).replace("\x7f", "\\u007f") + "\n"
+
+
+def toml_text(data: dict[str, Any]) -> str:
+    """Data as TOML, in which no name can act on a terminal."""
+    import tomli_w
+
+    return with_escapes(tomli_w.dumps(data), lambda code: f"\\U{code:08x}")
+
+
+def with_escapes(text: str, escape: Callable[[int], str]) -> str:
+    """A document with each character that is not printable, but for newlines, as its `escape`."""
+    hidden = {ord(each) for each in set(text) if not each.isprintable() and each != "\n"}
+    return text.translate({code: escape(code) for code in hidden})

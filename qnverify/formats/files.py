@@ -38,10 +38,10 @@ def naming(place: str) -> Iterator[None]:
 
 
 class Text(str):
-    """A file's text. For a workbook that is its first sheet."""
+    """A file's text. A workbook has only a few words in its place."""
 
-    sheets: dict[str, str] | None = None
-    """The text of each sheet by its name, if the file is a workbook."""
+    workbook: bytes | None = None
+    """The whole file, if it is a workbook."""
     guessed: str | None = None
     """The encoding, if it had to be guessed."""
 
@@ -70,11 +70,8 @@ def read_text(source: PathLike, most_bytes: int, encoding: str | None = None) ->
     """The text of a file, or of standard input for `-`, with newlines as \\n."""
     data = _read_bytes(source, most_bytes)
     if data.startswith(_ZIP_SIGNATURE):
-        from qnverify.formats.tables.workbooks import workbook_sheets
-
-        sheets = workbook_sheets(data)
-        text = Text(next(iter(sheets.values())))
-        text.sheets = sheets
+        text = Text("a workbook")
+        text.workbook = data
         return text
     # Without its zeros, the ASCII in UTF-16 or UTF-32 can be recognised too.
     refuse_foreign(os.fspath(source), data[:8000].replace(b"\0", b""))

@@ -1,7 +1,9 @@
 """The models `queue:...`: one queue in Kendall's notation, completed by `--set`."""
 
 import re
-from typing import Any
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 from qnverify.formats.settings import Settings, read_settings
 from qnverify.model.fields import non_negative, plain_key, read_count
@@ -25,8 +27,32 @@ _TERM_OF_KEY = {"servers": "server_count"}
 """The vocabulary's name for a key, where that differs."""
 
 
+class PartialQueue(NamedTuple):
+    """A queue with stand-ins for the numbers that it is `lacking`, and what its `letters` mean."""
+
+    network: Network
+    lacking: tuple[str, ...]
+    letters: dict[str, str]
+
+
 def queue_model(name: str, settings: Settings) -> Network:
     """The queue of this name, with the numbers that its notation leaves open."""
+    queue = partial_queue(name, settings)
+    if queue.lacking:
+        raise incomplete(name, queue.lacking)
+    return queue.network
+
+
+def incomplete(name: str, lacking: Sequence[str]) -> InputError:
+    """The error for a queue that lacks some of its numbers."""
+    message = f"{name}: it also needs {' '.join(f'--set {key}=...' for key in lacking)}"
+    if "service_time" in lacking:
+        message += "; service_rate will do for service_time"
+    return InputError(message)
+
+
+def partial_queue(name: str, settings: Settings) -> PartialQueue:
+    """The queue of this name, as far as the settings give it. A table may give the rest."""
     notation = name.removeprefix(QUEUE_PREFIX).strip()
     form = _NOTATION.fullmatch(notation.casefold().replace(" ", ""))
     if form is None:
@@ -34,7 +60,18 @@ def queue_model(name: str, settings: Settings) -> Network:
     values = _by_key(form, settings, name)
     _settle_time(values, name)
     _settle_counts(form, values, name)
-    _require_complete(form, values, name)
+    needed = ["arrival_rate", "service_time", *(key for key in form.groupdict() if _has(form, key))]
+    lacking = tuple(key for key in needed if key not in values)
+    letters = {form[key]: key for key in reversed(_COUNTS) if key in needed and form[key].isalpha()}
+    for key in lacking:
+        # These leave any queue stable, and make two counts equal only if their letters are.
+        values[key] = Fraction(1, 10**30)
+        if key in _COUNTS:
+            values[key] = MAX_COUNT - 3 + _COUNTS.index(letters[form[key]])
+    return PartialQueue(_network(notation, values), lacking, letters)
+
+
+def _network(notation: str, values: dict[str, Any]) -> Network:
     chain = {"name": "customers", "arrival_rate": values["arrival_rate"], "route": ["queue"]}
     station = {"name": "queue", "kind": "delay", "service_time": values["service_time"]}
     if "servers" in values:
@@ -101,14 +138,3 @@ def _settle_counts(form: re.Match[str], values: dict[str, Any], place: str) -> N
     for key, symbol in written.items():
         if symbol in numbers:
             values[key] = numbers[symbol]
-
-
-def _require_complete(form: re.Match[str], values: dict[str, Any], place: str) -> None:
-    needed = ["arrival_rate", "service_time"]
-    needed += [key for key in form.groupdict() if _has(form, key)]
-    lacking = [key for key in needed if key not in values]
-    if lacking:
-        message = f"{place}: it also needs {' '.join(f'--set {key}=...' for key in lacking)}"
-        if "service_time" in lacking:
-            message += "; service_rate will do for service_time"
-        raise InputError(message)

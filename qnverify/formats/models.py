@@ -1,6 +1,7 @@
 """`load`, `convert`, `examples` and `schema`: model files in any format."""
 
 import json
+import logging
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -9,7 +10,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from qnverify.formats.documents import json_text, parse_json, parse_toml
+from qnverify.formats.documents import json_text, parse_json, parse_toml, toml_text
 from qnverify.formats.files import (
     MAX_MODEL_BYTES,
     PathLike,
@@ -21,6 +22,7 @@ from qnverify.formats.files import (
 from qnverify.formats.kendall import QUEUE_PREFIX, queue_model
 from qnverify.formats.recognition import SUFFIXES, model_format
 from qnverify.formats.settings import Settings, changed
+from qnverify.formats.tables.headings import Choices, Columns
 from qnverify.model.network import Network, Source
 from qnverify.running.calling import checked
 from qnverify.running.errors import InputError, UnsupportedError, quoted, unknown
@@ -30,6 +32,7 @@ _TABLE_SEPARATORS = {"csv": ",", "tsv": "\t"}
 _PACKAGE = Path(__file__).parent.parent
 _SCHEMAS = ("model", "result", "vectors")
 _EXAMPLE_PREFIX = "example:"
+_LOG = logging.getLogger("qnverify")
 Model: TypeAlias = Network | Mapping[str, Any] | PathLike
 
 
@@ -75,31 +78,42 @@ def opened_model(source: PathLike, encoding: str | None = None) -> Iterator[tupl
         yield model_format(os.fspath(path), text), text
 
 
-def parse_model(kind: str, text: str, *, require_product_form: bool = True, **rows: Any) -> Network:
-    """The network in a text of the format `kind`.
+def parse_model(
+    kind: str,
+    text: str,
+    *,
+    require_product_form: bool = True,
+    choices: Choices | None = None,
+    population: Any = None,
+    think_time: Any = None,
+) -> Network:
+    """The network in a text of the format `kind`. The last three are as for `load`."""
+    data = parse_json(text) if kind == "json" else None
+    if kind in _TABLE_SEPARATORS or (isinstance(data, list) and data):
+        from qnverify.formats.tables.demands import read_demands
+        from qnverify.formats.tables.records import RecordSheet, sheets_of
 
-    `rows` are the `population` and `think_time` of `load`, which only a table of demands takes.
-    """
-    if kind in _TABLE_SEPARATORS:
-        from qnverify.formats.tables.demands import parse_demands
-
-        data = parse_demands(text, **rows)
-        return Network.from_dict(data).written_as(Source(data, "the table reader"))
-    _refuse_rows(rows)
-    if kind == "jmva":
+        sheets = [RecordSheet(data)] if data else sheets_of(text)
+        data, reading = read_demands(sheets, choices or Choices(), population, think_time)
+        _LOG.info("Read the table as %s.", reading)
+        return Network.from_dict(data).written_as(Source(data, "the table reader", reading))
+    if kind in ("jmva", "jaba"):
         from qnverify.formats.jmva.reading import JmvaFile
 
-        return JmvaFile(text).network
+        _refuse_rows(think_time=think_time)
+        return JmvaFile(text, population, is_jaba=kind == "jaba").network
+    _refuse_rows(population=population, think_time=think_time)
     if kind == "qn":
         from qnverify.formats.qn.reading import parse_qn
 
         data = parse_qn(text)
         return Network.from_dict(data).written_as(Source(data, "the .qn reader"))
-    data = parse_toml(text) if kind == "toml" else parse_json(text)
+    if kind == "toml":
+        data = parse_toml(text)
     return _from_data(data, require_product_form, Source(str(text)))
 
 
-def _refuse_rows(rows: Mapping[str, Any]) -> None:
+def _refuse_rows(**rows: Any) -> None:
     for name, value in rows.items():
         if value is not None:
             flag = name.replace("_", "-")
@@ -126,6 +140,7 @@ def load(
     population: Any = None,
     think_time: Any = None,
     set: Settings = (),
+    column: Columns = (),
 ) -> Network:
     """Read a model from JSON, TOML, a table of demands, JMVA's XML, LINE's JSON or a `.qn` file.
 
@@ -140,18 +155,22 @@ def load(
         Whether to refuse a JSON or TOML model that has no product form. Only the algorithm
         `markov-chain` can solve such a model.
     population, think_time
-        Values that give or replace those rows of a table of demands, in order or by chain. Other
-        formats do not take them.
+        Values that give or replace those rows of a table of demands, in order or by chain. A
+        JABA file takes the populations, and other formats take neither.
     set
         Values by name, or texts `NAME=VALUE`. A queue takes `arrival_rate`, `service_rate` or
         `service_time`, `servers`, `capacity`, `sources` and `patience`, which is a mean time. With
         `sources`, the arrival rate is that of one idle source. Any other model takes `NAME.KEY`
         for a chain or a station, such as `users.population`.
+    column
+        Meanings by heading, or texts `HEADING=MEANING`: what a column or a row of a table is, such
+        as `station`, `service_rate`, `think_time (ms)`, `total` or `ignore`.
 
     Returns
     -------
     Network
-        The model, with its numbers exactly as they were written.
+        The model, with its numbers exactly as they were written. If it comes from a table,
+        `source.reading` says how that was read.
 
     Raises
     ------
@@ -164,17 +183,49 @@ def load(
     >>> qnverify.load("queue:M/M/3", set={"arrival_rate": 2, "service_rate": 4}).open_load("queue")
     Fraction(1, 2)
     """
-    rows = {"population": population, "think_time": think_time}
-    if _is_queue(source):
-        _refuse_rows(rows)
-        return queue_model(os.fspath(source), set)
-    with opened_model(source, encoding) as (kind, text):
-        network = parse_model(kind, text, require_product_form=require_product_form, **rows)
-    return changed(network, set, require_product_form=require_product_form)
+    choices = Choices.of(column)
+    network = read_model(
+        source,
+        encoding,
+        require_product_form=require_product_form,
+        set=set,
+        choices=choices,
+        population=population,
+        think_time=think_time,
+    )
+    choices.require_all_used()
+    return network
 
 
-def _is_queue(source: PathLike) -> bool:
+def is_queue(source: object) -> bool:
     return isinstance(source, str) and source.startswith(QUEUE_PREFIX)
+
+
+def read_model(
+    model: Model,
+    encoding: str | None,
+    *,
+    require_product_form: bool = True,
+    set: Settings = (),
+    choices: Choices | None = None,
+    **rows: Any,
+) -> Network:
+    """The network of any model. Some of the `choices` may be left for a table of results."""
+    if is_queue(model):
+        _refuse_rows(**rows)
+        return queue_model(str(model), set)
+    if isinstance(model, str | os.PathLike):
+        with opened_model(model, encoding) as (kind, text):
+            model = parse_model(
+                kind, text, require_product_form=require_product_form, choices=choices, **rows
+            )
+    if isinstance(model, Mapping):
+        model = _from_data(model, require_product_form)
+    if not isinstance(model, Network):
+        raise InputError(
+            f"a model is a Network, a dictionary, a path or example:NAME; found {quoted(model)}"
+        )
+    return changed(model, set, require_product_form=require_product_form)
 
 
 def as_network(
@@ -183,17 +234,15 @@ def as_network(
     *,
     require_product_form: bool = True,
     set: Settings = (),
+    column: Columns = (),
 ) -> Network:
     """The network for anything that a public function accepts as a model."""
-    if isinstance(model, str | os.PathLike):
-        return load(model, encoding=encoding, require_product_form=require_product_form, set=set)
-    if isinstance(model, Mapping):
-        model = _from_data(model, require_product_form)
-    if not isinstance(model, Network):
-        raise InputError(
-            f"a model is a Network, a dictionary, a path or example:NAME; found {quoted(model)}"
-        )
-    return changed(model, set, require_product_form=require_product_form)
+    choices = Choices.of(column)
+    network = read_model(
+        model, encoding, require_product_form=require_product_form, set=set, choices=choices
+    )
+    choices.require_all_used()
+    return network
 
 
 @checked()
@@ -258,13 +307,11 @@ def model_text(network: Network, kind: str, *, scale: bool = False) -> str:
 
         return line_text(network)
     if kind in _TABLE_SEPARATORS:
-        from qnverify.formats.tables.demands import demands_text
+        from qnverify.formats.tables.demands_writing import demands_text
 
         return demands_text(network, _TABLE_SEPARATORS[kind])
     if kind == "toml":
-        import tomli_w
-
-        return tomli_w.dumps(network.to_dict())
+        return toml_text(network.to_dict())
     return json_text(network.to_dict())
 
 
@@ -299,6 +346,7 @@ def convert(
     scale: bool = False,
     encoding: str | None = None,
     set: Settings = (),
+    column: Columns = (),
 ) -> None:
     """Write a model in another format.
 
@@ -318,6 +366,8 @@ def convert(
         Of a model file that is not in UTF-8 or UTF-16.
     set
         Values that complete a `queue:` model or change another, as for `load`.
+    column
+        What the columns or rows of a table of demands are, as for `load`.
 
     Raises
     ------
@@ -334,7 +384,7 @@ def convert(
     kind = to or _format_of_name(output)
     if kind not in FORMATS:
         raise unknown("format", kind, FORMATS)
-    text = model_text(as_network(model, encoding, set=set), kind, scale=scale)
+    text = model_text(as_network(model, encoding, set=set, column=column), kind, scale=scale)
     if output == "-":
         print_document(text)
     elif kind in _TABLE_SEPARATORS and not text.isascii():

@@ -56,7 +56,7 @@ _FOREIGN = (
     _Foreign(
         pattern=rb"\A[^{]{0,1000}?<lqn-model[\s>]|(?:\A|\n)[ \t]*P[ \t]+\d+\s+(?:#.*\s+)*p[ \t]",
         suffixes=(".lqn", ".lqnx", ".xlqn"),
-        description="a layered queueing network (LQN), with no product form",
+        description="a layered queueing network (LQN)",
         advice=f"have LQNS write a submodel as JMVA, or {_AS_TABLE}",
     ),
 )
@@ -72,6 +72,8 @@ _TOML_LINE = r'(?m)^ *(?:\[|(?!sep=)[\w"$ -]+=)'
 def refuse_foreign(name: str, start: bytes) -> None:
     """Raise `InputError`, with advice, if the name or first bytes show a format we do not read."""
     suffix = Path(name).suffix.lower()
+    if re.match(rb"[^{]{0,400}?<solutions[\s>]", start):
+        return  # JSIM names its results as it does its models.
     for foreign in _FOREIGN:
         if suffix in foreign.suffixes or re.search(foreign.pattern, start[:4000]):
             raise InputError(
@@ -81,9 +83,11 @@ def refuse_foreign(name: str, start: bytes) -> None:
 
 def model_format(name: str, text: str) -> str:
     """The format of a model file, by its suffix if that is known and else by its content."""
-    if getattr(text, "sheets", None):
+    if getattr(text, "workbook", None):
         return "csv"
     suffix = Path(name).suffix.lower()
+    if suffix == ".jaba" and not re.search(r"(?i)<(whatif|solutions)", text):
+        return "jaba"
     if suffix in SUFFIXES:
         return SUFFIXES[suffix]
     start = text.lstrip()[:4000]

@@ -78,4 +78,4 @@ def changed(network: Network, settings: Settings, *, require_product_form: bool 
             )
         entry_for(model, name, key, "set")[key] = value
     result = Network.from_dict(model, require_product_form=require_product_form)
-    return result.written_as(Source(model, "the model reader"))
+    return result.written_as(Source(model, "the model reader", network.source.reading))

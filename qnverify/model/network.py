@@ -27,6 +27,8 @@ class Source(NamedTuple):
     """Plain data, or the text of a JSON or TOML file."""
     translator: str | None = None
     """What of ours the content has passed through, if anything."""
+    reading: str = ""
+    """For a table, how it was read."""
 
 
 @dataclass(frozen=True, repr=False)

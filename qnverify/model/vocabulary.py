@@ -28,6 +28,8 @@ class MeasureTerm:
         More of them, which are so short that a chain or a station may well be called the same.
     doubtful
         Those of its names that often mean the measure `otherwise`.
+    headings
+        Further names that it has in tables alone.
     phrases, symbols
         What it is called in code: in words, with commas between the phrases, and in letters. A
         name that two measures have may mean either.
@@ -47,6 +49,7 @@ class MeasureTerm:
     short: str = ""
     doubtful: str = ""
     otherwise: str | None = None
+    headings: str = ""
     phrases: str = ""
     symbols: str = ""
     condition: str = "this model has none"
@@ -65,6 +68,9 @@ class ParameterTerm:
         name of ours; other people's code takes it in place of one.
     usual
         Its other names as a setting of a queue.
+    headings
+        Its short names in a table, where its phrases of several words count too. A name that two
+        terms have may mean either. A capital letter must be written as one.
     phrases, symbols
         What it is called in code: in words, with commas between the phrases, and in letters, the
         likeliest first.
@@ -76,11 +82,13 @@ class ParameterTerm:
     meaning: str
     form: Literal["array", "one chain", "one queue", "any", "derived"]
     usual: str = ""
+    headings: str = ""
     phrases: str = ""
     symbols: str = ""
     is_count: bool = False
 
 
+_LAMBDA = "\N{GREEK SMALL LETTER LAMDA}"
 _NO_CUSTOMERS = "that chain has no customers"
 _NO_CONSTANT = "a network with an open chain has no G"
 
@@ -91,6 +99,7 @@ _MEASURES = (
         scopes=("chain", "visit"),
         unit="rate",
         usual="x tput",
+        headings=f"x0 lambdaeff lambdae {_LAMBDA}eff {_LAMBDA}e",
         phrases=(
             "throughput, system throughput, tput, xput, departure rate, effective arrival rate, "
             "effective arrival, effective lambda"
@@ -112,6 +121,7 @@ _MEASURES = (
         unit="share",
         usual="loss blocking blockingprobability pblock",
         short="pb erlangb",
+        headings="ploss pk pblocking gos",
         phrases=(
             "probability block, block, probability loss, loss, probability reject, probability "
             "drop, probability full, probability system full, probability call block, probability "
@@ -128,6 +138,7 @@ _MEASURES = (
         scopes=("visit",),
         unit="share",
         usual="u util utilisation rho \N{GREEK SMALL LETTER RHO} occupancy",
+        headings="trafficintensity utilizationperserver",
         phrases=(
             "utilization, server utilization, system utilization, agent utilization, utilization "
             "factor, occupancy, agent occupancy, server occupancy, rho"
@@ -144,6 +155,7 @@ _MEASURES = (
         short="l ls",
         doubtful="queuelength",
         otherwise="waiting_length",
+        headings="lsys",
         phrases=(
             "number system, length system, customer system, number customer system, number "
             "customer, queue length, qlen"
@@ -157,6 +169,7 @@ _MEASURES = (
         unit="time",
         usual="r respt resptime response sojourntime timeinsystem",
         short="w ws",
+        headings="rt latency sojourn wsys",
         phrases=(
             "response time, response, system response time, sojourn time, sojourn, time system, "
             "time customer system, wait system, wait time system, latency, flow time, residence "
@@ -171,6 +184,7 @@ _MEASURES = (
         scopes=("visit",),
         unit="time",
         usual="residt residence",
+        headings="residencetime",
         phrases="residence time, residence",
         condition=_NO_CUSTOMERS,
     ),
@@ -181,8 +195,9 @@ _MEASURES = (
         unit="time",
         usual="timeinqueue queueingtime speedofanswer waittime",
         short="wq asa wait",
-        doubtful="waitingtime wait waittime",
+        doubtful="waitingtime wait waittime delay delaytime",
         otherwise="response_time",
+        headings="tq queuetime delay delaytime",
         phrases=(
             "time line, wait line, wait time line, "
             "time queue, time customer queue, wait queue, wait time queue, queueing time, "
@@ -200,6 +215,7 @@ _MEASURES = (
         unit="count",
         usual="numberinqueue numberwaiting",
         short="lq nq",
+        headings="linelength",
         phrases=(
             "number line, customer line, machine wait, "
             "number queue, number wait, number wait queue, customer queue, customer wait, number "
@@ -217,6 +233,7 @@ _MEASURES = (
         unit="share",
         usual="probabilityofwaiting pwait probwait delayprobability",
         short="pw erlangc",
+        headings="pq pdelay",
         phrases=(
             "probability wait, probability delay, probability queueing, probability queue, "
             "probability customer wait, probability call wait, probability call queueing, "
@@ -340,6 +357,10 @@ _PARAMETERS = (
         "population",
         "The customers of the only chain",
         form="one chain",
+        headings=(
+            "n k pop customers users jobs numberofusers numberofcustomers populationsize mpl "
+            "concurrency"
+        ),
         phrases=f"{_CUSTOMERS}, max population, max customer, max n, n max, concurrency",
         symbols="n k m",
         is_count=True,
@@ -348,6 +369,7 @@ _PARAMETERS = (
         "think_time",
         "Its demand at all the delays together",
         form="one chain",
+        headings="z think thinkingtime",
         phrases=_THINK_TIME,
         symbols="z delay",
     ),
@@ -356,6 +378,7 @@ _PARAMETERS = (
         "Its arrival rate, or that of one idle source",
         form="one chain",
         usual="lambda lam lambd \N{GREEK SMALL LETTER LAMDA}",
+        headings="lambda lam lamda lambd \N{GREEK SMALL LETTER LAMDA}",
         phrases=_ARRIVAL_RATE,
         symbols="l la a",
     ),
@@ -381,6 +404,7 @@ _PARAMETERS = (
         "The servers of the only queue",
         form="one queue",
         usual="c agents",
+        headings="c s m",
         phrases=_SERVERS,
         symbols="c s m n k v r capacity",
         is_count=True,
@@ -396,6 +420,7 @@ _PARAMETERS = (
         "The arrival rate times the service time",
         form="one queue",
         usual="a e load rho traffic erlangs offered offered_load",
+        headings="a load traffic erlangs trafficintensity intensity",
         phrases=(
             "load, offered, offered load, traffic, offered traffic, traffic load, intensity, "
             "traffic intensity, erlang, traffic erlang, load erlang, workload, rho"
@@ -407,6 +432,7 @@ _PARAMETERS = (
         "The most that may be present",
         form="one queue",
         usual="k capacity room max_population",
+        headings="k maxpopulation buffer buffersize",
         phrases=(
             "capacity, system capacity, max capacity, system length, system limit, limit, "
             f"max customer, max population, max system, max customer system, {_ROOM}"
@@ -418,6 +444,7 @@ _PARAMETERS = (
         "waiting_room",
         "The capacity less the servers",
         form="one queue",
+        headings="waitingroom waitingplaces waitingspaces buffer buffersize",
         phrases=_ROOM,
         symbols="r q b k m n capacity",
         is_count=True,
@@ -427,6 +454,7 @@ _PARAMETERS = (
         "The mean time of a service",
         form="one queue",
         usual="aht",
+        headings="S ts aht",
         phrases=_SERVICE_TIME,
         symbols="s ts h service t b mu",
     ),
@@ -435,6 +463,7 @@ _PARAMETERS = (
         "One over the service time",
         form="one queue",
         usual="mu \N{GREEK SMALL LETTER MU}",
+        headings="mu \N{GREEK SMALL LETTER MU} servicerateperserver",
         phrases=_SERVICE_RATE,
         symbols="mi u m service",
     ),
@@ -443,6 +472,7 @@ _PARAMETERS = (
         "The finite population outside",
         form="one queue",
         usual="n machines",
+        headings="n populationsize",
         phrases="source, machine, population, population length, customer, subscriber, terminal",
         symbols="n m k s",
         is_count=True,
@@ -459,6 +489,7 @@ _PARAMETERS = (
         "One over the patience",
         form="one queue",
         usual="theta",
+        headings="theta \N{GREEK SMALL LETTER THETA}",
         phrases="patience rate, abandon rate, theta",
         symbols="gamma alpha nu",
     ),
@@ -467,6 +498,7 @@ _PARAMETERS = (
         "The time that a service level is about",
         form="one queue",
         usual="target_time",
+        headings="awt",
         phrases=(
             "within, target time, answer time, target answer time, target wait, target wait time, "
             "acceptable wait time, awt, threshold, threshold time, time threshold, time limit, "
@@ -478,6 +510,7 @@ _PARAMETERS = (
         "demands",
         "Visits times service time, by queue and then by chain",
         form="array",
+        headings="d demands",
         phrases="demand, service demand, loading, relative utilization",
         symbols="d l load x rho",
     ),
@@ -485,6 +518,7 @@ _PARAMETERS = (
         "visits",
         "The visits to each queue in one cycle or stay, shaped like the demands",
         form="array",
+        headings="v numberofvisits visitcount",
         phrases="visit, visit ratio, visit rate",
         symbols="v e",
     ),
@@ -550,6 +584,7 @@ _PARAMETERS = (
         "interarrival_time",
         "One over the arrival rate",
         form="derived",
+        headings="iat mtbf",
         phrases="interarrival, interarrival time, iat, time between arrival, mtbf, mttf, uptime",
     ),
     ParameterTerm(
@@ -568,6 +603,7 @@ _PARAMETERS = (
         "load_per_server",
         "The load over the servers",
         form="derived",
+        headings="rho \N{GREEK SMALL LETTER RHO} trafficintensity load intensity",
         phrases="utilization, occupancy, load server",
         symbols="rho intensity u",
     ),
@@ -577,14 +613,6 @@ MEASURES = {term.name: term for term in _MEASURES}
 PARAMETERS = {term.name: term for term in _PARAMETERS}
 OUR_NAMES = tuple(term.name for term in _PARAMETERS if term.form != "derived")
 """The names that a call may mention."""
-
-LABELS = {
-    "chain": "class jobclass customerclass workload",
-    "station": "node device resource centre center servicecentre servicecenter queue stationname",
-    "population": "n k customers users jobs pop numberofusers",
-    "measure": "metric index quantity",
-}
-"""By what a table's column of labels tells about its row, the other words for it."""
 
 WAITING_MEASURES = tuple(term.name for term in _MEASURES if term.is_waiting)
 

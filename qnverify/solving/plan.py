@@ -90,8 +90,9 @@ def plan(network: Model, arithmetic: str | Arithmetic[Any] = "exact", **options:
     arithmetic
         Such as `exact`, `float64`, `mp:30`, `ball:30` or `symbolic`, or an `Arithmetic`.
     **options
-        As in `solve`: `distributions`, `waiting`, `within`, `set`, `max_memory`, `max_seconds`,
-        `planter`, `tree`, `leaves`, `spill`, `seed`, `max_iterations`, `engine` and `encoding`.
+        As in `solve`: `distributions`, `waiting`, `within`, `set`, `column`, `max_memory`,
+        `max_seconds`, `planter`, `tree`, `leaves`, `spill`, `seed`, `max_iterations`, `engine` and
+        `encoding`.
 
     Returns
     -------
@@ -106,7 +107,8 @@ def plan(network: Model, arithmetic: str | Arithmetic[Any] = "exact", **options:
     ('tree', False)
     """
     encoding = options.pop("encoding", None)
-    network = as_network(network, encoding, set=options.pop("set", ()))
+    settings = {name: options.pop(name, ()) for name in ("set", "column")}
+    network = as_network(network, encoding, **settings)
     request = Request(network, arithmetic, **options)
     try:
         chosen = choose(request).algorithm

@@ -9,6 +9,7 @@ from qnverify.arithmetic.base import Arithmetic
 from qnverify.formats.files import PathLike, require_writable
 from qnverify.formats.models import Model, as_network
 from qnverify.formats.settings import Settings
+from qnverify.formats.tables.headings import Columns
 from qnverify.formats.tables.writing import save_solution_csv
 from qnverify.model.solution import Solution, map_numbers
 from qnverify.running.budget import deadline
@@ -44,6 +45,7 @@ def solve(
     waiting: bool = False,
     within: Any = None,
     set: Settings = (),
+    column: Columns = (),
     max_memory: int | str | None = None,
     max_seconds: float | None = None,
     planter: str = "search",
@@ -78,6 +80,8 @@ def solve(
         A time T, for the service level P(wait <= T). It implies `waiting`.
     set
         Values that complete a `queue:` model or change another, as for `load`.
+    column
+        What the columns or rows of a table of demands are, as for `load`.
     max_memory
         Bytes, or text such as `500MB`. By default 4 GiB.
     max_seconds
@@ -125,7 +129,13 @@ def solve(
     require_writable(csv)
     with deadline(Limits.of(None, max_seconds).seconds):
         request = Request(
-            as_network(network, encoding, require_product_form=name != "markov-chain", set=set),
+            as_network(
+                network,
+                encoding,
+                require_product_form=name != "markov-chain",
+                set=set,
+                column=column,
+            ),
             arithmetic,
             distributions=distributions,
             waiting=waiting,

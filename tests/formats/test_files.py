@@ -15,7 +15,10 @@ from qnverify import InputError, ModelWarning, Network, QnverifyError
 from qnverify.formats.claims import Given
 from qnverify.formats.files import MAX_MODEL_BYTES, writing
 from qnverify.formats.models import model_text, parse_model
+from qnverify.formats.tables.headings import Choices
+from qnverify.formats.tables.parameters import Subject
 from qnverify.formats.tables.results import read_table_of_results
+from qnverify.formats.tables.sheets import TextSheet
 from qnverify.testing import networks
 from tests.formats import samples
 from tests.helpers import ALL_KINDS, ROOT, cycle, example
@@ -211,7 +214,9 @@ def test_our_own_formats_keep_everything(kind, network):
 def test_tables_as_people_save_them(text):
     assert [
         claim.value
-        for claim in read_table_of_results(Given(), text, ONE_CUSTOMER).claims
+        for claim in read_table_of_results(
+            Given(), [TextSheet(text)], Subject(ONE_CUSTOMER), Choices()
+        ).claims
         if not claim.blank
     ] == samples.TABLE_VALUES
 
@@ -231,7 +236,7 @@ def test_tables_as_people_save_them(text):
 )
 def test_an_ambiguous_table_is_an_error(text, message):
     with pytest.raises(InputError, match=message):
-        read_table_of_results(Given(), text, ONE_CUSTOMER)
+        read_table_of_results(Given(), [TextSheet(text)], Subject(ONE_CUSTOMER), Choices())
 
 
 def test_our_csv_is_safe_in_a_spreadsheet_and_reads_back(cli):
@@ -263,6 +268,7 @@ def test_our_csv_is_safe_in_a_spreadsheet_and_reads_back(cli):
             "response_time": 6,
         },
         "ungraded": [],
+        "reading": {"results": "7 rows"},
         "ignored": [],
         "covers": {
             "models": 1,

@@ -113,10 +113,7 @@ def test_flags_give_or_replace_rows(cli):
         (DEMANDS + "population,1,1,\n", "line 6.*duplicate"),
         (DEMANDS.replace("buy", "browse"), "duplicate chain"),
         (DEMANDS.replace("0.1,", "0,1,"), "line 3: a cell has no heading"),
-        (
-            "station,visits,service time\ncpu,5,0.02\npopulation,1,1\n",
-            "'visits' is not a chain's demands",
-        ),
+        ("station,utilization\ncpu,0.5\npopulation,1\n", "'utilization' is read as utilization"),
         (DEMANDS.replace("buy", "buy (ms)"), "some times have a unit"),
         ("station,a\n# cpu,1\n", "every row below line 1 is a comment"),
     ],

@@ -26,7 +26,7 @@ def add_flags(command: ArgumentParser) -> None:
         "results",
         metavar="RESULTS",
         nargs="?",
-        help="JSON or a table; without it, a JMVA file's own",
+        help="JSON, a table or JSIM's results; without it, a JMVA file's own",
     )
     tolerance = command.add_mutually_exclusive_group()
     tolerance.add_argument(
@@ -34,6 +34,19 @@ def add_flags(command: ArgumentParser) -> None:
     )
     tolerance.add_argument(
         "--as-printed", action="store_true", help="allow one unit in each number's last digit"
+    )
+    simulation = command.add_argument_group("a simulation")
+    simulation.add_argument(
+        "--confidence",
+        type=float,
+        metavar="P",
+        help="that a right simulator passes, for all its estimates at once (default 0.99)",
+    )
+    simulation.add_argument(
+        "--interval-level",
+        type=float,
+        metavar="P",
+        help="of the intervals whose headings give none (default 0.95)",
     )
     add_within(command)
     add_reports(command)

@@ -30,8 +30,11 @@ def run(options: Namespace) -> int:
     from qnverify.formats.models import as_network
     from qnverify.solving.description import describe
 
-    network = as_network(with_rows(options, options.model), options.encoding, set=options.set or ())
+    model = with_rows(options, options.model)
+    network = as_network(
+        model, options.encoding, set=options.set or (), column=options.column or ()
+    )
     with shown("planning"):
-        result = qnverify.plan(network, **keywords(options, "model", "encoding", "set"))
+        result = qnverify.plan(network, **keywords(options, "model", "encoding", "set", "column"))
     emit(options, result.to_dict, lambda: describe(result, network.name))
     return 0

@@ -61,7 +61,9 @@ def run(options: Namespace) -> int:
     if steps[0].network.within is not None and not options.waiting and options.within is None:
         message = "the model has `within`, but its service levels are given only with --waiting"
         warnings.warn(message, ModelWarning, stacklevel=1)
-    settings = keywords(options, "model", "encoding", "digits", "csv", "latex", "what_if", "set")
+    settings = keywords(
+        options, "model", "encoding", "digits", "csv", "latex", "what_if", "set", "column"
+    )
     with shown("solving") as progress:
         solutions = [qnverify.solve(step.network, progress=progress, **settings) for step in steps]
     if options.csv == "-":
@@ -102,11 +104,17 @@ def _steps(options: Namespace) -> list["Step"]:
     is_table_with_rows = model is not options.model
     if options.what_if and options.set:
         raise InputError("--set cannot go with --what-if, whose steps are the file's own")
-    if options.what_if and not is_table_with_rows:
+    if options.what_if and not is_table_with_rows and not options.column:
         return qnverify.load_sweep(options.model, encoding=options.encoding)
     needs_form = (options.algorithm or "").strip().lower() != "markov-chain"
     settings = options.set or ()
-    network = as_network(model, options.encoding, require_product_form=needs_form, set=settings)
+    network = as_network(
+        model,
+        options.encoding,
+        require_product_form=needs_form,
+        set=settings,
+        column=options.column or (),
+    )
     return [Step(None, network)]
 
 

@@ -15,8 +15,8 @@ from qnverify.running.errors import InputError, quoted
 _DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*>")
 
 
-def parse_xml(text: str) -> Element:
-    """The `<model>` element, with names in lower case and tags without namespaces."""
+def parse_xml(text: str, roots: tuple[str, ...] = ("model",)) -> Element:
+    """The root, one of `roots`, with names in lower case and tags without namespaces."""
     # The text is already decoded, so a declared encoding no longer applies.
     stream = io.StringIO(_DECLARATION.sub("", text))
     events = defusedxml.ElementTree.iterparse(stream, ("start", "end"))
@@ -35,8 +35,9 @@ def parse_xml(text: str) -> Element:
     except ParseError as error:
         raise InputError(f"not valid XML: {error}") from None
     root: Element = element  # It is the last to end.
-    if root.tag != "model":
-        raise InputError(f"not a JMVA model: the root element is {quoted(root.tag)}, not 'model'")
+    if root.tag not in roots:
+        what = "a JMVA model" if roots[0] == "model" else "JSIM's results"
+        raise InputError(f"not {what}: the root element is {quoted(root.tag)}, not {roots[0]!r}")
     return root
 
 

@@ -9,17 +9,19 @@ from qnverify.formats.files import naming
 from qnverify.formats.jmva.elements import attribute, child, counted_children, parse_xml
 from qnverify.formats.jmva.parameters import read_parameters
 from qnverify.formats.jmva.sweeps import Sweep, bind_variables
+from qnverify.formats.rows import given_row
 from qnverify.model.editing import without
+from qnverify.model.fields import read_count
 from qnverify.model.network import Network, Source
 from qnverify.model.numbers import short_text
-from qnverify.model.reading import MAX_PARTS
-from qnverify.running.errors import InputError, ModelWarning, listed
+from qnverify.model.reading import MAX_COUNT, MAX_PARTS
+from qnverify.running.errors import InputError, ModelWarning, listed, quoted
 
 _LONGEST_TITLE = 200
 
 
 class JmvaFile:
-    """The contents of a JMVA file.
+    """The contents of a JMVA file, or of a JABA file with the `population` that it lacks.
 
     Attributes
     ----------
@@ -31,16 +33,40 @@ class JmvaFile:
         The base model.
     """
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, population: Any = None, *, is_jaba: bool = False) -> None:
+        self._is_jaba = is_jaba
         self.root = parse_xml(text)
         parameters = child(self.root, "parameters", "<model>")
         self._classes = counted_children(parameters, "classes")
         self._stations = counted_children(parameters, "stations")
         self.class_names = [attribute(element, "name") for element in self._classes]
+        self._take_populations(population)
         self._sweeps = [
             Sweep(element, self._classes, self._stations) for element in self.root.findall("whatif")
         ]
         self.network = _network(self._model(None))
+
+    def _take_populations(self, population: Any) -> None:
+        """JABA bounds a model at any population, so its files have none, or zeros."""
+        closed = [element for element in self._classes if element.tag == "closedclass"]
+        names = [attribute(element, "name") for element in closed]
+        has_none = all(not element.get("population", "").strip("0.") for element in closed)
+        is_jaba = self.root.get("jaba", "").lower() == "true" or self._is_jaba
+        if population is not None and not is_jaba:
+            raise InputError(
+                "--population belongs to a table of demands or a JABA file, "
+                "and this model has its own"
+            )
+        counts = given_row(population, names, "--population")
+        for name, element in zip(names, closed, strict=True):
+            if name in counts:
+                count = read_count(counts[name], f"--population, {quoted(name)}", 0, MAX_COUNT)
+                element.set("population", str(count))
+            elif is_jaba and has_none:
+                example = ",".join("1" for _ in names[:8])
+                raise InputError(
+                    f"a JABA file has no population for {quoted(name)}; give --population {example}"
+                )
 
     @cached_property
     def sweep_values(self) -> list[Fraction]:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from qnverify.formats.documents import with_escapes
 from qnverify.model.network import Network
 from qnverify.model.numbers import nearest_float, short_text
 from qnverify.model.parts import Chain, Station, numeric
@@ -37,7 +38,8 @@ def jmva_text(network: Network) -> str:
     for message in _cautions(network):
         warnings.warn(message, ModelWarning, stacklevel=2)
     indent(root)
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode")}\n'
+    body = with_escapes(tostring(root, encoding="unicode"), lambda code: f"&#x{code:x};")
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{body}\n'
 
 
 def _require_expressible_names(network: Network) -> None:

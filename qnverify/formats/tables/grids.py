@@ -3,9 +3,8 @@
 import csv
 import io
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import islice
-from typing import NamedTuple, TypeVar
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from qnverify.running.errors import InputError, quoted
 
@@ -13,23 +12,14 @@ SPACES = " "
 """The delimiter that stands for any run of spaces."""
 _WIDE_SPACES = "  "
 """The delimiter that stands for two or more spaces, so that a cell may hold single ones."""
-_DELIMITERS = ("\t", ";", ",", "|", _WIDE_SPACES, SPACES)
+DELIMITERS = ("\t", ";", ",", "|", _WIDE_SPACES, SPACES)
 """In order of preference, where two do equally well."""
 
-NUMBER = re.compile(r"'?[+\-\u2212]?[.,]?[0-9][0-9.,/eE+-]* ?%?")
 _RULE = re.compile(r"[\s|+:]*[-=_\u2500-\u257f]{2}[-=_\u2500-\u257f\s|+:]*")
 _PHRASE = re.compile(r"\S+(?: \S+)*")
-_WORD = re.compile(r"\S+")
+_WORD = re.compile(r"\S+(?: +(?:\u00b1|\+/-) +[\d.]\S*)?")
+"""A word, or a number with its half width."""
 _BOLD_OR_CODE = re.compile(r"\A(\*\*|`)(.+)\1\Z")
-_COULD_BE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2},[0-9]{3}")
-_HEADER_WITHIN = 200
-"""The number of rows in which a header is looked for."""
-
-Found = TypeVar("Found")
-
-
-class NoTableError(InputError):
-    """The text has no table of the kind that is wanted, though another sheet may."""
 
 
 class Row(NamedTuple):
@@ -42,9 +32,19 @@ class Row(NamedTuple):
     is_underlined: bool = False
 
     @property
-    def has_numbers(self) -> bool:
-        """Whether any cell looks like a number."""
-        return any(map(NUMBER.fullmatch, self.cells))
+    def filled(self) -> list[str]:
+        """The cells that are not empty."""
+        return [cell for cell in self.cells if cell]
+
+    @property
+    def start(self) -> int:
+        """The column of the first of them."""
+        return next(column for column, cell in enumerate(self.cells) if cell)
+
+    @property
+    def written(self) -> str:
+        """The line, about as it was written."""
+        return self.text.strip() or ", ".join(dict.fromkeys(self.filled))
 
     @property
     def is_comment(self) -> bool:
@@ -59,7 +59,7 @@ class Row(NamedTuple):
         count = len(header.cells)
         if not self.text or len(self.cells) == count:
             return self.cells
-        words = self.text.split()
+        words = _WORD.findall(self.text)
         if len(words) == count + 1 and words[0].isdigit() and header.text.startswith(" "):
             return words[1:]  # Without a data frame's index.
         spans = [heading.span() for heading in _PHRASE.finditer(header.text)]
@@ -80,20 +80,6 @@ class Row(NamedTuple):
                 )
             cells[overlapped[0]] = phrase[0]
         return cells
-
-
-class Layout(NamedTuple):
-    """How a table's cells are set apart, and the line that has its header."""
-
-    delimiter: str
-    header_line: int
-
-
-class PlacedText(NamedTuple):
-    """A cell's text, and its place for a message."""
-
-    text: str
-    place: str
 
 
 def _split_at_spaces(text: str, cell: re.Pattern[str]) -> Iterator[Row]:
@@ -135,59 +121,3 @@ def rows(text: str, delimiter: str) -> Iterator[Row]:
         held = None if is_rule else row
     if held:
         yield held
-
-
-def best_layout(
-    text: str, headers: Callable[[str, list[Row]], Iterable[tuple[Row, int]]]
-) -> Layout | None:
-    """The layout whose header scores highest. Of equals, the earlier delimiter and line win.
-
-    `headers` gets a delimiter and the first rows that it makes, and gives each row that could be a
-    header with its score.
-    """
-    scores = {}
-    for delimiter in _DELIMITERS:
-        first_rows = list(islice(rows(text[:100_000], delimiter), _HEADER_WITHIN))
-        for header, score in headers(delimiter, first_rows):
-            scores[Layout(delimiter, header.line)] = score
-    return max(scores, key=scores.__getitem__, default=None)
-
-
-def on_a_sheet(text: str, read: Callable[[str], Found]) -> tuple[Found, list[str]]:
-    """What `read` makes of the text, and the names of the sheets that were not read.
-
-    Of a workbook, the first sheet is read that raises no `NoTableError`.
-    """
-    sheets = getattr(text, "sheets", None) or {"": text}
-    failures = []
-    for name, sheet in sheets.items():
-        try:
-            return read(sheet), [other for other in sheets if other != name]
-        except NoTableError as error:
-            failures.append(error)
-    raise failures[0]
-
-
-def with_decimal_points(cells: Sequence[PlacedText], delimiter: str) -> list[str]:
-    """The texts of a table's numbers, with a point for each decimal comma.
-
-    A table has one decimal mark, and where `1,234` could mean either it is an error.
-    """
-    commas = [cell for cell in cells if "," in cell.text]
-    if commas:
-        points = (cell for cell in cells if "." in cell.text and NUMBER.fullmatch(cell.text))
-        point = next(points, None)
-        # Semicolons between the cells are the sign of a decimal comma.
-        could_be_thousands = delimiter != ";" and all(
-            _COULD_BE_THOUSANDS.fullmatch(cell.text) for cell in commas
-        )
-        if point or could_be_thousands:
-            raise _doubtful_comma(commas[0], point)
-    return [cell.text.replace(",", ".") for cell in cells]
-
-
-def _doubtful_comma(comma: PlacedText, point: PlacedText | None) -> InputError:
-    doubt = f"{comma.place}: the comma in {quoted(comma.text)} could mark decimals or thousands"
-    if point and point != comma:
-        doubt += f", and {point.place} has a point"
-    return InputError(f"{doubt}; write the numbers with a decimal point and no separators")

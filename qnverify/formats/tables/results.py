@@ -1,318 +1,372 @@
-"""A table of results as claims.
-
-Each number takes its meaning from its column's heading and its row's labels.
-"""
+"""A sheet of results as claims, each about the model that its row describes."""
 
 import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
+from typing import NamedTuple
 
+from qnverify.documents.document import counted
 from qnverify.formats.claims import Claim, Given, Ungraded
-from qnverify.formats.tables import grids
-from qnverify.formats.tables.cells import Cell, GatheredCells, Populations
-from qnverify.formats.tables.columns import SYSTEM, TOTAL, Column, Vocabulary
-from qnverify.formats.tables.grids import Row
-from qnverify.formats.tables.headers import (
-    USUAL_LABELS,
-    count_known,
-    find_layout,
-    header_columns,
-    with_following,
+from qnverify.formats.tables.cells import Cell, fitting_unit, require_one_decimal_mark
+from qnverify.formats.tables.entries import EntryReader, RowLabels, Stated
+from qnverify.formats.tables.gathering import Gathered
+from qnverify.formats.tables.headings import SYSTEM, TOTAL, Choices, column_flag
+from qnverify.formats.tables.mentions import NetworkHeadings
+from qnverify.formats.tables.parameters import About, Subject, Variant, Variants
+from qnverify.formats.tables.result_tables import Found, Table, TableFinder
+from qnverify.formats.tables.sheets import Sheet, on_a_sheet
+from qnverify.formats.tables.terms import settled_terms
+from qnverify.formats.tables.totals import measure_of, total_of
+from qnverify.formats.tables.words import (
+    ARRIVALS,
+    PARAMETERS,
+    has_word,
+    is_measure,
+    terms_of,
+    unit_kind,
 )
-from qnverify.formats.tables.headings import LABELS, MEASURES, is_doubtful, squashed, unit_factor
-from qnverify.model.fields import non_negative, plain_key, read_count
-from qnverify.model.measures import CONSTANT, EMPTY, Measure
-from qnverify.model.network import Network
-from qnverify.model.reading import MAX_COUNT
-from qnverify.model.vocabulary import measures_of
-from qnverify.running.errors import InputError, quoted, suggestion
+from qnverify.model.fields import non_negative, plain_key
+from qnverify.model.measures import EMPTY, Measure
+from qnverify.running.errors import InputError, quoted
 
-_OF_CHAINS = measures_of("chain")
-"""The measures that a chain has apart from any station."""
-_CONSTANT_LINE = re.compile(r"G = (\S+)(?: \(about \S+\))?")
-"""The line on which our own text output gives G."""
 _WITHIN_LINE = re.compile(r"The service level is P\(wait <= (\S+)\)\.")
+"""The line on which our own text output gives that time."""
+_OWN_READING = "Read the table as "
+_GIVES_A_NUMBER = re.compile(r"\d[.,]\d|(?:[=:]| is| was) *-?\d")
+_MOST_LINES_SHOWN = 20
 
-_Entries = list[tuple[Column, str]]
-"""A row's cells, each with its column."""
+
+class _Key(NamedTuple):
+    """What some numbers are about. `terms` are the meanings that their heading may have."""
+
+    label: str
+    measure: Measure
+    terms: tuple[str, ...]
+    is_theory: bool
 
 
-def read_table_of_results(given: Given, text: str, network: Network) -> Given:
-    """Add to `given` the claims of a table about `network`, and what was passed over."""
-    _, other_sheets = grids.on_a_sheet(text, _Reader(given, network).read)
-    for name in other_sheets:
-        if not given.ignores(name):
-            given.ungraded.append(Ungraded(f"sheet {quoted(name)}", "only one sheet is read"))
+def read_table_of_results(
+    given: Given, sheets: Sequence[Sheet], subject: Subject, choices: Choices
+) -> Given:
+    """Add to `given` the claims on the first sheet that has a table, and what was passed over."""
+    headings = NetworkHeadings(choices, subject.network, subject.letters)
+
+    def read(sheet: Sheet) -> None:
+        _Reader(given, subject, headings).read(sheet, TableFinder(sheet, headings).found())
+
+    _, other_sheets = on_a_sheet(sheets, read)
+    for sheet in other_sheets:
+        if not given.ignores(sheet.name):
+            reason = "it is hidden" if sheet.is_hidden else "only one sheet is read"
+            given.pass_over(f"sheet {quoted(sheet.name)}", reason)
     return given
 
 
 class _Reader:
-    """Reads the tables in one text into a `Given`."""
+    """Reads the tables on one sheet into a `Given`."""
 
-    def __init__(self, given: Given, network: Network) -> None:
+    def __init__(self, given: Given, subject: Subject, headings: NetworkHeadings) -> None:
         self._given = given
-        self._network = network
-        self._words = Vocabulary(network)
-        self._cells = GatheredCells()
+        self._subject = subject
+        self._network = subject.network
+        self._headings = headings
+        self._variants = Variants(subject, given.notes)
+        self._models: dict[str, Variant] = {}
+        self._gathered: dict[_Key, Gathered] = {}
+        self._doubtful: dict[tuple[str, ...], str] = {}
+        self._standing: dict[tuple[str, str | None, str | None], Stated] = {}
+        """The parameters that lines or tables above have given, by term and owner."""
+        self._runs: set[str] = set()
 
-    def read(self, text: str) -> None:
-        """Read each row under the last header above it. A text may hold several tables."""
-        layout = find_layout(text, self._words)
-        header: Row | None = None
-        columns: list[Column] = []
-        for row, following in with_following(list(grids.rows(text, layout.delimiter))):
-            if header and row.cells == header.cells:
-                continue
-            as_header = header_columns(row, following, self._words)
-            starts_a_table = count_known(as_header) > 1 and not (header and self._is_data(row))
-            if row.line == layout.header_line or starts_a_table:
-                header = row
-                columns = self._taken(as_header, row.line)
-            elif row.text and row.is_underlined and not row.has_numbers:
-                # The header of a table that names no measure.
-                header = row
-                columns = []
-            else:
-                self._read_line(row, header, columns)
-        for populations, found in self._cells.claims(self._network, layout.delimiter):
-            if isinstance(found, Claim):
-                self._given.at(populations).claims.append(found)
-            else:
-                self._pass_over(found.what, found.reason)
-
-    def _read_line(self, row: Row, header: Row | None, columns: list[Column]) -> None:
-        """Read a line that is no header: it may give G, be a row of the table, or be neither."""
-        place = f"line {row.line}"
-        constant = _CONSTANT_LINE.fullmatch(row.text)
-        if constant:
-            self._cells.keep((), CONSTANT, Cell(constant[1], place))
-        elif within := _WITHIN_LINE.fullmatch(row.text):
-            self._given.within = non_negative(within[1], place)
-        elif header and columns and not row.is_comment and not self._is_remark(row, columns):
-            self._read_row(row.under(header), columns, place)
-        elif row.has_numbers:
-            if header and not columns:
-                place = f"the table at line {header.line}"
-            reason = "it has numbers, but is a comment or has no header that names a measure"
-            self._pass_over(place, reason)
-
-    def _is_data(self, row: Row) -> bool:
-        """Whether a row begins with a name, and so is data even if its words could be headings."""
-        return not row.is_underlined and any(map(self._words.is_name, row.cells[:2]))
-
-    def _is_remark(self, row: Row, columns: list[Column]) -> bool:
-        """Whether a row is a lone cell of words, such as the title of the next table."""
-        first, *others = filter(None, row.cells)
-        if others or len(columns) <= 1:
-            return False
-        has_digit_or_delimiter = re.search(r"[\d;|\t]", first)
-        return not has_digit_or_delimiter and not any(map(self._words.is_name, first.split()))
-
-    def _pass_over(self, what: str, reason: str) -> None:
-        """List something as not graded, unless it has just been listed."""
-        if Ungraded(what, reason) not in self._given.ungraded[-100:]:
-            self._given.ungraded.append(Ungraded(what, reason))
-
-    def _taken(self, columns: list[Column], line: int) -> list[Column]:
-        """A header's columns, with no meaning left in those that are not to be read."""
-        known = [column for column in columns if column.name]
-        meanings = [(column.name, column.station, column.chain) for column in known]
-        for column, meaning in zip(known, meanings, strict=True):
-            if meanings.count(meaning) > 1:
-                raise InputError(f"line {line}: duplicate column {quoted(column.name)}; keep one")
-        return [
-            column if self._takes(column, "column") else Column(column.heading)
-            for column in columns
+    def read(self, sheet: Sheet, found: Found) -> None:
+        remarks = list(self._other_lines(found))
+        readers = [
+            EntryReader(table, self._headings, self._given, takes_any_name=self._subject.is_queue)
+            for table in found.tables
         ]
+        numbers = [list(reader.numbers()) for reader in readers]
+        cells = [
+            each.cell._replace(place=f"{each.cell.place}, {each.term}")
+            for part in numbers
+            for each in part
+        ]
+        require_one_decimal_mark(cells, found.delimiter)
+        for table, reader, part in zip(found.tables, readers, numbers, strict=True):
+            self._read_table(table, reader, part)
+        self._make_claims()
 
-    def _takes(self, column: Column, what: str) -> bool:
-        """Whether a column, or a row that names a measure, is to be read.
+        rows = sum(len(table.rows) for table in found.tables)
+        parts = [counted(rows, "row")]
+        if sheet.name:
+            parts[0] += f" of the sheet {quoted(sheet.name)}"
+        if len(self._runs) > 1:
+            parts.append(f"{len(self._runs):,} independent runs")
+        if self._variants.has_changed:
+            parts.append(f"{counted(len(self._models), 'set')} of parameters")
+        parts += sheet.remarks
+        if remarks:
+            more = (
+                f" and {len(remarks) - _MOST_LINES_SHOWN:,} more"
+                if len(remarks) > _MOST_LINES_SHOWN
+                else ""
+            )
+            parts.append(f"not read: {', '.join(remarks[:_MOST_LINES_SHOWN])}{more}")
+        self._given.summary = "; ".join(parts)
 
-        It records why not, or else how it is read if the heading is not our own name for it.
-        """
-        if not column.heading:
-            return column.name is not None
-        if self._given.ignores(column.heading, column.name or ""):
+    def _other_lines(self, found: Found) -> Iterator[str]:
+        """List the lines that may hold a result as not graded, and give the others."""
+        reason = "it has numbers, but is a comment or has no header that names a measure"
+        for place in found.unknown_tables:
+            self._given.pass_over(f"the table at {place}", reason)
+        for (text, place), has_numbers in found.lines:
+            if within := _WITHIN_LINE.fullmatch(text):
+                self._given.within = non_negative(within[1], place)
+            elif text.startswith((_OWN_READING, "sep=")):
+                continue
+            elif has_numbers or (_GIVES_A_NUMBER.search(text) and _mentions_a_measure(text)):
+                self._given.pass_over(place, reason)
+            else:
+                yield f"{place} ({quoted(text)})"
+
+    def _read_table(self, table: Table, reader: EntryReader, numbers: list[Stated]) -> None:
+        earlier = {term for term, _, _ in self._standing}
+        numbers = settled_terms(numbers, self._subject, earlier)
+        numbers = [each for each in numbers if self._has_known_unit(each)]
+        measures = [each for each in numbers if is_measure(each.term)]
+        others = [each for each in numbers if not is_measure(each.term) and not each.cell.is_empty]
+        about = self._about(numbers, measures)
+        scopes = _Scopes(others, reader.labels)
+        for stated in measures:
+            beside = scopes.beside(stated)
+            labels = reader.labels[stated.row]
+            counts = {each.term: each.cell for each in beside if each.term not in PARAMETERS}
+            if counts:
+                labels = replace(labels, cells=labels.cells | counts)
+            parameters = [each for each in beside if each.term in PARAMETERS]
+            if stated.cell.is_empty and not parameters and about.swept:
+                continue
+            self._require_the_swept(stated, parameters, about)
+            parameters = [*self._standing.values(), *self._settings(stated), *parameters]
+            variant = self._variants.of(parameters, about, stated.cell.place)
+            self._keep(stated, labels, variant, reader)
+        if table.header is None or not measures:
+            for stated in others:
+                if stated.term in PARAMETERS:
+                    key = (stated.term, stated.meaning.station, stated.meaning.chain)
+                    self._standing[key] = replace(stated, row=-1)
+
+    def _has_known_unit(self, stated: Stated) -> bool:
+        """Whether the number can be read. It records why not, or else how it is read."""
+        meaning = stated.meaning
+        written = f"{stated.side} {quoted(stated.heading)}"
+        unit = fitting_unit(meaning.unit, stated.term)
+        is_relative = meaning.unit == "%" and meaning.statistic in (
+            "interval",
+            "error",
+            "deviation",
+        )
+        if unit is None and not is_relative:
+            cause = f"{quoted(meaning.unit)} is no known unit of {stated.term}"
+            if stated.term in PARAMETERS:
+                flag = column_flag(stated.heading, f"{stated.term} (UNIT)")
+                raise InputError(f"{stated.cell.place}: {cause}; say what it is with {flag}")
+            self._given.pass_over(written, cause)
             return False
-        written = f"{what} {quoted(column.heading)}"
-        if column.name is None:
-            advice = suggestion(plain_key(column.heading), (*USUAL_LABELS, *MEASURES))
-            self._pass_over(written, f"unknown; {advice}")
-            return False
-        factor = unit_factor(column.name, column.unit)
-        if factor is None:
-            self._pass_over(written, f"{quoted(column.unit)} is no known unit of {column.name}")
-            return False
-        if is_doubtful(column.heading, column.name):
-            self._given.doubts[column.name] = column.heading
-        if plain_key(column.heading) != column.name:
-            self._given.readings[f"{written} as {_reading(column, factor)}"] = column.name
+        if plain_key(stated.heading) != stated.term or meaning.unit:
+            own = self._headings.meaning(stated.heading)
+            owners = [each for each in (own.chain, own.station) if each] if own else []
+            reading = _reading(stated, owners, unit.factor if unit else Fraction(1))
+            self._given.readings[f"{written} as {reading}"] = stated.term
         return True
 
-    def _read_row(self, cells: list[str], columns: list[Column], place: str) -> None:
-        """Keep each number of a row, under the measure that its column and labels give it."""
-        entries = self._entries(cells, columns, place)
-        labels = {column.name: text for column, text in entries if column.name in LABELS and text}
-        if "station" in labels and self._is_source(labels["station"], entries):
-            what = f"station {quoted(labels['station'])}"
-            self._pass_over(what, "it is taken for LINE's source, which we lack")
+    def _about(self, numbers: list[Stated], measures: list[Stated]) -> About:
+        values = defaultdict(set)
+        for each in numbers:
+            if each.term in PARAMETERS and not each.cell.is_empty:
+                values[each.heading, each.meaning.station, each.meaning.chain].add(
+                    each.cell.written
+                )
+        owners = set()
+        for heading, _, _ in values:
+            own = self._headings.meaning(heading)
+            owners |= {(heading, kind) for kind in ("station", "chain") if getattr(own, kind, None)}
+        stations = {each.meaning.station for each in measures} - {TOTAL, SYSTEM}
+        return About(
+            stations=frozenset(filter(None, stations)),
+            swept=frozenset(key[0] for key, texts in values.items() if len(texts) > 1),
+            owners=frozenset(owners),
+            has_times=any(unit_kind(each.term) in ("time", "rate") for each in measures),
+        )
+
+    def _require_the_swept(self, stated: Stated, parameters: list[Stated], about: About) -> None:
+        lacking = about.swept - {each.heading for each in parameters}
+        if lacking and not stated.cell.is_empty:
+            raise InputError(
+                f"{stated.cell.place}: {quoted(min(lacking))} is empty here, and varies in the "
+                "table; give it in every row"
+            )
+
+    def _settings(self, stated: Stated) -> Iterator[Stated]:
+        """The parameters that a number's own heading or label gives, as in "c = 2"."""
+        for name, value in stated.meaning.settings:
+            meaning = self._headings.meaning(name)
+            assert meaning is not None
+            setting = Stated(Cell(value, stated.cell.place), meaning, name)
+            loads = [term for term in meaning.terms if term in ("load", "load_per_server")]
+            yield (
+                setting.meant_as(*loads)
+                if loads
+                else settled_terms([setting], self._subject, set())[0]
+            )
+
+    def _keep(
+        self, stated: Stated, labels: RowLabels, variant: Variant, reader: EntryReader
+    ) -> None:
+        """Keep a number under its measure, unless its model has no such thing."""
+        name = "throughput" if stated.term == ARRIVALS else stated.term
+        what = f"{stated.side} {quoted(stated.heading)}"
+        is_timed = unit_kind(name) in ("time", "rate")
+        has_unit = stated.meaning.unit or any(each.unit for each in stated.cell.estimate().values())
+        reason = ""
+        if variant.network is None:
+            what, reason = f"the numbers at {variant.label}", "that queue has no steady state"
+        elif not variant.has_times and (is_timed or name == "service_level"):
+            reason = "a load alone gives no times; add --set service_time=..."
+        elif is_timed and not has_unit and len(variant.seconds) > 1:
+            reason = "it has no unit, and the parameters have several; give it one"
+        elif stated.term == ARRIVALS and not _loses_nobody(variant):
+            reason = "it may or may not count the arrivals that are lost"
+        elif stated.meaning.statistic == "other":
+            what, reason = f"a summary of the runs of {name}", "the runs are graded"
+        if reason:
+            self._given.pass_over(what, reason)
             return
 
-        # A row that names its measure acts as the heading of its plain values.
-        row_heading = Column("")
-        if "measure" in labels:
-            row_heading = self._words.column(labels["measure"])
-            if row_heading.name not in MEASURES:
-                row_heading = Column(row_heading.heading)
-            if not self._takes(row_heading, "row"):
-                return
-        station = row_heading.station
-        if "station" in labels:
-            station = self._words.stations.find(labels["station"], place)
-        chain = row_heading.chain
-        if "chain" in labels:
-            chain = self._words.chains.find(labels["chain"], place)
-        populations = self._populations(entries, chain, place)
-
-        column_names = {column.name for column in columns}
-        for column, text in entries:
-            if not column.has_numbers:
-                continue
-            heading = row_heading if column.name == "value" else column
-            if heading.name is None:
-                raise InputError(f"{place}: the row names no measure")
-            cell = Cell.under(heading, text.removeprefix("'"), f"{place}, {heading.name}")
-            labelled = Measure(heading.name, column.chain or chain, column.station or station)
-            measure = self._measure(labelled, cell, column_names)
-            if measure:
-                may_repeat = measure.station != labelled.station or measure.name == EMPTY
-                self._cells.keep(populations, measure, cell, may_repeat=may_repeat)
-
-    def _entries(self, cells: list[str], columns: list[Column], place: str) -> _Entries:
-        """Each column with its cell. Only the first cell may be filled and have no heading."""
-        padded = cells + [""] * len(columns)
-        entries = list(zip(columns, padded, strict=False))
-        is_too_long = any(cells[len(columns) :])
-        if is_too_long or any(text and column.is_blank for column, text in entries[1:]):
-            raise InputError(
-                f"{place}: more cells than the header has columns; "
-                "quote a number with a decimal comma"
+        station = stated.meaning.station
+        if (
+            station is None
+            and len(self._network.stations) > 1
+            and has_word(stated.heading, "system")
+        ):
+            station = None if reader.has_column("station") else SYSTEM
+        labelled = Measure(name, stated.meaning.chain, station)
+        columns = {term for term in ("station", "chain") if reader.has_column(term)}
+        cell = stated.cell._replace(place=f"{stated.cell.place}, {name}")
+        measure = measure_of(labelled, cell, columns, self._network)
+        if isinstance(measure, Ungraded):
+            self._given.pass_over(*measure)
+        elif measure:
+            self._models.setdefault(variant.label, variant)
+            self._runs.add(stated.meaning.run)
+            key = _Key(
+                variant.label, measure, stated.meaning.terms, stated.meaning.source == "theory"
             )
-        if cells[0] and columns[0].is_blank and not self._given.ignores("column 1"):
-            self._pass_over("column 1", "it has no heading")
-        return entries
+            if len(key.terms) > 1:
+                self._doubtful[key.terms] = stated.heading
+            if key not in self._gathered:
+                self._gathered[key] = Gathered(measure, min(variant.seconds, default=None))
+            may_repeat = measure.station != station or name == EMPTY or station == SYSTEM
+            self._gathered[key].keep(stated, labels, may_repeat=may_repeat and station != TOTAL)
 
-    def _is_source(self, station: str, entries: _Entries) -> bool:
-        """Whether a row is LINE's source: an unknown station of an open model, with a QLen of 0."""
-        if self._words.stations.get(station) or self._network.is_closed:
-            return False
-        lengths = [text for column, text in entries if squashed(column.heading) == "qlen"]
-        return bool(lengths) and not lengths[0].strip("0.")
+    def _make_claims(self) -> None:
+        listed = {key.measure.station for key in self._gathered}
+        sure = {(key.terms, key.measure[1:], key.is_theory) for key in self._gathered}
+        for key, gathered in self._gathered.items():
+            variant = self._models[key.label]
+            assert variant.network is not None
+            name = key.measure.name
+            if len(key.terms) > 1:
+                # Beside a column that is surely the one meaning, it is the other.
+                if ((name,), key.measure[1:], key.is_theory) in sure:
+                    name = key.terms[1]
+                    self._reread(self._doubtful[key.terms], key.measure.name, name)
+                else:
+                    self._given.doubts[name] = self._doubtful[key.terms]
+            part = self._given
+            if self._variants.has_changed:
+                blank = (variant.network, Given(ignore=self._given.ignore))
+                _, part = self._given.others.setdefault(key.label, blank)
+            for found in gathered.claims():
+                if isinstance(found, Claim):
+                    found = replace(found, measure=found.measure._replace(name=name))
+                    if TOTAL in key.measure or SYSTEM in key.measure:
+                        found = total_of(found, variant.network, listed)
+                if isinstance(found, Claim):
+                    part.claims.append(found)
+                elif not gathered.is_filler:
+                    self._given.pass_over(*found)
 
-    def _populations(self, entries: _Entries, chain: str | None, place: str) -> Populations:
-        """The populations that a row about `chain` gives, where they differ from the model's."""
-        closed = {each.name: each.population for each in self._network.chains if not each.is_open}
-        counts = {}
-        for column, text in entries:
-            if column.name != "population":
-                continue
-            count = _read_population(text, column, place)
-            if column.chain in closed or len(closed) == 1:
-                counts[column.chain or next(iter(closed))] = count
-                continue
-            # Otherwise the count can only repeat the model's: that of a chain, or of all of them.
-            if column.chain:
-                expected = closed.get(column.chain)
-            elif chain in closed:
-                expected = closed[chain]
-            else:
-                expected = self._network.population
-            if count != expected:
-                raise InputError(
-                    f"{place}: with {len(closed)} closed chains, one population does not say which "
-                    "model is meant; give a column for each, such as 'population NAME'"
-                )
-        return tuple((name, count) for name, count in counts.items() if count != closed.get(name))
-
-    def _measure(
-        self, labelled: Measure, cell: Cell, column_names: set[str | None]
-    ) -> Measure | None:
-        """The measure that a cell is about, with what its labels leave out filled in.
-
-        It is `None` for a cell that makes no claim.
-        """
-        name, chain, station, _ = labelled
-        if name.endswith("constant"):
-            return Measure(name)
-        is_of_chain = name in _OF_CHAINS
-        is_summed = station in (TOTAL, SYSTEM)
-        if not is_of_chain and cell.is_empty and (station is None or is_summed):
-            return None
-        if not is_of_chain and cell.is_blank and station is None and "station" in column_names:
-            # A chain's own row, in a table by station, has no such measure.
-            if not cell.is_filler:
-                what = f"{quoted(cell.text)} at {cell.place}"
-                self._pass_over(what, f"a row with no station has no {name}")
-            return None
-
-        stations = self._network.stations
-        if station is None and not is_of_chain and len(stations) == 1:
-            # A time with no station is the system's, which is that of one visit only if it is all.
-            is_once = all(each.visits_only(stations[0].name) for each in self._network.chains)
-            if is_once or not name.endswith("_time"):
-                station = stations[0].name
-        if name == EMPTY and station is not None and not is_summed:
-            return Measure(name, station=station)
-
-        if len(self._network.chains) == 1 and chain in (None, TOTAL, SYSTEM):
-            chain = self._network.chains[0].name
-        needs_chain = station is None or ("chain" in column_names and not is_summed)
-        if chain is None and needs_chain:
-            raise InputError(
-                f"{cell.place}: the model has several chains, "
-                "so the row must name one in a column 'chain'"
-            )
-        if station is None and not is_of_chain and not name.endswith("_time"):
-            raise InputError(
-                f"{cell.place}: it belongs to a station, "
-                "so the row must name one in a column 'station'"
-            )
-
-        # Of a chain's measures, only the throughput has a value at a single station too.
-        if is_of_chain and (name != "throughput" or is_summed):
-            station = None
-        if station is None and chain in self._network.class_names:
-            if not cell.is_filler:
-                self._pass_over(f"{name} of the class {quoted(chain)}", "only its chain has one")
-            return None
-        if station is None and not is_of_chain:
-            station = SYSTEM
-        return Measure(name, chain or TOTAL, station)
+    def _reread(self, heading: str, old: str, new: str) -> None:
+        readings = self._given.readings
+        for text in [text for text in readings if f" {quoted(heading)} as {old}" in text]:
+            del readings[text]
+            readings[f"{text.partition(f' as {old}')[0]} as {new}"] = new
 
 
-def _reading(column: Column, factor: Fraction) -> str:
+class _Scopes:
+    """The parameters that hold for each number: those of its row, and those of its column."""
+
+    def __init__(self, parameters: list[Stated], labels: dict[int, RowLabels]) -> None:
+        self._labels = labels
+        self._by_row: dict[int, list[Stated]] = defaultdict(list)
+        self._down: dict[int, list[Stated]] = defaultdict(list)
+        for each in parameters:
+            (self._by_row if each.side == "column" else self._down)[each.row].append(each)
+        self._down_by_group: dict[object, list[list[Stated]]] = defaultdict(list)
+        for row, cells in self._down.items():
+            self._down_by_group[self._group(row)].append(cells)
+
+    def _group(self, row: int) -> object:
+        """What sets a row's block apart, where rows of parameters come once for each block."""
+        return self._labels[row].meaning.run, tuple(
+            each.cell.written for each in self._by_row.get(row, ())
+        )
+
+    def beside(self, stated: Stated) -> list[Stated]:
+        found = list(self._by_row.get(stated.row, ()))
+        for cells in self._down_by_group.get(self._group(stated.row), ()):
+            # A parameter that is given in one column alone holds for them all.
+            own = [each for each in cells if each.column == stated.column]
+            found += cells if len(cells) == 1 else own
+        return found
+
+
+def _loses_nobody(variant: Variant) -> bool:
+    network = variant.network
+    assert network is not None
+    is_bounded = any(chain.max_population for chain in network.chains)
+    return not is_bounded and not network.impatient
+
+
+def _mentions_a_measure(text: str) -> bool:
+    words = re.findall(r"\w{2,}", text[:500])
+    is_named = any(is_measure(term) for word in words for term in terms_of(word))
+    return is_named or has_word(text, "response wait length probability residence")
+
+
+def _reading(stated: Stated, owners: list[str], factor: Fraction) -> str:
     """How a column is read, such as "response_time of cpu for one visit, times 1/1000"."""
-    name = column.name or ""
-    reading = "the numbers" if name == "value" else name
-    for owner in (column.chain, column.station):
-        if owner:
-            reading += f" of {owner.strip()}"
+    name = stated.term
+    reading = "the throughput into the station" if name == ARRIVALS else name
+    for owner in owners:
+        reading += f" of {owner.strip()}"
     if name == "response_time":
         reading += " for one visit"
     elif name == "residence_time":
         reading += " over all visits"
+    statistics = {
+        "interval": "the interval",
+        "error": "the standard error",
+        "deviation": "the standard deviation",
+        "lower": "the lower end",
+        "upper": "the upper end",
+    }
+    if stated.meaning.statistic in statistics and stated.side == "column":
+        reading = f"{statistics[stated.meaning.statistic]} of {name}"
     if factor != 1:
         reading += f", times {factor}"
-        if name.endswith("time") or name == "throughput":
+        if unit_kind(name) in ("time", "rate"):
             reading += ", with the model's times in seconds"
     return reading
-
-
-def _read_population(text: str, column: Column, place: str) -> int:
-    """A whole number of customers, also when written as `20,0`."""
-    try:
-        return read_count(re.sub(r",(0+)\Z", r".\1", text), place, 0, MAX_COUNT)
-    except InputError:
-        raise InputError(
-            f"{place}: {quoted(text)} under {quoted(column.heading)} is no population; "
-            "if it is a mean number, call the column queue_length"
-        ) from None

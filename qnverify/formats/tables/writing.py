@@ -15,13 +15,23 @@ from qnverify.running.errors import safe
 
 _ESCAPE = re.compile(r"\\(?:[tnr]|x[0-9a-f]{2}|u[0-9a-f]{4}|U000[0-9a-f]{5})")
 _PLAIN_NUMBER = re.compile(r"-?[0-9][0-9.e+-]*")
-_NOT_PLAIN_TEXT = re.compile(r"\s*[=+\-@'\uff1d\uff0b\uff0d\uff20]|[\t\r]|[\d\s.,:/eE%+-]+\Z")
+_MONTH = "jan|feb|m[a\u00e4]r|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz]"
+_NOT_PLAIN_TEXT = re.compile(
+    r"\s*[=+\-@'\uff1d\uff0b\uff0d\uff20]"  # A formula.
+    r"|[\d\s.,:/eE%+\-()$\u20ac\u00a3]+(?:[ap]m)?\Z"  # A number, a price, a date or a time.
+    rf"|(?=.*\d)[\d\s.,/\-]*(?:{_MONTH})[^\W\d]{{0,6}}[\d\s.,:/\-]*\Z"  # 1-Mar, SEPT2
+    r"|(?:true|false|#[\w/]+[!?]?)\Z",
+    re.IGNORECASE,
+)
+_TO_ESCAPE = re.compile(rf";|,(?=[\s\"]*[=+\-@])|(?={_ESCAPE.pattern})\\")
+"""Where a spreadsheet with another delimiter would begin a new cell; and a would-be escape."""
 
 
 def cell_text(text: str) -> str:
     """A name as a cell, behind an apostrophe if it could pass for a formula, a number or a date."""
-    if _NOT_PLAIN_TEXT.match(text) or not text.isprintable():
-        return f"'{safe(text)}"
+    if _NOT_PLAIN_TEXT.match(text) or not text.isprintable() or _TO_ESCAPE.search(text):
+        escaped = _TO_ESCAPE.sub(lambda found: f"\\x{ord(found[0]):02x}", text)
+        return f"'{safe(escaped)}"
     return text
 
 
@@ -30,7 +40,7 @@ def cell_name(cell: str) -> str:
 
     def character(escape: re.Match[str]) -> str:
         meant = escape[0].encode().decode("unicode_escape")
-        return escape[0] if meant.isprintable() else meant
+        return escape[0] if meant.isprintable() and meant not in ";,\\" else meant
 
     return _ESCAPE.sub(character, cell[1:]) if cell.startswith("'") else cell
 

@@ -2,7 +2,7 @@
 
 import os
 import shlex
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -10,33 +10,37 @@ from typing import Any
 from qnverify.arithmetic.registry import get_arithmetic
 from qnverify.evidence.accounting import Account, Coverage, account_for_solver
 from qnverify.evidence.conventions import conventions
+from qnverify.evidence.estimates import is_tested
 from qnverify.evidence.grading import DEFAULT_RTOL, Tolerance
 from qnverify.formats.claims import Given, warn_of
-from qnverify.formats.documents import parse_json
-from qnverify.formats.files import MAX_RESULT_BYTES, PathLike, label, opened, require_writable
-from qnverify.formats.models import Model, as_network
-from qnverify.formats.results import read_results
+from qnverify.formats.files import PathLike, require_writable
+from qnverify.formats.kendall import incomplete
+from qnverify.formats.models import Model
 from qnverify.formats.settings import Settings, setting_flags
-from qnverify.formats.tables.results import read_table_of_results
-from qnverify.model.editing import with_populations
+from qnverify.formats.tables.gathering import read_level
+from qnverify.formats.tables.headings import Choices, Columns
 from qnverify.model.network import Network
-from qnverify.model.solution import Solution
 from qnverify.running.calling import checked
 from qnverify.running.errors import InputError
 from qnverify.uses.check.doubts import settle_doubts
+from qnverify.uses.check.inputs import read_given, subject_of
 from qnverify.uses.check.report import Check, Comparison
+from qnverify.uses.check.simulations import simulation_notes
 from qnverify.uses.check.stored import check_stored
 
 
 @checked()
 def check(
     model: Model,
-    results: Mapping[str, Any] | Solution | PathLike | None = None,
+    results: Any = None,
     *,
     set: Settings = (),
+    column: Columns = (),
     within: Any = None,
     rtol: float | None = None,
     as_printed: bool = False,
+    confidence: float = 0.99,
+    interval_level: float | None = None,
     strict: bool = False,
     ignore: Iterable[str] = (),
     encoding: str | None = None,
@@ -52,16 +56,25 @@ def check(
     model
         A `Network`, a model file, `example:NAME`, `queue:M/M/c`, or a model as a dictionary.
     results
-        A `Solution`, any part of the result form as a dictionary or a JSON file, or a file with a
-        table. Without it, `model` must be a JMVA file, and the results stored there are graded.
+        A `Solution`, any part of the result form, a list of records, or a data frame; or a file
+        with one of these as JSON, with a table, or with JSIM's results. Without it, `model` must be
+        a JMVA file, and the results stored there are graded.
     set
-        Values that complete a `queue:` model or change another, as for `load`.
+        Values that complete a `queue:` model or change another, as for `load`. A table of results
+        may give them in its place.
+    column
+        Meanings by heading, or texts `HEADING=MEANING`: what a column or a row of a table is, such
+        as `waiting_time (ms)`, `servers`, `run` or `ignore`.
     within
         The time that the service levels in the results are about.
     rtol
         The relative tolerance. By default 1e-9, or none if the results say that they are exact.
     as_printed
         Whether to allow one unit in each number's last digit. It excludes `rtol`.
+    confidence
+        The chance that a right simulator passes, for all of its estimates at once.
+    interval_level
+        That of the intervals whose headings give none. By default 0.95.
     strict
         Whether anything that was given and could not be graded fails the check.
     ignore
@@ -81,7 +94,7 @@ def check(
     -------
     Check
         The report: whether it `passed`, how many numbers were `compared`, the `findings`, and any
-        `conventions` that would explain them.
+        `conventions` that would explain them. For a simulation it has the `resolution`.
 
     Raises
     ------
@@ -102,19 +115,27 @@ def check(
         raise InputError("give --rtol or --as-printed, not both")
     limits: dict[str, Any] = {"max_memory": max_memory, "max_seconds": max_seconds}
     tolerance = Tolerance.of(DEFAULT_RTOL if rtol is None else rtol, as_printed=as_printed)
+    sureness = read_level(confidence, "confidence")
+    if interval_level is not None:
+        tolerance = replace(tolerance, interval_level=read_level(interval_level, "interval_level"))
     given = Given.ignoring(ignore)
+    choices = Choices.of(column)
     require_writable(html, junit)
 
-    if results is None and (set or within is not None):
-        raise InputError("--set and --within need RESULTS; a JMVA file's own are for its own model")
+    if results is None and (set or choices or within is not None):
+        raise InputError(
+            "--set, --column and --within need RESULTS; a JMVA file's own are for its own model"
+        )
     if results is None:
         report = check_stored(
             model, tolerance, ignore=given.ignore, strict=strict, encoding=encoding, limits=limits
         )
     else:
-        network = as_network(model, encoding, set=set).timed(within)
-        source = _read(given, results, network, encoding)
-        network = given.timed(network)
+        subject = subject_of(model, encoding, set, choices, within)
+        source = read_given(given, results, subject, choices, encoding)
+        choices.require_all_used()
+        if given.claims and subject.lacking:
+            raise incomplete(str(model), subject.lacking)
         warn_of(given.ungraded)
         if given.arithmetic == "exact" and rtol is None and not as_printed:
             # Numbers that claim to be exact must be equal, however few digits they show.
@@ -123,8 +144,17 @@ def check(
         elif given.arithmetic in ("float32", "float16"):
             own = Tolerance.of_arithmetic(get_arithmetic(given.arithmetic))
             tolerance = replace(tolerance, roundoff=own.roundoff)
+        tested = sum(is_tested(claim) for part in given.parts for claim in part.claims)
+        tolerance = replace(tolerance, risk=float(1 - sureness) / max(tested, 1))
         report = _check_given(
-            given, network, tolerance, source=source, strict=strict, limits=limits
+            given, subject.network, tolerance, source=source, strict=strict, limits=limits
+        )
+        readings = {"model": subject.network.source.reading, "results": given.summary}
+        report = replace(
+            report,
+            notes=[*report.notes, *simulation_notes(given, report, tolerance)],
+            confidence=float(sureness) if tested else None,
+            reading={what: text for what, text in readings.items() if text},
         )
 
     if not report.compared:
@@ -132,34 +162,18 @@ def check(
         for entry in report.ungraded[:5]:
             message += f"; {entry['what']}: {entry['reason']}"
         raise InputError(message)
+    flags = [*setting_flags(set, within), *choices.flags]
+    if report.confidence and sureness != Fraction(99, 100):
+        flags += ["--confidence", str(confidence)]
+    if interval_level is not None:
+        flags += ["--interval-level", str(interval_level)]
     report = replace(
         report,
-        replay=_replay_command(
-            model, results, setting_flags(set, within), rtol=rtol, as_printed=as_printed
-        ),
+        replay=_replay_command(model, results, flags, rtol=rtol, as_printed=as_printed),
         required_digits=None if as_printed or not tolerance.rtol else tolerance.digits,
     )
     report._save(html=html, junit=junit)
     return report
-
-
-def _read(
-    given: Given,
-    results: Mapping[str, Any] | Solution | PathLike,
-    network: Network,
-    encoding: str | None,
-) -> str:
-    """Read the results into `given`, and return the name by which the report calls them."""
-    if isinstance(results, Mapping | Solution):
-        read_results(given, results, network)
-        return "results"
-    with opened(results, MAX_RESULT_BYTES, encoding) as text:
-        is_json = text.lstrip()[0] == "{" or label(results).lower().endswith(".json")
-        if is_json:
-            read_results(given, parse_json(text), network)
-        else:
-            read_table_of_results(given, text, network)
-    return label(results)
 
 
 def _check_given(
@@ -171,24 +185,26 @@ def _check_given(
     strict: bool,
     limits: dict[str, Any],
 ) -> Check:
-    """Grade the claims about the model itself, and those about it with other populations."""
+    """Grade the claims about the model itself, and those about it with other parameters."""
+    network = given.timed(network)
+    parts = [(source, network, given)]
+    for words, (variant, part) in given.others.items():
+        timed = variant.timed(network.within) if variant.within is None else variant
+        parts.append((f"{source} at {words}", timed, part))
     coverage = Coverage(strict)
     comparisons = []
     found_conventions: list[str] = []
-    notes = settle_doubts(given, network, tolerance, limits)
+    notes = settle_doubts(given, [part[1:] for part in parts], tolerance, limits)
+    notes += given.notes
     if given.readings:
         notes.insert(0, f"read {'; '.join(given.readings)}")
-    for populations, part in [((), given), *given.others.items()]:
-        variant = with_populations(network, dict(populations)) if populations else network
+    for name, variant, part in parts:
         account = account_for_solver(part, variant, tolerance, **limits)
         coverage.add(account)
-        name = source
-        if given.others:
-            counts = [str(chain.population) for chain in variant.chains if not chain.is_open]
-            name += f" at population {', '.join(counts)}"
         if account.grades:
+            kind = "estimates" if any(grade.margin for grade in account.grades) else "exact"
             comparisons.append(
-                Comparison(source=name, kind="exact", network=variant, grades=account.grades)
+                Comparison(source=name, kind=kind, network=variant, grades=account.grades)
             )
         found_conventions += conventions(account, tolerance)
         if _is_mostly_rounding(account) and not tolerance.as_printed:
@@ -207,7 +223,9 @@ def _check_given(
 
 def _is_mostly_rounding(account: Account) -> bool:
     """Whether over half of the findings are right as far as they are printed."""
-    printed = [grade for grade in account.findings if grade.unit and grade.digits > 0]
+    printed = [
+        grade for grade in account.findings if grade.unit and grade.digits > 0 and not grade.margin
+    ]
     near = sum(grade.is_within(grade.unit) for grade in printed)
     return 2 * near > len(account.findings)
 

@@ -21,6 +21,7 @@ from qnverify.documents.document import (
     paragraphs,
 )
 from qnverify.evidence.grading import Grade, shown_digits
+from qnverify.uses.check.intervals import estimate_blocks
 from qnverify.uses.reporting import (
     coverage_sentences,
     grade_sentence,
@@ -43,17 +44,26 @@ _MOST_BARS = 24
 
 def describe(report: "Check") -> Document:
     """The plot, the summary, the notes, the findings and the coverage of a check."""
-    blocks: list[Block] = [_plot(report)]
-    blocks.append(Section([_summary(report), Only("page", replay_blocks(report.replay))]))
+    plain = [block for block in report.blocks if _plain(block.grades)]
+    blocks: list[Block] = [_plot(report, plain)] if plain else []
+    if report.estimates:
+        blocks += estimate_blocks(report)
+    summary: list[Block] = [_summary(plain)] if plain else []
+    blocks.append(
+        Section([*summary, Only("page", replay_blocks(report.replay))])
+        if plain
+        else Only("page", replay_blocks(report.replay))
+    )
     blocks += note_sections([*report.conventions, *report.notes])
     room = _MOST_IN_TEXT
-    for comparison in report.blocks:
-        if comparison.findings:
+    for comparison in plain:
+        if _plain(comparison.findings):
             blocks.append(_findings(comparison, room))
-            room -= len(comparison.findings)
+            room -= len(_plain(comparison.findings))
     if room < 0:
         blocks.append(Only("text", [Line(f"... and {-room} more; --json lists them all.")]))
-    blocks.append(Section(paragraphs(coverage_sentences(report.coverage))))
+    readings = [f"Read the {what} as {text}." for what, text in report.reading.items()]
+    blocks.append(Section(paragraphs([*readings, *coverage_sentences(report.coverage)])))
     headline = f"{_tally(report.compared, report.findings)}. {scope_sentence(report.coverage)}"
     return Document(
         blocks,
@@ -63,6 +73,11 @@ def describe(report: "Check") -> Document:
         tag="PASSED" if report.passed else "FAILED",
         suite=_suite(report, headline),
     )
+
+
+def _plain(grades: Sequence[Grade]) -> list[Grade]:
+    """The grades of the numbers that are no estimates."""
+    return [grade for grade in grades if not grade.margin]
 
 
 def _tally(compared: int, findings: Sequence[Grade]) -> str:
@@ -76,22 +91,23 @@ def _errors(grade: Grade) -> list[str]:
     return ["-" if error is None else f"{error:.2g}" for error in errors]
 
 
-def _summary(report: "Check") -> Table:
+def _summary(comparisons: Sequence["Comparison"]) -> Table:
     """A row for each source of numbers, with its worst error."""
     rows = []
-    for comparison in report.blocks:
-        outcome = counted(len(comparison.findings), "finding")
-        if comparison.kind != "exact":
+    for comparison in comparisons:
+        grades = _plain(comparison.grades)
+        outcome = counted(len(_plain(comparison.findings)), "finding")
+        if not comparison.is_graded:
             outcome = f"{comparison.kind}, so no finding"
-        worst = min(comparison.grades, key=lambda grade: grade.digits)
-        digits = f"{comparison.correct_digits:.1f}"
-        rows.append([comparison.source, len(comparison.grades), *_errors(worst), digits, outcome])
+        worst = min(grades, key=lambda grade: grade.digits)
+        digits = f"{shown_digits(worst.digits, 17):.1f}"
+        rows.append([comparison.source, len(grades), *_errors(worst), digits, outcome])
     return Table(["source", "compared", "worst relative error", "ulps", "digits", "outcome"], rows)
 
 
 def _findings(comparison: "Comparison", room: int) -> Block:
     """One source's findings, worst first. The text shows at most `room` of them."""
-    findings = sorted(comparison.findings, key=lambda grade: grade.digits)
+    findings = sorted(_plain(comparison.findings), key=lambda grade: grade.digits)
     on_page: list[Block] = []
     if len(findings) > _MOST_ON_PAGE:
         on_page.append(Paragraph(f"The worst {_MOST_ON_PAGE} of {len(findings)}."))
@@ -112,17 +128,17 @@ def _table(findings: Sequence[Grade]) -> Table:
     return Table(header, rows)
 
 
-def _plot(report: "Check") -> CurvePlot | BarPlot:
+def _plot(report: "Check", comparisons: Sequence["Comparison"]) -> CurvePlot | BarPlot:
     """The correct digits: against population if the results have several, and else as bars."""
     dots: dict[str, list[tuple[int, float]]] = {}
     bars = []
-    for comparison in report.blocks:
-        for grade in comparison.grades:
+    for comparison in comparisons:
+        for grade in _plain(comparison.grades):
             digits = shown_digits(grade.digits, 17)
             dots.setdefault(grade.measure.name, []).append((comparison.network.population, digits))
-            passes = grade.passes or comparison.kind != "exact"
+            passes = grade.passes or not comparison.is_graded
             bars.append(Bar(str(grade.measure), digits, passes))
-    if len({comparison.network.population for comparison in report.blocks}) > 1:
+    if len({comparison.network.population for comparison in comparisons}) > 1:
         caption = "Each number, at the population of its model."
         return CurvePlot(caption, "population", dots=dots, required=report.required_digits)
     bars.sort(key=lambda bar: (bar.passes, bar.digits))

@@ -6,7 +6,6 @@ from typing import Any
 from qnverify.evidence.accounting import account_for_solver
 from qnverify.evidence.grading import Grade, Tolerance
 from qnverify.formats.claims import Claim, Given
-from qnverify.model.editing import with_populations
 from qnverify.model.network import Network
 from qnverify.model.vocabulary import MEASURES
 from qnverify.running.errors import DeadlineError, LimitError, quoted
@@ -14,27 +13,28 @@ from qnverify.running.errors import DeadlineError, LimitError, quoted
 
 def settle_doubts(
     given: Given,
-    network: Network,
+    parts: list[tuple[Network, Given]],
     tolerance: Tolerance,
     limits: dict[str, Any],
 ) -> list[str]:
-    """Give each doubtful column its other meaning if more of it is then right, and say so."""
-    parts = {(): given, **given.others}
+    """Give each doubtful column its other meaning if more of it is then right, and say so.
+
+    `parts` has each model with the claims about it.
+    """
 
     def graded_as(name: str, meaning: str) -> list[Grade]:
         grades = []
-        for populations, part in parts.items():
+        for variant, part in parts:
             claims = [
                 _renamed(claim, name, meaning) for claim in part.claims if _is_of(claim, name)
             ]
-            variant = with_populations(network, dict(populations)) if populations else network
             grades += account_for_solver(Given(claims=claims), variant, tolerance, **limits).grades
         return grades
 
     notes = []
     for name, heading in given.doubts.items():
         other = MEASURES[name].otherwise or name
-        if any(_is_of(claim, other) for part in parts.values() for claim in part.claims):
+        if any(_is_of(claim, other) for part in given.parts for claim in part.claims):
             continue
         usual = graded_as(name, name)
         if all(grade.passes for grade in usual):
@@ -47,7 +47,7 @@ def settle_doubts(
             notes.append(f"{quoted(heading)} may mean {other}, which is beyond the limits")
             continue
         if is_other:
-            for part in parts.values():
+            for part in given.parts:
                 part.claims = [_renamed(claim, name, other) for claim in part.claims]
             given.readings = {text: of for text, of in given.readings.items() if of != name}
             meaning = MEASURES[other].meaning.lower()

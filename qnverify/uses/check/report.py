@@ -13,18 +13,23 @@ from qnverify.uses.reporting import GradingReport
 
 @dataclass(frozen=True)
 class Comparison:
-    """The numbers from one source for one model. Only those of `kind` "exact" can be findings."""
+    """The numbers from one source for one model. Only some kinds can have findings."""
 
     source: str
     kind: str
-    """`exact`, `approximation` or `simulation`."""
+    """`exact` or `estimates`, which are graded; or a stored `approximation` or `simulation`."""
     network: Network
     grades: list[Grade]
 
     @property
+    def is_graded(self) -> bool:
+        """Whether a number that is off counts against the source."""
+        return self.kind in ("exact", "estimates")
+
+    @property
     def findings(self) -> list[Grade]:
-        """The grades that fail, if the source is meant to be exact."""
-        if self.kind != "exact":
+        """The grades that fail, if the source is graded."""
+        if not self.is_graded:
             return []
         return [grade for grade in self.grades if not grade.passes]
 
@@ -62,6 +67,10 @@ class Check(GradingReport):
         The tolerance as a number of digits, unless it is zero or goes by the printed digits.
     replay
         The shell command that repeats the check, if there is one.
+    confidence
+        For a simulation, the chance that a right one passes.
+    reading
+        How the `model` and the `results` were read, for each that is a table.
     """
 
     blocks: list[Comparison]
@@ -70,6 +79,8 @@ class Check(GradingReport):
     notes: list[str] = field(default_factory=list)
     required_digits: float | None = None
     replay: str | None = None
+    confidence: float | None = None
+    reading: dict[str, str] = field(default_factory=dict)
 
     @property
     def compared(self) -> int:
@@ -82,6 +93,21 @@ class Check(GradingReport):
         return [grade for block in self.blocks for grade in block.findings]
 
     @property
+    def estimates(self) -> list[Grade]:
+        """The grades of a simulation's estimates."""
+        return [grade for block in self.blocks for grade in block.grades if grade.margin]
+
+    @property
+    def resolution(self) -> dict[str, float]:
+        """By measure, the relative bias in any one estimate that is caught nine times in ten."""
+        found: dict[str, float] = {}
+        for grade in self.estimates:
+            if grade.margin and grade.margin.resolution is not None:
+                name = grade.measure.name
+                found[name] = max(found.get(name, 0), grade.margin.resolution)
+        return found
+
+    @property
     def passed(self) -> bool:
         """Whether there is no finding and, under `strict`, nothing was left ungraded."""
         return not self.findings and not self.coverage.falls_short
@@ -91,6 +117,16 @@ class Check(GradingReport):
         findings = []
         for block in self.blocks:
             findings += [{**grade.to_dict(), "source": block.source} for grade in block.findings]
+        more: dict[str, Any] = {"reading": self.reading} if self.reading else {}
+        if self.confidence is not None:
+            more["confidence"] = self.confidence
+            more["resolution"] = self.resolution
+            more["estimates"] = [
+                {**grade.to_dict(), "source": block.source}
+                for block in self.blocks
+                for grade in block.grades
+                if grade.margin
+            ]
         return {
             "format": 1,
             "passed": self.passed,
@@ -100,6 +136,7 @@ class Check(GradingReport):
             "conventions": self.conventions,
             "notes": self.notes,
             "blocks": [block.to_dict() for block in self.blocks],
+            **more,
         }
 
     def _document(self) -> Document:

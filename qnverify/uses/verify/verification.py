@@ -15,6 +15,7 @@ from qnverify.formats.claims import Given, Ungraded
 from qnverify.formats.files import PathLike, require_writable
 from qnverify.formats.models import Model, as_network
 from qnverify.formats.settings import Settings, setting_flags
+from qnverify.formats.tables.headings import Choices, Columns
 from qnverify.model.network import Network
 from qnverify.running.budget import Budget
 from qnverify.running.calling import checked
@@ -52,6 +53,7 @@ def verify(
     waiting: bool = False,
     within: Any = None,
     set: Settings = (),
+    column: Columns = (),
     strict: bool = False,
     ignore: Iterable[str] = (),
     python: str | Callable[..., Any] | None = None,
@@ -86,7 +88,7 @@ def verify(
         rounding or range are reported, and the report still passes.
     distributions
         Whether to grade each station's queue-length distribution too.
-    waiting, within, set
+    waiting, within, set, column
         As for `solve`.
     strict
         Whether anything that is `ungraded`, such as a skipped run, fails the report.
@@ -141,8 +143,8 @@ def verify(
     names = _row_names(chosen)
     model = network
     with budget.enforced():
-        network = as_network(model, encoding, set=set).timed(within)
-    flags = setting_flags(set, within)
+        network = as_network(model, encoding, set=set, column=column).timed(within)
+    flags = [*setting_flags(set, within), *Choices.of(column).flags]
     if distributions:
         flags.append("--distributions")
     if waiting:
