@@ -1,0 +1,259 @@
+"""Tables of results as people write them. The true values are the textbook's formulas, below."""
+
+import json
+import math
+import re
+import shutil
+from pathlib import Path
+
+import pandas
+import pytest
+
+import qnverify
+from qnverify import InputError, Network
+from qnverify.formats.tables.units import read_unit
+from tests.helpers import ROOT
+
+CASES = ROOT / "tests" / "cases" / "tables"
+SHOP = ROOT / "tests" / "cases" / "files" / "shop.json"
+pytestmark = pytest.mark.filterwarnings("ignore::qnverify.ModelWarning")
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder(tmp_path, monkeypatch):
+    shutil.copytree(CASES, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+
+
+def mmck(arrival, service, servers=1, capacity=400):
+    """The measures of M/M/c/K from its birth-death chain."""
+    weights = [1.0]
+    for present in range(1, capacity + 1):
+        weights.append(weights[-1] * arrival / (service * min(present, servers)))
+    p = [weight / math.fsum(weights) for weight in weights]
+    flow = arrival * (1 - p[-1])
+    length = math.fsum(present * share for present, share in enumerate(p))
+    waiting = length - flow / service
+    return {"L": length, "Lq": waiting, "W": length / flow, "Wq": waiting / flow, "B": p[-1]}
+
+
+def check(model, text, *, wrong=1, **options):
+    """`text` has " / " between its lines, and Python in braces for each true number."""
+
+    def number(formula):
+        return f"{eval(formula[1], {'q': mmck, 'own': OWN}) * wrong:.7g}"
+
+    filled = re.sub(r"\{(.*?)\}", number, text.replace(" / ", "\n"))
+    Path("r.csv").write_text(filled + "\n", "utf-8")
+    return qnverify.check(model, "r.csv", as_printed=True, **options)
+
+
+OWN = mmck(1, 1.25, 3)  # That of mm3.json.
+MM3 = "mm3.json"
+THINKING = Network.from_demands(1, [2], think_times=3).to_dict()
+TANDEM = {
+    "chains": [{"name": "a", "arrival_rate": 1, "visits": {"s1": 1, "s2": 2}}],
+    "stations": [{"name": name, "kind": "fcfs", "service_time": "0.2"} for name in ("s1", "s2")],
+}
+LOSS = qnverify.load("queue:M/M/2/2", set={"lambda": 1, "mu": 1}).to_dict()
+
+
+@pytest.mark.parametrize(
+    ("model", "name", "compared", "findings"),
+    [
+        ("mm4.json", "textbook.csv", 5, 0),
+        ("mm3.json", "waiting-only.csv", 3, 0),
+        ("mm1.json", "by-servers.csv", 4, 0),
+        ("pool.json", "unit-column.txt", 2, 0),
+        ("pool.json", "percent-prefix.csv", 1, 1),
+        ("pool.json", "thousands.csv", 1, 1),
+        ("pool.json", "records.json", 3, 0),
+    ],
+)
+def test_the_cases(model, name, compared, findings):
+    report = qnverify.check(model, name, as_printed=True, strict=True)
+    assert (report.compared, len(report.findings), report.ungraded) == (compared, findings, [])
+
+
+@pytest.mark.parametrize(
+    ("model", "text", "count"),
+    [
+        (MM3, "Average number in the system (L),Avg. time in queue / {own['L']},{own['Wq']}", 2),
+        (MM3, "L,Queue length / {own['L']},{own['Lq']}", 2),
+        (MM3, "Measure,Value / L,{own['L']} / Wq (ms),{1000*own['Wq']}", 2),
+        (MM3, "Measure,My solver / L,{own['L']} / Wq,{own['Wq']}", 2),
+        (MM3, "L,{own['L']} / Wq,{own['Wq']}", 2),
+        (MM3, "M/M/3 results / L = {own['L']} / Mean wait in queue: {own['Wq']} s", 2),
+        (MM3, "L = {own['L']}, W = {own['W']}", 2),
+        (MM3, "| L | {own['L']} | / | W | {own['W']} |", 2),
+        (MM3, "Wq,rho / ms,% / {1000*own['Wq']},{100*4/15}", 2),
+        (
+            MM3,
+            "Time (ms),,Number, / W,Wq,L,Lq / "
+            "{1000*own['W']},{1000*own['Wq']},{own['L']},{own['Lq']}",
+            4,
+        ),
+        (
+            MM3,
+            "Metric,Value,Unit / X,{60},jobs/min / Wq,{1000*own['Wq']},ms / L,{own['L']},jobs",
+            3,
+        ),
+        (MM3, "X (ktps),U [\u2030] / {0.001},{4000/15}", 2),
+        (MM3, "lambda,L / 1,{own['L']} / 2,{q(2,1.25,3)['L']}", 2),
+        (MM3, "Service rate,Agents,Wq / 2,1,{q(1,2)['Wq']} / 1,2,{q(1,1,2)['Wq']}", 2),
+        (MM3, "Interarrival time,S,W / 0.5,1,{q(2,1,3)['W']}", 1),
+        (MM3, "K,Blocking probability / 3,{q(1,1.25,3,3)['B']} / 5,{q(1,1.25,3,5)['B']}", 2),
+        (MM3, "Waiting room,L / 0,{q(1,1.25,3,3)['L']} / inf,{own['L']}", 2),
+        (MM3, "rho,Lq / 0.5,{q(1.5,1,3)['Lq']} / 0.8,{q(2.4,1,3)['Lq']}", 2),
+        (MM3, "Offered load,Lq / 1.5,{q(1.5,1,3)['Lq']} / 2.4,{q(2.4,1,3)['Lq']}", 2),
+        (
+            MM3,
+            "c,1,2 / L,{q(1,1.25)['L']},{q(1,1.25,2)['L']} / W,{q(1,1.25)['W']},{q(1,1.25,2)['W']}",
+            4,
+        ),
+        (MM3, "Measure,c=1,c=2 / L,{q(1,1.25)['L']},{q(1,1.25,2)['L']}", 2),
+        (MM3, "Measure,Today,Planned / L,{q(1,1.25)['L']},{own['L']} / Servers,1,3", 2),
+        (
+            MM3,
+            "c = 1 / L,W / {q(1,1.25)['L']},{q(1,1.25)['W']} / c = 3 / L,W / {own['L']},{own['W']}",
+            4,
+        ),
+        (MM3, "Case,L / c=1,{q(1,1.25)['L']} / c=3,{own['L']}", 2),
+        ("mm4.json", "Service time,L / 1.43,{q(2.4,0.7,4)['L']}", 1),
+        (LOSS, "Servers,P(block) / 1,{0.5} / 3,{1/16}", 2),
+        ("queue:M/M/c", "lambda,mu,c,Wq / 2,3,1,{q(2,3)['Wq']} / 2,3,2,{q(2,3,2)['Wq']}", 2),
+        ("queue:M/M/c", "lambda,mu,c,rho,L / 2,3,2,{1/3},{q(2,3,2)['L']}", 2),
+        ("queue:M/M/1", "lambda (per hour),mu (per hour),W,Wq (min) / 2,3,{1},{40}", 2),
+        ("queue:M/M/c", "Calls per hour,AHT (s),Agents,ASA (s) / 20,180,2,{180*q(1,1,2)['Wq']}", 1),
+        ("queue:M/M/1", "rho,L / 0.5,{1} / 0.75,{3}", 2),
+        ("queue:M/M/N/N", "Erlangs,N,Blocking / 1,1,{0.5} / 1,3,{1/16}", 2),
+        ("queue:M/M/c/K", "\u03bb,\u03bc,c,K,L / 2,1,2,5,{q(2,1,2,5)['L']}", 1),
+        ("queue:M/M/1", "lambda = 2, mu = 3 / L = {2} / W = {1}", 2),
+        ("queue:M/M/1", "lambda,mu / 2,3 / Station,L,W / Teller,{2},{1}", 2),
+        (THINKING, "K,Z,X / 1,3,{1/5} / 1,8,{1/10} / 2,0,{1/2}", 3),
+        (THINKING, "Number of customers,Throughput / 1,{1/5}", 1),
+        (TANDEM, "Node,lambda,rho / s1,{1},{0.2} / s2,{2},{0.4}", 4),
+        (TANDEM, "lambda,Node,rho / 1,s1,{0.2} / 1,s2,{0.4} / 2,s1,{0.4} / 2,s2,{0.8}", 4),
+        (TANDEM, "Node,servers,Visits,rho / s1,1,1,{0.2} / s2,1,2,{0.4}", 2),
+        (TANDEM, "servers s2,U s1,U s2 / 2,{0.2},{0.2}", 2),
+        (TANDEM, ",s1,,s2, / lambda,U,X,U,X / 2,{0.4},{2},{0.8},{4}", 4),
+        (TANDEM, "Node,L / s1,{1/4} / s2,{2/3} / Grand Total,{11/12} / System throughput: {1}", 4),
+        (TANDEM, "Number in system,Time in system / {11/12},{11/12}", 2),
+    ],
+)
+def test_a_right_table_passes_whole_and_a_wrong_one_fails_whole(model, text, count):
+    report = check(model, text, strict=True)
+    assert (report.findings, report.ungraded, report.compared) == ([], [], count)
+    if not text.startswith(("Node,lambda", "lambda,mu,c,rho")):
+        assert len(check(model, text, wrong=0.97).findings) == count
+    else:
+        assert check(model, text, wrong=0.97).findings
+
+
+@pytest.mark.parametrize(
+    ("model", "text", "cause", "column"),
+    [
+        (
+            MM3,
+            "Arrivals,L / 2,{q(2,1.25,3)['L']}",
+            "looks like a parameter",
+            "Arrivals=arrival_rate",
+        ),
+        (MM3, "req/s,L / 2,{q(2,1.25,3)['L']}", "or a unit", "req/s=arrival_rate"),
+        (MM3, "N,L / 2,{q(1,1.25,2)['L']}", "may mean servers", "N=servers"),
+        (MM3, "Buffer,L / 5,{q(1,1.25,3,5)['L']}", "may mean capacity", "Buffer=capacity"),
+        (MM3, "foo,L / 1,{q(1,1.25)['L']} / 3,{own['L']}", "differ in 'foo'", "foo=servers"),
+        (MM3, "Load,L / 0.5,{q(0.5,1,3)['L']}", "one server or of all", "Load=load"),
+        (
+            MM3,
+            "rho,W / 0.4,{q(1.5,1.25,3)['W']} / 0.8,{q(3,1.25,3)['W']}",
+            "may have changed",
+            "rho=load_per_server",
+        ),
+        (MM3, "lambda (per moon),L / 1,{own['L']}", "no known unit", "lambda (per moon)=lambda"),
+        (MM3, "station,L / Teller,{own['L']}", "unknown station", "Teller=q"),
+        (TANDEM, "c,U s2 / 2,{0.2}", None, "c=servers s2"),
+    ],
+)
+def test_what_could_change_the_meaning_stops_the_run(model, text, cause, column):
+    if cause:
+        with pytest.raises(InputError, match=f"line \\d.*{cause}.*--column '{column[0]}"):
+            check(model, text)
+    assert check(model, text, column=column, strict=True).passed
+
+
+@pytest.mark.parametrize(
+    ("model", "text", "message"),
+    [
+        ("queue:M/M/c", "lambda,mu,L / 1,2,1", "servers is not given; add a column"),
+        ("queue:M/M/1", "lambda,mu,Service time,L / 1,2,0.7,1", "gives another value"),
+        ("queue:M/M/1", "lambda (1/h),mu,L / 1,2,1", "it has no unit"),
+        (MM3, "c,L / 1,4 / ,0.8 / 2,1", "line 3: 'c' is empty here"),
+        (MM3, "c,L / 1.5,4", "is no servers"),
+        (MM3, "Z,L / 1,4", "the model has no closed chain"),
+        (TANDEM, "Node,servers,U / s1,1,0.2 / s2,2,0.2", "the model has another for 's2'"),
+        (TANDEM, "Node,QLen / s1,0.25 / ss2,0", "unknown station 'ss2'"),
+    ],
+)
+def test_a_table_that_describes_no_model(model, text, message):
+    with pytest.raises(InputError, match=message):
+        check(model, text)
+
+
+def test_a_queue_that_lacks_a_number_needs_a_table():
+    results = {"stations": {"queue": {"chains": {"customers": {"queue_length": 1}}}}}
+    with pytest.raises(InputError, match="it also needs --set arrival_rate"):
+        qnverify.check("queue:M/M/1", results)
+
+
+@pytest.mark.parametrize(
+    ("model", "text", "what"),
+    [
+        (MM3, "L,X (kB/s) / {own['L']},1", "column 'X (kB/s)'"),
+        (MM3, "L,X (kwidgets/s) / {own['L']},1", "column 'X (kwidgets/s)'"),
+        (MM3, "L,Wq_min / {own['L']},0", "column 'Wq_min'"),
+        (MM3, "Metric,Value,Unit / L,{own['L']}, / W,1,fortnights", "row 'W'"),
+        (MM3, "lambda,L / 1,{own['L']} / 9,inf", "the numbers at arrival_rate 9"),
+        (MM3, "L / {own['L']} / The throughput was about 9.5 today", "line 3"),
+        ("queue:M/M/1", "rho,L,W / 0.5,1,2", "column 'W'"),
+        (LOSS, "L,ArvR / 0.8,1", "column 'ArvR'"),
+        (MM3, "Station,QLen,Tput / Source,0,1 / q,{own['L']},", "station 'Source'"),
+    ],
+)
+def test_what_is_not_graded_is_listed(model, text, what):
+    report = check(model, text)
+    assert (report.passed, report.compared, report.ungraded[0]["what"]) == (True, 1, what)
+
+
+def test_a_line_without_results_is_named_too():
+    report = check(MM3, "Table 3: our shop / L / {own['L']} / Elapsed time 3 s", strict=True)
+    assert report.passed
+    assert "line 1 ('Table 3: our shop'), line 4 ('Elapsed time 3 s')" in report.reading["results"]
+
+
+def test_records_from_json_python_and_pandas():
+    records = [{"c": count, "L": mmck(1, 1.25, count)["L"]} for count in (1, 2)]
+    Path("r.json").write_text(json.dumps(records))
+    for results in ("r.json", records, pandas.DataFrame(records).set_index("c")):
+        report = qnverify.check(MM3, results, strict=True)
+        assert (report.passed, report.compared) == (True, 2)
+    assert not qnverify.check(MM3, {"c": 2, "L": records[0]["L"]}).passed
+    with pytest.raises(InputError, match="record 2, queue_length: 'many' is not a number"):
+        qnverify.check(MM3, [records[0], {"c": 2, "L": "many"}])
+    with pytest.raises(InputError, match="record 1: expected headings"):
+        qnverify.check(MM3, [1, 2])
+
+
+@pytest.mark.parametrize(
+    ("written", "factor"),
+    [
+        ("kreq/s", 1000), ("Mreq/s", 10**6), ("k jobs per min", 1000 / 60), ("Reqs/Sec", 1),
+        ("rpm", 1 / 60), ("kHz", 1000), ("s\u207b\u00b9", 1), ("per 30 min", 1 / 1800),
+        ("\u00b5s", 1e-6), ("ms/req", 1e-3), ("widgets/h", 1 / 3600), ("messages/s", 1),
+        ("mreq/s", None), ("MB/s", None), ("bytes/s", None), ("m", None), ("x1000", None),
+        ("hundreds/s", None), ("req/s/core", None),
+    ],
+)  # fmt: skip
+def test_a_unit_is_understood_whole_or_not_at_all(written, factor):
+    unit = read_unit(written)
+    assert (unit and float(unit.factor)) == (factor and pytest.approx(factor))
