@@ -22,6 +22,7 @@ from reports.studies import (
     mutation,
     papers,
     public,
+    simulators,
 )
 
 _LONG_SECTIONS = (
@@ -79,6 +80,7 @@ PAGES: dict[str, tuple[str, Callable[[argparse.Namespace], Iterable[str]]]] = {
         "Schweitzer and Linearizer against the exact packet network",
         lambda options: approximations.parts(options.quick),
     ),
+    "simulators": ("Simulators, graded", lambda options: simulators.parts(options.quick)),
     "dependencies": ("What an install costs", lambda _: dependencies.parts()),
 }
 
