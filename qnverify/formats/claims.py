@@ -166,6 +166,10 @@ class Given:
     """For a table, a sentence on its shape and on the lines that were not read."""
     notes: list[str] = field(default_factory=list)
     """What else was decided in reading it."""
+    hints: list[str] = field(default_factory=list)
+    """What in its reading may cause findings, to be said if there are any."""
+    run_heading: str = ""
+    """That of its column of runs, if it has one."""
     others: dict[str, tuple[Network, "Given"]] = field(default_factory=dict)
     """The claims about the model with other parameters, each under words such as "servers 2"."""
 

@@ -155,7 +155,7 @@ _MEASURES = (
         short="l ls",
         doubtful="queuelength",
         otherwise="waiting_length",
-        headings="lsys",
+        headings="lsys systemsize",
         phrases=(
             "number system, length system, customer system, number customer system, number "
             "customer, queue length, qlen"
@@ -169,7 +169,7 @@ _MEASURES = (
         unit="time",
         usual="r respt resptime response sojourntime timeinsystem",
         short="w ws",
-        headings="rt latency sojourn wsys",
+        headings="rt latency sojourn wsys systemtime",
         phrases=(
             "response time, response, system response time, sojourn time, sojourn, time system, "
             "time customer system, wait system, wait time system, latency, flow time, residence "
@@ -215,7 +215,7 @@ _MEASURES = (
         unit="count",
         usual="numberinqueue numberwaiting",
         short="lq nq",
-        headings="linelength",
+        headings="linelength waitingline",
         phrases=(
             "number line, customer line, machine wait, "
             "number queue, number wait, number wait queue, customer queue, customer wait, number "
@@ -432,7 +432,7 @@ _PARAMETERS = (
         "The most that may be present",
         form="one queue",
         usual="k capacity room max_population",
-        headings="k maxpopulation buffer buffersize",
+        headings="k maxpopulation systemsize buffer buffersize",
         phrases=(
             "capacity, system capacity, max capacity, system length, system limit, limit, "
             f"max customer, max population, max system, max customer system, {_ROOM}"

@@ -16,9 +16,9 @@ from qnverify.formats.claims import Given
 from qnverify.formats.files import MAX_MODEL_BYTES, writing
 from qnverify.formats.models import model_text, parse_model
 from qnverify.formats.tables.headings import Choices
-from qnverify.formats.tables.parameters import Subject
 from qnverify.formats.tables.results import read_table_of_results
 from qnverify.formats.tables.sheets import TextSheet
+from qnverify.formats.tables.values import Subject
 from qnverify.testing import networks
 from tests.formats import samples
 from tests.helpers import ALL_KINDS, ROOT, cycle, example

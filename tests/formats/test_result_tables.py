@@ -55,6 +55,10 @@ TANDEM = {
     "chains": [{"name": "a", "arrival_rate": 1, "visits": {"s1": 1, "s2": 2}}],
     "stations": [{"name": name, "kind": "fcfs", "service_time": "0.2"} for name in ("s1", "s2")],
 }
+USERS = {
+    "chains": [{"name": "users", "population": 5, "route": ["cpu"]}],
+    "stations": [{"name": "cpu", "kind": "ps", "service_time": 2}],
+}
 LOSS = qnverify.load("queue:M/M/2/2", set={"lambda": 1, "mu": 1}).to_dict()
 
 
@@ -120,6 +124,14 @@ def test_the_cases(model, name, compared, findings):
         ),
         (MM3, "Case,L / c=1,{q(1,1.25)['L']} / c=3,{own['L']}", 2),
         ("mm4.json", "Service time,L / 1.43,{q(2.4,0.7,4)['L']}", 1),
+        (MM3, "util,avg_system_time / {4/15},{own['W']}", 2),
+        (MM3, "Waiting line: {own['Lq']} / Waiting time: {own['Wq']}", 2),
+        (MM3, "E[T],E[W],E[N] / {own['W']},{own['Wq']},{own['L']}", 3),
+        (MM3, "Measure,1 server,2 servers / L,{q(1,1.25)['L']},{q(1,1.25,2)['L']}", 2),
+        (MM3, "           L          W / q  {own['L']}  {own['W']}", 2),
+        (MM3, "  L  W / <dbl> <dbl> / {own['L']}  {own['W']}", 2),
+        (USERS, "Users,X(N) / 1,{1/2} / 2,{1/2}", 2),
+        (TANDEM, "Node,Demand,L / s1,0.2,{1/4} / s2,0.4,{2/3} / Total,0.6,{11/12}", 3),
         (LOSS, "Servers,P(block) / 1,{0.5} / 3,{1/16}", 2),
         ("queue:M/M/c", "lambda,mu,c,Wq / 2,3,1,{q(2,3)['Wq']} / 2,3,2,{q(2,3,2)['Wq']}", 2),
         ("queue:M/M/c", "lambda,mu,c,rho,L / 2,3,2,{1/3},{q(2,3,2)['L']}", 2),
@@ -172,6 +184,8 @@ def test_a_right_table_passes_whole_and_a_wrong_one_fails_whole(model, text, cou
         ),
         (MM3, "lambda (per moon),L / 1,{own['L']}", "no known unit", "lambda (per moon)=lambda"),
         (MM3, "station,L / Teller,{own['L']}", "unknown station", "Teller=q"),
+        (MM3, "Lag (ms) / {1000*own['Wq']}", None, "Lag (ms)=Wq"),
+        (THINKING, "K = 2 / X / {1/5}", "number of stations", "K=ignore"),
         (TANDEM, "c,U s2 / 2,{0.2}", None, "c=servers s2"),
     ],
 )
@@ -191,7 +205,7 @@ def test_what_could_change_the_meaning_stops_the_run(model, text, cause, column)
         (MM3, "c,L / 1,4 / ,0.8 / 2,1", "line 3: 'c' is empty here"),
         (MM3, "c,L / 1.5,4", "is no servers"),
         (MM3, "Z,L / 1,4", "the model has no closed chain"),
-        (TANDEM, "Node,servers,U / s1,1,0.2 / s2,2,0.2", "the model has another for 's2'"),
+        (TANDEM, "Node,servers,U / s1,1,0.2 / s2,2,0.2", "the model has another servers for 's2'"),
         (TANDEM, "Node,QLen / s1,0.25 / ss2,0", "unknown station 'ss2'"),
     ],
 )
@@ -211,11 +225,13 @@ def test_a_queue_that_lacks_a_number_needs_a_table():
     [
         (MM3, "L,X (kB/s) / {own['L']},1", "column 'X (kB/s)'"),
         (MM3, "L,X (kwidgets/s) / {own['L']},1", "column 'X (kwidgets/s)'"),
-        (MM3, "L,Wq_min / {own['L']},0", "column 'Wq_min'"),
+        (MM3, "L,Wq_min / {own['L']},0", "the other statistics of waiting_time"),
         (MM3, "Metric,Value,Unit / L,{own['L']}, / W,1,fortnights", "row 'W'"),
         (MM3, "lambda,L / 1,{own['L']} / 9,inf", "the numbers at arrival_rate 9"),
         (MM3, "L / {own['L']} / The throughput was about 9.5 today", "line 3"),
         ("queue:M/M/1", "rho,L,W / 0.5,1,2", "column 'W'"),
+        (MM3, "Foo time = 7.0 / L = {own['L']}", "line 1"),
+        (LOSS, "rho,L / 0.5,0.8", "column 'rho'"),
         (LOSS, "L,ArvR / 0.8,1", "column 'ArvR'"),
         (MM3, "Station,QLen,Tput / Source,0,1 / q,{own['L']},", "station 'Source'"),
     ],

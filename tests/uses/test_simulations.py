@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import numpy
+import pandas
 import pytest
 
 import qnverify
@@ -77,6 +78,11 @@ def test_the_edge_of_chance_for_runs(mean, verdict):
         "L,,X, / mean,ci,mean,ci / {m},0.090,40.00,0.50",
         "stat,L / mean,{m} / half width,0.100",
         "L = {m} \u00b1 0.100",
+        "L: {m} (95% CI: {low} to {high})",
+        "metric,mean,CI / L,{m},\u00b10.100",
+        "metric,mean,CI / L,{m},{low}-{high}",
+        "L (se) / {m} (0.0442)",
+        ",L,L,L / ,mean,std,count / c,,, / 1,{m},0.140,10",
     ],
 )
 def test_each_way_to_give_an_interval(text):
@@ -93,6 +99,7 @@ def test_the_level_and_the_runs_of_an_interval_count():
     assert not check("L / 4.160 \u00b1 0.100").passed
     assert check("L / 4.160 \u00b1 0.100", interval_level=0.9).passed  # 3.250 / 1.833 = 1.77
     assert check("L,runs / 4.160 \u00b1 0.100,5").passed  # 4.604 / 2.776 = 1.66
+    assert check("runs = 5 / L = 4.160 \u00b1 0.100").passed
     assert "from 10 runs" in " ".join(check("L / 4.1 \u00b1 0.1").notes)
     assert check("Wq (ms),U / 81 \u00b1 2,80.2 \u00b1 0.5%", strict=True).passed
     for options in ({"confidence": 1}, {"confidence": 0.05}, {"interval_level": -1}):
@@ -139,11 +146,25 @@ def test_a_summary_is_no_run_and_one_run_is_no_evidence():
     assert (report.estimates[0].margin.run_count, report.compared, report.passed) == (3, 2, True)
     assert "summary" in report.ungraded[0]["what"]
     assert check("run,c,L / 1,1,4").passed
-    with pytest.raises(InputError, match="one run has no spread"):
-        check("run,L / 1,4.1")
+    for text in ("run,L / 1,4.1", "L,runs / 4.1,10", "L,X,method / 4,41,sim"):
+        with pytest.raises(InputError, match="one run has no spread"):
+            check(text)
     with pytest.raises(InputError, match="add a column 'run'"):
         check("L / 4.1 / 3.9")
     assert check("Metric,Theory,Simulation / L,4,4.1").ungraded[0]["what"].endswith("single run")
+
+
+def test_a_data_frames_summary_and_lines_of_runs():
+    described = pandas.DataFrame({"L": [4.02, 3.99, 4.01, 4.0]}).describe()
+    for text in (described.to_csv(), described.T.to_csv(), str(described)):
+        assert check(text).estimates[0].margin.run_count == 4
+    lines = [f"Run {run}: L = 4.0{run}, X = 39.9{run}" for run in range(3)]
+    assert [grade.margin.run_count for grade in check(" / ".join(lines)).estimates] == [3, 3]
+
+
+def test_a_mean_outside_its_own_interval_is_graded_by_the_width():
+    report = check("L,lower,upper / 5.0,3.9,4.1")
+    assert (verdicts(report), "outside" in report.ungraded[0]["reason"]) == (["biased"], True)
 
 
 def test_runs_across_and_runs_at_each_parameter():

@@ -7,18 +7,25 @@ from typing import NamedTuple
 
 from qnverify.formats.claims import blank_kind, is_special_number
 from qnverify.formats.tables.sheets import Unusable
-from qnverify.formats.tables.units import Unit, read_unit
+from qnverify.formats.tables.units import CLOCKS, Unit, read_unit
 from qnverify.formats.tables.words import unit_kind
 from qnverify.running.errors import InputError, quoted
 
-_FIGURES = r"[+\-\u2212]?[.,]?[0-9](?:[0-9.,]*[0-9]|[.,](?![ ;]))?(?:[eE][+-]?[0-9]+|/[0-9]+)?"
-_WITH_UNIT = re.compile(rf"({_FIGURES})(?:\s*([^\s\d.,].*)|\s+(1/.+))?")
-_CLOCK = re.compile(r"(\d{1,6}):([0-5]\d):([0-5]\d)(\.\d+)?")
-_PLUS_MINUS = re.compile(r"(.+?)\s*\(?(?:\u00b1|\+/-|\+-|\\pm)\s*([^()]+)\)?\s*([^()]*)")
-_ENDS = re.compile(
-    rf"(.*?)\s*[(\[]\s*({_FIGURES}%?)\s*(?:;|, |,(?=[^,]*\.)|\.\.|\u2013| - | to )"
-    rf"\s*({_FIGURES}%?)\s*[)\]]\s*(.*)"
+_FIGURES = (
+    r"[+\-\u2212]?(?:[0-9]+(?:,[0-9]+)*(?:\.[0-9]*(?!\.))?|[.,][0-9]+)(?:[eE][+-]?[0-9]+|/[0-9]+)?"
 )
+_WITH_UNIT = re.compile(rf"({_FIGURES})(?:\s*([^\s\d.,].*)|\s+(1/.+))?")
+_CLOCK = re.compile(r"(?:(\d{1,6}):)?(\d{1,6}):([0-5]\d)(\.\d+)?")
+_TWO_PARTS = ":"
+"""The unit of a time such as 3:20, of which only a heading can say whether it is minutes."""
+_PLUS_MINUS = re.compile(r"(.*?)\s*\(?(?:\u00b1|\+/-|\+-|\\pm)\s*([^()]+)\)?\s*([^()]*)")
+_ENDS = re.compile(
+    rf"(?P<mean>.*?)\s*[(\[]\s*(?:(?P<level>\d\d(?:\.\d)?) ?% ?)?(?:CI[:=]? ?)?\[?"
+    rf"(?P<lower>{_FIGURES}%?)\s*(?:;|, |,(?=[^,]*\.)|\.\.|\u2013|-| to )"
+    rf"\s*(?P<upper>{_FIGURES}%?)\]?\s*[)\]]\s*(?P<unit>.*)"
+)
+_RANGE = re.compile(r"(\d+\.\d+%?) ?(?:-|\u2013| to ) ?(\d+\.\d+%?)")
+_WITH_ASIDE = re.compile(rf"({_FIGURES}%?) ?\(({_FIGURES}%?)\)")
 _COULD_BE_THOUSANDS = re.compile(r"-?[1-9][0-9]{0,2},[0-9]{3}")
 _LONG = 200
 """A cell that is longer can only be a plain number."""
@@ -57,7 +64,10 @@ class Cell(NamedTuple):
         return Written.of(self.text)
 
     def estimate(self) -> dict[str, "Written"]:
-        """Its numbers: the `mean`, with an `interval` or a `lower` and an `upper` end if given."""
+        """Its numbers: a `mean`, an `interval`, a `lower` and an `upper` end, and their `level`.
+
+        A lone number in brackets after the mean is an `other`, since it may be any spread.
+        """
         return _estimate(self.text)
 
 
@@ -74,8 +84,9 @@ class Written(NamedTuple):
         if len(text) > _LONG or is_special_number(text):
             return cls(text)
         if clock := _CLOCK.fullmatch(text):
-            hours, minutes, seconds = map(int, clock.groups()[:3])
-            return cls(f"{3600 * hours + 60 * minutes + seconds}{clock[4] or ''}", "s")
+            hours, minutes, seconds = (int(part or 0) for part in clock.groups()[:3])
+            figures = f"{3600 * hours + 60 * minutes + seconds}{clock[4] or ''}"
+            return cls(figures, "s" if clock[1] else _TWO_PARTS)
         found = _WITH_UNIT.fullmatch(text)
         if found is None or re.fullmatch(r"/\s*\d+", found[2] or ""):
             return cls(text)
@@ -89,6 +100,13 @@ class Written(NamedTuple):
     def unit_for(self, term: str, heading_unit: str, place: str) -> Unit:
         """Its own unit, or else the heading's, which must be one that the term can have."""
         written = self.unit or heading_unit
+        if written == _TWO_PARTS:
+            written = heading_unit
+            if heading_unit.casefold() not in CLOCKS or heading_unit.count(":") != 1:
+                raise InputError(
+                    f"{place}: a time with one colon may be minutes or hours; "
+                    "put (mm:ss) or (hh:mm) in its heading"
+                )
         unit = fitting_unit(written, term)
         if unit is None:
             text = f"{self.figures} {written}" if written != "%" else f"{self.figures}%"
@@ -107,10 +125,16 @@ def _estimate(text: str) -> dict[str, Written]:
         return {"mean": Written.of(text)}
     if found := _PLUS_MINUS.fullmatch(text):
         half_width = Written.of(f"{found[2]} {found[3]}")
-        return {"mean": Written.of(found[1].lstrip("(")), "interval": half_width}
+        mean = {"mean": Written.of(found[1].lstrip("("))} if found[1] else {}
+        return mean | {"interval": half_width}
     if found := _ENDS.fullmatch(text):
-        numbers = {"mean": found[1], "lower": found[2], "upper": found[3]}
-        return {name: Written.of(f"{each} {found[4]}") for name, each in numbers.items() if each}
+        numbers = found.groupdict()
+        unit = numbers.pop("unit")
+        return {name: Written.of(f"{each} {unit}") for name, each in numbers.items() if each}
+    if found := _RANGE.fullmatch(text):
+        return {"lower": Written.of(found[1]), "upper": Written.of(found[2])}
+    if found := _WITH_ASIDE.fullmatch(text):
+        return {"mean": Written.of(found[1]), "other": Written.of(found[2])}
     return {"mean": Written.of(text)}
 
 
@@ -119,7 +143,7 @@ def is_number(text: str) -> bool:
     if not text or (text[0].isalpha() and len(text) < _LONG):
         return False
     for figures, unit in _estimate(text).values():
-        if not re.fullmatch(_FIGURES, figures) or read_unit(unit) is None:
+        if not re.fullmatch(_FIGURES, figures) or (unit != _TWO_PARTS and not read_unit(unit)):
             return False
     return True
 

@@ -8,7 +8,7 @@ from qnverify.documents.document import counted
 from qnverify.formats.rows import given_row, given_values
 from qnverify.formats.tables.cells import Cell, fitting_unit, is_rounding_of
 from qnverify.formats.tables.headings import Choices, column_flag
-from qnverify.formats.tables.model_doubts import settled
+from qnverify.formats.tables.model_doubts import require_no_stated_think_time, settled
 from qnverify.formats.tables.model_grid import Grid, read_grid, warn
 from qnverify.formats.tables.model_labels import OF_CHAINS, OF_VISITS, Label, LabelReader
 from qnverify.formats.tables.orientation import kind_of_rows
@@ -40,6 +40,7 @@ class _Number(NamedTuple):
     value: Fraction
     last_digit: Fraction
     place: str
+    heading: str
 
 
 class _Table:
@@ -74,6 +75,7 @@ class _Table:
         self.stations: dict[str, dict[str, Any]] = {}
         self.of_chains: dict[str, dict[str, _Number]] = {term: {} for term in OF_CHAINS}
         self.of_visits: dict[tuple[str, str], dict[str, _Number]] = {}
+        self._arrival_seconds: dict[Fraction | None, str] = {}
         self._rows_seen: set[str] = set()
         self._seconds: dict[Fraction | None, str] = {}
         for label, cells in zip(grid.rows, grid.cells, strict=True):
@@ -91,7 +93,12 @@ class _Table:
                     "have none; give each its unit, or use one throughout"
                 )
             warn("the times were converted to seconds")
-        self.is_in_seconds = any(self._seconds)
+        if None in self._arrival_seconds and any((unit or 1) > 1 for unit in self._seconds):
+            raise InputError(
+                f"{self._arrival_seconds[None]}: the times have a unit, and the arrivals have "
+                "none; give them one, as in 'arrival rate (1/min)'"
+            )
+        self.is_in_seconds = any(self._seconds) or any(self._arrival_seconds)
 
     def _chain_names(self) -> list[str]:
         columns = self._grid.columns
@@ -141,7 +148,10 @@ class _Table:
             station = self._add_station(row, cells)
         for at, (column, cell) in enumerate(zip(self._grid.columns, cells, strict=True)):
             if column.term in ("", *OF_VISITS, *OF_CHAINS) and not cell.is_empty:
-                term = _term_of(row, column, cell)
+                is_alone = sum(not each.is_empty for each in cells) == 1
+                term = (
+                    row.term if is_alone and row.term in OF_CHAINS else _term_of(row, column, cell)
+                )
                 if term:
                     chain = column.name or cell_name(self._text_under("chain", cells))
                     number = self._number(term, row, at, cells)
@@ -195,12 +205,19 @@ class _Table:
         unit = written.unit_for(term, of_row or of_column, place)
         if term in ("demand", "service_time", "service_rate", "think_time") and value:
             self._seconds.setdefault(unit.seconds, place)
+        elif term in ("arrival_rate", "interarrival_time"):
+            self._arrival_seconds.setdefault(unit.seconds, place)
         last_digit = last_digit_unit(written.with_point)
-        return _Number(value * unit.factor, last_digit * unit.factor, place)
+        return _Number(value * unit.factor, last_digit * unit.factor, place, column.written)
 
     def _keep(self, term: str, station: str, chain: str, number: _Number) -> None:
         """Keep a number for its chain. A column that names none is about them all."""
-        if not chain and len(self.chains) > 1 and term in ("population", "arrival_rate"):
+        if term == "interarrival_time":
+            if not number.value:
+                raise InputError(f"{number.place}: the time between arrivals must be above zero")
+            term, number = "arrival_rate", number._replace(value=1 / number.value)
+        needs_chain = term in ("population", "arrival_rate") or (term == "demand" and station)
+        if not chain and len(self.chains) > 1 and needs_chain:
             raise InputError(f"{number.place}: it does not say which chain's {term} it is")
         for owner in [chain] if chain else self.chains:
             if term in OF_CHAINS:
@@ -266,9 +283,10 @@ def _visits_and_time(numbers: dict[str, _Number]) -> tuple[Fraction, Fraction]:
 def _require_agreement(numbers: dict[str, _Number], term: str, value: Fraction) -> None:
     given = numbers.get(term)
     if given and not is_rounding_of(value, given.value, given.last_digit):
+        flag = column_flag(given.heading, "ignore")
         raise InputError(
             f"{given.place}: the {term} is {short_text(given.value)}, and by the other columns "
-            f"it is {short_text(value)}; correct it, or give --column 'HEADING=ignore'"
+            f"it is {short_text(value)}; correct it, or give {flag}"
         )
 
 
@@ -277,7 +295,7 @@ def _model(table: _Table, population: Any, think_time: Any) -> dict[str, Any]:
     chains = table.chains
     counts, thinking, rates = (
         {chain: number.value for chain, number in table.of_chains[term].items()}
-        for term in OF_CHAINS
+        for term in ("population", "think_time", "arrival_rate")
     )
     counts |= given_row(population, chains, "--population")
     thinking |= given_row(think_time, chains, "--think-time")
@@ -373,6 +391,8 @@ def read_demands(
         is_transposed = kind_of_rows(grid, named) == "chain"
         grid = settled(grid.transposed() if is_transposed else grid, is_transposed=is_transposed)
         table = _Table(grid)
+        if think_time is None and not table.of_chains["think_time"]:
+            require_no_stated_think_time(grid)
         model = _model(table, population, think_time)
         reading = "; ".join([_reading(table, model, grid), *sheet.remarks])
         return model, f"{reading}; from the sheet {quoted(sheet.name)}" if sheet.name else reading

@@ -3,6 +3,7 @@
 import difflib
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from qnverify.formats.claims import Given, is_special_number
 from qnverify.formats.tables.cells import Cell, fitting_unit, is_number
@@ -66,8 +67,8 @@ class RowLabels:
 
     Attributes
     ----------
-    heading
-        Its cell in a column that names the measures.
+    heading, run_heading
+        Its cell in a column that names the measures, and the heading of its column of runs.
     cells
         Its `runs`, `level` and `unit`, where it has them.
     unread
@@ -76,8 +77,23 @@ class RowLabels:
 
     meaning: Meaning = NOTHING
     heading: str = ""
+    run_heading: str = ""
     cells: dict[str, Cell] = field(default_factory=dict)
     unread: dict[str, str] = field(default_factory=dict)
+
+
+def _with_row(column: Meaning, row: Meaning) -> Meaning | None:
+    """A cell's meaning. A heading's own station, chain or measure overrides the row's."""
+    row = replace(
+        row,
+        station=None if column.station else row.station,
+        chain=None if column.chain else row.chain,
+    )
+    if column.terms and row.terms:
+        row = replace(row, terms=(), unit="")
+    if column.term in PARAMETERS:
+        row = replace(row, statistic="", source="", level=None)
+    return column.joined(row)
 
 
 class EntryReader:
@@ -158,7 +174,8 @@ class EntryReader:
         says_too_little = meaning is not None and not meaning.terms and not self._has_measures_down
         if meaning is not None and says_too_little:
             # An interval belongs to the measure on its left.
-            is_beside = meaning.statistic and any(each.term for each in self.columns[:at])
+            is_spread = meaning.statistic not in ("", "mean") and not meaning.station
+            is_beside = is_spread and any(each.term for each in self.columns[:at])
             meaning = meaning if is_beside else None
         if meaning is not None:
             return column
@@ -245,46 +262,38 @@ class EntryReader:
                 yield from self._row_numbers(index, cells, labels)
 
     def _row_numbers(self, index: int, cells: list[Cell], labels: RowLabels) -> Iterator[Stated]:
-        of_row = labels.meaning
-        anchor: tuple[int, Column] | None = None
-        for at, (column, cell) in enumerate(zip(self.columns, cells, strict=True)):
-            meaning = column.meaning
-            if meaning is None or meaning.is_label:
-                continue
-            heading = column.heading
-            position = at
-            is_spread = meaning.statistic not in ("", "mean")
-            if (
-                not is_spread
-                and meaning.term not in PARAMETERS
-                and (meaning.terms or self._has_measures_down)
-            ):
-                anchor = (at, column)
-            if not meaning.terms and (is_spread or not self._has_measures_down):
-                position, meaning = self._beside(anchor, at, meaning)
-            side = "column" if meaning.terms else "row"
-            # A heading's own station, chain or measure overrides the row's.
-            own = {name: None for name in ("station", "chain") if getattr(meaning, name)}
-            beside = replace(of_row, **own)  # type: ignore[arg-type]
-            if meaning.terms:
-                beside = replace(beside, terms=(), unit="" if beside.terms else beside.unit)
-                if meaning.term in PARAMETERS:
-                    beside = replace(beside, statistic="", source="", level=None)
-            else:
-                heading = labels.heading
-            joined = self._with_row_unit(meaning.joined(beside), labels, side)
-            if joined is None:
-                self._given.pass_over(
-                    f"the cell at {cell.place}", "its row and its column disagree"
-                )
-            elif joined.terms:
-                yield Stated(cell, joined, heading, side, index, position)
+        for at, position, of_column in self._number_columns:
+            cell = cells[at]
+            side = "column" if of_column.terms else "row"
+            heading = self.columns[at].heading if of_column.terms else labels.heading
+            meaning = self._with_row_unit(_with_row(of_column, labels.meaning), labels, side)
+            if meaning is None:
+                self._given.pass_over(f"the cell at {cell.place}", "its row and column disagree")
+            elif meaning.terms:
+                yield Stated(cell, meaning, heading, side, index, position)
             elif not cell.is_empty and self._has_measures_down:
                 raise InputError(f"{cell.place}: the row names no measure")
             elif not cell.is_empty:
-                self._given.pass_over(
-                    f"column {quoted(heading or column.heading)}", "it names no measure"
-                )
+                what = f"column {quoted(self.columns[at].heading)}"
+                self._given.pass_over(what, "it names no measure")
+
+    @cached_property
+    def _number_columns(self) -> list[tuple[int, int, Meaning]]:
+        """Each column of numbers, the column that it counts as, and its meaning."""
+        found = []
+        anchor = None
+        for at, column in enumerate(self.columns):
+            meaning = column.meaning
+            if meaning is None or meaning.is_label:
+                continue
+            is_spread = meaning.statistic not in ("", "mean")
+            if not is_spread and meaning.term not in PARAMETERS:
+                anchor = (at, column)
+            if is_spread and not meaning.terms:
+                found.append((at, *self._beside(anchor, at, meaning)))
+            else:
+                found.append((at, at, meaning))
+        return found
 
     def _beside(
         self, anchor: tuple[int, Column] | None, at: int, meaning: Meaning
@@ -336,6 +345,7 @@ class EntryReader:
             elif column.term == "run":
                 found = self._of_run(cell)
                 runs.append(found.run)
+                labels.run_heading = column.heading
                 found = replace(found, run="")
             elif not cell.is_empty:
                 labels.cells[column.term] = cell
@@ -347,7 +357,7 @@ class EntryReader:
                     f"{cell.place}: {quoted(cell.written)} contradicts its row's other labels"
                 )
             labels.meaning = joined
-        if any(runs):
+        if any(runs) and not labels.meaning.statistic:
             labels.meaning = replace(labels.meaning, run=", ".join(runs))
         elif runs and labels.meaning == replace(labels.meaning, statistic="", source=""):
             labels.meaning = replace(labels.meaning, statistic="mean")
@@ -358,7 +368,7 @@ class EntryReader:
         meaning = None if is_number(cell.text) else self._headings.meaning(cell.text)
         if meaning and (meaning.statistic or meaning.source == "theory"):
             return Meaning(statistic=meaning.statistic, level=meaning.level, source=meaning.source)
-        if has_word(cell.text, "total all overall min max median variance var count expected true"):
+        if has_word(cell.text, "total all overall expected true") or cell.text.endswith("%"):
             return Meaning(statistic="other")
         return Meaning(run=cell.text)
 
@@ -369,6 +379,8 @@ class EntryReader:
             self._given.ignored.add(plain_key(cell.text))
         if term == "ignore" or self._given.ignores(cell.text, term):
             return None
+        if meaning is None and cell.text in ("25%", "50%", "75%"):
+            meaning = Meaning(statistic="other")
         if meaning is None or (meaning.is_label and term not in ("runs", "level")):
             self._pass_over_unknown("row", cell, [each.written for each in cells])
             return None

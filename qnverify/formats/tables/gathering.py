@@ -19,6 +19,7 @@ from qnverify.running.errors import InputError, quoted
 _ENDS = ("lower", "upper")
 _WIDTHS: tuple[SpreadKind, ...] = ("error", "interval", "deviation")
 """In order of preference, where a table has several."""
+_NAMES = {"other": "other statistics", "lower": "lower end", "upper": "upper end"}
 
 
 @dataclass(frozen=True)
@@ -55,16 +56,24 @@ class Gathered:
         is_theory = meaning.source == "theory"
         parts = self._by_run.setdefault("" if is_theory else meaning.run, {})
         numbers = stated.cell.estimate()
+        if "level" in numbers:
+            level = read_level(numbers.pop("level").figures, stated.cell.place)
+            stated = replace(stated, meaning=replace(meaning, level=level))
         for name, written in numbers.items():
-            # The heading says what a lone number is, or what follows a plus-minus sign.
-            is_named = len(numbers) == 1 or (name == "interval" and meaning.statistic in _WIDTHS)
+            # The heading says what a lone number is, or what follows the mean.
+            is_named = list(numbers) == ["mean"] or (
+                name in ("interval", "other") and meaning.statistic in _WIDTHS
+            )
             statistic = meaning.statistic if is_named and meaning.statistic else name
             if statistic != "mean" and stated.cell.is_blank:
                 continue
             if name == "mean" and not written.unit and "interval" in numbers:
                 written = written._replace(unit=self._shared_unit(written, numbers["interval"]))
             part = _Part(written, stated, labels)
-            _add(parts.setdefault(statistic, []), part, may_repeat=may_repeat or is_theory)
+            if statistic == "other":
+                parts["other"] = [part]
+            else:
+                _add(parts.setdefault(statistic, []), part, may_repeat=may_repeat or is_theory)
 
     def _shared_unit(self, mean: Written, half_width: Written) -> str:
         """In "4 +/- 1 ms" the unit is that of both. In "4 +/- 1%" it is so only for a share."""
@@ -124,12 +133,12 @@ class Gathered:
         means = parts.get("mean", [])
         has_ends = all(end in parts for end in _ENDS)
         width = next((name for name in _WIDTHS if name in parts), None)
-        used = {"mean", *_ENDS} if has_ends else {"mean", width}
+        used = {"mean", *_ENDS} if has_ends else {"mean", width, "count"}
         if not means and not has_ends:
             used = set()
         for name in parts.keys() - used:
-            what = f"{quoted(parts[name][0].stated.heading)} ({name})"
-            yield Ungraded(what, "it is not used, or there is no mean that it belongs to")
+            what = f"the {_NAMES.get(name, name)} of {self.measure.name}"
+            yield Ungraded(what, "only a mean is graded, with one interval or spread")
         if not used:
             return
         claims = [self._claim(part) for part in means]
@@ -142,45 +151,45 @@ class Gathered:
         if means and not numbered:
             return
         mean, claim = numbered[0] if numbered else (parts["lower"][0], None)
+        is_simulated = mean.stated.meaning.source == "simulation" or "runs" in mean.labels.cells
         if has_ends:
-            yield self._between(parts["lower"][0], parts["upper"][0], mean, claim)
+            yield from self._between(parts["lower"][0], parts["upper"][0], mean, claim)
         elif claim and width:
-            yield self._with_width(parts[width][0], width, mean, claim)
-        elif claim and (run_count or mean.stated.meaning.source == "simulation" or len(parts) > 1):
+            counts = parts.get("count", []) if width == "deviation" else []
+            yield self._with_width(parts[width][0], width, mean, claim, counts)
+        elif claim and (run_count or is_simulated or len(parts) > 1):
             yield replace(claim, spread=Spread("lone", run_count=run_count))
         elif claim:
             yield claim
 
     def _between(
         self, lower: _Part, upper: _Part, mean: _Part, claim: Claim | None
-    ) -> Claim | Ungraded:
+    ) -> Iterator[Claim | Ungraded]:
         low, high = self._claim(lower, like=mean), self._claim(upper, like=mean)
+        what = f"the interval of {self.measure.name} at {lower.cell.place}"
         if isinstance(low.value, float) or isinstance(high.value, float):
-            return Ungraded(
-                f"{self.measure.name} at {lower.cell.place}", "its interval is not finite"
-            )
+            yield Ungraded(what, "it is not finite")
+            if claim:
+                yield replace(claim, spread=Spread("lone"))
+            return
+        if low.value > high.value:
+            raise InputError(f"{lower.cell.place}: the lower end is above the upper one")
         if claim is None:
             claim = replace(low, value=(low.value + high.value) / 2, unit=min(low.unit, high.unit))
-        middle = Fraction(claim.value)
-        slack = max(low.unit, high.unit, claim.unit) if claim.unit < abs(middle) else 0
-        if not low.value - slack <= middle <= high.value + slack or low.value > high.value:
-            flag = column_flag(lower.stated.heading, "ignore")
-            raise InputError(
-                f"{lower.cell.place}: the {self.measure.name} does not lie between its lower and "
-                f"its upper end; if that is no interval, give {flag}"
-            )
+        below = Fraction(claim.value) - low.value
+        above = high.value - Fraction(claim.value)
+        if min(below, above) <= 0:
+            if min(below, above) < -max(low.unit, high.unit, claim.unit):
+                yield Ungraded(what, "its own mean lies outside it, so only its width is used")
+            below = above = (high.value - low.value) / 2
         spread = Spread(
-            "interval",
-            below=max(middle - low.value, Fraction(0)),
-            above=max(high.value - middle, Fraction(0)),
-            level=_level(lower),
-            run_count=_run_count(lower),
+            "interval", below=below, above=above, level=_level(lower), run_count=_run_count(lower)
         )
-        return replace(claim, unit=min(claim.unit, low.unit, high.unit), spread=spread)
+        yield replace(claim, unit=min(claim.unit, low.unit, high.unit), spread=spread)
 
     def _with_width(
-        self, part: _Part, kind: SpreadKind, mean: _Part, claim: Claim
-    ) -> Claim | Ungraded:
+        self, part: _Part, kind: SpreadKind, mean: _Part, claim: Claim, counts: list[_Part]
+    ) -> Claim:
         unit = part.written.unit or part.stated.meaning.unit
         is_relative = unit == "%" and unit_kind(self.measure.name) != "share"
         if is_relative:
@@ -196,9 +205,8 @@ class Gathered:
             raise InputError(f"{part.cell.place}: the spread of {self.measure.name} is negative")
         # A width that is printed as 0.00 may be almost 0.005.
         reach = width.value or (width.unit / 2 if width.unit < 1 else Fraction(0))
-        spread = Spread(
-            kind, below=reach, above=reach, level=_level(part), run_count=_run_count(part)
-        )
+        run_count = _count(counts[0].cell) if counts else _run_count(part)
+        spread = Spread(kind, below=reach, above=reach, level=_level(part), run_count=run_count)
         return replace(claim, unit=min(claim.unit, width.unit), spread=spread)
 
     def _claim(self, part: _Part, like: _Part | None = None) -> Claim:
@@ -273,6 +281,8 @@ def read_level(written: object, place: str) -> Fraction:
 
 def _run_count(part: _Part) -> int | None:
     cell = part.labels.cells.get("runs")
-    if cell is None:
-        return None
+    return None if cell is None else _count(cell)
+
+
+def _count(cell: Cell) -> int:
     return read_count(cell.number().with_point, f"{cell.place}, runs", 1, MAX_COUNT)

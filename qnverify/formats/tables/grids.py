@@ -17,9 +17,9 @@ DELIMITERS = ("\t", ";", ",", "|", _WIDE_SPACES, SPACES)
 
 _RULE = re.compile(r"[\s|+:]*[-=_\u2500-\u257f]{2}[-=_\u2500-\u257f\s|+:]*")
 _PHRASE = re.compile(r"\S+(?: \S+)*")
-_WORD = re.compile(r"\S+(?: +(?:\u00b1|\+/-) +[\d.]\S*)?")
-"""A word, or a number with its half width."""
-_BOLD_OR_CODE = re.compile(r"\A(\*\*|`)(.+)\1\Z")
+_WORD = re.compile(r"\S+(?: +(?:\u00b1|\+/-) +[\d.]\S*| [(\[][^()\[\]]{1,40}[)\]](?!\S))?")
+"""A word, with the half width or the brackets that follow it."""
+_BOLD_OR_CODE = re.compile(r"\A(\*\*?|`)(.+)\1\Z")
 
 
 class Row(NamedTuple):
@@ -62,9 +62,9 @@ class Row(NamedTuple):
         words = _WORD.findall(self.text)
         if len(words) == count + 1 and words[0].isdigit() and header.text.startswith(" "):
             return words[1:]  # Without a data frame's index.
-        spans = [heading.span() for heading in _PHRASE.finditer(header.text)]
-        if len(spans) != count:
-            spans = [heading.span() for heading in _WORD.finditer(header.text)]
+        spans = _spans(header, count)
+        if not header.cells[0]:
+            spans = [(0, 1), *_spans(header, count - 1)]
         cells = [""] * count
         for phrase in _PHRASE.finditer(self.text):
             overlapped = [
@@ -80,6 +80,14 @@ class Row(NamedTuple):
                 )
             cells[overlapped[0]] = phrase[0]
         return cells
+
+
+def _spans(header: Row, count: int) -> list[tuple[int, int]]:
+    """Where on its line each of so many headings stands."""
+    spans = [heading.span() for heading in _PHRASE.finditer(header.text)]
+    if len(spans) != count:
+        spans = [heading.span() for heading in _WORD.finditer(header.text)]
+    return spans
 
 
 def _split_at_spaces(text: str, cell: re.Pattern[str]) -> Iterator[Row]:
@@ -109,6 +117,13 @@ def _split(text: str, delimiter: str) -> Iterator[Row]:
     return _split_as_csv(text, delimiter)
 
 
+def _lacks_a_corner(header: Row, row: Row) -> bool:
+    """Whether a row's label stands left of the first heading, as in a printed data frame."""
+    indent = len(header.text) - len(header.text.lstrip())
+    is_longer = len(row.cells) == len(header.cells) + 1 and not row.cells[0].isdigit()
+    return is_longer and 0 < len(row.cells[0]) < indent and not row.text.startswith(" ")
+
+
 def rows(text: str, delimiter: str) -> Iterator[Row]:
     """The rows of the text, without the empty ones and the rules."""
     held = None  # Until the next row shows whether this one is underlined.
@@ -116,6 +131,8 @@ def rows(text: str, delimiter: str) -> Iterator[Row]:
         is_rule = bool(_RULE.fullmatch("".join(row.cells)[:2000]))
         if not is_rule and not any(row.cells):
             continue
+        if held and not is_rule and _lacks_a_corner(held, row):
+            held = held._replace(cells=["", *held.cells])
         if held:
             yield held._replace(is_underlined=is_rule)
         held = None if is_rule else row

@@ -27,6 +27,7 @@ _MOST_PIECES = 12
 _BRACKETS = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
 _PIECE = re.compile(r"\+/?-|\d+(?:\.\d+)?|[A-Z]{2,}(?![a-z])|[A-Z]?[^\W\d_A-Z]+|[^\s_.:,;\-]")
 _SETTING = re.compile(r"([^=,;]+?) ?= ?([-+.\d][^=,;]*|inf|\u221e)")
+_COUNTED = re.compile(r"(?i)(\d+) (servers?|agents?|users?|customers?)")
 _RUN = re.compile(r"(?i)(?:run|rep|replication|seed|trial)[ _=#]*(\d+)")
 _LEVEL = re.compile(r"([5-9]\d(?:\.\d+)?) ?%?|(0\.[5-9]\d*)")
 _WITHIN = re.compile(
@@ -53,7 +54,8 @@ class Meaning:
     station, chain
         The one that it names, or `TOTAL` or `SYSTEM`.
     statistic
-        `mean`, `interval`, `error`, `deviation`, `lower` or `upper`.
+        `mean`, `interval`, `error`, `deviation`, `lower` or `upper`; the `count` of the runs; or an
+        `other` one, such as a maximum.
     level
         That of an interval.
     source
@@ -121,6 +123,18 @@ NOTHING = Meaning()
 """The meaning of a heading such as "Value", which leaves everything to the row."""
 
 
+def _is_short_measure(text: str, terms: tuple[str, ...]) -> bool:
+    """Whether it is a word such as "asa", which gives way to a chain or a station of that name."""
+    return len(text) > 1 and words.is_measure(terms[0]) and words.could_be_a_name(text)
+
+
+def _may_be_a_unit(text: str, first: int, last: int) -> bool:
+    """Whether a part outside brackets stands as a unit does. The D of "D (s)" is no day."""
+    part = text[first:last]
+    is_apart = first > 0 and not text[first - 1].isalpha()
+    return len(part) > 2 or part in ("%", "Ms", "ms") or (is_apart and not part[0].isupper())
+
+
 def _firmness(statistic: str) -> int:
     return _GIVING_WAY.index(statistic) if statistic in _GIVING_WAY else len(_GIVING_WAY)
 
@@ -177,6 +191,22 @@ class Choices:
                 raise InputError(f"--column: no table has a heading or a label {quoted(heading)}")
 
 
+def unit_in(heading: str, term: str) -> str:
+    """The unit of the term that a heading has, as a whole or at its end, if it has one."""
+    endings = [
+        heading,
+        *re.findall(r"[(\[]([^()\[\]]*)[)\]]\Z", heading),
+        *re.findall("%", heading),
+    ]
+    endings += [heading[gap.end() :] for gap in islice(re.finditer(r"[ _]|(?=/)", heading), 8)]
+    for ending in endings:
+        unit = read_unit(ending)
+        is_doubtful = ending == "min" and ending != heading and not heading.endswith((")", "]"))
+        if unit and unit.kind == words.unit_kind(term) != "count" and not is_doubtful:
+            return ending
+    return ""
+
+
 def column_flag(heading: str, meaning: str) -> str:
     """The flag that gives a heading a meaning, ready to be pasted into a shell."""
     text = f"{safe(heading[:_LONGEST])}={meaning}".replace("'", "'\\''")
@@ -217,17 +247,18 @@ class Headings:
             raise InputError(f"{column_flag(text, written)}: the meaning is unknown; {advice}")
         if plain_key(written) in meaning.terms:
             meaning = replace(meaning, terms=(plain_key(written),))
-        return replace(meaning, is_chosen=True)
+        return replace(meaning, unit=meaning.unit or unit_in(text, meaning.term), is_chosen=True)
 
     def _understood(self, text: str, names_first: bool) -> Meaning | None:
         if not text or len(text) > _LONGEST:
             return next(self.owners(text), None) if text else None
         owner = next(self.owners(text), None)
         terms = terms_of(text)
-        if owner and (names_first or not terms or (len(text) > 1 and words.could_be_a_name(text))):
+        if owner and (names_first or not terms or _is_short_measure(text, terms)):
             return owner
         unit = read_unit(text)
-        if unit and names_first and not set(terms) & set(words.LABELS):
+        is_word = set(terms) & set(words.LABELS) or squashed(text) == "count"
+        if unit and names_first and not is_word:
             return Meaning(unit=text)
         if terms:
             return Meaning(terms)
@@ -255,6 +286,8 @@ class Headings:
             return
         for meaning in self._with_asides(outside, asides[:-1]):
             joined = [meaning.joined(aside) for aside in self._composed(asides[-1], is_aside=True)]
+            if words.is_measure(meaning.term) and "population" in terms_of(asides[-1]):
+                joined.append(meaning)  # As in X(N).
             if any(joined):
                 yield from filter(None, joined)
             elif meaning.is_quantity and not meaning.unit:
@@ -279,6 +312,8 @@ class Headings:
             for end in range(len(pieces), start, -1):
                 first, last = pieces[start][0], pieces[end - 1][1]
                 for part in self._parts(text[first:last], is_aside=is_aside):
+                    if part.unit and not is_aside and not _may_be_a_unit(text, first, last):
+                        continue
                     joined = so_far.joined(part)
                     if joined:
                         yield from from_piece(end, joined)
@@ -310,6 +345,8 @@ class Headings:
             yield Meaning(run=run[1])
         elif setting := _SETTING.fullmatch(text):
             yield from self._setting(setting[1], setting[2])
+        elif counted := _COUNTED.fullmatch(text):
+            yield from self._setting(counted[2].removesuffix("s") + "s", counted[1])
 
     def _setting(self, name: str, value: str) -> Iterator[Meaning]:
         """The meaning of `name=value`: a parameter's value, or a station or chain by its name."""

@@ -27,6 +27,7 @@ from qnverify.running.errors import InputError, quoted
 
 _USUAL_ROWS = ("n", "z", "users", "jobs", "customers", "think")
 """Short words that are parameters as the label of a row, whatever stands beside them."""
+_STATEMENT = re.compile(r"(?i)\b(think\w*|z|n|users|population|arrival)\b[^\d]{0,20}[=:,] ?\d")
 _TIME_IN_TITLE = re.compile(r"(?i)(?:\bin |[(\[])([a-z\u00b5\u03bc]+)")
 
 
@@ -35,6 +36,7 @@ def settled(grid: Grid, *, is_transposed: bool) -> Grid:
     grid = replace(grid, columns=_settled_columns(grid))
     grid = replace(grid, rows=_settled_rows(grid, is_transposed=is_transposed))
     _require_no_sum(grid, "station")
+    _require_no_subtotal(grid)
     _require_no_sum(grid.transposed(), "chain")
     _require_plain_titles(grid)
     return grid
@@ -52,6 +54,8 @@ def _settled_columns(grid: Grid) -> list[Label]:
     counts = next((at for at, row in enumerate(grid.rows) if _is_population(row)), None)
     is_ours = squashed(grid.corner.written) == "station" and columns[-1].written == "servers"
     asides = Counter("".join(re.findall(r"[(\[].*", label.name[:200])) for label in columns)
+    of_all = (label for label in columns if label.term in OF_VISITS and not label.name)
+    shared = next((label.written for label in of_all if not label.is_unsure or has_pair), "")
     settled_columns = []
     for at, label in enumerate(columns):
         has_population = counts is not None and not grid.cells[counts][at].is_empty
@@ -69,6 +73,8 @@ def _settled_columns(grid: Grid) -> list[Label]:
             )
         if label.doubt:
             raise label.refusal("chain", label.doubt)
+        if label.is_name and shared and not label.is_chosen and not has_population:
+            raise label.refusal("chain", f"stands beside {quoted(shared)}, and is not understood")
         settled_columns.append(label)
     return settled_columns
 
@@ -129,10 +135,8 @@ def _settled_rows(grid: Grid, *, is_transposed: bool) -> list[Label]:
             if is_count and not is_transposed:
                 raise label.refusal("station", "may be a queue, a delay or the population")
             label = label if is_count else label.named()
-        elif squashed(label.name) == "delay" and not has_servers and not label.is_chosen:
-            raise label.refusal("station", "may be a queue, or the think time", "think_time")
-        is_empty = all(cell.is_empty for cell in cells)
-        if label.doubt and not is_empty:
+        is_heading = all(cell.is_empty for cell in cells) and not _STATEMENT.search(label.written)
+        if label.doubt and not is_heading:
             raise label.refusal("station", label.doubt)
         rows.append(label)
     return rows
@@ -159,7 +163,7 @@ def _require_no_sum(grid: Grid, axis: str) -> None:
         compared += bool(total) and not is_beside
         for at in list(suspects):
             value, _ = numbers[at]
-            allowed = max(slack if slack < value / 20 else 0, value / 10**9)
+            allowed = max(min(slack, value / 100), value / 10**9)
             if abs(total - 2 * value) > allowed and not (is_beside and not value):
                 suspects.remove(at)
         if not suspects:
@@ -172,6 +176,33 @@ def _require_no_sum(grid: Grid, axis: str) -> None:
             is_rest_two = sum(any(not cell.is_empty for cell in grid.cells[i]) for i in named) > 2
             if is_rest_two and not label.is_chosen and compared >= (1 if is_at_an_end else 2):
                 raise label.refusal(axis, "equals the sum of the others", "total")
+
+
+def _require_no_subtotal(grid: Grid) -> None:
+    """Refuse a row that is the sum of the like-named rows just above it, as in web 1 and web 2."""
+    columns = [at for at, label in enumerate(grid.columns) if label.term in ("", "demand")]
+    above: list[int] = []
+    for at, label in enumerate(grid.rows):
+        if above and label.is_name and _stem(label) == _stem(grid.rows[above[0]]):
+            above.append(at)
+            continue
+        is_other = label.is_name and not label.is_chosen and not label.looks_like("station")
+        if len(above) > 1 and is_other and not label.written.startswith("'"):
+            own = [_number(grid.cells[at][column])[0] for column in columns]
+            sums = [sum(_number(grid.cells[row][column])[0] for row in above) for column in columns]
+            if any(own) and own == sums:
+                raise label.refusal("station", "equals the sum of the rows above it", "total")
+        above = [at] if label.is_name and _stem(label) else []
+
+
+def require_no_stated_think_time(grid: Grid) -> None:
+    """Refuse a line outside the table that gives a think time, for a model that has none."""
+    for text, place in grid.titles:
+        if (found := _STATEMENT.search(text[:500])) and has_word(found[1], "think z"):
+            raise InputError(
+                f"{place}: {quoted(text)} is outside the table, and is not read; "
+                "add a row 'think time', or give --think-time"
+            )
 
 
 def _stem(label: Label) -> str:

@@ -69,8 +69,9 @@ def read_grid(sheet: Sheet, labels: LabelReader) -> Grid:
     ]
     rows = []
     cells = []
+    index = _index_column(header, body, label_column)
     for row in body:
-        _require_headings(sheet, row, header, label_column)
+        _require_headings(sheet, row, header, (label_column, index))
         row_cells = _cells(sheet, row, len(header.cells))
         label = Label(place=sheet.place(row.line))
         if label_column is not None:
@@ -90,13 +91,20 @@ def read_grid(sheet: Sheet, labels: LabelReader) -> Grid:
             break
         columns = joined
         header = above.pop()
+    corner = Label() if label_column is None else headings[label_column]
+    if (
+        corner.term in OF_VISITS
+        or corner.unit
+        or (corner.doubt and has_word(corner.written, "rate"))
+    ):
+        # It heads the numbers, and not the labels.
+        columns = _joined([corner] * len(columns), columns) or columns
     titles = []
     for row in [*above, *comments]:
         if row.line < header_line and _is_data(row):
             warn(f"{sheet.place(row.line)} is above the header, and its numbers were not read")
-        elif not re.fullmatch("sep=.?", row.written):
+        if not re.fullmatch("sep=.?", row.written):
             titles.append(Cell(row.written, sheet.place(row.line)))
-    corner = Label() if label_column is None else headings[label_column]
     grid = Grid(corner, rows, columns, cells, titles)
     require_one_decimal_mark(_number_cells(grid), delimiter)
     return grid
@@ -131,22 +139,52 @@ def _is_of_units(row: Row, label_column: int | None = None) -> bool:
     return has_time and all(units) and not any(map(is_number, beside))
 
 
+def _names_an_axis(text: str) -> bool:
+    return not set(terms_of(text[:200])).isdisjoint(AXES)
+
+
+def _is_lower_header(row: Row) -> bool:
+    """Whether it is a row of units, or only the heading of the labels, as pandas writes that."""
+    return _is_of_units(row) or (len(row.filled) == 1 and _names_an_axis(row.filled[0]))
+
+
 def _possible_headers(_delimiter: str, rows: list[Row]) -> Iterator[tuple[Row, float]]:
-    """Each row of words above rows of numbers, with the count of those that fit under it."""
+    """Each row of words above rows of numbers, with the count of those that fit under it.
+
+    A row with a label and words in place of its numbers belongs to the header above it.
+    """
     is_data = [_is_data(row) for row in rows]
+    has_axis = [_names_an_axis(row.filled[0]) for row in rows]
+    reach = 0
     for at, row in enumerate(rows):
-        names_an_axis = not set(terms_of(row.filled[0][:200])).isdisjoint(AXES)
-        if is_data[at] and not names_an_axis:
+        if (is_data[at] or at < reach) and not has_axis[at]:
             continue
         first = at + 1
-        if first < len(rows) and _is_of_units(rows[first]) and len(row.filled) > 1:
+        if first < len(rows) and len(row.filled) > 1 and _is_lower_header(rows[first]):
             first += 1
+        is_sure = has_axis[at] and len(row.filled) > 1 and not is_data[at]
+        end = first
+        while end < len(rows) and (
+            is_data[end]
+            or (
+                (is_sure or end > first)
+                and not has_axis[end]
+                and _is_like(rows[end], rows[end - 1])
+            )
+        ):
+            end += 1
         width = len(row.cells)
         if row.text:
             width += 1  # Between spaces, an empty heading above the labels leaves no cell.
-        body = list(takewhile(is_data.__getitem__, range(first, len(rows))))
-        if body:
-            yield row, sum(len(rows[below].cells) <= width for below in body) + (first - at - 1)
+        if any(is_data[first:end]):
+            reach = end
+            yield row, sum(len(below.cells) <= width for below in rows[first:end]) + first - at - 1
+
+
+def _is_like(row: Row, above: Row) -> bool:
+    """Whether a row follows another directly, with a label and as many cells."""
+    is_next = row.line == above.line + 1 and len(row.cells) == len(above.cells)
+    return is_next and bool(row.cells[0]) and len(row.filled) > 1
 
 
 def _body(
@@ -154,7 +192,7 @@ def _body(
 ) -> tuple[int | None, list[Row], list[Row]]:
     """The column of the rows' labels, the rows under the header, and the comments among them."""
     label_column = None
-    body = []
+    body: list[Row] = []
     comments = []
     names = set()
     for written in dropwhile(lambda row: row.line <= header.line, sheet.rows(delimiter)):
@@ -162,6 +200,9 @@ def _body(
             comments.append(written)
             continue
         row = Row(written.line, written.under(header))
+        if not body and len(row.filled) == 1 and row.start < header.start and _is_lower_header(row):
+            headings[row.start] = Label(row.filled[0], sheet.place(row.line, row.start))
+            continue
         body.append(row)
         names.add(row.cells[min(_label_column(headings, [row]) or 0, len(row.cells) - 1)])
         is_long_form = any(heading.term == "chain" for heading in headings[:_MOST_OTHER_LABELS])
@@ -201,12 +242,19 @@ def _label_column(headings: list[Label], body: list[Row]) -> int | None:
     return first
 
 
-def _require_headings(sheet: Sheet, row: Row, header: Row, label_column: int | None) -> None:
+def _index_column(header: Row, body: list[Row], label_column: int | None) -> int | None:
+    """A first column without a heading that only counts the rows, as a data frame's index does."""
+    firsts = [row.cells[0] for row in body]
+    counts = [[str(start + at) for at in range(len(body))] for start in (0, 1)]
+    return 0 if label_column != 0 and not header.cells[0] and firsts in counts else None
+
+
+def _require_headings(sheet: Sheet, row: Row, header: Row, others: tuple[int | None, ...]) -> None:
     for at, text in enumerate(row.cells):
         has_heading = at < len(header.cells) and header.cells[at]
-        if _is_own(text) and not has_heading and at != label_column:
+        if _is_own(text) and not has_heading and at not in others:
             message = f"{sheet.place(row.line, at)}: a cell has no heading"
-            if len(sheet.delimiters) > 1 and text.isdigit():
+            if len(sheet.delimiters) > 1 and text.isdigit() and at >= len(header.cells):
                 raise InputError(f"{message}; quote a number that has a decimal comma")
             raise InputError(f"{message}; give its column one, or remove {quoted(text)}")
 
@@ -230,7 +278,7 @@ def _upper_labels(
         if cells[at].written or not reaches_on:
             label = labels.label(cells[at])
         unit = read_unit(label.written.strip("()[]")) if label.written else None
-        if unit and unit.seconds:
+        if unit and unit.seconds and label.term not in OF_VISITS:
             upper.append(Label(label.written, label.place, unit=label.written.strip("()[]")))
             label = Label()
         else:

@@ -5,7 +5,14 @@ from dataclasses import dataclass, replace
 
 from qnverify.formats.tables import words
 from qnverify.formats.tables.cells import Cell
-from qnverify.formats.tables.headings import NOTHING, Choices, Headings, Meaning, column_flag
+from qnverify.formats.tables.headings import (
+    NOTHING,
+    Choices,
+    Headings,
+    Meaning,
+    column_flag,
+    unit_in,
+)
 from qnverify.formats.tables.sheets import NoTableError
 from qnverify.formats.tables.units import read_unit
 from qnverify.formats.tables.words import has_word, squashed
@@ -14,7 +21,7 @@ from qnverify.model.words import words_of
 from qnverify.running.errors import InputError, quoted, suggestion
 
 AXES = ("station", "chain")
-OF_CHAINS = ("population", "think_time", "arrival_rate")
+OF_CHAINS = ("population", "think_time", "arrival_rate", "interarrival_time")
 OF_VISITS = ("demand", "service_time", "service_rate", "visits")
 """What a chain has at each station."""
 OF_STATIONS = ("servers", "kind")
@@ -29,7 +36,8 @@ _GAP = re.compile(r"[ _.:\-]+(?:(?:at|of|for) )?| ?[(\[]")
 _OF_NUMBERS = (
     "think sleep idle population arrival interarrival lambda mu rho rate speed visit demand time "
     "total subtotal sum overall aggregate mean median max min minimum variance std sd cv scv "
-    "throughput utilization response capacity probability number weight percent factor per"
+    "throughput utilization response capacity probability number weight percent factor per "
+    "delay pause pacing wait tt bottleneck dmax whole session vu vus year priority sla"
 )
 """Words that show a label to be about some quantity, and not to be a mere name."""
 _LOOKS = {
@@ -134,6 +142,9 @@ class LabelReader:
             known = read_unit(ending)
             if known and known.kind == "time":
                 name, unit = found[1], ending
+        whole = read_unit(name) if len(name) > 3 and not unit else None
+        if whole and whole.kind == "time" and whole.seconds:
+            unit = name  # A column headed "Minutes".
         return replace(label, name=cell_name(name), as_name=cell_name(name), unit=unit)
 
     def _chosen(self, plain: Label, chosen: str) -> Label:
@@ -142,7 +153,8 @@ class LabelReader:
         if meant is None or meant.doubt or meant.term not in _TERMS:
             flag = column_flag(plain.written, chosen)
             raise InputError(f"{flag}: no meaning for a model; {suggestion(chosen, _TERMS)}")
-        meant = replace(meant, unit=meant.unit or plain.unit, is_unsure=False, is_chosen=True)
+        unit = meant.unit or unit_in(plain.written, meant.term) or plain.unit
+        meant = replace(meant, unit=unit, is_unsure=False, is_chosen=True)
         if meant.term in AXES:
             return replace(meant.named(), axis=meant.term)
         return meant
@@ -161,7 +173,10 @@ class LabelReader:
         if not meaning.terms or _has_more_than_a_term(meaning):
             return None
         term = next((each for each in meaning.terms if each in _TERMS), "")
-        is_unsure = words.could_be_a_name(outside) and not has_word(text[len(outside) :], "z n")
+        unit = read_unit(meaning.unit)
+        # "Z (think time)" and "N (users)" say it twice.
+        is_repeated = outside != text and not (unit and unit.seconds)
+        is_unsure = words.could_be_a_name(outside) and not is_repeated
         if term:
             return replace(bare, term=term, is_unsure=is_unsure)
         if meaning.is_label or is_unsure:
@@ -199,9 +214,10 @@ def _doubted(plain: Label) -> Label:
     unit = read_unit(aside) if aside else None
     has_unit = "%" in name or "/" in aside or bool(unit and unit.kind == "rate")
     whole = read_unit(name)
-    is_unit = whole is not None and whole.kind == "rate"
+    below = read_unit(name.rpartition("/")[2]) if "/" in name else None
+    is_unit = bool(whole and whole.kind == "rate") or bool(below and below.kind == "time")
     has_count = re.search(r"(?i)\d ?(x\b|(core|server|cpu|thread|user|job)s)|\bx ?\d", aside)
-    if has_word(name, _OF_NUMBERS) or squashed(name) == "all" or name.startswith("#"):
+    if has_word(name, _OF_NUMBERS) or squashed(name) == "all" or re.search(r"\A#|: |=", name):
         return replace(plain, doubt="looks like a parameter or a total, and is not understood")
     if has_unit or is_unit or has_count:
         return replace(plain, doubt="seems to have a unit or a count, which is not understood")

@@ -9,6 +9,7 @@ from qnverify.formats.tables.model_labels import AXES, OF_CHAINS, OF_STATIONS, O
 from qnverify.formats.tables.words import squashed, terms_of
 from qnverify.running.errors import InputError, listed
 
+_USERS = ("users", "jobs", "customers")
 _OTHER = {"station": "chain", "chain": "station"}
 
 
@@ -31,6 +32,9 @@ def kind_of_rows(grid: Grid, populations: Sequence[str | None]) -> str:
     looks = _by_looks(grid)
     # The corner may as well head the row of headings, so the parameters count for more.
     kind = _by_parameters(grid, corner)
+    has_users = any(squashed(label.as_name) in _USERS for label in grid.columns)
+    if kind is None and looks == "chain" and has_users and corner != "station":
+        return "chain"
     if kind == "station" or (kind is None and looks == "station"):
         return "station"
     kind = kind or corner or _by_populations(grid, populations)
@@ -78,7 +82,7 @@ def _sure_terms(labels: list[Label], *, is_rows: bool) -> set[str]:
     terms = {label.term for label in bare}
     if {"visits", "service_time"} <= terms and len(bare) == len(labels):
         return terms
-    usual = ("n", "z", "users", "jobs", "customers") if is_rows else ("n", "z")
+    usual = ("n", "z", *_USERS) if is_rows else ("n", "z")
     return {label.term for label in bare if not label.is_unsure or squashed(label.as_name) in usual}
 
 

@@ -24,6 +24,9 @@ _MOST_COLUMNS = 20_000
 _LONGEST_STATEMENT = 100_000
 _SEPARATOR = re.compile(r"\s*[=:,;|\t]\s*|\s+")
 _BETWEEN_STATEMENTS = re.compile(r"[,;]\s+|\s{2,}|\t|[,;](?=\D)")
+_TYPE = re.compile(r"<\w{3,4}>")
+"""The type of a column, as R prints it under the heading."""
+_PREFIX = re.compile(r"([^=:]{1,60}): +(.+=.+)")
 _APPROXIMATION = re.compile(r" \(about \S+\)\Z|\.\Z")
 
 
@@ -139,7 +142,7 @@ class TableFinder:
                 count = _count_known(table.columns)
                 if row.text and below:
                     count = min(count, len(below[0].cells))  # Spaces may cut one heading in two.
-                yield row, count + (height - 1) / 4
+                yield row, count + (height - 1) / 4 + any(map(_has_numbers, below)) / 8
             elif self._statements(row, None):
                 yield row._replace(line=-1), 0.5
 
@@ -159,7 +162,8 @@ class TableFinder:
         row = rows[0]
         if len(row.cells) > _MOST_COLUMNS or row.is_comment:
             return None, 1
-        if _has_numbers(row) and not row.is_underlined:
+        is_numbered = any(is_number(text) and not self._is_setting(text) for text in row.cells)
+        if (is_numbered or is_number(row.filled[0])) and not row.is_underlined:
             return self._under_numbers(row, rows[1:]), 1
         columns = self._columns(row, rows[1:])
         header = row
@@ -174,6 +178,11 @@ class TableFinder:
         if self._names_measures(columns, rows[height:]):
             return Table(columns, header), height
         return None, 1
+
+    def _is_setting(self, text: str) -> bool:
+        """Whether it is a heading such as "2 servers" or "25%", which has the looks of a number."""
+        meaning = self._headings.meaning(text) if " " in text else None
+        return text in ("25%", "50%", "75%") or bool(meaning and meaning.settings)
 
     def _names_measures(self, columns: list[Column], below: list[Row]) -> bool:
         """Whether the columns are those of results, or of one row of parameters."""
@@ -192,7 +201,10 @@ class TableFinder:
             if meaning is None and at == start:
                 meaning = OF_ROWS
             elif meaning is None and text:
-                meaning = self._headings.meaning(text, names_first=start is not None)
+                is_minimum = text.casefold() == "min" and "max" in map(str.casefold, row.cells)
+                meaning = self._headings.meaning(
+                    "minimum" if is_minimum else text, names_first=start is not None
+                )
             columns.append(Column(text, meaning, self._sheet.place(row.line, at)))
         return columns
 
@@ -245,8 +257,12 @@ class TableFinder:
             cells = row.under(header)
         except InputError:
             return None
-        if len(set(header.filled)) == 1 and header.start <= row.start and len(row.filled) > 1:
+        opening = upper[header.start].meaning
+        is_lone = len(set(header.filled)) == 1 and not (opening and opening.is_quantity)
+        if header.start <= row.start and (opening is None or is_lone):
             return None  # The upper row is a title.
+        if all(map(_TYPE.fullmatch, row.filled)):
+            return upper
         lower = self._columns(Row(row.line, cells), below)
         width = max(len(upper), len(lower))
         upper = upper + [Column("", None, "")] * (width - len(upper))
@@ -295,6 +311,8 @@ class TableFinder:
         upper = self._headings.meaning(above.heading)
         for names_first in (bool(upper and upper.terms), False):
             lower = self._headings.meaning(under.heading, names_first=names_first)
+            if under.meaning and under.meaning.statistic:
+                lower = under.meaning
             meaning = meaning or (upper and lower and upper.joined(lower))
         meaning = meaning or self._headings.meaning(heading)
         if meaning is None and is_reaching and upper and upper.terms and under.meaning:
@@ -316,6 +334,9 @@ class TableFinder:
         if len(line) > _LONGEST_STATEMENT and not line.startswith("G = "):
             return []
         parts = _BETWEEN_STATEMENTS.split(line) if has_sign else [line]
+        if prefixed := _PREFIX.fullmatch(line):
+            # In "Run 1: L = 4, W = 2" the prefix belongs to each.
+            parts = [f"{prefixed[1]} {part}" for part in _BETWEEN_STATEMENTS.split(prefixed[2])]
         found = [self._statement(part) for part in parts] if len(parts) <= 60 else [None]
         if not all(found):
             found = [self._statement(line)]
@@ -335,7 +356,7 @@ class TableFinder:
             if (gap[0] == " " and " " in name) or not _has_value(value):
                 continue
             meaning = self._headings.meaning(name)
-            if meaning and meaning.is_quantity:
+            if meaning and (meaning.is_quantity or meaning.term in ("runs", "level", "ignore")):
                 return name, value
         return None
 

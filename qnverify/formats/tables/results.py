@@ -9,16 +9,24 @@ from typing import NamedTuple
 
 from qnverify.documents.document import counted
 from qnverify.formats.claims import Claim, Given, Ungraded
-from qnverify.formats.tables.cells import Cell, fitting_unit, require_one_decimal_mark
+from qnverify.formats.tables.cells import (
+    Cell,
+    Written,
+    fitting_unit,
+    is_number,
+    is_rounding_of,
+    require_one_decimal_mark,
+)
 from qnverify.formats.tables.entries import EntryReader, RowLabels, Stated
 from qnverify.formats.tables.gathering import Gathered
 from qnverify.formats.tables.headings import SYSTEM, TOTAL, Choices, column_flag
 from qnverify.formats.tables.mentions import NetworkHeadings
-from qnverify.formats.tables.parameters import About, Subject, Variant, Variants
+from qnverify.formats.tables.parameters import Variant, Variants
 from qnverify.formats.tables.result_tables import Found, Table, TableFinder
 from qnverify.formats.tables.sheets import Sheet, on_a_sheet
 from qnverify.formats.tables.terms import settled_terms
 from qnverify.formats.tables.totals import measure_of, total_of
+from qnverify.formats.tables.values import About, Subject
 from qnverify.formats.tables.words import (
     ARRIVALS,
     PARAMETERS,
@@ -29,12 +37,14 @@ from qnverify.formats.tables.words import (
 )
 from qnverify.model.fields import non_negative, plain_key
 from qnverify.model.measures import EMPTY, Measure
+from qnverify.model.network import Network
 from qnverify.running.errors import InputError, quoted
 
 _WITHIN_LINE = re.compile(r"The service level is P\(wait <= (\S+)\)\.")
 """The line on which our own text output gives that time."""
 _OWN_READING = "Read the table as "
 _GIVES_A_NUMBER = re.compile(r"\d[.,]\d|(?:[=:]| is| was) *-?\d")
+_STATEMENT = re.compile(r"[^#=:]+(?:= *-?\d|: *-?\d+\.\d)\S*(?: \S+)?")
 _MOST_LINES_SHOWN = 20
 
 
@@ -72,7 +82,7 @@ class _Reader:
         self._subject = subject
         self._network = subject.network
         self._headings = headings
-        self._variants = Variants(subject, given.notes)
+        self._variants = Variants(subject, given)
         self._models: dict[str, Variant] = {}
         self._gathered: dict[_Key, Gathered] = {}
         self._doubtful: dict[tuple[str, ...], str] = {}
@@ -125,7 +135,7 @@ class _Reader:
                 self._given.within = non_negative(within[1], place)
             elif text.startswith((_OWN_READING, "sep=")):
                 continue
-            elif has_numbers or (_GIVES_A_NUMBER.search(text) and _mentions_a_measure(text)):
+            elif has_numbers or _may_give_a_result(text):
                 self._given.pass_over(place, reason)
             else:
                 yield f"{place} ({quoted(text)})"
@@ -135,32 +145,48 @@ class _Reader:
         numbers = settled_terms(numbers, self._subject, earlier)
         numbers = [each for each in numbers if self._has_known_unit(each)]
         measures = [each for each in numbers if is_measure(each.term)]
-        others = [each for each in numbers if not is_measure(each.term) and not each.cell.is_empty]
+        others = [each for each in numbers if not is_measure(each.term) and not each.cell.is_filler]
         about = self._about(numbers, measures)
         scopes = _Scopes(others, reader.labels)
         for stated in measures:
             beside = scopes.beside(stated)
             labels = reader.labels[stated.row]
-            counts = {each.term: each.cell for each in beside if each.term not in PARAMETERS}
+            standing = list(self._standing.values())
+            counts = {
+                each.term: each.cell for each in [*standing, *beside] if each.term not in PARAMETERS
+            }
             if counts:
-                labels = replace(labels, cells=labels.cells | counts)
+                labels = replace(labels, cells=counts | labels.cells)
+            self._given.run_heading = self._given.run_heading or labels.run_heading
             parameters = [each for each in beside if each.term in PARAMETERS]
             if stated.cell.is_empty and not parameters and about.swept:
                 continue
             self._require_the_swept(stated, parameters, about)
-            parameters = [*self._standing.values(), *self._settings(stated), *parameters]
+            parameters = [
+                *(each for each in standing if each.term in PARAMETERS),
+                *self._settings(stated),
+                *parameters,
+            ]
             variant = self._variants.of(parameters, about, stated.cell.place)
             self._keep(stated, labels, variant, reader)
         if table.header is None or not measures:
             for stated in others:
-                if stated.term in PARAMETERS:
-                    key = (stated.term, stated.meaning.station, stated.meaning.chain)
-                    self._standing[key] = replace(stated, row=-1)
+                key = (stated.term, stated.meaning.station, stated.meaning.chain)
+                self._standing[key] = replace(stated, row=-1)
 
     def _has_known_unit(self, stated: Stated) -> bool:
         """Whether the number can be read. It records why not, or else how it is read."""
         meaning = stated.meaning
         written = f"{stated.side} {quoted(stated.heading)}"
+        if (
+            stated.term in ("load", "load_per_server")
+            and meaning.station
+            and not self._network.is_single_queue
+        ):
+            self._given.pass_over(
+                written, f"if it is the utilization, give {column_flag(stated.heading, 'U')}"
+            )
+            return False
         unit = fitting_unit(meaning.unit, stated.term)
         is_relative = meaning.unit == "%" and meaning.statistic in (
             "interval",
@@ -179,12 +205,24 @@ class _Reader:
             owners = [each for each in (own.chain, own.station) if each] if own else []
             reading = _reading(stated, owners, unit.factor if unit else Fraction(1))
             self._given.readings[f"{written} as {reading}"] = stated.term
+        if (
+            unit
+            and unit.seconds not in (None, 1)
+            and not self._given.hints
+            and not self._subject.is_empty
+        ):
+            bare = "time units" if unit.kind == "time" else "per time unit"
+            flag = column_flag(stated.heading, f"{stated.term} ({bare})")
+            self._given.hints.append(
+                f"the model's own times are taken for seconds; if they are in the unit of "
+                f"{quoted(stated.heading)}, give {flag}"
+            )
         return True
 
     def _about(self, numbers: list[Stated], measures: list[Stated]) -> About:
         values = defaultdict(set)
         for each in numbers:
-            if each.term in PARAMETERS and not each.cell.is_empty:
+            if each.term in PARAMETERS and not each.cell.is_filler:
                 values[each.heading, each.meaning.station, each.meaning.chain].add(
                     each.cell.written
                 )
@@ -238,8 +276,8 @@ class _Reader:
             reason = "it has no unit, and the parameters have several; give it one"
         elif stated.term == ARRIVALS and not _loses_nobody(variant):
             reason = "it may or may not count the arrivals that are lost"
-        elif stated.meaning.statistic == "other":
-            what, reason = f"a summary of the runs of {name}", "the runs are graded"
+        elif self._is_offered_load(stated, variant.network):
+            reason = "it is the offered load, of which some is lost, and so no result"
         if reason:
             self._given.pass_over(what, reason)
             return
@@ -269,6 +307,25 @@ class _Reader:
                 self._gathered[key] = Gathered(measure, min(variant.seconds, default=None))
             may_repeat = measure.station != station or name == EMPTY or station == SYSTEM
             self._gathered[key].keep(stated, labels, may_repeat=may_repeat and station != TOTAL)
+
+    def _is_offered_load(self, stated: Stated, network: Network) -> bool:
+        """Whether rho is lambda / (c mu) at a queue where that is not the utilization."""
+        own = self._headings.meaning(stated.heading) if stated.term == "utilization" else None
+        if not own or "load_per_server" not in own.terms or not network.is_single_queue:
+            return False
+        (chain,), (station,) = network.chains, network.stations
+        if not (chain.bound or station.patience) or not is_number(stated.cell.written):
+            return False
+        printed = Claim.of(
+            Measure(stated.term),
+            stated.cell.estimate().get("mean", Written("")).with_point,
+            stated.cell.place,
+        )
+        load = (chain.arrival_rate or 0) * network.demand(station.name, chain.name)
+        loads = (load, load / station.servers)
+        return isinstance(printed.value, Fraction) and any(
+            is_rounding_of(each, printed.value, printed.unit) for each in loads
+        )
 
     def _make_claims(self) -> None:
         listed = {key.measure.station for key in self._gathered}
@@ -340,7 +397,12 @@ def _loses_nobody(variant: Variant) -> bool:
     return not is_bounded and not network.impatient
 
 
-def _mentions_a_measure(text: str) -> bool:
+def _may_give_a_result(text: str) -> bool:
+    """Whether a line gives a number under any name, or has one and mentions a measure."""
+    if _STATEMENT.fullmatch(text[:500]):
+        return True
+    if not _GIVES_A_NUMBER.search(text):
+        return False
     words = re.findall(r"\w{2,}", text[:500])
     is_named = any(is_measure(term) for word in words for term in terms_of(word))
     return is_named or has_word(text, "response wait length probability residence")

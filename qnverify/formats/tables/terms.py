@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from qnverify.formats.tables.entries import Stated
 from qnverify.formats.tables.headings import SYSTEM, TOTAL, column_flag
-from qnverify.formats.tables.parameters import Subject
+from qnverify.formats.tables.values import Subject
 from qnverify.formats.tables.words import ARRIVALS, PARAMETERS, is_measure, squashed
 from qnverify.model.parts import numeric
 from qnverify.running.errors import InputError, quoted
@@ -50,6 +50,16 @@ class _Choice:
         if "queue_length" in terms and "population" in terms:
             has_station = self._first.meaning.station or len(self._network.stations) == 1
             return ("population",) if has_closed and not has_station else ("queue_length",)
+        counts = {str(len(self._network.stations)), str(len(self._network.queues))}
+        is_of_stations = self._first.side == "row" and self._first.cell.written in counts
+        if (
+            squashed(self._first.heading) == "k"
+            and has_closed
+            and is_of_stations
+            and len(self._group) == 1
+            and self._first.cell.written != str(self._network.population)
+        ):
+            raise self._doubt(("population", "the number of stations"))
         if "population" in terms and has_closed:
             return ("population",)
         if "population" in terms and "capacity" in terms:

@@ -19,6 +19,8 @@ _TIMES = {
     "d day": Fraction(86400),
     "week": Fraction(604800),
 }
+CLOCKS = {"mm:ss": "s", "m:ss": "s", "hh:mm": "min", "h:mm": "min", "hh:mm:ss": "s", "h:mm:ss": "s"}
+"""The forms of a time on a clock, each with the unit of its last part."""
 _SECONDS = {word: seconds for words, seconds in _TIMES.items() for word in words.split()}
 _OWN_TIME = ("time", "time unit", "time units", "unit time", "unit of time", "units of time", "tu")
 """Words for whatever unit the model's times are in."""
@@ -89,7 +91,7 @@ def read_unit(written: str) -> Unit | None:
 
 
 def _time(text: str) -> Unit | None:
-    word = text.casefold()
+    word = CLOCKS.get(text.casefold(), text.casefold())
     if word in _OWN_TIME:
         return Unit("time")
     seconds = _SECONDS.get(word)

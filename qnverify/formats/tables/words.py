@@ -34,7 +34,7 @@ PARAMETERS: dict[str, vocabulary.Unit] = {
 _IN_VOCABULARY = {"servers": "server_count", "demand": "demands"}
 
 LABELS = {
-    "chain": "class jobclass customerclass workload classes chains classname chainname",
+    "chain": "class jobclass customerclass workload transaction classes chains classname chainname",
     "station": "node device resource centre center servicecentre servicecenter queue stationname "
     "stations devices nodename devicename queuename",
     "measure": "metric index quantity parameter statistic stat variable performancemeasure",
@@ -55,6 +55,8 @@ _STATISTICS = {
     "deviation": "sd std stdev stddev standarddeviation",
     "lower": "low lo lcl lb ll lowerlimit lowerbound lowerend",
     "upper": "high hi ucl ub ul upperlimit upperbound upperend",
+    "count": "",
+    "other": "min minimum max maximum median var variance",
 }
 _SOURCES = {
     "theory": "theoretical theo exact analytic analytical formula predicted calculated model",
@@ -62,7 +64,7 @@ _SOURCES = {
 }
 # "Error" and "interval" alone have too many other meanings.
 STATISTICS = {word: name for name, words in _STATISTICS.items() for word in words.split()}
-STATISTICS |= {name: name for name in ("mean", "lower", "upper")}
+STATISTICS |= {name: name for name in ("mean", "lower", "upper", "count")}
 SOURCES = {word: name for name, words in _SOURCES.items() for word in (name, *words.split())}
 
 SUM_WORDS = ("total", "totals", "sum", "grandtotal")
@@ -85,6 +87,13 @@ _FORMULAS = {
     r"pr?[(\[{]n=0[)\]}]": "empty_probability",
 }
 _USUAL_NAMES = "users jobs customers think delay wait load traffic asa latency buffer loss pop"
+_EXPECTED = {
+    "T": ("response_time",),
+    "N": ("queue_length",),
+    "S": ("service_time", "response_time"),
+    "W": ("waiting_time", "response_time"),
+}
+"""The letters that mean something else in E[...] than alone."""
 _EXPECTATION = re.compile(r"E ?[(\[](.+)[)\]]")
 
 
@@ -133,6 +142,8 @@ def terms_of(text: str) -> tuple[str, ...]:
         formula = unicodedata.normalize("NFKC", text).casefold().replace(" ", "")
         return tuple(name for form, name in _FORMULAS.items() if re.fullmatch(form, formula))
     if expectation := _EXPECTATION.fullmatch(text):
+        if expectation[1] in _EXPECTED:
+            return _EXPECTED[expectation[1]]
         text = expectation[1]
     word = squashed(text)
     bare = re.sub(r"\A(mean|average|avg)", "", word)

@@ -214,7 +214,10 @@ def _shown_with(number_format: str) -> tuple[bool, str]:
     positive = number_format.partition(";")[0]
     words = "".join(text or letter for text, letter in _LITERAL.findall(positive)).strip()
     has_unit = any(character.isalpha() or character == "%" for character in words)
-    return "%" in _LITERAL.sub("", positive), words if has_unit else ""
+    figures = _LITERAL.sub("", positive).strip()
+    if has_unit and figures.endswith(","):
+        words = f"shown in thousands as {words}"  # That is no unit of the stored number.
+    return "%" in figures, words if has_unit else ""
 
 
 def workbook_sheets(data: bytes) -> list[Sheet]:

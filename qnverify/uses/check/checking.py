@@ -212,6 +212,8 @@ def _check_given(
                 "most findings are within one unit of their last printed digit; "
                 "--as-printed allows that"
             )
+    if any(comparison.findings for comparison in comparisons):
+        notes += given.hints
     comparisons.sort(key=lambda comparison: comparison.network.population)
     return Check(
         blocks=comparisons,

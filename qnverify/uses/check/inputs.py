@@ -13,9 +13,9 @@ from qnverify.formats.models import Model, is_queue, read_model
 from qnverify.formats.results import RESULT_KEYS, read_results
 from qnverify.formats.settings import Settings
 from qnverify.formats.tables.headings import Choices
-from qnverify.formats.tables.parameters import Subject
 from qnverify.formats.tables.records import RecordSheet, sheets_of
 from qnverify.formats.tables.results import read_table_of_results
+from qnverify.formats.tables.values import Subject
 from qnverify.model.fields import plain_key
 from qnverify.model.solution import Solution
 from qnverify.running.calling import CallError

@@ -59,8 +59,11 @@ def _scope(report: "Check") -> str:
     sentence = f"A right simulator is accused in at most {risk} of such tables."
     if report.resolution:
         biases = [f"{_percent(share)} in {name}" for name, share in report.resolution.items()]
+        if len(biases) > 3:
+            shares = report.resolution.values()
+            biases = [f"{_percent(min(shares))} to {_percent(max(shares))}, by the measure,"]
         sentence += (
-            f" A bias of {', or '.join(biases)} would be caught nine times in ten; "
+            f" A bias of {' or '.join(biases)} would be caught nine times in ten; "
             "a smaller one may pass."
         )
     return sentence

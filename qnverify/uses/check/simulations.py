@@ -3,6 +3,7 @@
 from qnverify.evidence.estimates import ASSUMED_RUNS, LONE_RUN, is_tested
 from qnverify.evidence.grading import Tolerance
 from qnverify.formats.claims import Given
+from qnverify.formats.tables.headings import column_flag
 from qnverify.model.numbers import decimal_text
 from qnverify.running.errors import InputError
 from qnverify.uses.check.report import Check
@@ -12,13 +13,16 @@ def simulation_notes(given: Given, report: Check, tolerance: Tolerance) -> list[
     """The notes. A table whose runs are all single, and not right as plain numbers, is an error."""
     claims = [claim for part in given.parts for claim in part.claims]
     spreads = [claim.spread for claim in claims if claim.spread and is_tested(claim)]
-    has_single_runs = any(claim.spread and claim.spread.run_count == 1 for claim in claims)
     is_undecided = any(reason == LONE_RUN for _, reason in report.coverage.passed_over)
-    if has_single_runs and is_undecided and not spreads and not report.findings:
-        raise InputError(
-            f"no two rows are runs of the same model, and {LONE_RUN}. If the numbers are no "
-            "simulation's, leave the column of runs out with --column 'HEADING=ignore'"
-        )
+    lone = [claim.spread for claim in claims if claim.spread and not is_tested(claim)]
+    # Single runs that are right would pass, and those that are not would only be listed.
+    has_nothing_else = len(lone) == len(claims) or any(spread.run_count == 1 for spread in lone)
+    if is_undecided and has_nothing_else and not spreads and not report.findings:
+        message = f"some numbers are not those of the model, but {LONE_RUN}"
+        if given.run_heading:
+            flag = column_flag(given.run_heading, "ignore")
+            message += f". If they are no simulation's, give {flag}"
+        raise InputError(message)
     notes = []
     assumed = []
     if any(spread.kind == "interval" and not spread.level for spread in spreads):
