@@ -363,3 +363,13 @@ def test_names_stay_text_and_read_back(suffix):
     assert [chain.name for chain in again.chains] == ["Visits", "b,=1"]
     qnverify.solve(network, csv="r.csv")
     assert qnverify.check(network, "r.csv", strict=True).passed
+
+
+def test_lines_self_looping_class_and_names_with_commas():
+    text = Path("self-loop.line.json").read_text()
+    Path("m.json").write_text(text.replace('"c0,c0"', '"a,b,a,b"').replace('"c0"', '"a,b"'))
+    direct = Network.from_demands([3, 2], [["1/2", 1], ["1/3", 0]], [1, 0])
+    expected = qnverify.solve(direct, "enumeration").chains
+    found = qnverify.solve("m.json").chains
+    assert found["a,b"].throughput == expected["c1"].throughput
+    assert found["z"].throughput == expected["c2"].throughput

@@ -124,6 +124,8 @@ def test_the_cases(model, name, compared, findings):
         ),
         (MM3, "Case,L / c=1,{q(1,1.25)['L']} / c=3,{own['L']}", 2),
         ("mm4.json", "Service time,L / 1.43,{q(2.4,0.7,4)['L']}", 1),
+        (MM3, "Model,L / M/M/1,{q(1,1.25)['L']} / M/M/2/4,{q(1,1.25,2,4)['L']}", 2),
+        (MM3, "Measure,2 servers,3 servers / L,{q(1,1.25,2)['L']},{own['L']}", 2),
         (MM3, "util,avg_system_time / {4/15},{own['W']}", 2),
         (MM3, "Waiting line: {own['Lq']} / Waiting time: {own['Wq']}", 2),
         (MM3, "E[T],E[W],E[N] / {own['W']},{own['Wq']},{own['L']}", 3),

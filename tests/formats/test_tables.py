@@ -265,6 +265,22 @@ WORDS += [
     "'",
     "# a",
     "1e999",
+    "run",
+    "c",
+    "lambda",
+    "rho",
+    "V",
+    "S (ms)",
+    "CI",
+    "lower",
+    "unit",
+    "2 \u00b1 1",
+    "[1; 3]",
+    "L = 2",
+    "c=2",
+    "0",
+    "inf",
+    "3:00",
 ]
 
 
@@ -277,7 +293,11 @@ def test_any_table_gives_a_result_or_a_clear_error(rows, delimiter):
         name = saved(
             header.replace(",", delimiter) + "".join(delimiter.join(row) + "\n" for row in rows)
         )
-        for read in (qnverify.load, lambda name: qnverify.check(cycle(1, 1, 2), name).compared):
+        for read in (
+            qnverify.load,
+            lambda name: str(qnverify.check(cycle(1, 1, 2), name)),
+            lambda name: str(qnverify.check("queue:M/M/c", name, set="mu=9")),
+        ):
             try:
                 assert read(name)
             except QnverifyError as error:

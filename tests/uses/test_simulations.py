@@ -100,6 +100,8 @@ def test_the_level_and_the_runs_of_an_interval_count():
     assert check("L / 4.160 \u00b1 0.100", interval_level=0.9).passed  # 3.250 / 1.833 = 1.77
     assert check("L,runs / 4.160 \u00b1 0.100,5").passed  # 4.604 / 2.776 = 1.66
     assert check("runs = 5 / L = 4.160 \u00b1 0.100").passed
+    assert check("Our shop (5 replications) / L = 4.160 \u00b1 0.100").passed
+    assert check("With 90% confidence intervals / L = 4.160 \u00b1 0.100").passed
     assert "from 10 runs" in " ".join(check("L / 4.1 \u00b1 0.1").notes)
     assert check("Wq (ms),U / 81 \u00b1 2,80.2 \u00b1 0.5%", strict=True).passed
     for options in ({"confidence": 1}, {"confidence": 0.05}, {"interval_level": -1}):

@@ -113,7 +113,7 @@ class EntryReader:
         self.columns = [self._inferred(at) for at in range(len(table.columns))]
         self._is_across = any(column.term == "measure" for column in self.columns)
         self._has_measures_down = self._is_across and any(
-            meaning and meaning.is_quantity for meaning in self._row_meanings()
+            meaning and meaning.terms for meaning in self._row_meanings()
         )
         self.columns = [self._taken(at) for at in range(len(self.columns))]
         self._require_no_duplicate()
@@ -139,7 +139,11 @@ class EntryReader:
         are_numbers = bool(texts) and all(map(is_number, texts))
         if are_numbers and column.term in ("measure", "kind"):
             return replace(column, meaning=None)
-        if column.meaning is not None and column.term != "kind":
+        has_values = any(is_number(text) or is_special_number(text) for text in texts)
+        is_settled = column.term not in ("", "kind") or (
+            not column.term and (has_values or not texts)
+        )
+        if column.meaning is not None and is_settled:
             return column
         if not texts or (are_numbers and (at or not all(map(self._headings.stations.get, texts)))):
             return replace(column, meaning=None)

@@ -151,7 +151,8 @@ class Gathered:
         if means and not numbered:
             return
         mean, claim = numbered[0] if numbered else (parts["lower"][0], None)
-        is_simulated = mean.stated.meaning.source == "simulation" or "runs" in mean.labels.cells
+        source = mean.stated.meaning.source
+        is_simulated = source == "simulation" or ("runs" in mean.labels.cells and not source)
         if has_ends:
             yield from self._between(parts["lower"][0], parts["upper"][0], mean, claim)
         elif claim and width:

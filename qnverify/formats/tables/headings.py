@@ -28,6 +28,7 @@ _BRACKETS = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
 _PIECE = re.compile(r"\+/?-|\d+(?:\.\d+)?|[A-Z]{2,}(?![a-z])|[A-Z]?[^\W\d_A-Z]+|[^\s_.:,;\-]")
 _SETTING = re.compile(r"([^=,;]+?) ?= ?([-+.\d][^=,;]*|inf|\u221e)")
 _COUNTED = re.compile(r"(?i)(\d+) (servers?|agents?|users?|customers?)")
+_KENDALL = re.compile(r"M/M/(\d+)(?:/(\d+))?")
 _RUN = re.compile(r"(?i)(?:run|rep|replication|seed|trial)[ _=#]*(\d+)")
 _LEVEL = re.compile(r"([5-9]\d(?:\.\d+)?) ?%?|(0\.[5-9]\d*)")
 _WITHIN = re.compile(
@@ -345,6 +346,9 @@ class Headings:
             yield Meaning(run=run[1])
         elif setting := _SETTING.fullmatch(text):
             yield from self._setting(setting[1], setting[2])
+        elif kendall := _KENDALL.fullmatch(text):
+            counts = zip(("servers", "capacity"), kendall.groups(), strict=True)
+            yield Meaning(settings=tuple((name, count) for name, count in counts if count))
         elif counted := _COUNTED.fullmatch(text):
             yield from self._setting(counted[2].removesuffix("s") + "s", counted[1])
 

@@ -67,6 +67,8 @@ def read_grid(sheet: Sheet, labels: LabelReader) -> Grid:
         for at, text in enumerate(header.cells)
         if at != label_column and text and (at in filled or not isinstance(text, Merged))
     ]
+    if not kept:
+        raise NoTableError(f"{sheet.place(header_line)}: no table of demands: it has no numbers")
     rows = []
     cells = []
     index = _index_column(header, body, label_column)

@@ -19,7 +19,7 @@ from qnverify.formats.tables.cells import (
 )
 from qnverify.formats.tables.entries import EntryReader, RowLabels, Stated
 from qnverify.formats.tables.gathering import Gathered
-from qnverify.formats.tables.headings import SYSTEM, TOTAL, Choices, column_flag
+from qnverify.formats.tables.headings import SYSTEM, TOTAL, Choices, Meaning, column_flag
 from qnverify.formats.tables.mentions import NetworkHeadings
 from qnverify.formats.tables.parameters import Variant, Variants
 from qnverify.formats.tables.result_tables import Found, Table, TableFinder
@@ -45,6 +45,11 @@ _WITHIN_LINE = re.compile(r"The service level is P\(wait <= (\S+)\)\.")
 _OWN_READING = "Read the table as "
 _GIVES_A_NUMBER = re.compile(r"\d[.,]\d|(?:[=:]| is| was) *-?\d")
 _STATEMENT = re.compile(r"[^#=:]+(?:= *-?\d|: *-?\d+\.\d)\S*(?: \S+)?")
+_GIVES_A_PARAMETER = re.compile(r"(?i)\b(lambda|mu|[\u03bb\u03bccknz]|servers|rate) ?= ?\d")
+_IN_TITLES = {
+    "runs": re.compile(r"(?i)\b([2-9]|[1-9]\d{1,5}) (?:independent )?(?:runs|replications|reps)\b"),
+    "level": re.compile(r"(?i)\b([5-9]\d(?:\.\d)?) ?% (?:confidence|CI)"),
+}
 _MOST_LINES_SHOWN = 20
 
 
@@ -137,8 +142,24 @@ class _Reader:
                 continue
             elif has_numbers or _may_give_a_result(text):
                 self._given.pass_over(place, reason)
-            else:
+            elif not self._takes_counts(text, place):
                 yield f"{place} ({quoted(text)})"
+            if _GIVES_A_PARAMETER.search(text[:500]) and not text.startswith(_OWN_READING):
+                self._given.hints.append(
+                    f"{place} is not read, and may be about another model; a parameter counts "
+                    "only on a line of such statements, as in 'lambda = 2, mu = 3'"
+                )
+
+    def _takes_counts(self, title: str, place: str) -> bool:
+        """Take the runs or the level that a title gives for the intervals, and say if it does."""
+        is_taken = False
+        for term, pattern in _IN_TITLES.items():
+            if found := pattern.search(title[:500]):
+                stated = Stated(Cell(found[1], place), Meaning((term,)), found[0])
+                self._standing[term, None, None] = stated
+                self._given.readings[f"{quoted(found[0])} as the intervals' {term}"] = term
+                is_taken = True
+        return is_taken
 
     def _read_table(self, table: Table, reader: EntryReader, numbers: list[Stated]) -> None:
         earlier = {term for term, _, _ in self._standing}
