@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from qnverify.arithmetic.sweeps import NARROW_LEVEL
+from qnverify.running import timings
 
 SATURATION = 10**100
 """Counts stop here, so that they stay printable and fit in a float."""
@@ -49,6 +50,35 @@ class BallStretch:
 
 
 @dataclass(frozen=True)
+class PointWork:
+    """A sum over so many `points`, each with so many real `operations`.
+
+    Attributes
+    ----------
+    entries, table_operations
+        The complex exponentials, and the other operations on elements, around the sum.
+    words, bits
+        As in a `Torus`; and the precision that the sum needs.
+    """
+
+    points: int
+    operations: int
+    entries: int
+    table_operations: int
+    words: int = 0
+    bits: float = 0
+
+    def seconds(self, machine: timings.Machine, operation: float) -> float:
+        """Its time, where one operation on the elements takes `operation`."""
+        around = self.entries * timings.TORUS_ENTRY + self.table_operations * timings.SINGLE_NUMBER
+        operations = min(self.points * self.operations, SATURATION)
+        if not self.words:
+            return around + operations * timings.torus_operation(operation, self.bits)
+        summing = operations * timings.TORUS_OPERATION[self.words] / machine.threads
+        return around + summing + machine.loading_seconds
+
+
+@dataclass(frozen=True)
 class Cost:
     """What a job or a part of one does and holds. Work adds up, and space is the largest part's.
 
@@ -62,7 +92,7 @@ class Cost:
         Array operations for the levels of sweeps, which a compiled loop does without.
     cells
         Numbers held at one time.
-    stretches, ball_stretches
+    stretches, ball_stretches, points
         The same work in more detail, from a job that is not priced well by its multiplications.
     """
 
@@ -74,6 +104,7 @@ class Cost:
     index_bytes: int = 0
     stretches: tuple[Stretch, ...] = ()
     ball_stretches: tuple[BallStretch, ...] = ()
+    points: PointWork | None = None
 
     def __add__(self, other: "Cost") -> "Cost":
         return Cost(

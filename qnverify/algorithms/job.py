@@ -13,6 +13,7 @@ from qnverify.algorithms.shape import Shape
 from qnverify.algorithms.sums import Sums
 from qnverify.algorithms.traits import Traits
 from qnverify.arithmetic.arrays import Array, Arrays, N
+from qnverify.running import timings
 from qnverify.running.errors import UnsupportedError, quoted
 
 
@@ -42,6 +43,10 @@ class Options:
         The most that a search for a tree is worth.
     shelf
         Opens a `Shelf` for one run, if the user allows one.
+    precision, proved_digits, has_exponentials, torus_words, operation_seconds
+        What the arithmetic declares.
+    rough_problem
+        Gives the problem in 53-bit floats, for a plan that depends on the numbers.
     plantings
         Trees already planted. Requests for one network in several arithmetics share it.
 
@@ -61,6 +66,13 @@ class Options:
     shelf: Callable[[], AbstractContextManager[Shelf]] | None = None
     seed: int = 0
     max_iterations: int = 20_000
+    precision: float = 0
+    proved_digits: int | None = None
+    has_exponentials: bool = False
+    torus_words: tuple[int, ...] = (0,)
+    operation_seconds: float = timings.ANY_OPERATION
+    machine: timings.Machine = field(default_factory=timings.Machine)
+    rough_problem: Callable[[], Problem[Any]] | None = None
     plantings: dict[Any, Any] = field(default_factory=dict, compare=False)
 
 
@@ -71,9 +83,12 @@ class Job(ABC):
     ----------
     bits
         About how long this job's integers become.
+    least_bits
+        The working precision below which a run in balls is not worth trying.
     """
 
     traits = Traits()
+    least_bits = 0
 
     def __init__(self, shape: Shape, options: Options) -> None:
         self.shape = shape
@@ -90,6 +105,15 @@ class Job(ABC):
 
     def prepare(self) -> None:  # noqa: B027
         """Build the index arrays, which threads that run the same job then share."""
+
+    def roundings(self) -> float:
+        """About the most roundings on any path to one of its sums, if it does not subtract."""
+        shape = self.shape
+        return shape.customers * (2 * len(shape.populations) + 8) + 4 * len(shape.centres)
+
+    def sharpened(self) -> "Job":
+        """The job for another try, after a run in balls that was not tight."""
+        return self
 
     def refine(self, **traits: Any) -> None:
         """Replace those of its traits that depend on the shape."""

@@ -160,3 +160,6 @@ class LocalBalance(MeanValues):
     name = "lbanc"
     recurrence = _Unnormalised
     traits = Traits()
+
+    def roundings(self) -> float:
+        return super().roundings() + self.shape.customers * min(len(self.shape.centres), 20)

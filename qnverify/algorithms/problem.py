@@ -1,7 +1,7 @@
 """The numbers that an algorithm is given, as elements of one arithmetic."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeAlias
 
 import numpy
@@ -57,6 +57,9 @@ class Problem(Generic[N]):
         The MSCCC stations, by their positions among the centres.
     rational
         The same problem in exact rationals, for a kernel that needs them and does not run in them.
+    open_rates
+        Where open chains meet a rate that varies: the rates, up to that with one customer more
+        than the closed chains have. No rate is divided out of these.
     """
 
     shape: Shape
@@ -64,6 +67,7 @@ class Problem(Generic[N]):
     rates: tuple[tuple[N, ...], ...]
     buses: dict[int, Bus[N]]
     rational: "Problem[Any] | None" = None
+    open_rates: dict[int, tuple[N, ...]] = field(default_factory=dict)
 
     def rate_table(self, index: int, length: int, arrays: Arrays[N]) -> Array[N] | None:
         """mu(1), ..., mu(length) at a centre, or `None` if they are all one."""

@@ -13,6 +13,8 @@ class Needs(Enum):
     """It divides only by the model's own numbers."""
     FRACTIONS = auto()
     """It divides by its results."""
+    EXPONENTIALS = auto()
+    """It has no exact run."""
 
 
 class Gives(Enum):

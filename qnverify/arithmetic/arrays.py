@@ -12,6 +12,8 @@ import numpy
 from numpy.typing import NDArray
 
 from qnverify.arithmetic.sweeps import Sweep
+from qnverify.arithmetic.torus.grid import Torus
+from qnverify.arithmetic.torus.summing import Pairs, sums_on_elements
 from qnverify.model.numbers import Real, nearest_float, to_fraction
 from qnverify.running.budget import check_deadline
 
@@ -61,6 +63,8 @@ class Scalars(Protocol[N]):
     def convert(self, value: Fraction) -> N: ...
     def integer(self, value: int) -> N: ...
     def value(self, number: N) -> Real: ...
+    def exp(self, number: N) -> N: ...
+    def rotation(self, angle: N, turns: Fraction) -> tuple[N, N]: ...
 
 
 _BLOCK = 1 << 14
@@ -286,6 +290,23 @@ class Arrays(Generic[N]):
         for inner in range(1, left.shape[1]):
             result += left[:, inner, None] * right[..., inner, None, :]
         return result
+
+    def torus_sums(self, torus: Torus[N]) -> list[list[N]]:
+        """The sums that `torus.grid` defines. In balls they hold the sums of the exact terms."""
+        return sums_on_elements(self, torus)
+
+    def complexes(self, pairs: Sequence[tuple[N, N]]) -> Any:
+        """An array of complex numbers, from their real and imaginary parts."""
+        reals, imaginaries = zip(*pairs, strict=True)
+        return Pairs(self.array(reals), self.array(imaginaries))
+
+    def real_total(self, complexes: Any) -> N:
+        """The real part of the sum of such an array."""
+        return self.numbers(self.total(complexes.real))[0]
+
+    def widened(self, number: N, error: N) -> N:
+        """A number of which it is only known that it lies within `error` of this one."""
+        return number
 
     def freeze(self, array: Array[N]) -> Any:
         """`array` as something that `pickle` takes; `thaw` undoes it."""

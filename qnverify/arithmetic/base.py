@@ -4,15 +4,24 @@ import math
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager
 from fractions import Fraction
-from typing import Any, Generic
+from typing import Any, Generic, NamedTuple
 
+import gmpy2
 import numpy
 
 from qnverify.arithmetic.arrays import Arrays, N
-from qnverify.model.numbers import Real, decimal_text
+from qnverify.model.numbers import Real, decimal_text, to_fraction, to_mpq
 from qnverify.model.parts import Parameter, numeric
 from qnverify.running import timings
 from qnverify.running.errors import UnsupportedError
+
+
+class WideFloat(NamedTuple):
+    """significand * 2^exponent, which has been rounded so many times, or `None` if unknown."""
+
+    significand: float
+    exponent: int
+    roundings: int | None
 
 
 class Arithmetic(ABC, Generic[N]):
@@ -123,7 +132,7 @@ class Arithmetic(ABC, Generic[N]):
         return decimal_text(self.value(number), digits)
 
     def exp(self, number: N) -> N:
-        """Raise e to a power. Service levels and a delay with open load need it.
+        """Raise e to a power. Service levels, a delay with open load, and `inversion` need it.
 
         Parameters
         ----------
@@ -152,18 +161,46 @@ class Arithmetic(ABC, Generic[N]):
     """Whether an element may be a formula in the model's symbols."""
     proved_digits: int | None = None
     """For balls, the digits that every result must have proved."""
+    has_wide_floats = False
+    """Whether a kernel may run on `WideArrays` in place of its elements."""
+    torus_words: tuple[int, ...] = (0,)
+    """The values of `Torus.words` that its `torus_sums` takes."""
 
     def radius(self, number: N) -> Fraction:
         """The radius of a ball. Any other element has none."""
         return Fraction(0)
 
-    def is_tight(self, number: N) -> bool:
+    def is_tight(self, number: N, spare_digits: int = 3) -> bool:
         """Whether a ball has its proved digits. Any other element has none to prove."""
         return True
 
     def refined(self) -> "Arithmetic[N]":
         """For balls, the same arithmetic at twice the working precision."""
         return self
+
+    def with_bits(self, least: int) -> "Arithmetic[N]":
+        """For balls, the same arithmetic with at least this working precision."""
+        return self
+
+    def to_wide(self, number: N) -> WideFloat:
+        """An element as `WideArrays` holds it, where the arithmetic `has_wide_floats`."""
+        raise NotImplementedError
+
+    def from_wide(self, number: WideFloat) -> N:
+        """The way back."""
+        raise NotImplementedError
+
+    def rotation(self, angle: N, turns: Fraction) -> tuple[N, N]:
+        """The cosine and the sine of angle + 2 pi turns, each rounded once."""
+        value = self.value(angle)
+        if isinstance(value, float):
+            return angle, angle
+        bits = math.ceil((self.precision or 53) + 20 + int(abs(value)).bit_length())
+        with gmpy2.context(precision=bits):
+            sine, cosine = gmpy2.sin_cos(to_mpq(value) + 2 * gmpy2.const_pi() * to_mpq(turns))
+        return self.convert(to_fraction(gmpy2.mpq(cosine))), self.convert(
+            to_fraction(gmpy2.mpq(sine))
+        )
 
     @property
     def working_bits(self) -> float:

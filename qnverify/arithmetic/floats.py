@@ -9,7 +9,9 @@ from typing import Any
 import gmpy2
 import numpy
 
-from qnverify.arithmetic.base import Arithmetic
+from qnverify.arithmetic.arrays import Arrays
+from qnverify.arithmetic.base import Arithmetic, WideFloat
+from qnverify.arithmetic.torus.grid import Torus
 from qnverify.model.numbers import Real, to_fraction, to_mpq
 from qnverify.running import timings
 
@@ -29,6 +31,8 @@ class Floats(Arithmetic[Any]):
             self.seconds_per_operation = timings.HALF_PRECISION_OPERATION
         else:
             self.seconds_per_operation = timings.NATIVE_OPERATION
+        if width == 64:
+            self.torus_words = (1,)
         self._width = width
 
     def convert(self, value: Fraction) -> Any:
@@ -53,6 +57,24 @@ class Floats(Arithmetic[Any]):
     def exp(self, number: Any) -> Any:
         return numpy.exp(number)
 
+    def primitives(self, *, divides: bool = True) -> Arrays[Any]:
+        return _FloatArrays(self)
+
+
+class _FloatArrays(Arrays[Any]):
+    """The default primitives, but for the compiled sum over a torus."""
+
+    def torus_sums(self, torus: Torus[Any]) -> list[list[Any]]:
+        if not torus.words:
+            return super().torus_sums(torus)
+        from qnverify.arithmetic.torus.running import compiled_sums
+
+        try:
+            sums = compiled_sums(torus, lambda number, _: [float(number)])
+        except OverflowError:
+            return [[self._dtype("nan")] * (1 + len(torus.axes))] * (1 + len(torus.factors))
+        return [list(map(self.scalars.convert, row)) for row in sums]
+
 
 class Wide(Arithmetic[Any]):
     """Binary floats whose exponent reaches 2^30, which is what dynamic scaling achieves."""
@@ -63,6 +85,7 @@ class Wide(Arithmetic[Any]):
     def __init__(self, bits: int = 53) -> None:
         self.name = "wide64" if bits == 53 else f"{bits} bits with a wide exponent"
         self.precision = bits
+        self.has_wide_floats = bits == 53
         self._bits = bits
 
     @contextmanager
@@ -78,3 +101,12 @@ class Wide(Arithmetic[Any]):
 
     def exp(self, number: Any) -> Any:
         return gmpy2.exp(number)
+
+    def to_wide(self, number: Any) -> WideFloat:
+        if not number or not gmpy2.is_finite(number):
+            return WideFloat(float(number), 0, None)
+        exponent, significand = gmpy2.frexp(number)
+        return WideFloat(float(significand), exponent, None)
+
+    def from_wide(self, number: WideFloat) -> Any:
+        return gmpy2.mpfr(number.significand) * gmpy2.exp2(number.exponent // 2) ** 2

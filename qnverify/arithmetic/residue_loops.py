@@ -15,8 +15,9 @@ from typing import Any
 import numba
 import numpy
 from llvmlite import ir
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
+from qnverify.arithmetic.compiling import compiled, inlined, intrinsic
 from qnverify.arithmetic.lanes import LANES
 
 _TERMS_AT_ONCE = 12
@@ -55,11 +56,6 @@ register_model(_RowType)(_row_model)
 # its signature and a function that emits its LLVM instructions.
 
 
-def _intrinsic(function: Callable[..., Any]) -> Any:
-    """Numba's `intrinsic`, with the annotations that it lacks."""
-    return intrinsic(function)
-
-
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """Emit the address of `rows[index]`, for a call whose first arguments are those two."""
     rows = context.make_array(signature.args[0])(context, builder, arguments[0]).data
@@ -67,7 +63,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.gep(builder.bitcast(rows, _WORDS.as_pointer()), [index])
 
 
-@_intrinsic
+@intrinsic
 def _load(_: Any, rows: Any, index: Any) -> Any:
     """`_load(rows, index)` is `rows[index]`."""
 
@@ -77,7 +73,7 @@ def _load(_: Any, rows: Any, index: Any) -> Any:
     return _ROW(rows, index), emit
 
 
-@_intrinsic
+@intrinsic
 def _store(_: Any, rows: Any, index: Any, row: Any) -> Any:
     """`_store(rows, index, row)` is `rows[index] = row`."""
 
@@ -151,18 +147,7 @@ def _below(builder: Any, row: Any, limit: Any) -> Any:
 # The loops.
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(nogil=True, cache=True)(function)
-    except RuntimeError:  # Numba found no folder that it may write its cache to.
-        return numba.njit(nogil=True)(function)
-
-
-def _inlined(function: Callable[..., Any]) -> Any:
-    return numba.njit(inline="always")(function)
-
-
-@_inlined
+@inlined
 def _reduced(even: Any, odd: Any, primes: Any, inverses: Any) -> Any:
     """The row of T / 2^32 mod p, from the 64-bit totals T < 12 p^2 of the even and the odd lanes.
 
@@ -175,13 +160,13 @@ def _reduced(even: Any, odd: Any, primes: Any, inverses: Any) -> Any:
     return _below(under_twice, primes)
 
 
-@_inlined
+@inlined
 def _product(left: Any, right: Any, primes: Any, inverses: Any) -> Any:
     """The product of two rows, in Montgomery form like them."""
     return _reduced(_low_by_low(left, right), _high_by_high(left, right), primes, inverses)
 
 
-@_compiled
+@compiled
 def gather_sum(
     result: Any,
     source: Any,
@@ -232,7 +217,7 @@ def gather_sum(
             _store(result, cell, row)
 
 
-@_compiled
+@compiled
 def multiply(result: Any, left: Any, right: Any, moduli: Any) -> None:
     """result[c] = left[c] right[c]. A `right` of one row serves every c."""
     primes = _load(moduli, 0)
@@ -242,7 +227,7 @@ def multiply(result: Any, left: Any, right: Any, moduli: Any) -> None:
         _store(result, cell, _product(_load(left, cell), factor, primes, inverses))
 
 
-@_compiled
+@compiled
 def running_products(result: Any, rows: Any, moduli: Any) -> None:
     """result[c] = rows[0] rows[1] ... rows[c]."""
     primes = _load(moduli, 0)

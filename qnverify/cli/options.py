@@ -15,9 +15,9 @@ MODEL = (
     "example:NAME; or a queue such as queue:M/M/c, with --set"
 )
 ALGORITHMS = (
-    "auto, convolution, mva, lbanc, recal, recal-chains, tree, moments, multibus, multibus-stable, "
-    "multibus-single, birth-death, schweitzer, linearizer, enumeration, generating-function or "
-    "markov-chain"
+    "auto, convolution, mva, lbanc, recal, recal-chains, tree, moments, inversion, multibus, "
+    "multibus-stable, multibus-single, birth-death, schweitzer, linearizer, enumeration, "
+    "generating-function or markov-chain"
 )
 ARITHMETICS = "exact, mp:D, ball:D, float64, float32, float16, wide64, log64 or symbolic"
 FAMILIES = (

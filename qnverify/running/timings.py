@@ -4,6 +4,26 @@ They only guide choices and refusals, and never change an answer. `python -m rep
 measures each of them again.
 """
 
+import sys
+from typing import NamedTuple
+
+from qnverify.running.threads import threads
+
+LOADING = 0.7
+"""Importing Numba and reading the compiled loops, once in a process."""
+
+
+class Machine(NamedTuple):
+    """What the price of a compiled loop depends on. By default nothing is assumed of it."""
+
+    threads: int = 1
+    loading_seconds: float = LOADING
+
+    @classmethod
+    def now(cls) -> "Machine":
+        return cls(threads(), 0 if "qnverify.arithmetic.compiling" in sys.modules else LOADING)
+
+
 # Arrays
 
 CALL = 1e-6
@@ -75,13 +95,33 @@ RESIDUE_PRODUCT = 1e-8
 """The surcharge where neither factor is a mere parameter."""
 RESIDUE_CALLS = {"plain": 3.5, "with rates": 8, "with inverses": 14}
 """How many times a `CALL` one operation on residues takes."""
-RESIDUE_LOADING = 0.7
-"""Importing Numba and reading the compiled loops, once in a process."""
 
 
 def residue_primes(batches: int) -> float:
     """Finding so many batches of primes, and the way back from them."""
     return batches * (5e-4 + 1e-6 * batches)
+
+
+# Compiled floats with a wide exponent
+
+COMPILED_WIDE_OPERATION = 5e-9
+COMPILED_WIDE_CALLS = 4
+"""How many times a `CALL` one operation on them takes."""
+
+# The sum over a torus
+
+TORUS_OPERATION = {1: 2e-10, 2: 1.3e-9, 3: 6e-9}
+"""One real operation of the compiled loop, by the words of a number."""
+TORUS_ENTRY = 4e-5
+SINGLE_NUMBER = 5e-7
+"""One operation on an element outside an array."""
+TORUS_CELLS = 4000
+"""The elements that a block of points holds for each queue, where the loop is not compiled."""
+
+
+def torus_operation(operation: float, bits: float) -> float:
+    """One real operation where the loop is not compiled, and the sum needs so many bits."""
+    return 0.4 * (operation + ball_operation(bits) - ball_operation(0))
 
 
 # A sparse step that is taken many times

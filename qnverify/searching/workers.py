@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 
 from qnverify.running.budget import UNLIMITED, Budget
 from qnverify.running.errors import DeadlineError, InputError, LimitError, quoted
-from qnverify.solving.pricing import threads
+from qnverify.running.threads import threads
 
 MAX_JOBS = 1024
 _WORKER_SECONDS = 10

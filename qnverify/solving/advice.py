@@ -111,8 +111,7 @@ def _alternatives(request: Request, failed: Estimate | None) -> Iterator[_Way]:
         yield _Way(f"--algorithm {rival.algorithm}", rival)
     elif request.arithmetic.is_rational:
         balls = request.changed(arithmetic="ball:30").ranked()[0]
-        # On any other engine, the balls would be made from the exact result.
-        if balls.price.engine == "elements":
+        if not balls.price.encloses:
             flags = "--arithmetic ball:30"
             if failed is None or not request.is_best(failed):
                 flags += f" --algorithm {balls.algorithm}"

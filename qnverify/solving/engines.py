@@ -1,4 +1,4 @@
-"""Run a kernel on what its price names: the arithmetic's elements, scaled integers, or residues."""
+"""Run a kernel on what its price names: elements, scaled integers, residues or compiled floats."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ from qnverify.algorithms.job import Job
 from qnverify.algorithms.problem import Demands, Problem, divided
 from qnverify.algorithms.sums import CentreSums, Sums
 from qnverify.algorithms.traits import Gives, Needs
-from qnverify.arithmetic.arrays import N
+from qnverify.arithmetic.arrays import Arrays, N
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.arithmetic.exact import Exact
 from qnverify.arithmetic.scaled import ScaledIntegers
@@ -67,7 +67,14 @@ def run_kernel(
     if job.traits.reads_rationals and not arithmetic.is_rational:
         rational, _ = problem_of(request.network, request.shape, Exact())
         problem = replace(problem, rational=rational)
-    arrays = arithmetic.primitives(divides=_divides_freely(job, request.network))
+    arrays: Arrays[N]
+    if estimate.price.engine == "floats" and arithmetic.has_wide_floats:
+        # Numba is slow to import.
+        from qnverify.arithmetic.wide_arrays import WideArrays
+
+        arrays = WideArrays(arithmetic)
+    else:
+        arrays = arithmetic.primitives(divides=_divides_freely(job, request.network))
     return KernelResult(job, problem, job.run(problem, arrays).map(arrays.numbers))
 
 

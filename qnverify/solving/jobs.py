@@ -5,6 +5,7 @@ from dataclasses import replace
 from qnverify.algorithms.approximations import Linearizer, Schweitzer
 from qnverify.algorithms.convolution import Convolution
 from qnverify.algorithms.costs import Cost
+from qnverify.algorithms.inversion.job import Inversion
 from qnverify.algorithms.job import Job, Options
 from qnverify.algorithms.moments.job import Moments
 from qnverify.algorithms.multibus import Multibus, SingleChainMultibus, StableMultibus
@@ -44,6 +45,7 @@ class BirthDeath(NoWork):
 
 
 BIRTH_DEATH = "birth-death"
+INVERSION = "inversion"
 JOBS: dict[str, type[Job]] = {
     "convolution": Convolution,
     "mva": MeanValues,
@@ -52,6 +54,7 @@ JOBS: dict[str, type[Job]] = {
     "recal-chains": RecalByChains,
     "tree": TreeConvolution,
     "moments": Moments,
+    INVERSION: Inversion,
     "multibus": Multibus,
     "multibus-stable": StableMultibus,
     "multibus-single": SingleChainMultibus,

@@ -11,10 +11,13 @@ from typing import Any, NamedTuple
 
 from qnverify.algorithms.costs import SATURATION, Cost, capped_product
 from qnverify.algorithms.job import Job, Options
-from qnverify.algorithms.traits import Cancellation, Gives
+from qnverify.algorithms.problem import Problem
+from qnverify.algorithms.shape import Shape
+from qnverify.algorithms.traits import Cancellation, Gives, Needs
 from qnverify.algorithms.tree.layout import station_names
 from qnverify.algorithms.tree.planting import PLANTERS
 from qnverify.arithmetic.base import Arithmetic
+from qnverify.arithmetic.floats import Wide
 from qnverify.arithmetic.registry import get_arithmetic
 from qnverify.model.network import Network
 from qnverify.model.parts import needs_number
@@ -22,21 +25,24 @@ from qnverify.running import timings
 from qnverify.running.calling import CallError, checked
 from qnverify.running.errors import InputError, UnsupportedError, quoted, unknown
 from qnverify.running.limits import Limits, duration_text, size_text
-from qnverify.solving.jobs import BIRTH_DEATH, JOBS, BirthDeath, NoWork
+from qnverify.solving.jobs import BIRTH_DEATH, INVERSION, JOBS, BirthDeath, NoWork
 from qnverify.solving.open_tails import open_price
 from qnverify.solving.pricing import Price, number_bytes, prices, result_bytes
+from qnverify.solving.problems import problem_of
 from qnverify.solving.shapes import shape_of
 from qnverify.solving.single_queue import SingleQueue
 from qnverify.solving.spilling import shelf_in
 from qnverify.solving.wishes import Wishes
 
-ENGINES = ("auto", "elements", "integers", "residues", "without-residues")
+ENGINES = ("auto", "elements", "integers", "residues", "floats", "without-residues")
 
 _USUAL = ("convolution", "mva", "lbanc", "recal", "tree", "moments")
 _FOR_BUSES = ("multibus", "multibus-stable")
 """Without an MSCCC station, these are convolution under another name."""
 _SMALL_QUEUE = 500
 """Up to so many servers or places, the kernels find a single queue's means quickly and in range."""
+_WORTH_PLANNING = 0.05
+"""For a job that takes fewer seconds, no exact run and no inversion is planned in its place."""
 _KEYWORDS = ("planter", "tree", "leaves", "seed", "max_iterations")
 
 
@@ -66,6 +72,12 @@ class _Rank(NamedTuple):
     is_too_large: bool
     loses_digits: bool
     seconds: float
+
+
+def _rough_problem(network: Network, shape: Shape) -> Problem[Any]:
+    arithmetic = Wide()
+    with arithmetic.context():
+        return problem_of(network, shape, arithmetic)[0]
 
 
 class Request:
@@ -146,10 +158,20 @@ class Request:
             has_symbols=arithmetic.holds_symbols,
             max_cells=int((self.limits.memory - for_results) / cell_bytes),
             cell_bytes=cell_bytes,
+            precision=arithmetic.precision or 0,
+            proved_digits=arithmetic.proved_digits,
+            has_exponentials=arithmetic.precision is not None and arithmetic.holds_irrationals,
+            torus_words=(0,) if self.engine == "elements" else arithmetic.torus_words,
+            operation_seconds=arithmetic.seconds_per_operation,
+            machine=timings.Machine()
+            if self.engine == "without-residues"
+            else timings.Machine.now(),
+            rough_problem=partial(_rough_problem, self.network, self.shape),
         )
         lengths = self.wishes.lengths if self.wishes.lists else None
         self._open_price = open_price(self.network, self.shape, arithmetic, lengths)
         self._estimates: dict[str, Estimate] = {}
+        self._in_rationals: Request | None = None
 
     def single_queue(self, name: str, arithmetic: Arithmetic[Any] | None = None) -> SingleQueue:
         """The plan for one of the network's `single_queues`."""
@@ -173,7 +195,7 @@ class Request:
         other.options = replace(self.options, **options)
         if arithmetic is not None:
             other.arithmetic = get_arithmetic(arithmetic)
-            other.engine = "auto"
+            other.engine = self.engine if self.engine == "without-residues" else "auto"
         other.wishes = wishes or self.wishes
         other.network = network or self.network
         if wishes or network:
@@ -190,7 +212,7 @@ class Request:
                 chain = replace(chain, population=chain.population - 1)
             chains.append(chain)
         other = self.changed(network=replace(reduced, chains=tuple(chains)))
-        if self.engine in ("integers", "residues"):
+        if self.engine in ("integers", "residues", "floats"):
             # What is left may have no work for that engine.
             other.engine = "auto"
         return other
@@ -259,18 +281,30 @@ class Request:
 
     def _offers(self, algorithm: str, job: Job, cost: Cost) -> list[Price]:
         """A price for each engine that is allowed."""
-        may_enclose = self.engine != "elements" and not self.is_irrational
-        cancels = job.traits.cancellation is Cancellation.SEVERE
-        if cancels and self.arithmetic.proved_digits and may_enclose:
-            # Balls would need as many digits as the exact numbers, so those are found and enclosed.
-            offers = [self.changed(arithmetic="exact").estimate(algorithm).price]
-        elif algorithm == BIRTH_DEATH:
-            offers = self._prices(job, cost)
+        if algorithm == BIRTH_DEATH:
+            offers = self._prices(job, cost)[:1]
             if self.wishes.lists:
                 offers = [price.plus(self._open_price) for price in offers]
         else:
             offers = list(map(self._with_other_work, self._prices(job, cost)))
+        if self._may_enclose(job):
+            # Balls would need as many digits as the exact numbers, so those are found and enclosed.
+            cancels = job.traits.cancellation is Cancellation.SEVERE
+            if cancels or offers[0].seconds > _WORTH_PLANNING:
+                exact = replace(self._exact.estimate(algorithm).price, encloses=True)
+                offers = [exact] if cancels else [*offers, exact]
         return offers if self.engine == "auto" else self._forced(offers, algorithm)
+
+    def _may_enclose(self, job: Job) -> bool:
+        """Whether a job's balls could be made from its exact results."""
+        has_exact_run = job.traits.needs is not Needs.EXPONENTIALS and not self.is_irrational
+        return bool(self.arithmetic.proved_digits) and self.engine != "elements" and has_exact_run
+
+    @property
+    def _exact(self) -> "Request":
+        if self._in_rationals is None:
+            self._in_rationals = self.changed(arithmetic="exact")
+        return self._in_rationals
 
     def _forced(self, offers: list[Price], algorithm: str) -> list[Price]:
         first = offers[0]
@@ -300,6 +334,8 @@ class Request:
                 names = [BIRTH_DEATH]  # The others would leave the queue to it.
             elif self.wishes.waiting or size > _SMALL_QUEUE:
                 names.append(BIRTH_DEATH)
+        if self.arithmetic.proved_digits and self.shape.populations:
+            names.append(INVERSION)
         if has_buses or not self._has_proof:
             severe = Cancellation.SEVERE
             names = [name for name in names if JOBS[name].traits.cancellation is not severe]
@@ -313,8 +349,7 @@ class Request:
 
     def _rank(self, estimate: Estimate) -> _Rank:
         cancellation = estimate.job.traits.cancellation
-        # On any other engine, the result is found exactly.
-        cancels = estimate.price.engine == "elements" and cancellation in (
+        cancels = not estimate.price.encloses and cancellation in (
             Cancellation.GRADUAL,
             Cancellation.SEVERE,
         )
@@ -340,8 +375,13 @@ class Request:
         if self.options.rounds and BIRTH_DEATH in self.candidates():
             # Its weights cannot overflow, and no kernel does less.
             return self.estimate(BIRTH_DEATH)
-        others = self._applicable(name for name in self.candidates() if name != "tree")
+        names = self.candidates()
+        others = self._applicable(name for name in names if name not in ("tree", INVERSION))
         rival = min(others, key=self._rank, default=None)
+        is_quick = rival is not None and self._rank(rival) < _Rank(False, False, _WORTH_PLANNING)
+        if INVERSION in names and not is_quick:
+            rivals = [*filter(None, [rival]), *self._applicable([INVERSION])]
+            rival = min(rivals, key=self._rank, default=None)
         if rival is None or not rival.fits or self._rank(rival).loses_digits:
             return self.ranked()[0]
         if rival.price.seconds < self._least_tree_seconds():

@@ -1,8 +1,6 @@
 """From a job's counts to seconds and bytes in one arithmetic. The benchmarks check the prices."""
 
 import math
-import os
-import sys
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
@@ -15,8 +13,8 @@ from qnverify.arithmetic.lanes import LANES, PRIME_LIMIT
 from qnverify.arithmetic.scaled import LONG_BITS
 from qnverify.running import timings
 
-Engine = Literal["elements", "integers", "residues"]
-"""What a kernel's arrays hold: the arithmetic's own elements, scaled integers, or residues."""
+Engine = Literal["elements", "integers", "residues", "floats"]
+"""What a kernel's arrays hold: its elements, scaled integers, residues, or compiled floats."""
 
 _RESULT_BYTES = 400
 _UNCOUNTED_BYTES = 2**20
@@ -27,12 +25,16 @@ _MOST_RESIDUE_CELLS = 2**31
 
 @dataclass(frozen=True)
 class Price:
-    """The estimated time and bytes of a job, on one engine with so many threads."""
+    """The estimated time and bytes of a job, on one engine with so many threads.
+
+    With `encloses`, the results are found exactly and then made into balls.
+    """
 
     seconds: float
     memory: float
     engine: Engine = "elements"
     workers: int = 1
+    encloses: bool = False
 
     def plus(self, other: "Price") -> "Price":
         """This price together with that of other work, which is done beside it."""
@@ -45,13 +47,6 @@ class _ResultCounts(NamedTuple):
     means: int
     probabilities: int
     """The entries of the distributions of closed customers and of busy servers."""
-
-
-def threads() -> int:
-    """The cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def number_bytes(arithmetic: Arithmetic[Any], bits: float) -> float:
@@ -83,7 +78,10 @@ def prices(
 ) -> list[Price]:
     """A price for each engine that can run the job."""
     if not arithmetic.is_rational:
-        return [_on_elements(job, cost, arithmetic, symbols)]
+        offers = [_on_elements(job, cost, arithmetic, symbols)]
+        if _suits_wide_floats(job, cost, arithmetic):
+            offers.append(_on_wide_floats(job, cost, arithmetic))
+        return offers
     bits = 2 * job.bits if job.traits.has_long_cells else job.bits
     tables = cost.cells * number_bytes(arithmetic, bits)
     if job.traits.needs is Needs.FRACTIONS:
@@ -131,7 +129,9 @@ def _on_elements(job: Job, cost: Cost, arithmetic: Arithmetic[Any], symbols: int
     seconds = _overhead(cost) + cost.multiplications * operation * max(1, growth)
     if arithmetic.dtype is not object:
         seconds *= timings.NATIVE_SLOWDOWN
-    if arithmetic.proved_digits and job.traits.cancellation is Cancellation.SEVERE:
+    if cost.points:
+        seconds = cost.points.seconds(job.options.machine, operation)
+    elif arithmetic.proved_digits and job.traits.cancellation is Cancellation.SEVERE:
         seconds += cost.multiplications * timings.long_ball_surcharge(job.bits)
     elif arithmetic.proved_digits and cost.ball_stretches:
         stepping = sum(
@@ -144,6 +144,40 @@ def _on_elements(job: Job, cost: Cost, arithmetic: Arithmetic[Any], symbols: int
     seconds += (8 * means + probabilities) * (timings.ROUNDED_RESULT + operation)
     numbers = cost.cells * arithmetic.bytes_per_number + result_bytes(job.shape, arithmetic)
     return Price(seconds, cost.index_bytes + numbers * terms)
+
+
+def _suits_wide_floats(job: Job, cost: Cost, arithmetic: Arithmetic[Any]) -> bool:
+    """Whether compiled floats give the same results, or in balls are likely to prove the digits."""
+    traits = job.traits
+    if not arithmetic.has_wide_floats or traits.reads_rationals or cost.points:
+        return False
+    if not arithmetic.proved_digits:
+        return True
+    if arithmetic.proved_digits > 15:
+        return False
+    # Dividing by its own results, a kernel would double the count of roundings at each step.
+    if traits.subtracts or traits.needs is Needs.FRACTIONS:
+        return False
+    roundings = job.roundings()
+    if traits.needs is not Needs.RESIDUES and cost.long_products:
+        roundings += cost.cells  # A convolution adds its terms one by one.
+    # A response time is made of four sums.
+    return 4 * roundings * 2.0**-53 * 10.0 ** (arithmetic.proved_digits + 1) < 1
+
+
+def _on_wide_floats(job: Job, cost: Cost, arithmetic: Arithmetic[Any]) -> Price:
+    seconds = (
+        cost.multiplications * timings.COMPILED_WIDE_OPERATION
+        + cost.index_bytes * timings.INDEX_BYTE
+    )
+    seconds += (
+        cost.calls * timings.COMPILED_WIDE_CALLS * timings.CALL
+        + job.options.machine.loading_seconds
+    )
+    means, probabilities = _result_counts(job.shape)
+    seconds += (8 * means + 4 * probabilities) * timings.ROUNDED_RESULT
+    memory = cost.index_bytes + 16 * cost.cells + result_bytes(job.shape, arithmetic)
+    return Price(seconds, memory, "floats")
 
 
 def _integer_seconds(job: Job, cost: Cost) -> float:
@@ -177,15 +211,14 @@ def _on_residues(job: Job, cost: Cost, max_memory: int) -> Price:
     # Each thread has its own tables, and its own copy of the indices of one step.
     tables = 4 * LANES * cost.cells + cost.index_bytes // 3
     fitting = (max_memory - cost.index_bytes) // max(tables, 1)
-    workers = max(1, min(threads(), batches, fitting))
+    workers = max(1, min(job.options.machine.threads, batches, fitting))
     one_batch = cost.multiplications * timings.RESIDUE_OPERATION
     one_batch += cost.long_products * timings.RESIDUE_PRODUCT
     # Python's own work is done for each batch, and threads do not share it.
     calling = cost.calls * batches * _residue_calls(job.shape) * timings.CALL
     seconds = timings.residue_primes(batches) + one_batch * math.ceil(batches / workers) + calling
     seconds += cost.index_bytes * timings.INDEX_BYTE
-    if "qnverify.arithmetic.residue_loops" not in sys.modules:
-        seconds += timings.RESIDUE_LOADING
+    seconds += job.options.machine.loading_seconds
     return Price(seconds, cost.index_bytes + workers * tables, "residues", workers)
 
 

@@ -23,6 +23,7 @@ def problem_of(
     demands = []
     rates = []
     buses = {}
+    open_rates = {}
     for index, centre in enumerate(shape.centres):
         arrays.mark(centre.name)
         speeds = _speeds(network, centre, open_queues, arithmetic)
@@ -41,8 +42,11 @@ def problem_of(
             steady = speeds[0] if len(speeds) == 1 else None
             demands.append(load_on(group=None, rate=steady).demands)
             rates.append(varying)
+            is_varying = centre.is_queue and network.station(centre.name).steady_from > 1
+            if is_varying and centre.name in open_queues:
+                open_rates[index] = tuple(open_queues[centre.name].rates)
     arrays.mark()
-    return Problem(shape, tuple(demands), tuple(rates), buses), open_queues
+    return Problem(shape, tuple(demands), tuple(rates), buses, open_rates=open_rates), open_queues
 
 
 def _open_queues(

@@ -1,9 +1,9 @@
 """One run of a planned job, and the further runs that make its balls tight."""
 
 from dataclasses import replace
-from itertools import count
 from typing import Any
 
+from qnverify.algorithms.job import SetbackError
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.model.solution import flatten, map_numbers
 from qnverify.running.errors import UnsupportedError
@@ -14,7 +14,8 @@ from qnverify.solving.measures import Measures
 from qnverify.solving.planning import Estimate, Request
 from qnverify.solving.problems import problem_of
 
-_MOST_BALL_TRIES = 6
+_TRIES_BEFORE_RATIONALS = 6
+_MOST_BALL_TRIES = 12
 
 Result = dict[str, Any]
 """The result form, with elements of an arithmetic for numbers."""
@@ -72,27 +73,39 @@ def _without_one(
     if whole.price.engine == "elements":
         smaller.engine = "elements"
     problem, _ = problem_of(smaller.network, smaller.shape, arithmetic)
-    return run_kernel(smaller, smaller.estimate(whole.algorithm), problem, arithmetic)
+    estimate = smaller.estimate(whole.algorithm)
+    if not arithmetic.is_rational:
+        estimate = replace(estimate, price=whole.price)
+    return run_kernel(smaller, estimate, problem, arithmetic)
 
 
 def tight_result(request: Request, estimate: Estimate, balls: Arithmetic[Any]) -> Result:
     """The result in balls, at a precision that is doubled until each has its digits."""
-    if estimate.price.engine != "elements":
+    if estimate.price.encloses:
         return _enclosed(_rational_part(request, estimate), balls)
     exact = None
-    for tries in count(1):
+    for tries in range(1, _MOST_BALL_TRIES + 1):
+        balls = balls.with_bits(estimate.job.least_bits)
         result = result_of(request, estimate, balls)
         if exact is not None:
             result = _with_zeros(result, exact, balls)
-        if all(balls.is_tight(number) for _, number in flatten(result)):
-            break
-        if tries == _MOST_BALL_TRIES:
+        # Where the radius is a bound on the method, each further digit has a high price.
+        spare = 1 if estimate.price.engine == "floats" or estimate.cost.points else 3
+        if all(balls.is_tight(number, spare) for _, number in flatten(result)):
+            return result
+        if tries == _TRIES_BEFORE_RATIONALS:
             # A zero that comes from cancellation is tight at no precision, but rationals reach it.
             exact = _rational_part(request, estimate)
             if not request.is_irrational:
                 return _enclosed(exact, balls)
-        balls = balls.refined()
-    return result
+        if estimate.price.engine == "elements":
+            balls = balls.refined()
+        price = replace(estimate.price, engine="elements")
+        estimate = replace(estimate, job=estimate.job.sharpened(), price=price)
+    raise SetbackError(
+        f"{estimate.algorithm} in {balls.name} is not tight even at {balls.working_bits:,.0f} "
+        "bits, as happens where a true zero comes from cancellation; use another algorithm"
+    )
 
 
 def _rational_part(request: Request, estimate: Estimate) -> Result:

@@ -246,7 +246,7 @@ def _loading() -> Iterator[Probe]:
     yield Probe(["traffic_equations"], "a routing of 300 stations", assumed, work)
     code = "import qnverify; qnverify.solve('example:interactive', 'recal', engine='residues')"
     work = partial(subprocess.run, [sys.executable, "-c", code], check=True)
-    yield Probe(["RESIDUE_LOADING"], "a first job on residues", timings.RESIDUE_LOADING, work)
+    yield Probe(["LOADING"], "a first job on residues", timings.LOADING, work)
 
 
 def probes() -> Iterator[Probe]:

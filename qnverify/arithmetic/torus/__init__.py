@@ -1,0 +1,1 @@
+"""The primitive `torus_sums`: a product of simple factors, summed over a grid of complex points."""
