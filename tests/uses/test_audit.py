@@ -49,7 +49,9 @@ def test_an_exact_solver_gets_no_finding_in_any_family():
     def exact(request):
         return {"result": qnverify.solve(Network.from_dict(request["model"]), "convolution")}
 
-    report = qnverify.audit(exact, families=["all"], models=80, rtol=0, jobs=1, timeout=300)
+    report = qnverify.audit(
+        exact, families=["all"], models=80, max_population=1000, rtol=0, jobs=1, timeout=300
+    )
     assert (report.passed, report.answered) == (True, 80)
 
 

@@ -51,7 +51,8 @@ class Ceiling:
         if extent.work > _MOST_WORK * max(allowance, 0.1):
             return "a larger model would need a longer --max-seconds"
         try:
-            _, estimate = cheapest(network, 30, QUICK_EXACT_SECONDS)
+            # This price is the same on every machine, and so are the models that a seed gives.
+            _, estimate = cheapest(network, 30, QUICK_EXACT_SECONDS, engine="without-residues")
         except QnverifyError:
             return "no reference is within the limits"
         if estimate.price.seconds > _MOST_REFERENCE_SECONDS * allowance:
