@@ -2,5 +2,10 @@
 
 from qnverify.cli.main import main
 
-if __name__ == "__main__":
+
+def run() -> None:
     raise SystemExit(main())
+
+
+if __name__ == "__main__":
+    run()

@@ -1,4 +1,5 @@
 import json
+import os
 from dataclasses import dataclass
 
 import pytest
@@ -41,3 +42,15 @@ def cli(capsys, tmp_path, monkeypatch):
         return Outcome(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(params=[True, False], ids=["with fork", "without fork"])
+def either_system(request, tmp_path, monkeypatch):
+    """Whether processes can fork. If not, neither can any Python that the test starts."""
+    monkeypatch.chdir(tmp_path)
+    folders = [str(tmp_path), *filter(None, [os.environ.get("PYTHONPATH")])]
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join(folders))
+    if not request.param:
+        (tmp_path / "sitecustomize.py").write_text("import os, random\ndel os.fork\n")
+        monkeypatch.delattr(os, "fork")
+    return request.param

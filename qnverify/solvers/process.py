@@ -187,6 +187,9 @@ def ask(solver: Program, request: dict[str, Any], seconds: float) -> tuple[dict[
         raise
     finally:
         _busy.discard(process)
+    if solver.greeting is not None and reply.pop("is_spent", False):
+        process.stop()
+        return reply, taken
     with _lock:
         if is_new:
             _start_seconds.setdefault(solver.token, 0.5 + 2 * (time.monotonic() - started))

@@ -8,6 +8,8 @@
 | `lists`      | The call gets lists in place of arrays                                         |
 | `arithmetic` | It runs on other numbers, and the reply has `trace`                            |
 | `wanted`     | In place of numbers: `lines`, `constants`, `spellings`, `routines` or `layout` |
+
+A reply with `is_spent` says that this process must not be asked again.
 """
 
 import base64
@@ -40,15 +42,17 @@ def _reply(runner: Any, request: dict[str, Any]) -> dict[str, Any]:
     if wanted in ("routines", "constants", "spellings", "layout"):
         # As text of its own, in which the numbers stay numbers.
         return {"found": json.dumps(_found(runner, request))}
-    from qnverify.running.isolation import interruptibly
+    from qnverify.running.isolation import can_fork, interruptibly
     from qnverify.solvers.remarks import failure
     from qnverify.tracing.running import lines_run, run_traced
 
-    # In a fork, so that nothing of one run is left in the user's caches for the next.
-    if wanted == "lines":
-        return {"found": json.dumps(interruptibly(partial(lines_run, runner.reply)))}
-    on_error = partial(failure, runner=runner)
-    return interruptibly(partial(run_traced, runner.reply, request["arithmetic"], on_error))
+    def traced() -> dict[str, Any]:
+        if wanted == "lines":
+            return {"found": json.dumps(lines_run(runner.reply))}
+        return run_traced(runner.reply, request["arithmetic"], partial(failure, runner=runner))
+
+    # Nothing of one run may be left in the user's caches for the next.
+    return interruptibly(traced) if can_fork() else {**traced(), "is_spent": True}
 
 
 def _found(runner: Any, request: dict[str, Any]) -> Any:
