@@ -1,6 +1,5 @@
 """Independent jobs, run in this process, on the local cores, or on a Dask cluster."""
 
-import math
 import os
 import signal
 import threading
@@ -15,11 +14,12 @@ from types import TracebackType
 from typing import Any, TypeVar
 
 from qnverify.running.budget import UNLIMITED, Budget
-from qnverify.running.errors import DeadlineError, InputError, LimitError, quoted
+from qnverify.running.errors import DeadlineError, InputError, LimitError, QnverifyError, quoted
 from qnverify.running.threads import threads
+from qnverify.searching.clusters import Cluster
 
 MAX_JOBS = 1024
-_WORKER_SECONDS = 10
+_POLL_SECONDS = 1.0
 _JOBS_AHEAD_PER_WORKER = 4
 Result = TypeVar("Result")
 
@@ -58,11 +58,11 @@ class Workers:
             raise InputError(f"jobs: must be from 1 to {MAX_JOBS}, found {quoted(jobs)}")
         self._cleanup = cleanup
         self._count = jobs or threads()
-        self._client = None if scheduler is None else _connect(scheduler)
+        self._cluster = None if scheduler is None else Cluster(scheduler)
         self._executor: Executor | None = None
-        if self._client is not None:
-            self._executor = self._client.get_executor(pure=False)
-            self._count = max(self._count, sum(self._client.nthreads().values()))
+        if self._cluster is not None:
+            self._executor = self._cluster.executor
+            self._count = max(self._count, self._cluster.threads)
         elif self._count > 1:
             import loky
 
@@ -92,18 +92,29 @@ class Workers:
                     pending.append(self._executor.submit(function, item))
                 if not pending:
                     return
-                patience = max(0.0, budget.seconds_left)
-                result = pending[0].result(None if patience == math.inf else patience)
+                result: Result = self._result(pending[0], budget)
                 pending.popleft()
                 yield result
-        except TimeoutError:
-            raise DeadlineError("the workers did not answer within --max-seconds") from None
+        except QnverifyError:
+            raise
         except Exception as error:
+            if self._cluster is not None:
+                self._cluster.require_alive()
             if _means_killed_worker(error):
                 raise LimitError(
                     "the workers were killed, perhaps for lack of memory; try --jobs 1"
                 ) from None
             raise
+
+    def _result(self, future: Future[Result], budget: Budget) -> Result:
+        while not future.done():
+            with suppress(TimeoutError):
+                return future.result(max(0.0, min(budget.seconds_left, _POLL_SECONDS)))
+            if budget.is_spent:
+                raise DeadlineError("the workers did not answer within --max-seconds")
+            if self._cluster is not None:
+                self._cluster.require_alive()
+        return future.result()
 
     def __enter__(self) -> "Workers":
         return self
@@ -116,13 +127,11 @@ class Workers:
     ) -> None:
         if self._cleanup is not None:
             self._cleanup()
-        if self._client is not None:
+        if self._cluster is not None:
             with suppress(OSError):
                 for future in self._pending:
                     future.cancel()
-                if self._cleanup is not None:
-                    self._client.run(self._cleanup, on_error="ignore")
-            self._client.close()
+            self._cluster.close(self._cleanup)
         elif self._executor is not None:
             is_cut_short = bool(self._pending) or kind is not None
             self._executor.shutdown(kill_workers=is_cut_short)  # type: ignore[call-arg]
@@ -132,27 +141,4 @@ def _means_killed_worker(error: Exception) -> bool:
     """Whether an error says that a worker died. Dask's go by name, since Dask is optional."""
     if isinstance(error, BrokenExecutor):
         return True
-    return type(error).__name__ in ("KilledWorker", "FutureCancelledError")
-
-
-def _connect(scheduler: str) -> Any:
-    """A Dask client whose cluster has at least one worker."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            '--scheduler needs Dask; install it with: pip install "dask[distributed]"'
-        ) from None
-    try:
-        client = Client(scheduler, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"scheduler {quoted(scheduler)}: cannot connect: {error}") from None
-    try:
-        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-    except TimeoutError:
-        client.close()
-        raise InputError(
-            f"scheduler {quoted(scheduler)}: it has no workers after {_WORKER_SECONDS} s; "
-            "start one with `dask worker`"
-        ) from None
-    return client
+    return type(error).__name__ in ("KilledWorker", "FutureCancelledError", "CancelledError")
