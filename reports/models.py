@@ -3,10 +3,14 @@
 import random
 from collections.abc import Sequence
 from fractions import Fraction
+from pathlib import Path
 from typing import Any
 
 import qnverify
 from qnverify import Network
+
+LARGE = Path(__file__).parent / "benchmarks" / "large"
+"""The folder of the large models that planners have."""
 
 
 def dense(populations: Sequence[int], queues: int = 3, *, servers: int = 1) -> Network:

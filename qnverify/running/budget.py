@@ -10,6 +10,7 @@ from typing import Any
 
 from qnverify.running.errors import DeadlineError
 from qnverify.running.limits import Limits, duration_text
+from qnverify.running.memory import check_memory
 
 Clock = Callable[[], float]
 Advice = Callable[[], str]
@@ -149,7 +150,11 @@ def time_left() -> float:
 
 
 def check_deadline() -> None:
-    """Raise `DeadlineError` if the budget in force is spent. Long loops call this."""
+    """Raise `DeadlineError` if the budget in force is spent. Long loops call this.
+
+    They are held to the limit on memory by the same call.
+    """
+    check_memory()
     budget = _in_force.get()
     if budget.is_spent:
         with no_deadline():

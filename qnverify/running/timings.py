@@ -104,7 +104,7 @@ def residue_primes(batches: int) -> float:
 
 # Compiled floats with a wide exponent
 
-COMPILED_WIDE_OPERATION = 5e-9
+COMPILED_WIDE_OPERATION = 7e-9
 COMPILED_WIDE_CALLS = 4
 """How many times a `CALL` one operation on them takes."""
 
@@ -115,8 +115,6 @@ TORUS_OPERATION = {1: 2e-10, 2: 1.3e-9, 3: 6e-9}
 TORUS_ENTRY = 4e-5
 SINGLE_NUMBER = 5e-7
 """One operation on an element outside an array."""
-TORUS_CELLS = 4000
-"""The elements that a block of points holds for each queue, where the loop is not compiled."""
 
 
 def torus_operation(operation: float, bits: float) -> float:

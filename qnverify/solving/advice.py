@@ -1,6 +1,7 @@
 """The ways out of a refusal or a stop. Each one named is planned, and fits the limits."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from functools import cache
@@ -10,8 +11,14 @@ from qnverify.algorithms.costs import SATURATION
 from qnverify.running.budget import deadline, no_deadline, time_left
 from qnverify.running.errors import LimitError, UnsupportedError
 from qnverify.running.limits import duration_text, size_text
+from qnverify.running.memory import memory_limit
 from qnverify.solving.planning import Estimate, Request
 from qnverify.solving.wishes import Wishes
+
+_OFFERED_DIGITS = 30
+_SPARE_BYTES = 32 * 2**20
+_COMPILER_BYTES = 250 * 2**20
+"""Beside a job's own numbers: what the interpreter takes, and Numba where a loop is compiled."""
 
 
 class _Way(NamedTuple):
@@ -87,6 +94,22 @@ def timed(
     return deadline(request.limits.seconds, advice if is_near else None)
 
 
+def confined(request: Request, estimate: Estimate) -> AbstractContextManager[None]:
+    """The limit on a job's memory, with what to say if it is stopped."""
+    limit = request.limits.memory
+
+    def message() -> str:
+        higher = f"a higher limit, such as --max-memory {math.ceil(4 * limit / 2**20)}MiB"
+        return (
+            f"stopped at the memory limit of {size_text(limit)}; {estimate.algorithm} was "
+            f"estimated at {size_text(estimate.price.memory)}. "
+            f"{ways_out(request, estimate, higher)}"
+        )
+
+    libraries = _SPARE_BYTES + (_COMPILER_BYTES if estimate.is_compiled else 0)
+    return memory_limit(limit + libraries, message)
+
+
 def ways_out(request: Request, failed: Estimate | None, higher: str) -> str:
     """The advice "Try ...", which ends with `higher`, the words for a higher limit.
 
@@ -109,13 +132,8 @@ def _alternatives(request: Request, failed: Estimate | None) -> Iterator[_Way]:
     rival = _better_algorithm(request, failed)
     if rival is not None:
         yield _Way(f"--algorithm {rival.algorithm}", rival)
-    elif request.arithmetic.is_rational:
-        balls = request.changed(arithmetic="ball:30").ranked()[0]
-        if not balls.price.encloses:
-            flags = "--arithmetic ball:30"
-            if failed is None or not request.is_best(failed):
-                flags += f" --algorithm {balls.algorithm}"
-            yield _Way(f"{flags}, whose numbers stay short", balls)
+    elif request.arithmetic.is_rational or request.arithmetic.proved_digits:
+        yield from _in_balls(request, failed)
     if request.wishes.needs_distributions:
         wished = {"--distributions": request.wishes.lists, "--waiting": request.wishes.waiting}
         given = " and ".join(flag for flag, is_given in wished.items() if is_given)
@@ -124,6 +142,32 @@ def _alternatives(request: Request, failed: Estimate | None) -> Iterator[_Way]:
     if approximation is not None:
         flags = f"--algorithm {approximation.algorithm} --arithmetic float64"
         yield _Way(f"the approximation {flags}", approximation)
+
+
+def _in_balls(request: Request, failed: Estimate | None) -> Iterator[_Way]:
+    """The way with the most proved digits that fits, short of those that were asked for."""
+
+    @cache
+    def best(digits: int) -> Estimate:
+        return request.changed(arithmetic=f"ball:{digits}").ranked()[0]
+
+    digits = _OFFERED_DIGITS
+    if asked := request.arithmetic.proved_digits:
+        if asked == 1 or (failed is not None and failed.fits):
+            return  # It was stopped, so the estimates cannot tell how many digits would do.
+        digits = min(digits, asked - 1)
+    gain = f"for {digits} proved digits"
+    if not best(digits).fits:
+        if not best(1).fits:
+            return
+        digits = bisect_left(range(1, digits), True, key=lambda count: not best(count).fits)
+        gain = "for the most proved digits within the limits"
+    # Balls that enclose the exact result cost as much as it does.
+    if not best(digits).price.encloses:
+        flags = f"--arithmetic ball:{digits}"
+        if failed is None or not request.is_best(failed):
+            flags += f" --algorithm {best(digits).algorithm}"
+        yield _Way(f"{flags}, {gain}", best(digits))
 
 
 def _better_algorithm(request: Request, failed: Estimate | None) -> Estimate | None:

@@ -54,8 +54,8 @@ def _row(name: str, entry: "AlgorithmPlan", *, is_chosen: bool) -> list[str]:
         remarks.append("subtracts")
     if not entry.fits:
         remarks.append(entry.reason or "")
-    elif entry.engine == "residues":
-        remarks.append("on residues")
+    elif entry.engine in ("residues", "floats"):
+        remarks.append(f"on {entry.engine}")
     return [
         name,
         _count(entry.multiplications or 0),

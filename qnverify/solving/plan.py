@@ -30,7 +30,7 @@ class AlgorithmPlan:
     seconds, bytes
         The estimated time and memory.
     engine
-        How the numbers would be held: as `elements`, `integers` or `residues`.
+        How the numbers would be held: as `elements`, `integers`, `residues` or `floats`.
     subtracts
         Whether it subtracts, and so can lose digits in an arithmetic that rounds.
     fits

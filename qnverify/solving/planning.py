@@ -56,6 +56,11 @@ class Estimate:
     price: Price
     fits: bool
 
+    @property
+    def is_compiled(self) -> bool:
+        points = self.cost.points
+        return self.price.engine in ("residues", "floats") or bool(points and points.words)
+
     def __str__(self) -> str:
         count = self.cost.multiplications
         needs = f"{size_text(self.price.memory)} and {duration_text(self.price.seconds)}"

@@ -16,7 +16,7 @@ from qnverify.running.budget import deadline
 from qnverify.running.calling import checked
 from qnverify.running.errors import ModelWarning, unknown
 from qnverify.running.limits import Limits, Progress, duration_text
-from qnverify.solving.advice import choose, timed
+from qnverify.solving.advice import choose, confined, timed
 from qnverify.solving.gaps import require_holdable, warn_of_gaps
 from qnverify.solving.jobs import JOBS
 from qnverify.solving.oracle_runs import ORACLES, solve_by_oracle
@@ -187,7 +187,7 @@ def run(
         expected = duration_text(estimate.price.seconds)
         progress(f"solving by {estimate.algorithm}, estimated at {expected}", 0, 1)
     arithmetic = arithmetic or request.arithmetic
-    with timed(request, estimate, estimate.price.seconds):
+    with timed(request, estimate, estimate.price.seconds), confined(request, estimate):
         if arithmetic.proved_digits:
             result = tight_result(request, estimate, arithmetic)
         else:

@@ -3,60 +3,61 @@
 A run that must stop is given a job of minutes or more, and the test has ample patience.
 """
 
+import os
 import pickle
 import re
 import signal
 import subprocess
 import sys
+import warnings
+from pathlib import Path
 
 import psutil
 import pytest
 
 import qnverify
 from qnverify import LimitError, ModelWarning
+from qnverify.running import memory
 from qnverify.running.budget import Budget, check_deadline, deadline, timed_by
-from reports.models import dense
+from qnverify.running.isolation import interruptibly
+from reports.models import LARGE, dense
 from tests.helpers import ROOT, Stopwatch, cycle, heed_ctrl_c
 
 CASES = ROOT / "tests" / "cases" / "limits"
 STUCK = """
-import gmpy2, sys, qnverify
-from qnverify.cli.main import main
+import gmpy2, qnverify
 def stuck(*_, **__):
     print("inside", flush=True)
     gmpy2.powmod(3, 7**400_000, 11**400_000)  # One call of many minutes.
 qnverify.solve = stuck
-sys.argv[1:] = ["solve", "example:four-centres", *sys.argv[1:]]
-sys.exit(main())
 """
-linux = pytest.mark.skipif(
-    sys.platform != "linux", reason="only there is a long call ended by force"
-)
 
 
-def start(*arguments):
+def start_stuck(*arguments):
+    """The command `solve`, in a Python whose `solve` never returns."""
+    with (Path.cwd() / "sitecustomize.py").open("a") as file:
+        file.write(STUCK)
     pipe = subprocess.PIPE
     return subprocess.Popen(
-        [sys.executable, *map(str, arguments)],
+        [sys.executable, "-m", "qnverify", "solve", "example:four-centres", *map(str, arguments)],
         stdout=pipe,
         stderr=pipe,
         text=True,
         preexec_fn=heed_ctrl_c,
-        cwd=ROOT,
     )
 
 
-@linux
-def test_the_limit_ends_one_long_call():
-    process = start("-c", STUCK, "--max-seconds", 0.5)
-    assert "stopped at the time limit of 500 ms" in process.communicate(timeout=30)[1]
+def test_the_limit_ends_one_long_call(either_system):
+    process = start_stuck("--max-seconds", 0.5)
+    assert "stopped at the time limit of 500 ms" in process.communicate(timeout=60)[1]
     assert process.returncode == 3
 
 
-@linux
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_signal_ends_one_long_call(stop):
-    process = start("-c", STUCK)
+def test_a_signal_ends_one_long_call(either_system, stop):
+    if stop == signal.SIGKILL and not (either_system and sys.platform == "linux"):
+        pytest.skip("only on Linux does a child end with its parent")
+    process = start_stuck()
     assert process.stdout.readline() == "inside\n"
     children = psutil.Process(process.pid).children(recursive=True)
     process.send_signal(stop)
@@ -67,15 +68,35 @@ def test_a_signal_ends_one_long_call(stop):
     ]
 
 
-@linux
+@pytest.mark.parametrize(("model", "status"), [("example:four-centres", 0), ("absent.json", 2)])
+def test_the_supervisor_passes_on_the_output_and_the_status(either_system, cli, model, status):
+    done = subprocess.run(
+        [sys.executable, "-m", "qnverify", "solve", model], capture_output=True, text=True
+    )
+    direct = cli("solve", model)
+    assert (done.returncode, done.stdout, done.stderr) == (status, direct.out, direct.err)
+
+
 @pytest.mark.parametrize("command", ["solve", "verify", "plan"])
-def test_the_limit_covers_loading(cli, command):
+def test_the_limit_covers_loading(either_system, cli, command):
     outcome = cli(command, CASES / "routed-2000.json", "--max-seconds", 1)
     assert (outcome.status, "stopped at the time limit" in outcome.err) == (3, True)
 
 
-@linux
-def test_the_markov_chain_takes_unequal_times_and_stops(cli):
+def test_isolated_work_gives_its_result_its_warning_and_its_error(either_system):
+    def work():
+        warnings.warn("mind", ModelWarning, stacklevel=1)
+        return os.getpid()
+
+    with pytest.warns(ModelWarning, match="mind"):
+        assert interruptibly(work) != os.getpid()
+    with pytest.raises(ZeroDivisionError):
+        interruptibly(lambda: 1 / 0)
+    with pytest.raises(LimitError, match="was killed"):
+        interruptibly(lambda: os._exit(1))
+
+
+def test_the_markov_chain_takes_unequal_times_and_stops(either_system, cli):
     outcome = cli(
         "solve", CASES / "unequal-fcfs.json", "--algorithm", "markov-chain", "--max-seconds", 1
     )
@@ -188,3 +209,53 @@ def test_a_budget_keeps_its_time_on_another_machine():
         sent = pickle.dumps(Budget.starting(10**6))
         clock.seconds = 10**9
         assert 10**5 < pickle.loads(sent).seconds_left <= 10**6
+
+
+def test_a_job_that_outgrows_its_estimate_is_stopped(monkeypatch):
+    network = dense([6, 6])
+    assert qnverify.solve(network, "mva", max_memory="100MiB").algorithm == "mva"
+    sizes = iter([500 * 2**20])
+    monkeypatch.setattr(memory, "resident_bytes", lambda: next(sizes, 590 * 2**20))
+    assert qnverify.solve(network, "mva", max_memory="100MiB").algorithm == "mva"
+    sizes = iter([500 * 2**20])
+    with pytest.raises(LimitError, match="stopped at the memory limit of 50 MiB; mva was"):
+        qnverify.solve(network, "mva", max_memory="50MiB")
+
+
+def test_the_limit_sees_memory_that_is_really_taken():
+    with memory.memory_limit(2**26, lambda: "too much"):
+        held = b"x" * 2**28
+        with pytest.raises(LimitError, match="too much"):
+            check_deadline()
+    assert held
+    check_deadline()
+
+
+def test_moments_with_servers_counts_its_tables():
+    # Solved exactly, it takes about 1,200 MiB.
+    planned = qnverify.plan(LARGE / "sixteen-digit-demands.json").algorithms["moments"]
+    assert 1200 < planned.bytes / 2**20 < 1800
+
+
+def test_a_refusal_says_how_many_digits_could_be_had():
+    path = LARGE / "five-chains-8-cores.json"
+    limits = {"max_seconds": 20, "engine": "without-residues"}
+    with pytest.raises(LimitError, match="the most proved digits within the limits") as refusal:
+        qnverify.solve(path, arithmetic="ball:40", **limits)
+    digits = int(re.search(r"ball:(\d+)", str(refusal.value))[1])
+    assert qnverify.plan(path, arithmetic=f"ball:{digits}", **limits).chosen
+    assert not qnverify.plan(path, arithmetic=f"ball:{digits + 1}", **limits).chosen
+
+
+def test_balls_round_a_true_zero_come_to_an_end():
+    found = qnverify.solve(LARGE / "never-tight.json", "mva", "ball:20", distributions=True)
+    assert found.to_dict()["chains"]["users"]["throughput"] == "3." + "3" * 19
+
+
+def test_balls_enclose_the_exact_result_where_that_is_quicker():
+    network = dense([400, 400], 6)
+    seconds = [
+        qnverify.plan(network, arithmetic=name).algorithms["convolution"].seconds
+        for name in ("ball:3000", "exact")
+    ]
+    assert seconds[0] <= seconds[1]

@@ -72,7 +72,7 @@ def test_a_refusal_names_the_limit_and_an_algorithm_that_fits():
     [
         (
             dense([400_000], 10),
-            "Try --arithmetic ball:30, whose numbers stay short, or the approximation",
+            "Try --arithmetic ball:30, for 30 proved digits, or the approximation",
         ),
         (dense([500] * 30, 30), "Try the approximation --algorithm linearizer"),
         (dense([500] * 30, 30, servers=2), "Try a smaller model"),

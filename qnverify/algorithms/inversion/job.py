@@ -29,7 +29,6 @@ from qnverify.algorithms.traits import Cancellation, Gives, Needs, Traits
 from qnverify.arithmetic.arrays import Array, Arrays, N
 from qnverify.arithmetic.torus.grid import Axis, Factor, Torus
 from qnverify.arithmetic.torus.rounding import PRECISION
-from qnverify.running import timings
 from qnverify.running.errors import UnsupportedError, quoted
 
 _MOST_CHAINS = 16
@@ -37,6 +36,8 @@ _MOST_CHAINS = 16
 _MOST_RATES = 20_000
 _MOST_RETRIES = 3
 _GUARD_BITS = 32
+_BLOCK_CELLS = 4000
+"""The elements that a block of points holds for each queue, where the loop is not compiled."""
 
 
 class Inversion(Job):
@@ -117,8 +118,7 @@ class Inversion(Job):
         listed = work.points ** (math.ceil(chains / 2) / chains) * 2 * chains
         return Cost(
             multiplications=work.points * work.operations,
-            cells=8 * work.entries
-            + (0 if work.words else timings.TORUS_CELLS * len(self.shape.centres)),
+            cells=8 * work.entries + (0 if work.words else _BLOCK_CELLS * len(self.shape.centres)),
             index_bytes=int(min(listed, 1e100) * (24 + 4 * chains)),
             points=work,
         )

@@ -31,6 +31,8 @@ _MOST_COUNTED_VISITS = 2000
 _TABLEAU_ENTRY_BYTES = 130
 _STEP_TERM_BYTES = 200
 """The Python objects for one entry of a basis's tableau, and for one term of a step."""
+_TABLES_HELD = 7
+"""Horner's rule holds the constants, the product so far, its last value, and four partial sums."""
 _LATE_SHARE = 0.7
 """Long numbers cost more than in proportion, so a stretch's typical step is past its middle."""
 
@@ -105,7 +107,7 @@ class MomentsPlan:
         # Half of a step's operations are additions.
         stepping = sum(stretch.steps * stretch.terms // 2 for stretch in stretches[:-1])
         states_held = 3 + min(self.reach, 1000) * chains
-        tables = 4 * rows * (1 + forms + sum(self._lengths))
+        tables = _TABLES_HELD * rows * (1 + forms + sum(self._lengths))
         tableaux = state.bases * (chains + 1) * (forms + 1)
         step_terms = state.operations * (chains + 1)
         return Cost(

@@ -37,7 +37,7 @@ class Moments(Job):
     Its work grows only linearly with the populations, but its floats soon lose every digit.
     """
 
-    traits = Traits(cancellation=Cancellation.SEVERE, reads_rationals=True)
+    traits = Traits(cancellation=Cancellation.SEVERE, reads_rationals=True, has_long_cells=True)
 
     def __init__(self, shape: Shape, options: Options) -> None:
         super().__init__(shape, options)
