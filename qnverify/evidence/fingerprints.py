@@ -136,8 +136,9 @@ def _solve_twin(request: Request, estimate: Estimate, populations: Mapping[str, 
     network = replace(request.network, chains=tuple(chains))
     twin = Request(network, request.arithmetic).changed(wishes=replace(request.wishes, lengths={}))
     planned = choose(twin, estimate.algorithm)
-    engine = estimate.price.engine
-    can_use_engine = engine != "residues" or planned.job.traits.needs is Needs.RESIDUES
-    if can_use_engine:
-        planned = replace(planned, price=replace(planned.price, engine=engine))
+    price = estimate.price
+    if price.encloses or planned.price.encloses:
+        planned = replace(planned, price=price)
+    elif price.engine != "residues" or planned.job.traits.needs is Needs.RESIDUES:
+        planned = replace(planned, price=replace(planned.price, engine=price.engine))
     return Reference.of(run(twin, planned), twin)

@@ -1,7 +1,10 @@
 """The solution that everything is graded against."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 from qnverify.arithmetic.base import Arithmetic
@@ -9,6 +12,7 @@ from qnverify.evidence.grading import agreeing_digits
 from qnverify.model.measures import Measure
 from qnverify.model.network import Network
 from qnverify.model.solution import Solution
+from qnverify.running.errors import LimitError
 from qnverify.solving.advice import choose
 from qnverify.solving.gaps import require_holdable
 from qnverify.solving.planning import Estimate, Request
@@ -16,6 +20,9 @@ from qnverify.solving.solve import run
 
 QUICK_EXACT_SECONDS = 0.01
 """A quick reference is exact if that takes no longer than this."""
+_SPARE_SECONDS = 0.5
+_SPARE_FACTOR = 1.3
+"""What digits beyond those needed may cost: these seconds, and this factor."""
 
 
 @dataclass(frozen=True)
@@ -88,6 +95,30 @@ def cheapest(
     ):
         return balls, best_in_balls
     return exact, choose(exact)
+
+
+def affordable_digits(
+    network: Network, choices: Sequence[int], needed: int, exact_seconds: float, **options: Any
+) -> int:
+    """The most digits among the `choices` that cost a reference little more than the `needed`.
+
+    They are fewer than needed only where the limits allow no more.
+    """
+
+    @cache
+    def seconds(digits: int) -> float:
+        try:
+            return cheapest(network, digits, exact_seconds, **options)[1].price.seconds
+        except LimitError:
+            return math.inf
+
+    for digits in sorted({*choices, needed}, reverse=True):
+        if seconds(digits) <= _SPARE_SECONDS:
+            return digits
+        allowed = _SPARE_SECONDS + _SPARE_FACTOR * seconds(needed)
+        if math.isfinite(seconds(digits)) and seconds(digits) <= allowed:
+            return digits
+    return digits
 
 
 def quick_reference(network: Network, digits: int | None = 30, **options: Any) -> Reference:

@@ -1,6 +1,6 @@
 """The evidence for a reference: who confirms it, what they have in common, and who does not."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -9,13 +9,13 @@ from typing import Any
 from oracles import fingerprint, laws
 from oracles.fields import Balls
 from oracles.model import Model, OutOfReachError
-from qnverify.algorithms.tree.job import TreeConvolution
 from qnverify.evidence.fingerprints import (
     fingerprint_bytes,
     fingerprint_difference,
     fingerprint_seconds,
     twins,
 )
+from qnverify.evidence.methods import Method, second_methods, share_series
 from qnverify.evidence.reference import Reference, cheapest
 from qnverify.model.measures import CONSTANT, SERVICE_LEVEL, Measure
 from qnverify.model.network import Network
@@ -42,18 +42,9 @@ _BOUNDS = "truncated enumeration"
 _FORMULAS = "open-network formulas"
 _TAGGED = "a tagged customer"
 
-_FAMILIES = {
-    "lbanc": "mva",
-    "recal-chains": "recal",
-    "multibus": "convolution",
-    "multibus-stable": "convolution",
-}
-"""Algorithms that share most of their code count as one witness."""
-_ON_SERIES = {"convolution", "tree"}
-"""The families that take the stations' tables from series.py."""
 _TITLES = {"tree": "tree convolution"}
 
-_WITNESS_SECONDS = 15.0
+WITNESS_SECONDS = 15.0
 """The time that one witness may usually take."""
 _TWIN_SECONDS = 5.0
 """The time that the oracle may take on all the twins."""
@@ -136,6 +127,8 @@ def gather_evidence(
     *,
     exact_seconds: float = 10.0,
     oracle_seconds: float = 1.0,
+    patience: float = WITNESS_SECONDS,
+    least_digits: int = 8,
     **options: Any,
 ) -> Evidence:
     """A reference for the network, with the word of every witness that the time allows.
@@ -152,6 +145,10 @@ def gather_evidence(
     oracle_seconds
         The time for an oracle that goes through the states, and for a second algorithm once an
         oracle has spoken. Under half a second, it also shortens the fingerprint's time.
+    patience
+        The time that any other witness may take, however quick the reference was.
+    least_digits
+        The fewest digits to which a second algorithm may confirm it.
     options
         Those of `Request`.
     """
@@ -165,7 +162,7 @@ def gather_evidence(
     evidence = Evidence(reference=computed, seconds=estimate.price.seconds, witnesses=[first])
     if network.source.translator:
         evidence.shared.append(network.source.translator)
-    witness_seconds = _witness_seconds(request, estimate)
+    witness_seconds = _witness_seconds(request, estimate, patience)
     enumeration_seconds = min(oracle_seconds, time_left() / 8)
 
     if computed.digits is None:
@@ -184,15 +181,17 @@ def gather_evidence(
     _hear_bounds(evidence, network, int(_TRUNCATED_STATES_PER_SECOND * enumeration_seconds))
     stands_alone = not evidence.has_oracle and not evidence.dissent
     if stands_alone:
-        _hear_partial_witnesses(evidence, model, request, estimate)
+        twin_seconds = min(_TWIN_SECONDS, witness_seconds / 3)
+        _hear_partial_witnesses(evidence, model, request, estimate, twin_seconds)
 
     second_seconds = witness_seconds
     if evidence.has_oracle:
         second_seconds = min(witness_seconds, oracle_seconds)
+    methods = second_methods(request, estimate, least_digits) if request.shape.centres else []
     second = None
     try:
         with deadline(_SECOND_SHARE * time_left()):
-            second = _hear_second(evidence, model, request, estimate, second_seconds)
+            second = _hear_second(evidence, model, methods, estimate, second_seconds)
     except DeadlineError:
         evidence.remarks.append("A second method ran out of time.")
     if stands_alone:
@@ -201,12 +200,11 @@ def gather_evidence(
     return evidence
 
 
-def _witness_seconds(request: Request, first: Estimate) -> float:
+def _witness_seconds(request: Request, first: Estimate, patience: float) -> float:
     """The time that one witness may take."""
     limit = request.limits.seconds
     # Whoever raises the limit on time has given it to the witnesses too.
-    patience = limit if limit > DEFAULT_SECONDS else _WITNESS_SECONDS
-    wanted = max(patience, 3 * first.price.seconds)
+    wanted = max(limit if limit > DEFAULT_SECONDS else patience, 1.5 * first.price.seconds)
     return min(wanted, limit, time_left() / 3)
 
 
@@ -335,12 +333,11 @@ def _hear_bounds(evidence: Evidence, network: Network, most_states: int) -> None
 
 
 def _hear_partial_witnesses(
-    evidence: Evidence, model: Model, request: Request, first: Estimate
+    evidence: Evidence, model: Model, request: Request, first: Estimate, seconds: float
 ) -> None:
     """Hear the conservation laws and the smaller twins, for a model that no oracle reaches."""
     reference = evidence.reference
     evidence.hear(LAWS, laws.first_broken(model, reference.numbers, reference.digits))
-    seconds = min(_TWIN_SECONDS, time_left() / 3)
     heard = list(twins(model, request, first, seconds))
     if not heard:
         evidence.remarks.append("No oracle reaches this model.")
@@ -354,34 +351,32 @@ def _hear_partial_witnesses(
     )
 
 
-@dataclass(frozen=True)
-class _Method:
-    """Another way to solve the model, under the name that it has as a witness."""
-
-    name: str
-    request: Request
-    estimate: Estimate
-
-
 def _hear_second(
-    evidence: Evidence, model: Model, request: Request, first: Estimate, seconds: float
+    evidence: Evidence,
+    model: Model,
+    methods: Iterable[Method],
+    first: Estimate,
+    seconds: float,
 ) -> str | None:
-    """Hear one more method, if any fits the `seconds`, and return its algorithm."""
-    if not request.shape.centres:
-        return None
-    for method in _second_methods(request, first):
+    """Hear the first of the methods that fits the `seconds`, and return its algorithm."""
+    for method in methods:
         if method.estimate.fits and method.estimate.price.seconds <= seconds:
             _hear_method(evidence, model, method, first)
             return method.estimate.algorithm
     return None
 
 
-def _hear_method(evidence: Evidence, model: Model, method: _Method, first: Estimate) -> None:
+def _hear_method(evidence: Evidence, model: Model, method: Method, first: Estimate) -> None:
     """Hear a second method. It becomes the reference if the oracle sides with it."""
     second = Reference.of(run(method.request, method.estimate), method.request)
-    difference = evidence.reference.difference(second.values)
+    has_fewer_digits = second.digits != evidence.reference.digits
+    coarser, finer = evidence.reference, second
+    if has_fewer_digits:
+        coarser, finer = finer, coarser
+        evidence.remarks.append(f"The witness {method.name} has {second.digits} proved digits.")
+    difference = coarser.difference(finer.values)
     both_dissent = difference is not None and "fingerprint" in evidence.dissent
-    if both_dissent and fingerprint_difference(model, second) is None:
+    if both_dissent and not has_fewer_digits and fingerprint_difference(model, second) is None:
         # That leaves the first alone in the wrong.
         evidence.reference = second
         evidence.has_oracle = True
@@ -389,46 +384,6 @@ def _hear_method(evidence: Evidence, model: Model, method: _Method, first: Estim
         evidence.dissent = {first.algorithm: str(difference)}
     else:
         evidence.hear(method.name, difference)
-
-
-def _second_methods(request: Request, first: Estimate) -> Iterator[_Method]:
-    """The methods that could confirm the first, from those with the least code in common."""
-    family = _family(first.algorithm)
-    others = [other for other in request.ranked() if _family(other.algorithm) != family]
-    others.sort(key=lambda other: _share_series(first.algorithm, other.algorithm))
-    for other in others:
-        yield _Method(other.algorithm, request, other)
-    if first.algorithm == "moments" and len(request.shape.populations) > 1:
-        reordered = request.changed(reordered=True)
-        yield _Method("moments in another order", reordered, reordered.estimate("moments"))
-    if isinstance(first.job, TreeConvolution):
-        yield from _other_trees(request, first.job)
-
-
-def _other_trees(request: Request, first: TreeConvolution) -> Iterator[_Method]:
-    """Tree convolution on trees that differ from the first one."""
-    plantings = [
-        ("search", request.options.seed + 1),
-        ("search", request.options.seed + 2),
-        ("superset", 0),
-        ("balanced", 0),
-        ("sequential", 0),
-    ]
-    for planter, seed in plantings:
-        replanted = request.changed(planter=planter, seed=seed, tree=None)
-        estimate = replanted.estimate("tree")
-        job = estimate.job
-        if isinstance(job, TreeConvolution) and job.tree.subnets() != first.tree.subnets():
-            yield _Method("a second tree", replanted, estimate)
-
-
-def _family(algorithm: str) -> str:
-    return _FAMILIES.get(algorithm, algorithm)
-
-
-def _share_series(algorithm: str, other: str) -> bool:
-    """Whether both take the stations' tables from series.py."""
-    return _family(algorithm) in _ON_SERIES and _family(other) in _ON_SERIES
 
 
 def _note_common_code(
@@ -445,7 +400,7 @@ def _note_common_code(
         evidence.remarks.append(
             f"Only {title} reaches this model, so no other algorithm has confirmed it."
         )
-    on_series = _share_series(first.algorithm, second or first.algorithm)
+    on_series = share_series(first.algorithm, second or first.algorithm)
     parts = {
         "the model reader": True,
         "the routing": any(chain.routing or chain.classes for chain in network.chains),

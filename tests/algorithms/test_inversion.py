@@ -20,10 +20,9 @@ from qnverify.solving.planning import Request
 from qnverify.solving.results import result_of
 from qnverify.solving.solve import run
 from qnverify.testing import networks
-from reports.models import dense
-from tests.helpers import ROOT, bus, cycle, delay, truth, values
+from reports.models import LARGE, dense
+from tests.helpers import bus, cycle, delay, truth, values
 
-LARGE = ROOT / "tests" / "cases" / "large"
 BALLS = get_arithmetic("ball:20")
 FOUR_SERVERS = {"service_time": 3, "servers": 4}
 SMALL = cycle(150, delay(100), FOUR_SERVERS, "0.6", {"service_time": 1, "rates": [1, 3, 2]})
@@ -35,8 +34,10 @@ def outside(balls, expected):
         measure
         for measure, value in expected.items()
         if measure not in balls
-        or (balls[measure].is_finite()
-        and not abs(BALLS.value(balls[measure]) - value) <= BALLS.radius(balls[measure]))
+        or (
+            balls[measure].is_finite()
+            and not abs(BALLS.value(balls[measure]) - value) <= BALLS.radius(balls[measure])
+        )
     ]
 
 

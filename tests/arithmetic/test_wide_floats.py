@@ -10,7 +10,8 @@ from qnverify import UnsupportedError, get_arithmetic
 from qnverify.arithmetic.balls import Balls
 from qnverify.arithmetic.wide_arrays import WideArrays
 from qnverify.testing import networks
-from tests.algorithms.test_inversion import LARGE, outside
+from reports.models import LARGE
+from tests.algorithms.test_inversion import outside
 from tests.helpers import ALL_KINDS, cycle, delay, truth, values
 
 FAR_APART = cycle(9, "1e200", "3e-200", delay("7e150"), {"service_time": "1e199", "servers": 3})

@@ -269,3 +269,21 @@ def test_the_families_reach_the_weak_spots():
     }
     assert {1, 2} <= {network.population for network in networks}
     assert max(network.population for network in networks) > 400
+
+
+def test_a_cache_in_the_users_code_does_not_hide_the_cause(either_system, tmp_path):
+    (tmp_path / "cached.py").write_text(
+        "from functools import lru_cache\n"
+        "@lru_cache(None)\n"
+        "def g(demands, n):\n"
+        "    if not demands:\n"
+        "        return float(n == 0)\n"
+        "    return g(demands[1:], n) + (demands[0] * g(demands, n - 1) if n else 0)\n"
+        "def throughput(demands, population):\n"
+        "    demands = tuple(demands)\n"
+        "    constants = [g(demands, n) for n in range(population + 1)]\n"
+        "    return constants[-2] / constants[-1]\n"
+    )
+    report = qnverify.audit("cached.py:throughput", models=40, jobs=1, timeout=300)
+    assert report.findings
+    assert {finding.cause for finding in report.findings} == {"range"}

@@ -1,14 +1,17 @@
 import math
+from dataclasses import replace
 from fractions import Fraction
 
+import gmpy2
 import pytest
 
 import qnverify
 from qnverify import Measure
+from qnverify.algorithms.moments.job import Moments
 from qnverify.algorithms.mva import _Recurrence
 from qnverify.evidence.grading import Tolerance
 from qnverify.formats.claims import Claim
-from reports.models import changed, dense, ring
+from reports.models import LARGE, changed, dense, ring
 from tests.arithmetic.decimals import Decimals
 from tests.helpers import bus, cycle, delay, example
 
@@ -140,7 +143,7 @@ def test_a_users_arithmetic_is_graded():
 
 @pytest.mark.parametrize("arithmetic", ["exact", "ball:20"])
 def test_a_faulty_run_is_a_mismatch(monkeypatch, arithmetic):
-    original, error = _Recurrence.throughputs, 1 + Fraction(1, 10**25)
+    original, error = _Recurrence.throughputs, 1 + Fraction(1, 10**18)
     monkeypatch.setattr(
         _Recurrence,
         "throughputs",
@@ -173,3 +176,34 @@ def test_verdicts(got, expected, verdict):
 def test_errors_in_ulps():
     result = Tolerance.of(1e-9).grade(Claim(FLOW, Fraction(1 + 3 * 2**-52)), Fraction(1))
     assert (result.ulps, result.relative_error) == (3, 3 * 2**-52)
+
+
+def test_inversion_confirms_moments_and_sees_a_fault_in_it(monkeypatch):
+    model = dense([3000, 3000], 3).to_dict()
+    model["stations"][-1]["service_time"] = 4 * 10**6
+    network = qnverify.Network.from_dict(model)
+    report = qnverify.verify(network, "moments", "exact", engine="without-residues")
+    assert report.evidence[:2] == ["moments", "inversion"]
+    assert "The witness inversion has 30 proved digits" in report.statement
+
+    right = Moments.run
+
+    def wrong(self, problem, arrays):
+        sums = right(self, problem, arrays)
+        nearly_one = arrays.rationals([gmpy2.mpq(10**25 + 1, 10**25)])
+        return replace(sums, total=sums.total * nearly_one)
+
+    monkeypatch.setattr(Moments, "run", wrong)
+    report = qnverify.verify(network, "moments", "exact", engine="without-residues")
+    assert (report.passed, "inversion" in report.dissent) == (False, True)
+
+
+def test_a_reference_of_few_digits_grades_only_the_runs_that_have_fewer():
+    path = LARGE / "three-chains-64-cores.json"
+    report = qnverify.verify(path, engine="without-residues")
+    assert "proved to 20 digits" in report.statement
+    for run in report.runs:
+        if run.arithmetic in ("mp:30", "ball:30"):
+            assert run.reason == "too slow: a reference of more than 20 digits"
+    (run,) = qnverify.verify(path, "inversion", "ball:25").runs
+    assert (run.verdict, run.correct_digits) == ("accurate", 25)

@@ -53,6 +53,7 @@ def confirmed(network: Network, *, waiting: bool, **limits: Any) -> Evidence:
         _BALL_DIGITS,
         oracle_seconds=0.1,
         exact_seconds=1,
+        least_digits=20,  # Those of a binary64, and some more.
         engine="without-residues",
         waiting=waiting,
         empty_delays=False,

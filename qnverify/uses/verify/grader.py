@@ -27,6 +27,7 @@ from qnverify.uses.verify.runs import (
     Pair,
     Run,
     account_for_run,
+    digits_to_grade,
     is_proof,
     named_arithmetic,
     too_long,
@@ -51,6 +52,8 @@ class Grader:
         The model, and the solution that runs are held against.
     seconds
         A run that is estimated to take longer is skipped.
+    total_seconds
+        The same for all the runs together, with those that explain a failure.
     options
         Those of `Request`.
     ignore
@@ -72,12 +75,14 @@ class Grader:
         reference: Reference,
         *,
         seconds: float,
+        total_seconds: float = math.inf,
         options: dict[str, Any],
         ignore: frozenset[str] = frozenset(),
         functions: Mapping[str, OwnFunction],
     ) -> None:
         self._truth = Truth(network, reference.values, reference.digits)
         self._seconds = seconds
+        self._seconds_left = total_seconds
         self._max_memory = options.get("max_memory")
         self._ignore = ignore
         self._functions = functions
@@ -90,12 +95,22 @@ class Grader:
 
         Grading it is then quick, or the affair of an oracle or a function with its own limit.
         """
-        if algorithm in ORACLES or algorithm in self._functions:
+        if algorithm in ORACLES or algorithm in self._functions or not self._can_grade(arithmetic):
             return 0
         try:
             return self._estimate(algorithm, arithmetic).price.seconds
         except UnsupportedError:
             return 0
+
+    def _spend(self, seconds: float) -> bool:
+        """Whether a run of so many estimated seconds may be made. If so, they are counted."""
+        if seconds > min(self._seconds, self._seconds_left):
+            return False
+        self._seconds_left -= seconds
+        return True
+
+    def _can_grade(self, arithmetic: Arithmetic[Any]) -> bool:
+        return self._truth.digits is None or self._truth.digits >= digits_to_grade(arithmetic)
 
     def _estimate(self, algorithm: str, arithmetic: Arithmetic[Any]) -> Estimate:
         request = self.request(arithmetic)
@@ -120,12 +135,16 @@ class Grader:
 
     def _graded(self, algorithm: str, arithmetic: Arithmetic[Any]) -> Run:
         """Run a pair and grade it, or say why it gave no numbers."""
-        if algorithm in self._functions:
-            seconds = max(self._seconds, _FUNCTION_SECONDS)
-            return self._functions[algorithm].run(arithmetic, self._truth, seconds, self._ignore)
 
         def unfinished(verdict: str, reason: str) -> Run:
             return Run(algorithm, arithmetic.name, verdict, reason=reason)
+
+        if not self._can_grade(arithmetic):
+            digits = self._truth.digits
+            return unfinished("skipped", f"too slow: a reference of more than {digits} digits")
+        if algorithm in self._functions:
+            seconds = max(self._seconds, _FUNCTION_SECONDS)
+            return self._functions[algorithm].run(arithmetic, self._truth, seconds, self._ignore)
 
         request = self.request(arithmetic)
         try:
@@ -134,7 +153,7 @@ class Grader:
             estimate = self._estimate(algorithm, arithmetic)
         except (UnsupportedError, LimitError) as error:
             return unfinished("skipped", str(error))
-        if estimate.price.seconds > self._seconds:
+        if not self._spend(estimate.price.seconds):
             return too_long(algorithm, arithmetic, estimate.price.seconds)
         if not estimate.fits:
             return unfinished("skipped", f"too large: about {size_text(estimate.price.memory)}")
@@ -246,9 +265,11 @@ class Grader:
         estimate = choose(request, algorithm)
 
         def is_helped_by(other: Arithmetic[Any]) -> bool | None:
-            if result.account is None or self.seconds(algorithm, other) > self._seconds:
+            price = self._estimate(algorithm, other).price
+            if result.account is None or not self._spend(price.seconds):
                 return None
-            solution = run(request, estimate, other)
+            # The job stays, so that only the range differs. Its engine is the one that was priced.
+            solution = run(request, replace(estimate, price=price), other)
             account = self._account(
                 solution, other, self._truth, with_constant=estimate.job.traits.needs_constant
             )
@@ -256,6 +277,7 @@ class Grader:
             return helps(before, account.grades) and is_steady(before, account.grades)
 
         verdict, cause = diagnose(request, estimate, result.verdict, is_helped_by)
+        self._seconds_left -= estimate.price.seconds  # The run was repeated under watch.
         other_algorithms = [(other.algorithm, arithmetic) for other in request.ranked()]
         other_arithmetics = [(algorithm, named_arithmetic(name)) for name in _REMEDIES]
         avoided_by = self._first_remedy(other_algorithms) + self._first_remedy(other_arithmetics)

@@ -89,6 +89,13 @@ def too_long(algorithm: str, arithmetic: Arithmetic[Any], seconds: float) -> Run
     return Run(algorithm, arithmetic.name, "skipped", reason=reason)
 
 
+def digits_to_grade(arithmetic: Arithmetic[Any]) -> int:
+    """The digits of a reference in balls that can grade a run: four more than the run has."""
+    if arithmetic.precision is None:
+        return 20  # An exact run is held to all that the reference has.
+    return 4 + (arithmetic.proved_digits or math.ceil(arithmetic.precision * math.log10(2)))
+
+
 def is_proof(arithmetic: Arithmetic[Any]) -> bool:
     """Whether its results must be the truth, or hold it: it is exact, or in balls."""
     return arithmetic.precision is None or bool(arithmetic.proved_digits)

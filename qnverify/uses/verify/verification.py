@@ -10,7 +10,8 @@ from typing import Any
 
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.evidence.accounting import Account, Coverage
-from qnverify.evidence.witnesses import Evidence, gather_evidence
+from qnverify.evidence.reference import affordable_digits
+from qnverify.evidence.witnesses import WITNESS_SECONDS, Evidence, gather_evidence
 from qnverify.formats.claims import Given, Ungraded
 from qnverify.formats.files import PathLike, require_writable
 from qnverify.formats.models import Model, as_network
@@ -22,14 +23,14 @@ from qnverify.running.calling import checked
 from qnverify.running.errors import DeadlineError, InputError, LimitError, UnsupportedError, quoted
 from qnverify.running.limits import Progress
 from qnverify.solvers.functions import Solver
-from qnverify.solving.jobs import JOBS
+from qnverify.solving.jobs import INVERSION, JOBS
 from qnverify.solving.solve import algorithm_name
 from qnverify.solving.wishes import Wishes
 from qnverify.uses.verify.curves import curves_of_runs
 from qnverify.uses.verify.functions import OwnFunction, own_functions
 from qnverify.uses.verify.grader import Grader
 from qnverify.uses.verify.report import Verification
-from qnverify.uses.verify.runs import Pair, Run, named_arithmetic, too_long
+from qnverify.uses.verify.runs import Pair, Run, digits_to_grade, named_arithmetic, too_long
 
 ARITHMETICS = ("exact", "float64", "float32", "wide64", "log64", "mp:30", "ball:30")
 _RUN_SHARE = 0.9
@@ -37,9 +38,15 @@ _RUN_SHARE = 0.9
 _ASKED_SECONDS = 30.0
 """The time for one run, once the user has named an algorithm or an arithmetic."""
 _UNASKED_SECONDS = 1.0
-"""The time for one run, if the user has chosen nothing."""
-_UNASKED_TOTAL_SECONDS = 5.0
-"""The time for all those runs together."""
+"""The time for all the runs together, if the user has chosen nothing."""
+_EXACT_SECONDS = 1.0
+_PATIENT_EXACT_SECONDS = 10.0
+"""Up to this time the reference is exact, even if balls would be quicker."""
+_WITNESS_SECONDS = 2.0
+"""The time that a witness may always take."""
+_USUAL_DIGITS = 45
+_AMPLE_DIGITS = 11
+"""Where they are cheap, a reference in balls has at least those, and these more than it needs."""
 
 
 @checked(model="network", algorithm="algorithms", arithmetic="arithmetics")
@@ -79,7 +86,7 @@ def verify(
         A `Network`, a model file, `example:NAME`, `queue:M/M/c`, or a model as a dictionary.
     algorithms
         Names such as `convolution` or `mva`, or your own `Solver`s. By default, the exact
-        algorithms that `auto` considers for this network.
+        algorithms that `auto` considers for this network, and `inversion` if it gave the reference.
     arithmetics
         Names or `Arithmetic`s. By default `exact`, `float64`, `float32`, `wide64`, `log64`,
         `mp:30` and `ball:30`.
@@ -168,7 +175,13 @@ def verify(
     if progress is not None:
         progress("building the reference", 0, 1)
     with budget.enforced():
-        evidence = gather_evidence(network, _reference_digits(number_types), **options)
+        evidence = _evidence(
+            network,
+            number_types,
+            is_asked=is_asked,
+            is_patient=bool(max_seconds or (arithmetics and "exact" in _names(number_types))),
+            options=options,
+        )
 
     run_seconds, total_seconds = _time_for_runs(evidence, is_asked=is_asked)
     with own_functions(solvers, network) as functions:
@@ -176,14 +189,15 @@ def verify(
             network,
             evidence.reference,
             seconds=max_seconds or run_seconds,
+            total_seconds=total_seconds,
             options=options,
             ignore=Given.ignoring(ignore).ignore,
             functions=functions,
         )
         pairs = list(product(names or _default_algorithms(grader), number_types))
-        runs = _run_cheapest_first(
-            grader, pairs, allowance=total_seconds, budget=budget, progress=progress
-        )
+        if not names and evidence.reference.solution.algorithm == INVERSION:
+            pairs += [(INVERSION, each) for each in number_types if each.precision is not None]
+        runs = _run_cheapest_first(grader, pairs, budget=budget, progress=progress)
     runs = _in_view_of_dissent(runs, evidence)
     if require_digits is not None and all(run.verdict == "skipped" for run in runs):
         raise LimitError(f"no run could be graded, so no digits can be required: {runs[0].reason}")
@@ -279,34 +293,54 @@ def _replay_command(model: Model, flags: list[str]) -> str | None:
     return shlex.join(["qnverify", "verify", os.fspath(model), *flags])
 
 
-def _reference_digits(arithmetics: Sequence[Arithmetic[Any]]) -> int:
-    """The digits of a reference in balls: 15 more than any run has, and at least 45."""
-    most_bits = max(arithmetic.precision or 0 for arithmetic in arithmetics)
-    return max(15 + math.ceil(most_bits * math.log10(2)), 45)
+def _names(arithmetics: Sequence[Arithmetic[Any]]) -> list[str]:
+    return [arithmetic.name for arithmetic in arithmetics]
+
+
+def _evidence(
+    network: Network,
+    arithmetics: Sequence[Arithmetic[Any]],
+    *,
+    is_asked: bool,
+    is_patient: bool,
+    options: dict[str, Any],
+) -> Evidence:
+    """The reference and its witnesses, for a few times the cost of one solve unless `is_patient`.
+
+    In balls it has ample digits if they are cheap. Otherwise it has those that the runs need, or
+    if the user has chosen nothing, those that a run in binary64 needs.
+    """
+    needed = max(map(digits_to_grade, arithmetics))
+    choices = [max(needed + _AMPLE_DIGITS, _USUAL_DIGITS), needed]
+    least = min(needed, digits_to_grade(named_arithmetic("float64")))
+    exact_seconds = _PATIENT_EXACT_SECONDS if is_patient else _EXACT_SECONDS
+    digits = affordable_digits(
+        network, [*choices, least], needed if is_asked else least, exact_seconds, **options
+    )
+    patience = WITNESS_SECONDS if is_patient else _WITNESS_SECONDS
+    return gather_evidence(
+        network, digits, exact_seconds=exact_seconds, patience=patience, **options
+    )
 
 
 def _time_for_runs(evidence: Evidence, *, is_asked: bool) -> tuple[float, float]:
     """The estimated seconds that one run may take, and those that all may take together."""
     # A reference that took long is worth longer runs.
-    earned = evidence.seconds / 4
+    earned = evidence.seconds / 2
     if is_asked:
         return max(_ASKED_SECONDS, earned), math.inf
-    each = max(_UNASKED_SECONDS, earned)
-    return each, max(_UNASKED_TOTAL_SECONDS, 2 * each)
+    total = _UNASKED_SECONDS + earned
+    return total, total
 
 
 def _run_cheapest_first(
     grader: Grader,
     pairs: Sequence[Pair],
     *,
-    allowance: float,
     budget: Budget,
     progress: Progress | None,
 ) -> list[Run]:
-    """The runs in the order of the pairs, but made from the cheapest up, while the time lasts.
-
-    `allowance` bounds the sum of the runs' estimated seconds, and `budget` their real time.
-    """
+    """The runs in the order of the pairs, but made from the cheapest up, while the time lasts."""
     seconds = {pair: grader.seconds(*pair) for pair in pairs}
     cheapest_first = sorted(seconds, key=lambda pair: seconds[pair])
     runs = {}
@@ -314,12 +348,11 @@ def _run_cheapest_first(
         algorithm, arithmetic = pair
         if progress is not None:
             progress(f"{algorithm} in {arithmetic.name}", done, len(seconds))
-        allowance -= seconds[pair]
         own_budget = budget.share(_RUN_SHARE)
         # Whenever the time runs out, the run stays as far as it got: skipped, graded or explained.
         run = too_long(algorithm, arithmetic, seconds[pair])
         with suppress(DeadlineError), own_budget.enforced():
-            if allowance >= 0 and seconds[pair] < own_budget.seconds_left:
+            if seconds[pair] < own_budget.seconds_left:
                 run = grader.graded(algorithm, arithmetic)
                 run = grader.explained(run, arithmetic)
         runs[pair] = run
