@@ -11,7 +11,16 @@ from pathlib import Path
 import qnverify
 from qnverify.searching.families import FAMILIES
 from reports import pages
-from reports.benchmarks import algorithms, calibration, estimates, measuring, queues, speed, timings
+from reports.benchmarks import (
+    algorithms,
+    calibration,
+    estimates,
+    measuring,
+    queues,
+    reach,
+    speed,
+    timings,
+)
 from reports.campaign import running
 from reports.studies import (
     approximations,
@@ -65,6 +74,10 @@ def _campaign(options: argparse.Namespace) -> Iterator[str]:
 PAGES: dict[str, tuple[str, Callable[[argparse.Namespace], Iterable[str]]]] = {
     "campaign": ("The campaign", _campaign),
     "benchmarks": ("Benchmarks", lambda options: _benchmarks(options.quick)),
+    "reach": (
+        "Proved digits for large models",
+        lambda options: reach.parts(options.quick, options.yardstick),
+    ),
     "queues": ("Single queues, timed", lambda options: queues.parts(options.quick)),
     "timings": ("The planner's timing constants", lambda options: timings.parts(options.quick)),
     "papers": ("The papers reproduced", lambda _: papers.parts()),
@@ -85,11 +98,14 @@ PAGES: dict[str, tuple[str, Callable[[argparse.Namespace], Iterable[str]]]] = {
 }
 
 
+_TIMED = ("benchmarks", "reach", "queues", "timings")
 _NAMES = [*PAGES, "vectors"]
 _GROUPS = {
     "all": _NAMES,
     "studies": [
-        name for name in PAGES if name not in ("campaign", "benchmarks", "queues", "timings")
+        name
+        for name in PAGES
+        if name not in ("campaign", "benchmarks", "reach", "queues", "timings")
     ],
 }
 
@@ -104,6 +120,7 @@ def _parser() -> argparse.ArgumentParser:
     flag("--seed", type=int, default=0, help="of the campaign")
     flag("--jobs", type=int, help="local workers for the campaign")
     flag("--scheduler", help="a Dask cluster for the campaign; its workers need this checkout")
+    flag("--yardstick", type=Path, help="for reach: a script that takes MODEL DIGITS ball|float")
     return parser
 
 

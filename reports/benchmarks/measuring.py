@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import loky
 
 import qnverify
+from reports.models import LARGE
 
 Result = TypeVar("Result")
 
@@ -31,6 +32,9 @@ def load_everything() -> None:
     for algorithm in ("recal", "convolution"):
         qnverify.solve(network, algorithm, engine="residues")
     qnverify.solve(network, arithmetic="ball:30")
+    qnverify.solve(network, "convolution", "ball:8", engine="floats")
+    for digits in (6, 20, 30):
+        qnverify.solve(LARGE / "three-chains-64-cores.json", arithmetic=f"ball:{digits}")
 
 
 def _status_bytes(key: str) -> int:

@@ -169,6 +169,19 @@ def _jobs() -> Iterator[Probe]:
         "ball:30",
         engine="elements",
     )
+    yield _job(
+        "COMPILED_WIDE_OPERATION COMPILED_WIDE_CALLS",
+        "3 chains of 60 on compiled floats",
+        dense([60] * 3, servers=8),
+        "convolution",
+        "ball:8",
+        engine="floats",
+    )
+    cores = qnverify.load(models.LARGE / "three-chains-64-cores.json")
+    for arithmetic in ("ball:8", "ball:20", "ball:30"):
+        yield _job("TORUS_OPERATION", "3 chains of 200", cores, "inversion", arithmetic)
+    yield _job("torus_operation", "2 chains of 40", dense([40] * 2), "inversion", "ball:60")
+    yield _job("TORUS_ENTRY SINGLE_NUMBER", "300 queues", wide, "inversion", "ball:8")
     yield _job("folding_step", "300 servers with open load", _mixed(20, 300), "convolution")
 
 

@@ -13,6 +13,7 @@ import hypothesis
 from oracles import enumeration, fingerprint
 from oracles.model import Model
 from qnverify import Network, UnsupportedError
+from qnverify.algorithms.traits import Needs
 from qnverify.evidence.reference import Reference
 from qnverify.model.parts import KINDS
 from qnverify.model.solution import flatten
@@ -209,7 +210,8 @@ def _answers(network: Network, turn: int, wishes: dict[str, Any]) -> Iterator[_A
     requests: dict[str, Request] = {}
     for index, algorithm in enumerate(ALGORITHMS):
         engines = [ENGINES[(turn + index) % len(ENGINES)]]
-        if not all(chain.bound for chain in network.impatient.values()):
+        is_endless = not all(chain.bound for chain in network.impatient.values())
+        if is_endless or JOBS[algorithm].traits.needs is Needs.EXPONENTIALS:
             engines = [engine for engine in ENGINES if engine.startswith("ball")]
         elif "elements" not in engines:
             engines.append("elements")
