@@ -99,7 +99,8 @@ def solve(
     max_iterations
         For `schweitzer` and `linearizer`.
     engine
-        How `exact` holds its numbers: `auto`, `elements`, `integers` or `residues`.
+        How the numbers are held: `auto` or `elements`; in `exact` also `integers` or `residues`;
+        in `wide64` and in balls of few digits also `floats`.
     encoding
         Of a model file that is not in UTF-8 or UTF-16.
     csv

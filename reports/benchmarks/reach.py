@@ -145,9 +145,7 @@ def _without_think_times() -> Iterator[str]:
     rows = [["`float64`", rough.algorithm, seconds_text(floats), "1", _memory(network, "float64")]]
     for arithmetic in ("wide64", "ball:8", "ball:10"):
         seconds, solution = _ours(network, arithmetic)
-        for own, other in zip(
-            *(_throughputs(network, each) for each in (solution, rough)), strict=True
-        ):
+        for own, other in zip(_throughputs(network, solution), expected, strict=True):
             require(abs(own / other - 1) < 1e-7, arithmetic)
         figures = [seconds_text(seconds), f"{seconds / floats:.2g}", _memory(network, arithmetic)]
         rows.append([f"`{arithmetic}`", solution.algorithm, *figures])

@@ -1,6 +1,6 @@
 """A bound on the rounding error of the compiled `torus_sums`, known before the loop runs.
 
-The manual's page on inversion derives it. An error is counted in units u, relative to a majorant:
+docs/inversion.md derives it. An error is counted in units u, relative to a majorant:
 the term with |e| for each weight, one for each 1 / v, and the sum of the |coefficients| for each
 polynomial. All of this is evaluated in balls.
 """
