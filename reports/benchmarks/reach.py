@@ -16,6 +16,7 @@ import numpy
 
 import qnverify
 from qnverify import Network, Solution
+from qnverify.running.limits import duration_text
 from qnverify.solving.planning import Request
 from reports.benchmarks.measuring import (
     bytes_text,
@@ -58,7 +59,7 @@ def _network(name: str) -> Network:
 
 
 def _ours(network: Network, arithmetic: str) -> tuple[float, Solution]:
-    return timed(partial(qnverify.solve, network, arithmetic=arithmetic), seconds=3)
+    return timed(partial(qnverify.solve, network, arithmetic=arithmetic), seconds=8)
 
 
 def _throughputs(network: Network, solution: Solution) -> list[Fraction]:
@@ -132,7 +133,10 @@ def _by_yardstick(names: list[str], digits: int, mode: str, script: Path | None)
     for name in names:
         network = _network(name)
         seconds, solution = _ours(network, arithmetic)
-        theirs = None if script is None else _yardstick(script, name, digits, mode, solution)
+        times: list[float] = []
+        while script is not None and sum(times) < 4 and len(times) < 4:
+            times.append(_yardstick(script, name, digits, mode, solution))
+        theirs = min(times, default=None)
         own = [solution.algorithm, seconds_text(seconds), _memory(network, arithmetic)]
         rows.append([name, *own, *_against(seconds, theirs)])
     return table(["Model", "By", f"`{arithmetic}`", "Memory", "Yardstick", "Ratio"], rows)
@@ -165,7 +169,7 @@ def _tenfold_text(name: str, *, with_thinking: bool) -> str:
     network = Network.from_dict(document)
     estimate = Request(network, "ball:8").best()
     if not estimate.fits or estimate.price.seconds > _LONGEST_SECONDS:
-        return f"not run: estimated at {seconds_text(estimate.price.seconds)}"
+        return f"not run: estimated at {duration_text(estimate.price.seconds)}"
     return seconds_text(_ours(network, "ball:8")[0])
 
 

@@ -19,6 +19,10 @@ _FALLS = -numpy.geomspace(1e-4, 8, 28)
 _FARTHEST = 12.0
 _INWARD = (1, 2, 4, 8, 16, 32)
 """Further radii, for small populations, where many digits cost less than many points."""
+_MANY_POINTS = 10**6
+_TOO_MANY_POINTS = 10**10
+_FINER_STEPS = 8
+"""Between those counts of points, a step of the path is worth cutting into so many."""
 _SPARED = numpy.geomspace(0.01, 0.5, 8)
 _BINS = 96
 
@@ -69,12 +73,22 @@ def designs(series: RoughSeries, digits: float) -> Iterator[Design]:
     log_constant = float(series.log_value(saddle) - max(spread, 0))
     # A response time is a quotient of sums, each of which has 2 R + 2 errors.
     wanted = digits * math.log(10) + math.log(3 * (2 * len(saddle) + 2))
-    last = math.inf
+
+    def loss_at(radii: Floats) -> float:
+        return float(series.log_value(radii)) - log_constant
+
+    outer = None
     for radii in [*reversed(path), *(path[0] - step for step in _INWARD)]:
-        loss = float(series.log_value(radii)) - log_constant
-        if math.isfinite(loss) and (last == math.inf or loss > last + 0.25):
-            last = loss
-            yield _design(series, radii, wanted, loss)
+        loss = loss_at(radii)
+        if not math.isfinite(loss) or (outer and loss <= loss_at(numpy.array(outer.radii)) + 0.25):
+            continue
+        design = _design(series, radii, wanted, loss)
+        yield design
+        if outer and _MANY_POINTS < design.work.points < min(outer.work.points, _TOO_MANY_POINTS):
+            # A kind of number allows only so much to cancel, and the best radius is at that edge.
+            for between in numpy.linspace(outer.radii, radii, _FINER_STEPS, endpoint=False)[1:]:
+                yield _design(series, between, wanted, loss_at(between))
+        outer = design
 
 
 def _design(series: RoughSeries, radii: Floats, wanted: float, loss: float) -> Design:

@@ -56,7 +56,7 @@ class Inversion(Job):
         # A proof needs a tenth of a unit in the last digit. Other numbers keep some bits to lose.
         digits = 0.8 * options.precision * math.log10(2)
         if options.proved_digits:
-            digits = options.proved_digits + 1.3 + 2 * retries**2
+            digits = options.proved_digits + 1.05 + 2 * retries**2
         with numpy.errstate(all="ignore"):
             found = list(designs(RoughSeries(options.rough_problem()), digits))
         self.design = self._cheapest(found)
