@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from qnverify.arithmetic.sweeps import NARROW_LEVEL
 from qnverify.running import timings
+from qnverify.running.machine import Machine
 
 SATURATION = 10**100
 """Counts stop here, so that they stay printable and fit in a float."""
@@ -68,7 +69,7 @@ class PointWork:
     words: int = 0
     bits: float = 0
 
-    def seconds(self, machine: timings.Machine, operation: float) -> float:
+    def seconds(self, machine: Machine, operation: float) -> float:
         """Its time, where one operation on the elements takes `operation`."""
         around = self.entries * timings.TORUS_ENTRY + self.table_operations * timings.SINGLE_NUMBER
         operations = min(self.points * self.operations, SATURATION)

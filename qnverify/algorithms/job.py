@@ -15,6 +15,7 @@ from qnverify.algorithms.traits import Traits
 from qnverify.arithmetic.arrays import Array, Arrays, N
 from qnverify.running import timings
 from qnverify.running.errors import UnsupportedError, quoted
+from qnverify.running.machine import Machine
 
 
 class SetbackError(UnsupportedError):
@@ -71,7 +72,7 @@ class Options:
     has_exponentials: bool = False
     torus_words: tuple[int, ...] = (0,)
     operation_seconds: float = timings.ANY_OPERATION
-    machine: timings.Machine = field(default_factory=timings.Machine)
+    machine: Machine = field(default_factory=Machine)
     rough_problem: Callable[[], Problem[Any]] | None = None
     plantings: dict[Any, Any] = field(default_factory=dict, compare=False)
 

@@ -12,7 +12,7 @@ from qnverify.evidence.grading import agreeing_digits
 from qnverify.model.measures import Measure
 from qnverify.model.network import Network
 from qnverify.model.solution import Solution
-from qnverify.running.errors import LimitError
+from qnverify.running.errors import DeadlineError, LimitError
 from qnverify.solving.advice import choose
 from qnverify.solving.gaps import require_holdable
 from qnverify.solving.planning import Estimate, Request
@@ -102,13 +102,16 @@ def affordable_digits(
 ) -> int:
     """The most digits among the `choices` that cost a reference little more than the `needed`.
 
-    They are fewer than needed only where the limits allow no more.
+    They are fewer than needed only where the limits allow no more. If they allow none of the
+    choices, it raises a `LimitError`.
     """
 
     @cache
     def seconds(digits: int) -> float:
         try:
             return cheapest(network, digits, exact_seconds, **options)[1].price.seconds
+        except DeadlineError:
+            raise
         except LimitError:
             return math.inf
 
@@ -118,7 +121,11 @@ def affordable_digits(
         allowed = _SPARE_SECONDS + _SPARE_FACTOR * seconds(needed)
         if math.isfinite(seconds(digits)) and seconds(digits) <= allowed:
             return digits
-    return digits
+    raise LimitError(
+        f"too large for a reference of {digits} digits: "
+        f"{Request(network, f'ball:{digits}', **options).best()}. Raise --max-seconds or "
+        "--max-memory, or name only arithmetics of fewer digits, since it needs four more than they"
+    )
 
 
 def quick_reference(network: Network, digits: int | None = 30, **options: Any) -> Reference:

@@ -106,7 +106,7 @@ class Evidence:
         else:
             agreement = f"only {last} can reach this model"
         sentences = [f"The reference is {kind}: {agreement}.", *self.remarks]
-        if self.shared and others:
+        if self.shared and set(self.witnesses[1:]) - {LAWS, TWIN}:
             sentences.append(f"They have in common {', '.join(self.shared)}.")
         return " ".join(sentences)
 
@@ -393,7 +393,8 @@ def _note_common_code(
     network = request.network
     if second is None:
         evidence.remarks.append(
-            "No second method is within the limits, so nothing has confirmed it."
+            "No second method is within the limits of a witness, so nothing has confirmed it; "
+            f"a --max-seconds above {DEFAULT_SECONDS:g} gives a witness that long."
         )
     elif second == first.algorithm:
         title = _TITLES.get(second, second)

@@ -4,25 +4,8 @@ They only guide choices and refusals, and never change an answer. `python -m rep
 measures each of them again.
 """
 
-import sys
-from typing import NamedTuple
-
-from qnverify.running.threads import threads
-
 LOADING = 0.7
 """Importing Numba and reading the compiled loops, once in a process."""
-
-
-class Machine(NamedTuple):
-    """What the price of a compiled loop depends on. By default nothing is assumed of it."""
-
-    threads: int = 1
-    loading_seconds: float = LOADING
-
-    @classmethod
-    def now(cls) -> "Machine":
-        return cls(threads(), 0 if "qnverify.arithmetic.compiling" in sys.modules else LOADING)
-
 
 # Arrays
 

@@ -16,6 +16,9 @@ from qnverify.solving.planning import Estimate, Request
 from qnverify.solving.wishes import Wishes
 
 _OFFERED_DIGITS = 30
+_FEW_DIGITS = 8
+_SAFE_SHARE = 0.5
+"""Digits are offered only if they are estimated to take no more of the time limit."""
 _SPARE_BYTES = 32 * 2**20
 _COMPILER_BYTES = 250 * 2**20
 """Beside a job's own numbers: what the interpreter takes, and Numba where a loop is compiled."""
@@ -132,7 +135,7 @@ def _alternatives(request: Request, failed: Estimate | None) -> Iterator[_Way]:
     rival = _better_algorithm(request, failed)
     if rival is not None:
         yield _Way(f"--algorithm {rival.algorithm}", rival)
-    elif request.arithmetic.is_rational or request.arithmetic.proved_digits:
+    elif not request.arithmetic.holds_symbols:
         yield from _in_balls(request, failed)
     if request.wishes.needs_distributions:
         wished = {"--distributions": request.wishes.lists, "--waiting": request.wishes.waiting}
@@ -151,17 +154,26 @@ def _in_balls(request: Request, failed: Estimate | None) -> Iterator[_Way]:
     def best(digits: int) -> Estimate:
         return request.changed(arithmetic=f"ball:{digits}").ranked()[0]
 
+    seconds = request.limits.seconds * _SAFE_SHARE
     digits = _OFFERED_DIGITS
     if asked := request.arithmetic.proved_digits:
-        if asked == 1 or (failed is not None and failed.fits):
-            return  # It was stopped, so the estimates cannot tell how many digits would do.
         digits = min(digits, asked - 1)
+    was_stopped = failed is not None and failed.fits
+    if failed is not None and was_stopped and request.options.rounds:
+        # Its estimate was too low, so the new one must be well below that.
+        seconds = failed.price.seconds * _SAFE_SHARE
+        digits = min(digits, asked // 2 if asked else _FEW_DIGITS)
+
+    def fits(digits: int) -> bool:
+        return digits > 0 and best(digits).fits and best(digits).price.seconds <= seconds
+
     gain = f"for {digits} proved digits"
-    if not best(digits).fits:
-        if not best(1).fits:
+    if not fits(digits):
+        # The advice for a stop is worded before the job runs, which is no time for a search.
+        if was_stopped or digits < 2 or not fits(1):
             return
-        digits = bisect_left(range(1, digits), True, key=lambda count: not best(count).fits)
-        gain = "for the most proved digits within the limits"
+        digits = bisect_left(range(1, digits), True, key=lambda count: not fits(count))
+        gain = "for the most proved digits that fit with time to spare"
     # Balls that enclose the exact result cost as much as it does.
     if not best(digits).price.encloses:
         flags = f"--arithmetic ball:{digits}"

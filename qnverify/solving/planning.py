@@ -25,6 +25,7 @@ from qnverify.running import timings
 from qnverify.running.calling import CallError, checked
 from qnverify.running.errors import InputError, UnsupportedError, quoted, unknown
 from qnverify.running.limits import Limits, duration_text, size_text
+from qnverify.running.machine import Machine
 from qnverify.solving.jobs import BIRTH_DEATH, INVERSION, JOBS, BirthDeath, NoWork
 from qnverify.solving.open_tails import open_price
 from qnverify.solving.pricing import Price, number_bytes, prices, result_bytes
@@ -168,9 +169,7 @@ class Request:
             has_exponentials=arithmetic.precision is not None and arithmetic.holds_irrationals,
             torus_words=(0,) if self.engine == "elements" else arithmetic.torus_words,
             operation_seconds=arithmetic.seconds_per_operation,
-            machine=timings.Machine()
-            if self.engine == "without-residues"
-            else timings.Machine.now(),
+            machine=Machine() if self.engine == "without-residues" else Machine.now(),
             rough_problem=partial(_rough_problem, self.network, self.shape),
         )
         lengths = self.wishes.lengths if self.wishes.lists else None

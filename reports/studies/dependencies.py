@@ -18,6 +18,7 @@ _BRINGS = {
     "jinja2": "HTML pages",
     "lazy-loader": "A quick start",
     "loky": "Local workers",
+    "psutil": "The limit on memory",
     "mpmath": "`mp:D`; SymPy needs it too",
     "networkx": "Naming a routing's fault; the Markov chain's classes",
     "numba": "Exact answers on residues, for many chains",

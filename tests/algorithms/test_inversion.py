@@ -204,3 +204,11 @@ def test_the_plan_knows_when_there_are_too_many_points():
     assert planned.multiplications > 10**13
     with pytest.raises(LimitError, match="too large: inversion needs"):
         qnverify.solve(path, "inversion", "ball:8")
+
+
+@pytest.mark.parametrize("arithmetic", ["float64", "wide64", "mp:30"])
+def test_rates_that_fall_again_are_left_to_balls(arithmetic):
+    network = cycle(200, delay(20), {"service_time": 1, "rates": [*range(1, 33), 4]})
+    with pytest.raises(UnsupportedError, match="loses too many digits"):
+        qnverify.solve(network, "inversion", arithmetic)
+    assert not outside(values(network, "inversion", "ball:20"), values(network, "convolution"))

@@ -240,9 +240,10 @@ def test_moments_with_servers_counts_its_tables():
 def test_a_refusal_says_how_many_digits_could_be_had():
     path = LARGE / "five-chains-8-cores.json"
     limits = {"max_seconds": 20, "engine": "without-residues"}
-    with pytest.raises(LimitError, match="the most proved digits within the limits") as refusal:
+    with pytest.raises(LimitError, match="the most proved digits that fit") as refusal:
         qnverify.solve(path, arithmetic="ball:40", **limits)
     digits = int(re.search(r"ball:(\d+)", str(refusal.value))[1])
+    limits["max_seconds"] /= 2
     assert qnverify.plan(path, arithmetic=f"ball:{digits}", **limits).chosen
     assert not qnverify.plan(path, arithmetic=f"ball:{digits + 1}", **limits).chosen
 
@@ -259,3 +260,13 @@ def test_balls_enclose_the_exact_result_where_that_is_quicker():
         for name in ("ball:3000", "exact")
     ]
     assert seconds[0] <= seconds[1]
+
+
+def test_a_refusal_in_floats_offers_proved_digits():
+    with pytest.raises(LimitError, match="Try --arithmetic ball:"):
+        qnverify.solve(LARGE / "five-chains-8-cores.json", arithmetic="float64")
+
+
+def test_verify_says_what_a_reference_would_take():
+    with pytest.raises(LimitError, match="a reference of 20 digits: inversion needs"):
+        qnverify.verify(LARGE / "five-chains-8-cores.json", max_memory="1MiB")

@@ -43,6 +43,8 @@ class Design:
         T. A point is kept if sum_r Z_r z_r (1 - cos theta_r) <= T.
     spared
         The share of that exponent with which the bound on truncation counts the other points.
+    loss
+        The logarithm of H(z) / z^N over a guess at G.
     bits
         The precision in which the sum has the digits that are wanted.
     lost_bits
@@ -57,6 +59,7 @@ class Design:
     falls: list[float]
     limit: float
     spared: float
+    loss: float
     bits: float
     lost_bits: float
     is_in_range: bool
@@ -80,7 +83,7 @@ def designs(series: RoughSeries, digits: float) -> Iterator[Design]:
     outer = None
     for radii in [*reversed(path), *(path[0] - step for step in _INWARD)]:
         loss = loss_at(radii)
-        if not math.isfinite(loss) or (outer and loss <= loss_at(numpy.array(outer.radii)) + 0.25):
+        if not math.isfinite(loss) or (outer and loss <= outer.loss + 0.25):
             continue
         design = _design(series, radii, wanted, loss)
         yield design
@@ -124,6 +127,7 @@ def _design(series: RoughSeries, radii: Floats, wanted: float, loss: float) -> D
         falls=falls.tolist(),
         limit=limit,
         spared=float(_SPARED[limits.argmin()]),
+        loss=loss,
         bits=(wanted + lost + math.log(roundings / (chains + 1))) / math.log(2),
         lost_bits=lost / math.log(2),
         is_in_range=bool(rho.min(initial=1) > 1e-40 and cancelling < 80),

@@ -36,6 +36,7 @@ _MOST_CHAINS = 16
 _MOST_RATES = 20_000
 _MOST_RETRIES = 3
 _GUARD_BITS = 32
+_HARMLESS_BITS = 12
 _BLOCK_CELLS = 4000
 """The elements that a block of points holds for each queue, where the loop is not compiled."""
 
@@ -125,7 +126,9 @@ class Inversion(Job):
 
     def sharpened(self) -> "Inversion":
         if self._retries == _MOST_RETRIES:
-            raise SetbackError("inversion could not prove its digits for this model")
+            raise SetbackError(
+                "inversion could not prove its digits for this model; use another algorithm"
+            )
         return Inversion(self.shape, self.options, self._retries + 1)
 
     def run(self, problem: Problem[N], arrays: Arrays[N]) -> Sums[Array[N]]:
@@ -151,6 +154,8 @@ class Inversion(Job):
             sums = [list(map(arrays.widened, *pair)) for pair in zip(sums, errors, strict=True)]
 
         (total, *removed), *slopes = sums
+        if not self.options.proved_digits:
+            self._require_digits(total, arrays)
         centres = {}
         for queue, (factor, load, _), row in zip(queues, stations, slopes, strict=True):
             chains = self.shape.centres[queue.index].chains
@@ -168,6 +173,20 @@ class Inversion(Job):
             constant = constant * value
         flows = [value * radius for value, radius in zip(removed, radii, strict=True)]
         return Sums(arrays.scalar(total), arrays.array(flows), centres, arrays.scalar(constant))
+
+    def _require_digits(self, total: N, arrays: Arrays[N]) -> None:
+        """Refuse a sum in which much has cancelled, as no radius would show that.
+
+        The design only guessed at the sum. One that is far smaller has lost that many more digits.
+        """
+        scalars = arrays.scalars
+        share = scalars.value(total * scalars.exp(scalars.convert(Fraction(self.design.loss))))
+        allowed = max(_HARMLESS_BITS, 0.3 * self.options.precision) - self.design.lost_bits
+        if not share > Fraction(2) ** -round(allowed):
+            raise SetbackError(
+                "inversion loses too many digits to cancellation on this model; "
+                "use --arithmetic ball:20, which makes up for them"
+            )
 
     def _axis(self, chain: int, thinking: N, arrays: Arrays[N]) -> Axis[N]:
         """A circle's points up to the first that costs more than T, with exp(Z z (w - 1)) / w^N.
