@@ -7,6 +7,7 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
+from qnverify.algorithms.job import SetbackError
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.evidence.grading import agreeing_digits
 from qnverify.model.measures import Measure
@@ -128,7 +129,16 @@ def affordable_digits(
     )
 
 
+def solved(request: Request, estimate: Estimate) -> tuple[Estimate, Reference]:
+    """The plan that was run, and its reference. After a setback that is the next best plan."""
+    try:
+        solution = run(request, estimate)
+    except SetbackError:
+        estimate = choose(request.without(estimate.algorithm))
+        solution = run(request, estimate)
+    return estimate, Reference.of(solution, request)
+
+
 def quick_reference(network: Network, digits: int | None = 30, **options: Any) -> Reference:
     """A reference with no witnesses, from the cheapest method: exact, or in proved balls."""
-    request, estimate = cheapest(network, digits, QUICK_EXACT_SECONDS, **options)
-    return Reference.of(run(request, estimate), request)
+    return solved(*cheapest(network, digits, QUICK_EXACT_SECONDS, **options))[1]

@@ -9,6 +9,7 @@ from typing import Any
 from oracles import fingerprint, laws
 from oracles.fields import Balls
 from oracles.model import Model, OutOfReachError
+from qnverify.algorithms.job import SetbackError
 from qnverify.evidence.fingerprints import (
     fingerprint_bytes,
     fingerprint_difference,
@@ -16,7 +17,7 @@ from qnverify.evidence.fingerprints import (
     twins,
 )
 from qnverify.evidence.methods import Method, second_methods, share_series
-from qnverify.evidence.reference import Reference, cheapest
+from qnverify.evidence.reference import Reference, cheapest, solved
 from qnverify.model.measures import CONSTANT, SERVICE_LEVEL, Measure
 from qnverify.model.network import Network
 from qnverify.model.numbers import decimal_text
@@ -153,7 +154,7 @@ def gather_evidence(
         Those of `Request`.
     """
     request, estimate = cheapest(network, digits, exact_seconds, **options)
-    computed = Reference.of(run(request, estimate), request)
+    estimate, computed = solved(request, estimate)
     model = Model(network.source.content)
     # With no closed customers every algorithm is the same few formulas.
     first = estimate.algorithm
@@ -361,8 +362,9 @@ def _hear_second(
     """Hear the first of the methods that fits the `seconds`, and return its algorithm."""
     for method in methods:
         if method.estimate.fits and method.estimate.price.seconds <= seconds:
-            _hear_method(evidence, model, method, first)
-            return method.estimate.algorithm
+            with suppress(SetbackError):
+                _hear_method(evidence, model, method, first)
+                return method.estimate.algorithm
     return None
 
 

@@ -7,9 +7,12 @@ import pytest
 
 import qnverify
 from qnverify import Measure
+from qnverify.algorithms.inversion.job import Inversion
+from qnverify.algorithms.job import SetbackError
 from qnverify.algorithms.moments.job import Moments
 from qnverify.algorithms.mva import _Recurrence
 from qnverify.evidence.grading import Tolerance
+from qnverify.evidence.reference import quick_reference
 from qnverify.formats.claims import Claim
 from reports.models import LARGE, changed, dense, ring
 from tests.arithmetic.decimals import Decimals
@@ -178,10 +181,28 @@ def test_errors_in_ulps():
     assert (result.ulps, result.relative_error) == (3, 3 * 2**-52)
 
 
+def thinking(population, **options):
+    model = dense([population] * 2, 3, **options).to_dict()
+    model["stations"][-1]["service_time"] = 4000 * population // 3
+    return qnverify.Network.from_dict(model)
+
+
+def test_a_setback_of_inversion_leaves_the_work_to_the_others(monkeypatch):
+    def setback(*_):
+        raise SetbackError("no proof")
+
+    network = thinking(300, servers=8)
+    first = quick_reference(network, 12, engine="elements")
+    monkeypatch.setattr(Inversion, "run", setback)
+    second = quick_reference(network, 12, engine="elements")
+    assert first.solution.algorithm == "inversion" != second.solution.algorithm
+    assert first.difference(second.values) is None
+    report = qnverify.verify(thinking(3000), "moments", "exact", engine="without-residues")
+    assert (report.passed, "inversion" in report.evidence) == (True, False)
+
+
 def test_inversion_confirms_moments_and_sees_a_fault_in_it(monkeypatch):
-    model = dense([3000, 3000], 3).to_dict()
-    model["stations"][-1]["service_time"] = 4 * 10**6
-    network = qnverify.Network.from_dict(model)
+    network = thinking(3000)
     report = qnverify.verify(network, "moments", "exact", engine="without-residues")
     assert report.evidence[:2] == ["moments", "inversion"]
     assert "The witness inversion has 30 proved digits" in report.statement
