@@ -32,7 +32,12 @@ def load_everything() -> None:
     for algorithm in ("recal", "convolution"):
         qnverify.solve(network, algorithm, engine="residues")
     qnverify.solve(network, arithmetic="ball:30")
-    qnverify.solve(network, "convolution", "ball:8", engine="floats")
+
+
+def load_for_large_models() -> None:
+    """The same, with the loops on wide floats and those of inversion."""
+    load_everything()
+    qnverify.solve("example:interactive", "convolution", "ball:8", engine="floats")
     for digits in (6, 20, 30):
         qnverify.solve(LARGE / "three-chains-64-cores.json", arithmetic=f"ball:{digits}")
 

@@ -20,7 +20,7 @@ from qnverify.running.limits import duration_text
 from qnverify.solving.planning import Request
 from reports.benchmarks.measuring import (
     bytes_text,
-    load_everything,
+    load_for_large_models,
     peak_bytes,
     require,
     seconds_text,
@@ -59,7 +59,11 @@ def _network(name: str) -> Network:
 
 
 def _ours(network: Network, arithmetic: str) -> tuple[float, Solution]:
-    return timed(partial(qnverify.solve, network, arithmetic=arithmetic), seconds=8)
+    """The best of about five runs, or of eight seconds' worth, and the solution."""
+    work = partial(qnverify.solve, network, arithmetic=arithmetic)
+    first, _ = timed(work, seconds=0)
+    best, solution = timed(work, seconds=min(5 * first, 8 - first))
+    return min(first, best), solution
 
 
 def _throughputs(network: Network, solution: Solution) -> list[Fraction]:
@@ -106,7 +110,8 @@ def _against(ours: float, theirs: float | None) -> list[str]:
 
 
 def _memory(network: Network, arithmetic: str) -> str:
-    return bytes_text(peak_bytes(partial(qnverify.solve, network, arithmetic=arithmetic)))
+    work = partial(qnverify.solve, network, arithmetic=arithmetic)
+    return bytes_text(peak_bytes(work, prepare=load_for_large_models))
 
 
 def _eight_digits(names: list[str]) -> Iterator[str]:
@@ -228,7 +233,7 @@ def _many_chains() -> Iterator[str]:
 
 
 def parts(quick: bool, yardstick: Path | None) -> Iterator[str]:
-    load_everything()
+    load_for_large_models()
     few = list(_FEW_CHAINS[1:2] if quick else _FEW_CHAINS)
     yield text(
         """Our times are for the whole of `solve`, with its plan and all the means, at the best of a

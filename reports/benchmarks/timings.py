@@ -22,7 +22,7 @@ from qnverify.solving.oracle_runs import oracle_price, truncated_bounds
 from qnverify.solving.planning import Request
 from qnverify.solving.solve import run
 from reports import models
-from reports.benchmarks.measuring import load_everything, timed
+from reports.benchmarks.measuring import load_for_large_models, timed
 from reports.pages import table, text
 
 _CELLS = 2000
@@ -268,7 +268,7 @@ def probes() -> Iterator[Probe]:
 
 
 def parts(quick: bool) -> Iterator[str]:
-    load_everything()
+    load_for_large_models()
     rows = []
     for probe in probes():
         measured, _ = timed(probe.work, seconds=0 if quick else 1)

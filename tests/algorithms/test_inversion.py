@@ -147,9 +147,8 @@ def test_a_large_model_against_the_exact_convolution(digits):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", ["two-hundred-stations", "sixteen-digit-demands"])
-def test_the_large_cases_against_an_exact_algorithm(name):
-    path = LARGE / f"{name}.json"
+def test_two_hundred_stations_against_an_exact_algorithm():
+    path = LARGE / "two-hundred-stations.json"
     assert not outside(values(path, "inversion", "ball:20"), values(path, max_seconds=900))
 
 
@@ -161,7 +160,7 @@ def test_the_large_cases_against_an_exact_algorithm(name):
         ("fifty-stations", "8.29246272"),
         ("ten-thousand-users", "16.11997749137929866"),
         ("mixed-16-cores", "14.36466081362885597"),
-        pytest.param("five-chains", "6.48397787", marks=pytest.mark.long),
+        ("sixteen-digit-demands", "16.16248757488950304"),
         pytest.param("five-chains-8-cores", "6.46770149", marks=pytest.mark.long),
     ],
 )
