@@ -6,7 +6,6 @@ row and a column as in `torus_sums`.
 
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import reduce
 from operator import add
 from typing import Generic
 
@@ -14,15 +13,12 @@ from qnverify.algorithms.inversion.design import Design
 from qnverify.algorithms.job import SetbackError
 from qnverify.arithmetic.arrays import Arrays, N
 from qnverify.arithmetic.torus.grid import Factor
+from qnverify.arithmetic.torus.summing import horner
 
 _PI_OVER_EIGHT = Fraction(11, 28)
 """A little more than that."""
 _CERTAINLY = 1 - Fraction(1, 10**9)
 """The costs are compared in floats, so a point that is left out costs at least this times T."""
-
-
-def horner(coefficients: Sequence[N], variable: N) -> N:
-    return reduce(lambda value, each: value * variable + each, reversed(coefficients))
 
 
 class Bounds(Generic[N]):

@@ -91,8 +91,8 @@ def _terms(
         weight = weight * inverse
         inverses.append(factor.steepness * inverse)
         if factor.polynomial:
-            values[index] = _horner(factor.polynomial, one - distance)
-            slope = _horner(factor.derivative, one - distance)
+            values[index] = horner(factor.polynomial, one - distance)
+            slope = horner(factor.derivative, one - distance)
             slopes[index] = slope + inverses[-1] * values[index]
     # A polynomial may vanish, so the others are multiplied together and none is divided by.
     before = list(accumulate(values.values(), mul, initial=weight))
@@ -106,5 +106,5 @@ def _terms(
     return [whole, *by_factor]
 
 
-def _horner(coefficients: list[Any], variable: Any) -> Any:
+def horner(coefficients: list[Any], variable: Any) -> Any:
     return reduce(lambda value, each: value * variable + each, reversed(coefficients))
