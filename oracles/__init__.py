@@ -15,6 +15,7 @@ Between them:
     tagged                follows one customer through the Markov chain, for service levels
     impatience            Erlang A in closed form, for the fingerprint
     laws                  checks a result against Little's law and the like
+    printing              reads a printed number back
 
 The subscripts are the same in the equations and in the code: i is the position of a station, r
 that of a chain, and m that of a group at an MSCCC station. K is the vector of populations, D_r a

@@ -13,7 +13,7 @@ from qnverify.arithmetic.arrays import Arrays, Indices
 from qnverify.arithmetic.base import Arithmetic, WideFloat
 from qnverify.arithmetic.torus.grid import Torus
 from qnverify.arithmetic.torus.rounding import rounding_errors
-from qnverify.model.numbers import Real, decimal_text, dyadic
+from qnverify.model.numbers import Real, dyadic
 from qnverify.running import timings
 
 _GUARD_BITS = 64
@@ -118,8 +118,9 @@ class Balls(Arithmetic[Any]):
         mantissa, exponent = number.rad().man_exp()
         return dyadic(mantissa, exponent)
 
-    def text(self, number: Any) -> str:
-        return decimal_text(self.value(number), self.digits)
+    @property
+    def written_digits(self) -> int:
+        return self.digits
 
     def exp(self, number: Any) -> Any:
         return number.exp()

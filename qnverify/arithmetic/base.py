@@ -127,9 +127,7 @@ class Arithmetic(ABC, Generic[N]):
         str
             By default a decimal, with enough digits for `precision` bits, or for 53 without one.
         """
-        bits = self.precision or 53
-        digits = math.ceil(bits * math.log10(2)) + 1
-        return decimal_text(self.value(number), digits)
+        return decimal_text(self.value(number), self.written_digits)
 
     def exp(self, number: N) -> N:
         """Raise e to a power. Service levels, a delay with open load, and `inversion` need it.
@@ -165,6 +163,12 @@ class Arithmetic(ABC, Generic[N]):
     """Whether a kernel may run on `WideArrays` in place of its elements."""
     torus_words: tuple[int, ...] = (0,)
     """The values of `Torus.words` that its `torus_sums` takes."""
+
+    @property
+    def written_digits(self) -> int:
+        """The significant digits of the default `text`."""
+        bits = self.precision or 53
+        return math.ceil(bits * math.log10(2)) + 1
 
     def radius(self, number: N) -> Fraction:
         """The radius of a ball. Any other element has none."""

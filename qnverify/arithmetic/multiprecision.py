@@ -7,7 +7,7 @@ import mpmath
 
 from qnverify.arithmetic.arrays import Arrays
 from qnverify.arithmetic.base import Arithmetic
-from qnverify.model.numbers import Real, decimal_text, from_mpmath
+from qnverify.model.numbers import Real, from_mpmath
 from qnverify.running import timings
 
 
@@ -38,8 +38,9 @@ class Multiprecision(Arithmetic[Any]):
     def export(self, number: Any) -> Any:
         return mpmath.mp.make_mpf(number._mpf_)
 
-    def text(self, number: Any) -> str:
-        return decimal_text(self.value(number), self._digits)
+    @property
+    def written_digits(self) -> int:
+        return self._digits
 
     def exp(self, number: Any) -> Any:
         return self._context.exp(number)

@@ -7,7 +7,6 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
-from qnverify.algorithms.job import SetbackError
 from qnverify.arithmetic.base import Arithmetic
 from qnverify.evidence.grading import agreeing_digits
 from qnverify.model.measures import Measure
@@ -17,7 +16,7 @@ from qnverify.running.errors import DeadlineError, LimitError
 from qnverify.solving.advice import choose
 from qnverify.solving.gaps import require_holdable
 from qnverify.solving.planning import Estimate, Request
-from qnverify.solving.solve import run
+from qnverify.solving.solve import run_or_fall_back
 
 QUICK_EXACT_SECONDS = 0.01
 """A quick reference is exact if that takes no longer than this."""
@@ -130,12 +129,8 @@ def affordable_digits(
 
 
 def solved(request: Request, estimate: Estimate) -> tuple[Estimate, Reference]:
-    """The plan that was run, and its reference. After a setback that is the next best plan."""
-    try:
-        solution = run(request, estimate)
-    except SetbackError:
-        estimate = choose(request.without(estimate.algorithm))
-        solution = run(request, estimate)
+    """The plan that was run, and its reference."""
+    estimate, solution = run_or_fall_back(request, estimate)
     return estimate, Reference.of(solution, request)
 
 

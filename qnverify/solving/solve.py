@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 from qnverify.algorithms.job import SetbackError
@@ -153,7 +154,7 @@ def solve(
         )
         require_holdable(request)
         if name == "auto":
-            solution = _run_the_best(request, progress)
+            _, solution = run_or_fall_back(request, choose(request), progress, _warn)
         else:
             solution = run(request, name, progress=progress)
         if request.options.rounds:
@@ -164,13 +165,24 @@ def solve(
     return solution
 
 
-def _run_the_best(request: Request, progress: Progress | None) -> Solution:
-    estimate = choose(request)
+def _warn(setback: SetbackError) -> None:
+    warnings.warn(str(setback), ModelWarning, stacklevel=4)
+
+
+def run_or_fall_back(
+    request: Request,
+    estimate: Estimate,
+    progress: Progress | None = None,
+    on_setback: Callable[[SetbackError], None] | None = None,
+) -> tuple[Estimate, Solution]:
+    """The plan that was run, and its solution. After a setback that is the next best plan."""
     try:
-        return run(request, estimate, progress=progress)
-    except SetbackError as error:
-        warnings.warn(str(error), ModelWarning, stacklevel=3)
-        return run(request.without(estimate.algorithm), progress=progress)
+        return estimate, run(request, estimate, progress=progress)
+    except SetbackError as setback:
+        if on_setback is not None:
+            on_setback(setback)
+        next_best = choose(request.without(estimate.algorithm))
+        return next_best, run(request, next_best, progress=progress)
 
 
 def run(

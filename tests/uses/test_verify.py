@@ -228,3 +228,8 @@ def test_a_reference_of_few_digits_grades_only_the_runs_that_have_fewer():
             assert run.reason == "too slow: a reference of more than 20 digits"
     (run,) = qnverify.verify(path, "inversion", "ball:25").runs
     assert (run.verdict, run.correct_digits) == ("accurate", 25)
+
+
+def test_an_engine_steers_the_runs_and_not_the_reference():
+    report = qnverify.verify("example:interactive", ["convolution"], ["ball:6"], engine="floats")
+    assert (report.passed, report.runs[0].verdict) == (True, "accurate")

@@ -23,6 +23,7 @@ from qnverify.solving.planning import Estimate, Request
 from qnverify.solving.solve import run
 from qnverify.uses.verify.diagnosis import diagnose
 from qnverify.uses.verify.functions import OwnFunction
+from qnverify.uses.verify.printing import misprint
 from qnverify.uses.verify.runs import (
     Pair,
     Run,
@@ -160,8 +161,10 @@ class Grader:
         try:
             solution = run(request, estimate)
             if is_proof(arithmetic):
-                return self._graded_proof(algorithm, solution, arithmetic)
-            return self._graded_rounded(algorithm, solution, request, estimate)
+                result = self._graded_proof(algorithm, solution, arithmetic)
+            else:
+                result = self._graded_rounded(algorithm, solution, request, estimate)
+            return _as_printed(result, solution, arithmetic)
         except DeadlineError as error:
             return unfinished("timeout", str(error))
         except (UnsupportedError, LimitError) as error:
@@ -290,3 +293,11 @@ class Grader:
             if is_quick and self.graded(algorithm, arithmetic).verdict in PASSING:
                 return (f"{algorithm} in {arithmetic.name}",)
         return ()
+
+
+def _as_printed(result: Run, solution: Solution, arithmetic: Arithmetic[Any]) -> Run:
+    """The run, or a mismatch if its numbers pass and yet `solve` would print others."""
+    fault = misprint(solution, arithmetic) if result.verdict in PASSING else None
+    if fault is None:
+        return result
+    return replace(result, verdict="mismatch", correct_digits=0, reason=fault)

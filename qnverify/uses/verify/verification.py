@@ -310,6 +310,9 @@ def _evidence(
     In balls it has ample digits if they are cheap. Otherwise it has those that the runs need, or
     if the user has chosen nothing, those that a run in binary64 needs.
     """
+    if options.get("engine") != "without-residues":
+        # The engine is that of the runs, and the reference's arithmetic may not have it.
+        options = options | {"engine": "auto"}
     needed = max(map(digits_to_grade, arithmetics))
     choices = [max(needed + _AMPLE_DIGITS, _USUAL_DIGITS), needed]
     least = min(needed, digits_to_grade(named_arithmetic("float64")))
