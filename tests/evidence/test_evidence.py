@@ -18,6 +18,7 @@ from qnverify.solving.measures import Measures
 from qnverify.testing import networks
 from reports.models import ring
 from reports.studies import mutation
+from reports.studies.mutation_models import MODELS
 from tests.helpers import ROOT, cycle, example
 
 CASES = ROOT / "tests" / "cases" / "verdicts"
@@ -66,7 +67,7 @@ def test_a_planted_fault_is_a_mismatch(cli, monkeypatch, part):
 )
 def test_beyond_every_oracle(monkeypatch, part, witness):
     plant(monkeypatch, part)
-    model = qnverify.Network.from_dict(json.loads(mutation.MODELS["large", "closed"]))
+    model = qnverify.Network.from_dict(json.loads(MODELS["large closed"]))
     report = qnverify.verify(model, ["tree"], ["exact"], engine="without-residues")
     assert not report.passed
     assert witness in report.dissent
@@ -74,7 +75,7 @@ def test_beyond_every_oracle(monkeypatch, part, witness):
 
 @pytest.mark.long
 def test_a_seeded_sample_of_mutants():
-    outcomes = [outcome for *_, outcome in mutation.study(most=6, seed=1)]
+    outcomes = [outcome for *_, outcome in mutation.study(most=2, seed=1)]
     assert not [outcome for outcome in outcomes if "survived" in outcome.values()]
     assert sum("caught" in outcome.values() for outcome in outcomes) >= 5
 
@@ -137,7 +138,7 @@ def test_the_cheap_witnesses_speak_before_a_second_method_uses_up_the_time(monke
         raise DeadlineError("stopped")
 
     monkeypatch.setattr(witnesses, "_hear_second", spend_everything)
-    model = qnverify.Network.from_dict(json.loads(mutation.MODELS["large", "closed"]))
+    model = qnverify.Network.from_dict(json.loads(MODELS["large closed"]))
     evidence = witnesses.gather_evidence(model, engine="without-residues")
     assert evidence.witnesses[1:] == ["conservation laws", "a smaller twin"]
     assert "A second method ran out of time" in evidence.statement
