@@ -26,6 +26,7 @@ from reports.studies import (
     approximations,
     auditor,
     audits,
+    campaign,
     dependencies,
     floats,
     mutation,
@@ -65,10 +66,16 @@ def _benchmarks(quick: bool) -> Iterator[str]:
 
 
 def _campaign(options: argparse.Namespace) -> Iterator[str]:
-    models = 200 if options.quick else options.models
-    batches = running.collected(models, options.seed, pages.FOLDER, options.jobs, options.scheduler)
-    yield from running.parts(batches, options.seed, 0 if options.quick else 12)
-    options.faults = sum(len(batch["faults"]) for batch in batches)
+    wanted = {"small": options.models, "mid-sized": options.models // 10}
+    if options.quick:
+        wanted = {"small": 100, "mid-sized": 10}
+    with running.dask_address(options.scheduler, options.jobs) as address:
+        batches = {
+            tier: running.collected(tier, models, options.seed, pages.FOLDER, address)
+            for tier, models in wanted.items()
+        }
+    yield from campaign.parts(batches, options.seed)
+    options.faults = sum(len(batch["faults"]) for own in batches.values() for batch in own)
 
 
 PAGES: dict[str, tuple[str, Callable[[argparse.Namespace], Iterable[str]]]] = {
@@ -116,7 +123,12 @@ def _parser() -> argparse.ArgumentParser:
     studies = "studies: the pages but campaign and those that are timed"
     flag("name", choices=[*_NAMES, *_GROUPS], help=studies)
     flag("--quick", action="store_true", help="a small form, written to a temporary folder")
-    flag("--models", type=int, default=100_000, help="different models in the campaign")
+    flag(
+        "--models",
+        type=int,
+        default=100_000,
+        help="small ones in the campaign; a tenth as many mid-sized ones come on top",
+    )
     flag("--seed", type=int, default=0, help="of the campaign")
     flag("--jobs", type=int, help="local workers for the campaign")
     flag("--scheduler", help="a Dask cluster for the campaign; its workers need this checkout")
