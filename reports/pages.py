@@ -1,5 +1,6 @@
 """Markdown and plots for the reports."""
 
+import subprocess
 import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -49,8 +50,24 @@ def plot(figure: Figure, name: str, description: str) -> str:
     return f"![{description}](plots/{name}.svg)"
 
 
+def _commit_text() -> str:
+    """The commit of the code that is running, as in " at commit 5b0fb90"; nothing outside git."""
+    try:
+        commit = _git("rev-parse", "--short=7", "HEAD")
+        changes = _git("status", "--porcelain", "--", "*.py")
+    except (OSError, subprocess.CalledProcessError):
+        return ""
+    return f" at commit {commit}{', with changes' if changes else ''}"
+
+
+def _git(*arguments: str) -> str:
+    folder = Path(__file__).parents[1]
+    finished = subprocess.run(["git", *arguments], cwd=folder, capture_output=True, check=True)
+    return finished.stdout.decode().strip()
+
+
 def write(name: str, title: str, parts: Iterable[str]) -> None:
     """Write the page `name`.md. Each of its `parts` is a block of Markdown."""
-    origin = f"Written by `python -m reports {name}`."
+    origin = f"Written by `python -m reports {name}`{_commit_text()}."
     page = "\n\n".join([f"# {title}", origin, *parts]) + "\n"
     (FOLDER / f"{name}.md").write_text(page, "utf-8")

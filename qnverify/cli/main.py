@@ -16,7 +16,7 @@ from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from qnverify.cli.supervisor import INTERRUPTED, supervise
-from qnverify.running.errors import ModelWarning, QnverifyError, safe
+from qnverify.running.errors import ModelWarning, QnverifyError, UngradedWarning, safe
 from qnverify.version import __version__
 
 _MOST_WARNINGS = 20
@@ -44,7 +44,12 @@ class _Parser(argparse.ArgumentParser):
     """A parser whose errors are short, and suggest the flag or command that was meant."""
 
     def error(self, message: str) -> NoReturn:
+        if message.endswith("required: COMMAND"):
+            self.print_help()
+            self.exit(2)
         hint = self._hint(message)
+        if hint:
+            message = message.partition(" (choose from")[0]
         self.exit(2, f"{self.prog}: {safe(message)}{hint}\nSee '{self.prog} --help'.\n")
 
     def _hint(self, message: str) -> str:
@@ -54,7 +59,7 @@ class _Parser(argparse.ArgumentParser):
         if not words:
             return ""
         rejected = words[0]
-        close = difflib.get_close_matches(rejected.strip("'"), self._known_words(), n=1)
+        close = difflib.get_close_matches(rejected.strip("'"), self._known_words(), n=1, cutoff=0.7)
         if not close or close[0] == rejected:
             return ""
         return f"; did you mean {close[0]}?"
@@ -100,11 +105,14 @@ def _parser_settings(summary: str, example: str) -> dict[str, Any]:
 def parser() -> argparse.ArgumentParser:
     """The parser of the whole command line. A command's summary is its module's docstring."""
     settings = _parser_settings(
-        "Says how right a queueing-network solver is.", example="verify example:eight-servers"
+        "Says how right a queueing-network solver is. Each command has its own --help.",
+        example="verify example:eight-servers",
     )
     top = _Parser(prog="qnverify", **settings)
     top.add_argument("--version", action="version", version=f"qnverify {__version__}")
-    commands = top.add_subparsers(metavar="COMMAND", required=True, parser_class=_CommandParser)
+    commands = top.add_subparsers(
+        title="commands", metavar="COMMAND", required=True, parser_class=_CommandParser
+    )
     for name in _COMMANDS:
         module = importlib.import_module(f"qnverify.cli.commands.{name}")
         summary = module.__doc__ or name
@@ -182,6 +190,8 @@ def _run(options: argparse.Namespace) -> int:
 
     with warnings.catch_warnings(action="always", category=ModelWarning), _readings(options):
         warnings.showwarning = show
+        if not options.json:
+            warnings.simplefilter("ignore", UngradedWarning)  # The report is printed.
         status = int(options.run(options))
     sys.stdout.flush()
     return status

@@ -1,5 +1,7 @@
 """The flags that commands share, the way from flags to keywords, and the printing of reports."""
 
+import os
+import sys
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from typing import Any
@@ -221,7 +223,15 @@ def emit(options: Namespace, data: Callable[[], Any], document: Callable[[], Doc
     if options.json:
         print_document(json_text(data()))
     else:
-        print(as_text(document()))
+        print(as_text(document(), in_colour=_wants_colour()))
+
+
+def _wants_colour() -> bool:
+    """Whether the output goes to a terminal that has colour, and the user has not said no."""
+    if os.environ.get("NO_COLOR") or os.environ.get("TERM") == "dumb":
+        return False
+    # The old console of Windows would print the escape sequences.
+    return sys.stdout.isatty() and (os.name != "nt" or "WT_SESSION" in os.environ)
 
 
 def emit_report(options: Namespace, report: Any) -> int:

@@ -30,6 +30,12 @@ class Listing:
     label: str = ""
 
 
+class Alarm(str):
+    """A cell of a table that says that something is wrong. It is red where there is colour."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True)
 class Table:
     """Rows under a header. `right` has the places of the columns that are aligned right."""
@@ -156,17 +162,31 @@ class Document:
     title
         The name of the report as a page.
     is_good_news
-        It gives a page's headline its colour.
-    tag
-        A word for that colour, if the headline has none.
+        It gives the headline its colour.
+    coverage
+        What the answer rests on, and what it leaves out.
     """
 
     blocks: Sequence[Block]
     headline: str = ""
     title: str = ""
     is_good_news: bool = True
-    tag: str = ""
+    coverage: Sequence[Block] = ()
     suite: Suite | None = None
+
+    @property
+    def body(self) -> list[Block]:
+        """All that follows the headline."""
+        return arranged(self.blocks, self.coverage, is_good_news=self.is_good_news)
+
+
+def arranged(
+    blocks: Sequence[Block], coverage: Sequence[Block], *, is_good_news: bool
+) -> list[Block]:
+    """A pass means only what it covers, so that comes first. After bad news it comes last."""
+    if is_good_news or not coverage:
+        return [*coverage, *blocks]
+    return [*blocks, Section(coverage)]
 
 
 def shown_in(medium: Medium, blocks: Iterable[Block]) -> Iterator[Shown]:
@@ -186,3 +206,14 @@ def counted(count: int, noun: str) -> str:
     """As in "1 model" and "2,000 models"."""
     ending = "" if count == 1 else "s"
     return f"{count:,} {noun}{ending}"
+
+
+def joined(phrases: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    *others, last = phrases
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def as_sentence(phrase: str) -> str:
+    """The phrase with a capital and a full stop."""
+    return f"{phrase[:1].upper()}{phrase[1:]}."

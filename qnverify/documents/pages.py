@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import get_args
 
 from qnverify.documents.document import (
+    Alarm,
     Document,
     Listing,
     Plot,
@@ -20,6 +21,9 @@ from qnverify.running.errors import safe
 from qnverify.version import __version__
 
 _MOST_NOTEBOOK_ROWS = 400
+# These can be read on both a light and a dark notebook.
+_GREEN = "#2da44e"
+_RED = "#e5484d"
 
 
 def as_page(document: Document) -> str:
@@ -37,6 +41,7 @@ def as_page(document: Document) -> str:
         document=document,
         shown=partial(shown_in, "page"),
         is_a=isinstance,
+        Alarm=Alarm,
         Section=Section,
         Table=Table,
         Listing=Listing,
@@ -49,6 +54,10 @@ def as_page(document: Document) -> str:
 def as_fragment(document: Document) -> str:
     """The document's text, with real tables."""
     parts = []
+    if document.headline:
+        colour = _GREEN if document.is_good_news else _RED
+        style = f"border-left: .3em solid {colour}; padding-left: .6em; font-weight: bold"
+        parts.append(f'<p style="{style}">{escape(safe(document.headline))}</p>')
     for _, run in groupby(lines_and_tables(document), type):
         pieces = list(run)
         parts += [_table(piece) for piece in pieces if isinstance(piece, Table)]
@@ -70,4 +79,5 @@ def _table(table: Table) -> str:
 
 
 def _cell(tag: str, content: object) -> str:
-    return f'<{tag} style="text-align: left">{escape(safe(content))}</{tag}>'
+    alarm = f"; color: {_RED}" if isinstance(content, Alarm) else ""
+    return f'<{tag} style="text-align: left{alarm}">{escape(safe(content))}</{tag}>'

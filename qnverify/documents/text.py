@@ -2,9 +2,10 @@
 
 import textwrap
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from qnverify.documents.document import (
+    Alarm,
     Block,
     Document,
     Line,
@@ -16,31 +17,47 @@ from qnverify.documents.document import (
 )
 from qnverify.running.errors import safe
 
+Paint = Callable[[str, str], str]
+"""Gives a text a style, or leaves it plain."""
+
 _COLUMNS = 100
+# The parameters of a terminal's escape sequences for colour.
+_BOLD = "1"
+_RED = "1;31"
+_GREEN = "1;32"
 
 
-def as_text(document: Document) -> str:
+def as_text(document: Document, *, in_colour: bool = False) -> str:
     """It has no line break at its end."""
+    paint = _coloured if in_colour else _plain
     lines = []
-    for piece in lines_and_tables(document):
+    if document.headline:
+        lines.append(paint(safe(document.headline), _GREEN if document.is_good_news else _RED))
+    for piece in lines_and_tables(document, paint):
         if isinstance(piece, Table):
-            lines += _table_lines(piece)
+            lines += _table_lines(piece, paint)
         else:
             lines.append(piece)
     return "\n".join(lines)
 
 
-def lines_and_tables(document: Document) -> list[str | Table]:
-    """The text, with its tables not yet laid out."""
-    pieces = list(_pieces(document.blocks, margin=""))
-    if document.headline:
-        return [safe(document.headline), *pieces]
-    if pieces[:1] == [""]:
+def _plain(text: str, style: str) -> str:
+    return text
+
+
+def _coloured(text: str, style: str) -> str:
+    return f"\x1b[{style}m{text}\x1b[0m"
+
+
+def lines_and_tables(document: Document, paint: Paint = _plain) -> list[str | Table]:
+    """The text after the headline, with its tables not yet laid out."""
+    pieces = list(_pieces(document.body, "", paint))
+    if not document.headline and pieces[:1] == [""]:
         return pieces[1:]
     return pieces
 
 
-def _pieces(blocks: Iterable[Block], margin: str) -> Iterator[str | Table]:
+def _pieces(blocks: Iterable[Block], margin: str, paint: Paint) -> Iterator[str | Table]:
     for block in shown_in("text", blocks):
         match block:
             case Paragraph():
@@ -54,8 +71,8 @@ def _pieces(blocks: Iterable[Block], margin: str) -> Iterator[str | Table]:
                 yield block
             case Section():
                 yield ""
-                yield from _wrapped(block.title, margin)
-                yield from _pieces(block.blocks, margin + " " * block.indent)
+                yield from (paint(line, _BOLD) for line in _wrapped(block.title, margin))
+                yield from _pieces(block.blocks, margin + " " * block.indent, paint)
 
 
 def _wrapped(text: str, margin: str) -> list[str]:
@@ -69,18 +86,21 @@ def _wrapped(text: str, margin: str) -> list[str]:
     )
 
 
-def _table_lines(table: Table) -> list[str]:
+def _table_lines(table: Table, paint: Paint) -> list[str]:
     """Aligned columns. No cell is wrapped or cut, so that a number can always be copied whole."""
-    header, *rows = [[safe(cell) for cell in row] for row in (table.header, *table.rows)]
-    widths = [max(map(_width, column)) for column in zip(header, *rows, strict=True)]
+    columns = zip(table.header, *table.rows, strict=True)
+    widths = [max(_width(safe(cell)) for cell in column) for column in columns]
     rule = ["-" * width for width in widths]
 
-    def padded(column: int, cell: str) -> str:
-        padding = " " * (widths[column] - _width(cell))
-        return padding + cell if column in table.right else cell + padding
+    def padded(column: int, cell: object) -> str:
+        text = safe(cell)
+        padding = " " * (widths[column] - _width(text))
+        if isinstance(cell, Alarm):
+            text = paint(text, _RED)
+        return padding + text if column in table.right else text + padding
 
     lines = []
-    for row in (header, rule, *rows):
+    for row in (table.header, rule, *table.rows):
         cells = [padded(column, cell) for column, cell in enumerate(row)]
         lines.append("  ".join(cells).rstrip())
     return lines

@@ -10,6 +10,7 @@ from oracles import fingerprint, laws
 from oracles.fields import Balls
 from oracles.model import Model, OutOfReachError
 from qnverify.algorithms.job import SetbackError
+from qnverify.documents.document import joined
 from qnverify.evidence.fingerprints import (
     fingerprint_bytes,
     fingerprint_difference,
@@ -101,11 +102,9 @@ class Evidence:
             return self._disagreement()
         digits = self.reference.digits
         kind = "exact" if digits is None else f"proved to {digits} digits in ball arithmetic"
-        *others, last = self.witnesses
-        if others:
-            agreement = f"{', '.join(others)} and {last} agree"
-        else:
-            agreement = f"only {last} can reach this model"
+        agreement = f"{joined(self.witnesses)} agree"
+        if len(self.witnesses) == 1:
+            agreement = f"only {self.witnesses[0]} can reach this model"
         sentences = [f"The reference is {kind}: {agreement}.", *self.remarks]
         if self.shared and set(self.witnesses[1:]) - {LAWS, TWIN}:
             sentences.append(f"They have in common {', '.join(self.shared)}.")

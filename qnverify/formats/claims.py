@@ -226,7 +226,7 @@ class Given:
         self.claims.append(replace(claim, **more))
 
 
-def warn_of(ungraded: Iterable[Ungraded]) -> None:
+def warn_of(ungraded: Iterable[Ungraded], category: type[Warning] = ModelWarning) -> None:
     """Give one warning for each different thing that was not graded."""
     for what, reason in dict.fromkeys(ungraded):
-        warnings.warn(f"not graded: {what}: {reason}", ModelWarning, stacklevel=3)
+        warnings.warn(f"not graded: {what}: {reason}", category, stacklevel=3)

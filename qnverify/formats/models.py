@@ -72,7 +72,7 @@ def opened_model(source: PathLike, encoding: str | None = None) -> Iterator[tupl
         name = source.removeprefix(_EXAMPLE_PREFIX)
         paths = _example_paths()
         if name not in paths:
-            raise unknown("example", name, paths, source)
+            raise unknown("example", name, paths, source, command="examples")
         path = paths[name]
     with opened(path, MAX_MODEL_BYTES, encoding, name=label(source)) as text:
         yield model_format(os.fspath(path), text), text

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from qnverify.documents.document import Block, Line, Paragraph, Section, Table
+from qnverify.model.answer import answer
 from qnverify.model.numbers import short_text
 from qnverify.model.vocabulary import MEASURES, Scope, measures_of
 
@@ -17,15 +18,9 @@ _LONGEST_FRACTION = 60
 
 
 def solution_blocks(solution: "Solution", write: NumberWriter, title: str = "") -> list[Block]:
-    """How it was solved and G, then a table for each kind of measure."""
-    method = f"Solved by {solution.algorithm} in {solution.arithmetic}."
-    if solution.arithmetic == "exact":
-        method += " The decimals below are rounded; --json gives the exact fractions."
-    blocks: list[Block] = [Paragraph(title), Line(method)]
-    if solution.within is not None:
-        blocks.append(Line(f"The service level is P(wait <= {short_text(solution.within)})."))
-    if solution.normalizing_constant is not None:
-        blocks.append(Line(f"G = {_constant(solution, write)}"))
+    """The answer in words, how it was found and G, then a table for each kind of measure."""
+    blocks: list[Block] = [Line(answer(solution))]
+    blocks.append(Section([Paragraph(title), Line(_method(solution)), *_remarks(solution, write)]))
     chains = [([name], measures) for name, measures in solution.chains.items()]
     tables = [_means(["chain"], chains, "chain", write)]
     for label, key in (("chain", "chains"), ("class", "classes")):
@@ -37,6 +32,22 @@ def solution_blocks(solution: "Solution", write: NumberWriter, title: str = "") 
     for name, station in solution.stations.items():
         tables += _station_tables(name, station, write)
     return blocks + [Section([table]) for table in tables if table.rows]
+
+
+def _remarks(solution: "Solution", write: NumberWriter) -> Iterator[Line]:
+    if solution.within is not None:
+        yield Line(f"The service level is P(wait <= {short_text(solution.within)}).")
+    if solution.normalizing_constant is not None:
+        yield Line(f"G = {_constant(solution, write)}")
+
+
+def _method(solution: "Solution") -> str:
+    method = f"Solved by {solution.algorithm} in {solution.arithmetic}."
+    if solution.arithmetic == "exact":
+        return f"{method} The decimals are rounded; --json gives the exact fractions."
+    if solution.arithmetic.startswith("ball:"):
+        return f"{method} Each number is proved to within one unit of its last digit."
+    return method
 
 
 def _constant(solution: "Solution", write: NumberWriter) -> str:

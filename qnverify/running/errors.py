@@ -3,6 +3,9 @@
 import difflib
 from collections.abc import Iterable
 
+_MOST_NAMES = 9
+"""A message lists all the names that it knows only if they are so few."""
+
 
 class QnverifyError(Exception):
     """An error whose message names the place, the cause and the way out.
@@ -79,9 +82,14 @@ class ModelWarning(UserWarning):
     """
 
 
+class UngradedWarning(ModelWarning):
+    """Something was given and not graded. A report says so too, but nobody may print it."""
+
+
 def safe(text: object) -> str:
     """A user's text on one line, with anything that could act on a terminal spelled out."""
-    return "".join(map(_printable, str(text)))
+    text = str(text)
+    return text if text.isprintable() else "".join(map(_printable, text))
 
 
 def _printable(character: str) -> str:
@@ -109,20 +117,28 @@ def listed(names: Iterable[str], most: int = 8) -> str:
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:
-    """The nearest of the `known` names, or else some of them."""
-    known = list(known)
-    if isinstance(name, str):
-        close = difflib.get_close_matches(name[:100], known, n=1, cutoff=0.5)
-        if close:
-            return f"did you mean {quoted(close[0])}?"
+    """The `known` name that was probably meant; or else all of them, or the nearest of many."""
+    known = list(dict.fromkeys(known))
+    word = name[:100] if isinstance(name, str) else ""
+    close = difflib.get_close_matches(word, known, n=1, cutoff=0.5)
+    if close:
+        return f"did you mean {quoted(close[0])}?"
     if not known:
         return "there is none to choose from"
-    return f"expected one of {listed(known, 16)}"
+    if len(known) <= _MOST_NAMES:
+        return f"expected one of {listed(known, _MOST_NAMES)}"
+    nearest = difflib.get_close_matches(word, known, n=3, cutoff=0.25) or known[:3]
+    return f"expected one of {len(known):,} names, such as {listed(nearest)}"
 
 
-def unknown(what: str, name: object, known: Iterable[str], place: str = "") -> InputError:
-    """The error for a name that is not among `known`."""
-    message = f"unknown {what} {quoted(name)}; {suggestion(name, known)}"
+def unknown(
+    what: str, name: object, known: Iterable[str], place: str = "", *, command: str = ""
+) -> InputError:
+    """The error for a name that is not among `known`, which a `command` may list."""
+    advice = suggestion(name, known)
+    message = f"unknown {what} {quoted(name)}; {advice}"
+    if command and not advice.endswith("?"):
+        message += f"; 'qnverify {command}' lists them"
     if place:
         message = f"{place}: {message}"
     return InputError(message)

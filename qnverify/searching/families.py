@@ -52,7 +52,7 @@ def family_names(names: Iterable[str] | str, everything: Iterable[str] = FAMILIE
         elif name in FAMILIES:
             families.append(name)
         else:
-            raise unknown("family", name, FAMILIES)
+            raise unknown("family", name, FAMILIES, command="audit --help")
     return list(dict.fromkeys(families))
 
 

@@ -4,6 +4,7 @@ import math
 from fractions import Fraction
 from typing import NamedTuple
 
+from qnverify.documents.document import joined
 from qnverify.model.editing import with_total_population
 from qnverify.model.network import Network
 from qnverify.model.parts import numeric
@@ -51,11 +52,7 @@ class Extent(NamedTuple):
         """Its counts above one, as in "120 customers and 3 stations"."""
         names = ("customers", "stations", "chains", "servers")
         parts = [f"{count:,} {name}" for name, count in zip(names, self, strict=False) if count > 1]
-        if not parts:
-            return "one queue"
-        if len(parts) == 1:
-            return parts[0]
-        return f"{', '.join(parts[:-1])} and {parts[-1]}"
+        return joined(parts) if parts else "one queue"
 
     @property
     def work(self) -> int:

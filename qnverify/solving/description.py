@@ -3,7 +3,16 @@
 from typing import TYPE_CHECKING, Any
 
 from qnverify.algorithms.costs import SATURATION
-from qnverify.documents.document import Block, Document, Line, Listing, Paragraph, Section, Table
+from qnverify.documents.document import (
+    Block,
+    Document,
+    Line,
+    Listing,
+    Section,
+    Table,
+    as_sentence,
+    joined,
+)
 from qnverify.running.limits import duration_text, size_text
 
 if TYPE_CHECKING:
@@ -22,22 +31,29 @@ def describe(plan: "Plan", title: str = "") -> Document:
             inapplicable.setdefault(entry.reason or "", []).append(name)
         else:
             rows.append(_row(name, entry, is_chosen=name == plan.chosen))
-    choice = "no exact algorithm is within the limits."
-    if plan.chosen:
-        choice = f"auto picks {plan.chosen}."
     header = ["algorithm", "multiplications", "cells", "memory", "time", ""]
+    answer = _answer(plan)
     blocks: list[Block] = [
-        Paragraph(title),
-        Line(f"In {plan.arithmetic}, {choice} Memory and time are estimates."),
-        Section([Table(header, rows, right=[1, 2, 3, 4])]),
+        Line(f"{title}: {answer}." if title else as_sentence(answer)),
+        Section([Table(header, rows, right=[1, 2, 3, 4])], "Estimates:"),
     ]
-    for reason, names in inapplicable.items():
-        verb = "does" if len(names) == 1 else "do"
-        heading = f"{' and '.join(names)} {verb} not apply:"
-        blocks.append(Section([Paragraph(reason)], heading, indent=2))
+    reasons = [
+        reason if reason.startswith(names[0]) and len(names) == 1 else f"{joined(names)}: {reason}"
+        for reason, names in inapplicable.items()
+    ]
+    if reasons:
+        blocks.append(Section([Line(f"{reason}.") for reason in reasons], "Not for this job:", 2))
     if plan.tree:
         blocks.append(_tree(plan.tree))
     return Document(blocks)
+
+
+def _answer(plan: "Plan") -> str:
+    if not plan.chosen:
+        return f"in {plan.arithmetic}, no exact algorithm is within the limits"
+    entry = plan.algorithms[plan.chosen]
+    cost = f"about {duration_text(entry.seconds or 0)} and {size_text(entry.bytes or 0)}"
+    return f"in {plan.arithmetic}, auto picks {plan.chosen}, which should take {cost}"
 
 
 def _count(value: int) -> str:

@@ -32,7 +32,7 @@ def algorithm_name(name: str) -> str:
     """The name as `ALGORITHMS` has it, or an `InputError`."""
     plain = str(name).strip().lower()
     if plain not in ALGORITHMS:
-        raise unknown("algorithm", name, ALGORITHMS)
+        raise unknown("algorithm", name, ALGORITHMS, command="solve --help")
     return plain
 
 

@@ -13,6 +13,8 @@ from qnverify.formats.files import PathLike, write_text
 from qnverify.model.network import Network
 from qnverify.model.numbers import decimal_text
 
+STRICT_SHORTFALL = "something was not graded, which --strict fails"
+
 _MOST_UNGRADED = 40
 """How many of the things that were not graded a report lists in words."""
 # The significant digits with which a wrong number is shown.
@@ -46,20 +48,13 @@ class GradingReport(Described):
             write_text(html, as_page(document))
 
 
-def scope_sentence(coverage: Coverage) -> str:
-    """The sentence of a headline that says what was covered.
-
-    For example, "Covers throughput on 3 models of up to 20 customers; 1 thing not graded."
-    """
-    sentence = "Covers nothing"
-    if coverage.graded:
-        models = counted(coverage.models, "model")
-        sentence = f"Covers {', '.join(coverage.graded)} on {models}{_sizes(coverage)}"
-    if coverage.passed_over:
-        sentence += f"; {counted(len(coverage.passed_over), 'thing')} not graded"
-    if coverage.falls_short:
-        sentence += ", which --strict fails"
-    return sentence + "."
+def _scope_sentence(coverage: Coverage) -> str:
+    """As in "Covers 6 numbers on 3 models of up to 20 customers: throughput, utilization."."""
+    if not coverage.graded:
+        return "Covers nothing."
+    numbers = counted(coverage.graded.total(), "number")
+    models = counted(coverage.models, "model")
+    return f"Covers {numbers} on {models}{_sizes(coverage)}: {', '.join(coverage.graded)}."
 
 
 def _sizes(coverage: Coverage) -> str:
@@ -74,8 +69,7 @@ def _sizes(coverage: Coverage) -> str:
 
 def coverage_sentences(coverage: Coverage) -> list[str]:
     """What was graded, what was not, and what was ignored on purpose."""
-    graded = ", ".join(f"{count:,} {measure}" for measure, count in coverage.graded.items())
-    sentences = [f"Graded: {graded or 'nothing'}."]
+    sentences = [_scope_sentence(coverage)]
     for entry in coverage.ungraded[:_MOST_UNGRADED]:
         sentences.append(f"Not graded: {entry['what']}: {entry['reason']}")
     hidden = len(coverage.passed_over) - _MOST_UNGRADED
@@ -106,16 +100,16 @@ def grading_suite(
     return Suite(name, f"qnverify.{command}", cases, properties, remarks)
 
 
-def telling_digits(grade: Grade) -> int:
+def telling_digits(grade: Grade, fewest: int = _FEWEST_DIGITS) -> int:
     """Enough significant digits to show where a number and the truth part."""
     correct = int(min(max(grade.digits, 0), _MOST_DIGITS))
-    return min(_MOST_DIGITS, max(_FEWEST_DIGITS, correct + 3))
+    return min(_MOST_DIGITS, max(fewest, correct + 3))
 
 
-def grade_sentence(grade: Grade) -> str:
-    """A number beside the truth."""
+def grade_sentence(grade: Grade, *, trim: bool = False) -> str:
+    """A number beside the truth. With `trim` it gets no zeros that its author did not write."""
     digits = telling_digits(grade)
-    got = "given as None or null" if grade.is_null else decimal_text(grade.got, digits)
+    got = "given as None or null" if grade.is_null else decimal_text(grade.got, digits, trim=trim)
     return f"{grade.measure} is {got}, and should be {decimal_text(grade.expected, digits)}"
 
 

@@ -21,6 +21,7 @@ _CODE_UNDER_TEST = (
     "oracles",
     "reports/campaign",
 )
+_ONLY_WORDING = ("answer.py", "description.py")
 
 
 @contextmanager
@@ -70,7 +71,8 @@ def _code_digest() -> str:
     paths: list[Path] = []
     for folder in _CODE_UNDER_TEST:
         paths.extend((root / folder).rglob("*.py"))
-    code = b"".join(path.read_bytes() for path in sorted(paths))
+    computing = [path for path in paths if path.name not in _ONLY_WORDING]
+    code = b"".join(path.read_bytes() for path in sorted(computing))
     return hashlib.sha256(code).hexdigest()[:12]
 
 

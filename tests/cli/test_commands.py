@@ -100,7 +100,7 @@ def test_what_if_solves_every_step(cli):
             {"runs"},
             "fell short",
         ),
-        ("plan example:shared-bus", 0, {"chosen", "algorithms"}, "mva does not apply"),
+        ("plan example:shared-bus", 0, {"chosen", "algorithms"}, "Not for this job"),
         (
             'plan example:four-centres --tree [["m1","m2"],["m3","m4"]]',
             0,

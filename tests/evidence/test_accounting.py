@@ -200,10 +200,8 @@ def test_strict_and_ignore_in_every_form(cli):
     qnverify.convert(cycle(1, 1), "m.json")
     outcome = cli("check", "m.json", "r.csv", "--strict", "--html", "p.html", "--junit", "j.xml")
     assert outcome.status == 1
-    assert (
-        "Covers queue_length on 1 model of 1 customer; 2 things not graded"
-        in outcome.out.splitlines()[0]
-    )
+    assert outcome.out.startswith("NOT A PASS: no number is wrong, but something was not graded")
+    assert "Covers 1 number on 1 model of 1 customer: queue_length." in outcome.out
     assert ElementTree.parse("j.xml").find("testsuite").get("failures") == "1"
     for form in (
         outcome.out,

@@ -100,7 +100,7 @@ def test_reports_print_and_show_as_html():
     assert "throughput" in str(solution)
     assert "<table" in solution._repr_html_()
     assert str(qnverify.check("example:four-centres", solution)).startswith(
-        "41 numbers compared, 0 findings"
+        "PASSED: every number that was graded is right"
     )
 
 

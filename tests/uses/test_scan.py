@@ -133,12 +133,13 @@ def test_a_finding_opens_with_the_call_and_then_the_line(tmp_path):
     options = {"assume": "demands == 100", "models": 12, "jobs": 1, "timeout": 600}
     report = qnverify.audit(call, replay=Network.from_demands(155, [100]), **options)
     lines = [line.strip() for line in str(report).splitlines()]
-    start = lines.index("1. throughput overflows")
+    assert lines[:2] == [f"FAILED: in {call}, throughput overflows.", ""]
+    start = 1
     assert (
         lines[start + 1] == "convolution(155, numpy.array([100.0]))  returned 0, and should be 0.01"
     )
     assert lines[start + 2].endswith("    G[n] += demand * G[n - 1]  # overflows")
-    assert lines[start + 3].startswith("Cause: range at buzen.py:")
+    assert lines[start + 3].startswith("Cause: range; ")
     assert "divide the demands by the largest" in str(report)
 
 

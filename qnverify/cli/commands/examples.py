@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 import qnverify
 from qnverify.cli.options import emit
-from qnverify.documents.document import Document, Table
+from qnverify.documents.document import Document, Line, Section, Table
 
 EXAMPLE = ""
 
@@ -24,9 +24,12 @@ def run(options: Namespace) -> int:
         for name, network in qnverify.examples().items()
     ]
     rows = [[f"example:{entry['name']}", entry["title"]] for entry in entries]
+    header = ["name", "what it is"]
     emit(
         options,
         lambda: {"format": 1, "examples": entries},
-        lambda: Document([Table(["MODEL", ""], rows)]),
+        lambda: Document(
+            [Line("Any of these names stands for a MODEL."), Section([Table(header, rows)])]
+        ),
     )
     return 0

@@ -140,9 +140,10 @@ def _document(options: Namespace, solved: Solved) -> Document:
 
     sections = []
     for step, solution in solved:
-        title = step.network.name
-        if step.value is not None:
-            title = f"What-if step {short_text(step.value)}"
         write = solution.latex if options.latex else number_writer(solution, options.digits)
-        sections.append(Section(solution_blocks(solution, write, title)))
+        if step.value is None:
+            sections.append(Section(solution_blocks(solution, write, step.network.name)))
+        else:
+            heading = f"What-if step {short_text(step.value)}"
+            sections.append(Section(solution_blocks(solution, write), heading))
     return Document(sections)

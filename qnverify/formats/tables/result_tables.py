@@ -83,6 +83,12 @@ def _has_numbers(row: Row) -> bool:
     return any(map(is_number, row.cells))
 
 
+def _is_our_summary(rows: list[Row]) -> bool:
+    """Whether the first row is the opening line of `solve`, which only rounds the tables below."""
+    is_followed = any(row.written.startswith("Solved by ") for row in rows[1:])
+    return is_followed and rows[0].written.startswith("The throughput")
+
+
 def _count_known(columns: list[Column]) -> int:
     return sum(column.meaning is not None for column in columns)
 
@@ -111,6 +117,9 @@ class TableFinder:
         at = 0
         while at < len(rows):
             row = rows[at]
+            if _is_our_summary(rows[at : at + 3]):
+                at += 1
+                continue
             begun, height = self._table_at(rows[at : at + 4])
             if begun and (row.line == header_line or self._starts_a_table(begun, row, table)):
                 table, statements, is_unknown = begun, None, False

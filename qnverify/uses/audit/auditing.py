@@ -240,7 +240,7 @@ def _target(
         return Target.of_command(value)
     if way == "target":
         if value not in TARGETS:
-            raise unknown("target", value, TARGETS)
+            raise unknown("target", value, TARGETS, command="audit --list-targets")
         return TARGETS[value].target(value)
     solver = value if isinstance(value, Solver) else Solver(value, takes, returns, language=way)
     return settled(solver, timeout)

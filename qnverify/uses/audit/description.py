@@ -12,17 +12,18 @@ from qnverify.documents.document import (
     Listing,
     Section,
     Suite,
+    as_sentence,
     counted,
+    joined,
     paragraphs,
 )
 from qnverify.evidence.grading import digits_of_tolerance
-from qnverify.uses.audit.finding_description import details, finding_blocks, summary
+from qnverify.uses.audit.finding_description import details, diagnosis, finding_blocks, summary
 from qnverify.uses.reporting import (
     coverage_sentences,
     grading_suite,
     model_lines,
     note_sections,
-    scope_sentence,
 )
 
 if TYPE_CHECKING:
@@ -30,27 +31,32 @@ if TYPE_CHECKING:
 
 
 def describe(report: "Audit") -> Document:
+    headline = _headline(report)
     return Document(
-        [*body(report), *tests_blocks(report)],
-        headline=_headline(report),
+        [*blocks_of(report, is_first_told=True), *tests_blocks(report)],
+        headline=headline,
         title=f"Audit of {report.solver}",
         is_good_news=report.passed,
-        suite=_suite(report),
+        coverage=coverage_of(report),
+        suite=_suite(report, headline),
     )
 
 
-def body(report: "Audit") -> list[Block]:
-    """How the solver was read, its findings, and what was covered."""
-    blocks = _reading(report)
+def blocks_of(report: "Audit", *, is_first_told: bool) -> list[Block]:
+    """The findings and the notes. The first finding has no title if a headline has told it."""
+    blocks: list[Block] = []
     for number, finding in enumerate(report.findings, 1):
-        blocks.append(
-            Section(finding_blocks(report, finding), f"{number}. {finding.title}", indent=3)
-        )
-    covered = [_settings(report), *coverage_sentences(report.coverage), *_reach(report)]
-    blocks.append(Section(paragraphs(covered)))
+        title = "" if number == 1 and is_first_told else f"{number}. {finding.title}"
+        blocks.append(Section(finding_blocks(report, finding), title, indent=3))
     if report.points:
         blocks.append(_plot(report))
     return blocks + note_sections(report.notes)
+
+
+def coverage_of(report: "Audit") -> list[Block]:
+    """What was graded, how the search went, and how the solver was read."""
+    sentences = [*coverage_sentences(report.coverage), _search(report), *_reach(report)]
+    return [*paragraphs(sentences), *_reading(report)]
 
 
 def tests_blocks(report: "Audit") -> list[Block]:
@@ -69,31 +75,48 @@ def _reading(report: "Audit") -> list[Block]:
         "--returns",
         report.returns or "",
     ]
-    sentences = [f"{sentence[0].upper()}{sentence[1:]}." for sentence in report.reading]
-    return [Listing([shlex.join(words)], "Read as"), *paragraphs(sentences)]
+    return [Listing([shlex.join(words)], "Read as"), *paragraphs(map(as_sentence, report.reading))]
 
 
 def _headline(report: "Audit") -> str:
-    models = counted(report.models, "model")
-    tried = f"{models} ({report.answered} answered, {report.unsupported} unsupported)"
+    name = report.solver
     if report.findings:
-        findings = counted(len(report.findings), "finding")
-        verdict = f"FAILED: {findings}, from {counted(report.failed, 'failure')} on {tried}"
-    elif report.shortfall:
-        verdict = f"NOT A PASS: no finding, but {report.shortfall}; {tried}"
-    else:
-        fewest = min(digits for _, digits in report.points)
-        verdict = f"PASSED: no finding on {tried}; the worst number had {fewest:.1f} correct digits"
-    return f"{verdict}. {scope_sentence(report.coverage)}"
+        return f"FAILED: {first_finding(report, name)}.{more_findings(len(report.findings) - 1)}"
+    if report.shortfall:
+        return f"NOT A PASS: no fault was found in {name}, but {report.shortfall}."
+    fewest = min(digits for _, digits in report.points)
+    return (
+        f"PASSED: no fault was found in {name}. Its worst number had {fewest:.1f} correct digits."
+    )
 
 
-def _settings(report: "Audit") -> str:
-    solver = report.solver
+def first_finding(report: "Audit", name: str) -> str:
+    """As in "buzen.py:throughput overflows from 155 customers"."""
+    title = report.findings[0].title
+    subject, _, predicate = title.partition(" ")
+    if subject in ("it", report.solver):
+        return f"{name} {predicate}"
+    return f"in {name}, {title}"
+
+
+def more_findings(count: int) -> str:
+    """The sentence that follows the first finding in a headline, if there are more."""
+    if not count:
+        return ""
+    return f" There {'is' if count == 1 else 'are'} {counted(count, 'more finding')}."
+
+
+def _search(report: "Audit") -> str:
+    """What the solver was sent, and what became of it."""
+    families = "family" if len(report.families) == 1 else "families"
+    sent = f"Sent {counted(report.models, 'model')} of the {families} {', '.join(report.families)}"
+    sent += "".join(f", assuming {condition}" for condition in report.assume)
+    settings = f"seed {report.seed}, tolerance {report.rtol:g}"
     if report.arithmetic != "float64":
-        solver += f" in {report.arithmetic}"
-    families = ", ".join(report.families)
-    families += "".join(f"; assuming {condition}" for condition in report.assume)
-    return f"Solver {solver}; families {families}; seed {report.seed}; tolerance {report.rtol:g}."
+        settings += f", in {report.arithmetic}"
+    counts = {"answered": report.answered, "failed": report.failed, "declined": report.unsupported}
+    outcomes = [f"{outcome} {count:,}" for outcome, count in counts.items() if count]
+    return f"{sent} ({settings}). The solver {joined(outcomes or ['answered none'])}."
 
 
 def _plot(report: "Audit") -> CurvePlot:
@@ -114,12 +137,13 @@ def _reach(report: "Audit") -> list[str]:
             family = f" ({climb.family})" if len(report.families) > 1 else ""
             axis = "queues" if climb.axis == "stations" else climb.axis
             by_limit.setdefault(climb.limit, []).append(f"{climb.reached:,} {axis}{family}")
-    return [f"Reached {', '.join(sizes)}: {limit}." for limit, sizes in by_limit.items()]
+    return [
+        f"A model was grown to {', '.join(sizes)}: {limit}." for limit, sizes in by_limit.items()
+    ]
 
 
-def _suite(report: "Audit") -> Suite:
+def _suite(report: "Audit", headline: str) -> Suite:
     """A case for the audit as a whole, and one for each finding."""
-    headline = _headline(report)
     # What --strict fails is a case of its own.
     is_short = report.shortfall is not None and not report.coverage.falls_short
     is_incomplete = is_short or report.interrupted or not report.answered
@@ -129,7 +153,12 @@ def _suite(report: "Audit") -> Suite:
             name=f"{number}: {finding.verdict}",
             outcome="failure",
             message=summary(finding),
-            details=[*details(finding), *model_lines(finding.network), finding.replay or ""],
+            details=[
+                *diagnosis(finding),
+                *details(finding),
+                *model_lines(finding.network),
+                finding.replay or "",
+            ],
             verdict=finding.verdict,
         )
         cases.append(case)

@@ -11,6 +11,7 @@ from qnverify.documents.document import (
     Line,
     Listing,
     Only,
+    Paragraph,
     counted,
     paragraphs,
 )
@@ -73,10 +74,9 @@ def finding_blocks(report: "Audit", finding: "Finding") -> list[Block]:
     blocks: list[Block] = [Listing(shown)] if shown else [Line(summary(finding))]
     if twin := _twin(report, finding):
         failed = f"{counted(finding.count, 'model')} failed this way"
-        sentence = f"The model and the cause are those of {twin}; {failed}."
+        sentence = f"The model and the cause are those of finding {twin}; {failed}."
         return blocks + paragraphs([sentence, *_worst_case(finding)])
-    if finding.source:
-        blocks.append(Listing([f"{finding.where}    {finding.source[:_LONGEST_CALL]}"]))
+    blocks += _diagnosis_blocks(report, finding)
     blocks += paragraphs(details(finding))
     if finding.driver:
         blocks.append(_plot(report, finding))
@@ -89,6 +89,19 @@ def finding_blocks(report: "Audit", finding: "Finding") -> list[Block]:
     else:
         blocks.append(Listing(model))
     return blocks + replay_blocks(finding.replay)
+
+
+def _diagnosis_blocks(report: "Audit", finding: "Finding") -> list[Block]:
+    """The line at fault, the cause and the remedy, unless an earlier finding has them all."""
+    for number, other in enumerate(report.findings, 1):
+        if other is finding:
+            break
+        if diagnosis(other) == diagnosis(finding) and finding.source:
+            return [Paragraph(f"The line and the cause are those of finding {number}.")]
+    if not finding.source:
+        return paragraphs(diagnosis(finding))
+    line = Listing([f"{finding.where}    {finding.source[:_LONGEST_CALL]}"])
+    return [line, *paragraphs(diagnosis(finding, with_place=False))]
 
 
 def _takes_request(report: "Audit") -> bool:
@@ -149,17 +162,23 @@ def _twin(report: "Audit", finding: "Finding") -> int | None:
     return None
 
 
-def details(finding: "Finding") -> list[str]:
-    trial = finding.trial
-    place = f" at {finding.where}" if finding.where else ""
-    details = [f"Cause: {finding.cause}{place}; {finding.diagnosis.evidence}."]
+def diagnosis(finding: "Finding", *, with_place: bool = True) -> list[str]:
+    """The sentences on the cause and the remedy."""
+    place = f" at {finding.where}" if finding.where and with_place else ""
+    sentences = [f"Cause: {finding.cause}{place}; {finding.diagnosis.evidence}."]
     if finding.suggestion and finding.pattern:
-        details.append(f"Throughout, {finding.pattern}.")
+        sentences.append(f"Throughout, {finding.pattern}.")
     elif finding.suggestion:
-        details.append(f"A suggestion, not a diagnosis: {finding.suggestion}.")
+        sentences.append(f"A suggestion, not a diagnosis: {finding.suggestion}.")
     if finding.remedy:
-        details.append(f"The usual remedy: {finding.remedy[0].lower()}{finding.remedy[1:]}")
-    details.append(_standing(finding))
+        sentences.append(f"The usual remedy: {finding.remedy[0].lower()}{finding.remedy[1:]}")
+    return sentences
+
+
+def details(finding: "Finding") -> list[str]:
+    """The sentences on the models that fail so."""
+    trial = finding.trial
+    details = [_standing(finding)]
     if finding.needs:
         needs = ", ".join(finding.needs)
         details.append(f"It needs {needs}, going by all the models that failed so.")

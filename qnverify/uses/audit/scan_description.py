@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from qnverify.documents.document import (
+    Alarm,
     Block,
     Case,
     Document,
@@ -14,9 +15,18 @@ from qnverify.documents.document import (
     Section,
     Suite,
     Table,
+    arranged,
     counted,
 )
-from qnverify.uses.audit.description import body, describe, tests_blocks
+from qnverify.running.errors import listed
+from qnverify.uses.audit.description import (
+    blocks_of,
+    coverage_of,
+    describe,
+    first_finding,
+    more_findings,
+    tests_blocks,
+)
 
 if TYPE_CHECKING:
     from qnverify.uses.audit.report import Audit
@@ -28,46 +38,68 @@ _MOST_SKIPPED = 30
 def describe_scan(report: "Scan") -> Document:
     if report.plan is not None:
         return _plan(report, report.plan)
-    blocks: list[Block] = []
-    if report.routines:
-        header = ["routine", "verdict", "models", "graded"]
-        blocks.append(Section([Table(header, list(map(_row, report.routines)), right=[2])]))
-    for audit in report.routines:
-        blocks.append(Section(body(audit), audit.solver, indent=2))
-    blocks += [*_skipped(report), *tests_blocks(report)]
+    closing = [*_skipped(report), *tests_blocks(report)]
+    headline = _headline(report)
+    if len(report.routines) == 1:
+        (audit,) = report.routines
+        blocks = blocks_of(audit, is_first_told=True)
+        coverage = coverage_of(audit)
+    else:
+        blocks = _routines(report)
+        coverage = []
     return Document(
-        blocks,
-        headline=_headline(report),
+        [*blocks, *closing],
+        headline=headline,
         title=f"Audit of {report.solver}",
         is_good_news=report.passed,
-        suite=_suite(report),
+        coverage=coverage,
+        suite=_suite(report, headline),
     )
 
 
+def _routines(report: "Scan") -> list[Block]:
+    """A table of the verdicts unless all are passes, and each routine's own report."""
+    blocks: list[Block] = []
+    if not all(audit.passed for audit in report.routines):
+        rows = [[audit.solver, _verdict(audit)] for audit in report.routines]
+        blocks.append(Section([Table(["routine", "verdict"], rows)]))
+    for audit in report.routines:
+        own = blocks_of(audit, is_first_told=False)
+        body = arranged(own, coverage_of(audit), is_good_news=audit.passed)
+        blocks.append(Section(body, audit.solver, indent=2))
+    return blocks
+
+
 def _headline(report: "Scan") -> str:
-    audited = counted(len(report.routines), "routine")
-    failing = sum(bool(audit.findings) for audit in report.routines)
+    failing = [audit for audit in report.routines if audit.findings]
     if failing:
-        verdict = f"FAILED: {counted(len(report.findings), 'finding')} in {failing} of {audited}"
+        first = first_finding(failing[0], _full_name(report, failing[0]))
+        headline = f"FAILED: {first}.{more_findings(len(report.findings) - 1)}"
     elif report.shortfall:
-        verdict = f"NOT A PASS: {report.shortfall}"
+        headline = f"NOT A PASS: {report.shortfall}."
+    elif len(report.routines) == 1:
+        headline = f"PASSED: no fault was found in {_full_name(report, report.routines[0])}."
     else:
-        verdict = f"PASSED: no finding in {audited}"
+        routines = counted(len(report.routines), "routine")
+        headline = f"PASSED: no fault was found in {routines} of {report.solver}."
     unread = [entry.name for entry in report.skipped if entry.is_solver]
     if unread and report.routines:
-        verdict += f"; {counted(len(unread), 'more routine')} read as a solver and fitted no call"
-    return f"{verdict}."
+        headline += f" Not audited, since no call fitted: {listed(unread, 3)}."
+    return headline
 
 
-def _row(audit: "Audit") -> list[object]:
+def _full_name(report: "Scan", audit: "Audit") -> str:
+    """As in "buzen.py:throughput"."""
+    return f"{report.solver.removesuffix(f':{audit.solver}')}:{audit.solver}"
+
+
+def _verdict(audit: "Audit") -> str:
     causes = Counter(finding.suggested_cause or finding.cause for finding in audit.findings)
     marks = {finding.suggested_cause for finding in audit.findings}
-    listed = ", ".join(f"{cause}?" if cause in marks else cause for cause in causes)
-    verdict = "passed" if audit.passed else "not a pass"
-    graded = ", ".join(audit.graded)
-    if left := len(audit.coverage.passed_over):
-        graded += f"; {left} not graded"
-    return [audit.solver, f"FAILED: {listed}" if causes else verdict, audit.models, graded]
+    if causes:
+        marked = (f"{cause}?" if cause in marks else cause for cause in causes)
+        return Alarm(f"FAILED: {', '.join(marked)}")
+    return "passed" if audit.passed else Alarm("not a pass")
 
 
 def _skipped(report: "Scan") -> list[Block]:
@@ -94,9 +126,9 @@ def _plan(report: "Scan", plan: dict[str, str]) -> Document:
     )
 
 
-def _suite(report: "Scan") -> Suite:
+def _suite(report: "Scan", headline: str) -> Suite:
     cases = []
-    properties = [("summary", _headline(report))]
+    properties = [("summary", headline)]
     for audit in report.routines:
         own = describe(audit).suite
         assert own is not None
@@ -106,4 +138,4 @@ def _suite(report: "Scan") -> Suite:
     if report.shortfall and not any(case.outcome in ("failure", "error") for case in cases):
         cases.append(Case("every solver is audited", "error", report.shortfall))
     name = f"qnverify audit of {report.solver}"
-    return Suite(name, "qnverify.audit", cases, properties, [_headline(report)])
+    return Suite(name, "qnverify.audit", cases, properties, [headline])

@@ -21,7 +21,8 @@ from qnverify.formats.tables.gathering import read_level
 from qnverify.formats.tables.headings import Choices, Columns
 from qnverify.model.network import Network
 from qnverify.running.calling import checked
-from qnverify.running.errors import InputError
+from qnverify.running.errors import InputError, UngradedWarning
+from qnverify.uses.check.description import AS_PRINTED_NOTE, is_right_as_printed
 from qnverify.uses.check.doubts import settle_doubts
 from qnverify.uses.check.inputs import read_given, subject_of
 from qnverify.uses.check.report import Check, Comparison
@@ -136,7 +137,7 @@ def check(
         choices.require_all_used()
         if given.claims and subject.lacking:
             raise incomplete(str(model), subject.lacking)
-        warn_of(given.ungraded)
+        warn_of(given.ungraded, UngradedWarning)
         if given.arithmetic == "exact" and rtol is None and not as_printed:
             # Numbers that claim to be exact must be equal, however few digits they show.
             tolerance = Tolerance(Fraction(0), is_proof=True)
@@ -208,10 +209,7 @@ def _check_given(
             )
         found_conventions += conventions(account, tolerance)
         if _is_mostly_rounding(account) and not tolerance.as_printed:
-            notes.append(
-                "most findings are within one unit of their last printed digit; "
-                "--as-printed allows that"
-            )
+            notes.append(AS_PRINTED_NOTE)
     if any(comparison.findings for comparison in comparisons):
         notes += given.hints
     comparisons.sort(key=lambda comparison: comparison.network.population)
@@ -225,10 +223,7 @@ def _check_given(
 
 def _is_mostly_rounding(account: Account) -> bool:
     """Whether over half of the findings are right as far as they are printed."""
-    printed = [
-        grade for grade in account.findings if grade.unit and grade.digits > 0 and not grade.margin
-    ]
-    near = sum(grade.is_within(grade.unit) for grade in printed)
+    near = sum(map(is_right_as_printed, account.findings))
     return 2 * near > len(account.findings)
 
 

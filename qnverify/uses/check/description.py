@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from qnverify.documents.document import (
+    Alarm,
     Bar,
     BarPlot,
     Block,
@@ -23,18 +24,21 @@ from qnverify.documents.document import (
 from qnverify.evidence.grading import Grade, shown_digits
 from qnverify.uses.check.intervals import estimate_blocks
 from qnverify.uses.reporting import (
+    STRICT_SHORTFALL,
     coverage_sentences,
     grade_sentence,
     grading_suite,
     model_lines,
     note_sections,
     replay_blocks,
-    scope_sentence,
 )
 
 if TYPE_CHECKING:
     from qnverify.uses.check.report import Check, Comparison
 
+AS_PRINTED_NOTE = (
+    "most findings are within one unit of their last printed digit; --as-printed allows that"
+)
 _MOST_IN_TEXT = 40
 """The most findings that the text lists, from all sources together."""
 _MOST_ON_PAGE = 500
@@ -43,18 +47,9 @@ _MOST_BARS = 24
 
 
 def describe(report: "Check") -> Document:
-    """The plot, the summary, the notes, the findings and the coverage of a check."""
+    """The findings, a summary of the sources, the plot, the notes and the coverage of a check."""
     plain = [block for block in report.blocks if _plain(block.grades)]
-    blocks: list[Block] = [_plot(report, plain)] if plain else []
-    if report.estimates:
-        blocks += estimate_blocks(report)
-    summary: list[Block] = [_summary(plain)] if plain else []
-    blocks.append(
-        Section([*summary, Only("page", replay_blocks(report.replay))])
-        if plain
-        else Only("page", replay_blocks(report.replay))
-    )
-    blocks += note_sections([*report.conventions, *report.notes])
+    blocks: list[Block] = estimate_blocks(report) if report.estimates else []
     room = _MOST_IN_TEXT
     for comparison in plain:
         if _plain(comparison.findings):
@@ -62,17 +57,69 @@ def describe(report: "Check") -> Document:
             room -= len(_plain(comparison.findings))
     if room < 0:
         blocks.append(Only("text", [Line(f"... and {-room} more; --json lists them all.")]))
+    # The headline and the findings have said how the others did.
+    others = [block for block in plain if not block.findings]
+    if others and (len(plain) > 1 or not plain[0].is_graded):
+        blocks.append(Section([_summary(others)], "With no finding:" if report.findings else ""))
+    if plain:
+        blocks.append(_plot(report, plain))
+    notes = [*report.conventions, *report.notes]
+    if _is_only_rounded(report):
+        notes = [note for note in notes if note != AS_PRINTED_NOTE]
+    blocks += [*note_sections(notes), Only("page", replay_blocks(report.replay))]
     readings = [f"Read the {what} as {text}." for what, text in report.reading.items()]
-    blocks.append(Section(paragraphs([*readings, *coverage_sentences(report.coverage)])))
-    headline = f"{_tally(report.compared, report.findings)}. {scope_sentence(report.coverage)}"
+    headline = _headline(report)
     return Document(
         blocks,
         headline=headline,
         title="Check of given results",
         is_good_news=report.passed,
-        tag="PASSED" if report.passed else "FAILED",
+        coverage=paragraphs([*coverage_sentences(report.coverage), *readings]),
         suite=_suite(report, headline),
     )
+
+
+def _is_only_rounded(report: "Check") -> bool:
+    """Whether there are findings, and each is right as far as it is printed."""
+    return bool(report.findings) and all(map(is_right_as_printed, report.findings))
+
+
+def is_right_as_printed(grade: Grade) -> bool:
+    """Whether a number that is no estimate is within one unit of its last digit."""
+    return bool(
+        grade.unit and grade.digits > 0 and not grade.margin and grade.is_within(grade.unit)
+    )
+
+
+def _headline(report: "Check") -> str:
+    grades = [grade for block in report.blocks if block.is_graded for grade in block.grades]
+    share = f"{len(report.findings):,} of {counted(len(grades), 'number')}"
+    if _is_only_rounded(report):
+        return (
+            f"FAILED: too few digits for the tolerance, in {share}. "
+            "Each is right as far as it is printed, which --as-printed allows."
+        )
+    if report.findings:
+        return f"FAILED: {_worst_finding(report)}. There is a finding in {share}."
+    if report.coverage.falls_short:
+        return f"NOT A PASS: no number is wrong, but {STRICT_SHORTFALL}."
+    if not grades:
+        return "PASSED: the file has only approximations or simulations, which cannot fail."
+    if report.estimates:
+        return "PASSED: no estimate is further from the true value than chance allows."
+    digits = shown_digits(min(grade.digits for grade in grades), 17)
+    return f"PASSED: every number that was graded is right, the worst to {digits:.1f} digits."
+
+
+def _worst_finding(report: "Check") -> str:
+    """The worst number beside the truth, with the parameters of its row if there are several."""
+    pairs = [(grade, block) for block in report.blocks for grade in block.findings]
+    grade, block = min(pairs, key=lambda pair: (is_right_as_printed(pair[0]), pair[0].digits))
+    sentence = grade_sentence(grade, trim=True)
+    if grade.margin:
+        sentence += ", which is further off than chance allows"
+    parameters = block.source.partition(" at ")[2]
+    return f"at {parameters}, {sentence}" if parameters and len(report.blocks) > 1 else sentence
 
 
 def _plain(grades: Sequence[Grade]) -> list[Grade]:
@@ -96,11 +143,9 @@ def _summary(comparisons: Sequence["Comparison"]) -> Table:
     rows = []
     for comparison in comparisons:
         grades = _plain(comparison.grades)
-        outcome = counted(len(_plain(comparison.findings)), "finding")
-        if not comparison.is_graded:
-            outcome = f"{comparison.kind}, so no finding"
         worst = min(grades, key=lambda grade: grade.digits)
         digits = f"{shown_digits(worst.digits, 17):.1f}"
+        outcome = "right" if comparison.is_graded else f"{comparison.kind}, so no finding"
         rows.append([comparison.source, len(grades), *_errors(worst), digits, outcome])
     return Table(["source", "compared", "worst relative error", "ulps", "digits", "outcome"], rows)
 
@@ -123,7 +168,8 @@ def _table(findings: Sequence[Grade]) -> Table:
     for grade in findings:
         entry = grade.to_dict()
         numbers = [entry["got"], entry["expected"], *_errors(grade)]
-        rows.append([grade.measure, *numbers, f"{entry['correct_digits']:.1f}", grade.verdict])
+        digits = f"{entry['correct_digits']:.1f}"
+        rows.append([grade.measure, *numbers, digits, Alarm(grade.verdict)])
     header = ["measure", "got", "expected", "relative error", "ulps", "digits", "verdict"]
     return Table(header, rows)
 

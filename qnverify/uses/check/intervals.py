@@ -4,6 +4,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from qnverify.documents.document import (
+    Alarm,
     Block,
     Interval,
     IntervalPlot,
@@ -79,7 +80,7 @@ def _row(name: str, grade: Grade) -> list[str]:
         decimal_text(grade.expected, 6, trim=True),
         _percent(_interval(name, grade).middle, "+") if grade.expected else "-",
         "-" if resolution is None else _percent(resolution),
-        grade.verdict,
+        grade.verdict if grade.passes else Alarm(grade.verdict),
     ]
 
 

@@ -76,5 +76,5 @@ def _names_matching(wanted: str) -> list[str]:
         return [plain]
     names = [name for name in CATALOGUE if name.startswith(plain)]
     if not plain or not names:
-        raise unknown("identity", wanted, CATALOGUE)
+        raise unknown("identity", wanted, CATALOGUE, command="identities --list")
     return names

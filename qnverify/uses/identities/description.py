@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from qnverify.documents.document import (
+    Alarm,
     Block,
     Document,
     Line,
@@ -12,6 +13,7 @@ from qnverify.documents.document import (
     Section,
     Table,
     counted,
+    joined,
     paragraphs,
 )
 from qnverify.uses.identities.identity import Identity
@@ -22,19 +24,24 @@ if TYPE_CHECKING:
 
 
 def describe(report: "IdentityReport") -> Document:
-    """A run: a row for each identity, then the counterexamples, then what was proved."""
+    """A run: the counterexamples, a row for each identity, and what was covered or proved."""
     header = ["identity", "checked", "failed", "residual", ""]
     table = Table(header, [_row(outcome) for outcome in report.identities], right=[1, 2, 3])
-    blocks: list[Block] = [Section([table])]
+    blocks: list[Block] = []
     proved: dict[str, list[str]] = {}
     for outcome in report.identities:
         blocks += _counterexample(outcome)
         if outcome.proved:
             proved.setdefault(outcome.proved, []).append(outcome.name)
+    coverage = [_scope(report)]
     for scope, names in proved.items():
-        sentence = f"Proved as rational functions {scope}: {', '.join(names)}."
-        blocks.append(Section([Paragraph(sentence)]))
-    return Document(blocks, headline=_headline(report), is_good_news=report.passed)
+        coverage.append(f"Proved as rational functions {scope}: {', '.join(names)}.")
+    return Document(
+        [*blocks, Section([table])],
+        headline=_headline(report),
+        is_good_news=report.passed,
+        coverage=paragraphs(coverage),
+    )
 
 
 def describe_catalogue(identities: Sequence[Identity]) -> Document:
@@ -48,18 +55,35 @@ def describe_catalogue(identities: Sequence[Identity]) -> Document:
 
 
 def _headline(report: "IdentityReport") -> str:
+    failing = [outcome.name for outcome in report.identities if outcome.failed]
+    checked = [outcome for outcome in report.identities if outcome.checked]
+    if failing:
+        others = f" Nor do {len(failing) - 1} more." if len(failing) > 2 else ""
+        subject = f"{joined(failing)} do" if len(failing) == 2 else f"{failing[0]} does"
+        return f"FAILED: {subject} not hold in {report.arithmetic}.{others}"
+    if not checked:
+        return "No identity was checked."
+    subject = f"{checked[0].name} is" if len(checked) == 1 else f"{len(checked)} identities are"
+    is_proof = all(outcome.proved for outcome in checked)
+    state = "proved, for one shape of model" if is_proof else "true on every model that was tried"
+    skipped = len(report.identities) - len(checked)
+    return f"PASSED: {subject} {state}." + (f" Skipped {skipped} more." if skipped else "")
+
+
+def _scope(report: "IdentityReport") -> str:
     demand = "both sides must be equal"
     if report.rtol:
         demand = f"a relative residual up to {report.rtol:.1e} passes"
     most = max(outcome.max_population for outcome in report.identities)
-    return f"In {report.arithmetic}, with up to {counted(most, 'customer')}; {demand}."
+    return f"Covers models of up to {counted(most, 'customer')}, in {report.arithmetic}; {demand}."
 
 
 def _row(outcome: "Outcome") -> list[object]:
     if not outcome.checked:
         return [outcome.name, 0, outcome.failed, "", f"skipped: {outcome.skipped}"]
+    state: str
     if outcome.failed:
-        state = "FAILED"
+        state = Alarm("FAILED")
     elif outcome.proved:
         state = "proved"
     else:

@@ -136,9 +136,13 @@ class VectorCheck(Described):
         return {"format": 1, "passed": self.passed, "cases": self.cases, "findings": findings}
 
     def _document(self) -> Document:
+        cases = counted(self.cases, "case")
+        headline = f"PASSED: {cases} recomputed, and none is wrong."
+        if self.faults:
+            headline = f"FAILED: {cases} recomputed, {len(self.faults)} wrong."
         return Document(
             [Line(f"{case}: {fault}") for case, fault in self.faults.items()],
-            headline=f"{counted(self.cases, 'case')} recomputed, {len(self.faults)} wrong.",
+            headline=headline,
             is_good_news=self.passed,
         )
 

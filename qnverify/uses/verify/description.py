@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from qnverify.documents.document import (
+    Alarm,
     Block,
     Case,
     CurvePlot,
@@ -18,18 +19,22 @@ from qnverify.documents.document import (
     Section,
     Suite,
     Table,
+    as_sentence,
     counted,
     paragraphs,
 )
 from qnverify.evidence.grading import DEFAULT_RTOL, PASSING
+from qnverify.model.network import Network
+from qnverify.model.numbers import decimal_text
 from qnverify.uses.reporting import (
+    STRICT_SHORTFALL,
     coverage_sentences,
     grade_sentence,
     grading_suite,
     model_lines,
     note_sections,
     replay_blocks,
-    scope_sentence,
+    telling_digits,
 )
 from qnverify.uses.verify.runs import Run
 
@@ -41,26 +46,30 @@ _FIGURES = re.compile(r" lost [\d.]+ digits|,? population \d+")
 
 
 def describe(report: "Verification") -> Document:
-    """The evidence, a table of the runs, each failure with its cause, and what was covered."""
-    blocks: list[Block] = [Paragraph(report.network.name)]
-    if not report.dissent:
-        blocks.append(Paragraph(report.statement))
+    """Each failure with its cause, a table of the runs, the evidence, and what was covered."""
+    failures = _alike_failures(report.runs)
+    lead = _leading_failure(report, failures)
+    blocks: list[Block] = [_failure_section(report, runs, lead) for runs in failures]
+    blocks.append(Section([_grid(report.runs)], "Correct digits of each run's worst number:"))
     if report.curves:
         blocks.append(_plot(report))
-    blocks.append(Section([_grid(report.runs)], "Correct digits of each run's worst number:"))
-    blocks += [_failure_section(report, runs) for runs in _alike_failures(report.runs)]
     blocks += note_sections(report.notes)
-    blocks.append(Section(paragraphs(_coverage(report))))
     model_section = Section([Listing(model_lines(report.network))], "The model")
     blocks.append(Only("page", [model_section]))
-    is_faultless = all(run.verdict in (*PASSING, "skipped") for run in report.runs)
+    evidence = [] if report.dissent else [report.statement]
+    headline = _headline(report, lead)
     return Document(
         blocks,
-        headline=_headline(report),
+        headline=headline,
         title=f"Verification of {report.network.name or 'a model'}",
-        is_good_news=report.passed and is_faultless,
-        suite=_suite(report),
+        is_good_news=report.passed and all(map(_is_blameless, report.runs)),
+        coverage=paragraphs([*evidence, *_coverage(report)]),
+        suite=_suite(report, headline),
     )
+
+
+def _is_blameless(run: Run) -> bool:
+    return run.verdict in (*PASSING, "skipped", "timeout")
 
 
 def _name(run: Run) -> str:
@@ -76,28 +85,63 @@ def _names(runs: Sequence[Run]) -> str:
     return "; ".join(parts)
 
 
-def _headline(report: "Verification") -> str:
-    """The first line: how many runs went wrong, what that means, and what was covered."""
-    tried = [run for run in report.runs if run.verdict != "skipped"]
-    failed = sum(run.verdict not in PASSING for run in tried)
-    if failed:
-        tally = f"{failed} of {counted(len(tried), 'run')} went wrong."
-    elif tried:
-        tally = f"{len(tried)} of {counted(len(tried), 'run')} passed."
-    else:
-        tally = "No run was graded."
+def _leading_failure(report: "Verification", failures: Sequence[Sequence[Run]]) -> Run | None:
+    """The run whose wrong number opens the report. One that fails the report goes first."""
+    firsts = [run for run, *_ in failures if run.worst and not run.worst.passes]
+    failing = [run for run in firsts if run in report.failures]
+    if report.dissent or report.silent or (report.failures and not failing):
+        return None
+    return next(iter(failing or firsts), None)
+
+
+def _headline(report: "Verification", lead: Run | None) -> str:
+    """The first line: the leading wrong number or else a tally, and why the report fails."""
     if report.dissent:
-        return f"{report.statement} {tally}"
-    sentences = [tally]
+        return report.statement
+    answer = _tally(report.runs) if lead is None else _wrong_number(lead)
+    sentences = [f"{_size(report.network)}: {answer}"]
     sentences += [f"{name} gave no number in any run." for name in report.silent]
-    if any(run.verdict == "mismatch" for run in tried):
-        sentences.append(
-            "A mismatch is a fault in qnverify itself: trust no result for this model."
-        )
+    if any(run.verdict == "mismatch" for run in report.runs):
+        sentences.append("This is a fault in qnverify itself: trust no result for this model.")
     elif report.required_digits is not None:
-        required = f"the required {report.required_digits:g} digits"
-        sentences.append(f"{len(report.failures)} fell short of {required}.")
-    return " ".join([*sentences, scope_sentence(report.coverage)])
+        short = counted(len(report.failures), "run") if report.failures else "No run"
+        sentences.append(f"{short} fell short of the required {report.required_digits:g} digits.")
+    if report.coverage.falls_short:
+        sentences.append(as_sentence(STRICT_SHORTFALL))
+    return " ".join(sentences)
+
+
+def _size(network: Network) -> str:
+    """As in "90 customers on 8 servers"."""
+    load = counted(network.population, "customer") if network.is_closed else "Open load"
+    if network.population and not network.is_closed:
+        load = f"{counted(network.population, 'customer')} and open load"
+    if len(network.queues) == 1:
+        return f"{load} on {counted(network.queues[0].servers, 'server')}"
+    return f"{load} on {counted(len(network.stations), 'station')}"
+
+
+def _tally(runs: Sequence[Run]) -> str:
+    right = sum(run.verdict in PASSING for run in runs)
+    wrong = sum(not _is_blameless(run) for run in runs)
+    if wrong:
+        return f"{wrong} of {counted(right + wrong, 'run')} went wrong."
+    if not right:
+        return "no run was graded."
+    tally = "the run is right" if right == 1 else f"all {right} runs are right"
+    if len(runs) > right:
+        return f"{tally}, and {len(runs) - right} more were skipped or ran out of time."
+    return f"{tally}."
+
+
+def _wrong_number(run: Run) -> str:
+    """The run's worst number beside the truth, with as few digits as tell them apart."""
+    grade = run.worst
+    assert grade is not None
+    digits = telling_digits(grade, fewest=4)
+    got = "nothing" if grade.is_null else decimal_text(grade.got, digits)
+    truth = decimal_text(grade.expected, digits)
+    return f"{_name(run)} gives {got} for the {grade.measure}. The true value is {truth}."
 
 
 def _plot(report: "Verification") -> CurvePlot:
@@ -116,10 +160,10 @@ def _cell(run: Run) -> str:
     if run.verdict == "accurate":
         return f"{run.correct_digits:.1f} ok"
     if run.verdict == "inaccurate":
-        return f"{run.correct_digits:.1f} INACCURATE"
-    if run.verdict in ("exact", "skipped"):
+        return Alarm(f"{run.correct_digits:.1f} INACCURATE")
+    if _is_blameless(run):
         return run.verdict
-    return run.verdict.upper()
+    return Alarm(run.verdict.upper())
 
 
 def _grid(runs: Sequence[Run]) -> Table:
@@ -134,15 +178,15 @@ def _grid(runs: Sequence[Run]) -> Table:
     return Table(["algorithm", *arithmetics], rows)
 
 
-def _details(run: Run) -> list[str]:
+def _details(run: Run, *, with_number: bool = True) -> list[str]:
     """The lines on a run: its worst number if that is wrong, the reason, and what avoids it."""
     details = []
-    if run.worst and not run.worst.passes:
-        details.append(grade_sentence(run.worst))
+    if with_number and run.worst and not run.worst.passes:
+        details.append(f"The {grade_sentence(run.worst)}.")
     if run.reason:
-        details.append(run.reason)
+        details.append(f"Cause: {run.reason}.")
     if run.avoided_by:
-        details.append(f"avoided by {' or '.join(run.avoided_by)}")
+        details.append(f"It is avoided by {' or '.join(run.avoided_by)}.")
     return details
 
 
@@ -169,12 +213,12 @@ def _cause(run: Run) -> tuple[str, ...]:
     return (_FIGURES.sub("", run.reason or run.verdict),)
 
 
-def _failure_section(report: "Verification", runs: Sequence[Run]) -> Section:
+def _failure_section(report: "Verification", runs: Sequence[Run], lead: Run | None) -> Section:
     """The first of some runs that failed alike, in full, and the others by name."""
     first, *others = runs
-    blocks = paragraphs(_details(first))
+    blocks = paragraphs(_details(first, with_number=first is not lead))
     if others:
-        blocks.append(Paragraph(f"likewise {_names(others)}"))
+        blocks.append(Paragraph(f"Likewise {_names(others)}."))
     is_ours = all(solver.name != first.algorithm for solver in report.solvers)
     if report.replay and is_ours:
         command = f"{report.replay} --algorithm {first.algorithm} --arithmetic {first.arithmetic}"
@@ -201,9 +245,8 @@ def _coverage(report: "Verification") -> list[str]:
     return sentences
 
 
-def _suite(report: "Verification") -> Suite:
+def _suite(report: "Verification", headline: str) -> Suite:
     """The report for JUnit, with a case for each run."""
-    headline = _headline(report)
     failures = report.failures
     cases = []
     for run in report.runs:

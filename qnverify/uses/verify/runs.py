@@ -23,7 +23,10 @@ Pair = tuple[str, Arithmetic[Any]]
 named_arithmetic = cache(get_arithmetic)
 """The same object each time for a name, so that runs can be looked up by their arithmetic."""
 
-_UNNEEDED_CONSTANT = Ungraded("normalizing_constant of some runs", "their means have no need of it")
+_UNNEEDED_CONSTANT = Ungraded(
+    "normalizing_constant of some runs",
+    "in floats, an algorithm that does not use G is not held to it",
+)
 
 
 @dataclass(frozen=True)

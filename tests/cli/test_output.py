@@ -1,0 +1,103 @@
+"""Each report opens with its answer, says each thing once, and has colour only on a terminal."""
+
+import sys
+from pathlib import Path
+
+import pytest
+
+import qnverify
+from qnverify.running.errors import suggestion
+
+RED = "\x1b[1;31m"
+GREEN = "\x1b[1;32m"
+MM3 = ["queue:M/M/3", "--set", "lambda=2", "--set", "mu=1"]
+
+
+def first_line(outcome):
+    return outcome.out.partition("\n")[0]
+
+
+def checked(cli, table, *flags):
+    """M/M/3 at a load of 2 has Wq = 4/9 and Lq = 8/9."""
+    Path("r.csv").write_text(table)
+    return cli("check", *MM3, "r.csv", *flags)
+
+
+def test_the_program_alone_shows_its_commands(cli):
+    outcome = cli()
+    assert outcome.status == 2
+    assert "search for models on which a solver fails" in outcome.out
+
+
+def test_solve_opens_with_the_answer(cli):
+    assert first_line(cli("solve", *MM3, "--waiting")) == (
+        "The throughput is 2 and the mean time in the system is 1.444. "
+        "The mean wait is 0.4444 and the probability of waiting is 0.4444."
+    )
+    # The true throughput is 2 - 2e-26, so the zeros stay.
+    assert first_line(cli("solve", "example:eight-servers")).startswith("The throughput is 2.000 ")
+    ruined = cli("solve", "example:eight-servers", "--algorithm", "mva", "--arithmetic", "float64")
+    assert first_line(ruined).startswith("This run has gone wrong in float64")
+
+
+def test_verify_opens_with_a_wrong_number_and_ends_with_what_it_covers(cli):
+    pair = ["--algorithm", "convolution", "--arithmetic", "float64"]
+    out = cli("verify", "example:overflow", *pair).out
+    assert out.startswith("300 customers on 2 stations: convolution in float64 gives nan for the ")
+    assert (out.count("Covers"), out.count("0.0333")) == (1, 1)
+    assert out.index("Covers") > out.index("Correct digits")
+
+
+def test_a_pass_says_at_once_what_it_covers(cli):
+    lines = checked(cli, "Wq,Lq\n0.4444,0.8889\n", "--as-printed").out.splitlines()
+    assert lines[0] == "PASSED: every number that was graded is right, the worst to 4.0 digits."
+    assert lines[1] == "Covers 2 numbers on 1 model: waiting_time, waiting_length."
+
+
+def test_a_rounded_table_is_told_from_a_wrong_one(cli):
+    rounded = checked(cli, "Wq,Lq\n0.4444,0.8889\n")
+    assert (rounded.status, rounded.out.count("--as-printed")) == (1, 1)
+    assert first_line(rounded).startswith("FAILED: too few digits for the tolerance")
+    wrong = checked(cli, "Wq,Lq\n0.4,0.8989\n")
+    assert first_line(wrong).startswith(
+        "FAILED: waiting_length of customers at queue is 0.8989, and should be 0.8888889."
+    )
+
+
+def test_what_was_not_graded_is_said_once(cli):
+    table = "Wq,colour\n0.4444,7\n"
+    outcome = checked(cli, table, "--as-printed")
+    assert (outcome.out.count("'colour'"), outcome.err) == (1, "")
+    assert "'colour'" in checked(cli, table, "--as-printed", "--json").err
+    with pytest.warns(qnverify.ModelWarning, match="colour"):
+        qnverify.check("queue:M/M/3", "r.csv", set={"lambda": 2, "mu": 1})
+
+
+@pytest.mark.parametrize(
+    ("is_terminal", "environment", "has_colour"),
+    [
+        (True, {}, True),
+        (True, {"NO_COLOR": ""}, True),
+        (True, {"NO_COLOR": "1"}, False),
+        (True, {"TERM": "dumb"}, False),
+        (False, {}, False),
+    ],
+)
+def test_colour(cli, monkeypatch, is_terminal, environment, has_colour):
+    monkeypatch.delenv("NO_COLOR", raising=False)
+    for name, value in {"TERM": "xterm", "WT_SESSION": "1", **environment}.items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: is_terminal)
+    wrong = checked(cli, "Wq\n0.5\n").out
+    assert (wrong.startswith(RED), f"{RED}inaccurate" in wrong) == (has_colour, has_colour)
+    assert checked(cli, "Wq\n0.4444\n", "--as-printed").out.startswith(GREEN) == has_colour
+    assert "\x1b" not in checked(cli, "Wq\n0.5\n", "--json").out
+
+
+def test_a_message_has_the_nearest_name_or_a_few(cli):
+    many = [f"name{number}" for number in range(40)]
+    assert suggestion("nmae7", many) == "did you mean 'name7'?"
+    assert suggestion("?", ["a", "b"]) == "expected one of 'a', 'b'"
+    assert suggestion("?", many) == "expected one of 40 names, such as 'name0', 'name1', 'name2'"
+    assert "'qnverify examples' lists them" in cli("solve", "example:zzz").err
+    assert cli("slove").err.startswith("qnverify: argument COMMAND: invalid choice: 'slove'; did")
