@@ -6,16 +6,18 @@ import random
 import resource
 import signal
 import warnings
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from functools import cache
+from multiprocessing.connection import Connection, wait
 from typing import Any
 
 import gmpy2
 
 import qnverify
+from qnverify.running.threads import threads
 from reports.pages import table, text
 from reports.studies.mutants import Mutant, mutants, with_fault
 from reports.studies.mutation_models import MODELS
@@ -106,19 +108,42 @@ def _verdict(package: Any, trial: Trial) -> str:
     return "caught" if report.failures else "unjudged"
 
 
-def _outcomes(task: tuple[Mutant, Sequence[Trial]]) -> Outcomes:
-    """Try one mutant on each of its trials."""
-    mutant, trials = task
-    outcomes = {}
+def _try_mutant(mutant: Mutant, trials: Sequence[Trial], sender: Connection) -> None:
+    """Send each trial on which the mutant is wrong, with its verdict, until the alarm."""
     resource.setrlimit(resource.RLIMIT_AS, (_MOST_BYTES, _MOST_BYTES))
-    signal.signal(signal.SIGALRM, signal.default_int_handler)
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
     signal.alarm(_SECONDS)
-    with suppress(Exception, KeyboardInterrupt):
+    with suppress(Exception):
         package = with_fault(mutant)
         for trial in trials:
             if _is_wrong(package, trial):
-                outcomes[trial] = "unjudged"  # This stands if the time ends before `verify` does.
-                outcomes[trial] = _verdict(package, trial)
+                sender.send((trial, "unjudged"))  # This stands if `verify` never returns.
+                sender.send((trial, _verdict(package, trial)))
+
+
+def _outcomes(tasks: Sequence[tuple[Mutant, Sequence[Trial]]]) -> list[Outcomes]:
+    """Try each mutant in a forked process. A pool would wait for ever for one that crashes."""
+    context = multiprocessing.get_context("fork")
+    outcomes: list[Outcomes] = [{} for _ in tasks]
+    waiting = deque(enumerate(tasks))
+    running: dict[Any, tuple[int, Any]] = {}
+    while waiting or running:
+        if waiting and len(running) < threads():
+            number, task = waiting.popleft()
+            receiver, sender = context.Pipe(duplex=False)
+            process = context.Process(target=_try_mutant, args=(*task, sender))
+            process.start()
+            sender.close()
+            running[receiver] = number, process
+            continue
+        ready: Any = wait(running)[0]
+        number, process = running[ready]
+        try:
+            trial, verdict = ready.recv()
+            outcomes[number][trial] = verdict
+        except EOFError:
+            process.join()
+            del running[ready]
     return outcomes
 
 
@@ -146,8 +171,7 @@ def study(most: int | None = None, seed: int = 0) -> list[tuple[str, Mutant, Out
             for mutant in found:
                 places.append((part, mutant))
                 tasks.append((mutant, list(filter(is_usable, files[mutant.path]))))
-        with multiprocessing.get_context("fork").Pool(maxtasksperchild=1) as pool:
-            outcomes = pool.map(_outcomes, tasks, chunksize=1)
+        outcomes = _outcomes(tasks)
     return [(*place, outcome) for place, outcome in zip(places, outcomes, strict=True)]
 
 
