@@ -66,9 +66,9 @@ def _benchmarks(quick: bool) -> Iterator[str]:
 
 
 def _campaign(options: argparse.Namespace) -> Iterator[str]:
-    wanted = {"small": options.models, "mid-sized": options.models // 10}
+    wanted = {"mid-sized": options.models // 10, "small": options.models}
     if options.quick:
-        wanted = {"small": 100, "mid-sized": 10}
+        wanted = {"mid-sized": 5, "small": 50}
     with running.dask_address(options.scheduler, options.jobs) as address:
         batches = {
             tier: running.collected(tier, models, options.seed, pages.FOLDER, address)

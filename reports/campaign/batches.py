@@ -2,6 +2,7 @@
 
 import random
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -16,7 +17,7 @@ from qnverify.searching.families import FAMILIES, ONE_QUEUE, generate
 from qnverify.searching.strategies import networks
 from reports.benchmarks.measuring import load_for_large_models
 from reports.campaign.midsized import midsized
-from reports.campaign.trials import ALGORITHMS, Effort, trial
+from reports.campaign.trials import Effort, trial
 
 Batch = dict[str, Any]
 """What `perform` returns, and a line of the journal."""
@@ -93,7 +94,7 @@ class Tier:
 
 
 TIERS = {
-    "small": Tier(_small, Effort(algorithms=len(ALGORITHMS), seconds=0.1)),
+    "small": Tier(_small, Effort(algorithms=4, seconds=0.1)),
     "mid-sized": Tier(_midsized, Effort(algorithms=2, seconds=0.1)),
 }
 
@@ -102,6 +103,8 @@ TIERS = {
 def _prepare_worker() -> None:
     """Load the compiled loops, or the planner would add that time to each job that uses them."""
     load_for_large_models()
+    # Dask's own threads draw random numbers, which Hypothesis takes for a strategy's doing.
+    warnings.filterwarnings("ignore", "Do not use the `random` module")
 
 
 def perform(task: tuple[str, int, int]) -> Batch:

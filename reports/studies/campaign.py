@@ -23,7 +23,7 @@ _MOST_FAULTS_SHOWN = 20
 
 def parts(batches: Mapping[str, Sequence[Batch]], seed: int) -> Iterator[str]:
     """The page, from each tier's batches."""
-    tallies = {tier: _tally(own) for tier, own in batches.items()}
+    tallies = {tier: _tally(batches[tier]) for tier in TIERS}
     faults = [fault for own in batches.values() for batch in own for fault in batch["faults"]]
     small, midsized = tallies["small"], tallies["mid-sized"]
     answers = sum(times for label, times in (small + midsized).items() if label.startswith("run "))
@@ -69,11 +69,11 @@ def _answers(tallies: Tallies) -> Iterator[str]:
     small, midsized = TIERS["small"].effort, TIERS["mid-sized"].effort
     yield "## Answers"
     yield text(
-        f"""A small model went to every algorithm that applies and is estimated at under
-        {small.seconds:g} s. A mid-sized one went to the next {midsized.algorithms} in turn that are
-        estimated at under {midsized.seconds:g} s, and to `inversion` on the same terms. A model
-        that no algorithm reached so quickly is not counted. Engines took turns too. Each cell has
-        the small models, and then the mid-sized ones."""
+        f"""The algorithms took turns, and so did their engines. A small model went to the next
+        {small.algorithms} that apply and are estimated at under {small.seconds:g} s, and a
+        mid-sized one to the next {midsized.algorithms} under {midsized.seconds:g} s. Each also went
+        to `inversion` on the same terms. A model that no algorithm reached so quickly is not
+        counted. Each cell has the small models, and then the mid-sized ones."""
     )
     rows = []
     for algorithm in ALGORITHMS:
