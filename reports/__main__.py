@@ -10,11 +10,12 @@ from pathlib import Path
 
 import qnverify
 from qnverify.searching.families import FAMILIES
-from reports import pages
+from reports import glossary, pages, picture
 from reports.benchmarks import (
-    algorithms,
     calibration,
+    designs,
     estimates,
+    large_models,
     measuring,
     queues,
     reach,
@@ -35,34 +36,28 @@ from reports.studies import (
     simulators,
 )
 
-_LONG_SECTIONS = (
-    speed.large_populations,
-    speed.growth,
-    algorithms.scaled_integers,
-    algorithms.rings,
-    algorithms.multibus,
-    algorithms.markov,
-    calibration.planner,
-    calibration.memory,
-)
-
 
 def _benchmarks(quick: bool) -> Iterator[str]:
     measuring.load_everything()
     named = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     processor = named[1] if named else platform.machine()
     yield pages.text(
-        f"""Each section is one run on {os.cpu_count()} cores of an {processor} machine, with
-        Python {platform.python_version()}, {audits.versions()}. Read the ratios: the times belong
-        to this machine. Each time is the best of a few runs in a process that has loaded its
-        libraries; loading Numba for the first job on residues adds most of a second. Memory is the
-        rise in a fresh process's peak. Answers were compared before any time was reported."""
+        f"""One run on {os.cpu_count()} cores of an {processor} machine, with Python
+        {platform.python_version()}, {audits.versions()}. Read the ratios: the times belong to this
+        machine. A call's time is the best of a few, in a process that has loaded its libraries.
+        Memory is the rise in a fresh process's peak. [Proved digits for large models](reach.md)
+        have a page of their own."""
     )
     yield from speed.against_peers(quick)
+    yield from queues.parts(quick)
     if not quick:
-        for section in _LONG_SECTIONS:
-            yield from section()
-    yield from estimates.spread(1 if quick else 10)
+        yield from large_models.parts()
+    yield "## The planner"
+    yield estimates.spread(1 if quick else 10)
+    if not quick:
+        yield calibration.memory()
+        yield calibration.choices()
+        yield from designs.parts()
 
 
 def _campaign(options: argparse.Namespace) -> Iterator[str]:
@@ -85,7 +80,6 @@ PAGES: dict[str, tuple[str, Callable[[argparse.Namespace], Iterable[str]]]] = {
         "Proved digits for large models",
         lambda options: reach.parts(options.quick, options.yardstick),
     ),
-    "queues": ("Single queues, timed", lambda options: queues.parts(options.quick)),
     "timings": ("The planner's timing constants", lambda options: timings.parts(options.quick)),
     "papers": ("The papers reproduced", lambda _: papers.parts()),
     "floats": ("Where floats fail", lambda options: floats.parts(options.quick)),
@@ -105,16 +99,9 @@ PAGES: dict[str, tuple[str, Callable[[argparse.Namespace], Iterable[str]]]] = {
 }
 
 
-_TIMED = ("benchmarks", "reach", "queues", "timings")
-_NAMES = [*PAGES, "vectors"]
-_GROUPS = {
-    "all": _NAMES,
-    "studies": [
-        name
-        for name in PAGES
-        if name not in ("campaign", "benchmarks", "reach", "queues", "timings")
-    ],
-}
+_NOT_STUDIES = ("campaign", "benchmarks", "reach", "timings")
+_NAMES = [*PAGES, "vectors", "glossary", "picture"]
+_GROUPS = {"all": _NAMES, "studies": [name for name in PAGES if name not in _NOT_STUDIES]}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -143,6 +130,12 @@ def _write(name: str, options: argparse.Namespace) -> None:
         in_each_family = 1 if options.quick else 26  # It keeps the file under 2 MB.
         count = len(FAMILIES) * in_each_family
         qnverify.vectors(folder / "standard.json", families="all", count=count, seed=1)
+    elif name == "glossary":
+        folder = pages.FOLDER if options.quick else pages.PROJECT / "docs"
+        (folder / "glossary.md").write_text(glossary.page(), "utf-8")
+    elif name == "picture":
+        if not options.quick:
+            picture.take(pages.FOLDER / "plots" / "audit-page.png")
     else:
         title, parts = PAGES[name]
         pages.write(name, title, list(parts(options)))

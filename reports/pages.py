@@ -9,6 +9,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
+PROJECT = Path(__file__).parents[1]
 FOLDER = Path(__file__).parent
 """Where pages and plots are written. A quick run points it at a temporary folder."""
 
@@ -61,8 +62,7 @@ def _commit_text() -> str:
 
 
 def _git(*arguments: str) -> str:
-    folder = Path(__file__).parents[1]
-    finished = subprocess.run(["git", *arguments], cwd=folder, capture_output=True, check=True)
+    finished = subprocess.run(["git", *arguments], cwd=PROJECT, capture_output=True, check=True)
     return finished.stdout.decode().strip()
 
 

@@ -16,6 +16,7 @@ from pathlib import Path
 import pytest
 
 import qnverify
+from reports import glossary
 from reports.benchmarks import peers
 from reports.models import dense
 from tests.helpers import ROOT, needs
@@ -122,7 +123,7 @@ def test_the_manual_names_every_public_name():
         name for module in (qnverify, qnverify.testing, qnverify.msccc) for name in module.__all__
     ]
     assert [name for name in names if name not in manual] == ["__version__"]
-    assert f"Check {len(qnverify.testing.CATALOGUE)} identities" in manual
+    assert f"check {len(qnverify.testing.CATALOGUE)} identities" in manual
 
 
 @pytest.mark.parametrize("algorithm", ["recal", "convolution"])
@@ -132,3 +133,7 @@ def test_the_benchmarks_c_loops_give_the_oracles_constant(algorithm):
     assert peers.gmp(network, qnverify.solve(network, "enumeration"), algorithm).seconds >= 0
     with pytest.raises(SystemExit, match="the answers differ"):
         peers.gmp(network, qnverify.solve(dense([3, 2])), algorithm)
+
+
+def test_the_glossary_is_made_from_todays_vocabulary():
+    assert (ROOT / "docs" / "glossary.md").read_text("utf-8") == glossary.page()

@@ -1,31 +1,35 @@
 """Whether `auto` is near the best choice, and whether its estimates hold."""
 
+import math
+import statistics
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 
 import qnverify
-from qnverify import Network, Solution
+from qnverify import Network
 from reports import models
-from reports.benchmarks.measuring import bytes_text, peak_bytes, require, seconds_text, timed
-from reports.pages import table, text
+from reports.benchmarks.measuring import bytes_text, peak_bytes, require, timed
+from reports.pages import text
 
 _ALGORITHMS = ("convolution", "mva", "lbanc", "recal", "tree", "moments", "multibus")
 _HOPELESS = 10
 """A choice estimated at this many times `auto`'s measured time is not run."""
 
 
-def planner() -> Iterator[str]:
-    """The section that sets `auto` beside its own estimates, and beside the best choice."""
-    rows = [
-        _planner_row(name, network, arithmetic) for name, network, arithmetic in _planner_jobs()
-    ]
-    yield "## The planner"
-    yield text(
-        f"""Measured values, with the planner's estimates in brackets. The best choice is the
-        fastest algorithm and engine, named outright, among those estimated at under {_HOPELESS}
-        times what `auto` took. A ratio below one is timing noise, and shows its size."""
+def choices() -> str:
+    """The paragraph that sets `auto` beside the best choice."""
+    ratios = {
+        f"{name}, in `{arithmetic}`": _auto_over_best(network, arithmetic)
+        for name, network, arithmetic in _planner_jobs()
+    }
+    worst = max(ratios, key=lambda name: ratios[name])
+    return text(
+        f"""**Its choice.** On [{len(ratios)} jobs](benchmarks/calibration.py), `auto` took
+        {statistics.median(ratios.values()):.2f} times as long as the fastest algorithm and engine
+        at the median, and at worst {ratios[worst]:.2f} times ({worst}). The fastest was found by
+        running those that are estimated at under {_HOPELESS} times what `auto` took."""
     )
-    yield table(["Job", "`auto`", "Time", "Memory", "Best choice", "`auto` / best"], rows)
 
 
 def _planner_jobs() -> Iterator[tuple[str, Network, str]]:
@@ -44,78 +48,49 @@ def _planner_jobs() -> Iterator[tuple[str, Network, str]]:
     yield "2 chains of 100", models.dense([100] * 2), "mp:30"
 
 
-def _planner_row(name: str, network: Network, arithmetic: str) -> list[str]:
-    work = partial(qnverify.solve, network, arithmetic=arithmetic)
-    seconds, solution = timed(work, seconds=1)
-    estimate = qnverify.plan(network, arithmetic).algorithms[solution.algorithm]
-    best_seconds, best_choice = _best_choice(network, arithmetic, seconds, solution)
-    peak = peak_bytes(work)
-    return [
-        f"{name}, {arithmetic}",
-        solution.algorithm,
-        f"{seconds_text(seconds)} ({seconds_text(estimate.seconds or 0)})",
-        f"{bytes_text(peak)} ({bytes_text(estimate.bytes or 0)})",
-        best_choice,
-        f"{seconds / best_seconds:.2f}",
-    ]
-
-
-def _best_choice(
-    network: Network, arithmetic: str, auto_seconds: float, auto_solution: Solution
-) -> tuple[float, str]:
-    """The time and the name of the fastest algorithm and engine, found by running them."""
+def _auto_over_best(network: Network, arithmetic: str) -> float:
+    """The time of `auto`, over that of the fastest algorithm and engine that is named outright."""
+    solve = partial(qnverify.solve, network, arithmetic=arithmetic)
+    auto_seconds, auto_solution = timed(solve, seconds=1)
     is_exact = arithmetic == "exact"
     engines = ["integers", "residues", "elements"] if is_exact else ["elements"]
-    best = (float("inf"), "")
-    for engine in engines:
-        for algorithm in _ALGORITHMS:
-            work = partial(
-                qnverify.solve,
-                network,
-                algorithm,
-                arithmetic,
-                engine=engine,
-                max_seconds=_HOPELESS * auto_seconds,
-            )
-            try:
-                seconds, solution = timed(work, seconds=0.4)
-            except qnverify.QnverifyError:
-                continue
-            choice = algorithm
-            if is_exact:
-                require(solution.chains == auto_solution.chains, algorithm)
-                choice += f" on {engine}"
-            best = min(best, (seconds, choice))
-    return best
+    best = math.inf
+    for engine, algorithm in product(engines, _ALGORITHMS):
+        work = partial(solve, algorithm, engine=engine, max_seconds=_HOPELESS * auto_seconds)
+        try:
+            seconds, solution = timed(work, seconds=0.4)
+        except qnverify.QnverifyError:
+            continue
+        require(not is_exact or solution.chains == auto_solution.chains, algorithm)
+        best = min(best, seconds)
+    return auto_seconds / best
 
 
-def memory() -> Iterator[str]:
-    """The section that sets the peak memory of large jobs beside its estimate."""
-    rows = []
-    for name, network, algorithm, arithmetic in _memory_jobs():
+def memory() -> str:
+    """The paragraph that sets the peak memory of large jobs beside its estimate."""
+    peaks = []
+    ratios = []
+    for network, algorithm, arithmetic in _memory_jobs():
         estimate = qnverify.plan(network, arithmetic).algorithms[algorithm].bytes or 0
-        peak = peak_bytes(partial(qnverify.solve, network, algorithm, arithmetic))
-        sizes = [bytes_text(peak), bytes_text(estimate), f"{peak / estimate:.2f}"]
-        rows.append([name, f"{algorithm} in {arithmetic}", *sizes])
-    yield "## Memory estimates"
-    yield text(
-        """Each algorithm named outright. The estimate is of the tables and their indices; the peak
-        also has the plan, the results and the allocator's slack, which come to a few MiB."""
+        peaks.append(peak_bytes(partial(qnverify.solve, network, algorithm, arithmetic)))
+        ratios.append(peaks[-1] / estimate)
+    return text(
+        f"""**Memory.** On {len(peaks)} jobs that took {bytes_text(min(peaks))} to
+        {bytes_text(max(peaks))}, the peak was {min(ratios):.2f} to {max(ratios):.2f} times the
+        estimate."""
     )
-    yield table(["Model", "Job", "Peak", "Estimate", "Peak / estimate"], rows)
 
 
-def _memory_jobs() -> Iterator[tuple[str, Network, str, str]]:
-    """The name, the model, the algorithm and the arithmetic of each large job."""
+def _memory_jobs() -> Iterator[tuple[Network, str, str]]:
+    """The model, the algorithm and the arithmetic of each large job."""
     packets = qnverify.load("example:packet-network")
     for population, arithmetic in ((10, "exact"), (24, "float64")):
         network = models.changed(packets, **{chain.name: population for chain in packets.chains})
-        yield f"`packet-network`, chains of {population}", network, "tree", arithmetic
-    yield "2 chains of 57, 8 servers", models.dense([57] * 2, servers=8), "tree", "exact"
-    yield "2 chains of 120, 8 servers", models.dense([120] * 2, servers=8), "convolution", "mp:30"
-    yield "4 chains of 17", models.dense([17] * 4), "mva", "ball:30"
-    yield "4 chains of 17", models.dense([17] * 4), "lbanc", "exact"
-    yield "ring of 8, chains of 4", models.ring(8, population=4), "recal", "exact"
+        yield network, "tree", arithmetic
+    yield models.dense([57] * 2, servers=8), "tree", "exact"
+    yield models.dense([120] * 2, servers=8), "convolution", "mp:30"
+    yield models.dense([17] * 4), "mva", "ball:30"
+    yield models.dense([17] * 4), "lbanc", "exact"
+    yield models.ring(8, population=4), "recal", "exact"
     for arithmetic in ("exact", "wide64"):
-        network = models.multiprocessor(5, processors=600)
-        yield "8 buses, 600 processors", network, "multibus", arithmetic
+        yield models.multiprocessor(5, processors=600), "multibus", arithmetic

@@ -10,7 +10,7 @@ from typing import Any
 import qnverify
 from reports.benchmarks.measuring import timed
 from reports.benchmarks.varied_models import KINDS, model
-from reports.pages import table, text
+from reports.pages import text
 
 _ARITHMETICS = ["exact"] * 4 + ["ball:30", "float64"]
 _SHORTEST_SECONDS = 0.02
@@ -76,31 +76,20 @@ def _measure_random_job(
     )
 
 
-def spread(each: int = 10) -> Iterator[str]:
-    """The section on estimated against measured times, for `each` jobs of every kind."""
-    jobs = list(measured(each, seed=2))
-    rows = []
-    for kind in KINDS:
-        rows.append(_row(kind, [job for job in jobs if job.kind == kind]))
-    rows.append(_row("all", jobs))
-    yield "## The spread of time estimates"
-    yield text(
-        f"""Seeded models, solved by `auto`: two thirds in `exact` and the rest in `ball:30` or
-        `float64`, each estimated at under {_LONGEST_ESTIMATE_SECONDS:g} s and estimated or measured
-        at over {_SHORTEST_SECONDS:g} s. The prices were tuned on other seeds. The last three
-        columns are the estimate over the measured time; a job could be refused that would take
-        under a tenth of the limit only if that passed 10."""
+def spread(each: int) -> str:
+    """The paragraph on estimated against measured times, for `each` jobs of every kind."""
+    jobs = sorted(measured(each, seed=2), key=_ratio)
+    ratios = list(map(_ratio, jobs))
+    near = sum(1 / 4 <= ratio <= 4 for ratio in ratios)
+    return text(
+        f"""**Time.** For {near} of {len(jobs)} seeded jobs of [{len(KINDS)}
+        kinds](benchmarks/varied_models.py), the estimate was within a factor of 4 of the measured
+        time. It was {statistics.median(ratios):.2f} of it at the median, {ratios[0]:.2f} at the
+        least (of the kind "{jobs[0].kind}") and {ratios[-1]:.2f} at the most ("{jobs[-1].kind}").
+        Each job was estimated at under {_LONGEST_ESTIMATE_SECONDS:g} s, and estimated or measured
+        at over {_SHORTEST_SECONDS:g} s. The prices were tuned on other seeds."""
     )
-    yield table(["Kind of model", "Jobs", "Within 4x", "Least", "Median", "Most"], rows)
 
 
-def _row(name: str, jobs: list[Measurement]) -> list[object]:
-    ratios = [job.estimated_seconds / job.measured_seconds for job in jobs]
-    return [
-        name,
-        len(ratios),
-        sum(1 / 4 <= ratio <= 4 for ratio in ratios),
-        f"{min(ratios):.2f}",
-        f"{statistics.median(ratios):.2f}",
-        f"{max(ratios):.2f}",
-    ]
+def _ratio(job: Measurement) -> float:
+    return job.estimated_seconds / job.measured_seconds

@@ -53,11 +53,13 @@ def parts(quick: bool) -> Iterator[str]:
                 require(abs(ours / loss - 1) < 1e-9, description)
             ratio = f"{seconds_text(seconds)} ({seconds / loop_seconds:.0f})"
             cells.setdefault(description, []).append(ratio)
+    yield "## Single queues"
     yield text(
         """Each time is of one call of `solve` in `ball:20`, which reads a `queue:` model and gives
-        all its measures, a service level among them. In brackets is its ratio to a plain Python
-        loop of the Erlang B recurrence in floats, on as many servers, in the same run. Each time
-        is the best of a second's runs. Erlang B's answer was compared with the loop's."""
+        all its measures, a service level among them. In brackets is how many times slower it is
+        than a plain Python loop of the Erlang B recurrence in floats, on as many servers, in the
+        same run. Erlang B's answer was compared with the loop's. The others rest on their balls
+        alone."""
     )
     header = ["Queue", *(f"{servers:,} servers" for servers in sizes)]
     yield table(header, [[description, *row] for description, row in cells.items()])

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -26,7 +26,7 @@ from reports.benchmarks.measuring import (
     seconds_text,
     timed,
 )
-from reports.models import LARGE, dense
+from reports.models import LARGE
 from reports.pages import table, text
 
 _FEW_CHAINS = (
@@ -119,6 +119,7 @@ def _eight_digits(names: list[str]) -> Iterator[str]:
     for name in names:
         network = _network(name)
         seconds, solution = _ours(network, "ball:8")
+        _require_same_throughputs(network, solution, qnverify.solve(network, arithmetic="ball:20"))
         theirs, error = _linearizer(network, solution) if network.is_closed else (None, None)
         off = "" if error is None else f"{error:.2%}"
         rows.append(
@@ -126,10 +127,15 @@ def _eight_digits(names: list[str]) -> Iterator[str]:
         )
     yield "## Up to three chains, 8 digits"
     yield text(
-        """LINE's `pfqn_linearizerms` is an approximation, and takes no open chain. Its error is
-        that of its worst throughput."""
+        """The throughputs were compared with ours at 20 digits, below. LINE's `pfqn_linearizerms`
+        is an approximation, and takes no open chain. Its error is that of its worst throughput."""
     )
     yield table(["Model", "By", "`ball:8`", "Linearizer", "Ratio", "Its error"], rows)
+
+
+def _require_same_throughputs(network: Network, solution: Solution, other: Solution) -> None:
+    pairs = zip(_throughputs(network, solution), _throughputs(network, other), strict=True)
+    require(all(abs(own / theirs - 1) < 1e-7 for own, theirs in pairs), solution.arithmetic)
 
 
 def _by_yardstick(names: list[str], digits: int, mode: str, script: Path | None) -> str:
@@ -150,15 +156,14 @@ def _by_yardstick(names: list[str], digits: int, mode: str, script: Path | None)
 def _without_think_times() -> Iterator[str]:
     network = _network(_BATCH)
     floats, rough = _ours(network, "float64")
-    expected = _throughputs(network, rough)
     rows = [["`float64`", rough.algorithm, seconds_text(floats), "1", _memory(network, "float64")]]
     for arithmetic in ("wide64", "ball:8", "ball:10"):
         seconds, solution = _ours(network, arithmetic)
-        for own, other in zip(_throughputs(network, solution), expected, strict=True):
-            require(abs(own / other - 1) < 1e-7, arithmetic)
+        _require_same_throughputs(network, solution, rough)
         figures = [seconds_text(seconds), f"{seconds / floats:.2g}", _memory(network, arithmetic)]
         rows.append([f"`{arithmetic}`", solution.algorithm, *figures])
     yield f"## Without think times: {_BATCH}"
+    yield text("Each run's throughputs were compared with those in `float64`, to 7 digits.")
     yield table(["Arithmetic", "By", "Time", "Ratio", "Memory"], rows)
 
 
@@ -184,7 +189,10 @@ def _tenfold(names: list[str]) -> Iterator[str]:
         for name in names
     ]
     yield "## Ten times the population, 8 digits"
-    yield text("With the same think times, the customers crowd at one station, close to a pole.")
+    yield text(
+        """With the same think times, the customers crowd at one station, close to a pole. These
+        answers rest on their own error bounds: no second method checked them."""
+    )
     yield table(["Model", "Ten times the think times too", "The same think times"], rows)
 
 
@@ -202,34 +210,22 @@ def _verifying(names: list[str]) -> Iterator[str]:
         path = LARGE / f"{name}.json"
         solving = _command_seconds("solve", path, "--arithmetic", "ball:20")
         verifying = _command_seconds("verify", path)
-        ratio = f"{verifying / (5 * solving + 5):.2g}"
-        rows.append([name, seconds_text(solving), seconds_text(verifying), ratio])
+        rows.append([name, seconds_text(solving), seconds_text(verifying)])
     yield "## What `verify` costs"
     yield text("These are whole commands, run once, with the start of Python and of Numba.")
-    yield table(["Model", "`solve` in `ball:20`", "`verify`", "Of five solves and 5 s"], rows)
+    yield table(["Model", "`solve` in `ball:20`", "`verify`"], rows)
 
 
-def _many_chains() -> Iterator[str]:
-    rows = []
-    for chains in (6, 7, 8):
-        network = dense([20] * chains, chains)
-        solve: Callable[..., Any] = partial(qnverify.solve, network, "moments")
-        sizes = [peak_bytes(partial(solve, name)) for name in ("exact", "float64")]
-        rows.append([f"{chains} chains on {chains} queues", *map(bytes_text, sizes)])
-    largest = _network("ten-chains-ten-stations")
-    planned = [Request(largest, name).estimate("moments") for name in ("exact", "float64")]
-    estimates = [bytes_text(estimate.price.memory) for estimate in planned]
-    rows.append(["ten-chains-ten-stations, estimated", *estimates])
-    points = Request(largest, "ball:8").estimate("inversion").cost.points
+def _out_of_reach() -> Iterator[str]:
+    network = _network("ten-chains-ten-stations")
+    memory = Request(network, "exact").estimate("moments").price.memory
+    points = Request(network, "ball:8").estimate("inversion").cost.points
     assert points is not None
-    yield "## Ten chains"
+    yield "## Out of reach"
     yield text(
-        f"""Inversion would need {points.points:.0e} points for ten-chains-ten-stations. Modulo
-        primes, `moments` would hold short numbers in place of long ones, and so could take no less
-        than it does in `float64`. What is left there is the tableau of each basis, and the index
-        of each step. Each chain has 20 customers."""
+        f"""For ten-chains-ten-stations the planner estimates {points.points:.0e} points by
+        `inversion`, and {bytes_text(memory)} by `moments`."""
     )
-    yield table(["Model", "`moments` in `exact`", "In `float64`"], rows)
 
 
 def parts(quick: bool, yardstick: Path | None) -> Iterator[str]:
@@ -239,8 +235,9 @@ def parts(quick: bool, yardstick: Path | None) -> Iterator[str]:
         """Our times are for the whole of `solve`, with its plan and all the means, at the best of a
         few runs in a process that has loaded its libraries. Memory is the rise in a fresh process's
         peak. A ratio is ours over theirs. The yardstick, which `--yardstick` names, is a plain
-        script of the trapezoid rule on one core. It gives the throughputs alone, and ours were
-        compared with them. The models are in [benchmarks/large](benchmarks/large)."""
+        script of the trapezoid rule on one core. It gives the throughputs alone, and where it has a
+        time, ours were compared with them. The models are in
+        [benchmarks/large](benchmarks/large)."""
     )
     yield from _eight_digits(few)
     yield "## Up to three chains, 20 digits"
@@ -254,4 +251,4 @@ def parts(quick: bool, yardstick: Path | None) -> Iterator[str]:
     yield from _without_think_times()
     yield from _tenfold([*few, *_MANY_CHAINS, _BATCH])
     yield from _verifying([*few, "erlang-c-50000"])
-    yield from _many_chains()
+    yield from _out_of_reach()

@@ -1,18 +1,10 @@
 """The audit itself, measured on solvers whose faults are known."""
 
-import io
-import os
 import statistics
-import subprocess
-import sys
-import tarfile
-import tempfile
-import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
-from pathlib import Path
 
 import qnverify
 from qnverify.searching.workers import Workers
@@ -20,11 +12,6 @@ from reports.corpus.entries import Entry, corpus
 from reports.pages import table, text
 
 _SEEDS = 10
-_PROJECT = Path(__file__).parents[2]
-_BASELINE = "d6dcfee"
-"""The last commit whose audit neither climbed nor confirmed."""
-_TIMED_EVERY = 5
-"""One solver in this many is also timed against the baseline."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +27,7 @@ Results = dict[Entry, list[Outcome]]
 
 
 def parts(quick: bool) -> Iterator[str]:
-    """The page: a summary, the time against the baseline, and a row for each solver."""
+    """The page: a summary, and a row for each solver on which the audit erred."""
     entries = corpus()
     seeds = _SEEDS
     if quick:
@@ -56,14 +43,11 @@ def parts(quick: bool) -> Iterator[str]:
         code may fare worse. A solver with two faults counts as found only with two findings."""
     )
     yield table(["", "Count"], _faulty_summary(faulty, seeds) + _right_summary(right))
-    if not quick:
-        yield _timing(entries[::_TIMED_EVERY])
-    yield "## Faulty solvers"
-    rows = [_faulty_row(entry, outcomes) for entry, outcomes in faulty.items()]
-    yield table(["Solver", "Fault", "Cause", "Seeds that found it", "Wrong causes given"], rows)
-    yield "## Right solvers"
-    rows = [_right_row(entry, outcomes) for entry, outcomes in right.items()]
-    yield table(["Solver", "Style", "Seeds that passed it"], rows)
+    imperfect = [_row(*result) for result in results.items() if _has_erred(*result)]
+    if imperfect:
+        yield "## Where the audit erred"
+        header = ["Solver", "What it is", "Cause", "Seeds with the right verdict", "Wrong causes"]
+        yield table(header, imperfect)
 
 
 def _audit_all(entries: Sequence[Entry], seeds: int) -> Results:
@@ -127,55 +111,26 @@ def _short_name(entry: Entry) -> str:
     return f"`{entry.name.removeprefix('reports.corpus.')}`"
 
 
-def _faulty_row(entry: Entry, outcomes: Sequence[Outcome]) -> list[object]:
-    wrong = Counter(cause for cause in _causes_given(outcomes) if cause not in entry.causes)
+def _times_right(entry: Entry, outcomes: Sequence[Outcome]) -> int:
+    if entry.causes:
+        return _times_found(entry, outcomes)
+    return sum(outcome.passed for outcome in outcomes)
+
+
+def _wrong_causes(entry: Entry, outcomes: Sequence[Outcome]) -> Counter[str]:
+    return Counter(cause for cause in _causes_given(outcomes) if cause not in entry.causes)
+
+
+def _has_erred(entry: Entry, outcomes: Sequence[Outcome]) -> bool:
+    return _times_right(entry, outcomes) < len(outcomes) or bool(_wrong_causes(entry, outcomes))
+
+
+def _row(entry: Entry, outcomes: Sequence[Outcome]) -> list[object]:
+    wrong = _wrong_causes(entry, outcomes)
     return [
         _short_name(entry),
         entry.description,
-        ", ".join(sorted(entry.causes)),
-        _times_found(entry, outcomes),
+        ", ".join(sorted(entry.causes)) or "it is right",
+        _times_right(entry, outcomes),
         ", ".join(f"{cause} {count}" for cause, count in wrong.most_common()),
     ]
-
-
-def _right_row(entry: Entry, outcomes: Sequence[Outcome]) -> list[object]:
-    return [_short_name(entry), entry.description, sum(outcome.passed for outcome in outcomes)]
-
-
-def _timing(entries: Sequence[Entry]) -> str:
-    """The paragraph that compares the audit's time on these solvers with the baseline's."""
-    archive = subprocess.run(
-        ["git", "archive", _BASELINE, "qnverify"], cwd=_PROJECT, capture_output=True, check=True
-    )
-    old_times = []
-    new_times = []
-    with tempfile.TemporaryDirectory() as baseline, tempfile.TemporaryDirectory() as scratch:
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(baseline, filter="data")
-        for entry in entries:
-            old_times.append(_audit_seconds(entry, Path(baseline), Path(scratch)))
-            new_times.append(_audit_seconds(entry, _PROJECT, Path(scratch)))
-    before = statistics.median(old_times)
-    now = statistics.median(new_times)
-    largest_ratio = max(new / old for old, new in zip(old_times, new_times, strict=True))
-    return text(
-        f"""The command was timed on {len(entries)} of the solvers (one in {_TIMED_EVERY}), on
-        {os.cpu_count()} cores, in turn with commit {_BASELINE}, whose audit neither climbed nor
-        confirmed. The median is {now:.1f} s against {before:.1f} s: {now / before:.2f} times as
-        long. The largest ratio for one solver is {largest_ratio:.1f}."""
-    )
-
-
-def _audit_seconds(entry: Entry, package: Path, scratch: Path) -> float:
-    """The time of the `audit` command on a solver, with the qnverify in the folder `package`."""
-    command = [sys.executable, "-m", "qnverify", "audit", "--python", entry.name]
-    if entry.takes:
-        command += ["--takes", entry.takes, "--returns", entry.returns]
-    environment = {**os.environ, "PYTHONPATH": os.pathsep.join([str(package), str(_PROJECT)])}
-    start = time.perf_counter()
-    finished = subprocess.run(
-        command, cwd=scratch, env=environment, capture_output=True, text=True, check=False
-    )
-    if not finished.stdout.startswith(("PASSED", "FAILED", "NOT A PASS")):
-        raise RuntimeError(f"{entry.name} was not audited: {finished.stderr}")
-    return time.perf_counter() - start

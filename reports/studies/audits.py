@@ -18,7 +18,7 @@ _MODELS = 100
 _TIMEOUT = 3
 _SECONDS = 60
 _RTOL = 1e-9
-_LONGEST_CALL = 240
+_LONGEST_CALL = 160
 _LONGEST_MESSAGE = 90
 
 
@@ -62,11 +62,8 @@ def reproduced(target: str, finding: Finding) -> list[str]:
         raise RuntimeError(
             f"{target}: {call.code} gives {outcome!r}, which is not the finding {entry}"
         )
-    code = call.code
-    if len(code) > _LONGEST_CALL:
-        code = f"{code[:_LONGEST_CALL]} ..."
     return [
-        f"`{code}`",
+        f"`{call.code}`",
         str(outcome)[:_LONGEST_MESSAGE],
         f"{entry['measure']} {entry['expected']}" if grade else "",
         _cause_text(finding),
@@ -91,7 +88,8 @@ def _finding_rows(target: str, report: Audit) -> list[list[str]]:
     for finding in report.findings:
         group = groups.setdefault((finding.cause, finding.verdict), [])
         group.append(reproduced(target, finding))
-    return [min(group, key=lambda row: len(row[0])) for group in groups.values()]
+    shortest = [min(group, key=lambda row: len(row[0])) for group in groups.values()]
+    return [row for row in shortest if len(row[0]) <= _LONGEST_CALL]
 
 
 def _summary_row(target: str, report: Audit) -> list[object]:
@@ -138,11 +136,11 @@ def parts(quick: bool) -> Iterator[str]:
     yield table(header, [_summary_row(target, report) for target, report in reports.items()])
     yield "## The findings"
     yield text(
-        """When this page was written, each finding was put to its routine directly, in a new
+        f"""When this page was written, each finding was put to its routine directly, in a new
         process, and failed as the audit had found. Below is the shortest call for each routine,
         cause and verdict. The calls come from [`direct_calls.py`](studies/direct_calls.py), which
         shares no code with the audit's targets. LINE's routines are in `line_solver.api.pfqn`, and
-        the other names in NumPy. A long call is cut short here."""
+        the other names in NumPy. A call of over {_LONGEST_CALL} characters is left out."""
     )
     rows = []
     for target, report in reports.items():

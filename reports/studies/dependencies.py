@@ -21,7 +21,7 @@ _BRINGS = {
     "psutil": "The limit on memory",
     "mpmath": "`mp:D`; SymPy needs it too",
     "networkx": "Naming a routing's fault; the Markov chain's classes",
-    "numba": "Exact answers on residues, for many chains",
+    "numba": "The compiled loops: residues, wide floats and inversion",
     "numpy": "Every kernel",
     "openpyxl": "Reading `.xlsx`",
     "python-flint": "Balls, and exact linear algebra",

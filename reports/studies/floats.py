@@ -56,7 +56,6 @@ def parts(quick: bool) -> Iterator[str]:
     cancellation = _Sweep("eight-servers", range(5, 125, 60 if quick else 5))
     yield "## Cancellation: a delay of 10, and 8 servers of time 4"
     yield from _digits_section(cancellation)
-    _save_headline_plot(cancellation)
 
     overflow = _Sweep("overflow", range(10, 310, 150 if quick else 10))
     yield "## Range: two queues with demands 30 and 20"
@@ -112,15 +111,6 @@ def _digits_section(sweep: _Sweep) -> Iterator[str]:
         rows.append([algorithm, *failures])
     yield f"The first population tried (in steps of {sweep.populations.step}) at which a run fails:"
     yield table(["", *_ARITHMETICS], rows)
-
-
-def _save_headline_plot(sweep: _Sweep) -> None:
-    """Save the plot that the project's README shows."""
-    figure, (panel,) = panels(1, 1, height=2.8)
-    sweep.draw(panel, "float64")
-    panel.set_title("A delay of 10 and 8 servers of time 4, in binary64")
-    panel.legend(frameon=False, ncols=2)
-    plot(figure, "headline", description="")
 
 
 def _boundary_section() -> Iterator[str]:
