@@ -162,7 +162,7 @@ class Document:
     title
         The name of the report as a page.
     is_good_news
-        It gives the headline its colour.
+        It gives the headline its colour. A report that judges nothing has `None`.
     coverage
         What the answer rests on, and what it leaves out.
     """
@@ -170,14 +170,14 @@ class Document:
     blocks: Sequence[Block]
     headline: str = ""
     title: str = ""
-    is_good_news: bool = True
+    is_good_news: bool | None = None
     coverage: Sequence[Block] = ()
     suite: Suite | None = None
 
     @property
     def body(self) -> list[Block]:
         """All that follows the headline."""
-        return arranged(self.blocks, self.coverage, is_good_news=self.is_good_news)
+        return arranged(self.blocks, self.coverage, is_good_news=self.is_good_news is not False)
 
 
 def arranged(
@@ -208,10 +208,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{ending}"
 
 
-def joined(phrases: Sequence[str]) -> str:
+def joined(phrases: Sequence[str], word: str = "and") -> str:
     """As in "a, b and c"."""
     *others, last = phrases
-    return f"{', '.join(others)} and {last}" if others else last
+    return f"{', '.join(others)} {word} {last}" if others else last
 
 
 def as_sentence(phrase: str) -> str:

@@ -22,8 +22,8 @@ from qnverify.version import __version__
 
 _MOST_NOTEBOOK_ROWS = 400
 # These can be read on both a light and a dark notebook.
-_GREEN = "#2da44e"
 _RED = "#e5484d"
+_NEWS = {True: "#2da44e", False: _RED, None: "gray"}
 
 
 def as_page(document: Document) -> str:
@@ -55,7 +55,7 @@ def as_fragment(document: Document) -> str:
     """The document's text, with real tables."""
     parts = []
     if document.headline:
-        colour = _GREEN if document.is_good_news else _RED
+        colour = _NEWS[document.is_good_news]
         style = f"border-left: .3em solid {colour}; padding-left: .6em; font-weight: bold"
         parts.append(f'<p style="{style}">{escape(safe(document.headline))}</p>')
     for _, run in groupby(lines_and_tables(document), type):
@@ -80,4 +80,5 @@ def _table(table: Table) -> str:
 
 def _cell(tag: str, content: object) -> str:
     alarm = f"; color: {_RED}" if isinstance(content, Alarm) else ""
-    return f'<{tag} style="text-align: left{alarm}">{escape(safe(content))}</{tag}>'
+    style = f"text-align: left; padding: .2em .6em{alarm}"
+    return f'<{tag} style="{style}">{escape(safe(content))}</{tag}>'

@@ -24,7 +24,7 @@ _COLUMNS = 100
 # The parameters of a terminal's escape sequences for colour.
 _BOLD = "1"
 _RED = "1;31"
-_GREEN = "1;32"
+_NEWS = {True: "1;32", False: _RED, None: _BOLD}
 
 
 def as_text(document: Document, *, in_colour: bool = False) -> str:
@@ -32,7 +32,7 @@ def as_text(document: Document, *, in_colour: bool = False) -> str:
     paint = _coloured if in_colour else _plain
     lines = []
     if document.headline:
-        lines.append(paint(safe(document.headline), _GREEN if document.is_good_news else _RED))
+        lines.append(paint(safe(document.headline), _NEWS[document.is_good_news]))
     for piece in lines_and_tables(document, paint):
         if isinstance(piece, Table):
             lines += _table_lines(piece, paint)

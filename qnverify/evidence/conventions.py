@@ -67,11 +67,13 @@ def named_factors(column: Sequence[Grade], network: Network, tolerance: Toleranc
     """
 
     def explains(factor: Factor, power: int) -> bool:
+        has_effect = False
         for grade in column:
             scale = factor(grade.measure.chain or "", grade.measure.station or "") ** power
             if abs(Fraction(grade.got) - grade.expected * scale) > _slack(grade, tolerance):
                 return False
-        return True
+            has_effect = has_effect or scale != 1
+        return has_effect
 
     factors = _usual_factors(network, is_of_chains=column[0].measure.station is None)
     found = []

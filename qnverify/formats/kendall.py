@@ -1,5 +1,6 @@
 """The models `queue:...`: one queue in Kendall's notation, completed by `--set`."""
 
+import difflib
 import re
 from collections.abc import Sequence
 from fractions import Fraction
@@ -93,11 +94,13 @@ def _by_key(form: re.Match[str], settings: Settings, place: str) -> dict[str, An
         term = PARAMETERS[_TERM_OF_KEY.get(key, key)]
         keys |= dict.fromkeys([key, term.name, *term.usual.split()], key)
     for key in reversed(_COUNTS):
-        keys[form[key]] = key
+        if form[key]:
+            keys[form[key]] = key
     found = {}
     for written, value in read_settings(settings).items():
         if plain_key(written) not in keys:
-            raise unknown("name", written, _KEYS, f"{place}, set")
+            near = difflib.get_close_matches(plain_key(written), keys, n=1, cutoff=0.7)
+            raise unknown("name", written, near or _KEYS, f"{place}, set")
         key = keys[plain_key(written)]
         if key in found:
             raise InputError(f"{place}: {key} is set twice; keep one")

@@ -12,6 +12,10 @@ from qnverify.running.errors import InputError
 if TYPE_CHECKING:
     from qnverify.model.solution import Solution
 
+APPROXIMATIONS = ("schweitzer", "linearizer")
+
+_UNPROVED = ("float", "wide", "log", "mp:")
+"""How the names of the arithmetics that round, and prove nothing, begin."""
 _DIGITS = 4
 _OF_A_CHAIN = {
     "throughput": "the throughput",
@@ -38,10 +42,12 @@ def answer(solution: "Solution") -> str:
 
 
 def _phrases(solution: "Solution") -> Iterator[str]:
-    throughputs = [_value(solution, chain.throughput) for chain in solution.chains.values()]
-    if not all(isinstance(value, Fraction) and value >= 0 for value in throughputs):
-        yield f"this run has gone wrong in {solution.arithmetic}: it has an impossible throughput"
+    chains = [vars(chain) for chain in solution.chains.values()]
+    means = [_value(solution, n) for chain in chains for n in chain.values() if n is not None]
+    if not all(isinstance(mean, Fraction) and mean >= 0 for mean in means):
+        yield f"this run has gone wrong in {solution.arithmetic}: it has an impossible mean"
         return
+    throughputs = [_value(solution, chain["throughput"]) for chain in chains]
     visits = [visit for _, visit in solution.visits("chains")]
     if len(throughputs) > 1:
         least, most = _text(min(throughputs)), _text(max(throughputs))
@@ -52,6 +58,10 @@ def _phrases(solution: "Solution") -> Iterator[str]:
     if len(visits) == 1:
         yield from _measures(solution, visits[0], _OF_WAITING)
     yield from _busiest(solution)
+    if solution.algorithm in APPROXIMATIONS:
+        yield f"these are approximations, by {solution.algorithm}"
+    elif solution.arithmetic.startswith(_UNPROVED):
+        yield f"nothing proves these digits in {solution.arithmetic}; `verify` grades them"
 
 
 def _value(solution: "Solution", number: Any) -> Real:

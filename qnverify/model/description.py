@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-from qnverify.documents.document import Block, Line, Paragraph, Section, Table
+from qnverify.documents.document import Document, Line, Paragraph, Section, Table
 from qnverify.model.answer import answer
 from qnverify.model.numbers import short_text
 from qnverify.model.vocabulary import MEASURES, Scope, measures_of
@@ -17,10 +17,9 @@ NumberWriter = Callable[[Any], str]
 _LONGEST_FRACTION = 60
 
 
-def solution_blocks(solution: "Solution", write: NumberWriter, title: str = "") -> list[Block]:
+def describe(solution: "Solution", write: NumberWriter, title: str = "") -> Document:
     """The answer in words, how it was found and G, then a table for each kind of measure."""
-    blocks: list[Block] = [Line(answer(solution))]
-    blocks.append(Section([Paragraph(title), Line(_method(solution)), *_remarks(solution, write)]))
+    method = Section([Paragraph(title), Line(_method(solution)), *_remarks(solution, write)])
     chains = [([name], measures) for name, measures in solution.chains.items()]
     tables = [_means(["chain"], chains, "chain", write)]
     for label, key in (("chain", "chains"), ("class", "classes")):
@@ -31,7 +30,8 @@ def solution_blocks(solution: "Solution", write: NumberWriter, title: str = "") 
         tables.append(_means(["station"], stations, "station", write))
     for name, station in solution.stations.items():
         tables += _station_tables(name, station, write)
-    return blocks + [Section([table]) for table in tables if table.rows]
+    sections = [Section([table]) for table in tables if table.rows]
+    return Document([method, *sections], headline=answer(solution))
 
 
 def _remarks(solution: "Solution", write: NumberWriter) -> Iterator[Line]:
@@ -53,7 +53,8 @@ def _method(solution: "Solution") -> str:
 def _constant(solution: "Solution", write: NumberWriter) -> str:
     whole = solution.text(solution.normalizing_constant)
     rounded = write(solution.normalizing_constant)
-    if solution.arithmetic == "exact" and len(whole) <= _LONGEST_FRACTION and whole != rounded:
+    is_short = solution.arithmetic == "exact" and len(whole) <= _LONGEST_FRACTION
+    if is_short and rounded not in (whole, solution.latex(solution.normalizing_constant)):
         return f"{whole} (about {rounded})"
     return rounded
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from qnverify.documents.described import Described
 from qnverify.documents.document import Document
-from qnverify.model.description import solution_blocks
+from qnverify.model.description import describe
 from qnverify.model.measures import CONSTANT, EMPTY, Measure
 from qnverify.model.numbers import (
     Real,
@@ -148,9 +148,7 @@ class Solution(Described):
         return f"<Solution by {self.algorithm} in {self.arithmetic}>"
 
     def _document(self) -> Document:
-        if self.arithmetic == "exact":
-            return Document(solution_blocks(self, _rounded))
-        return Document(solution_blocks(self, self.text))
+        return describe(self, _rounded if self.arithmetic == "exact" else self.text)
 
     def items(self) -> Iterator[tuple[Measure, Any]]:
         """Every measure that has a value."""

@@ -8,6 +8,7 @@ from qnverify.documents.document import (
     Document,
     Line,
     Listing,
+    Paragraph,
     Section,
     Table,
     as_sentence,
@@ -32,9 +33,8 @@ def describe(plan: "Plan", title: str = "") -> Document:
         else:
             rows.append(_row(name, entry, is_chosen=name == plan.chosen))
     header = ["algorithm", "multiplications", "cells", "memory", "time", ""]
-    answer = _answer(plan)
     blocks: list[Block] = [
-        Line(f"{title}: {answer}." if title else as_sentence(answer)),
+        Paragraph(title),
         Section([Table(header, rows, right=[1, 2, 3, 4])], "Estimates:"),
     ]
     reasons = [
@@ -45,7 +45,7 @@ def describe(plan: "Plan", title: str = "") -> Document:
         blocks.append(Section([Line(f"{reason}.") for reason in reasons], "Not for this job:", 2))
     if plan.tree:
         blocks.append(_tree(plan.tree))
-    return Document(blocks)
+    return Document(blocks, headline=as_sentence(_answer(plan)))
 
 
 def _answer(plan: "Plan") -> str:

@@ -7,6 +7,7 @@ import pytest
 
 import qnverify
 from qnverify.running.errors import suggestion
+from qnverify.solving.jobs import JOBS
 
 RED = "\x1b[1;31m"
 GREEN = "\x1b[1;32m"
@@ -101,3 +102,44 @@ def test_a_message_has_the_nearest_name_or_a_few(cli):
     assert suggestion("?", many) == "expected one of 40 names, such as 'name0', 'name1', 'name2'"
     assert "'qnverify examples' lists them" in cli("solve", "example:zzz").err
     assert cli("slove").err.startswith("qnverify: argument COMMAND: invalid choice: 'slove'; did")
+
+
+def test_a_number_that_as_printed_refuses_is_not_called_right(cli):
+    """0.5 is within a unit of 0.444, but it is not that rounded, and confirms no digit."""
+    outcome = checked(cli, "Wq\n0.5\n", "--as-printed")
+    assert first_line(outcome).startswith("FAILED: waiting_time of customers at queue is 0.5, and")
+    assert ("--as-printed" in outcome.out, "convention" in outcome.out) == (False, False)
+
+
+def test_solve_says_when_its_digits_are_not_proved(cli):
+    def opening(*flags):
+        return first_line(cli("solve", "example:four-centres", *flags))
+
+    assert opening("--arithmetic", "log64").endswith("in log64; `verify` grades them.")
+    assert "proves" not in opening() + opening("--arithmetic", "ball:9")
+    approximations = [name for name, job in JOBS.items() if job.traits.is_approximate]
+    for name in approximations:
+        flags = ["--algorithm", name, "--arithmetic", "float64"]
+        assert opening(*flags).endswith(f"These are approximations, by {name}.")
+    assert "G = \\frac{1791}{64}\n" in cli("solve", "example:four-centres", "--latex").out
+    assert "no what-if sweep" in cli("solve", "example:four-centres", "--what-if").err
+
+
+def test_a_function_with_a_fault_of_logic_fails_verify_in_any_arithmetic(cli):
+    """With demands of 1 and 1, N customers have a throughput of N / (N + 1)."""
+    qnverify.convert(qnverify.Network.from_demands(3, [1, 1]), "m.json")
+    Path("mine.py").write_text(
+        "def right(population, demands):\n    return population / (population + 1) / demands[0]\n"
+        "def wrong(population, demands):\n    return population / (population + 2) / demands[0]\n"
+    )
+
+    def verified(name, *flags):
+        return cli("verify", "m.json", "--python", name, "--returns", "throughput", *flags)
+
+    wrong = verified("mine.py:wrong", "--arithmetic", "float64")
+    assert (wrong.status, "Cause: logic; " in wrong.out) == (1, True)
+    assert verified("mine.py:right", "--strict").status == 0
+
+
+def test_a_misspelt_setting_gets_the_users_own_word(cli):
+    assert "did you mean 'lambda'?" in cli("solve", "queue:M/M/1", "--set", "lamda=1").err

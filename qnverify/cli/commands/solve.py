@@ -18,7 +18,7 @@ from qnverify.cli.options import (
     within_limit,
 )
 from qnverify.cli.progress import shown
-from qnverify.documents.document import Document, Section
+from qnverify.documents.document import Document, Line, Section
 from qnverify.formats.files import print_document, require_writable
 from qnverify.model.numbers import short_text
 from qnverify.running.errors import InputError, ModelWarning
@@ -60,6 +60,9 @@ def run(options: Namespace) -> int:
     steps = _steps(options)
     if steps[0].network.within is not None and not options.waiting and options.within is None:
         message = "the model has `within`, but its service levels are given only with --waiting"
+        warnings.warn(message, ModelWarning, stacklevel=1)
+    if options.what_if and steps[0].value is None:
+        message = "the model has no what-if sweep, so it is solved as it stands"
         warnings.warn(message, ModelWarning, stacklevel=1)
     settings = keywords(
         options, "model", "encoding", "digits", "csv", "latex", "what_if", "set", "column"
@@ -136,14 +139,14 @@ def _data(options: Namespace, solved: Solved) -> dict[str, Any]:
 
 def _document(options: Namespace, solved: Solved) -> Document:
     from qnverify.formats.decimals import number_writer
-    from qnverify.model.description import solution_blocks
+    from qnverify.model.description import describe
 
     sections = []
     for step, solution in solved:
         write = solution.latex if options.latex else number_writer(solution, options.digits)
         if step.value is None:
-            sections.append(Section(solution_blocks(solution, write, step.network.name)))
-        else:
-            heading = f"What-if step {short_text(step.value)}"
-            sections.append(Section(solution_blocks(solution, write), heading))
+            return describe(solution, write, step.network.name)
+        own = describe(solution, write)
+        heading = f"What-if step {short_text(step.value)}"
+        sections.append(Section([Line(own.headline), *own.blocks], heading))
     return Document(sections)

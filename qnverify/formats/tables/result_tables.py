@@ -21,6 +21,8 @@ OF_ROWS = Meaning(("measure",))
 """The meaning of a column whose cells are the headings of their rows."""
 
 _MOST_COLUMNS = 20_000
+_OPENING_LINES = 14
+"""Enough for the answer of `solve`, the longest name of a model, and the method."""
 _LONGEST_STATEMENT = 100_000
 _SEPARATOR = re.compile(r"\s*[=:,;|\t]\s*|\s+")
 _BETWEEN_STATEMENTS = re.compile(r"[,;]\s+|\s{2,}|\t|[,;](?=\D)")
@@ -85,8 +87,9 @@ def _has_numbers(row: Row) -> bool:
 
 def _is_our_summary(rows: list[Row]) -> bool:
     """Whether the first row is the opening line of `solve`, which only rounds the tables below."""
-    is_followed = any(row.written.startswith("Solved by ") for row in rows[1:])
-    return is_followed and rows[0].written.startswith("The throughput")
+    if not rows[0].written.startswith("The throughput"):
+        return False
+    return any(row.written.startswith("Solved by ") for row in rows[1:])
 
 
 def _count_known(columns: list[Column]) -> int:
@@ -117,7 +120,7 @@ class TableFinder:
         at = 0
         while at < len(rows):
             row = rows[at]
-            if _is_our_summary(rows[at : at + 3]):
+            if _is_our_summary(rows[at : at + _OPENING_LINES]):
                 at += 1
                 continue
             begun, height = self._table_at(rows[at : at + 4])

@@ -18,6 +18,7 @@ from qnverify.documents.document import (
     paragraphs,
 )
 from qnverify.evidence.grading import digits_of_tolerance
+from qnverify.searching.families import ONE_QUEUE
 from qnverify.uses.audit.finding_description import details, diagnosis, finding_blocks, summary
 from qnverify.uses.reporting import (
     coverage_sentences,
@@ -123,22 +124,21 @@ def _plot(report: "Audit") -> CurvePlot:
     required = digits_of_tolerance(report.rtol)
     return CurvePlot(
         caption="The worst number of each answer.",
-        size_name="population",
+        size_name="customers or servers" if set(report.families) & set(ONE_QUEUE) else "population",
         dots={"models searched": report.points},
         required=required if math.isfinite(required) else None,
     )
 
 
 def _reach(report: "Audit") -> list[str]:
-    """How far each climb went, and what ended it."""
-    by_limit: dict[str, list[str]] = {}
+    """What kept the search from larger models. The JSON has the size that each climb reached."""
+    by_limit: dict[str, dict[str, None]] = {}
     for climb in report.climbs:
         if climb.reached:
             family = f" ({climb.family})" if len(report.families) > 1 else ""
-            axis = "queues" if climb.axis == "stations" else climb.axis
-            by_limit.setdefault(climb.limit, []).append(f"{climb.reached:,} {axis}{family}")
+            by_limit.setdefault(climb.limit, {})[f"{climb.axis}{family}"] = None
     return [
-        f"A model was grown to {', '.join(sizes)}: {limit}." for limit, sizes in by_limit.items()
+        f"No more {joined([*axes], 'or')} were tried: {limit}." for limit, axes in by_limit.items()
     ]
 
 

@@ -58,12 +58,12 @@ def describe_scan(report: "Scan") -> Document:
 
 
 def _routines(report: "Scan") -> list[Block]:
-    """A table of the verdicts unless all are passes, and each routine's own report."""
+    """A table of the verdicts unless all are passes, and each routine's report, failures first."""
     blocks: list[Block] = []
     if not all(audit.passed for audit in report.routines):
         rows = [[audit.solver, _verdict(audit)] for audit in report.routines]
         blocks.append(Section([Table(["routine", "verdict"], rows)]))
-    for audit in report.routines:
+    for audit in sorted(report.routines, key=lambda audit: audit.passed):
         own = blocks_of(audit, is_first_told=False)
         body = arranged(own, coverage_of(audit), is_good_news=audit.passed)
         blocks.append(Section(body, audit.solver, indent=2))

@@ -23,6 +23,7 @@ from qnverify.documents.document import (
 )
 from qnverify.evidence.grading import Grade, shown_digits
 from qnverify.uses.check.intervals import estimate_blocks
+from qnverify.uses.check.naming import name_in, parameters_of
 from qnverify.uses.reporting import (
     STRICT_SHORTFALL,
     coverage_sentences,
@@ -62,7 +63,7 @@ def describe(report: "Check") -> Document:
     if others and (len(plain) > 1 or not plain[0].is_graded):
         blocks.append(Section([_summary(others)], "With no finding:" if report.findings else ""))
     if plain:
-        blocks.append(_plot(report, plain))
+        blocks.append(Only("page", [Section([_plot(report, plain)], "Correct digits")]))
     notes = [*report.conventions, *report.notes]
     if _is_only_rounded(report):
         notes = [note for note in notes if note != AS_PRINTED_NOTE]
@@ -85,10 +86,10 @@ def _is_only_rounded(report: "Check") -> bool:
 
 
 def is_right_as_printed(grade: Grade) -> bool:
-    """Whether a number that is no estimate is within one unit of its last digit."""
-    return bool(
-        grade.unit and grade.digits > 0 and not grade.margin and grade.is_within(grade.unit)
-    )
+    """Whether a finding has a correct digit, and is within one unit of its last."""
+    if grade.margin or grade.verdict != "inaccurate" or not grade.unit:
+        return False
+    return grade.digits >= 1 and grade.is_within(grade.unit)
 
 
 def _headline(report: "Check") -> str:
@@ -117,9 +118,9 @@ def _worst_finding(report: "Check") -> str:
     grade, block = min(pairs, key=lambda pair: (is_right_as_printed(pair[0]), pair[0].digits))
     sentence = grade_sentence(grade, trim=True)
     if grade.margin:
-        sentence += ", which is further off than chance allows"
-    parameters = block.source.partition(" at ")[2]
-    return f"at {parameters}, {sentence}" if parameters and len(report.blocks) > 1 else sentence
+        sentence += "; chance does not explain the gap"
+    parameters = parameters_of(report, block)
+    return f"at {parameters}, {sentence}" if parameters else sentence
 
 
 def _plain(grades: Sequence[Grade]) -> list[Grade]:
@@ -183,7 +184,7 @@ def _plot(report: "Check", comparisons: Sequence["Comparison"]) -> CurvePlot | B
             digits = shown_digits(grade.digits, 17)
             dots.setdefault(grade.measure.name, []).append((comparison.network.population, digits))
             passes = grade.passes or not comparison.is_graded
-            bars.append(Bar(str(grade.measure), digits, passes))
+            bars.append(Bar(name_in(report, comparison, grade), digits, passes))
     if len({comparison.network.population for comparison in comparisons}) > 1:
         caption = "Each number, at the population of its model."
         return CurvePlot(caption, "population", dots=dots, required=report.required_digits)

@@ -16,6 +16,7 @@ from qnverify.documents.document import (
 )
 from qnverify.evidence.grading import Grade
 from qnverify.model.numbers import decimal_text, nearest_float
+from qnverify.uses.check.naming import name_in
 
 if TYPE_CHECKING:
     from qnverify.uses.check.report import Check
@@ -28,10 +29,7 @@ def estimate_blocks(report: "Check") -> list[Block]:
     """What the test can see, the plot, and the table of the estimates with the biased first."""
     named = []
     for block in report.blocks:
-        parameters = block.source.partition(" at ")[2] if len(report.blocks) > 1 else ""
-        for grade in block.grades:
-            if grade.margin:
-                named.append((", ".join(filter(None, [str(grade.measure), parameters])), grade))
+        named += [(name_in(report, block, grade), grade) for grade in block.grades if grade.margin]
     named.sort(key=lambda pair: pair[1].passes)
     header = ["measure", "estimate", "margin", "true value", "off by", "resolution", "verdict"]
     rows = [_row(name, grade) for name, grade in named[:_MOST_ON_PAGE]]

@@ -22,7 +22,7 @@ class Precondition:
     Parameters
     ----------
     description
-        The condition in words, which reports put after "it needs that".
+        The condition in words, which reports put after "it applies only if".
     holds
         A function that tells whether a `Network` meets it.
     bounds

@@ -137,7 +137,7 @@ class Runner:
         if self._budget.is_spent:
             raise NotApplicableError(_OUT_OF_TIME)
         if reason := unmet(identity, network, self._preconditions):
-            raise NotApplicableError(f"it needs that {reason}")
+            raise NotApplicableError(f"it applies only if {reason}")
         try:
             with self._budget.enforced():
                 lab = Lab(self._arithmetic, network.symbols, **self._limits)

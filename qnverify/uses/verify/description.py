@@ -85,9 +85,13 @@ def _names(runs: Sequence[Run]) -> str:
     return "; ".join(parts)
 
 
+def _has_wrong_number(run: Run) -> bool:
+    return run.worst is not None and not run.worst.passes
+
+
 def _leading_failure(report: "Verification", failures: Sequence[Sequence[Run]]) -> Run | None:
-    """The run whose wrong number opens the report. One that fails the report goes first."""
-    firsts = [run for run, *_ in failures if run.worst and not run.worst.passes]
+    """The run whose failure opens the report. One that fails the report goes first."""
+    firsts = [run for run, *_ in failures if run.verdict == "error" or _has_wrong_number(run)]
     failing = [run for run in firsts if run in report.failures]
     if report.dissent or report.silent or (report.failures and not failing):
         return None
@@ -130,14 +134,15 @@ def _tally(runs: Sequence[Run]) -> str:
         return "no run was graded."
     tally = "the run is right" if right == 1 else f"all {right} runs are right"
     if len(runs) > right:
-        return f"{tally}, and {len(runs) - right} more were skipped or ran out of time."
+        return f"{tally}, and {len(runs) - right} more could not be made."
     return f"{tally}."
 
 
 def _wrong_number(run: Run) -> str:
     """The run's worst number beside the truth, with as few digits as tell them apart."""
     grade = run.worst
-    assert grade is not None
+    if grade is None:
+        return f"{_name(run)} ends in an error."
     digits = telling_digits(grade, fewest=4)
     got = "nothing" if grade.is_null else decimal_text(grade.got, digits)
     truth = decimal_text(grade.expected, digits)
@@ -184,7 +189,7 @@ def _details(run: Run, *, with_number: bool = True) -> list[str]:
     if with_number and run.worst and not run.worst.passes:
         details.append(f"The {grade_sentence(run.worst)}.")
     if run.reason:
-        details.append(f"Cause: {run.reason}.")
+        details.append(f"Cause: {run.reason.removeprefix('cause: ')}.")
     if run.avoided_by:
         details.append(f"It is avoided by {' or '.join(run.avoided_by)}.")
     return details
@@ -229,7 +234,8 @@ def _failure_section(report: "Verification", runs: Sequence[Run], lead: Run | No
 def _coverage(report: "Verification") -> list[str]:
     """The sentences on what was graded. Skipped runs are told in less than a line each."""
     skipped = [run for run in report.runs if run.verdict == "skipped"]
-    skipped_names = {_name(run) for run in skipped}
+    # A run that ended without numbers has a section of its own.
+    skipped_names = {_name(run) for run in report.runs if not run.is_graded}
     passed_over = report.coverage.passed_over
     others = {entry: passed_over[entry] for entry in passed_over if entry.what not in skipped_names}
     sentences = coverage_sentences(replace(report.coverage, passed_over=Counter(others)))

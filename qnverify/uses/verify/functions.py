@@ -15,7 +15,7 @@ from qnverify.evidence.truth import Truth
 from qnverify.model.network import Network
 from qnverify.running.budget import Budget, time_left
 from qnverify.running.errors import QnverifyError, UnsupportedError
-from qnverify.solvers.causes import Inquiry
+from qnverify.solvers.causes import Cause, Inquiry
 from qnverify.solvers.fitting import GIVEN_LISTS, may_be_misfit, require_fit, wants_lists
 from qnverify.solvers.functions import Solver
 from qnverify.solvers.process import stop_solvers
@@ -71,6 +71,14 @@ class OwnFunction:
             trial = replace(trial, account=replace(trial.account, ungraded=ungraded))
         return self._as_run(trial, arithmetic)
 
+    def runs_in(self, arithmetic: Arithmetic[Any]) -> bool:
+        """Whether its code can be run on such numbers."""
+        try:
+            self.target.traced_name(arithmetic.name)
+        except QnverifyError:
+            return False
+        return True
+
     @property
     def notes(self) -> list[str]:
         """How it was called, where that was our choice."""
@@ -81,8 +89,10 @@ class OwnFunction:
             notes += [f"{self.name} was read as {reading}", *target.reading]
         return notes
 
-    def cause(self, failure: Run, arithmetic: Arithmetic[Any], truth: Truth, seconds: float) -> str:
-        """Why a run gave wrong numbers, in words."""
+    def cause(
+        self, failure: Run, arithmetic: Arithmetic[Any], truth: Truth, seconds: float
+    ) -> Cause:
+        """Why a run gave wrong numbers."""
         account = failure.account or Account(truth.network)
         examiner = self._examiner(arithmetic, seconds, account.ignored)
         examiner = replace(examiner, budget=Budget.starting(examiner.timeout))
@@ -94,7 +104,7 @@ class OwnFunction:
 
         trial = Trial(case, failure.verdict, account=account)
         inquiry = Inquiry(trial, account.findings, rerun, examiner.arithmetic)
-        return f"cause: {inquiry.cause()}"
+        return inquiry.cause()
 
     def _examiner(
         self, arithmetic: Arithmetic[Any], seconds: float, ignore: frozenset[str]

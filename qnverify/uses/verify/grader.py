@@ -256,10 +256,11 @@ class Grader:
             (result.algorithm, named_arithmetic(name)) for name in _FUNCTION_REMEDIES
         )
         function = self._functions[result.algorithm]
-        reason = function.cause(result, arithmetic, self._truth, _FUNCTION_SECONDS)
+        cause = function.cause(result, arithmetic, self._truth, _FUNCTION_SECONDS)
+        reason = f"cause: {cause}"
         if result.reason:
             reason += f"; {result.reason}"
-        return replace(result, reason=reason, avoided_by=avoided_by)
+        return replace(result, reason=reason, avoided_by=avoided_by, cause=cause.name)
 
     def _explained_algorithm(self, result: Run, arithmetic: Arithmetic[Any]) -> Run:
         """The failed run of one of our algorithms, with its cause and up to two remedies."""

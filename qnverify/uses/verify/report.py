@@ -74,15 +74,15 @@ class Verification(GradingReport):
     def failures(self) -> list[Run]:
         """The runs that make the exit status 1.
 
-        They have a mismatch or too few digits, or are of a function that is wrong in `exact` or
-        never gave a number.
+        They have a mismatch or too few digits, or are of a function that never gave a number, or
+        that is wrong in `exact` or by its logic.
         """
         silent = self.silent
 
         def fails(run: Run) -> bool:
             if run.verdict in ("exact", "skipped"):
                 return False
-            if run.verdict == "mismatch" or run.algorithm in silent:
+            if run.verdict == "mismatch" or run.algorithm in silent or run.cause == "logic":
                 return True
             digits = run.correct_digits or 0
             if self.required_digits is not None and digits < self.required_digits:

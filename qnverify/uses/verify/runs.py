@@ -24,8 +24,7 @@ named_arithmetic = cache(get_arithmetic)
 """The same object each time for a name, so that runs can be looked up by their arithmetic."""
 
 _UNNEEDED_CONSTANT = Ungraded(
-    "normalizing_constant of some runs",
-    "in floats, an algorithm that does not use G is not held to it",
+    "normalizing_constant of some runs", "they are in floats, and find their means without it"
 )
 
 
@@ -53,6 +52,8 @@ class Run:
         Its largest relative distance from that run.
     account
         What became of each of its numbers.
+    cause
+        For a wrong run of a user's function, one of an audit's causes.
     """
 
     algorithm: str
@@ -65,6 +66,7 @@ class Run:
     method_error: float | None = None
     rounding_error: float | None = None
     account: Account | None = field(default=None, repr=False, compare=False)
+    cause: str | None = None
 
     @property
     def is_graded(self) -> bool:

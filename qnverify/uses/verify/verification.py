@@ -195,6 +195,13 @@ def verify(
             functions=functions,
         )
         pairs = list(product(names or _default_algorithms(grader), number_types))
+        if not arithmetics:
+            # Nobody asked for a pair that cannot exist, so it is not one that was left out.
+            pairs = [
+                (name, arithmetic)
+                for name, arithmetic in pairs
+                if name not in functions or functions[name].runs_in(arithmetic)
+            ]
         if not names and evidence.reference.solution.algorithm == INVERSION:
             pairs += [(INVERSION, each) for each in number_types if each.precision is not None]
         runs = _run_cheapest_first(grader, pairs, budget=budget, progress=progress)
