@@ -208,10 +208,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{ending}"
 
 
-def joined(phrases: Sequence[str], word: str = "and") -> str:
+def joined(phrases: Sequence[str]) -> str:
     """As in "a, b and c"."""
     *others, last = phrases
-    return f"{', '.join(others)} {word} {last}" if others else last
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def as_sentence(phrase: str) -> str:

@@ -138,7 +138,7 @@ def _reach(report: "Audit") -> list[str]:
             family = f" ({climb.family})" if len(report.families) > 1 else ""
             by_limit.setdefault(climb.limit, {})[f"{climb.axis}{family}"] = None
     return [
-        f"No more {joined([*axes], 'or')} were tried: {limit}." for limit, axes in by_limit.items()
+        f"The search stopped adding {joined([*axes])}: {limit}." for limit, axes in by_limit.items()
     ]
 
 

@@ -9,10 +9,17 @@ if TYPE_CHECKING:
 
 
 def parameters_of(report: "Check", comparison: "Comparison") -> str:
-    """As in "arrival_rate 2, servers 3"; nothing if the report has only one model."""
-    return comparison.source.partition(" at ")[2] if len(report.blocks) > 1 else ""
+    """As in "servers 3": those of its parameters in which the report's models differ."""
+    shared = report.shared_parameters
+    return ", ".join(setting for setting in comparison.parameters if setting not in shared)
 
 
 def name_in(report: "Check", comparison: "Comparison", grade: Grade) -> str:
-    """A number's measure, with the parameters of its model."""
-    return ", ".join(filter(None, [str(grade.measure), parameters_of(report, comparison)]))
+    """A number's measure, with the parameters that tell its model from the others."""
+    parameters = parameters_of(report, comparison)
+    if not parameters:
+        return str(grade.measure)
+    measure = grade.measure
+    if comparison.network.is_single_queue:
+        measure = measure._replace(chain=None, station=None)
+    return f"{measure}, {parameters}"

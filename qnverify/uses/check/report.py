@@ -1,6 +1,7 @@
 """What `check` found."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from qnverify.documents.document import Document
@@ -20,6 +21,11 @@ class Comparison:
     """`exact` or `estimates`, which are graded; or a stored `approximation` or `simulation`."""
     network: Network
     grades: list[Grade]
+
+    @property
+    def parameters(self) -> list[str]:
+        """What a table's row says of its model, such as "servers 3"."""
+        return list(filter(None, self.source.partition(" at ")[2].split(", ")))
 
     @property
     def is_graded(self) -> bool:
@@ -81,6 +87,11 @@ class Check(GradingReport):
     replay: str | None = None
     confidence: float | None = None
     reading: dict[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def shared_parameters(self) -> set[str]:
+        """The `parameters` that all the comparisons have."""
+        return set.intersection(*(set(block.parameters) for block in self.blocks))
 
     @property
     def compared(self) -> int:

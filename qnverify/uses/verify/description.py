@@ -134,7 +134,7 @@ def _tally(runs: Sequence[Run]) -> str:
         return "no run was graded."
     tally = "the run is right" if right == 1 else f"all {right} runs are right"
     if len(runs) > right:
-        return f"{tally}, and {len(runs) - right} more could not be made."
+        return f"{tally}, and {len(runs) - right} more got no grade."
     return f"{tally}."
 
 
