@@ -95,4 +95,6 @@ def _busiest(solution: "Solution") -> Iterator[str]:
             utilizations[name] = sum(nearest_float(_value(solution, share)) for share in shares)
     if len(utilizations) > 1 and all(map(math.isfinite, utilizations.values())):
         name = max(utilizations, key=lambda name: utilizations[name])
-        yield f"the highest utilization is {_text(Fraction(utilizations[name]))}, at {name}"
+        # The sum is rounded, so its trailing zeros always stay: 1.000 is only near 1.
+        highest = decimal_text(Fraction(utilizations[name]), _DIGITS)
+        yield f"the highest utilization is {highest}, at {name}"

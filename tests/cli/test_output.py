@@ -41,6 +41,17 @@ def test_solve_opens_with_the_answer(cli):
     assert first_line(ruined).startswith("This run has gone wrong in float64")
 
 
+def test_a_utilization_just_under_one_is_not_printed_as_one():
+    """G(n) = 2 - 2^-n, so the utilization G(199) / G(200) is below 1 by about 3e-61."""
+    stations = [
+        {"name": "slow", "kind": "ps", "service_time": 1},
+        {"name": "fast", "kind": "ps", "service_time": "1/2"},
+    ]
+    chain = {"name": "jobs", "population": 200, "visits": {"slow": 1, "fast": 1}}
+    solution = qnverify.solve({"chains": [chain], "stations": stations})
+    assert "The highest utilization is 1.000, at slow." in str(solution)
+
+
 def test_verify_opens_with_a_wrong_number_and_ends_with_what_it_covers(cli):
     pair = ["--algorithm", "convolution", "--arithmetic", "float64"]
     out = cli("verify", "example:overflow", *pair).out
