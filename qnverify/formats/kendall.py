@@ -23,7 +23,17 @@ _NOTATION = re.compile(
 )
 _FORMS = "M/M/c, M/M/c/K, M/M/c/K/N, M/M/inf or M/M/c+M, where a letter may be a number"
 _COUNTS = ("servers", "capacity", "sources")
-_KEYS = ("arrival_rate", "service_rate", "service_time", *_COUNTS, "patience")
+_TIMES = ("service_rate", "service_time")
+_KEYS = ("arrival_rate", *_TIMES, *_COUNTS, "patience")
+_IN_FILE_FORM = {
+    "customers.arrival_rate": "arrival_rate",
+    "customers.max_population": "capacity",
+    "customers.sources": "sources",
+    "queue.service_time": "service_time",
+    "queue.servers": "servers",
+    "queue.patience": "patience",
+}
+"""The keys by the names that they would have in any other model."""
 _TERM_OF_KEY = {"servers": "server_count"}
 """The vocabulary's name for a key, where that differs."""
 
@@ -44,6 +54,39 @@ def queue_model(name: str, settings: Settings) -> Network:
     return queue.network
 
 
+def changed_queue(name: str, settings: Settings, changes: Settings) -> Network:
+    """The queue with `changes` in place of its settings, or of the numbers in its name.
+
+    A loss system stays one when its servers change.
+    """
+    form = _form(name)
+    values = _by_key(form, settings, name)
+    new_values = _by_key(form, changes, name)
+    symbols = {key: form[key] for key in _COUNTS if form[key]}
+    replaced = set(new_values)
+    for key in new_values.keys() & symbols.keys():
+        same = {other for other in symbols if form[other] == form[key]}
+        if form[key].isalpha():
+            replaced |= same
+            continue
+        if key == "servers" and "capacity" in same - new_values.keys():
+            symbols["capacity"] = _count_text(new_values[key], name, key)
+            replaced.add("capacity")
+        symbols[key] = _count_text(new_values[key], name, key)
+    if not replaced.isdisjoint(_TIMES):
+        replaced.update(_TIMES)
+    new_name = name
+    if any(symbol != form[key] for key, symbol in symbols.items()):
+        patience = "+M" if form["patience"] else ""
+        new_name = f"{QUEUE_PREFIX}M/M/{'/'.join(symbols.values())}{patience}"
+    kept = {key: value for key, value in values.items() if key not in replaced}
+    return queue_model(new_name, kept | new_values)
+
+
+def _count_text(value: Any, name: str, key: str) -> str:
+    return str(read_count(value, f"{name}, {key}", 1, MAX_COUNT))
+
+
 def incomplete(name: str, lacking: Sequence[str]) -> InputError:
     """The error for a queue that lacks some of its numbers."""
     message = f"{name}: it also needs {' '.join(f'--set {key}=...' for key in lacking)}"
@@ -54,10 +97,7 @@ def incomplete(name: str, lacking: Sequence[str]) -> InputError:
 
 def partial_queue(name: str, settings: Settings) -> PartialQueue:
     """The queue of this name, as far as the settings give it. A table may give the rest."""
-    notation = name.removeprefix(QUEUE_PREFIX).strip()
-    form = _NOTATION.fullmatch(notation.casefold().replace(" ", ""))
-    if form is None:
-        raise InputError(f"{quoted(name)}: expected {_FORMS}")
+    form = _form(name)
     values = _by_key(form, settings, name)
     _settle_time(values, name)
     _settle_counts(form, values, name)
@@ -69,7 +109,27 @@ def partial_queue(name: str, settings: Settings) -> PartialQueue:
         values[key] = Fraction(1, 10**30)
         if key in _COUNTS:
             values[key] = MAX_COUNT - 3 + _COUNTS.index(letters[form[key]])
-    return PartialQueue(_network(notation, values), lacking, letters)
+    return PartialQueue(_network(_notation(name), values), lacking, letters)
+
+
+def _notation(name: str) -> str:
+    return name.removeprefix(QUEUE_PREFIX).strip()
+
+
+def _parsed(name: str) -> re.Match[str] | None:
+    return _NOTATION.fullmatch(_notation(name).casefold().replace(" ", ""))
+
+
+def _form(name: str) -> re.Match[str]:
+    form = _parsed(name)
+    if form is None:
+        raise InputError(f"{quoted(name)}: expected {_FORMS}")
+    return form
+
+
+def is_notation(text: str) -> bool:
+    """Whether the text would name a queue, if `queue:` stood before it."""
+    return _parsed(text) is not None
 
 
 def _network(notation: str, values: dict[str, Any]) -> Network:
@@ -89,7 +149,7 @@ def _network(notation: str, values: dict[str, Any]) -> Network:
 
 def _by_key(form: re.Match[str], settings: Settings, place: str) -> dict[str, Any]:
     """The settings under our own names. A letter of the notation means what it stands for there."""
-    keys: dict[str, str] = {}
+    keys = dict(_IN_FILE_FORM)
     for key in _KEYS:
         term = PARAMETERS[_TERM_OF_KEY.get(key, key)]
         keys |= dict.fromkeys([key, term.name, *term.usual.split()], key)

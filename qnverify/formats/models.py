@@ -19,7 +19,7 @@ from qnverify.formats.files import (
     print_document,
     write_text,
 )
-from qnverify.formats.kendall import QUEUE_PREFIX, queue_model
+from qnverify.formats.kendall import QUEUE_PREFIX, is_notation, queue_model
 from qnverify.formats.recognition import SUFFIXES, model_format
 from qnverify.formats.settings import Settings, changed
 from qnverify.formats.tables.headings import Choices, Columns
@@ -74,8 +74,14 @@ def opened_model(source: PathLike, encoding: str | None = None) -> Iterator[tupl
         if name not in paths:
             raise unknown("example", name, paths, source, command="examples")
         path = paths[name]
+    elif isinstance(source, str) and not is_queue(source) and _lacks_prefix(source):
+        raise InputError(f"{label(source)}: no such file; did you mean {QUEUE_PREFIX}{source}?")
     with opened(path, MAX_MODEL_BYTES, encoding, name=label(source)) as text:
         yield model_format(os.fspath(path), text), text
+
+
+def _lacks_prefix(source: str) -> bool:
+    return is_notation(source) and not os.path.exists(source)
 
 
 def parse_model(

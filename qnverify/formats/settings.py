@@ -10,7 +10,7 @@ from qnverify.running.errors import InputError, quoted, unknown
 Settings: TypeAlias = Mapping[str, Any] | Iterable[str] | str
 """Values by name, or texts of the form `NAME=VALUE`."""
 
-PART_OF_KEY = {
+_PART_OF_KEY = {
     "population": "chains",
     "arrival_rate": "chains",
     "max_population": "chains",
@@ -51,11 +51,11 @@ def setting_flags(settings: Settings, within: Any = None) -> list[str]:
     return words
 
 
-def entry_for(model: dict[str, Any], name: str, key: str, place: str) -> dict[str, Any]:
+def _entry_for(model: dict[str, Any], name: str, key: str) -> dict[str, Any]:
     """The chain or the station of a model's file form in which `NAME.KEY` lies."""
-    if key not in PART_OF_KEY:
-        raise unknown("key", key, PART_OF_KEY, place)
-    part = PART_OF_KEY[key]
+    if key not in _PART_OF_KEY:
+        raise unknown("key", key, _PART_OF_KEY, quoted(f"{name}.{key}"))
+    part = _PART_OF_KEY[key]
     entries: dict[str, dict[str, Any]] = {entry["name"]: entry for entry in model[part]}
     if name not in entries:
         raise unknown(part.removesuffix("s"), name, entries)
@@ -73,9 +73,9 @@ def changed(network: Network, settings: Settings, *, require_product_form: bool 
         if not name:
             example = f"{network.stations[0].name}.service_time=2"
             raise InputError(
-                f"set {quoted(target)}: on this model, write NAME.KEY=VALUE with the name of a "
+                f"{quoted(target)}: on this model, write NAME.KEY=VALUE with the name of a "
                 f"chain or a station, such as {quoted(example)}"
             )
-        entry_for(model, name, key, "set")[key] = value
+        _entry_for(model, name, key)[key] = value
     result = Network.from_dict(model, require_product_form=require_product_form)
     return result.written_as(Source(model, "the model reader", network.source.reading))

@@ -154,3 +154,8 @@ def test_a_function_with_a_fault_of_logic_fails_verify_in_any_arithmetic(cli):
 
 def test_a_misspelt_setting_gets_the_users_own_word(cli):
     assert "did you mean 'lambda'?" in cli("solve", "queue:M/M/1", "--set", "lamda=1").err
+
+
+def test_a_queue_without_its_prefix_gets_a_hint(cli):
+    assert "did you mean queue:M/M/c?" in cli("solve", "M/M/c").err
+    assert "cannot read it" in cli("solve", "M/M/c.json").err

@@ -244,3 +244,56 @@ def test_a_wrong_sweep(tmp_path, sweep):
     with pytest.raises(InputError):
         qnverify.vectors(tmp_path / "v.json", models=[cycle(1, 1)], sweep=sweep, jobs=1)
     assert not list(tmp_path.iterdir())
+
+
+def swept_queue(folder, name, sweep, **settings):
+    settings = {"lambda": 2, "mu": 1, **settings}
+    qnverify.vectors(folder / "v.json", models=f"queue:{name}", set=settings, sweep=sweep, jobs=1)
+    return cases(folder / "v.json")
+
+
+@pytest.mark.parametrize(
+    ("name", "target", "settings"),
+    [
+        ("M/M/c/c", "c", {}),
+        ("M/M/c/c", "queue.servers", {"c": 5}),
+        ("M/M/c/c", "servers", {"capacity": 5}),
+        ("M/M/5/5", "queue.servers", {}),
+    ],
+)
+def test_a_loss_system_stays_one_in_a_sweep(tmp_path, name, target, settings):
+    """At a load of 2, B(c) = 2 B(c - 1) / (c + 2 B(c - 1)) gives 2/3, 2/5 and 4/19."""
+    found = swept_queue(tmp_path, name, f"{target}=1:3", **settings)
+    assert [case["loss_probability"] for case in found] == [[2 / 3], [2 / 5], [4 / 19]]
+
+
+def test_a_sweep_of_the_capacity_leaves_the_servers(tmp_path):
+    """M/M/1/2 at a load of 2 has the weights 1, 2 and 4."""
+    found = swept_queue(tmp_path, "M/M/1/1", "capacity=1,2")
+    assert [case["model"]["name"] for case in found] == ["M/M/1/1", "M/M/1/2"]
+    assert [case["loss_probability"] for case in found] == [[2 / 3], [4 / 7]]
+
+
+def test_several_sweeps_give_every_combination(tmp_path, cli):
+    """M/M/1/1 loses a / (1 + a) at the load a. The swept time takes the place of `mu`."""
+    sweeps = ["--sweep", "lambda=1,2", "--sweep", "service_time=1,3"]
+    output = ["--output", str(tmp_path / "v.json"), "--jobs", "1"]
+    assert cli("vectors", "queue:M/M/1/1", "--set", "mu=5", *sweeps, *output).status == 0
+    losses = [case["loss_probability"] for case in cases(tmp_path / "v.json")]
+    assert losses == [[load / (1 + load)] for load in (1, 3, 2, 6)]
+
+
+@pytest.mark.parametrize(
+    ("sweeps", "message"),
+    [
+        (["c=1,2", "c=3"], "given twice"),
+        (["c=1,2", "servers=3"], "set twice"),
+        (["c=1,2", "capacity=3"], "by its name"),
+        (["c=1:2000", "mu=1:2000"], "combinations"),
+        (["c=1", "lamda=1"], "did you mean 'lambda'"),
+    ],
+)
+def test_sweeps_that_do_not_go_together(tmp_path, sweeps, message):
+    with pytest.raises(InputError, match=message):
+        swept_queue(tmp_path, "M/M/c/c", sweeps)
+    assert not list(tmp_path.iterdir())

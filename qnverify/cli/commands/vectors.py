@@ -36,8 +36,10 @@ def add_flags(command: ArgumentParser) -> None:
     flag("--seed", type=int, metavar="S", help="the same seed gives the same bytes")
     flag(
         "--sweep",
-        metavar="NAME.KEY=VALUES",
-        help="such as users.population=1:50 or cpu.service_time=0.5,1,2",
+        action="append",
+        metavar="NAME=VALUES",
+        help="with a name that --set takes, as in users.population=1:50 or mu=0.5,1,2; "
+        "several give every combination",
     )
     add_set(command)
     add_within(command)

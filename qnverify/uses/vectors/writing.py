@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -14,9 +15,9 @@ from typing import Any
 from qnverify.documents.described import Described
 from qnverify.documents.document import Document, counted
 from qnverify.formats.files import PathLike, label, naming, require_writable, writing
-from qnverify.formats.kendall import QUEUE_PREFIX
-from qnverify.formats.models import Model, as_network, load_sweep
-from qnverify.formats.settings import Settings
+from qnverify.formats.kendall import changed_queue
+from qnverify.formats.models import Model, as_network, is_queue, load_sweep
+from qnverify.formats.settings import Settings, changed
 from qnverify.model.network import Network
 from qnverify.running.budget import deadline
 from qnverify.running.calling import checked
@@ -30,7 +31,7 @@ from qnverify.uses.vectors.forms import write_csv, write_json
 from qnverify.uses.vectors.journal import kept_cases, resume
 from qnverify.uses.vectors.reading import FORMAT
 from qnverify.uses.vectors.rounding import in_binary64
-from qnverify.uses.vectors.sweeps import Sweep
+from qnverify.uses.vectors.sweeps import combinations, read_sweeps
 from qnverify.version import __version__
 
 MAX_CASES = 10**7
@@ -42,6 +43,8 @@ _HEAD = {"format": FORMAT, "generator": f"qnverify {__version__}"}
 
 Task = Callable[[], dict[str, Any]]
 """A call that computes one case, or gives under `left_out` the reason why it cannot."""
+Varying = Callable[[Settings], Network]
+"""A user's model, as a function of the values that the sweeps give it."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +106,7 @@ def vectors(
     count: int = 100,
     seed: int = 0,
     models: Iterable[Model] | Model = (),
-    sweep: str | None = None,
+    sweep: str | Iterable[str] | None = None,
     set: Settings = (),
     within: Any = None,
     jobs: int | None = None,
@@ -132,8 +135,8 @@ def vectors(
         Your own model or models, in place of the families. One whose numbers are not exactly
         binary64 is rounded, and one that two methods do not reach is left out with a warning.
     sweep
-        `NAME.KEY=VALUES`, for a case of each of your models at each value, such as
-        `users.population=1:50` or `cpu.service_time=0.5,1,2`.
+        `NAME=VALUES` with a name that `set` takes, for a case of each of your models at each value:
+        `users.population=1:50`, or for a queue `mu=0.5,1,2`. Several give every combination.
     set, within
         For your own models, as in `solve`.
     jobs
@@ -180,11 +183,9 @@ def vectors(
         raise InputError("--set and --within go with your own models")
     if own_models:
         limits = {"max_memory": max_memory, "max_seconds": max_seconds}
-        bases = []
-        for model in own_models:
-            named = _named_networks(model, set, limits)
-            bases += [(stem, network.timed(within)) for stem, network in named]
-        work = _own_work(bases, sweep, limits)
+        bases = [base for model in own_models for base in _named_models(model, set, limits)]
+        sweeps = [sweep] if sweep and isinstance(sweep, str) else list(sweep or ())
+        work = _own_work(bases, sweeps, within, limits)
     else:
         names = family_names(families or _DEFAULT_FAMILIES)
         work = _generated_work(names, count=count, seed=seed)
@@ -208,42 +209,43 @@ def _generated_work(families: Sequence[str], *, count: int, seed: int) -> _Work:
 
 
 def _own_work(
-    bases: list[tuple[str, Network]], sweep_text: str | None, limits: dict[str, Any]
+    bases: list[tuple[str, Varying]], sweep_texts: list[str], within: Any, limits: dict[str, Any]
 ) -> _Work:
-    """The work for a user's models, each at every value of the sweep if there is one."""
-    sweep = Sweep.of(sweep_text) if sweep_text else None
+    """The work for a user's models, each at every combination of the swept values."""
+    sweeps = read_sweeps(sweep_texts)
 
     def variants() -> Iterator[tuple[str, Network]]:
-        for stem, base in bases:
-            networks = sweep.networks(base) if sweep else [base]
-            for network in networks:
-                yield stem, network
+        for stem, varying in bases:
+            for values in combinations(sweeps):
+                yield stem, varying(values).timed(within)
 
     tasks = (
         partial(_own_case, network, f"{stem}-{number}", limits)
         for number, (stem, network) in enumerate(variants())
     )
-    count = len(bases) * sweep.length if sweep else len(bases)
-    sources = [stem + digest(network) for stem, network in bases]
-    return _Work(tasks=tasks, count=count, head=_HEAD, arguments=[sources, sweep_text, limits])
+    count = len(bases) * math.prod(sweep.length for sweep in sweeps)
+    first = next(combinations(sweeps))
+    sources = [stem + digest(varying(first).timed(within)) for stem, varying in bases]
+    return _Work(tasks=tasks, count=count, head=_HEAD, arguments=[sources, sweep_texts, limits])
 
 
-def _named_networks(
+def _named_models(
     model: Model, settings: Settings, limits: dict[str, Any]
-) -> list[tuple[str, Network]]:
-    """A model's networks, each with the stem of its cases' ids. A file may hold a whole sweep."""
-    source = model if isinstance(model, str | os.PathLike) else as_network(model, set=settings)
+) -> list[tuple[str, Varying]]:
+    """A user's model with the stem of its cases' ids. A file with a what-if sweep has several."""
     seconds = Limits.of(**limits).seconds
-    if isinstance(source, Network):
-        return [("model", source)]
-    file_stem = Path(label(source).removeprefix("example:")).stem
-    if label(source).startswith(QUEUE_PREFIX):
-        file_stem = "queue"
+    if is_queue(model):
+        return [("queue", partial(changed_queue, str(model), settings))]
+    if not isinstance(model, str | os.PathLike):
+        return [("model", partial(changed, as_network(model, set=settings)))]
+    file_stem = Path(label(model).removeprefix("example:")).stem
     stem = re.sub(r"[^A-Za-z0-9]+", "-", file_stem).strip("-") or "model"
     with deadline(seconds):
-        if settings or os.fspath(source).startswith(QUEUE_PREFIX):
-            return [(stem, as_network(source, set=settings))]
-        return [(stem, step.network) for step in load_sweep(source)]
+        if settings:
+            networks = [as_network(model, set=settings)]
+        else:
+            networks = [step.network for step in load_sweep(model)]
+    return [(stem, partial(changed, network)) for network in networks]
 
 
 def _own_case(network: Network, stem: str, limits: dict[str, Any]) -> dict[str, Any]:
