@@ -195,7 +195,8 @@ class Inquiry:
             return Cause("unknown", unread, evidence)
         if not is_settled:
             return Cause(evidence=f"its answer had not settled at {digits} digits")
-        evidence = f"the same code is as wrong with {digits} digits"
+        outcome = "is as wrong" if self._failure.worst else "fails in the same way"
+        evidence = f"the same code {outcome} with {digits} digits"
         return Cause("logic", trial.where or self._failure.where, evidence)
 
     def _precisions(self) -> list[int]:

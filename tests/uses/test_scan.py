@@ -174,3 +174,56 @@ def test_the_styles(tmp_path, capsys):
     assert [each["call"] for each in again["findings"]] == [
         each["call"] for each in routines["erlang_c"]["findings"]
     ]
+
+
+STAFFING = """
+import math
+
+def _waiting(agents, load):
+    blocking = 1.0
+    for count in range(1, agents + 1):
+        blocking = load * blocking / (count + load * blocking)
+    return agents * blocking / (agents - load + load * blocking)
+
+def service_level(calls_per_hour, aht_seconds, agents, target_seconds=20):
+    load = calls_per_hour * aht_seconds / 3600
+    return 1 - _waiting(agents, load) * math.exp((load - agents) * target_seconds / {time})
+
+class Forecast:
+    def __init__(self, arrival_rate, aht):
+        self.load, self.aht = arrival_rate * aht, aht
+
+    def sla(self, agents, threshold):
+        excess = (self.load - agents) * threshold / {own_time}
+        return 1 - _waiting(agents, self.load) * math.exp(excess)
+
+    def save(self, agents):
+        raise SystemExit("it was called")
+"""
+
+
+@pytest.mark.parametrize(("time", "status"), [("aht_seconds", 0), ("60", 1)])
+def test_a_unit_of_time_in_a_name_says_that_it_is_a_time(time, status, tmp_path, capsys):
+    (tmp_path / "lib.py").write_text(STAFFING.format(time=time, own_time="self.aht"))
+    assert run(capsys, "lib.py:service_level", "--models", "4")[0] == status
+
+
+@pytest.mark.parametrize(("own_time", "status"), [("self.aht", 0), ("60", 1)])
+def test_a_method_that_takes_only_parts_of_a_model_is_tried(own_time, status, tmp_path, capsys):
+    (tmp_path / "lib.py").write_text(STAFFING.format(time="aht_seconds", own_time=own_time))
+    found, report, _ = run(capsys, "lib.py:Forecast", "--models", "4", "--strict")
+    names = [entry["name"] for entry in report["routines"] + report["skipped"]]
+    assert ("Forecast.sla" in names, "Forecast.save" in names) == (True, False)
+    assert min(found, 1) == status
+
+
+def test_a_solver_that_fitted_no_call_is_a_warning_in_python(tmp_path):
+    (tmp_path / "lib.py").write_text(MM1 + "def mmc(lam, mu, c): return 7 + lam / c\n")
+    with pytest.warns(qnverify.ModelWarning, match="not graded: mmc"):
+        qnverify.audit(source="lib.py", models=3, jobs=1, timeout=600)
+
+
+def test_the_text_says_once_that_nothing_was_audited(tmp_path, capsys):
+    (tmp_path / "lib.py").write_text("def helper(x): return x")
+    assert main(["audit", "lib.py"]) == 2
+    assert "".join(capsys.readouterr()).count("could be audited") == 1

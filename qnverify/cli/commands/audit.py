@@ -108,9 +108,11 @@ def run(options: Namespace) -> int:
     if report.interrupted:
         raise KeyboardInterrupt
     if isinstance(report, Scan):
-        if not (report.plan or report.routines):
+        if report.plan or report.routines:
+            return 0 if report.plan else status
+        if options.json:
             raise InputError(f"no routine of {report.solver} could be audited")
-        return 0 if report.plan else status
+        return InputError.exit_status  # The report has said so.
     has_outcome = report.findings or report.answered or report.is_unfinished
     if not has_outcome and not options.min_answered:
         raise InputError(

@@ -53,7 +53,9 @@ def _costs(text: str) -> dict[str, float]:
     # As in `t_intensity`, `lambda_0` or "the arrival rate lambda".
     plain = tuple(word for word in kept if len(word) > 1 and not word.isdigit())
     without_symbol = plain[:-1] if plain[-1:] in (("lambda",), ("mu",), ("rho",)) else plain
-    forms = [kept, plain, without_symbol, *([(*kept, "rate")] if units else [])]
+    forms = [kept, plain, without_symbol]
+    if units:
+        forms.append(_with_dimension(kept, is_per_unit="per" in words))
     symbol = "".join("p" if word == "probability" else word for word in kept)
     costs = {}
     for term in PARAMETERS.values():
@@ -68,6 +70,13 @@ def _costs(text: str) -> dict[str, float]:
             costs[term.name] = LOOSE
     is_known = any(cost < LOOSE for cost in costs.values())
     return {term: cost for term, cost in costs.items() if cost < LOOSE or not is_known}
+
+
+def _with_dimension(words: tuple[str, ...], *, is_per_unit: bool) -> tuple[str, ...]:
+    """A name whose unit is put in words: `target_seconds` is a time, `calls_per_hour` a rate."""
+    as_time = (*words, "time")
+    is_time = any(is_phrase(as_time, term.phrases) for term in PARAMETERS.values())
+    return as_time if is_time and not is_per_unit else (*words, "rate")
 
 
 def _description(name: str, doc: str) -> str:

@@ -113,7 +113,7 @@ class Fit:
         said += self.proposal.remarks
         if self.count("wrong") and not self.count("right"):
             said.append(
-                "no output bore this reading out, so it rests on the names; "
+                "no output was right in every experiment, so the call rests on the names; "
                 "if the routine solves another model, its findings do not apply"
             )
         inputs = [match.leaf for match in self.matches if match.standing == "input"]

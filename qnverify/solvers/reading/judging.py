@@ -239,7 +239,7 @@ def trusted(best: Fit, others: Sequence[Fit], call: Call, doubt: str | None) -> 
     if not best.answered:
         raise UnreadError(f'no reading fits: the likeliest ends in "{best.error}"', nearest)
     if best.matches and best.count("input") == len(best.matches):
-        left = f", and we did not call {', '.join(best.uncalled)}" if best.uncalled else ""
+        left = f", apart from its methods {', '.join(best.uncalled)}" if best.uncalled else ""
         raise UnreadError(f"it gives only its inputs or the load{left}", nearest, is_solver=False)
     if not best.graded:
         raise UnreadError(f"no reading fits: {_nothing_to_grade(best)}", nearest)

@@ -98,10 +98,20 @@ def _adds_a_queue(method: Routine) -> bool:
     return naming.is_adder(method.name) and has_time and "delay" not in method.name.lower()
 
 
+def _reads_as_solving(method: Routine) -> bool:
+    """Whether a method's name says that it solves, or all that it needs is part of a model."""
+    name = method.name
+    if naming.is_verb(name) or naming.names_a_model(name) or naming.result_name(name, "").measures:
+        return True
+    if naming.is_action(name) or naming.other_model(name) or method.returns_nothing:
+        return False
+    return bool(method.required) and all(_cue(method, each).is_clear for each in method.required)
+
+
 def plans_of(routine: Routine, wanted: str | None = None) -> Iterator[list[Plan]]:
     """For each thing that the routine may solve, the plans that reach it, the plainest first.
 
-    A method is such a thing if its name says so, or if it is `wanted` as `Class.method`.
+    A method is such a thing if it reads as solving, or if it is `wanted` as `Class.method`.
     """
     own = Plan(routine.name, routine)
     if not routine.is_class:
@@ -132,8 +142,7 @@ def plans_of(routine: Routine, wanted: str | None = None) -> Iterator[list[Plan]
         if method.binding == "static":
             yield [alone]
             continue
-        is_solving = naming.is_verb(method.name) or naming.names_a_model(method.name)
-        if is_solving or naming.result_name(method.name, "").measures or name == wanted:
+        if _reads_as_solving(method) or name == wanted:
             plans = [replace(base, name=name, method=method) for base in bases]
             selfless = [replace(alone, takes_self=True)] if method.binding == "selfless" else []
             yield selfless + plans if routine.required else plans

@@ -84,7 +84,7 @@ class Scanner:
         if plan.name == self._wanted or _takes_request(plan):
             return None
         if word := naming.other_model(plan.name):
-            return f"{word!r} in its name says that it is no exact solver of a model of ours"
+            return f"its name has {word!r}, which suggests another problem or an inexact method"
         readable = [each for each in plans if proposals(each, self._language, reads_any_name=False)]
         if not readable:
             return unreadable(self._call, plan).reason

@@ -124,7 +124,7 @@ class Ladder:
             self.climb.reached = self._rungs.pop(0)
             self._seconds = trial.seconds
             if not self._rungs:
-                self._end("the search goes no further")
+                self._end("it tries no more than that")
 
     def _end(self, limit: str) -> None:
         self.climb.limit = limit

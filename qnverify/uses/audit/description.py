@@ -115,9 +115,10 @@ def _search(report: "Audit") -> str:
     settings = f"seed {report.seed}, tolerance {report.rtol:g}"
     if report.arithmetic != "float64":
         settings += f", in {report.arithmetic}"
-    counts = {"answered": report.answered, "failed": report.failed, "declined": report.unsupported}
+    sent += f" ({settings})."
+    counts = {"failed on": report.failed, "declined": report.unsupported}
     outcomes = [f"{outcome} {count:,}" for outcome, count in counts.items() if count]
-    return f"{sent} ({settings}). The solver {joined(outcomes or ['answered none'])}."
+    return f"{sent} The solver {joined(outcomes)}." if outcomes else sent
 
 
 def _plot(report: "Audit") -> CurvePlot:

@@ -179,9 +179,9 @@ def details(finding: "Finding") -> list[str]:
     """The sentences on the models that fail so."""
     trial = finding.trial
     details = [_standing(finding)]
-    if finding.needs:
-        needs = ", ".join(finding.needs)
-        details.append(f"It needs {needs}, going by all the models that failed so.")
+    needs = [need for need in finding.needs if not finding.title.endswith(f" from {need}")]
+    if needs:
+        details.append(f"It needs {', '.join(needs)}, going by all the models that failed so.")
     if finding.lines:
         lines = _places(finding.lines)
         details.append(

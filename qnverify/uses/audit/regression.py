@@ -24,7 +24,10 @@ _IMPORTS = {
     "numpy": "import numpy",
     "np": "import numpy as np",
 }
-_HEAD = '''"""What `qnverify audit` found. Each test fails until the code is right."""
+_HEAD = '''"""What `qnverify audit` found. Each test fails until the code is right.
+
+The next audit with findings replaces this file. To keep it, copy it into your own suite.
+"""
 
 import runpy
 import sys

@@ -17,6 +17,8 @@ def remedy(cause: str | None, network: Network, evidence: str) -> str | None:
         return _for_range(network, evidence)
     if cause == "rounding":
         return _for_rounding(network, evidence)
+    if "cut off at whole numbers" in evidence:
+        return "Look for a division of integers, or a float that is stored in an array of integers."
     if "rounded to" in evidence or "cut off at" in evidence:
         return "Round only where you print, or audit with an --rtol that allows for it."
     return None

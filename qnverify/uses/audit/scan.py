@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 
 from qnverify.documents.document import Document
 from qnverify.evidence.accounting import Coverage
+from qnverify.formats.claims import Ungraded, warn_of
 from qnverify.formats.files import PathLike
+from qnverify.running.errors import UngradedWarning
 from qnverify.running.limits import Progress
 from qnverify.solvers.calls import Call
 from qnverify.solvers.paths import UsageError
@@ -127,6 +129,9 @@ def scan(
                 reason = "the audit was interrupted before its turn"
                 report.skipped += [Skipped(later.name, reason) for later in solvers[number:]]
                 break
+    # A test may look only at `passed`, and a new fault can make a routine fit no call.
+    unread = [Ungraded(entry.name, entry.reason) for entry in report.skipped if entry.is_solver]
+    warn_of(unread, UngradedWarning)
     return report
 
 

@@ -1,6 +1,7 @@
 """A scan's report as a document: one table, and then each routine's own."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -63,11 +64,24 @@ def _routines(report: "Scan") -> list[Block]:
     if not all(audit.passed for audit in report.routines):
         rows = [[audit.solver, _verdict(audit)] for audit in report.routines]
         blocks.append(Section([Table(["routine", "verdict"], rows)]))
-    for audit in sorted(report.routines, key=lambda audit: audit.passed):
-        own = blocks_of(audit, is_first_told=False)
-        body = arranged(own, coverage_of(audit), is_good_news=audit.passed)
+    audits = sorted(report.routines, key=lambda audit: audit.passed)
+    coverages = [coverage_of(audit) for audit in audits]
+    shared = _shared(coverages)
+    for audit, coverage in zip(audits, coverages, strict=True):
+        own = [block for block in coverage if block not in shared]
+        body = arranged(blocks_of(audit, is_first_told=False), own, is_good_news=audit.passed)
         blocks.append(Section(body, audit.solver, indent=2))
+    if shared:
+        blocks.append(Section(shared, "For each routine", indent=2))
     return blocks
+
+
+def _shared(coverages: Sequence[list[Block]]) -> list[Block]:
+    """What all the coverages have after their first sentence, which stays with its routine."""
+    if not coverages:
+        return []
+    first, *others = coverages
+    return [block for block in first[1:] if all(block in other for other in others)]
 
 
 def _headline(report: "Scan") -> str:
