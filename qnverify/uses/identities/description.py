@@ -25,8 +25,6 @@ if TYPE_CHECKING:
 
 def describe(report: "IdentityReport") -> Document:
     """A run: the counterexamples, a row for each identity, and what was covered or proved."""
-    header = ["identity", "checked", "failed", "residual", ""]
-    table = Table(header, [_row(outcome) for outcome in report.identities], right=[1, 2, 3])
     blocks: list[Block] = []
     proved: dict[str, list[str]] = {}
     for outcome in report.identities:
@@ -37,7 +35,7 @@ def describe(report: "IdentityReport") -> Document:
     for scope, names in proved.items():
         coverage.append(f"Proved as rational functions {scope}: {', '.join(names)}.")
     return Document(
-        [*blocks, Section([table])],
+        [*blocks, *_checked(report), *_skipped(report)],
         headline=_headline(report),
         is_good_news=report.passed,
         coverage=paragraphs(coverage),
@@ -78,9 +76,23 @@ def _scope(report: "IdentityReport") -> str:
     return f"Covers models of up to {counted(most, 'customer')}, in {report.arithmetic}; {demand}."
 
 
+def _checked(report: "IdentityReport") -> list[Block]:
+    header = ["identity", "checked", "failed", "residual", "outcome"]
+    rows = [_row(outcome) for outcome in report.identities if outcome.checked]
+    return [Section([Table(header, rows, right=[1, 2, 3])])] if rows else []
+
+
+def _skipped(report: "IdentityReport") -> list[Block]:
+    """The identities that were not checked, with each reason said once."""
+    by_reason: dict[str, list[str]] = {}
+    for outcome in report.identities:
+        if not outcome.checked:
+            by_reason.setdefault(str(outcome.skipped), []).append(outcome.name)
+    lines = [f"{', '.join(names)}: {reason}" for reason, names in by_reason.items()]
+    return [Section(paragraphs(lines), "Skipped", indent=2)] if lines else []
+
+
 def _row(outcome: "Outcome") -> list[object]:
-    if not outcome.checked:
-        return [outcome.name, 0, outcome.failed, "", f"skipped: {outcome.skipped}"]
     state: str
     if outcome.failed:
         state = Alarm("FAILED")
