@@ -123,6 +123,8 @@ class Grade:
         The word of `--returns` that it came by, if any.
     margin
         For an estimate, its `reach` by chance, its `resolution` and its `run_count`.
+    place
+        Where a table has it, if it came from one.
     """
 
     measure: Measure
@@ -134,6 +136,7 @@ class Grade:
     is_null: bool = False
     origin: str | None = None
     margin: Margin | None = None
+    place: str = ""
 
     @property
     def passes(self) -> bool:
@@ -364,6 +367,7 @@ def _graded(claim: Claim, expected: Fraction, verdict: str, digits: float) -> Gr
         unit=claim.unit,
         is_null=claim.blank == "null",
         origin=claim.origin,
+        place=claim.place,
     )
 
 

@@ -107,6 +107,8 @@ class Claim:
     """The word of `--returns` that it came by."""
     spread: Spread | None = None
     """Its noise, if it is an estimate from a simulation."""
+    place: str = field(default="", compare=False)
+    """Where a table has it, as in "line 3, 'Wq'"."""
 
     @classmethod
     def of(cls, measure: Measure, given: Any, place: str) -> "Claim":

@@ -159,3 +159,25 @@ def test_a_misspelt_setting_gets_the_users_own_word(cli):
 def test_a_queue_without_its_prefix_gets_a_hint(cli):
     assert "did you mean queue:M/M/c?" in cli("solve", "M/M/c").err
     assert "cannot read it" in cli("solve", "M/M/c.json").err
+
+
+def test_a_misspelt_heading_gets_the_term_that_it_nearly_names(cli):
+    out = checked(cli, "Wq,Probabilty of wating\n0.4444,0.4444\n", "--as-printed").out
+    assert "did you mean 'waiting_probability'?" in out
+    Path("r.csv").write_text("lambda,mu,Agnets,Wq\n2,1,3,0.4444\n")
+    error = cli("check", "queue:M/M/c", "r.csv").err
+    assert "column 'Agnets' is unknown; did you mean 'servers'?" in error
+
+
+def test_a_finding_in_a_table_has_its_line_and_heading(cli):
+    """M/M/2 at a load of 1 has Wq = 1/3."""
+    Path("r.csv").write_text("lambda,mu,c,ASA\n2,1,3,0.4444\n1,1,2,0.3939\n")
+    out = cli("check", "queue:M/M/c", "r.csv", "--as-printed").out
+    assert ("line 3, 'ASA'" in out, "line 2" in out) == (True, False)
+
+
+def test_the_time_of_a_service_level_makes_no_other_model():
+    """In M/M/1 at a load of 1/2, Wq = 1 and P(wait <= 2) = 1 - 1 / (2 e)."""
+    table = [{"lambda": "0.5", "mu": 1, "Wq": "1.000", "Service level (2 s)": "0.8161"}]
+    report = qnverify.check("queue:M/M/1", table, as_printed=True)
+    assert (report.passed, report.compared, report.coverage.models) == (True, 2, 1)

@@ -18,6 +18,7 @@ from qnverify.formats.tables.words import (
     PARAMETERS,
     has_word,
     is_measure,
+    misspelt_term,
     squashed,
 )
 from qnverify.model.fields import plain_key
@@ -232,6 +233,8 @@ class EntryReader:
                 f"or leave it out with {column_flag(text, 'ignore')}"
             )
         advice = suggestion(plain_key(text), (*USUAL_LABELS, *MEASURES))
+        if meant := misspelt_term(text):
+            advice = f"did you mean {quoted(meant)}?"
         if not advice.endswith("?"):
             advice = f"say what it is with {column_flag(text, 'MEANING')}"
         if side == "column" and self._has_measures_down:

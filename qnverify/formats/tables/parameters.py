@@ -74,10 +74,7 @@ class Variants:
         given = {target.key for target in numbers}
         lacking = [key for key in self._subject.lacking if key not in given]
         if lacking:
-            raise InputError(
-                f"{place}: the queue's {lacking[0]} is not given; add a column for it, "
-                f"or give --set {lacking[0]}=..."
-            )
+            raise self._not_given(lacking[0], place)
         seconds = self._units(list(values.values()), given)
         changes = {
             target: number
@@ -90,6 +87,15 @@ class Variants:
             self._made[key] = Variant(self._label(numbers, network), network, has_times, seconds)
         self.has_changed |= bool(changes)
         return self._made[key]
+
+    def _not_given(self, key: str, place: str) -> InputError:
+        """The error for a number that the queue lacks. A misspelt heading may have been it."""
+        message = f"{place}: the queue's {key} is not given; "
+        message += f"add a column for it, or give --set {key}=..."
+        for what, reason in self._given.ungraded:
+            if reason.startswith("unknown; did you mean"):
+                message += f" ({what} is {reason})"
+        return InputError(message)
 
     def _target(self, value: Value, about: About) -> Target | None:
         """The number that a parameter sets. It is `None` for one that only repeats the model's."""

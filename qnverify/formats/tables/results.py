@@ -90,6 +90,7 @@ class _Reader:
         self._variants = Variants(subject, given)
         self._models: dict[str, Variant] = {}
         self._gathered: dict[_Key, Gathered] = {}
+        self._places: dict[_Key, str] = {}
         self._doubtful: dict[tuple[str, ...], str] = {}
         self._standing: dict[tuple[str, str | None, str | None], Stated] = {}
         """The parameters that lines or tables above have given, by term and owner."""
@@ -119,7 +120,7 @@ class _Reader:
         if len(self._runs) > 1:
             parts.append(f"{len(self._runs):,} independent runs")
         if self._variants.has_changed:
-            parts.append(f"{counted(len(self._models), 'set')} of parameters")
+            parts.append("parameters from the table")
         parts += sheet.remarks
         if remarks:
             more = (
@@ -326,6 +327,7 @@ class _Reader:
                 self._doubtful[key.terms] = stated.heading
             if key not in self._gathered:
                 self._gathered[key] = Gathered(measure, min(variant.seconds, default=None))
+                self._places[key] = f"{stated.cell.place}, {quoted(stated.heading)}"
             may_repeat = measure.station != station or name == EMPTY or station == SYSTEM
             self._gathered[key].keep(stated, labels, may_repeat=may_repeat and station != TOTAL)
 
@@ -368,7 +370,8 @@ class _Reader:
                 _, part = self._given.others.setdefault(key.label, blank)
             for found in gathered.claims():
                 if isinstance(found, Claim):
-                    found = replace(found, measure=found.measure._replace(name=name))
+                    measure = found.measure._replace(name=name)
+                    found = replace(found, measure=measure, place=self._places[key])
                     if TOTAL in key.measure or SYSTEM in key.measure:
                         found = total_of(found, variant.network, listed)
                 if isinstance(found, Claim):

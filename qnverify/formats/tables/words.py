@@ -1,5 +1,6 @@
 """The words of tables: the vocabulary's measures and parameters, and some of their own."""
 
+import difflib
 import re
 import unicodedata
 from functools import lru_cache
@@ -94,6 +95,7 @@ _EXPECTED = {
     "W": ("waiting_time", "response_time"),
 }
 """The letters that mean something else in E[...] than alone."""
+_NEAR_SPELLING = 0.75
 _EXPECTATION = re.compile(r"E ?[(\[](.+)[)\]]")
 
 
@@ -188,6 +190,18 @@ def _measures_named(words: tuple[str, ...]) -> list[str]:
     if len(words) < 2 or words[0] == "system":
         return []
     return [name for name in MEASURES if is_phrase(words, vocabulary.MEASURES[name].phrases)]
+
+
+def misspelt_term(text: str) -> str | None:
+    """The term of which the text is nearly a name, as "Agnets" is of `servers`."""
+    spellings = {word: terms[0] for word, terms in _TERMS.items()}
+    for name in (*PARAMETERS, *MEASURES):
+        term = _parameter(name) if name in PARAMETERS else vocabulary.MEASURES[name]
+        for word in (*term.usual.split(), *term.phrases.split(",")):
+            spellings.setdefault(squashed(word), name)
+    without_unit = re.split(r"[(\[]", text[:100])[0]
+    close = difflib.get_close_matches(squashed(without_unit), spellings, n=1, cutoff=_NEAR_SPELLING)
+    return spellings[close[0]] if close and close[0] else None
 
 
 def could_be_a_name(text: str) -> bool:

@@ -199,10 +199,14 @@ def _check_given(
     notes += given.notes
     if given.readings:
         notes.insert(0, f"read {'; '.join(given.readings)}")
+    graded_models = set()
     for name, variant, part in parts:
         account = account_for_solver(part, variant, tolerance, **limits)
-        coverage.add(account)
+        # The time of a service level makes no other model.
+        model = repr(variant.untimed().to_dict())
+        coverage.add(account, is_new_model=model not in graded_models)
         if account.grades:
+            graded_models.add(model)
             kind = "estimates" if any(grade.margin for grade in account.grades) else "exact"
             comparisons.append(
                 Comparison(source=name, kind=kind, network=variant, grades=account.grades)

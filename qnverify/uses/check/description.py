@@ -165,13 +165,18 @@ def _findings(comparison: "Comparison", room: int) -> Block:
 
 
 def _table(findings: Sequence[Grade]) -> Table:
+    has_places = any(grade.place for grade in findings)
     rows = []
     for grade in findings:
         entry = grade.to_dict()
         numbers = [entry["got"], entry["expected"], *_errors(grade)]
         digits = f"{entry['correct_digits']:.1f}"
         rows.append([grade.measure, *numbers, digits, Alarm(grade.verdict)])
+        if has_places:
+            rows[-1].append(grade.place)
     header = ["measure", "got", "expected", "relative error", "ulps", "digits", "verdict"]
+    if has_places:
+        header.append("where")
     return Table(header, rows)
 
 

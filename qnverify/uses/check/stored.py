@@ -38,7 +38,10 @@ def check_stored(
     from qnverify.formats.jmva.reading import JmvaFile
     from qnverify.formats.jmva.results import stored_results
 
-    missing = InputError("give the results to grade; only a JMVA file holds its own")
+    missing = InputError(
+        "give a model and then the results to grade, as in: qnverify check queue:M/M/c results.csv."
+        " Only a JMVA file holds both"
+    )
     if isinstance(model, Network | Mapping):
         raise missing
     with opened_model(model, encoding) as (kind, text):
