@@ -39,8 +39,8 @@ def check_stored(
     from qnverify.formats.jmva.results import stored_results
 
     missing = InputError(
-        "give a model and then the results to grade, as in: qnverify check queue:M/M/c results.csv."
-        " Only a JMVA file holds both"
+        "give a model and then the results to grade, as in: qnverify check queue:M/M/c results.csv;"
+        " only a JMVA file holds both"
     )
     if isinstance(model, Network | Mapping):
         raise missing
