@@ -62,25 +62,38 @@ def changed_queue(name: str, settings: Settings, changes: Settings) -> Network:
     form = _form(name)
     values = _by_key(form, settings, name)
     new_values = _by_key(form, changes, name)
-    symbols = {key: form[key] for key in _COUNTS if form[key]}
-    replaced = set(new_values)
-    for key in new_values.keys() & symbols.keys():
-        same = {other for other in symbols if form[other] == form[key]}
-        if form[key].isalpha():
-            replaced |= same
-            continue
-        if key == "servers" and "capacity" in same - new_values.keys():
-            symbols["capacity"] = _count_text(new_values[key], name, key)
-            replaced.add("capacity")
-        symbols[key] = _count_text(new_values[key], name, key)
-    if not replaced.isdisjoint(_TIMES):
-        replaced.update(_TIMES)
-    new_name = name
-    if any(symbol != form[key] for key, symbol in symbols.items()):
-        patience = "+M" if form["patience"] else ""
-        new_name = f"{QUEUE_PREFIX}M/M/{'/'.join(symbols.values())}{patience}"
+    replaced = _keys_replaced(form, set(new_values))
     kept = {key: value for key, value in values.items() if key not in replaced}
-    return queue_model(new_name, kept | new_values)
+    return queue_model(_renumbered(name, new_values), kept | new_values)
+
+
+def _keys_replaced(form: re.Match[str], changed: set[str]) -> set[str]:
+    """The changed keys, and those that say the same as one of them."""
+    replaced = set(changed)
+    for key in changed.intersection(_COUNTS):
+        if form[key].isalpha():
+            replaced.update(other for other in _COUNTS if form[other] == form[key])
+    if "servers" in changed and form["capacity"] == form["servers"]:
+        replaced.add("capacity")
+    if not changed.isdisjoint(_TIMES):
+        replaced.update(_TIMES)
+    return replaced
+
+
+def _renumbered(name: str, new_values: dict[str, Any]) -> str:
+    """The queue's name with the new counts in place of its numbers. Its letters stay."""
+    form = _form(name)
+    counts = dict(new_values)
+    if "servers" in counts and form["capacity"] == form["servers"]:
+        counts.setdefault("capacity", counts["servers"])
+    symbols = {key: form[key] for key in _COUNTS if form[key]}
+    for key, symbol in symbols.items():
+        if key in counts and not symbol.isalpha():
+            symbols[key] = _count_text(counts[key], name, key)
+    if all(symbol == form[key] for key, symbol in symbols.items()):
+        return name
+    patience = "+M" if form["patience"] else ""
+    return f"{QUEUE_PREFIX}M/M/{'/'.join(symbols.values())}{patience}"
 
 
 def _count_text(value: Any, name: str, key: str) -> str:
