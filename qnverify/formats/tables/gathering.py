@@ -124,7 +124,8 @@ class Gathered:
         if len(values) == 1:
             spread = Spread("lone")
         unit = min(claim.unit for claim in finite)
-        yield Claim(self.measure, sum(values, Fraction(0)) / len(values), unit, spread=spread)
+        mean = sum(values, Fraction(0)) / len(values)
+        yield Claim(self.measure, mean, unit, spread=spread, place=finite[0].place)
 
     def _of_one(
         self, parts: dict[str, list[_Part]], run_count: int | None
@@ -219,6 +220,7 @@ class Gathered:
             written = like.written.unit or like.stated.meaning.unit
         unit = part.written.unit_for(name, written, place)
         claim = Claim.of(self.measure, part.written.with_point, place)
+        claim = replace(claim, place=f"{part.cell.place}, {quoted(part.stated.heading)}")
         factor = unit.factor * self._default_factor(unit)
         if factor == 1 or isinstance(claim.value, float):
             return claim

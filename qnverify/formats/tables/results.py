@@ -90,7 +90,6 @@ class _Reader:
         self._variants = Variants(subject, given)
         self._models: dict[str, Variant] = {}
         self._gathered: dict[_Key, Gathered] = {}
-        self._places: dict[_Key, str] = {}
         self._doubtful: dict[tuple[str, ...], str] = {}
         self._standing: dict[tuple[str, str | None, str | None], Stated] = {}
         """The parameters that lines or tables above have given, by term and owner."""
@@ -327,7 +326,6 @@ class _Reader:
                 self._doubtful[key.terms] = stated.heading
             if key not in self._gathered:
                 self._gathered[key] = Gathered(measure, min(variant.seconds, default=None))
-                self._places[key] = f"{stated.cell.place}, {quoted(stated.heading)}"
             may_repeat = measure.station != station or name == EMPTY or station == SYSTEM
             self._gathered[key].keep(stated, labels, may_repeat=may_repeat and station != TOTAL)
 
@@ -370,8 +368,7 @@ class _Reader:
                 _, part = self._given.others.setdefault(key.label, blank)
             for found in gathered.claims():
                 if isinstance(found, Claim):
-                    measure = found.measure._replace(name=name)
-                    found = replace(found, measure=measure, place=self._places[key])
+                    found = replace(found, measure=found.measure._replace(name=name))
                     if TOTAL in key.measure or SYSTEM in key.measure:
                         found = total_of(found, variant.network, listed)
                 if isinstance(found, Claim):
