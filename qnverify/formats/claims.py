@@ -162,6 +162,8 @@ class Given:
     """The time that the source says its service levels are about."""
     doubts: dict[str, str] = field(default_factory=dict)
     """By measure, a heading for it that often means another measure."""
+    misspelt: dict[str, str] = field(default_factory=dict)
+    """By each unknown column or row, the term that it may stand for."""
     readings: dict[str, str] = field(default_factory=dict)
     """How each column was read, where its heading is not our own name for it, and that name."""
     summary: str = ""

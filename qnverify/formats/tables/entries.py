@@ -1,6 +1,5 @@
 """Each number of a table of results, with all that its column and its row say about it."""
 
-import difflib
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -18,11 +17,11 @@ from qnverify.formats.tables.words import (
     PARAMETERS,
     has_word,
     is_measure,
-    misspelt_term,
     squashed,
+    term_meant,
 )
 from qnverify.model.fields import plain_key
-from qnverify.running.errors import InputError, quoted, suggestion
+from qnverify.running.errors import InputError, quoted
 
 _OF_PARAMETERS = (
     "arrival interarrival lambda mu service server agent capacity think population load buffer "
@@ -225,21 +224,21 @@ class EntryReader:
             and (is_unit or is_parameter)
             and not has_word(text, _OF_RESULTS)
         ):
-            close = difflib.get_close_matches(plain_key(text), PARAMETERS, n=1)
-            nearest = close[0] if close else "MEANING"
+            nearest = term_meant(text, PARAMETERS) or "MEANING"
             raise InputError(
                 f"{label.place}: the {side} {quoted(text)} looks like a parameter or a unit, and "
                 f"is not understood. Say what it is, as in {column_flag(text, nearest)}, "
                 f"or leave it out with {column_flag(text, 'ignore')}"
             )
-        advice = suggestion(plain_key(text), (*USUAL_LABELS, *MEASURES))
-        if meant := misspelt_term(text):
-            advice = f"did you mean {quoted(meant)}?"
-        if not advice.endswith("?"):
-            advice = f"say what it is with {column_flag(text, 'MEANING')}"
+        what = f"{side} {quoted(text)}"
         if side == "column" and self._has_measures_down:
             advice = f"if it holds the numbers, give {column_flag(text, 'value')}"
-        self._given.pass_over(f"{side} {quoted(text)}", f"unknown; {advice}")
+        elif meant := term_meant(text, (*USUAL_LABELS, *MEASURES)):
+            advice = f"did you mean {quoted(meant)}?"
+            self._given.misspelt[what] = meant
+        else:
+            advice = f"say what it is with {column_flag(text, 'MEANING')}"
+        self._given.pass_over(what, f"unknown; {advice}")
 
     def _require_no_duplicate(self) -> None:
         seen: dict[Meaning, Column] = {}

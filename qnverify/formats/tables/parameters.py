@@ -10,7 +10,7 @@ from qnverify.formats.tables.headings import SYSTEM, TOTAL, column_flag
 from qnverify.formats.tables.loads import LOADS, settle_load, settle_room
 from qnverify.formats.tables.targets import OF_CHAINS, Numbers, Target, current, put
 from qnverify.formats.tables.values import About, Subject, Value, inverse, refusal, value_of
-from qnverify.formats.tables.words import unit_kind
+from qnverify.formats.tables.words import PARAMETERS, unit_kind
 from qnverify.model.network import Network
 from qnverify.model.numbers import short_text
 from qnverify.running.errors import InputError, UnstableError, quoted
@@ -92,9 +92,9 @@ class Variants:
         """The error for a number that the queue lacks. A misspelt heading may have been it."""
         message = f"{place}: the queue's {key} is not given; "
         message += f"add a column for it, or give --set {key}=..."
-        for what, reason in self._given.ungraded:
-            if reason.startswith("unknown; did you mean"):
-                message += f" ({what} is {reason})"
+        for what, term in self._given.misspelt.items():
+            if term in PARAMETERS:
+                message += f" ({what} is unknown; did you mean {quoted(term)}?)"
         return InputError(message)
 
     def _target(self, value: Value, about: About) -> Target | None:

@@ -3,9 +3,11 @@
 import difflib
 import re
 import unicodedata
-from functools import lru_cache
+from collections.abc import Iterable
+from functools import cache, lru_cache
 
 from qnverify.model import vocabulary
+from qnverify.model.fields import plain_key
 from qnverify.model.words import is_phrase, words_of
 
 MEASURES = tuple(vocabulary.MEASURES)
@@ -192,16 +194,33 @@ def _measures_named(words: tuple[str, ...]) -> list[str]:
     return [name for name in MEASURES if is_phrase(words, vocabulary.MEASURES[name].phrases)]
 
 
-def misspelt_term(text: str) -> str | None:
-    """The term of which the text is nearly a name, as "Agnets" is of `servers`."""
+@cache
+def _term_by_spelling() -> dict[str, str]:
+    """For each squashed word or phrase, the term that it most likely means."""
     spellings = {word: terms[0] for word, terms in _TERMS.items()}
     for name in (*PARAMETERS, *MEASURES):
         term = _parameter(name) if name in PARAMETERS else vocabulary.MEASURES[name]
         for word in (*term.usual.split(), *term.phrases.split(",")):
             spellings.setdefault(squashed(word), name)
+    spellings.pop("", None)
+    return spellings
+
+
+def term_meant(text: str, likely: Iterable[str]) -> str | None:
+    """The term that an unknown heading misspells, or else a `likely` one that it resembles.
+
+    >>> term_meant("Agnets", MEASURES), term_meant("arrival_rt_1", PARAMETERS)
+    ('servers', 'arrival_rate')
+    >>> term_meant("Weather", MEASURES) is None
+    True
+    """
+    spellings = _term_by_spelling()
     without_unit = re.split(r"[(\[]", text[:100])[0]
     close = difflib.get_close_matches(squashed(without_unit), spellings, n=1, cutoff=_NEAR_SPELLING)
-    return spellings[close[0]] if close and close[0] else None
+    if close:
+        return spellings[close[0]]
+    alike = difflib.get_close_matches(plain_key(without_unit), likely, n=1)
+    return alike[0] if alike else None
 
 
 def could_be_a_name(text: str) -> bool:
