@@ -176,6 +176,16 @@ def test_a_finding_in_a_table_has_its_line_and_heading(cli):
     assert ("line 3, 'ASA'" in out, "line 2" in out) == (True, False)
 
 
+def test_a_finding_has_the_line_of_its_number_and_not_of_a_gap_above(cli):
+    """One customer with demands of 1 and 3 has a cycle time of 4."""
+    Path("m.csv").write_text("station,a\ncpu,1\ndisk,3\npopulation,1\n")
+    rows = "station,chain,cycle_time,queue_length\ncpu,a,,0.25\ndisk,a,5,0.75\n"
+    Path("r.csv").write_text(rows)
+    outcome = cli("check", "m.csv", "r.csv")
+    assert outcome.status == 1
+    assert ("line 3, 'cycle_time'" in outcome.out, "line 2" in outcome.out) == (True, False)
+
+
 def test_the_time_of_a_service_level_makes_no_other_model():
     """In M/M/1 at a load of 1/2, Wq = 1 and P(wait <= 2) = 1 - 1 / (2 e)."""
     table = [{"lambda": "0.5", "mu": 1, "Wq": "1.000", "Service level (2 s)": "0.8161"}]
