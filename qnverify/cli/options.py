@@ -102,7 +102,11 @@ def add_arithmetic(command: ArgumentParser) -> None:
 
 
 def add_within(command: ArgumentParser) -> None:
-    command.add_argument("--within", metavar="T", help="for the service level P(wait <= T)")
+    command.add_argument(
+        "--within",
+        metavar="T",
+        help="for the service level P(wait <= T); a number, in the model's unit of time",
+    )
 
 
 def add_planning(command: ArgumentParser) -> None:

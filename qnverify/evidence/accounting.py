@@ -66,7 +66,7 @@ def account_for(given: Given, truth: Truth, tolerance: Tolerance) -> Account:
         expected = truth.expected(claim, digits)
         outcome: Grade | Ungraded | None
         if expected is None:
-            outcome = _outcome_without_value(claim)
+            outcome = _outcome_without_value(claim, truth.network)
         elif claim.blank == "empty":
             outcome = _outcome_of_empty_cell(claim.measure, filled, truth)
         elif claim.blank and (reason := _why_null_is_allowed(claim.measure, expected, truth)):
@@ -82,13 +82,15 @@ def account_for(given: Given, truth: Truth, tolerance: Tolerance) -> Account:
     return Account(truth.network, grades, ungraded, frozenset(given.ignored))
 
 
-def _outcome_without_value(claim: Claim) -> Ungraded | None:
+def _outcome_without_value(claim: Claim, network: Network) -> Ungraded | None:
     """Why a claim with no true value is not graded, or `None` if it gives no number either."""
     name = claim.measure.name
     if name == "distribution_tail" and not claim.blank:
         return Ungraded(name, "no distribution beside it says where the tail begins")
     if isinstance(claim.value, float) and math.isnan(claim.value):
         return None
+    if name == "service_level" and network.within is None:
+        return Ungraded(name, "it needs --within T, where the level is P(wait <= T)")
     reason = MEASURES[name].condition if name in MEASURES else "this model has none"
     return Ungraded(f"{name} where it has no value", reason)
 

@@ -252,7 +252,7 @@ _MEASURES = (
         short="sl",
         phrases="service level, wait time cdf, wait cdf",
         symbols="sl",
-        condition="it needs --within, and customers who come to an fcfs station without rates",
+        condition="it needs customers who come to an fcfs station without rates",
         is_waiting=True,
         is_optional=True,
     ),

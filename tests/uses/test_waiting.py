@@ -203,6 +203,12 @@ def test_a_service_level_needs_its_time():
         )
 
 
+def test_a_delay_has_no_service_level_whatever_the_time():
+    queue = {"set": {"lambda": 1, "mu": 1}, "within": 1}
+    with pytest.raises(InputError, match="customers who come to an fcfs station"):
+        qnverify.check("queue:M/M/inf", [{"service_level": 1}], **queue)
+
+
 def test_assertions():
     numbers = {"waiting_time": [[1 / 3]], "empty_probability": [1 / 3], "service_level": [[LEVEL]]}
     assert_matches(MM2, numbers, within=1, strict=True)
