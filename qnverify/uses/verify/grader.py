@@ -21,6 +21,7 @@ from qnverify.solving.advice import choose
 from qnverify.solving.oracle_runs import ORACLES
 from qnverify.solving.planning import Estimate, Request
 from qnverify.solving.solve import run
+from qnverify.uses.verify.contents import misplaced
 from qnverify.uses.verify.diagnosis import diagnose
 from qnverify.uses.verify.functions import OwnFunction
 from qnverify.uses.verify.printing import misprint
@@ -164,7 +165,7 @@ class Grader:
                 result = self._graded_proof(algorithm, solution, arithmetic)
             else:
                 result = self._graded_rounded(algorithm, solution, request, estimate)
-            return _as_printed(result, solution, arithmetic)
+            return _as_delivered(result, solution, request)
         except DeadlineError as error:
             return unfinished("timeout", str(error))
         except (UnsupportedError, LimitError) as error:
@@ -296,9 +297,12 @@ class Grader:
         return ()
 
 
-def _as_printed(result: Run, solution: Solution, arithmetic: Arithmetic[Any]) -> Run:
+def _as_delivered(result: Run, solution: Solution, request: Request) -> Run:
     """The run, or a mismatch if its numbers pass and yet `solve` would print others."""
-    fault = misprint(solution, arithmetic) if result.verdict in PASSING else None
+    if result.verdict not in PASSING:
+        return result
+    fault = misplaced(solution, request.network, request.wishes)
+    fault = fault or misprint(solution, request.arithmetic)
     if fault is None:
         return result
     return replace(result, verdict="mismatch", correct_digits=0, reason=fault)
