@@ -53,15 +53,25 @@ def _right_answer(trial: Trial) -> Answer:
     return _answer(qnverify, trial)
 
 
-def _is_off(printed: str, right: str, digits: int | None) -> bool:
-    """Whether a number differs at all from the right one, or else before the last of `digits`."""
+def _is_off(printed: tuple[str, str], right: tuple[str, str], digits: int | None) -> bool:
+    """Whether a number is off before the last of `digits`, in JSON or in a table.
+
+    Without `digits` it must be exact in JSON. A table rounds it, and may not be further off than
+    the right table is.
+    """
     if printed == right:
         return False
-    allowed = 0 if digits is None else Fraction(10) ** (1 - digits)
     try:
-        return bool(abs(gmpy2.mpq(printed) - gmpy2.mpq(right)) > allowed * abs(gmpy2.mpq(right)))
+        found = [gmpy2.mpq(each) for each in printed]
     except (ValueError, ZeroDivisionError):
         return True
+    true, rounded = (gmpy2.mpq(each) for each in right)
+    if digits is None:
+        allowances = [0, abs(rounded - true)]
+    else:
+        allowances = [Fraction(10) ** (1 - digits) * abs(true)] * 2
+    pairs = zip(found, allowances, strict=True)
+    return any(abs(number - true) > allowed for number, allowed in pairs)
 
 
 def _differs(answer: Answer, right: Answer, digits: int | None) -> bool:
@@ -72,19 +82,19 @@ def _differs(answer: Answer, right: Answer, digits: int | None) -> bool:
             if not measure.startswith("distribution"):
                 return True
         elif is_cut_alike or "tail" not in measure:
-            pairs = zip(answer[measure], right[measure], strict=True)
-            if any(_is_off(*pair, digits) for pair in pairs):
+            is_off = _is_off(answer[measure], right[measure], digits)
+            if is_off:
                 return True
     return False
 
 
-def _is_wrong(package: Any, trial: Trial) -> bool:
-    """Whether the mutant gives a wrong answer. A crash is no answer."""
+def _wrong_answer(package: Any, trial: Trial) -> Answer | None:
+    """The mutant's answer, if it is wrong. A crash is no answer."""
     try:
         answer = _answer(package, trial)
     except Exception:
-        return False
-    return _differs(answer, _right_answer(trial), trial.required_digits)
+        return None
+    return answer if _differs(answer, _right_answer(trial), trial.required_digits) else None
 
 
 def _verification(package: Any, trial: Trial) -> Any:
@@ -97,14 +107,15 @@ def _verification(package: Any, trial: Trial) -> Any:
     )
 
 
-def _verdict(package: Any, trial: Trial) -> str:
+def _verdict(package: Any, trial: Trial, answer: Answer) -> str:
     """What the mutant's own `verify` makes of its wrong answer. A crash judges nothing."""
     try:
         report = _verification(package, trial)
     except Exception:
         return "unjudged"
     if report.passed:
-        return "survived"
+        # A mutant that reads unwritten memory may have given `verify` another answer.
+        return "survived" if _wrong_answer(package, trial) == answer else "unjudged"
     return "caught" if report.failures else "unjudged"
 
 
@@ -116,9 +127,9 @@ def _try_mutant(mutant: Mutant, trials: Sequence[Trial], sender: Connection) -> 
     with suppress(Exception):
         package = with_fault(mutant)
         for trial in trials:
-            if _is_wrong(package, trial):
+            if answer := _wrong_answer(package, trial):
                 sender.send((trial, "unjudged"))  # This stands if `verify` never returns.
-                sender.send((trial, _verdict(package, trial)))
+                sender.send((trial, _verdict(package, trial, answer)))
 
 
 def _outcomes(tasks: Sequence[tuple[Mutant, Sequence[Trial]]]) -> list[Outcomes]:
@@ -190,8 +201,9 @@ def parts(most: int | None = None) -> Iterator[str]:
     yield text(
         f"""**Of {total["planted"]:,} planted faults, {total["wrong"]:,} made `solve` print a wrong
         number, and `verify` passed {total["survived"]:,} of those.** It failed {total["caught"]:,}
-        wherever they were wrong. With the other {total["unjudged"]:,} it sometimes gave no verdict:
-        it raised an error, or had not ended when the mutant's {_SECONDS} s were up."""
+        wherever they were wrong. With the other {total["unjudged"]:,} it sometimes gave no verdict
+        on the wrong answer: it raised an error, or had not ended when the mutant's {_SECONDS} s
+        were up, or it passed but the mutant did not repeat that answer."""
     )
     columns = ("planted", "wrong", *_VERDICTS)
     yield table(
@@ -214,10 +226,11 @@ def _method(most: int | None) -> Iterator[str]:
         wrong number, its own `verify` was given the same job and had to fail."""
     )
     yield text(
-        """An exact number is wrong if it differs at all. A ball is wrong if it is off before its
-        last digit. In floats `verify` was told to require 9 digits, and 24 of `mp:30`, and a number
-        is wrong if it is off before the last of those. A mutant that crashes, hangs or changes
-        nothing prints no wrong number."""
+        """An exact number is wrong if it differs at all, or if a table rounds it worse than before.
+        A ball is wrong if it is off before its last digit. In floats `verify` was told to require 9
+        digits, and 24 of `mp:30`, and a number is wrong if it is off before the last of those. A
+        measure that is missing or uncalled for counts as wrong too. A mutant that crashes, hangs or
+        changes nothing prints no wrong number."""
     )
     yield text(
         """No fault was planted in the oracles, the planner, the readers of other formats, symbols,
