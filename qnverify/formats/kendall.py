@@ -62,9 +62,11 @@ def changed_queue(name: str, settings: Settings, changes: Settings) -> Network:
     form = _form(name)
     values = _by_key(form, settings, name)
     new_values = _by_key(form, changes, name)
+    if "servers" in new_values and form["capacity"] == form["servers"]:
+        new_values.setdefault("capacity", new_values["servers"])
     replaced = _keys_replaced(form, set(new_values))
     kept = {key: value for key, value in values.items() if key not in replaced}
-    return queue_model(_renumbered(name, new_values), kept | new_values)
+    return queue_model(_renumbered(form, new_values, name), kept | new_values)
 
 
 def _keys_replaced(form: re.Match[str], changed: set[str]) -> set[str]:
@@ -73,23 +75,17 @@ def _keys_replaced(form: re.Match[str], changed: set[str]) -> set[str]:
     for key in changed.intersection(_COUNTS):
         if form[key].isalpha():
             replaced.update(other for other in _COUNTS if form[other] == form[key])
-    if "servers" in changed and form["capacity"] == form["servers"]:
-        replaced.add("capacity")
     if not changed.isdisjoint(_TIMES):
         replaced.update(_TIMES)
     return replaced
 
 
-def _renumbered(name: str, new_values: dict[str, Any]) -> str:
+def _renumbered(form: re.Match[str], new_values: dict[str, Any], name: str) -> str:
     """The queue's name with the new counts in place of its numbers. Its letters stay."""
-    form = _form(name)
-    counts = dict(new_values)
-    if "servers" in counts and form["capacity"] == form["servers"]:
-        counts.setdefault("capacity", counts["servers"])
     symbols = {key: form[key] for key in _COUNTS if form[key]}
     for key, symbol in symbols.items():
-        if key in counts and not symbol.isalpha():
-            symbols[key] = _count_text(counts[key], name, key)
+        if key in new_values and not symbol.isalpha():
+            symbols[key] = _count_text(new_values[key], name, key)
     if all(symbol == form[key] for key, symbol in symbols.items()):
         return name
     patience = "+M" if form["patience"] else ""
