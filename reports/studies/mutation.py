@@ -229,8 +229,8 @@ def _method(most: int | None) -> Iterator[str]:
         """An exact number is wrong if it differs at all, or if a table rounds it worse than before.
         A ball is wrong if it is off before its last digit. In floats `verify` was told to require 9
         digits, and 24 of `mp:30`, and a number is wrong if it is off before the last of those. A
-        measure that is missing or uncalled for counts as wrong too. A mutant that crashes, hangs or
-        changes nothing prints no wrong number."""
+        measure that is missing or uncalled for counts as wrong too, unless it is part of a
+        distribution. A mutant that crashes, hangs or changes nothing prints no wrong number."""
     )
     yield text(
         """No fault was planted in the oracles, the planner, the readers of other formats, symbols,
