@@ -12,7 +12,7 @@ from qnverify.evidence.estimates import judged
 from qnverify.evidence.grading import LOG_CONSTANT, Grade, Tolerance, to_binary64
 from qnverify.evidence.truth import Truth, digits_needed, exact_sum
 from qnverify.formats.claims import Claim, Given, Ungraded
-from qnverify.model.measures import CONSTANT, Measure
+from qnverify.model.measures import CONSTANT, SERVICE_LEVEL, Measure
 from qnverify.model.network import Network
 from qnverify.model.numbers import log10
 from qnverify.model.vocabulary import MEASURES, WAITING_MEASURES, unit_of
@@ -89,7 +89,7 @@ def _outcome_without_value(claim: Claim, network: Network) -> Ungraded | None:
         return Ungraded(name, "no distribution beside it says where the tail begins")
     if isinstance(claim.value, float) and math.isnan(claim.value):
         return None
-    if name == "service_level" and network.within is None:
+    if name == SERVICE_LEVEL and network.within is None:
         return Ungraded(name, "it needs --within T, where the level is P(wait <= T)")
     reason = MEASURES[name].condition if name in MEASURES else "this model has none"
     return Ungraded(f"{name} where it has no value", reason)

@@ -216,6 +216,47 @@ def test_a_table_that_describes_no_model(model, text, message):
         check(model, text)
 
 
+TWO_AT_ONE_QUEUE = {
+    "chains": [{"name": name, "population": 1, "route": ["cpu"]} for name in ("a", "b")],
+    "stations": [{"name": "cpu", "kind": "ps", "service_time": {"a": 1, "b": 2}}],
+}
+
+
+@pytest.mark.parametrize(
+    ("model", "text", "key"),
+    [
+        (MM3, "lambda,L / Infinity,1", "arrival_rate"),
+        (MM3, "interarrival_time,L / 0,1", "arrival_rate"),
+        (MM3, "mu,L / 0,1", "service_time"),
+        ("queue:M/M/1", "lambda,load,L / 0,0.5,1", "service_time"),
+        (USERS, "population,throughput / inf,0.5", "population"),
+        # These throughputs are right for the model as it stands, and must not pass.
+        (USERS, "demand,throughput / inf,0.5", "demand"),
+        (THINKING, "think_time,throughput / inf,0.2", "think_time"),
+        (TWO_AT_ONE_QUEUE, "service_time,throughput a / inf,0.5", "service_time"),
+    ],
+)
+def test_a_number_that_cannot_be_infinite(model, text, key):
+    with pytest.raises(InputError, match=f"line 2: .* make the {key} infinite"):
+        check(model, text)
+
+
+def test_an_infinite_bound_is_no_bound():
+    text = "capacity,patience,L / inf,inf,{own['L']}"
+    assert check(MM3, text, strict=True).passed
+    assert not check(MM3, text, wrong=1.01).passed
+
+
+@pytest.mark.parametrize("within", [None, 1])
+def test_a_service_level_within_infinity_is_not_held_against_another_time(within):
+    # In M/M/1 an arrival does not wait with probability 1 - rho.
+    text = "lambda,mu,within,service_level / 1,4,0,{0.75} / 1,4,inf,1"
+    report = check("queue:M/M/1", text, within=within)
+    assert (report.passed, report.compared) == (True, 1)
+    assert report.ungraded[0]["reason"] == "a service level needs a finite time"
+    assert not check("queue:M/M/1", text, wrong=1.1, within=within).passed
+
+
 def test_a_queue_that_lacks_a_number_needs_a_table():
     results = {"stations": {"queue": {"chains": {"customers": {"queue_length": 1}}}}}
     with pytest.raises(InputError, match="it also needs --set arrival_rate"):

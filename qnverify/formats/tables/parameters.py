@@ -8,7 +8,14 @@ from qnverify.formats.claims import Given
 from qnverify.formats.tables.entries import Stated
 from qnverify.formats.tables.headings import SYSTEM, TOTAL, column_flag
 from qnverify.formats.tables.loads import LOADS, settle_load, settle_room
-from qnverify.formats.tables.targets import OF_CHAINS, Numbers, Target, current, put
+from qnverify.formats.tables.targets import (
+    MAY_BE_INFINITE,
+    OF_CHAINS,
+    Numbers,
+    Target,
+    current,
+    put,
+)
 from qnverify.formats.tables.values import About, Subject, Value, inverse, refusal, value_of
 from qnverify.formats.tables.words import PARAMETERS, unit_kind
 from qnverify.model.network import Network
@@ -36,12 +43,15 @@ class Variant(NamedTuple):
         Whether its times are known, and not its load alone.
     seconds
         The units of time in which the table gives its rates and times, if it gives them all.
+    allows_any_wait
+        Whether the time of its service level is infinite, which a network cannot hold.
     """
 
     label: str
     network: Network | None
     has_times: bool = True
     seconds: frozenset[Fraction] = frozenset()
+    allows_any_wait: bool = False
 
 
 class Variants:
@@ -71,6 +81,8 @@ class Variants:
         note = settle_room(self._subject, numbers) if self._network.is_single_queue else None
         if note and note not in self._given.notes:
             self._given.notes.append(note)
+        infinite = [target.key for target, number in numbers.items() if number is None]
+        _require_finite(infinite, place)
         given = {target.key for target in numbers}
         lacking = [key for key in self._subject.lacking if key not in given]
         if lacking:
@@ -81,10 +93,12 @@ class Variants:
             for target, number in numbers.items()
             if target.key in self._subject.lacking or number != current(self._network, target)
         }
-        key = (frozenset(changes.items()), has_times, seconds)
+        allows_any_wait = "within" in infinite
+        key = (frozenset(changes.items()), has_times, seconds, allows_any_wait)
         if key not in self._made:
             network = self._changed(changes, place)
-            self._made[key] = Variant(self._label(numbers, network), network, has_times, seconds)
+            label = self._label(numbers, network)
+            self._made[key] = Variant(label, network, has_times, seconds, allows_any_wait)
         self.has_changed |= bool(changes)
         return self._made[key]
 
@@ -251,3 +265,13 @@ class Variants:
             owner = f" of {station or chain}" if keys.count(key) > 1 else ""
             parts.append(f"{key}{owner} {'inf' if number is None else short_text(number)}")
         return ", ".join(parts)
+
+
+def _require_finite(infinite: list[str], place: str) -> None:
+    """Refuse a row that makes one of these keys infinite, if no model can have that."""
+    for key in infinite:
+        if key not in MAY_BE_INFINITE:
+            raise InputError(
+                f"{place}: this row's parameters make the {key} infinite, and it must be finite; "
+                "correct the row, or leave it out"
+            )

@@ -36,7 +36,7 @@ from qnverify.formats.tables.words import (
     unit_kind,
 )
 from qnverify.model.fields import non_negative, plain_key
-from qnverify.model.measures import EMPTY, Measure
+from qnverify.model.measures import EMPTY, SERVICE_LEVEL, Measure
 from qnverify.model.network import Network
 from qnverify.running.errors import InputError, quoted
 
@@ -291,8 +291,10 @@ class _Reader:
         reason = ""
         if variant.network is None:
             what, reason = f"the numbers at {variant.label}", "that queue has no steady state"
-        elif not variant.has_times and (is_timed or name == "service_level"):
+        elif not variant.has_times and (is_timed or name == SERVICE_LEVEL):
             reason = "a load alone gives no times; add --set service_time=..."
+        elif variant.allows_any_wait and name == SERVICE_LEVEL:
+            what, reason = f"{what} at {variant.label}", "a service level needs a finite time"
         elif is_timed and not has_unit and len(variant.seconds) > 1:
             reason = "it has no unit, and the parameters have several; give it one"
         elif stated.term == ARRIVALS and not _loses_nobody(variant):

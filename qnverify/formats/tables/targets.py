@@ -8,6 +8,7 @@ from qnverify.model.parts import numeric
 from qnverify.running.errors import InputError, quoted
 
 OF_CHAINS = ("population", "arrival_rate", "capacity", "waiting_room", "sources", "think_time")
+MAY_BE_INFINITE = ("servers", "capacity", "sources", "patience", "within")
 
 
 class Target(NamedTuple):
