@@ -5,27 +5,18 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from typing import NamedTuple
 
 from qnverify.documents.document import counted
-from qnverify.formats.claims import Claim, Given, Ungraded
-from qnverify.formats.tables.cells import (
-    Cell,
-    Written,
-    fitting_unit,
-    is_number,
-    is_rounding_of,
-    require_one_decimal_mark,
-)
+from qnverify.formats.claims import Given
+from qnverify.formats.tables.cells import Cell, fitting_unit, require_one_decimal_mark
+from qnverify.formats.tables.collecting import Collector
 from qnverify.formats.tables.entries import EntryReader, RowLabels, Stated
-from qnverify.formats.tables.gathering import Gathered
 from qnverify.formats.tables.headings import SYSTEM, TOTAL, Choices, Meaning, column_flag
 from qnverify.formats.tables.mentions import NetworkHeadings
-from qnverify.formats.tables.parameters import Variant, Variants
+from qnverify.formats.tables.parameters import Variants
 from qnverify.formats.tables.result_tables import Found, Table, TableFinder
 from qnverify.formats.tables.sheets import Sheet, on_a_sheet
 from qnverify.formats.tables.terms import settled_terms
-from qnverify.formats.tables.totals import measure_of, total_of
 from qnverify.formats.tables.values import About, Subject
 from qnverify.formats.tables.words import (
     ARRIVALS,
@@ -36,8 +27,6 @@ from qnverify.formats.tables.words import (
     unit_kind,
 )
 from qnverify.model.fields import non_negative, plain_key
-from qnverify.model.measures import EMPTY, SERVICE_LEVEL, Measure
-from qnverify.model.network import Network
 from qnverify.running.errors import InputError, quoted
 
 _WITHIN_LINE = re.compile(r"The service level is P\(wait <= (\S+)\)\.")
@@ -51,15 +40,6 @@ _IN_TITLES = {
     "level": re.compile(r"(?i)\b([5-9]\d(?:\.\d)?) ?% (?:confidence|CI)"),
 }
 _MOST_LINES_SHOWN = 20
-
-
-class _Key(NamedTuple):
-    """What some numbers are about. `terms` are the meanings that their heading may have."""
-
-    label: str
-    measure: Measure
-    terms: tuple[str, ...]
-    is_theory: bool
 
 
 def read_table_of_results(
@@ -88,12 +68,9 @@ class _Reader:
         self._network = subject.network
         self._headings = headings
         self._variants = Variants(subject, given)
-        self._models: dict[str, Variant] = {}
-        self._gathered: dict[_Key, Gathered] = {}
-        self._doubtful: dict[tuple[str, ...], str] = {}
+        self._collector = Collector(given, subject.network, headings)
         self._standing: dict[tuple[str, str | None, str | None], Stated] = {}
         """The parameters that lines or tables above have given, by term and owner."""
-        self._runs: set[str] = set()
 
     def read(self, sheet: Sheet, found: Found) -> None:
         remarks = list(self._other_lines(found))
@@ -110,14 +87,14 @@ class _Reader:
         require_one_decimal_mark(cells, found.delimiter)
         for table, reader, part in zip(found.tables, readers, numbers, strict=True):
             self._read_table(table, reader, part)
-        self._make_claims()
+        self._collector.make_claims(is_by_model=self._variants.has_changed)
 
         rows = sum(len(table.rows) for table in found.tables)
         parts = [counted(rows, "row")]
         if sheet.name:
             parts[0] += f" of the sheet {quoted(sheet.name)}"
-        if len(self._runs) > 1:
-            parts.append(f"{len(self._runs):,} independent runs")
+        if len(self._collector.runs) > 1:
+            parts.append(f"{len(self._collector.runs):,} independent runs")
         if self._variants.has_changed:
             parts.append("parameters from the table")
         parts += sheet.remarks
@@ -189,7 +166,7 @@ class _Reader:
                 *parameters,
             ]
             variant = self._variants.of(parameters, about, stated.cell.place)
-            self._keep(stated, labels, variant, reader)
+            self._collector.keep(stated, labels, variant, reader)
         if table.header is None or not measures:
             for stated in others:
                 key = (stated.term, stated.meaning.station, stated.meaning.chain)
@@ -280,110 +257,6 @@ class _Reader:
                 else settled_terms([setting], self._subject, set())[0]
             )
 
-    def _keep(
-        self, stated: Stated, labels: RowLabels, variant: Variant, reader: EntryReader
-    ) -> None:
-        """Keep a number under its measure, unless its model has no such thing."""
-        name = "throughput" if stated.term == ARRIVALS else stated.term
-        what = f"{stated.side} {quoted(stated.heading)}"
-        is_timed = unit_kind(name) in ("time", "rate")
-        has_unit = stated.meaning.unit or any(each.unit for each in stated.cell.estimate().values())
-        reason = ""
-        if variant.network is None:
-            what, reason = f"the numbers at {variant.label}", "that queue has no steady state"
-        elif not variant.has_times and (is_timed or name == SERVICE_LEVEL):
-            reason = "a load alone gives no times; add --set service_time=..."
-        elif variant.allows_any_wait and name == SERVICE_LEVEL:
-            what, reason = f"{what} at {variant.label}", "a service level needs a finite time"
-        elif is_timed and not has_unit and len(variant.seconds) > 1:
-            reason = "it has no unit, and the parameters have several; give it one"
-        elif stated.term == ARRIVALS and not _loses_nobody(variant):
-            reason = "it may or may not count the arrivals that are lost"
-        elif self._is_offered_load(stated, variant.network):
-            reason = "it is the offered load, of which some is lost, and so no result"
-        if reason:
-            self._given.pass_over(what, reason)
-            return
-
-        station = stated.meaning.station
-        if (
-            station is None
-            and len(self._network.stations) > 1
-            and has_word(stated.heading, "system")
-        ):
-            station = None if reader.has_column("station") else SYSTEM
-        labelled = Measure(name, stated.meaning.chain, station)
-        columns = {term for term in ("station", "chain") if reader.has_column(term)}
-        cell = stated.cell._replace(place=f"{stated.cell.place}, {name}")
-        measure = measure_of(labelled, cell, columns, self._network)
-        if isinstance(measure, Ungraded):
-            self._given.pass_over(*measure)
-        elif measure:
-            self._models.setdefault(variant.label, variant)
-            self._runs.add(stated.meaning.run)
-            key = _Key(
-                variant.label, measure, stated.meaning.terms, stated.meaning.source == "theory"
-            )
-            if len(key.terms) > 1:
-                self._doubtful[key.terms] = stated.heading
-            if key not in self._gathered:
-                self._gathered[key] = Gathered(measure, min(variant.seconds, default=None))
-            may_repeat = measure.station != station or name == EMPTY or station == SYSTEM
-            self._gathered[key].keep(stated, labels, may_repeat=may_repeat and station != TOTAL)
-
-    def _is_offered_load(self, stated: Stated, network: Network) -> bool:
-        """Whether rho is lambda / (c mu) at a queue where that is not the utilization."""
-        own = self._headings.meaning(stated.heading) if stated.term == "utilization" else None
-        if not own or "load_per_server" not in own.terms or not network.is_single_queue:
-            return False
-        (chain,), (station,) = network.chains, network.stations
-        if not (chain.bound or station.patience) or not is_number(stated.cell.written):
-            return False
-        printed = Claim.of(
-            Measure(stated.term),
-            stated.cell.estimate().get("mean", Written("")).with_point,
-            stated.cell.place,
-        )
-        load = (chain.arrival_rate or 0) * network.demand(station.name, chain.name)
-        loads = (load, load / station.servers)
-        return isinstance(printed.value, Fraction) and any(
-            is_rounding_of(each, printed.value, printed.unit) for each in loads
-        )
-
-    def _make_claims(self) -> None:
-        listed = {key.measure.station for key in self._gathered}
-        sure = {(key.terms, key.measure[1:], key.is_theory) for key in self._gathered}
-        for key, gathered in self._gathered.items():
-            variant = self._models[key.label]
-            assert variant.network is not None
-            name = key.measure.name
-            if len(key.terms) > 1:
-                # Beside a column that is surely the one meaning, it is the other.
-                if ((name,), key.measure[1:], key.is_theory) in sure:
-                    name = key.terms[1]
-                    self._reread(self._doubtful[key.terms], key.measure.name, name)
-                else:
-                    self._given.doubts[name] = self._doubtful[key.terms]
-            part = self._given
-            if self._variants.has_changed:
-                blank = (variant.network, Given(ignore=self._given.ignore))
-                _, part = self._given.others.setdefault(key.label, blank)
-            for found in gathered.claims():
-                if isinstance(found, Claim):
-                    found = replace(found, measure=found.measure._replace(name=name))
-                    if TOTAL in key.measure or SYSTEM in key.measure:
-                        found = total_of(found, variant.network, listed)
-                if isinstance(found, Claim):
-                    part.claims.append(found)
-                elif not gathered.is_filler:
-                    self._given.pass_over(*found)
-
-    def _reread(self, heading: str, old: str, new: str) -> None:
-        readings = self._given.readings
-        for text in [text for text in readings if f" {quoted(heading)} as {old}" in text]:
-            del readings[text]
-            readings[f"{text.partition(f' as {old}')[0]} as {new}"] = new
-
 
 class _Scopes:
     """The parameters that hold for each number: those of its row, and those of its column."""
@@ -411,13 +284,6 @@ class _Scopes:
             own = [each for each in cells if each.column == stated.column]
             found += cells if len(cells) == 1 else own
         return found
-
-
-def _loses_nobody(variant: Variant) -> bool:
-    network = variant.network
-    assert network is not None
-    is_bounded = any(chain.max_population for chain in network.chains)
-    return not is_bounded and not network.impatient
 
 
 def _may_give_a_result(text: str) -> bool:
