@@ -61,6 +61,27 @@ def test_the_answer_to_another_question(solved, asked, fault):
     assert misplaced(solution, OPEN, Request(OPEN, "float64", **asked).wishes).startswith(fault)
 
 
+def test_only_an_exact_run_may_lack_the_irrational_probability_of_a_delay(monkeypatch):
+    """P(empty) is exp(-5/2) here, which `exact` leaves out."""
+    delay = cycle({"arrival_rate": 5}, {"kind": "delay", "service_time": "1/2"})
+    arguments = (delay, ["convolution"], ["exact", "ball:10"])
+    report = qnverify.verify(*arguments, waiting=True)
+    assert [run.verdict for run in report.runs] == ["exact", "accurate"]
+    original = grader.run
+
+    def without_it(*arguments):
+        solution = original(*arguments)
+        stations = {
+            name: replace(entry, empty_probability=None)
+            for name, entry in solution.stations.items()
+        }
+        return replace(solution, stations=stations)
+
+    monkeypatch.setattr(grader, "run", without_it)
+    report = qnverify.verify(*arguments, waiting=True)
+    assert [run.verdict for run in report.runs] == ["exact", "mismatch"]
+
+
 FEATURES = {
     "min_chains": 0,
     "min_open_chains": 1,

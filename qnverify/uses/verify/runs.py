@@ -13,9 +13,11 @@ from qnverify.evidence.accounting import Account, account_for
 from qnverify.evidence.grading import Grade, Tolerance
 from qnverify.evidence.truth import Truth
 from qnverify.formats.claims import Claim, Given, Ungraded
-from qnverify.model.measures import CONSTANT, Measure
+from qnverify.model.measures import CONSTANT, EMPTY, Measure
+from qnverify.model.network import Network
 from qnverify.model.solution import Solution
 from qnverify.running.limits import duration_text
+from qnverify.solving.wishes import loaded_delays
 
 Pair = tuple[str, Arithmetic[Any]]
 """An algorithm's name, and an arithmetic to run it in."""
@@ -124,9 +126,10 @@ def account_for_run(
     given = Given.ignoring(ignore)
     tolerance = _tolerance(arithmetic, truth)
     numbers = dict(solution.items())
+    excused = _beyond(arithmetic, truth.network)
     for measure in truth.values:
         # A mean that a run leaves out is as wrong as a NaN.
-        if measure not in numbers and _is_required(measure):
+        if measure not in numbers and measure not in excused and _is_required(measure):
             given.claims.append(Claim(measure, math.nan))
     for measure, number in numbers.items():
         if given.ignores(measure.name):
@@ -153,6 +156,13 @@ def _tolerance(arithmetic: Arithmetic[Any], truth: Truth) -> Tolerance:
     if truth.digits is None:
         return Tolerance(Fraction(0), is_proof=True)
     return Tolerance(Fraction(1, 10**truth.digits), is_proof=True)
+
+
+def _beyond(arithmetic: Arithmetic[Any], network: Network) -> set[Measure]:
+    """The measures that a run leaves out, because they are irrational and its numbers are not."""
+    if arithmetic.holds_irrationals:
+        return set()
+    return {Measure(EMPTY, station=name) for name in loaded_delays(network)}
 
 
 def _is_required(measure: Measure) -> bool:
