@@ -143,6 +143,20 @@ def test_the_cases(model, name, compared, findings):
         ("queue:M/M/N/N", "Erlangs,N,Blocking / 1,1,{0.5} / 1,3,{1/16}", 2),
         ("queue:M/M/c/K", "\u03bb,\u03bc,c,K,L / 2,1,2,5,{q(2,1,2,5)['L']}", 1),
         ("queue:M/M/1", "lambda = 2, mu = 3 / L = {2} / W = {1}", 2),
+        ("queue:M/M/c", "lambda = 2, mu = 3 / c,L / 1,{2} / 2,{q(2,3,2)['L']}", 2),
+        ("queue:M/M/1", "lambda = 2, mu = 3 / L,W / {2},{1}", 2),
+        ("queue:M/M/1", ",lambda=2,mu=3 / Station,L,W / Teller,{2},{1}", 2),
+        (
+            "queue:M/M/1",
+            "lambda = 2, mu = 3 / L,W / {2},{1} / lambda = 1, mu = 3 / L,W / {1/2},{1/2}",
+            4,
+        ),
+        (THINKING, "N = 2, Z = 0 / station,X,Q / q1,{1/2},{2}", 2),
+        (THINKING, "Z = 0, N = 2 / X,Q q1 / {1/2},{2}", 2),
+        (MM3, "c (lambda = 2),L / 3,{q(2,1.25,3)['L']} / 4,{q(2,1.25,4)['L']}", 2),
+        (MM3, "c=1,,c=3, / L,W,L,W / {4},{4},{own['L']},{own['W']}", 4),
+        (MM3, "c=1,c=3 / L,W / {4},{own['W']}", 2),
+        (MM3, "c=1,lambda=2 / L,L / {4},{q(2,1.25,3)['L']}", 2),
         ("queue:M/M/1", "lambda,mu / 2,3 / Station,L,W / Teller,{2},{1}", 2),
         (THINKING, "K,Z,X / 1,3,{1/5} / 1,8,{1/10} / 2,0,{1/2}", 3),
         (THINKING, "Number of customers,Throughput / 1,{1/5}", 1),
@@ -282,6 +296,16 @@ def test_a_queue_that_lacks_a_number_needs_a_table():
 def test_what_is_not_graded_is_listed(model, text, what):
     report = check(model, text)
     assert (report.passed, report.compared, report.ungraded[0]["what"]) == (True, 1, what)
+
+
+def test_the_model_s_own_results_fail_under_a_line_of_other_parameters():
+    assert check(THINKING, "station,X,Q / q1,0.2000,0.4000", strict=True).passed
+    assert len(check(THINKING, "N = 2, Z = 0 / station,X,Q / q1,0.2000,0.4000").findings) == 2
+
+
+def test_a_parameter_above_the_labels_is_not_lost_in_the_header():
+    report = check(THINKING, "N = 2,Theory / station,X / q1,0.2000", strict=True)
+    assert not report.passed
 
 
 def test_a_line_without_results_is_named_too():

@@ -1,7 +1,7 @@
 """The tables on a sheet of results, and the lines that belong to none of them."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 from qnverify.formats.claims import is_special_number
@@ -12,7 +12,7 @@ from qnverify.formats.tables.headings import NOTHING, Meaning
 from qnverify.formats.tables.mentions import NetworkHeadings
 from qnverify.formats.tables.sheets import Merged, NoTableError, Sheet
 from qnverify.formats.tables.units import read_unit
-from qnverify.formats.tables.words import MEASURES, PARAMETERS, is_measure
+from qnverify.formats.tables.words import LABELS, MEASURES, PARAMETERS, is_measure
 from qnverify.running.errors import InputError
 
 USUAL_LABELS = ("chain", "station")
@@ -90,6 +90,10 @@ def _is_our_summary(rows: list[Row]) -> bool:
     if not rows[0].written.startswith("The throughput"):
         return False
     return any(row.written.startswith("Solved by ") for row in rows[1:])
+
+
+def _are_distinct(items: Sequence[Hashable]) -> bool:
+    return len(set(items)) == len(items)
 
 
 def _count_known(columns: list[Column]) -> int:
@@ -279,6 +283,8 @@ class TableFinder:
         width = max(len(upper), len(lower))
         upper = upper + [Column("", None, "")] * (width - len(upper))
         lower = lower + [Column("", None, "")] * (width - len(lower))
+        if self._is_about_the_whole_table(upper, lower):
+            return None
         # A sheet without merged cells shows their reach by leaving the rest of them empty.
         reaches_on = not any(isinstance(text, Merged) for text in header.cells)
         columns = []
@@ -303,6 +309,25 @@ class TableFinder:
         is_upper_known = any(column.meaning is not None for column in upper if column.heading)
         is_remark = len(row.filled) == 1 and first == 0 and not lower[0].term
         return columns if adds_meaning and is_upper_known and not is_remark else None
+
+    def _is_about_the_whole_table(self, upper: list[Column], lower: list[Column]) -> bool:
+        """Whether the upper line is one such as "N = 2, Z = 0", which commas cut into cells.
+
+        Settings that belong to their own columns repeat a parameter or a heading, and each of them
+        stands above some numbers.
+        """
+        settings = {
+            at: column.meaning.settings
+            for at, column in enumerate(upper)
+            if column.meaning and column.meaning.settings
+        }
+        for at in settings:
+            reaches_on = at + 1 < len(upper) and upper[at + 1].heading in ("", upper[at].heading)
+            if lower[at].term in LABELS and not reaches_on:
+                return True
+        parameters = [self._headings.meaning(name) for own in settings.values() for name, _ in own]
+        headings = [column.heading for column in lower if column.heading]
+        return len(settings) > 1 and _are_distinct(parameters) and _are_distinct(headings)
 
     def _joined(self, above: Column, under: Column, *, is_reaching: bool = False) -> Column:
         """The column that two headings make, one above the other."""

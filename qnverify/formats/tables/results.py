@@ -162,7 +162,7 @@ class _Reader:
             self._require_the_swept(stated, parameters, about)
             parameters = [
                 *(each for each in standing if each.term in PARAMETERS),
-                *self._settings(stated),
+                *(setting for each in (*parameters, stated) for setting in self._settings(each)),
                 *parameters,
             ]
             variant = self._variants.of(parameters, about, stated.cell.place)
