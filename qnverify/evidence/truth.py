@@ -157,6 +157,8 @@ class Truth:
 
         `digits` are those that log G needs, since it can never be exact.
         """
+        if claim.limit is not None:
+            return claim.limit
         if claim.parts is not None:
             return self._total(claim.parts, claim)
         measure = claim.measure._replace(name=claim.meaning or claim.measure.name)

@@ -103,6 +103,8 @@ class Claim:
     """For a tail, the length of the list that it follows."""
     parts: tuple[Measure, ...] | None = None
     """For a total, what it adds up."""
+    limit: Fraction | None = None
+    """Its true value where an infinite parameter decides that, as no loss with endless room."""
     origin: str | None = None
     """The word of `--returns` that it came by."""
     spread: Spread | None = None

@@ -108,6 +108,7 @@ def test_the_cases(model, name, compared, findings):
         (MM3, "Interarrival time,S,W / 0.5,1,{q(2,1,3)['W']}", 1),
         (MM3, "K,Blocking probability / 3,{q(1,1.25,3,3)['B']} / 5,{q(1,1.25,3,5)['B']}", 2),
         (MM3, "Waiting room,L / 0,{q(1,1.25,3,3)['L']} / inf,{own['L']}", 2),
+        (MM3, "Waiting room,c,L / 2,inf,{1/1.25}", 1),
         (MM3, "rho,Lq / 0.5,{q(1.5,1,3)['Lq']} / 0.8,{q(2.4,1,3)['Lq']}", 2),
         (MM3, "Offered load,Lq / 1.5,{q(1.5,1,3)['Lq']} / 2.4,{q(2.4,1,3)['Lq']}", 2),
         (
@@ -134,6 +135,8 @@ def test_the_cases(model, name, compared, findings):
         (MM3, "  L  W / <dbl> <dbl> / {own['L']}  {own['W']}", 2),
         (USERS, "Users,X(N) / 1,{1/2} / 2,{1/2}", 2),
         (TANDEM, "Node,Demand,L / s1,0.2,{1/4} / s2,0.4,{2/3} / Total,0.6,{11/12}", 3),
+        ("queue:M/M/1", "lambda,mu,P(wait) (%) / 1,4,{25}", 1),
+        ("queue:M/M/1", "lambda,mu,P(wait) % / 1,4,{25}", 1),
         (LOSS, "Servers,P(block) / 1,{0.5} / 3,{1/16}", 2),
         ("queue:M/M/c", "lambda,mu,c,Wq / 2,3,1,{q(2,3)['Wq']} / 2,3,2,{q(2,3,2)['Wq']}", 2),
         ("queue:M/M/c", "lambda,mu,c,rho,L / 2,3,2,{1/3},{q(2,3,2)['L']}", 2),
@@ -253,6 +256,40 @@ TWO_AT_ONE_QUEUE = {
 def test_a_number_that_cannot_be_infinite(model, text, key):
     with pytest.raises(InputError, match=f"line 2: .* make the {key} infinite"):
         check(model, text)
+
+
+@pytest.mark.parametrize(
+    ("model", "text", "right"),
+    [
+        ("queue:M/M/c/K", "lambda,mu,c,K,P_block / 1,2,1,inf,", "0"),
+        ("queue:M/M/c/c", "Erlangs,c,Erlang B / 2,inf,", "0"),
+        ("queue:M/M/c+M", "lambda,mu,c,patience,P(abandon) / 1,2,1,inf,", "0"),
+        ("queue:M/M/c+M", "lambda,mu,c,patience,P(abandon) / 1,2,inf,1,", "0"),
+        ("queue:M/M/c+M", "lambda,mu,c,patience,L / 5,2,inf,1,", "2.500"),
+        ("queue:M/M/c", "lambda,mu,c,P(wait) / 1,2,inf,", "0"),
+        ("queue:M/M/c", "lambda,mu,c,within,service level / 1,2,inf,1,", "1.000"),
+        # Room for one is still a bound: half of the arrivals find it taken.
+        ("queue:M/M/c/K", "lambda,mu,c,K,P_block / 1,1,inf,1,", "0.5000"),
+    ],
+)
+def test_what_an_infinite_parameter_makes_certain_is_graded(model, text, right):
+    report = check(model, text + right, strict=True)
+    assert (report.passed, report.compared) == (True, 1)
+    for wrong in ("0.9000", "-7.000"):
+        assert len(check(model, text + wrong).findings) == 1
+
+
+def test_no_number_is_due_for_the_loss_with_endless_room():
+    assert check("queue:M/M/c/K", "lambda,mu,c,K,L,P_block / 1,2,1,inf,1.000,NaN").passed
+
+
+def test_a_finding_says_that_within_is_in_seconds():
+    # P(wait <= t) = 1 - rho exp(-(mu - lambda) t), here for an hour.
+    text = f"lambda (per hour),mu (per hour),service level / 1,2,{1 - math.exp(-1) / 2:.4f}"
+    assert check("queue:M/M/1", text, within=3600).passed
+    report = check("queue:M/M/1", text, within=1)
+    assert not report.passed
+    assert any("a wait of at most 1 s" in note for note in report.notes)
 
 
 def test_an_infinite_bound_is_no_bound():

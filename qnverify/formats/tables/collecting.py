@@ -13,9 +13,17 @@ from qnverify.formats.tables.mentions import NetworkHeadings
 from qnverify.formats.tables.parameters import Variant
 from qnverify.formats.tables.totals import measure_of, total_of
 from qnverify.formats.tables.words import ARRIVALS, has_word, unit_kind
-from qnverify.model.measures import EMPTY, SERVICE_LEVEL, Measure
+from qnverify.model.measures import ABANDONMENT, EMPTY, LOSS, SERVICE_LEVEL, WAITING, Measure
 from qnverify.model.network import Network
+from qnverify.model.numbers import short_text
 from qnverify.running.errors import quoted
+
+_LIMITS = {
+    "capacity": {LOSS: 0},
+    "patience": {ABANDONMENT: 0},
+    "servers": {WAITING: 0, ABANDONMENT: 0, SERVICE_LEVEL: 1},
+}
+"""For each number of a single queue, the measures that are certain when it is infinite."""
 
 
 class _Key(NamedTuple):
@@ -52,7 +60,7 @@ class Collector:
             what, reason = f"the numbers at {variant.label}", "that queue has no steady state"
         elif not variant.has_times and (is_timed or name == SERVICE_LEVEL):
             reason = "a load alone gives no times; add --set service_time=..."
-        elif variant.allows_any_wait and name == SERVICE_LEVEL:
+        elif "within" in variant.infinite and name == SERVICE_LEVEL:
             what, reason = f"{what} at {variant.label}", "a service level needs a finite time"
         elif is_timed and not has_unit and len(variant.seconds) > 1:
             reason = "it has no unit, and the parameters have several; give it one"
@@ -124,6 +132,8 @@ class Collector:
                     self._reread(self._doubtful[key.terms], key.measure.name, name)
                 else:
                     self._given.doubts[name] = self._doubtful[key.terms]
+            if name == SERVICE_LEVEL and variant.seconds - {1}:
+                self._hint_at_the_unit_of_within(variant)
             part = self._given
             if is_by_model:
                 blank = (variant.network, Given(ignore=self._given.ignore))
@@ -131,12 +141,32 @@ class Collector:
             for found in gathered.claims():
                 if isinstance(found, Claim):
                     found = replace(found, measure=found.measure._replace(name=name))
+                    found = self._with_limit(found, variant)
                     if TOTAL in key.measure or SYSTEM in key.measure:
                         found = total_of(found, variant.network, listed)
                 if isinstance(found, Claim):
                     part.claims.append(found)
                 elif not gathered.is_filler:
                     self._given.pass_over(*found)
+
+    def _with_limit(self, claim: Claim, variant: Variant) -> Claim:
+        """The claim with its true value, if the row's infinite parameter leaves the model none."""
+        if not isinstance(claim.value, Fraction) or not self._network.is_single_queue:
+            return claim
+        for key in variant.infinite:
+            limit = _LIMITS.get(key, {}).get(claim.measure.name)
+            if limit is not None:
+                return replace(claim, limit=Fraction(limit))
+        return claim
+
+    def _hint_at_the_unit_of_within(self, variant: Variant) -> None:
+        """Say that `--within` is in seconds, where the table's parameters are in another unit."""
+        within = self._network.within
+        if within and variant.network and variant.network.within == within:
+            self._given.hints.append(
+                f"the service level is for a wait of at most {short_text(within)} s; give "
+                "--within in seconds, or add a column such as 'within (min)'"
+            )
 
     def _reread(self, heading: str, old: str, new: str) -> None:
         readings = self._given.readings

@@ -35,6 +35,8 @@ _WITHIN = re.compile(
     r"(?i)(?:pr?[(\[] ?(?:w_?q?|wait) ?(?:<=?|\u2264) ?"
     r"|(?:sl|service.level) ?[(\[])(\d[^)\]]*)[)\]]"
 )
+_PERCENTAGE = re.compile(r"(.+[)\]]) ?(?:%|\(%\)|\[%\])")
+"""A name that ends in brackets of its own, such as "P(wait)", in percent."""
 _KIND_OF_WORD = {"time": "time", "number": "count"}
 """Words that add nothing to a term of their own kind, and make any other something else."""
 _JOINING_WORDS = ("at", "of", "for", "the", *_KIND_OF_WORD, *words.VALUE_WORDS)
@@ -268,6 +270,8 @@ class Headings:
             return Meaning(("arrival_rate",) if is_of_arrivals else (), unit=text)
         if within := _WITHIN.fullmatch(text):
             return Meaning(("service_level",), settings=(("within", within[1]),))
+        if (share := _PERCENTAGE.fullmatch(text)) and (named := self.meaning(share[1])):
+            return named.joined(Meaning(unit="%"))
 
         asides = ["".join(found).strip() for found in _BRACKETS.findall(text)]
         outside = _BRACKETS.sub(" ", text).strip()

@@ -48,7 +48,11 @@ def settle_load(subject: Subject, numbers: Numbers, value: Value, about: About) 
             raise _either_may_have_changed(value)
     # With no bound, a load of one or more for each server would be unstable.
     if len(set(factors)) > 1 and (value.number < 1 or network.chains[0].bound):
-        raise refusal(stated, "it may be that of one server or of all", "load_per_server")
+        raise InputError(
+            f"{stated.cell.place}: {quoted(stated.heading)} may be the load of one server or of "
+            f"all. Give {column_flag(stated.heading, 'load')} if it is that of all, in erlangs, "
+            f"or else {column_flag(stated.heading, 'load_per_server')}"
+        )
 
     load = value.number * factors[0]
     if lacks_rate and lacks_time:
@@ -80,8 +84,8 @@ def settle_room(subject: Subject, numbers: Numbers) -> str | None:
     room = Target("waiting_room", chain, station)
     if room in numbers:
         places = numbers.pop(room)
-        count = numbers.get(servers, current(network, servers)) or 0
-        numbers.setdefault(capacity, None if places is None else places + count)
+        count = numbers.get(servers, current(network, servers))
+        numbers.setdefault(capacity, None if places is None or count is None else places + count)
     # A loss system stays one, and so does a queue with room for all its sources.
     pairs = [(servers, capacity), (sources, capacity), (capacity, servers), (capacity, sources)]
     note = None

@@ -28,6 +28,7 @@ _INVERSES = {
     "patience_rate": "patience",
 }
 """The terms that are one over a key of the model."""
+_ADVICE = "correct the row, or leave it out"
 
 
 class Variant(NamedTuple):
@@ -43,15 +44,15 @@ class Variant(NamedTuple):
         Whether its times are known, and not its load alone.
     seconds
         The units of time in which the table gives its rates and times, if it gives them all.
-    allows_any_wait
-        Whether the time of its service level is infinite, which a network cannot hold.
+    infinite
+        The keys that the rows make infinite. A network just lacks them.
     """
 
     label: str
     network: Network | None
     has_times: bool = True
     seconds: frozenset[Fraction] = frozenset()
-    allows_any_wait: bool = False
+    infinite: frozenset[str] = frozenset()
 
 
 class Variants:
@@ -81,7 +82,7 @@ class Variants:
         note = settle_room(self._subject, numbers) if self._network.is_single_queue else None
         if note and note not in self._given.notes:
             self._given.notes.append(note)
-        infinite = [target.key for target, number in numbers.items() if number is None]
+        infinite = frozenset(target.key for target, number in numbers.items() if number is None)
         _require_finite(infinite, place)
         given = {target.key for target in numbers}
         lacking = [key for key in self._subject.lacking if key not in given]
@@ -93,12 +94,11 @@ class Variants:
             for target, number in numbers.items()
             if target.key in self._subject.lacking or number != current(self._network, target)
         }
-        allows_any_wait = "within" in infinite
-        key = (frozenset(changes.items()), has_times, seconds, allows_any_wait)
+        key = (frozenset(changes.items()), has_times, seconds, infinite)
         if key not in self._made:
             network = self._changed(changes, place)
             label = self._label(numbers, network)
-            self._made[key] = Variant(label, network, has_times, seconds, allows_any_wait)
+            self._made[key] = Variant(label, network, has_times, seconds, infinite)
         self.has_changed |= bool(changes)
         return self._made[key]
 
@@ -247,12 +247,15 @@ class Variants:
         model = self._network.to_dict()
         for target, number in changes.items():
             put(self._network, model, target, number, place)
+        for station in model["stations"]:
+            if station["kind"] == "delay":
+                station.pop("patience", None)  # With a server for everyone, nobody waits.
         try:
             return Network.from_dict(model)
         except UnstableError:
             return None
         except InputError as error:
-            raise InputError(f"{place}: with this row's parameters, {error}") from None
+            raise InputError(f"{place}: with this row's parameters, {error}; {_ADVICE}") from None
 
     def _label(self, numbers: Numbers, network: Network | None) -> str:
         """A model by its parameters: "population 3, 2", or "arrival_rate 0.5, servers 2"."""
@@ -267,11 +270,10 @@ class Variants:
         return ", ".join(parts)
 
 
-def _require_finite(infinite: list[str], place: str) -> None:
+def _require_finite(infinite: frozenset[str], place: str) -> None:
     """Refuse a row that makes one of these keys infinite, if no model can have that."""
-    for key in infinite:
-        if key not in MAY_BE_INFINITE:
-            raise InputError(
-                f"{place}: this row's parameters make the {key} infinite, and it must be finite; "
-                "correct the row, or leave it out"
-            )
+    if impossible := infinite.difference(MAY_BE_INFINITE):
+        raise InputError(
+            f"{place}: this row's parameters make the {min(impossible)} infinite, and it must be "
+            f"finite; {_ADVICE}"
+        )
