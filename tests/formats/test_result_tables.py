@@ -142,6 +142,8 @@ def test_the_cases(model, name, compared, findings):
         ("queue:M/M/c", "lambda,mu,c,rho,L / 2,3,2,{1/3},{q(2,3,2)['L']}", 2),
         ("queue:M/M/1", "lambda (per hour),mu (per hour),W,Wq (min) / 2,3,{1},{40}", 2),
         ("queue:M/M/c", "Calls per hour,AHT (s),Agents,ASA (s) / 20,180,2,{180*q(1,1,2)['Wq']}", 1),
+        ("queue:M/M/1", "lambda (per hour),mu (per hour),W (s) / 2,3,{3600}", 1),
+        (MM3, "lambda (per min),demand [s],c,L / 1,30,1,{1}", 1),
         ("queue:M/M/1", "rho,L / 0.5,{1} / 0.75,{3}", 2),
         ("queue:M/M/N/N", "Erlangs,N,Blocking / 1,1,{0.5} / 1,3,{1/16}", 2),
         ("queue:M/M/c/K", "\u03bb,\u03bc,c,K,L / 2,1,2,5,{q(2,1,2,5)['L']}", 1),
@@ -155,6 +157,17 @@ def test_the_cases(model, name, compared, findings):
             4,
         ),
         (THINKING, "N = 2, Z = 0 / station,X,Q / q1,{1/2},{2}", 2),
+        (THINKING, "station,X,Q / Z = 0,, / q1,{1/2},{1}", 2),
+        (MM3, "c,L / lambda = 1, / 1,{4} / lambda = 0.25, / 1,{1/4}", 2),
+        (MM3, "lambda = 0.25 / c,L / 1,{1/4} / lambda = 1 / 3,{own['L']}", 2),
+        (MM3, "Measure,c=1,c=3 / L,{4},{own['L']} / lambda = 0.25 / W,{1},", 3),
+        (MM3, "L,W / {own['L']},{own['W']} / lambda = 1", 2),
+        (MM3, "lambda=2 mu=3 / c,L / 1,{2}", 1),
+        (MM3, "lambda = 2 and mu = 3 / c,L / 1,{2}", 1),
+        (MM3, "lambda=2 mu=3 / c,L / 1,{2} / lambda = 1 / 1,{1/2}", 2),
+        (MM3, "Arrival rate:,2,per s / Service rate:,180,per min / c,W (s) / 1,{1}", 1),
+        (MM3, "Arrival rate,2,1/s / Service rate,3,1/s / c,W / 1,{1}", 1),
+        (MM3, "lambda =,2, / mu =,3, / c,W / 1,{1}", 1),
         (THINKING, "Z = 0, N = 2 / X,Q q1 / {1/2},{2}", 2),
         (MM3, "c (lambda = 2),L / 3,{q(2,1.25,3)['L']} / 4,{q(2,1.25,4)['L']}", 2),
         (MM3, "c=1,,c=3, / L,W,L,W / {4},{4},{own['L']},{own['W']}", 4),
@@ -223,6 +236,9 @@ def test_what_could_change_the_meaning_stops_the_run(model, text, cause, column)
         ("queue:M/M/1", "lambda (1/h),mu,L / 1,2,1", "it has no unit"),
         (MM3, "c,L / 1,4 / ,0.8 / 2,1", "line 3: 'c' is empty here"),
         (MM3, "c,L / 1.5,4", "is no servers"),
+        (MM3, "L,W / 0.8,0.8 / lambda = 2", "line 3: 'lambda' comes after the results"),
+        (MM3, "c,L / 1,4 / lambda,1 / mu,2", "line 4: 'mu' comes after the results"),
+        (THINKING, "station,X,Q / q1,0.2,0.4 / N,5,", "line 3: 'N' comes after the results"),
         (MM3, "Z,L / 1,4", "the model has no closed chain"),
         (TANDEM, "Node,servers,U / s1,1,0.2 / s2,2,0.2", "the model has another servers for 's2'"),
         (TANDEM, "Node,QLen / s1,0.25 / ss2,0", "unknown station 'ss2'"),
@@ -343,6 +359,22 @@ def test_the_model_s_own_results_fail_under_a_line_of_other_parameters():
 def test_a_parameter_above_the_labels_is_not_lost_in_the_header():
     report = check(THINKING, "N = 2,Theory / station,X / q1,0.2000", strict=True)
     assert not report.passed
+
+
+@pytest.mark.parametrize(
+    ("line", "is_noted"),
+    [
+        ("# lambda=2.5 mu=4", True),
+        ("Bank study,lambda = 2.5,mu = 4", True),
+        ("Arrival rate,2.5,assumed", True),
+        ("Table 3: our shop", False),
+        ("Version: 2", False),
+    ],
+)
+def test_a_pass_says_that_an_unread_line_may_be_about_another_model(line, is_noted):
+    report = check(MM3, line + " / L,W / {own['L']},{own['W']}")
+    assert report.passed
+    assert any("line 1 is not read" in note for note in report.notes) == is_noted
 
 
 def test_a_line_without_results_is_named_too():

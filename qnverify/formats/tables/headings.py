@@ -264,7 +264,9 @@ class Headings:
         if unit and names_first and not is_word:
             return Meaning(unit=text)
         if terms:
-            return Meaning(terms)
+            # "W (s)" has the letters of "Ws", and yet is in seconds.
+            is_in_seconds = text.endswith((" (s)", "[s]")) and words.unit_kind(terms[0]) == "time"
+            return Meaning(terms, unit="s" if is_in_seconds else "")
         if unit and unit.kind == "rate":
             is_of_arrivals = words.has_word(text, "call arrival")
             return Meaning(("arrival_rate",) if is_of_arrivals else (), unit=text)

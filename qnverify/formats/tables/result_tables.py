@@ -25,7 +25,7 @@ _OPENING_LINES = 14
 """Enough for the answer of `solve`, the longest name of a model, and the method."""
 _LONGEST_STATEMENT = 100_000
 _SEPARATOR = re.compile(r"\s*[=:,;|\t]\s*|\s+")
-_BETWEEN_STATEMENTS = re.compile(r"[,;]\s+|\s{2,}|\t|[,;](?=\D)")
+_BETWEEN_STATEMENTS = re.compile(r"[,;]?\s+and\s+|[,;]\s+|\s{2,}|\t|[,;](?=\D)")
 _TYPE = re.compile(r"<\w{3,4}>")
 """The type of a column, as R prints it under the heading."""
 _PREFIX = re.compile(r"([^=:]{1,60}): +(.+=.+)")
@@ -52,6 +52,12 @@ class Table:
     columns: list[Column]
     header: Row | None = None
     rows: list[list[Cell]] = field(default_factory=list)
+    lines: list[int] = field(default_factory=list)
+    """The line of the sheet that each row is on."""
+
+    def add(self, cells: list[Cell], line: int) -> None:
+        self.rows.append(cells)
+        self.lines.append(line)
 
     @property
     def is_across(self) -> bool:
@@ -83,6 +89,18 @@ def _has_value(text: str) -> bool:
 
 def _has_numbers(row: Row) -> bool:
     return any(map(is_number, row.cells))
+
+
+def _as_statement(row: Row) -> str | None:
+    """Cells such as "mu:, 4, per s" as the text "mu (per s) = 4", if they are of that form."""
+    name, *rest = row.filled
+    if row.text or len(rest) not in (1, 2) or not is_number(rest[0]):
+        return None
+    name = name.rstrip(" =:")
+    if len(rest) == 1:
+        return f"{name} = {rest[0]}" if name != row.filled[0] else None
+    unit = read_unit(rest[1])
+    return f"{name} ({rest[1]}) = {rest[0]}" if unit and unit.kind in ("time", "rate") else None
 
 
 def _is_our_summary(rows: list[Row]) -> bool:
@@ -138,9 +156,9 @@ class TableFinder:
                 table, statements, is_unknown = None, None, True
                 found.unknown_tables.append(self._sheet.place(row.line))
             elif stated := self._statements(row, table):
-                statements = self._with_statements(statements, stated, found)
+                statements = self._with_statements(statements, stated, row.line, found)
             elif table and self._belongs(row, table):
-                table.rows.append(self._cells(row, table))
+                table.add(self._cells(row, table), row.line)
                 statements = None
             elif not (is_unknown and _has_numbers(row)):
                 found.lines.append(
@@ -251,6 +269,8 @@ class TableFinder:
         )
         if not heads_columns or len(values) < 2 or not all(map(_has_value, values)):
             return None
+        if _as_statement(row):
+            return None  # The unit "1/s" has the looks of a number.
         columns = []
         for at, text in enumerate(row.cells):
             heading = f"{corner}={text}" if text and at != row.start else text
@@ -367,7 +387,7 @@ class TableFinder:
         is_row = table is not None and (table.is_across or len(row.filled) > 2)
         if (is_row and not has_sign) or (table and self._headings.is_name(first)):
             return []
-        line = row.written.strip("| ")
+        line = _as_statement(row) or row.written.strip("| ")
         if len(line) > _LONGEST_STATEMENT and not line.startswith("G = "):
             return []
         parts = _BETWEEN_STATEMENTS.split(line) if has_sign else [line]
@@ -398,7 +418,7 @@ class TableFinder:
         return None
 
     def _with_statements(
-        self, table: Table | None, stated: list[tuple[Cell, Cell]], found: Found
+        self, table: Table | None, stated: list[tuple[Cell, Cell]], line: int, found: Found
     ) -> Table:
         """The table of statements, which begins anew when a name comes a second time."""
         names = {name.written for name, _ in stated}
@@ -406,7 +426,8 @@ class TableFinder:
             place = stated[0][0].place
             table = Table([Column("", OF_ROWS, place), Column("", NOTHING, place)])
             found.tables.append(table)
-        table.rows += [[name, value] for name, value in stated]
+        for name, value in stated:
+            table.add([name, value], line)
         return table
 
     def _belongs(self, row: Row, table: Table) -> bool:

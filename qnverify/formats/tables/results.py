@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from typing import NamedTuple
 
 from qnverify.documents.document import counted
 from qnverify.formats.claims import Given
@@ -13,9 +14,10 @@ from qnverify.formats.tables.collecting import Collector
 from qnverify.formats.tables.entries import EntryReader, RowLabels, Stated
 from qnverify.formats.tables.headings import SYSTEM, TOTAL, Choices, Meaning, column_flag
 from qnverify.formats.tables.mentions import NetworkHeadings
-from qnverify.formats.tables.parameters import Variants
+from qnverify.formats.tables.parameters import Variant, Variants
 from qnverify.formats.tables.result_tables import Found, Table, TableFinder
 from qnverify.formats.tables.sheets import Sheet, on_a_sheet
+from qnverify.formats.tables.standing import Standing
 from qnverify.formats.tables.terms import settled_terms
 from qnverify.formats.tables.values import About, Subject
 from qnverify.formats.tables.words import (
@@ -35,11 +37,21 @@ _OWN_READING = "Read the table as "
 _GIVES_A_NUMBER = re.compile(r"\d[.,]\d|(?:[=:]| is| was) *-?\d")
 _STATEMENT = re.compile(r"[^#=:]+(?:= *-?\d|: *-?\d+\.\d)\S*(?: \S+)?")
 _GIVES_A_PARAMETER = re.compile(r"(?i)\b(lambda|mu|[\u03bb\u03bccknz]|servers|rate) ?= ?\d")
+_NAME_OF_A_NUMBER = re.compile(r"([^\W\d][\w ]{0,30})[=:,][ ,]*\d")
 _IN_TITLES = {
     "runs": re.compile(r"(?i)\b([2-9]|[1-9]\d{1,5}) (?:independent )?(?:runs|replications|reps)\b"),
     "level": re.compile(r"(?i)\b([5-9]\d(?:\.\d)?) ?% (?:confidence|CI)"),
 }
 _MOST_LINES_SHOWN = 20
+
+
+class _Result(NamedTuple):
+    """A number on some `line`, with the `parameters` that its own table gives for it."""
+
+    line: int
+    stated: Stated
+    parameters: list[Stated]
+    about: About
 
 
 def read_table_of_results(
@@ -69,8 +81,8 @@ class _Reader:
         self._headings = headings
         self._variants = Variants(subject, given)
         self._collector = Collector(given, subject.network, headings)
-        self._standing: dict[tuple[str, str | None, str | None], Stated] = {}
-        """The parameters that lines or tables above have given, by term and owner."""
+        self._standing = Standing()
+        self._last: _Result | None = None
 
     def read(self, sheet: Sheet, found: Found) -> None:
         remarks = list(self._other_lines(found))
@@ -85,8 +97,11 @@ class _Reader:
             for each in part
         ]
         require_one_decimal_mark(cells, found.delimiter)
-        for table, reader, part in zip(found.tables, readers, numbers, strict=True):
+        tables = zip(found.tables, readers, numbers, strict=True)
+        # Statements among a table's rows end before it does, and so are known when it is read.
+        for table, reader, part in sorted(tables, key=lambda each: each[0].lines[-1:]):
             self._read_table(table, reader, part)
+        self._require_no_late_parameter()
         self._collector.make_claims(is_by_model=self._variants.has_changed)
 
         rows = sum(len(table.rows) for table in found.tables)
@@ -113,19 +128,28 @@ class _Reader:
         for place in found.unknown_tables:
             self._given.pass_over(f"the table at {place}", reason)
         for (text, place), has_numbers in found.lines:
+            if text.startswith((_OWN_READING, "sep=")):
+                continue
             if within := _WITHIN_LINE.fullmatch(text):
                 self._given.within = non_negative(within[1], place)
-            elif text.startswith((_OWN_READING, "sep=")):
-                continue
             elif has_numbers or _may_give_a_result(text):
                 self._given.pass_over(place, reason)
             elif not self._takes_counts(text, place):
                 yield f"{place} ({quoted(text)})"
-            if _GIVES_A_PARAMETER.search(text[:500]) and not text.startswith(_OWN_READING):
-                self._given.hints.append(
+            if self._may_give_a_parameter(text):
+                self._given.notes.append(
                     f"{place} is not read, and may be about another model; a parameter counts "
                     "only on a line of such statements, as in 'lambda = 2, mu = 3'"
                 )
+
+    def _may_give_a_parameter(self, text: str) -> bool:
+        """Whether a line that is not read has a parameter's name with a number after it."""
+        if _GIVES_A_PARAMETER.search(text[:500]):
+            return True
+        for name in _NAME_OF_A_NUMBER.findall(text[:500]):
+            if not set(terms_of(name.strip())).isdisjoint(PARAMETERS):
+                return True
+        return False
 
     def _takes_counts(self, title: str, place: str) -> bool:
         """Take the runs or the level that a title gives for the intervals, and say if it does."""
@@ -133,14 +157,13 @@ class _Reader:
         for term, pattern in _IN_TITLES.items():
             if found := pattern.search(title[:500]):
                 stated = Stated(Cell(found[1], place), Meaning((term,)), found[0])
-                self._standing[term, None, None] = stated
+                self._standing.add(stated, line=0)
                 self._given.readings[f"{quoted(found[0])} as the intervals' {term}"] = term
                 is_taken = True
         return is_taken
 
     def _read_table(self, table: Table, reader: EntryReader, numbers: list[Stated]) -> None:
-        earlier = {term for term, _, _ in self._standing}
-        numbers = settled_terms(numbers, self._subject, earlier)
+        numbers = settled_terms(numbers, self._subject, self._standing.terms)
         numbers = [each for each in numbers if self._has_known_unit(each)]
         measures = [each for each in numbers if is_measure(each.term)]
         others = [each for each in numbers if not is_measure(each.term) and not each.cell.is_filler]
@@ -149,7 +172,8 @@ class _Reader:
         for stated in measures:
             beside = scopes.beside(stated)
             labels = reader.labels[stated.row]
-            standing = list(self._standing.values())
+            line = table.lines[stated.row]
+            standing = self._standing.on(line)
             counts = {
                 each.term: each.cell for each in [*standing, *beside] if each.term not in PARAMETERS
             }
@@ -160,17 +184,34 @@ class _Reader:
             if stated.cell.is_empty and not parameters and about.swept:
                 continue
             self._require_the_swept(stated, parameters, about)
-            parameters = [
-                *(each for each in standing if each.term in PARAMETERS),
-                *(setting for each in (*parameters, stated) for setting in self._settings(each)),
-                *parameters,
-            ]
-            variant = self._variants.of(parameters, about, stated.cell.place)
-            self._collector.keep(stated, labels, variant, reader)
+            settings = [each for owner in (*parameters, stated) for each in self._settings(owner)]
+            result = _Result(line, stated, [*settings, *parameters], about)
+            self._collector.keep(stated, labels, self._variant(result, standing), reader)
+            if self._last is None or line > self._last.line:
+                self._last = result
         if table.header is None or not measures:
             for stated in others:
-                key = (stated.term, stated.meaning.station, stated.meaning.chain)
-                self._standing[key] = replace(stated, row=-1)
+                for each in (*self._settings(stated), stated):
+                    self._standing.add(each, table.lines[stated.row])
+
+    def _variant(self, result: _Result, standing: list[Stated]) -> Variant:
+        """The model that a result is about. Its own parameters override those `standing`."""
+        parameters = [each for each in standing if each.term in PARAMETERS] + result.parameters
+        return self._variants.of(parameters, result.about, result.stated.cell.place)
+
+    def _require_no_late_parameter(self) -> None:
+        """Refuse a parameter below the last result, unless that result's model has it too."""
+        if self._last is None:
+            return
+        standing = self._standing.on(self._last.line)
+        graded = self._variant(self._last, standing).network
+        for late in self._standing.below(self._last.line):
+            if self._variant(self._last, [*standing, late]).network != graded:
+                raise InputError(
+                    f"{late.cell.place}: {quoted(late.heading)} comes after the results, and "
+                    "would change their model; move it above them, or give "
+                    f"{column_flag(late.heading, 'ignore')}"
+                )
 
     def _has_known_unit(self, stated: Stated) -> bool:
         """Whether the number can be read. It records why not, or else how it is read."""
