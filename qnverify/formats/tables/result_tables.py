@@ -4,13 +4,13 @@ import re
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from qnverify.formats.claims import is_special_number
 from qnverify.formats.tables import grids
 from qnverify.formats.tables.cells import Cell, is_number
 from qnverify.formats.tables.grids import Row
 from qnverify.formats.tables.headings import NOTHING, Meaning
 from qnverify.formats.tables.mentions import NetworkHeadings
 from qnverify.formats.tables.sheets import Merged, NoTableError, Sheet
+from qnverify.formats.tables.statements import as_statement, has_sign, has_value, statements_on
 from qnverify.formats.tables.units import read_unit
 from qnverify.formats.tables.words import LABELS, MEASURES, PARAMETERS, is_measure
 from qnverify.running.errors import InputError
@@ -23,13 +23,8 @@ OF_ROWS = Meaning(("measure",))
 _MOST_COLUMNS = 20_000
 _OPENING_LINES = 14
 """Enough for the answer of `solve`, the longest name of a model, and the method."""
-_LONGEST_STATEMENT = 100_000
-_SEPARATOR = re.compile(r"\s*[=:,;|\t]\s*|\s+")
-_BETWEEN_STATEMENTS = re.compile(r"[,;]?\s+and\s+|[,;]\s+|\s{2,}|\t|[,;](?=\D)")
 _TYPE = re.compile(r"<\w{3,4}>")
 """The type of a column, as R prints it under the heading."""
-_PREFIX = re.compile(r"([^=:]{1,60}): +(.+=.+)")
-_APPROXIMATION = re.compile(r" \(about \S+\)\Z|\.\Z")
 
 
 @dataclass(frozen=True)
@@ -83,24 +78,8 @@ class Found:
     unknown_tables: list[str] = field(default_factory=list)
 
 
-def _has_value(text: str) -> bool:
-    return is_number(text) or is_special_number(text)
-
-
 def _has_numbers(row: Row) -> bool:
     return any(map(is_number, row.cells))
-
-
-def _as_statement(row: Row) -> str | None:
-    """Cells such as "mu:, 4, per s" as the text "mu (per s) = 4", if they are of that form."""
-    name, *rest = row.filled
-    if row.text or len(rest) not in (1, 2) or not is_number(rest[0]):
-        return None
-    name = name.rstrip(" =:")
-    if len(rest) == 1:
-        return f"{name} = {rest[0]}" if name != row.filled[0] else None
-    unit = read_unit(rest[1])
-    return f"{name} ({rest[1]}) = {rest[0]}" if unit and unit.kind in ("time", "rate") else None
 
 
 def _is_our_summary(rows: list[Row]) -> bool:
@@ -187,7 +166,7 @@ class TableFinder:
         if row.cells == table.header.cells:
             return True
         is_data = not row.is_underlined and any(map(self._headings.is_name, row.cells[:2]))
-        if is_data or (table.is_across and any(map(_has_value, row.cells))):
+        if is_data or (table.is_across and any(map(has_value, row.cells))):
             return False
         return _count_known(begun.columns) > 1
 
@@ -249,7 +228,7 @@ class TableFinder:
         is_quantity = meaning is not None and meaning.is_quantity
         if not is_quantity or self._headings.stations.get(label):
             return None
-        if following.start >= len(row.cells) or not any(map(_has_value, following.cells)):
+        if following.start >= len(row.cells) or not any(map(has_value, following.cells)):
             return None
         if not {"=", ":"}.isdisjoint(following.cells):
             return None
@@ -267,9 +246,9 @@ class TableFinder:
         heads_columns = meaning.term in ("run", *USUAL_LABELS) or set(meaning.terms) & set(
             PARAMETERS
         )
-        if not heads_columns or len(values) < 2 or not all(map(_has_value, values)):
+        if not heads_columns or len(values) < 2 or not all(map(has_value, values)):
             return None
-        if _as_statement(row):
+        if as_statement(row):
             return None  # The unit "1/s" has the looks of a number.
         columns = []
         for at, text in enumerate(row.cells):
@@ -285,7 +264,7 @@ class TableFinder:
         self, upper: list[Column], header: Row, row: Row, below: list[Row]
     ) -> list[Column] | None:
         """The columns of a header with `row` as its next line, or `None` if it cannot be that."""
-        if any(map(_has_value, row.cells)) or row.is_comment or header.is_underlined:
+        if any(map(has_value, row.cells)) or row.is_comment or header.is_underlined:
             return None
         if len(row.cells) > _MOST_COLUMNS or row.line > header.line + 2:
             return None
@@ -379,43 +358,14 @@ class TableFinder:
         return Column(heading, meaning, under.place)
 
     def _statements(self, row: Row, table: Table | None) -> list[tuple[Cell, Cell]]:
-        """The names and values on a line such as "L = 4, W = 2", if that is all that it holds."""
+        """The statements on a line, unless it is a comment or a row of the table."""
         first = row.filled[0]
         if len(row.cells) > 60 or row.is_comment or is_number(first):
             return []
-        has_sign = any("=" in text or ":" in text for text in row.cells)
         is_row = table is not None and (table.is_across or len(row.filled) > 2)
-        if (is_row and not has_sign) or (table and self._headings.is_name(first)):
+        if (is_row and not has_sign(row)) or (table and self._headings.is_name(first)):
             return []
-        line = _as_statement(row) or row.written.strip("| ")
-        if len(line) > _LONGEST_STATEMENT and not line.startswith("G = "):
-            return []
-        parts = _BETWEEN_STATEMENTS.split(line) if has_sign else [line]
-        if prefixed := _PREFIX.fullmatch(line):
-            # In "Run 1: L = 4, W = 2" the prefix belongs to each.
-            parts = [f"{prefixed[1]} {part}" for part in _BETWEEN_STATEMENTS.split(prefixed[2])]
-        found = [self._statement(part) for part in parts] if len(parts) <= 60 else [None]
-        if not all(found):
-            found = [self._statement(line)]
-        if not all(found):
-            return []
-        place = self._sheet.place(row.line)
-        if len(row.filled) == 2 and not has_sign:
-            # The cells themselves, since one of them may be unusable.
-            return [(Cell(first, place), Cell(row.filled[1], place))]
-        return [(Cell(name, place), Cell(value, place)) for name, value in filter(None, found)]
-
-    def _statement(self, text: str) -> tuple[str, str] | None:
-        text = _APPROXIMATION.sub("", text)
-        for gap in _SEPARATOR.finditer(text[:200]):
-            name, value = text[: gap.start()], text[gap.end() :]
-            # "Loss system 2" is a title.
-            if (gap[0] == " " and " " in name) or not _has_value(value):
-                continue
-            meaning = self._headings.meaning(name)
-            if meaning and (meaning.is_quantity or meaning.term in ("runs", "level", "ignore")):
-                return name, value
-        return None
+        return statements_on(row, self._headings, self._sheet.place(row.line))
 
     def _with_statements(
         self, table: Table | None, stated: list[tuple[Cell, Cell]], line: int, found: Found
@@ -436,12 +386,12 @@ class TableFinder:
             return False
         first, *others = dict.fromkeys(row.filled)
         opening = re.split(r"[\s;|,:]", first)[0]
-        if any(map(self._headings.is_name, (first, opening))) or _has_value(first):
+        if any(map(self._headings.is_name, (first, opening))) or has_value(first):
             return True
         if not others:
             return len(table.columns) == 1 and not re.search(r"\s", first)
         if row.text:
-            return any(map(_has_value, others)) and not re.match(r"[^\d=]*[:=] ", row.written)
+            return any(map(has_value, others)) and not re.match(r"[^\d=]*[:=] ", row.written)
         return True
 
     def _cells(self, row: Row, table: Table) -> list[Cell]:
