@@ -20,6 +20,7 @@ from qnverify.searching.clusters import Cluster
 
 MAX_JOBS = 1024
 _POLL_SECONDS = 1.0
+_FEEDER_SECONDS = 2.0
 _JOBS_AHEAD_PER_WORKER = 4
 Result = TypeVar("Result")
 
@@ -58,6 +59,7 @@ class Workers:
             raise InputError(f"jobs: must be from 1 to {MAX_JOBS}, found {quoted(jobs)}")
         self._cleanup = cleanup
         self._count = jobs or threads()
+        self._other_feeders = _feeders()
         self._cluster = None if scheduler is None else Cluster(scheduler)
         self._executor: Executor | None = None
         if self._cluster is not None:
@@ -135,6 +137,14 @@ class Workers:
         elif self._executor is not None:
             is_cut_short = bool(self._pending) or kind is not None
             self._executor.shutdown(kill_workers=is_cut_short)  # type: ignore[call-arg]
+            # If Python ends while one frees its semaphores, loky warns that they have leaked.
+            for feeder in _feeders() - self._other_feeders:
+                feeder.join(_FEEDER_SECONDS)
+
+
+def _feeders() -> set[threading.Thread]:
+    """The daemon threads that pass jobs to local workers. A pool's shutdown does not await them."""
+    return {thread for thread in threading.enumerate() if thread.name == "QueueFeederThread"}
 
 
 def _means_killed_worker(error: Exception) -> bool:
