@@ -122,8 +122,9 @@ def parts(quick: bool) -> Iterator[str]:
         about everyday models. `range` and `rounding` are limits of binary64, which qnverify's own
         float runs share. `logic` means that the code is as wrong with hundreds of digits; a
         threshold or a fallback that it chooses on purpose counts too. Octave code cannot be run on
-        other numbers, so its causes are `unknown`. Slowness, a documented refusal, and an error
-        that rounding the inputs would explain are not failures."""
+        other numbers, so its causes are `unknown`, as is any that was not found in time. Where a
+        time limit cuts in, the counts vary with the machine. Slowness, a documented refusal, and
+        an error that rounding the inputs would explain are not failures."""
     )
     yield text(
         """Octave's manual warns that MVA is unstable with several servers or rates. `qnmix`
